@@ -1,0 +1,180 @@
+//! Zonal kernels, evaluated in blocks with vector instructions.
+
+use sphere_core::Points;
+
+use crate::error::{check, check_same_sphere};
+use crate::table::Table;
+use crate::{Error, Result};
+
+/// A function of the distance between two points of a sphere.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
+pub struct Kernel {
+    pub(crate) shape: Shape,
+    pub(crate) support: Option<f64>,
+    pub(crate) error: f64,
+}
+
+sphere_core::checked_serde!(Kernel, |kernel| kernel.support.is_none_or(|radius| radius > 0.0)
+    && kernel.at(0.0).is_finite()
+    && kernel.at(2.0).is_finite());
+
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Shape {
+    /// A quartic in x times exp(−x), with x = `rate`·chord.
+    Decaying {
+        rate: f64,
+        polynomial: [f64; 5],
+    },
+    /// A cubic in x times (1 − x)₊^(2k + 2), with x = `rate`·chord.
+    Compact {
+        rate: f64,
+        k: u8,
+        polynomial: [f64; 4],
+    },
+    Table(Table),
+}
+
+impl Kernel {
+    /// Tabulates a function of chord distance that is smooth except at zero and, if a `support` is given,
+    /// where it reaches zero at that distance.
+    ///
+    /// ```
+    /// let kernel = sph_operators::Kernel::from_fn(|chord| (-chord).exp(), None)?;
+    /// assert!((kernel.at(0.3) - (-0.3f64).exp()).abs() < 1e-11);
+    /// # Ok::<(), sph_operators::Error>(())
+    /// ```
+    pub fn from_fn(function: impl Fn(f64) -> f64, support: Option<f64>) -> Result<Self> {
+        let reach = support.map_or(Ok(2.0), |radius| check("the support", radius, 1e-4, 2.0))?;
+        let value = |x: &f64| if support.is_some() && *x >= reach * reach { 0.0 } else { function(x.sqrt()) };
+        let peak = function(0.0).abs();
+        let (table, error) = Table::fit(&mut |xs| xs.iter().map(value).collect(), 1e-12 * peak)?;
+        Ok(Self { shape: Shape::Table(table), support, error: error / peak })
+    }
+
+    /// The value at a chord distance from 0 to 2.
+    pub fn at(&self, chord: f64) -> f64 {
+        let mut value = [chord * chord];
+        self.map_squared_chords(&mut value);
+        value[0]
+    }
+
+    /// The chord distance from which the kernel is exactly zero, if there is one.
+    pub fn support(&self) -> Option<f64> {
+        self.support
+    }
+
+    /// The largest error of tabulation as a share of the peak; zero for a closed form.
+    pub fn error(&self) -> f64 {
+        self.error
+    }
+
+    /// Replaces each squared chord distance by the kernel's value there.
+    pub fn map_squared_chords(&self, values: &mut [f64]) {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || self.map(values),
+        );
+    }
+
+    /// Writes the matrix of values between two lists of points, column after column.
+    pub fn fill(&self, rows: &Points, columns: &Points, matrix: &mut [f64]) -> Result<()> {
+        check_same_sphere(rows.dimension(), columns.dimension())?;
+        let height = rows.len();
+        if Some(matrix.len()) != height.checked_mul(columns.len()) {
+            return Err(Error::Length { expected: "rows times columns", found: matrix.len() });
+        }
+        let axes: Vec<f64> =
+            (0..=rows.dimension()).flat_map(|axis| rows.iter().map(move |u| u[axis])).collect();
+        if height == 0 {
+            return Ok(());
+        }
+        // Short columns are mapped several at a time, to keep the vector loop long.
+        let group = 512usize.div_ceil(height);
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let mut columns = columns.iter();
+                for panel in matrix.chunks_mut(group * height) {
+                    for (column, v) in panel.chunks_exact_mut(height).zip(&mut columns) {
+                        squared_chords(&axes, v, column);
+                    }
+                    self.map(panel);
+                }
+            },
+        );
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn map(&self, values: &mut [f64]) {
+        match self.shape {
+            Shape::Decaying { rate, polynomial } => {
+                // Two passes: each is short enough for the processor to overlap its iterations.
+                for value in values.iter_mut() {
+                    *value = rate * value.sqrt();
+                }
+                for x in values {
+                    *x = horner(&polynomial, *x) * decay(*x);
+                }
+            }
+            Shape::Compact { rate, k, polynomial } => {
+                for value in values {
+                    let x = rate * value.sqrt();
+                    let square = if x >= 1.0 { 0.0 } else { (1.0 - x) * (1.0 - x) };
+                    let odd = if k & 1 == 1 { square } else { 1.0 };
+                    *value =
+                        square * odd * if k >= 2 { square * square } else { 1.0 } * horner(&polynomial, x);
+                }
+            }
+            Shape::Table(ref table) => {
+                table.map(values, self.support.map_or(f64::INFINITY, |radius| radius * radius))
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn squared_chords(axes: &[f64], point: &[f64], out: &mut [f64]) {
+    let length = out.len();
+    let (x, y, z) = (&axes[..length], &axes[length..2 * length], &axes[2 * length..3 * length]);
+    let (u, v, w) = (point[0], point[1], point[2]);
+    for (((out, x), y), z) in out.iter_mut().zip(x).zip(y).zip(z) {
+        *out = (z - w).mul_add(z - w, (y - v).mul_add(y - v, (x - u) * (x - u)));
+    }
+    for (axis, u) in axes.chunks_exact(length).zip(point).skip(3) {
+        for (out, x) in out.iter_mut().zip(axis) {
+            *out = (x - u).mul_add(x - u, *out);
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn horner<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+    coefficients[..N - 1].iter().rev().fold(coefficients[N - 1], |sum, &c| sum.mul_add(x, c))
+}
+
+/// exp(−x) for x ≥ 0, without branches or calls so that it vectorises. Past 200 it gives zero, which keeps
+/// products of kernel values clear of slow subnormal numbers.
+#[inline(always)]
+fn decay(x: f64) -> f64 {
+    const ROUND: f64 = 6_755_399_441_055_744.0;
+    const LN_2_LOW: f64 = 2.319_046_813_846_299_6e-17;
+    const TAYLOR: [f64; 13] = {
+        let (mut terms, mut k) = ([1.0; 13], 1);
+        while k < 13 {
+            terms[k] = terms[k - 1] / k as f64;
+            k += 1;
+        }
+        terms
+    };
+    let rounded = x.mul_add(-std::f64::consts::LOG2_E, ROUND);
+    let halvings = ROUND - rounded;
+    let r = halvings.mul_add(LN_2_LOW, halvings.mul_add(std::f64::consts::LN_2, -x));
+    let (t, r2) = (&TAYLOR, r * r);
+    let even = horner(&[t[0], t[2], t[4], t[6], t[8], t[10], t[12]], r2);
+    let odd = horner(&[t[1], t[3], t[5], t[7], t[9], t[11]], r2);
+    let power = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
+    if x > 200.0 { 0.0 } else { odd.mul_add(r, even) * power }
+}

@@ -1,0 +1,16 @@
+#![doc = include_str!("../README.md")]
+
+mod algebra;
+mod error;
+mod families;
+mod kernel;
+mod operator;
+mod series;
+mod spectrum;
+mod table;
+
+pub use algebra::{OperatorExt, Product, Tensor, sobolev_norm, tensor_sobolev_norm};
+pub use error::{Error, Result};
+pub use families::{Matern, Sobolev, Spectral, Wendland, Zonal};
+pub use kernel::Kernel;
+pub use operator::Operator;
