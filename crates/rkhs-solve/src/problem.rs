@@ -1,0 +1,96 @@
+//! The representer theorem.
+
+use crate::error::{check_length, check_positive};
+use crate::gram::check_shape;
+use crate::{
+    ConjugateGradient, Error, Gram, MatrixFree, Observer, Preconditioner, Result, Solution, dense, shifted,
+};
+
+/// The problem of minimising Σ w_i (y_i − ⟨ν_i, f⟩)² + λ‖f‖² over a Hilbert space.
+///
+/// Each solve gives the coefficients α of f = Σ α_i ν_i. Measurements may repeat or depend on each other.
+/// See Theorem "Representer Theorem on Hilbert Spaces" in Caponera, Fageot, Simeoni and Panaretos, arXiv 2112.12694.
+#[derive(Debug, Clone)]
+pub struct Problem<'a, G: ?Sized> {
+    gram: &'a G,
+    values: &'a [f64],
+    weights: Option<&'a [f64]>,
+}
+
+impl<'a, G: Gram + ?Sized> Problem<'a, G> {
+    /// The problem with this Gram matrix of the measurements, their values, and unit weights.
+    ///
+    /// ```
+    /// # use rkhs_solve::{Problem, faer::mat};
+    /// assert_eq!(Problem::new(&mat![[3.0]], &[8.0])?.solve_direct(1.0)?, [2.0]);
+    /// # Ok::<(), rkhs_solve::Error>(())
+    /// ```
+    pub fn new(gram: &'a G, values: &'a [f64]) -> Result<Self> {
+        check_shape(gram, values.len())?;
+        if !values.iter().all(|value| value.is_finite()) {
+            return Err(Error::NotFinite);
+        }
+        Ok(Self { gram, values, weights: None })
+    }
+
+    /// Sets a positive weight for each measurement.
+    pub fn with_weights(self, weights: &'a [f64]) -> Result<Self> {
+        check_length("weights", self.values.len(), weights.len())?;
+        check_positive("a weight", weights)?;
+        Ok(Self { weights: Some(weights), ..self })
+    }
+
+    /// Solves by Cholesky factorisation, in cubic time.
+    pub fn solve_direct(&self, penalty: f64) -> Result<Vec<f64>> {
+        check_positive("the penalty", &[penalty])?;
+        dense::solve_shifted(self.gram.to_dense().as_ref(), |i| penalty / self.weight(i), self.values)
+    }
+
+    /// Solves by conjugate gradients. The preconditioner should approximate the inverse of G + λ/w.
+    pub fn solve_iterative(
+        &self,
+        penalty: f64,
+        preconditioner: &(impl Preconditioner + ?Sized),
+        options: &ConjugateGradient,
+        observer: impl Observer,
+    ) -> Result<Solution> {
+        check_positive("the penalty", &[penalty])?;
+        let system = MatrixFree::new(self.values.len(), |x| {
+            let mut image = self.gram.apply(x);
+            image
+                .iter_mut()
+                .zip(x)
+                .enumerate()
+                .for_each(|(i, (image, x))| *image += penalty / self.weight(i) * x);
+            image
+        });
+        options.solve(&system, preconditioner, self.values, None, observer)
+    }
+
+    /// Solves for every penalty with the products that the smallest needs without a preconditioner.
+    ///
+    /// Residuals, and the vectors that the observer sees, are those of the system scaled by √w on both sides.
+    pub fn solve_path(
+        &self,
+        penalties: &[f64],
+        options: &ConjugateGradient,
+        observer: impl Observer,
+    ) -> Result<Vec<Solution>> {
+        check_positive("a penalty", penalties)?;
+        let scale =
+            |x: &[f64]| x.iter().enumerate().map(|(i, x)| x * self.weight(i).sqrt()).collect::<Vec<_>>();
+        let scaled = MatrixFree::new(self.values.len(), |x| scale(&self.gram.apply(&scale(x))));
+        let (solutions, iterations, residuals) =
+            shifted::solve(&scaled, &scale(self.values), penalties, options, observer)?;
+        let solution = |(x, relative_residual): (&Vec<f64>, f64)| Solution {
+            coefficients: scale(x),
+            iterations,
+            relative_residual,
+        };
+        Ok(solutions.iter().zip(residuals).map(solution).collect())
+    }
+
+    fn weight(&self, i: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[i])
+    }
+}
