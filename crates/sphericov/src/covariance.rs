@@ -1,0 +1,147 @@
+//! The fitted mean, covariance and autocovariances.
+
+mod fit;
+
+use std::sync::OnceLock;
+
+pub use fit::CovarianceParams;
+use sph_operators::Kernel;
+use sphere_core::Points;
+
+use crate::kernel::Smoother;
+use crate::moments::Coefficients;
+use crate::projection::Projection;
+use crate::{Centering, Error, Mean, Result, Summary, Surface};
+
+/// An estimate of a random field's mean, its covariance, and its autocovariances C_h(u, v) between the field at u
+/// and the field h steps earlier at v.
+///
+/// Each second moment minimises (|S^d|²/m) Σ_blocks (mean squared misfit of the block's products) + η‖(D ⊗ D)g‖²,
+/// where a block holds the products between two fields h steps apart, without the squares at h = 0. The lag-0
+/// minimiser need not be positive semi-definite, so it is projected when first used.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
+pub struct Covariance {
+    pub(crate) mean: Mean,
+    pub(crate) centering: Centering,
+    pub(crate) smoother: Smoother,
+    /// Under raw centering, the L² inner product of a covariance kernel with a mean kernel.
+    pub(crate) mean_overlap: Option<Kernel>,
+    pub(crate) centres: Points,
+    pub(crate) lags: Vec<Lag>,
+    pub(crate) noise_variance: f64,
+    pub(crate) tolerance: f64,
+    pub(crate) places: Points,
+    #[cfg_attr(feature = "serde", serde(with = "crate::projection::stored"))]
+    pub(crate) projection: OnceLock<Projection>,
+}
+
+sphere_core::checked_serde!(Covariance, |fit| {
+    let raw = fit.centering == Centering::Raw;
+    !fit.lags.is_empty()
+        && !fit.centres.is_empty()
+        && !fit.places.is_empty()
+        && fit.lags.iter().all(|lag| lag.coefficients.fits(fit.centres.len()))
+        && [fit.places.dimension(), fit.mean.dimension()] == [fit.dimension(); 2]
+        && raw == fit.mean_overlap.is_some()
+        && (!raw || fit.mean.terms.len() == 1)
+        && (0.0..f64::INFINITY).contains(&fit.noise_variance)
+        && fit
+            .projection
+            .get()
+            .is_none_or(|projection| projection.modes.functions.dimension() == fit.dimension())
+});
+
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Lag {
+    pub coefficients: Coefficients,
+    pub summary: Summary,
+}
+
+impl Covariance {
+    /// The d of S^d.
+    pub fn dimension(&self) -> usize {
+        self.centres.dimension()
+    }
+
+    /// The mean.
+    pub fn mean(&self) -> &Mean {
+        &self.mean
+    }
+
+    /// The projected covariance between two points.
+    pub fn at(&self, u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> Result<f64> {
+        self.lag(0)?.at(u, v)
+    }
+
+    /// The projected variance at many points.
+    pub fn variance(&self, points: &Points) -> Result<Vec<f64>> {
+        self.projection()?.modes.variance(points)
+    }
+
+    /// The autocovariance at a lag of either sign, with C_−h(u, v) = C_h(v, u). Lag 0 is projected.
+    pub fn lag(&self, lag: i64) -> Result<Surface<'_>> {
+        if lag == 0 { Ok(Surface::projected(&self.projection()?.modes)) } else { self.unprojected(lag) }
+    }
+
+    /// The minimiser itself at a lag. It differs from [`Covariance::lag`] only at lag 0.
+    pub fn unprojected(&self, lag: i64) -> Result<Surface<'_>> {
+        Ok(Surface::spline(self, &self.fitted(lag)?.coefficients, lag < 0))
+    }
+
+    /// The largest lag that was fitted.
+    pub fn max_lag(&self) -> usize {
+        self.lags.len() - 1
+    }
+
+    /// What was chosen for a lag, and how it was solved.
+    pub fn summary(&self, lag: i64) -> Result<&Summary> {
+        Ok(&self.fitted(lag)?.summary)
+    }
+
+    /// How the mean was taken out.
+    pub fn centering(&self) -> Centering {
+        self.centering
+    }
+
+    /// The relative L² distance from the exact minimiser that the fit was allowed.
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance
+    }
+
+    /// The variance of the noise: how far the squares left out of the fit exceed it on average, or zero.
+    ///
+    /// It includes any variation of the field that is finer than the estimate resolves.
+    pub fn noise_variance(&self) -> f64 {
+        self.noise_variance
+    }
+
+    /// The sum of the sizes of the negative eigenvalues that the projection removed.
+    pub fn negative_mass(&self) -> Result<f64> {
+        Ok(self.projection()?.negative_mass)
+    }
+
+    /// A bound on the relative L² error that the projection adds. It is zero unless the basis had to be compressed,
+    /// which happens above 1024 functions, and it stays within the tolerance while 3072 functions suffice for that.
+    pub fn projection_error(&self) -> Result<f64> {
+        Ok(self.projection()?.error)
+    }
+
+    /// The distinct places that were sampled, or an even share of them if there were over 30,000.
+    pub fn places(&self) -> &Points {
+        &self.places
+    }
+
+    pub(crate) fn projection(&self) -> Result<&Projection> {
+        if self.projection.get().is_none() {
+            let _ = self.projection.set(Projection::new(self)?);
+        }
+        Ok(self.projection.wait())
+    }
+
+    fn fitted(&self, lag: i64) -> Result<&Lag> {
+        let found = usize::try_from(lag.unsigned_abs()).ok().and_then(|lag| self.lags.get(lag));
+        found.ok_or(Error::LagNotFitted { lag, fitted: self.max_lag() })
+    }
+}

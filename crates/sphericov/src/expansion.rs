@@ -1,0 +1,130 @@
+//! Functions that are sums of kernel translates.
+
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut, MatRef};
+use rayon::prelude::*;
+use rkhs_solve::dense;
+use sph_operators::Kernel;
+use sphere_core::Points;
+
+use crate::error::check_dimension;
+use crate::kernel::Tile;
+use crate::{Result, far_field};
+
+/// Several functions Σ_j c_jk ψ(·, z_j) on one set of centres z_j.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
+pub struct Expansion {
+    pub(crate) kernel: Kernel,
+    pub(crate) centres: Points,
+    /// A row for each centre and a column for each function.
+    #[cfg_attr(feature = "serde", serde(with = "dense::stored"))]
+    pub(crate) coefficients: Mat<f64>,
+}
+
+sphere_core::checked_serde!(Expansion, |expansion| expansion.coefficients.nrows() == expansion.centres.len()
+    && expansion.count() <= expansion.centres.len() + 64);
+
+impl Expansion {
+    /// The number of functions.
+    pub fn count(&self) -> usize {
+        self.coefficients.ncols()
+    }
+
+    /// The d of S^d.
+    pub fn dimension(&self) -> usize {
+        self.centres.dimension()
+    }
+
+    /// The values, a row for each point.
+    pub fn values(&self, points: &Points) -> Result<Mat<f64>> {
+        check_dimension(self.dimension(), points.dimension())?;
+        Ok(sum(&self.kernel, &self.centres, self.coefficients.as_ref(), points))
+    }
+
+    /// Each point's values, reduced to one number without holding them all.
+    pub(crate) fn reduce(
+        &self,
+        points: &Points,
+        row: impl Fn(usize, faer::RowRef<f64>) -> f64 + Sync,
+    ) -> Result<Vec<f64>> {
+        check_dimension(self.dimension(), points.dimension())?;
+        let mut results = vec![0.0; points.len()];
+        let reduced = |(indices, values): (&[usize], Mat<f64>)| {
+            indices.iter().zip(values.row_iter()).map(|(&i, values)| (i, row(i, values))).collect::<Vec<_>>()
+        };
+        for (i, result) in by_patch(&self.kernel, &self.centres, self.coefficients.as_ref(), points, reduced)
+            .into_iter()
+            .flatten()
+        {
+            results[i] = result;
+        }
+        Ok(results)
+    }
+}
+
+/// The kernel matrix between `points` and `centres` times `coefficients`, never held whole.
+pub(crate) fn sum(kernel: &Kernel, centres: &Points, coefficients: MatRef<f64>, points: &Points) -> Mat<f64> {
+    let mut values = Mat::zeros(points.len(), coefficients.ncols());
+    if far_field::is_worthwhile(centres, coefficients.ncols(), points) {
+        for (indices, patch) in
+            by_patch(kernel, centres, coefficients, points, |(indices, patch)| (indices.to_vec(), patch))
+        {
+            indices.iter().zip(patch.row_iter()).for_each(|(&i, row)| values.row_mut(i).copy_from(row));
+        }
+    } else {
+        dense::row_chunks(values.as_mut(), 192).for_each(|(first, out)| {
+            add_direct(kernel, centres, coefficients, &points.select(first..first + out.nrows()), out);
+        });
+    }
+    values
+}
+
+/// Hands the values on each patch of the points, with their indices, to `take`.
+fn by_patch<T: Send>(
+    kernel: &Kernel,
+    centres: &Points,
+    coefficients: MatRef<f64>,
+    points: &Points,
+    take: impl Fn((&[usize], Mat<f64>)) -> T + Sync,
+) -> Vec<T> {
+    let interpolate = far_field::is_worthwhile(centres, coefficients.ncols(), points);
+    let patches = if interpolate {
+        far_field::patches(points)
+    } else {
+        (0..points.len()).step_by(192).map(|first| (first..points.len().min(first + 192)).collect()).collect()
+    };
+    let patch = |indices: &Vec<usize>| {
+        let points = points.select(indices.iter().copied());
+        let quick = interpolate.then(|| far_field::sum(kernel, centres, coefficients, &points)).flatten();
+        take((indices, quick.unwrap_or_else(|| direct(kernel, centres, coefficients, &points))))
+    };
+    patches.par_iter().map(patch).collect()
+}
+
+pub(crate) fn direct(
+    kernel: &Kernel,
+    centres: &Points,
+    coefficients: MatRef<f64>,
+    points: &Points,
+) -> Mat<f64> {
+    let mut values = Mat::zeros(points.len(), coefficients.ncols());
+    add_direct(kernel, centres, coefficients, points, values.as_mut());
+    values
+}
+
+fn add_direct(
+    kernel: &Kernel,
+    centres: &Points,
+    coefficients: MatRef<f64>,
+    points: &Points,
+    mut out: MatMut<f64>,
+) {
+    let (width, mut tile) =
+        (if coefficients.ncols() < 8 { 64 } else { 256 }, Tile::new(kernel, points, &points.select([])));
+    for first in (0..centres.len()).step_by(width) {
+        let count = width.min(centres.len() - first);
+        tile.refill(kernel, points, &centres.select(first..first + count));
+        dense::add_product(out.rb_mut(), 1.0, tile.view(), coefficients.subrows(first, count));
+    }
+}

@@ -1,0 +1,135 @@
+//! Fast sums of many kernel translates at many points of S².
+//!
+//! Over a small patch of points, the centres well outside it add up to a smooth function, which is evaluated on a
+//! Chebyshev grid and interpolated. Each patch is checked against the direct sum, and left to it if they differ.
+
+use std::f64::consts::PI;
+
+use faer::{Mat, MatRef};
+use rkhs_solve::dense::{add_product, dot};
+use sph_operators::Kernel;
+use sphere_core::{Neighbours, Points, chord};
+
+use crate::expansion::direct;
+use crate::kernel::spread;
+
+const ORDER: usize = 12;
+const PATCH: usize = 1600;
+/// Centres within this many patch radii are summed directly.
+const NEAR: f64 = 2.2;
+const TOLERANCE: f64 = 1e-9;
+
+pub(crate) fn is_worthwhile(centres: &Points, functions: usize, points: &Points) -> bool {
+    let work = (points.len() * centres.len()) as f64 * (crate::kernel::KERNEL_COST + 2.0 * functions as f64);
+    points.dimension() == 2 && points.len() >= 16 * PATCH && centres.len() >= 3 * ORDER * ORDER && work > 2e10
+}
+
+/// The points' indices, in compact groups.
+pub(crate) fn patches(points: &Points) -> Vec<Vec<usize>> {
+    let mut patches = vec![Neighbours::new(points).spatial_order().to_vec()];
+    while patches.iter().any(|patch| patch.len() > PATCH) {
+        let halves =
+            |patch: &Vec<usize>| [patch[..patch.len() / 2].to_vec(), patch[patch.len() / 2..].to_vec()];
+        patches = patches.iter().flat_map(halves).collect();
+    }
+    patches
+}
+
+/// The sum on one patch, or nothing where interpolation is not accurate.
+pub(crate) fn sum(
+    kernel: &Kernel,
+    centres: &Points,
+    coefficients: MatRef<f64>,
+    points: &Points,
+) -> Option<Mat<f64>> {
+    let chart = Chart::around(points)?;
+    let nodes: [f64; ORDER] = std::array::from_fn(|i| (PI * (i as f64 + 0.5) / ORDER as f64).cos());
+    let mut grid = Points::default();
+    (0..ORDER * ORDER).try_for_each(|i| grid.push(chart.point([nodes[i / ORDER], nodes[i % ORDER]]))).ok()?;
+    let middle = Points::single(chart.point([0.0; 2])).ok()?;
+    let radius = grid.iter().map(|u| chord(u, &middle[0])).fold(0.0, f64::max);
+    let (near, far): (Vec<usize>, Vec<usize>) =
+        (0..centres.len()).partition(|&j| chord(&centres[j], &middle[0]) < NEAR * radius);
+    if far.len() < near.len() {
+        return None;
+    }
+    let part = |which: &[usize], at: &Points| {
+        let rows = Mat::from_fn(which.len(), coefficients.ncols(), |j, k| coefficients[(which[j], k)]);
+        direct(kernel, &centres.select(which.iter().copied()), rows.as_ref(), at)
+    };
+    let lagrange = |t: f64| -> [f64; ORDER] {
+        std::array::from_fn(|i| {
+            let others = || nodes.iter().enumerate().filter(move |(j, _)| *j != i).map(|(_, node)| node);
+            others().map(|node| t - node).product::<f64>()
+                / others().map(|node| nodes[i] - node).product::<f64>()
+        })
+    };
+    let factors: Vec<_> = points.iter().map(|u| chart.position(u).map(lagrange)).collect();
+    let weights =
+        Mat::from_fn(points.len(), ORDER * ORDER, |p, i| factors[p][0][i / ORDER] * factors[p][1][i % ORDER]);
+    let mut values = part(&near, points);
+    add_product(values.as_mut(), 1.0, weights.as_ref(), part(&far, &grid).as_ref());
+
+    let probes: Vec<usize> = spread(points.len(), 14).chain([0, points.len() - 1]).collect();
+    let exact = direct(kernel, centres, coefficients, &points.select(probes.iter().copied()));
+    let found = Mat::from_fn(probes.len(), exact.ncols(), |i, k| values[(probes[i], k)]);
+    ((found - &exact).norm_max() <= TOLERANCE * exact.norm_max()).then_some(values)
+}
+
+/// A rectangle of the plane tangent to the sphere, mapped to [-1, 1]².
+struct Chart {
+    normal: [f64; 3],
+    axes: [[f64; 3]; 2],
+    middle: [f64; 2],
+    half: [f64; 2],
+}
+
+impl Chart {
+    fn around(points: &Points) -> Option<Self> {
+        let moments = Mat::from_fn(3, 3, |a, b| points.iter().map(|u| u[a] * u[b]).sum());
+        let vectors = rkhs_solve::dense::eigen(moments.as_ref()).ok()?.1;
+        let [mut normal, first, second] = [0, 1, 2].map(|k| [0, 1, 2].map(|a| vectors[(a, k)]));
+        normal = normal.map(|x| x * dot(&normal, &points[0]).signum());
+        if points.iter().any(|u| dot(u, &normal) < 0.8) {
+            return None;
+        }
+        let mut chart = Self { normal, axes: [first, second], middle: [0.0; 2], half: [1.0; 2] };
+        let positions: Vec<_> = points.iter().map(|u| chart.position(u)).collect();
+        for axis in 0..2 {
+            let (low, high) =
+                positions.iter().fold((1f64, -1f64), |(low, high), x| (low.min(x[axis]), high.max(x[axis])));
+            (chart.middle[axis], chart.half[axis]) = (0.5 * (low + high), 0.5 * (high - low) + 1e-9);
+        }
+        Some(chart)
+    }
+
+    fn position(&self, u: &[f64]) -> [f64; 2] {
+        let along = |axis: &[f64; 3]| u[0] * axis[0] + u[1] * axis[1] + u[2] * axis[2];
+        [0, 1].map(|k| (along(&self.axes[k]) / along(&self.normal) - self.middle[k]) / self.half[k])
+    }
+
+    fn point(&self, position: [f64; 2]) -> [f64; 3] {
+        let [x, y] = [0, 1].map(|k| self.middle[k] + position[k] * self.half[k]);
+        [0, 1, 2].map(|a| self.normal[a] + x * self.axes[0][a] + y * self.axes[1][a])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sph_operators::{Matern, Operator, Wendland};
+
+    use super::*;
+
+    #[test]
+    fn smooth_kernels_are_interpolated_and_kinked_ones_refused() {
+        let (centres, points) = (Points::fibonacci(3000), Points::fibonacci(200_000));
+        let coefficients = Mat::from_fn(3000, 2, |j, k| ((j * j + k) as f64).sin());
+        let patch = points.select(patches(&points)[40].iter().copied());
+        let kernel = Matern::new(0.5, 0.5).unwrap().kernel().unwrap();
+        let exact = direct(&kernel, &centres, coefficients.as_ref(), &patch);
+        let quick = sum(&kernel, &centres, coefficients.as_ref(), &patch).unwrap();
+        assert!((quick - &exact).norm_max() < 1e-8 * exact.norm_max());
+        let kinked = Wendland::new(0, 1.0).unwrap().kernel().unwrap();
+        assert!(sum(&kinked, &centres, coefficients.as_ref(), &patch).is_none());
+    }
+}

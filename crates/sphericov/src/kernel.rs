@@ -1,0 +1,117 @@
+//! Kernel matrices, and an operator reduced to the kernels that a model keeps.
+
+use faer::{MatMut, MatRef};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+use sph_operators::{Kernel, Operator, OperatorExt};
+use sphere_core::{Neighbours, Points};
+use sprs::CsMat;
+
+use crate::Result;
+use crate::error::check_dimension;
+
+/// One kernel value costs about as much as this many operations of a matrix product.
+pub(crate) const KERNEL_COST: f64 = 50.0;
+
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Smoother {
+    pub name: String,
+    pub order: f64,
+    /// ψ, the Green kernel of D*D.
+    pub kernel: Kernel,
+    /// The L² inner product of two translates of ψ.
+    pub overlap: Kernel,
+}
+
+impl Smoother {
+    pub fn new(operator: &dyn Operator, dimension: usize) -> Result<Self> {
+        check_dimension(dimension, operator.dimension())?;
+        operator.check_admissible()?;
+        let kernel = operator.kernel()?;
+        Ok(Self {
+            name: operator.name(),
+            order: operator.order(),
+            kernel,
+            overlap: operator.adjoint_product().kernel()?,
+        })
+    }
+}
+
+/// A matrix of kernel values.
+#[derive(Debug, Clone)]
+pub struct Tile {
+    values: Vec<f64>,
+    shape: (usize, usize),
+}
+
+impl Tile {
+    /// The kernel between two lists of points, which must be on one sphere.
+    pub fn new(kernel: &Kernel, rows: &Points, columns: &Points) -> Self {
+        let mut tile = Self { values: Vec::new(), shape: (0, 0) };
+        tile.refill(kernel, rows, columns);
+        tile
+    }
+
+    /// Some columns of a table of features.
+    pub(crate) fn gather(table: &faer::Mat<f64>, columns: impl Iterator<Item = usize>, count: usize) -> Self {
+        let mut values = Vec::with_capacity(table.nrows() * count);
+        columns.for_each(|j| values.extend_from_slice(table.col_as_slice(j)));
+        Self { values, shape: (table.nrows(), count) }
+    }
+
+    /// The kernel between two lists of points, in this tile's memory.
+    pub(crate) fn refill(&mut self, kernel: &Kernel, rows: &Points, columns: &Points) {
+        self.shape = (rows.len(), columns.len());
+        self.values.resize(rows.len() * columns.len(), 0.0);
+        kernel.fill(rows, columns, &mut self.values).expect("spheres are checked where points come in");
+    }
+
+    /// The matrix.
+    pub fn view(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(&self.values, self.shape.0, self.shape.1)
+    }
+
+    /// The matrix, to be changed.
+    pub fn view_mut(&mut self) -> MatMut<'_, f64> {
+        MatMut::from_column_major_slice_mut(&mut self.values, self.shape.0, self.shape.1)
+    }
+}
+
+/// About how many entries of the kernel matrix are not zero, if they are few enough for sparse algebra to win.
+pub(crate) fn sparse_count(kernel: &Kernel, points: &Points) -> Option<f64> {
+    let radius = kernel.support()?;
+    let probes = points.select(spread(points.len(), 64));
+    let near = |u| points.iter().filter(|v| sphere_core::chord(u, v) < radius).count();
+    let share = probes.iter().map(near).sum::<usize>() as f64 / (probes.len() * points.len()) as f64;
+    (share <= 0.15).then_some(share * (points.len() as f64).powi(2))
+}
+
+/// The matrix of a compactly supported kernel, by rows.
+pub(crate) fn sparse_matrix(kernel: &Kernel, points: &Points) -> CsMat<f64> {
+    let (tree, radius) = (Neighbours::new(points), kernel.support().unwrap_or(f64::INFINITY));
+    let rows: Vec<Vec<usize>> =
+        (0..points.len()).into_par_iter().map(|i| tree.within(&points[i], radius)).collect();
+    let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+    for (row, u) in rows.into_iter().zip(points.iter()) {
+        values.extend(row.iter().map(|&j| sphere_core::chord(u, &points[j]).powi(2)));
+        indices.extend(row);
+        starts.push(indices.len());
+    }
+    kernel.map_squared_chords(&mut values);
+    CsMat::new((points.len(), points.len()), starts, indices, values)
+}
+
+/// At most `most` evenly spaced indices below `count`.
+pub(crate) fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
+    let kept = most.min(count);
+    (0..kept).map(move |i| (2 * i + 1) * count / (2 * kept))
+}
+
+/// The indices below `count` in an order drawn from the seed.
+pub fn shuffled(count: usize, seed: u64) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..count).collect();
+    order.shuffle(&mut rand_chacha::ChaCha8Rng::seed_from_u64(seed));
+    order
+}

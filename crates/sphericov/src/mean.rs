@@ -1,0 +1,148 @@
+//! The fitted mean.
+
+mod fit;
+mod local;
+mod pooled;
+mod select;
+mod solve;
+
+pub use fit::MeanParams;
+pub(crate) use fit::fit;
+pub(crate) use solve::squared_norm;
+use sphere_core::Points;
+
+use crate::error::{check_dimension, check_option};
+use crate::expansion::Expansion;
+use crate::kernel::Smoother;
+use crate::{Error, Result, Samples, Summary};
+use pooled::Pooled;
+
+/// An estimate of the mean field μ, which may vary over the year.
+///
+/// It minimises (|S^d|/n) Σ_i (1/r_i) Σ_j (w_ij − μ(u_ij))² + η‖D(μ − c)‖², where c is the grand mean. A seasonal
+/// mean adds a cosine and a sine of the time of year for each harmonic, each times a field with its own penalty.
+///
+/// ```
+/// # use sphericov::{Matern, Mean, Points, Samples};
+/// let mut samples = Samples::replicates(2)?;
+/// for (i, place) in Points::fibonacci(200).iter().enumerate() {
+///     samples.push(i as i64 % 10, place, 288.0 + place[0])?;
+/// }
+/// let mean = Mean::params(Matern::new(2.5, 1.0)?).fit(&samples.build()?)?;
+/// assert!((mean.at([1.0, 0.0, 0.0])? - 289.0).abs() < 0.01);
+/// # Ok::<(), sphericov::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
+pub struct Mean {
+    dimension: usize,
+    offset: f64,
+    /// The annual mean, then the cosine and sine of each harmonic. Empty for a mean taken as zero.
+    pub(crate) terms: Vec<Term>,
+}
+
+sphere_core::checked_serde!(Mean, |mean| mean.offset.is_finite()
+    && mean.terms.iter().all(|term| term.field.count() == 1 && term.field.dimension() == mean.dimension));
+
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Term {
+    pub smoother: Smoother,
+    pub field: Expansion,
+    pub summary: Summary,
+}
+
+/// What term number `term` is multiplied by at a time of year.
+fn wave(term: usize, season: Option<f64>) -> Result<f64> {
+    if term == 0 {
+        return Ok(1.0);
+    }
+    let season = season.ok_or(Error::Unsupported("a seasonal mean needs the time of year of every field"))?;
+    let (sin, cos) = (std::f64::consts::TAU * term.div_ceil(2) as f64 * season).sin_cos();
+    Ok(if term % 2 == 1 { cos } else { sin })
+}
+
+/// A term's contribution to every sample.
+fn term_values(term: usize, field: &Expansion, samples: &Samples) -> Result<Vec<f64>> {
+    let (at_places, mut values) =
+        (field.values(&samples.places)?, Vec::with_capacity(samples.sample_count()));
+    for run in &samples.runs {
+        let wave = wave(term, run.season)?;
+        values.extend(
+            samples.place[run.rows.clone()].iter().map(|&place| wave * at_places[(place as usize, 0)]),
+        );
+    }
+    Ok(values)
+}
+
+impl Mean {
+    pub(crate) fn zero(dimension: usize) -> Self {
+        Self { dimension, offset: 0.0, terms: Vec::new() }
+    }
+
+    /// The d of S^d.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// Whether the mean varies over the year.
+    pub fn is_seasonal(&self) -> bool {
+        self.terms.len() > 1
+    }
+
+    /// What was chosen for the annual mean; nothing if the mean was taken as zero.
+    pub fn summary(&self) -> Option<&Summary> {
+        self.terms.first().map(|term| &term.summary)
+    }
+
+    /// The annual mean at one point.
+    pub fn at(&self, point: impl AsRef<[f64]>) -> Result<f64> {
+        Ok(self.values(&Points::single(point)?)?[0])
+    }
+
+    /// The annual mean at many points.
+    pub fn values(&self, points: &Points) -> Result<Vec<f64>> {
+        self.values_in_season(points, None)
+    }
+
+    /// The mean at a time of year, in years, or the annual mean for `None`.
+    pub fn values_in_season(&self, points: &Points, season: Option<f64>) -> Result<Vec<f64>> {
+        check_dimension(self.dimension, points.dimension())?;
+        season.map_or(Ok(()), |season| check_option("a season", "finite", season, season.is_finite()))?;
+        let mut values = vec![self.offset; points.len()];
+        for (index, term) in
+            self.terms.iter().enumerate().filter(|(index, _)| *index == 0 || season.is_some())
+        {
+            rkhs_solve::dense::add_scaled(
+                &mut values,
+                wave(index, season)?,
+                term.field.values(points)?.col_as_slice(0),
+            );
+        }
+        Ok(values)
+    }
+
+    /// Every sample less the mean at its place and season, field after field.
+    pub fn residuals(&self, samples: &Samples) -> Result<Vec<f64>> {
+        check_dimension(self.dimension, samples.dimension())?;
+        let mut residuals: Vec<f64> = samples.values.iter().map(|value| value - self.offset).collect();
+        for (index, term) in self.terms.iter().enumerate() {
+            rkhs_solve::dense::add_scaled(&mut residuals, -1.0, &term_values(index, &term.field, samples)?);
+        }
+        Ok(residuals)
+    }
+
+    /// For the samples that the mean was fitted to, about the residuals they would have had if each had been left
+    /// out. A flexible mean follows its own samples, so their plain residuals understate the error on new ones.
+    pub fn held_out_residuals(&self, samples: &Samples) -> Result<Vec<f64>> {
+        let (mut residuals, mut leverage) = (self.residuals(samples)?, vec![0.0; samples.sample_count()]);
+        for (index, term) in self.terms.iter().enumerate() {
+            let pooled = Pooled::new(samples, &residuals, index)?;
+            let ridge = term.summary.penalty / sphere_core::surface_area(self.dimension);
+            let per_weight = local::leverage_per_weight(&term.field.kernel, &pooled, ridge)?;
+            pooled.spread(samples, &per_weight, &mut leverage);
+        }
+        residuals.iter_mut().zip(leverage).for_each(|(residual, h)| *residual /= (1.0 - h).max(1e-3));
+        Ok(residuals)
+    }
+}

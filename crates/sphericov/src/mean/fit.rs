@@ -1,0 +1,207 @@
+//! Fitting the mean: options, choices, and the alternation between seasonal terms.
+
+use std::sync::Arc;
+
+use rkhs_solve::dense::add_scaled;
+use sph_operators::Operator;
+use sphere_core::surface_area;
+
+use super::pooled::Pooled;
+use super::select::Selection;
+use super::{Mean, Term, solve, term_values, wave};
+use crate::kernel::Smoother;
+use crate::settings::{Settings, setters};
+use crate::{Error, Penalty, Result, Samples, Summary};
+
+const MAX_SWEEPS: usize = 500;
+
+/// The options of a [`Mean`] fit, checked when it runs.
+#[derive(Debug, Clone)]
+pub struct MeanParams {
+    operator: Option<Arc<dyn Operator>>,
+    penalty: Penalty,
+    settings: Settings,
+}
+
+impl Mean {
+    /// Options for a fit with this operator.
+    pub fn params(operator: impl Operator + 'static) -> MeanParams {
+        MeanParams { operator: Some(Arc::new(operator)), ..Self::auto() }
+    }
+
+    /// Options for a fit that chooses a Matérn operator by cross-validation.
+    pub fn auto() -> MeanParams {
+        MeanParams { operator: None, penalty: Penalty::default(), settings: Settings::default() }
+    }
+
+    /// The same estimator, with every choice kept, on other samples.
+    pub(crate) fn refit(&self, samples: &Samples, offset: f64, settings: &Settings) -> Result<Self> {
+        let mut fit = Backfit::new(samples, offset, settings);
+        for (index, term) in self.terms.iter().enumerate() {
+            fit.update(index, term.smoother.clone(), term.summary.clone())?;
+        }
+        fit.finish()
+    }
+}
+
+impl MeanParams {
+    /// Sets the penalty η; cross-validated by default.
+    pub fn penalty(self, penalty: impl Into<Penalty>) -> Self {
+        Self { penalty: penalty.into(), ..self }
+    }
+
+    setters!();
+
+    /// Fits the mean.
+    pub fn fit(&self, samples: &Samples) -> Result<Mean> {
+        let offset = samples.average(|i| samples.values[i]);
+        Ok(fit(samples, self.operator.as_ref(), self.penalty, offset, &self.settings.beside(samples)?)?.0)
+    }
+}
+
+/// The mean about `offset`, and the operator of its annual term.
+pub(crate) fn fit(
+    samples: &Samples,
+    given: Option<&Arc<dyn Operator>>,
+    penalty: Penalty,
+    offset: f64,
+    settings: &Settings,
+) -> Result<(Mean, Arc<dyn Operator>)> {
+    penalty.check("the mean's penalty")?;
+    check_seasons(samples, settings.harmonics)?;
+    let mut fit = Backfit::new(samples, offset, settings);
+    let mut annual = fit.choose(0, given, penalty)?;
+    // The first harmonic lends its operators to the weaker ones.
+    let mut first_harmonic = [given.cloned(), given.cloned()];
+    for index in 1..=2 * settings.harmonics {
+        first_harmonic[index % 2] = Some(fit.choose(index, first_harmonic[index % 2].as_ref(), penalty)?);
+    }
+    if settings.harmonics > 0 {
+        // The seasons looked like noise to the first choice.
+        annual = fit.choose(0, given, penalty)?;
+    }
+    Ok((fit.finish()?, annual))
+}
+
+/// Fails unless the fields' seasons can tell the harmonics apart.
+fn check_seasons(samples: &Samples, harmonics: usize) -> Result<()> {
+    let terms = 2 * harmonics + 1;
+    let waves = |run: &crate::samples::Run| {
+        (0..terms).map(|term| wave(term, run.season)).collect::<Result<Vec<f64>>>()
+    };
+    let waves = samples.runs.iter().map(waves).collect::<Result<Vec<_>>>()?;
+    let gram = faer::Mat::from_fn(terms, terms, |a, b| {
+        waves.iter().map(|wave| wave[a] * wave[b]).sum::<f64>() / waves.len() as f64
+    });
+    if rkhs_solve::dense::eigen(gram.as_ref())?.0[terms - 1] < 0.05 {
+        return Err(Error::Unsupported(
+            "the fields do not cover enough of the year to fit a seasonal mean with this many harmonics",
+        ));
+    }
+    Ok(())
+}
+
+/// The terms so far, and what they leave of the samples.
+struct Backfit<'a> {
+    samples: &'a Samples,
+    settings: &'a Settings,
+    mean: Mean,
+    /// In units of `scale`, which keeps squares in range, and with every term but `missing` taken out.
+    rest: Vec<f64>,
+    missing: Option<usize>,
+    scale: f64,
+}
+
+impl<'a> Backfit<'a> {
+    fn new(samples: &'a Samples, offset: f64, settings: &'a Settings) -> Self {
+        let (rest, scale) =
+            crate::moments::normalized(samples.values.iter().map(|value| value - offset).collect());
+        Self {
+            samples,
+            settings,
+            mean: Mean { offset, ..Mean::zero(samples.dimension()) },
+            rest,
+            missing: None,
+            scale,
+        }
+    }
+
+    /// Makes `rest` the partial residual that term `index` is fitted to.
+    fn isolate(&mut self, index: usize) -> Result<()> {
+        if self.missing != Some(index) {
+            for (term, sign) in [(self.missing.replace(index), -1.0), (Some(index), 1.0)] {
+                if let Some(term) = term.filter(|&term| term < self.mean.terms.len()) {
+                    add_scaled(
+                        &mut self.rest,
+                        sign,
+                        &term_values(term, &self.mean.terms[term].field, self.samples)?,
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Chooses what is not given for a term, fits it, and returns its operator.
+    fn choose(
+        &mut self,
+        index: usize,
+        given: Option<&Arc<dyn Operator>>,
+        penalty: Penalty,
+    ) -> Result<Arc<dyn Operator>> {
+        self.isolate(index)?;
+        let (samples, mut summary, mut selection) = (self.samples, Summary::default(), None);
+        let select = || Selection::new(samples, &self.rest, index, self.settings);
+        let operator = match given {
+            Some(operator) => operator.clone(),
+            None => {
+                let (operator, scores) = selection.insert(select()?).operator()?;
+                summary.operator_scores = scores;
+                Arc::new(operator)
+            }
+        };
+        let smoother = Smoother::new(&operator, samples.dimension())?;
+        let size = samples.runs.len() as f64 * samples.harmonic_count();
+        (summary.penalty, summary.penalty_curve) =
+            match penalty.resolve(size, smoother.order, samples.dimension()) {
+                Some(penalty) => (penalty, Vec::new()),
+                None => selection.map_or_else(select, Ok)?.penalty(&smoother)?,
+            };
+        summary.operator = operator.name();
+        self.update(index, smoother, summary)?;
+        Ok(operator)
+    }
+
+    fn update(&mut self, index: usize, smoother: Smoother, chosen: Summary) -> Result<()> {
+        self.isolate(index)?;
+        let ridge = chosen.penalty / surface_area(self.samples.dimension());
+        let (field, solved) =
+            solve::solve(&smoother, &Pooled::new(self.samples, &self.rest, index)?, ridge, self.settings)?;
+        let summary = chosen.solved_as(&solved);
+        let replaced = index..self.mean.terms.len().min(index + 1);
+        self.mean.terms.splice(replaced, [Term { smoother, field, summary }]);
+        Ok(())
+    }
+
+    /// Refits seasonal terms in turn until none moves.
+    fn finish(mut self) -> Result<Mean> {
+        let mut sweeps = 0;
+        while self.mean.is_seasonal() {
+            self.isolate(0)?;
+            let before = self.rest.clone();
+            for (index, term) in self.mean.terms.clone().into_iter().enumerate() {
+                self.update(index, term.smoother, term.summary)?;
+            }
+            self.isolate(0)?;
+            let moved = self.samples.average(|i| (self.rest[i] - before[i]).powi(2)).sqrt();
+            sweeps += 1;
+            if moved <= 0.1 * self.settings.tolerance().max(1e-11) {
+                break;
+            } else if sweeps == MAX_SWEEPS {
+                return Err(rkhs_solve::Error::NotConverged { iterations: sweeps, residual: moved }.into());
+            }
+        }
+        self.mean.terms.iter_mut().for_each(|term| term.field.coefficients *= self.scale);
+        Ok(self.mean)
+    }
+}

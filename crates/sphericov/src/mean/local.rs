@@ -1,0 +1,112 @@
+//! The mean seen through a few neighbours at a time, which is accurate exactly where a low rank is not.
+
+use rayon::prelude::*;
+use rkhs_solve::dense;
+use sph_operators::Kernel;
+use sphere_core::{Neighbours, Points};
+
+use super::pooled::Pooled;
+use super::select::Split;
+use crate::Result;
+use crate::kernel::{Tile, spread};
+
+const NEIGHBOURS: usize = 40;
+const TARGETS: usize = 8000;
+
+/// A held-out place, last in `points`, after its nearest training places.
+struct Target {
+    points: Points,
+    weights: Vec<f64>,
+    values: Vec<f64>,
+    weight: f64,
+    value: f64,
+}
+
+/// Cross-validation that predicts each of some held-out places from its neighbours in the other folds.
+pub(super) struct LocalScore(Vec<Target>);
+
+impl LocalScore {
+    pub fn new(pooled: &Pooled, splits: &[Split]) -> Self {
+        let (tree, mut targets) = (Neighbours::new(&pooled.places), Vec::new());
+        for split in splits {
+            let (mut weights, mut sums): (Vec<f64>, Vec<f64>) =
+                pooled.weights.iter().zip(&pooled.values).map(|(w, y)| (*w, w * y)).unzip();
+            for (i, &place) in split.places.iter().enumerate() {
+                weights[place] -= split.weights[i];
+                sums[place] -= split.weights[i] * split.values[i];
+            }
+            let target = |i: usize| {
+                let near = tree.nearest(&pooled.places[split.places[i]], NEIGHBOURS, |j| {
+                    weights[j] > 1e-9 * pooled.weights[j]
+                });
+                Target {
+                    points: pooled.places.select(near.iter().copied().chain([split.places[i]])),
+                    weights: near.iter().map(|&j| weights[j] / split.training_share).collect(),
+                    values: near.iter().map(|&j| sums[j] / weights[j]).collect(),
+                    weight: split.weights[i],
+                    value: split.values[i],
+                }
+            };
+            let count =
+                split.places.len() * TARGETS / splits.iter().map(|split| split.places.len()).sum::<usize>();
+            targets.par_extend(
+                spread(split.places.len(), count.max(1)).collect::<Vec<_>>().into_par_iter().map(target),
+            );
+        }
+        Self(targets)
+    }
+
+    /// The ridge at which the noise equals the kernel's variation between neighbours.
+    pub fn natural_ridge(&self, kernel: &Kernel) -> f64 {
+        let one = |target: &Target| {
+            let Some(middle) = target.weights.len().checked_sub(1).map(|last| last.min(3)) else {
+                return 0.0;
+            };
+            let chord = sphere_core::chord(&target.points[middle], &target.points[target.weights.len()]);
+            target.weights[middle] * (kernel.at(0.0) - kernel.at(chord))
+        };
+        self.0.iter().map(one).sum::<f64>() / self.0.len() as f64
+    }
+
+    /// The held-out squared error as a share of that of predicting zero.
+    pub fn score(&self, kernel: &Kernel, ridge: f64) -> Result<f64> {
+        let error = |target: &Target| {
+            let (tile, near) = (Tile::new(kernel, &target.points, &target.points), target.weights.len());
+            let coefficients = dense::solve_shifted(
+                tile.view().get(..near, ..near),
+                |i| ridge / target.weights[i],
+                &target.values,
+            )?;
+            let predicted: f64 =
+                coefficients.iter().zip(tile.view().col(near).iter()).map(|(c, k)| c * k).sum();
+            Ok(target.weight * (target.value - predicted).powi(2))
+        };
+        let errors: Vec<f64> = self.0.par_iter().map(error).collect::<Result<_>>()?;
+        Ok(errors.iter().sum::<f64>()
+            / self.0.iter().map(|target| target.weight * target.value.powi(2)).sum::<f64>().max(1e-300))
+    }
+}
+
+/// How far the fit at each place moves with a sample there, per unit of that sample's weight.
+///
+/// A neighbourhood cannot see a leverage much below one over its size, so a smooth mean is given none.
+pub(super) fn leverage_per_weight(kernel: &Kernel, pooled: &Pooled, ridge: f64) -> Result<Vec<f64>> {
+    let tree = Neighbours::new(&pooled.places);
+    let leverage = |place: usize| {
+        let mut near = tree.nearest(&pooled.places[place], NEIGHBOURS, |j| j != place);
+        near.push(place);
+        let points = pooled.places.select(near.iter().copied());
+        let mut tile = Tile::new(kernel, &points, &points);
+        near.iter().enumerate().for_each(|(i, &j)| tile.view_mut()[(i, i)] += ridge / pooled.weights[j]);
+        let unexplained = dense::cholesky(tile.view())?[(near.len() - 1, near.len() - 1)].powi(2);
+        Ok(1.0 - ridge / pooled.weights[place] / unexplained)
+    };
+    let probes = spread(pooled.weights.len(), 200).map(leverage).collect::<Result<Vec<f64>>>()?;
+    if probes.iter().sum::<f64>() < 0.06 * probes.len() as f64 {
+        return Ok(vec![0.0; pooled.weights.len()]);
+    }
+    (0..pooled.weights.len())
+        .into_par_iter()
+        .map(|place| Ok(leverage(place)? / pooled.weights[place]))
+        .collect()
+}

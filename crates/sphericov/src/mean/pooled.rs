@@ -1,0 +1,67 @@
+//! Samples pooled by place, which is all that a mean depends on.
+
+use sphere_core::Points;
+
+use super::wave;
+use crate::{Result, Samples};
+
+/// The problem of minimising Σ weight·(value − f(place))² + ridge·‖f‖² for one term of the mean.
+pub(super) struct Pooled {
+    pub places: Points,
+    pub weights: Vec<f64>,
+    pub values: Vec<f64>,
+    /// For each of the samples' places, its index here, unless the term vanishes on all its samples.
+    pub index: Vec<Option<u32>>,
+    /// The term's multiplier in each field.
+    waves: Vec<f64>,
+}
+
+impl Pooled {
+    pub fn new(samples: &Samples, values: &[f64], term: usize) -> Result<Self> {
+        let waves = samples.runs.iter().map(|run| wave(term, run.season)).collect::<Result<_>>()?;
+        let mut pooled = Self {
+            places: Points::default(),
+            weights: Vec::new(),
+            values: Vec::new(),
+            index: Vec::new(),
+            waves,
+        };
+        let mut sums = vec![(0.0, 0.0); samples.places.len()];
+        for (_, i, weight, wave) in pooled.entries(samples) {
+            let sum = &mut sums[samples.place[i] as usize];
+            *sum = (sum.0 + weight * wave * wave, sum.1 + weight * wave * values[i]);
+        }
+        for (weight, sum) in sums {
+            pooled.index.push((weight > 0.0).then_some(pooled.weights.len() as u32));
+            if weight > 0.0 {
+                pooled.weights.push(weight);
+                pooled.values.push(sum / weight);
+            }
+        }
+        pooled.places =
+            samples.places.select((0..pooled.index.len()).filter(|&place| pooled.index[place].is_some()));
+        Ok(pooled)
+    }
+
+    /// The field, index, weight and multiplier of each sample on which the term does not vanish.
+    pub fn entries<'a>(
+        &'a self,
+        samples: &'a Samples,
+    ) -> impl Iterator<Item = (usize, usize, f64, f64)> + 'a {
+        let fields =
+            samples.runs.iter().zip(&self.waves).enumerate().filter(|(_, (_, wave))| wave.abs() > 1e-6);
+        fields.flat_map(move |(field, (run, &wave))| {
+            run.rows
+                .clone()
+                .map(move |i| (field, i, 1.0 / (samples.runs.len() * run.rows.len()) as f64, wave))
+        })
+    }
+
+    /// Adds to each sample its place's amount per unit weight, times the sample's own weight.
+    pub fn spread(&self, samples: &Samples, per_weight: &[f64], totals: &mut [f64]) {
+        for (_, i, weight, wave) in self.entries(samples) {
+            totals[i] += self.index[samples.place[i] as usize]
+                .map_or(0.0, |at| weight * wave * wave * per_weight[at as usize]);
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Solving one term of the mean: directly, at low rank, or by preconditioned conjugate gradients.
+
+use faer::Mat;
+use rkhs_solve::{ConjugateGradient, Gram, Iteration, MatrixFree, Problem, SparseInverse, dense};
+use sphere_core::{Neighbours, Points};
+
+use super::pooled::Pooled;
+use crate::expansion::{self, Expansion};
+use crate::features::Features;
+use crate::kernel::{self, KERNEL_COST, Smoother, Tile};
+use crate::ladder::{Ladder, RANKS};
+use crate::landmarks::{CANDIDATES, Landmarks};
+use crate::settings::{PROHIBITIVE, Settings};
+use crate::{Result, Solver, Summary};
+
+const DIRECT: usize = 1200;
+const NEIGHBOURS: usize = 40;
+const STAGE: &str = "fitting the mean";
+
+/// The minimiser, with the solver's part of its summary.
+pub(super) fn solve(
+    smoother: &Smoother,
+    pooled: &Pooled,
+    ridge: f64,
+    settings: &Settings,
+) -> Result<(Expansion, Summary)> {
+    let size = pooled.weights.len() as f64;
+    let sparse =
+        kernel::sparse_count(&smoother.kernel, &pooled.places).filter(|count| settings.fits(4.0 * count));
+    let cost = 20.0 * sparse.map_or(size * size * KERNEL_COST, |count| 30.0 * count);
+    let direct = sparse.is_none() && pooled.weights.len() <= DIRECT && settings.fits(3.0 * size * size);
+    let compact = smoother.kernel.support().is_some();
+    let budget = match settings.solver {
+        Solver::Exact => 0.0,
+        Solver::Auto if direct || (compact && cost < PROHIBITIVE) => 0.0,
+        Solver::Auto if cost < PROHIBITIVE => 0.2 * cost,
+        _ => f64::INFINITY,
+    };
+    if let Some(solved) = low_rank(smoother, pooled, ridge, settings, budget)? {
+        return Ok(solved);
+    }
+    let (coefficients, iterations) = if direct {
+        let tile = Tile::new(&smoother.kernel, &pooled.places, &pooled.places);
+        (Problem::new(&tile.view(), &pooled.values)?.with_weights(&pooled.weights)?.solve_direct(ridge)?, 0)
+    } else {
+        let tolerance = if compact { settings.tolerance.unwrap_or(1e-10) } else { settings.tolerance() };
+        let free = MatrixFree::new(pooled.weights.len(), |x| {
+            expansion::sum(&smoother.kernel, &pooled.places, dense::column(x), &pooled.places)
+                .col_as_slice(0)
+                .to_vec()
+        });
+        match sparse {
+            Some(_) => iterate(
+                smoother,
+                &kernel::sparse_matrix(&smoother.kernel, &pooled.places),
+                pooled,
+                ridge,
+                tolerance,
+                settings,
+            )?,
+            None => iterate(smoother, &free, pooled, ridge, tolerance, settings)?,
+        }
+    };
+    let coefficients = dense::column(&coefficients).to_owned();
+    let summary =
+        Summary { solver: Solver::Exact, rank: pooled.weights.len(), iterations, ..Default::default() };
+    Ok((Expansion { kernel: smoother.kernel.clone(), centres: pooled.places.clone(), coefficients }, summary))
+}
+
+fn iterate(
+    smoother: &Smoother,
+    gram: &dyn Gram,
+    pooled: &Pooled,
+    ridge: f64,
+    tolerance: f64,
+    settings: &Settings,
+) -> Result<(Vec<f64>, usize)> {
+    let (places, size) = (&pooled.places, pooled.weights.len());
+    settings.reserve(
+        "the exact mean",
+        (size * (2 * NEIGHBOURS + 24)) as f64,
+        "the low-rank solver needs less",
+    )?;
+    // In a random order the first places are far apart, and carry the large scales.
+    let (tree, turn) = (Neighbours::new(places), kernel::shuffled(size, 0));
+    let block = |members: &[usize]| {
+        let points = places.select(members.iter().copied());
+        let mut block = Tile::new(&smoother.kernel, &points, &points).view().to_owned();
+        members.iter().enumerate().for_each(|(i, &member)| block[(i, i)] += ridge / pooled.weights[member]);
+        block
+    };
+    let preconditioner =
+        SparseInverse::new(size, |i| tree.nearest(&places[i], NEIGHBOURS, |j| turn[j] < turn[i]), block)?;
+    let observer = |step: &Iteration| {
+        let (mut left, mut fitted) = (0.0, 0.0);
+        for (i, weight) in pooled.weights.iter().enumerate() {
+            left += weight * step.residual[i].powi(2);
+            fitted +=
+                weight * (pooled.values[i] - step.residual[i] - ridge / weight * step.solution[i]).powi(2);
+        }
+        settings.monitor.steer(STAGE, (left / fitted).sqrt(), 0.03 * tolerance)
+    };
+    let problem = Problem::new(gram, &pooled.values)?.with_weights(&pooled.weights)?;
+    let solution = problem.solve_iterative(
+        ridge,
+        &preconditioner,
+        &ConjugateGradient::default().tolerance(1e-14),
+        observer,
+    )?;
+    Ok((solution.coefficients, solution.iterations))
+}
+
+/// Nothing if a rank would cost more than `budget` operations before the tolerance is met.
+fn low_rank(
+    smoother: &Smoother,
+    pooled: &Pooled,
+    ridge: f64,
+    settings: &Settings,
+    budget: f64,
+) -> Result<Option<(Expansion, Summary)>> {
+    if budget == 0.0 {
+        return Ok(None);
+    }
+    let mut landmarks = Landmarks::new(&smoother.kernel, &pooled.places, &pooled.weights)?;
+    let (mut ladder, mut previous) =
+        (Ladder::new(smoother.order, pooled.places.dimension()), Mat::zeros(0, 1));
+    let everywhere: Vec<usize> = (0..pooled.weights.len()).collect();
+    for rank in RANKS {
+        let (size, candidates) = (everywhere.len() as f64, everywhere.len().min(CANDIDATES) as f64);
+        let width = (rank as f64).min(size);
+        if 5.0 * size * width * width + 30.0 * width.powi(3) > budget
+            || !settings.fits(2.0 * candidates * width + 8.0 * width * width)
+        {
+            break;
+        }
+        settings.monitor.report(STAGE, ladder.error().min(1.0).ln() / settings.tolerance().ln())?;
+        landmarks.grow(rank)?;
+        let features = Features::new(&landmarks, false)?;
+        let (gram, loads) = normal_equations(&features, &everywhere, &pooled.weights, &pooled.values);
+        let field = features.combine(dense::column(&dense::solve_shifted(gram.as_ref(), |_| ridge, &loads)?));
+        previous.resize_with(features.rank(), 1, |_, _| 0.0);
+        let norm = |coefficients: &Mat<f64>| squared_norm(smoother, &field.centres, coefficients);
+        ladder.record(norm(&(&field.coefficients - &previous)), norm(&field.coefficients));
+        if features.complete || ladder.error() <= settings.tolerance() {
+            return Ok(Some((
+                field,
+                Summary { solver: Solver::LowRank, rank: features.rank(), ..Default::default() },
+            )));
+        }
+        previous = field.coefficients;
+    }
+    if budget.is_finite() { Ok(None) } else { Err(ladder.failure(settings.tolerance(), landmarks.rank())) }
+}
+
+/// The squared L² norm of a sum of kernel translates.
+pub(crate) fn squared_norm(smoother: &Smoother, centres: &Points, coefficients: &Mat<f64>) -> f64 {
+    dense::dot(
+        expansion::sum(&smoother.overlap, centres, coefficients.as_ref(), centres).col_as_slice(0),
+        coefficients.col_as_slice(0),
+    )
+}
+
+/// Σ weight·φφᵀ (lower triangle) and Σ weight·value·φ over some places.
+pub(super) fn normal_equations(
+    features: &Features,
+    places: &[usize],
+    weights: &[f64],
+    values: &[f64],
+) -> (Mat<f64>, Vec<f64>) {
+    const CHUNK: usize = 512;
+    let leaf = |chunk: usize| {
+        let range = chunk * CHUNK..places.len().min((chunk + 1) * CHUNK);
+        let mut columns = features.at(&places[range.clone()]);
+        let (mut gram, mut loads) =
+            (Mat::zeros(features.rank(), features.rank()), vec![0.0; features.rank()]);
+        for (j, i) in range.enumerate() {
+            let (column, root) = (columns.col_as_slice_mut(j), weights[i].sqrt());
+            dense::add_scaled(&mut loads, weights[i] * values[i], column);
+            column.iter_mut().for_each(|x| *x *= root);
+        }
+        dense::add_lower_product(gram.as_mut(), columns.as_ref(), columns.transpose());
+        (gram, loads)
+    };
+    dense::reduce(0..places.len().div_ceil(CHUNK).max(1), &leaf, &|sum, part| {
+        sum.0 += part.0;
+        dense::add_scaled(&mut sum.1, 1.0, &part.1);
+    })
+}

@@ -1,0 +1,147 @@
+//! Which products of samples a lag smooths, and with what weights.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use faer::Mat;
+
+use crate::folds::field_folds;
+use crate::{Error, Folds, Result, Samples};
+
+/// The products of one field's samples with those of the field `lag` steps earlier.
+#[derive(Debug, Clone)]
+pub(super) struct Block {
+    pub later: Range<usize>,
+    pub earlier: Range<usize>,
+    /// The weight of each product.
+    pub weight: f64,
+}
+
+impl Block {
+    pub fn size(&self) -> usize {
+        self.later.len() * self.earlier.len()
+    }
+}
+
+/// One fold of the shuffled products, or all but that one.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Mask {
+    seed: u64,
+    folds: usize,
+    fold: usize,
+    inside: bool,
+}
+
+impl Mask {
+    pub fn keeps(self, later: usize, earlier: usize) -> bool {
+        let mix = |x: u64| (x ^ (x >> 31)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let hash = mix(mix(mix(self.seed ^ ((later as u64) << 32) ^ earlier as u64)));
+        ((hash >> 32) as usize % self.folds == self.fold) == self.inside
+    }
+}
+
+pub(crate) struct Pairs<'a> {
+    pub(super) samples: &'a Samples,
+    pub(super) blocks: Vec<Block>,
+    /// At lag 0 a block pairs a field with itself, and leaves out the squares.
+    pub(super) lag: usize,
+    pub(super) mask: Option<Mask>,
+    /// The total weight on each pair of places, once it is needed.
+    pub(super) place_weights: OnceLock<Mat<f64>>,
+}
+
+impl<'a> Pairs<'a> {
+    pub fn new(samples: &'a Samples, lag: usize) -> Result<Self> {
+        let block = |earlier: &crate::samples::Run| {
+            let later = &samples.runs
+                [samples.runs.binary_search_by_key(&(earlier.key + lag as i64), |run| run.key).ok()?];
+            let count = later.rows.len() * (earlier.rows.len() - usize::from(lag == 0));
+            (count > 0).then(|| Block {
+                later: later.rows.clone(),
+                earlier: earlier.rows.clone(),
+                weight: 1.0 / count as f64,
+            })
+        };
+        let blocks: Vec<Block> = samples.runs.iter().filter_map(block).collect();
+        if blocks.is_empty() {
+            return Err(if lag == 0 { Error::NoPairs } else { Error::NoPairsAtLag(lag) });
+        }
+        let empty = Self { samples, blocks: Vec::new(), lag, mask: None, place_weights: OnceLock::new() };
+        Ok(empty.with(blocks.iter(), 1.0 / blocks.len() as f64, None))
+    }
+
+    fn with<'b>(&self, blocks: impl Iterator<Item = &'b Block>, factor: f64, mask: Option<Mask>) -> Self {
+        let blocks = blocks.map(|block| Block { weight: block.weight * factor, ..block.clone() }).collect();
+        Self { blocks, mask, place_weights: OnceLock::new(), ..*self }
+    }
+
+    pub fn block_count(&self) -> usize {
+        self.blocks.len()
+    }
+
+    /// Whether the minimiser is a symmetric function.
+    pub(super) fn is_symmetric(&self) -> bool {
+        self.lag == 0 && self.mask.is_none()
+    }
+
+    /// The number of entries in all blocks, squares included.
+    pub(super) fn size(&self) -> usize {
+        self.blocks.iter().map(Block::size).sum()
+    }
+
+    /// Ranges of blocks with about `rows` samples on their later side.
+    pub(super) fn chunks(&self, rows: usize) -> Vec<Range<usize>> {
+        let (mut chunks, mut start, mut held) = (Vec::new(), 0, 0);
+        for (i, block) in self.blocks.iter().enumerate() {
+            held += block.later.len();
+            if held >= rows || i + 1 == self.blocks.len() {
+                chunks.push(start..i + 1);
+                (start, held) = (i + 1, 0);
+            }
+        }
+        chunks
+    }
+
+    /// The weighted sum of the squared products.
+    pub(super) fn energy(&self, values: &[f64]) -> f64 {
+        let power = |rows: &Range<usize>, k: i32| values[rows.clone()].iter().map(|x| x.powi(k)).sum::<f64>();
+        let squares = |block: &Block| if self.lag == 0 { power(&block.later, 4) } else { 0.0 };
+        self.blocks
+            .iter()
+            .map(|block| block.weight * (power(&block.later, 2) * power(&block.earlier, 2) - squares(block)))
+            .sum()
+    }
+
+    /// The training and test pairs of each fold. Training weights add up to 1, and so do all test weights together.
+    pub(super) fn split(&self, folds: Folds, seed: u64) -> Vec<(Self, Self)> {
+        let count = folds.count();
+        if matches!(folds, Folds::Products(_)) || self.blocks.len() < 2 {
+            let side = |fold, inside, factor| {
+                self.with(self.blocks.iter(), factor, Some(Mask { seed, folds: count, fold, inside }))
+            };
+            return (0..count)
+                .map(|fold| (side(fold, false, count as f64 / (count - 1) as f64), side(fold, true, 1.0)))
+                .collect();
+        }
+        let fold_of = field_folds(self.blocks.len(), count, self.samples.is_series(), seed);
+        let split = |fold: usize| {
+            let side = |inside: bool| {
+                self.blocks
+                    .iter()
+                    .zip(&fold_of)
+                    .filter(move |(_, f)| (**f == fold) == inside)
+                    .map(|(block, _)| block)
+            };
+            // At a lag, blocks next to the held-out stretch share a field with it.
+            let held: std::collections::HashSet<usize> =
+                side(true).flat_map(|block| [block.later.start, block.earlier.start]).collect();
+            let apart: Vec<&Block> = side(false)
+                .filter(|block| !held.contains(&block.later.start) && !held.contains(&block.earlier.start))
+                .collect();
+            let training = if 2 * apart.len() >= side(false).count() { apart } else { side(false).collect() };
+            let factor = self.blocks.len() as f64 / training.len() as f64;
+            (self.with(training.into_iter(), factor, None), self.with(side(true), 1.0, None))
+        };
+        (0..count.min(self.blocks.len())).map(split).collect()
+    }
+}

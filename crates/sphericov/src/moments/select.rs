@@ -1,0 +1,221 @@
+//! Cross-validation of the covariance's operator and penalties, at low rank whichever solver follows.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+use rkhs_solve::{Gram, Subspace, dense};
+use sph_operators::{Kernel, Matern};
+use sphere_core::surface_area;
+
+use super::pairs::Pairs;
+use super::staircase::Staircase;
+use super::system::System;
+use crate::features::Features;
+use crate::kernel::Smoother;
+use crate::landmarks::{CANDIDATES, Landmarks};
+use crate::search::{self, Curve};
+use crate::settings::Settings;
+use crate::{Result, Samples};
+
+/// The ranks at which operators are compared, and at which a penalty is sought in turn.
+const OPERATOR_RANK: usize = 256;
+const PENALTY_RANKS: [usize; 3] = [256, 512, 1024];
+/// Larger data are thinned to about this many samples, or to this many places if they lie on a grid.
+const MOST_SAMPLES: usize = 60_000;
+const MOST_PLACES: usize = 1000;
+
+pub(crate) struct Selection<'a> {
+    samples: Cow<'a, Samples>,
+    values: Cow<'a, [f64]>,
+    /// How many times more fields the whole data have.
+    field_ratio: f64,
+    settings: &'a Settings,
+    /// The effective number of parameters where the last search ended.
+    freedom: f64,
+}
+
+impl<'a> Selection<'a> {
+    pub fn new(samples: &'a Samples, values: &'a [f64], lags: usize, settings: &'a Settings) -> Self {
+        let (field_ratio, freedom) = (1.0, 50.0);
+        match thinned(samples, values)
+            .filter(|thinned| (0..=lags).all(|lag| Pairs::new(thinned, lag).is_ok()))
+        {
+            None => Self {
+                samples: Cow::Borrowed(samples),
+                values: Cow::Borrowed(values),
+                field_ratio,
+                settings,
+                freedom,
+            },
+            Some(thinned) => {
+                let field_ratio = samples.runs.len() as f64 / thinned.runs.len() as f64;
+                Self {
+                    values: Cow::Owned(thinned.values.clone()),
+                    samples: Cow::Owned(thinned),
+                    field_ratio,
+                    settings,
+                    freedom,
+                }
+            }
+        }
+    }
+
+    /// The Matérn operator that does best at lag 0, and all that were tried.
+    pub fn operator(&mut self) -> Result<(Matern, Vec<(String, f64)>)> {
+        let (samples, mut freedom) = (&*self.samples, self.freedom);
+        let pairs = Pairs::new(samples, 0)?;
+        let (folds, weights) =
+            (pairs.split(self.settings.folds, self.settings.seed), samples.place_weights());
+        // The roughest kernel needs by far the largest basis, so it has to earn its place.
+        let best = search::best_operator(
+            &samples.places,
+            &[(1.5, 0.0), (2.5, 0.0), (0.5, 0.01)],
+            1,
+            &mut |kernel, done| {
+                self.settings.monitor.report("choosing the covariance's operator", done)?;
+                let features =
+                    self.features(&mut Landmarks::new(kernel, &samples.places, &weights)?, OPERATOR_RANK)?;
+                Ok(self.curve(&pairs, &folds, &features, &mut freedom, false)?.score)
+            },
+        );
+        self.freedom = freedom;
+        best
+    }
+
+    /// The best penalty for each lag, with the scores of all that were tried.
+    pub fn penalties(&self, smoother: &Smoother, lags: usize) -> Result<Vec<(f64, Vec<(f64, f64)>)>> {
+        let (samples, kernel): (&Samples, &Kernel) = (&self.samples, &smoother.kernel);
+        let dimension = samples.dimension();
+        let factor = surface_area(dimension).powi(2)
+            * crate::options::rate(self.field_ratio, smoother.order, dimension);
+        let mut landmarks = Landmarks::new(kernel, &samples.places, &samples.place_weights())?;
+        let mut ranks = PENALTY_RANKS
+            .into_iter()
+            .filter(|&rank| rank == PENALTY_RANKS[0] || self.settings.fits(self.numbers(rank)));
+        let (mut features, mut freedom) =
+            (self.features(&mut landmarks, ranks.next().unwrap_or(OPERATOR_RANK))?, self.freedom);
+        let mut choose = |lag: usize| loop {
+            self.settings
+                .monitor
+                .report("choosing the covariance's penalty", lag as f64 / (lags + 1) as f64)?;
+            let pairs = Pairs::new(samples, lag)?;
+            let curve = self.curve(
+                &pairs,
+                &pairs.split(self.settings.folds, self.settings.seed),
+                &features,
+                &mut freedom,
+                true,
+            )?;
+            match (curve.at_floor && !features.complete).then(|| ranks.next()).flatten() {
+                Some(rank) => features = self.features(&mut landmarks, rank)?,
+                None => {
+                    return Ok((
+                        factor * curve.ridge,
+                        curve.points.iter().map(|&(ridge, score)| (factor * ridge, score)).collect(),
+                    ));
+                }
+            }
+        };
+        (0..=lags).map(&mut choose).collect()
+    }
+
+    fn numbers(&self, rank: usize) -> f64 {
+        let (places, folds) = (self.samples.places.len(), self.settings.folds.count());
+        let rank = rank.min(places);
+        (rank * (2 * places.min(CANDIDATES) + 16 * folds * rank)) as f64
+    }
+
+    fn features<'b>(&self, landmarks: &mut Landmarks<'b>, rank: usize) -> Result<Features<'b>> {
+        self.settings.reserve("cross-validation", self.numbers(rank), "give the operator and the penalty")?;
+        landmarks.grow(rank)?;
+        Features::new(
+            landmarks,
+            self.settings.fits(self.numbers(rank) + 2.0 * (rank * self.samples.places.len()) as f64),
+        )
+    }
+
+    fn curve(
+        &self,
+        pairs: &Pairs,
+        folds: &[(Pairs, Pairs)],
+        features: &Features,
+        freedom: &mut f64,
+        thorough: bool,
+    ) -> Result<Curve> {
+        let spectrum = &features.eigenvalues;
+        let stairs = Staircase::new(spectrum, features.complete, folds[0].0.is_symmetric());
+        let room = self.settings.memory as f64 / (32 * folds.len()) as f64;
+        let fold = |(training, test)| {
+            Fold::new(
+                System::new(training, features, &stairs, room),
+                System::new(test, features, &stairs, room),
+                &self.values,
+            )
+        };
+        let mut folds: Vec<Fold> =
+            folds.par_iter().map(|(training, test)| fold((training, test))).collect::<Result<_>>()?;
+        // Below the floor the rank would be doing the smoothing, and the exact minimiser would be far rougher.
+        let edge = if features.complete { 0.0 } else { FLOOR * spectrum[spectrum.len() - 1] };
+        let bounds = (spectrum[0] * edge.max(1e-8 * spectrum[0]), 1e3 * spectrum[0] * spectrum[0]);
+        let products: Vec<f64> = spectrum.iter().flat_map(|a| spectrum.iter().map(move |b| a * b)).collect();
+        let energy = pairs.energy(&self.values).max(1e-300);
+        let curve =
+            search::best_ridge(search::ridge_for(&products, *freedom), bounds, thorough, &mut |ridge| {
+                let gains: Vec<f64> =
+                    folds.par_iter_mut().map(|fold| fold.gain(ridge)).collect::<Result<_>>()?;
+                Ok(1.0 - gains.iter().sum::<f64>() / energy)
+            })?;
+        *freedom = search::freedom_at(&products, curve.ridge).max(1.0);
+        Ok(curve)
+    }
+}
+
+const FLOOR: f64 = 0.3;
+
+/// One fold's training solves, and its test loss on the directions that they have used.
+struct Fold<'a> {
+    training: Subspace<System<'a>>,
+    test: System<'a>,
+    loads: Vec<f64>,
+    /// For each direction, its product with the test loads, and with the test system and each direction so far.
+    reduced: Vec<(f64, Vec<f64>)>,
+}
+
+impl<'a> Fold<'a> {
+    fn new(training: System<'a>, test: System<'a>, values: &[f64]) -> Result<Self> {
+        let training = Subspace::new(training, training.diagonal(), training.loads(values))?;
+        Ok(Self { training, test, loads: test.loads(values), reduced: Vec::new() })
+    }
+
+    /// How much the training fit lowers the test loss.
+    fn gain(&mut self, ridge: f64) -> Result<f64> {
+        let weights = self.training.solve(ridge, 1e-2)?;
+        let directions = self.training.directions();
+        for i in self.reduced.len()..directions.len() {
+            let image = self.test.apply(&directions[i]);
+            self.reduced.push((
+                dense::dot(&directions[i], &self.loads),
+                directions[..=i].iter().map(|d| dense::dot(d, &image)).collect(),
+            ));
+        }
+        let term = |(i, (load, row)): (usize, &(f64, Vec<f64>))| {
+            weights[i] * (2.0 * load - 2.0 * dense::dot(row, &weights[..=i]) + row[i] * weights[i])
+        };
+        Ok(self.reduced.iter().enumerate().map(term).sum())
+    }
+}
+
+/// Fewer places if fields are dense, then fewer fields, in ten stretches so that lags keep their pairs.
+fn thinned(samples: &Samples, values: &[f64]) -> Option<Samples> {
+    let (count, fields, places) = (samples.sample_count(), samples.runs.len(), samples.places.len());
+    if count <= MOST_SAMPLES {
+        return None;
+    }
+    let stride = (count / fields / 100).min(count / MOST_SAMPLES).min(places / MOST_PLACES).max(1);
+    let on_grid = places / stride < 2 * MOST_PLACES;
+    let stride = if count / fields >= places / 10 { stride.max(places / MOST_PLACES) } else { stride };
+    let share = if on_grid { 1.0 } else { (MOST_SAMPLES * stride) as f64 / count as f64 };
+    let runs =
+        samples.runs.iter().enumerate().filter(|(i, _)| ((10 * i % fields) as f64) < share * fields as f64);
+    Some(samples.subset(runs.map(|(_, run)| run.clone()), |place| place % stride == 0, values))
+}
