@@ -42,6 +42,12 @@ impl Expansion {
         Ok(sum(&self.kernel, &self.centres, self.coefficients.as_ref(), points))
     }
 
+    /// The combinations of these functions in the columns of `weights`.
+    pub fn combine(&self, weights: MatRef<f64>) -> Self {
+        let coefficients = dense::product(self.coefficients.as_ref(), weights);
+        Self { kernel: self.kernel.clone(), centres: self.centres.clone(), coefficients }
+    }
+
     /// Each point's values, reduced to one number without holding them all.
     pub(crate) fn reduce(
         &self,

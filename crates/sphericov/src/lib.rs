@@ -39,6 +39,8 @@ pub use surface::Surface;
 /// Pieces that the other sphericov crates and the benchmarks share. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use sph_operators::Kernel;
+
     pub use crate::expansion::Expansion;
     pub use crate::features::Features;
     pub use crate::folds::field_folds;

@@ -100,16 +100,11 @@ impl Modes {
 
     /// The combinations of these modes in the columns of `weights`.
     fn combine(&self, weights: MatRef<f64>, eigenvalues: Vec<f64>) -> Self {
-        let coefficients = dense::product(self.functions.coefficients.as_ref(), weights);
         let shares = |shares: &[f64]| {
             dense::product(weights.transpose(), dense::column(shares)).col_as_slice(0).to_vec()
         };
         Self {
-            functions: Expansion {
-                kernel: self.functions.kernel.clone(),
-                centres: self.functions.centres.clone(),
-                coefficients,
-            },
+            functions: self.functions.combine(weights),
             mean_part: self.mean_part.as_ref().map(|(mean, old)| (mean.clone(), shares(old))),
             eigenvalues,
         }
