@@ -1,0 +1,13 @@
+#![doc = include_str!("../README.md")]
+
+mod design;
+mod dynamics;
+mod error;
+mod field;
+mod truth;
+
+pub use design::Design;
+pub use dynamics::Dynamics;
+pub use error::{Error, Result};
+pub use field::RandomField;
+pub use truth::Truth;
