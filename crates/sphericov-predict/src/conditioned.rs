@@ -1,0 +1,145 @@
+//! Predictions and simulations of one field at a time.
+
+use faer::{Mat, MatRef};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rkhs_solve::dense;
+use sphericov::{Error, Field, Points, Result};
+
+use crate::Predictor;
+use crate::kriging::Kriging;
+
+/// With lags, this many sampled steps on each side of the target's are used.
+const WINDOW: usize = 3;
+const MOST_DRAWN: usize = 200_000_000;
+
+/// A [`Predictor`] with the samples that it is given.
+#[derive(Debug, Clone)]
+pub struct Conditioned<'a> {
+    pub(crate) predictor: &'a Predictor,
+    pub(crate) fields: Vec<Field<'a>>,
+    pub(crate) residuals: Vec<f64>,
+}
+
+/// The conditional distribution at one place.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The conditional mean.
+    pub mean: f64,
+    /// The standard deviation of the field.
+    pub sd: f64,
+    /// The standard deviation of a noisy sample of it.
+    pub sd_observed: f64,
+}
+
+impl Conditioned<'_> {
+    /// Predicts the field with this key. A seasonal mean needs its time of year, and others ignore it.
+    ///
+    /// A field with no given samples gets the prior or, with lags, a forecast from the nearest steps that have some.
+    pub fn predict(&self, field: i64, season: Option<f64>, points: &Points) -> Result<Vec<Prediction>> {
+        let (mean, unit) = (self.mean(season, points)?, self.predictor.unit);
+        let (kriging, values) = self.kriging(field, points)?;
+        let (found, variances) = kriging.predict(dense::column(&values))?;
+        let prediction = |(i, variance): (usize, f64)| Prediction {
+            mean: mean[i] + unit * found[(i, 0)],
+            sd: unit * variance.sqrt(),
+            sd_observed: unit * (variance + kriging.sites.noise[values.len() + i]).sqrt(),
+        };
+        Ok(variances.into_iter().enumerate().map(prediction).collect())
+    }
+
+    /// Draws the field, without noise, from its conditional distribution: a row for each point and a column for each
+    /// of `count` draws. Fields with different keys are drawn independently.
+    pub fn simulate(
+        &self,
+        field: i64,
+        season: Option<f64>,
+        points: &Points,
+        count: usize,
+        seed: u64,
+    ) -> Result<Mat<f64>> {
+        let mean = self.mean(season, points)?;
+        let (kriging, values) = self.kriging(field, points)?;
+        if count.saturating_mul(points.len() + values.len() + 100) > MOST_DRAWN {
+            return Err(Error::Unsupported(
+                "at most 200 million values can be simulated at once; use fewer draws or points",
+            ));
+        }
+        let stream = |draw: usize| {
+            let mut rng = ChaCha8Rng::seed_from_u64(seed);
+            rng.set_stream(field as u64);
+            rng.set_word_pos((draw as u128) << 36);
+            rng
+        };
+        // Matheron's rule: an unconditional draw, plus the kriging of how far it misses the given values.
+        let draws = kriging.draw(&mut (0..count).map(stream).collect::<Vec<_>>())?;
+        let corrections =
+            kriging.predict(Mat::from_fn(values.len(), count, |i, j| values[i] - draws[(i, j)]).as_ref())?.0;
+        Ok(Mat::from_fn(points.len(), count, |i, j| {
+            mean[i] + self.predictor.unit * (draws[(values.len() + i, j)] + corrections[(i, j)])
+        }))
+    }
+
+    fn mean(&self, season: Option<f64>, points: &Points) -> Result<Vec<f64>> {
+        if self.predictor.mean.is_seasonal() && season.is_none() {
+            return Err(Error::Unsupported("the mean is seasonal, so a prediction needs the time of year"));
+        }
+        self.predictor.mean.values_in_season(points, season)
+    }
+
+    /// The problem for some targets, and the given values that bear on it.
+    fn kriging(&self, key: i64, targets: &Points) -> Result<(Kriging, Vec<f64>)> {
+        let window = if self.predictor.uses_lags() { WINDOW } else { 0 };
+        let (before, through) = (
+            self.fields.partition_point(|field| field.key() < key),
+            self.fields.partition_point(|field| field.key() <= key),
+        );
+        let fields = &self.fields[before.saturating_sub(window)..self.fields.len().min(through + window)];
+        let (mut points, mut steps, mut runs, mut values) =
+            (targets.select([]), Vec::new(), Vec::new(), Vec::new());
+        for field in fields {
+            field.points().iter().try_for_each(|place| points.push(place))?;
+            values.extend(&self.residuals[field.rows()]);
+            runs.push(steps.len()..values.len());
+            steps.resize(values.len(), field.key());
+        }
+        targets.iter().try_for_each(|place| points.push(place))?;
+        steps.resize(points.len(), key);
+
+        let mut keys: Vec<i64> = fields.iter().map(Field::key).chain([key]).collect();
+        let wanted = keys.clone();
+        keys.sort_unstable();
+        keys.dedup();
+        let (root, modes) = (self.score_root(&keys)?, self.predictor.summary.modes);
+        let mixing = wanted
+            .iter()
+            .map(|key| root.subrows(modes * keys.partition_point(|other| other < key), modes).to_owned())
+            .collect();
+        Ok((Kriging { sites: self.predictor.sites(points, steps)?, runs, mixing }, values))
+    }
+
+    /// The Cholesky factor of the covariance of the modes' scores at some increasing steps.
+    fn score_root(&self, keys: &[i64]) -> Result<Mat<f64>> {
+        let modes = self.predictor.summary.modes;
+        let mut covariance = Mat::identity(modes * keys.len(), modes * keys.len());
+        if let Some(dynamics) = &self.predictor.dynamics {
+            for (later, earlier) in
+                (0..keys.len()).flat_map(|later| (0..later).map(move |earlier| (later, earlier)))
+            {
+                let block = power(dynamics.transition.as_ref(), keys[later].abs_diff(keys[earlier]));
+                covariance.submatrix_mut(modes * later, modes * earlier, modes, modes).copy_from(block);
+            }
+        }
+        Ok(dense::cholesky(covariance.as_ref())?)
+    }
+}
+
+fn power(matrix: MatRef<f64>, exponent: u64) -> Mat<f64> {
+    if exponent <= 1 {
+        return matrix.to_owned();
+    }
+    let half = power(matrix, exponent / 2);
+    let square = dense::product(half.as_ref(), half.as_ref());
+    if exponent % 2 == 1 { dense::product(square.as_ref(), matrix) } else { square }
+}

@@ -1,0 +1,11 @@
+#![doc = include_str!("../README.md")]
+
+mod conditioned;
+mod kriging;
+mod predictor;
+mod sites;
+mod train;
+
+pub use conditioned::{Conditioned, Prediction};
+pub use predictor::{Predictor, PredictorParams, PredictorSummary};
+pub use sphericov::{Error, Result};

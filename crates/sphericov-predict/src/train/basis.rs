@@ -1,0 +1,75 @@
+//! The smooth functions that the modes and log s are made of.
+
+use faer::Mat;
+use rkhs_solve::dense;
+use sphericov::internal::{Expansion, Features, Landmarks, extent};
+use sphericov::{Covariance, Domain, Matern, Operator, Result};
+
+use super::MOST_MODES;
+use super::groups::Training;
+use super::objective::State;
+
+pub(super) const RANK: usize = 256;
+
+/// Features of a Matérn kernel, so that the sum of squares of a function's weights is its squared RKHS norm.
+pub(super) struct Basis {
+    features: Expansion,
+    /// The features at the training places, a row to a place.
+    pub table: Mat<f64>,
+    /// Their mean squares there.
+    pub eigenvalues: Vec<f64>,
+    /// The estimate's leading modes, times the roots of their eigenvalues and in units of the leading one's size.
+    start: Mat<f64>,
+}
+
+impl Basis {
+    pub fn new(training: &Training, estimate: &Covariance) -> Result<Self> {
+        let (places, weights) = (&training.places, &training.weights);
+        let kernel = Matern::new(1.5, 0.5 * extent(places))?.kernel()?;
+        let mut landmarks = Landmarks::new(&kernel, places, weights)?;
+        landmarks.grow(RANK)?;
+        let features = Features::new(&landmarks, false)?;
+        let (eigenvalues, rank) = (features.eigenvalues().to_vec(), features.eigenvalues().len());
+        let features = features.combine(Mat::identity(rank, rank).as_ref());
+        let table = features.values(places)?;
+
+        let modes = estimate.modes(if places.dimension() == 2 { Domain::Sampled } else { Domain::Sphere })?;
+        let mut values = modes.values(places, MOST_MODES)?;
+        values
+            .col_iter_mut()
+            .zip(modes.eigenvalues())
+            .for_each(|(mut column, x)| column *= (x / modes.eigenvalues()[0]).sqrt());
+        let variance: f64 =
+            values.row_iter().zip(weights).map(|(row, weight)| weight * row.squared_norm_l2()).sum();
+        values
+            .row_iter_mut()
+            .zip(weights)
+            .for_each(|(mut row, weight)| row *= weight * (0.5 / variance.max(1e-300)).sqrt());
+        let loads = dense::product(table.transpose(), values.as_ref());
+        // A mode of exactly zero could never grow, so each also gets a little of one feature.
+        let start = Mat::from_fn(rank, MOST_MODES, |a, k| {
+            let own = if k < loads.ncols() { loads[(a, k)] / (eigenvalues[a] + 1e-4) } else { 0.0 };
+            own + if a == k % rank { 0.03 } else { 0.0 }
+        });
+        Ok(Self { features, table, eigenvalues, start })
+    }
+
+    /// The same model with `count` modes: its own strongest, then the estimate's.
+    pub fn widen(&self, state: &State, count: usize) -> State {
+        let (rank, had) = (self.eigenvalues.len(), state.modes());
+        let mut weights = state.weights.clone();
+        weights.resize_with(rank, had + 1, |_, _| 0.0);
+        if let Ok((_, axes)) =
+            dense::eigen(dense::weighted_gram(weights.get(.., 1..), &self.eigenvalues).as_ref())
+        {
+            let rotated = dense::product(weights.get(.., 1..), axes.as_ref());
+            weights.get_mut(.., 1..).copy_from(rotated);
+        }
+        weights.resize_with(rank, count + 1, |a, k| self.start[(a, k - 1)]);
+        State { weights, residual: state.residual }
+    }
+
+    pub fn functions(&self, state: &State) -> Expansion {
+        self.features.combine(state.weights.as_ref())
+    }
+}

@@ -1,0 +1,186 @@
+//! Predictions against exact kriging with the true covariance.
+
+use faer::prelude::{Col, Solve};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, StandardNormal};
+use sphere_core::chord;
+use sphericov::{Covariance, Mat, Matern, Points, Samples};
+use sphericov_predict::{Prediction, Predictor};
+
+const NOISE: f64 = 0.2;
+
+type Law = fn(&[f64], &[f64]) -> f64;
+
+fn exponential(u: &[f64], v: &[f64]) -> f64 {
+    (-chord(u, v) / 0.6).exp()
+}
+
+fn patterned(u: &[f64], v: &[f64]) -> f64 {
+    let pattern = |u: &[f64]| 1.5 * (5.0 * u[0]).sin();
+    pattern(u) * pattern(v) + 0.2 * (0.7 * (u[2] + v[2])).exp() * exponential(u, v)
+}
+
+/// Noisy fields on a fixed grid, a column each, which follow an autoregression.
+struct World {
+    grid: Points,
+    law: Law,
+    values: Mat<f64>,
+    orders: Vec<Vec<usize>>,
+}
+
+impl World {
+    fn new(law: Law, places: usize, fields: usize, persistence: f64) -> Self {
+        let (grid, mut rng) = (Points::fibonacci(places), ChaCha8Rng::seed_from_u64(1));
+        let root = Mat::from_fn(places, places, |i, j| law(&grid[i], &grid[j]))
+            .llt(faer::Side::Lower)
+            .unwrap()
+            .L()
+            .to_owned();
+        let mut normals = || Mat::<f64>::from_fn(places, fields, |_, _| StandardNormal.sample(&mut rng));
+        let mut white = normals();
+        for (i, t) in (1..fields).flat_map(|t| (0..places).map(move |i| (i, t))) {
+            white[(i, t)] =
+                persistence * white[(i, t - 1)] + (1.0 - persistence * persistence).sqrt() * white[(i, t)];
+        }
+        let values = root * white + normals() * NOISE;
+        Self {
+            grid,
+            law,
+            values,
+            orders: (0..fields).map(|t| sphericov::internal::shuffled(places, t as u64)).collect(),
+        }
+    }
+
+    fn samples(&self, fields: std::ops::Range<usize>, count: usize) -> Samples {
+        let mut samples = Samples::series(2).unwrap();
+        for t in fields {
+            self.orders[t][..count]
+                .iter()
+                .for_each(|&i| samples.push(t as i64, &self.grid[i], self.values[(i, t)]).unwrap());
+        }
+        samples.build().unwrap()
+    }
+
+    fn predictor(&self, lags: usize) -> Predictor {
+        let samples = self.samples(0..200, 25);
+        let estimate = Covariance::params(Matern::new(2.5, 0.6).unwrap()).lags(lags).fit(&samples).unwrap();
+        Predictor::params().fit(&estimate, &samples).unwrap()
+    }
+
+    /// The RMSE and coverage on the unseen cells of some fields, and the RMSE of kriging with the true law.
+    fn score(&self, predictor: &Predictor, fields: std::ops::Range<usize>, count: usize) -> [f64; 3] {
+        let (given, mut sums) = (self.samples(fields.clone(), count), [0.0; 3]);
+        for t in fields.clone() {
+            let (seen, unseen) = self.orders[t].split_at(count);
+            let between = |a: &[usize], b: &[usize]| {
+                Mat::from_fn(a.len(), b.len(), |i, j| (self.law)(&self.grid[a[i]], &self.grid[b[j]]))
+            };
+            let system = between(seen, seen) + Mat::<f64>::identity(count, count) * (NOISE * NOISE);
+            let exact = between(unseen, seen)
+                * system.partial_piv_lu().solve(Col::from_fn(count, |i| self.values[(seen[i], t)]));
+            let found = predictor
+                .given(&given)
+                .unwrap()
+                .predict(t as i64, None, &self.grid.select(unseen.iter().copied()))
+                .unwrap();
+            for ((&i, found), exact) in unseen.iter().zip(found).zip(exact.iter()) {
+                let (miss, least) = (self.values[(i, t)] - found.mean, self.values[(i, t)] - exact);
+                sums = [
+                    sums[0] + miss * miss,
+                    sums[1] + f64::from(miss.abs() < 1.96 * found.sd_observed),
+                    sums[2] + least * least,
+                ];
+            }
+        }
+        let total = (fields.len() * (self.grid.len() - count)) as f64;
+        [(sums[0] / total).sqrt(), sums[1] / total, (sums[2] / total).sqrt()]
+    }
+}
+
+#[test]
+fn isotropic_fields_lose_under_two_percent_to_exact_kriging() {
+    let world = World::new(exponential, 500, 260, 0.0);
+    let predictor = world.predictor(0);
+    let [rmse, coverage, exact] = world.score(&predictor, 200..260, 25);
+    assert!(rmse < 1.02 * exact && (0.93..0.97).contains(&coverage), "{rmse} {coverage} {exact}");
+    assert_eq!(predictor.summary().modes, 0);
+}
+
+#[test]
+fn patterns_are_found_and_large_fields_match_exact_kriging() {
+    let world = World::new(patterned, 1800, 240, 0.0);
+    let predictor = world.predictor(0);
+    assert!(predictor.summary().modes > 0);
+    for (fields, count) in [(200..240, 25), (200..203, 1400)] {
+        let [rmse, coverage, exact] = world.score(&predictor, fields, count);
+        assert!(
+            rmse < 1.08 * exact && (0.92..0.98).contains(&coverage),
+            "{count} given: {rmse} {coverage} {exact}"
+        );
+    }
+}
+
+#[test]
+fn lags_sharpen_predictions_and_forecasts_decay_to_the_prior() {
+    let world = World::new(patterned, 300, 260, 0.85);
+    let predictor = world.predictor(1);
+    let [rmse, coverage, one_step_only] = world.score(&predictor, 200..260, 25);
+    assert!(
+        rmse < 0.95 * one_step_only && (0.92..0.98).contains(&coverage),
+        "{rmse} {coverage} {one_step_only}"
+    );
+
+    let past = world.samples(200..230, 25);
+    let at = |step: i64| predictor.given(&past).unwrap().predict(step, None, &world.grid).unwrap();
+    let spread = |found: &[Prediction]| found.iter().map(|found| found.sd).sum::<f64>();
+    let prior = predictor.prior().predict(0, None, &world.grid).unwrap();
+    assert!(spread(&at(229)) < spread(&at(230)) && spread(&at(230)) < 0.8 * spread(&prior));
+    assert!(
+        at(1 << 40).iter().zip(&prior).all(|(a, b)| (a.mean - b.mean).abs() + (a.sd - b.sd).abs() < 1e-9)
+    );
+}
+
+#[test]
+fn simulations_have_the_predicted_mean_and_spread() {
+    let world = World::new(patterned, 1300, 201, 0.0);
+    let (predictor, targets) = (world.predictor(0), world.grid.select([5, 5, 400, 900, 1299]));
+    for count in [20, 1100] {
+        let samples = world.samples(200..201, count);
+        let given = predictor.given(&samples).unwrap();
+        let draws = given.simulate(200, None, &targets, 2000, 3).unwrap();
+        for (row, expected) in draws.row_iter().zip(given.predict(200, None, &targets).unwrap()) {
+            let z: Vec<f64> = row.iter().map(|x| (x - expected.mean) / expected.sd).collect();
+            assert!(
+                z.iter().sum::<f64>().abs() < 0.1 * 2000.0
+                    && (z.iter().map(|z| z * z).sum::<f64>() / 2000.0 - 1.0).abs() < 0.12
+            );
+        }
+        assert!((draws.row(0) - draws.row(1)).norm_max() < 1e-3, "one place has one value");
+        assert!((given.simulate(200, None, &targets, 2, 3).unwrap() - draws.subcols(0, 2)).norm_max() < 1e-9);
+        assert_eq!(
+            given.predict(7, None, &targets).unwrap(),
+            predictor.prior().predict(7, None, &targets).unwrap()
+        );
+    }
+}
+
+#[test]
+fn constant_values_and_repeated_places_are_handled() {
+    for varied in [0.0, 1.0] {
+        let (mut samples, places) = (Samples::series(2).unwrap(), Points::fibonacci(3));
+        (0..1500).for_each(|i| {
+            samples.push(i as i64 / 100, &places[i % 3], 5.0 + varied * ((i / 100) as f64).sin()).unwrap()
+        });
+        let samples = samples.build().unwrap();
+        let predictor =
+            Predictor::params().fit(&Covariance::auto().lags(1).fit(&samples).unwrap(), &samples).unwrap();
+        let found = predictor.given(&samples).unwrap().predict(2, None, &places).unwrap();
+        assert!(
+            found
+                .iter()
+                .all(|found| (found.mean - 5.0 - varied * 2f64.sin()).abs() < 0.01 && found.sd < 0.05),
+            "{found:?}"
+        );
+    }
+}
