@@ -1,0 +1,38 @@
+//! Writing a file whole or not at all.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use crate::Result;
+use crate::error::io;
+
+/// Runs `write` on a temporary file beside `path`, and puts that in its place once it is complete and on disk.
+///
+/// A link is followed, and a device or pipe is written to directly.
+pub fn write_atomically(
+    path: impl AsRef<Path>,
+    write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+) -> Result<()> {
+    let path = path.as_ref();
+    let fill = |file: &std::fs::File| {
+        let mut buffer = BufWriter::with_capacity(1 << 16, file);
+        write(&mut buffer).and_then(|()| buffer.flush())
+    };
+    let replace = || {
+        let existing = std::fs::metadata(path).ok();
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            return fill(&std::fs::OpenOptions::new().write(true).open(path)?);
+        }
+        let target = std::fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let folder =
+            target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let file = tempfile::Builder::new()
+            .prefix(".sphericov-")
+            .make_in(folder, |path| std::fs::File::create_new(path))?;
+        fill(file.as_file())?;
+        existing.map_or(Ok(()), |existing| file.as_file().set_permissions(existing.permissions()))?;
+        file.as_file().sync_all()?;
+        file.persist(target).map(drop).map_err(|failure| failure.error)
+    };
+    replace().map_err(io(path.display()))
+}

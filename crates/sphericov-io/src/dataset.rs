@@ -1,0 +1,178 @@
+//! Samples as they were read, with what their keys and values mean.
+
+use std::collections::HashMap;
+
+use sphericov::Samples;
+
+use crate::error::quoted;
+use crate::time::{Axis, Tag, parse_times};
+use crate::{Error, Period, Result};
+
+/// What a [`Reader`](crate::Reader) returns.
+#[derive(Debug, Clone)]
+pub struct Dataset {
+    pub(crate) samples: Samples,
+    pub(crate) keys: FieldKeys,
+    pub(crate) description: Description,
+}
+
+impl Dataset {
+    /// The samples. Those with dates also have seasons.
+    pub fn samples(&self) -> &Samples {
+        &self.samples
+    }
+
+    /// The link between the fields' keys and their names in the file.
+    pub fn keys(&self) -> &FieldKeys {
+        &self.keys
+    }
+
+    /// What a model should remember about them.
+    pub fn description(&self) -> &Description {
+        &self.description
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Names {
+    pub lat: String,
+    pub lon: String,
+    pub value: String,
+    pub field: String,
+    pub units: String,
+}
+
+/// What some data were: their names, units, time steps and size.
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Description {
+    pub(crate) names: Names,
+    pub(crate) axis: Axis,
+    pub(crate) level: Option<f64>,
+    pub(crate) samples: usize,
+    pub(crate) fields: usize,
+    pub(crate) skipped: usize,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Description {
+    /// The name of the value's column or variable.
+    pub fn value_name(&self) -> &str {
+        if self.names.value.is_empty() { "value" } else { &self.names.value }
+    }
+
+    /// The value's units; empty if the file gave none.
+    pub fn units(&self) -> &str {
+        &self.names.units
+    }
+
+    /// Whether the fields are time steps.
+    pub fn is_series(&self) -> bool {
+        self.axis != Axis::Labels
+    }
+
+    /// The length of a step, if times were dates.
+    pub fn period(&self) -> Option<Period> {
+        if let Axis::Dates { period, .. } = self.axis { Some(period) } else { None }
+    }
+
+    /// The number of samples used.
+    pub fn sample_count(&self) -> usize {
+        self.samples
+    }
+
+    /// The number of fields with a sample.
+    pub fn field_count(&self) -> usize {
+        self.fields
+    }
+
+    /// The number of rows, cells or profiles left out as missing or flagged.
+    pub fn skipped_count(&self) -> usize {
+        self.skipped
+    }
+
+    /// What looked wrong, but did not stop the reading.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The keys of these data's time steps, with no labels known.
+    pub fn keys(&self) -> FieldKeys {
+        FieldKeys::new(self.axis, &[])
+    }
+}
+
+/// Turns labels, steps and dates into the keys of [`Samples`], and back.
+#[derive(Debug, Clone, Default)]
+pub struct FieldKeys {
+    pub(crate) axis: Axis,
+    labels: Vec<String>,
+    index: HashMap<String, i64>,
+}
+
+impl FieldKeys {
+    pub(crate) fn new(axis: Axis, tags: &[Tag]) -> Self {
+        let mut keys = Self { axis, ..Self::default() };
+        if axis == Axis::Labels {
+            let mut labels: Vec<String> = tags.iter().map(Tag::to_string).collect();
+            labels.sort_by_cached_key(|label| (label.parse::<i64>().ok(), label.clone()));
+            labels.into_iter().for_each(|label| _ = keys.intern(label));
+        }
+        keys
+    }
+
+    /// Keys that are whole time steps. The default is keys that are labels.
+    pub fn steps() -> Self {
+        Self::new(Axis::Steps { per_year: None }, &[])
+    }
+
+    /// The key of a label, step or date. A new label gets a new key.
+    pub fn key(&mut self, text: &str) -> Result<i64> {
+        let tag = match self.axis {
+            Axis::Labels => crate::table::label(text),
+            _ => parse_times(&[text.to_owned()], "", None, self.axis.calendar())
+                .map_err(|(_, cause)| Error::Setting(cause))?
+                .remove(0),
+        };
+        self.of_tag(&tag).map_err(Error::Setting)
+    }
+
+    /// The label or step of a key, or the date on which its period starts.
+    pub fn label(&self, key: i64) -> String {
+        let label = usize::try_from(key).ok().and_then(|key| self.labels.get(key)).cloned();
+        label
+            .or(self.axis.start(key).map(|(calendar, start)| calendar.stamp(start).to_string()))
+            .unwrap_or_else(|| key.to_string())
+    }
+
+    /// The time of year of a key, from 0 to 1, if it has one.
+    pub fn season(&self, key: i64) -> Option<f64> {
+        self.axis.season(key)
+    }
+
+    /// Whether equal keys mean the same time here and there.
+    pub fn has_same_steps(&self, other: &Self) -> bool {
+        self.axis == other.axis
+    }
+
+    pub(crate) fn column_name(&self) -> &'static str {
+        if self.axis == Axis::Labels { "replicate" } else { "time" }
+    }
+
+    pub(crate) fn of_tag(&mut self, tag: &Tag) -> std::result::Result<i64, String> {
+        let expected = match self.axis {
+            Axis::Labels => return Ok(self.intern(tag.to_string())),
+            Axis::Steps { .. } => "a whole-number step",
+            Axis::Dates { .. } => "a date",
+        };
+        self.axis.key(tag).ok_or_else(|| {
+            format!("{} is not {expected}, as the times of the samples are", quoted(&tag.to_string()))
+        })
+    }
+
+    fn intern(&mut self, label: String) -> i64 {
+        *self.index.entry(label).or_insert_with_key(|label| {
+            self.labels.push(label.clone());
+            self.labels.len() as i64 - 1
+        })
+    }
+}

@@ -1,0 +1,132 @@
+//! The model file: a header of magic bytes, format, length and checksum, then CBOR.
+
+use std::io::Read;
+use std::path::Path;
+
+use sphericov::Covariance;
+use sphericov_predict::Predictor;
+
+use crate::error::{content, io};
+use crate::{Description, Error, Result, limits, write_atomically};
+
+const MAGIC: &[u8; 12] = b"SPHERICOV\r\n\0";
+const HEADER: usize = 28;
+
+/// A fit with everything needed to use it again, whatever its operator.
+#[derive(Debug, Clone)]
+pub struct Model(Body);
+
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+struct Body {
+    covariance: Covariance,
+    predictor: Option<Predictor>,
+    description: Description,
+}
+
+impl Model {
+    /// The format that [`Model::save`] writes. This and all earlier formats open.
+    pub const FORMAT: u32 = 1;
+
+    /// A model with no predictor and no description.
+    pub fn new(covariance: Covariance) -> Self {
+        Self(Body { covariance, predictor: None, description: Description::default() })
+    }
+
+    /// Adds the predictor.
+    pub fn with_predictor(self, predictor: Predictor) -> Self {
+        Self(Body { predictor: Some(predictor), ..self.0 })
+    }
+
+    /// Adds what the data were.
+    pub fn with_description(self, description: Description) -> Self {
+        Self(Body { description, ..self.0 })
+    }
+
+    /// The mean and the covariances.
+    pub fn covariance(&self) -> &Covariance {
+        &self.0.covariance
+    }
+
+    /// The predictor, if one was fitted.
+    pub fn predictor(&self) -> Option<&Predictor> {
+        self.0.predictor.as_ref()
+    }
+
+    /// What the data were.
+    pub fn description(&self) -> &Description {
+        &self.0.description
+    }
+
+    /// What a user should know before trusting the model: the reader's warnings, and signs of a weak fit.
+    pub fn warnings(&self) -> Result<Vec<String>> {
+        let (fit, mut warnings) = (self.covariance(), self.description().warnings().to_vec());
+        if (1..10).contains(&self.description().field_count()) {
+            warnings.push("there are fewer than 10 fields, too few for a reliable covariance".into());
+        }
+        let summary = fit.summary(0)?;
+        if summary.penalty_curve.first().is_some_and(|least| summary.penalty <= least.0 * 1.001) {
+            warnings.push("the best penalty is the smallest that could be tried, so the covariance may have finer detail than this shows".into());
+        } else if !summary.penalty_curve.is_empty()
+            && summary.penalty_curve.iter().all(|point| point.1 > 0.9999)
+        {
+            warnings.push("no covariance did clearly better than zero on held-out data; the variation may be finer than the samples resolve".into());
+        }
+        Ok(warnings)
+    }
+
+    /// Writes the file, whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let mut body = Vec::new();
+        ciborium::into_writer(&self.0, &mut body).map_err(|error| content(path.as_ref().display(), error))?;
+        let (format, length, checksum) = (
+            Self::FORMAT.to_le_bytes(),
+            (body.len() as u64).to_le_bytes(),
+            crc32fast::hash(&body).to_le_bytes(),
+        );
+        write_atomically(path, |out| {
+            [&MAGIC[..], &format, &length, &checksum, &body]
+                .into_iter()
+                .try_for_each(|part| out.write_all(part))
+        })
+    }
+
+    /// Reads a file. No size that it declares is trusted before the bytes are there.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let name = path.as_ref().display();
+        let mut file = std::fs::File::open(&path).map_err(io(&name))?;
+        let mut read = |most: u64| {
+            let mut bytes = Vec::new();
+            file.by_ref().take(most).read_to_end(&mut bytes).map(|_| bytes).map_err(io(&name))
+        };
+        let header = read(HEADER as u64)?;
+        if header.is_empty() || !header.iter().zip(MAGIC).all(|(found, expected)| found == expected) {
+            return Err(content(&name, "this is not a sphericov model; `sphericov fit` makes one"));
+        } else if header.len() < HEADER {
+            return Err(content(&name, "the model file is truncated within its header"));
+        }
+        let number = |range: std::ops::Range<usize>| {
+            header[range].iter().rev().fold(0u64, |sum, &byte| sum << 8 | u64::from(byte))
+        };
+        let (format, length, checksum) = (number(12..16) as u32, number(16..24), number(24..28) as u32);
+        let corrupt =
+            |cause: &dyn std::fmt::Display| content(&name, format!("the model file is corrupt: {cause}"));
+        if format > Self::FORMAT {
+            return Err(Error::NewerModel { file: name.to_string(), found: format, known: Self::FORMAT });
+        } else if format == 0 || length > limits::FILE_BYTES as u64 {
+            return Err(corrupt(&"its header is impossible"));
+        }
+        let body = read(length + 1)?;
+        if (body.len() as u64) < length {
+            return Err(content(
+                &name,
+                format!("the model file is truncated: it has {} of {length} bytes", body.len()),
+            ));
+        } else if body.len() as u64 > length || crc32fast::hash(&body) != checksum {
+            return Err(corrupt(&"its checksum does not match"));
+        }
+        ciborium::from_reader(&body[..]).map(Self).map_err(|error| match error {
+            ciborium::de::Error::Semantic(_, cause) => corrupt(&cause.escape_debug()),
+            _ => corrupt(&"its contents do not have the sizes that they declare"),
+        })
+    }
+}

@@ -1,0 +1,102 @@
+//! Results as CSV.
+
+use std::fmt::Write as _;
+use std::io::Write;
+
+use super::{Layout, Output};
+
+/// One line at a time, with every cell followed by a comma that the line's end replaces.
+struct Lines<'a> {
+    out: &'a mut dyn Write,
+    text: String,
+}
+
+impl Lines<'_> {
+    fn number(&mut self, x: f64) {
+        let _ = if x == 0.0 || (1e-5..1e16).contains(&x.abs()) {
+            write!(self.text, "{x},")
+        } else {
+            write!(self.text, "{x:e},")
+        };
+    }
+
+    fn text(&mut self, cell: &str) {
+        let formula = cell.starts_with(['=', '+', '-', '@', '\t', '\r'])
+            && !cell.replace(',', ".").parse().is_ok_and(f64::is_finite);
+        let guard = if formula { "'" } else { "" };
+        // Semicolons and tabs are quoted too, since some spreadsheets split on them.
+        let _ = match cell.contains([',', '"', '\n', ';', '\t']) {
+            true => write!(self.text, "\"{guard}{}\",", cell.replace('"', "\"\"")),
+            false => write!(self.text, "{guard}{cell},"),
+        };
+    }
+
+    fn end(&mut self) -> std::io::Result<()> {
+        self.text.pop();
+        self.text.push('\n');
+        if self.text.len() > 1 << 16 { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.out.write_all(self.text.as_bytes())?;
+        self.text.clear();
+        self.out.flush()
+    }
+}
+
+pub(super) fn write(output: &Output, out: &mut dyn Write) -> std::io::Result<()> {
+    let mut lines = Lines { out, text: String::new() };
+    let leading: Vec<&str> = match output.layout {
+        Layout::Query(query) => {
+            output.kept(query).into_iter().map(|column| &*query.table.header[column]).collect()
+        }
+        Layout::Grid(_) => vec!["lat", "lon"],
+        Layout::Rows(_) => Vec::new(),
+    };
+    let field = output.fields.as_ref().map(|fields| fields.0.column_name());
+    field
+        .into_iter()
+        .chain(leading)
+        .chain(output.columns.iter().map(|column| &*column.name))
+        .for_each(|name| lines.text(name));
+    lines.end()?;
+    let results = |lines: &mut Lines, row: usize| {
+        output.columns.iter().for_each(|column| lines.number(column.values[row]));
+        lines.end()
+    };
+    if let Layout::Query(query) = output.layout {
+        let (kept, mut index, mut written) = (output.kept(query), 0, Ok(()));
+        let walked = query.table.for_each(|row| {
+            for &column in &kept {
+                // Coordinates go out as plain degrees, however they came in.
+                match query.coordinates.iter().find(|coordinate| coordinate.0 == column) {
+                    Some((.., degrees)) if row.cell(column).parse() != Ok(degrees[index]) => {
+                        lines.number(degrees[index])
+                    }
+                    _ => lines.text(row.cell(column)),
+                }
+            }
+            (written, index) = (results(&mut lines, index), index + 1);
+            if written.is_ok() { Ok(()) } else { Err(crate::Error::Setting(String::new())) }
+        });
+        written.and(walked.map_err(std::io::Error::other))?;
+    } else {
+        let (cells, mut label) = (
+            if let Layout::Grid(grid) = output.layout { grid.cell_count() } else { 1 },
+            (None, String::new()),
+        );
+        for row in 0..output.row_count() {
+            if let Some((keys, fields)) = &output.fields {
+                if label.0 != Some(fields[row / cells]) {
+                    label = (Some(fields[row / cells]), keys.label(fields[row / cells]));
+                }
+                lines.text(&label.1);
+            }
+            if let Layout::Grid(grid) = output.layout {
+                grid.degrees(row % cells).into_iter().for_each(|angle| lines.number(angle));
+            }
+            results(&mut lines, row)?;
+        }
+    }
+    lines.flush()
+}
