@@ -1,0 +1,157 @@
+//! Line charts.
+
+use crate::figure::{text, title};
+use crate::{Figure, ticks};
+
+/// Okabe and Ito's colours, which stay distinct under colour blindness.
+const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555"];
+const SIZE: [f64; 2] = [420.0, 290.0];
+/// The left, top, right and bottom of the plotting area.
+const AREA: [f64; 4] = [66.0, 30.0, 402.0, 246.0];
+
+/// A chart of lines through points, on linear or logarithmic axes. Points that an axis cannot show are left out.
+#[derive(Debug, Clone)]
+pub struct Chart {
+    heading: String,
+    labels: [String; 2],
+    logarithmic: [bool; 2],
+    series: Vec<Series>,
+}
+
+#[derive(Debug, Clone)]
+struct Series {
+    name: String,
+    points: Vec<(f64, f64)>,
+    dashed: bool,
+}
+
+impl Chart {
+    /// An empty chart with these titles.
+    pub fn new(heading: &str, x_label: &str, y_label: &str) -> Self {
+        Self {
+            heading: heading.to_owned(),
+            labels: [x_label, y_label].map(str::to_owned),
+            logarithmic: [false; 2],
+            series: Vec::new(),
+        }
+    }
+
+    /// Makes the x axis logarithmic.
+    pub fn log_x(self) -> Self {
+        Self { logarithmic: [true, self.logarithmic[1]], ..self }
+    }
+
+    /// Makes the y axis logarithmic.
+    pub fn log_y(self) -> Self {
+        Self { logarithmic: [self.logarithmic[0], true], ..self }
+    }
+
+    /// Adds points joined by a line. One with an empty name stays out of the legend.
+    pub fn line(mut self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.series.push(Series {
+            name: name.to_owned(),
+            points: points.into_iter().collect(),
+            dashed: false,
+        });
+        self
+    }
+
+    /// Adds a dashed line, for reference.
+    pub fn guide(mut self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.series.push(Series {
+            name: name.to_owned(),
+            points: points.into_iter().collect(),
+            dashed: true,
+        });
+        self
+    }
+
+    /// Draws the chart.
+    pub fn figure(&self) -> Figure {
+        let scaled = |series: &Series| -> Vec<[f64; 2]> {
+            let point = |&(x, y): &(f64, f64)| {
+                [0, 1].map(|axis| if self.logarithmic[axis] { [x, y][axis].log10() } else { [x, y][axis] })
+            };
+            series.points.iter().map(point).filter(|point| (point[0] + point[1]).is_finite()).collect()
+        };
+        let all: Vec<[f64; 2]> = self.series.iter().flat_map(scaled).collect();
+        let ranges = [0, 1].map(|axis| {
+            let range = crate::ColourScale::sequential(all.iter().map(|point| point[axis]));
+            [range.low - 0.05 * (range.high - range.low), range.high + 0.05 * (range.high - range.low)]
+        });
+        let pixel = |axis: usize, x: f64| {
+            let (from, to) = if axis == 0 { (AREA[0], AREA[2]) } else { (AREA[3], AREA[1]) };
+            from + (to - from) * (x - ranges[axis][0]) / (ranges[axis][1] - ranges[axis][0])
+        };
+        let mut body = title(SIZE[0], &self.heading)
+            + &text(AREA[0].midpoint(AREA[2]), SIZE[1] - 10.0, 11.0, "middle", &self.labels[0]);
+        body += &format!(
+            r#"<g transform="rotate(-90)">{}</g>"#,
+            text(-AREA[1].midpoint(AREA[3]), 15.0, 11.0, "middle", &self.labels[1])
+        );
+        for (axis, [low, high]) in ranges.into_iter().enumerate() {
+            let whole = all.iter().all(|point| point[axis].fract() == 0.0) && !self.logarithmic[axis];
+            let ticks = if self.logarithmic[axis] {
+                ticks::logarithmic(low, high)
+            } else {
+                ticks::linear(low, high, 6)
+            };
+            for tick in ticks.into_iter().filter(|tick| !whole || tick.fract() == 0.0) {
+                let (at, words) = (
+                    pixel(axis, tick),
+                    ticks::short(if self.logarithmic[axis] { 10f64.powf(tick) } else { tick }, 6),
+                );
+                let (line, label) = match axis {
+                    0 => (
+                        format!("M{at:.1} {}V{}", AREA[1], AREA[3]),
+                        text(at, AREA[3] + 15.0, 10.0, "middle", &words),
+                    ),
+                    _ => (
+                        format!("M{} {at:.1}H{}", AREA[0], AREA[2]),
+                        text(AREA[0] - 5.0, at + 3.5, 10.0, "end", &words),
+                    ),
+                };
+                body += &format!(r##"<path d="{line}" stroke="#e4e4e4"/>{label}"##);
+            }
+        }
+        body += &format!(
+            r##"<path d="M{} {}V{}H{}" fill="none" stroke="#555"/>"##,
+            AREA[0], AREA[1], AREA[3], AREA[2]
+        );
+
+        let (mut colours, mut legend) = (COLOURS.iter().cycle(), [AREA[0] - 30.0, SIZE[1] + 6.0]);
+        for series in &self.series {
+            let colour = if series.dashed { "#555" } else { colours.next().unwrap_or(&COLOURS[0]) };
+            let style = format!(
+                r#"fill="none" stroke="{colour}" stroke-width="1.5"{}"#,
+                if series.dashed { r#" stroke-dasharray="5 4""# } else { "" }
+            );
+            let points: Vec<[f64; 2]> =
+                scaled(series).iter().map(|point| [pixel(0, point[0]), pixel(1, point[1])]).collect();
+            body += &format!(
+                r#"<polyline points="{}" {style}/>"#,
+                points.iter().map(|[x, y]| format!("{x:.1},{y:.1} ")).collect::<String>()
+            );
+            body.extend(
+                points
+                    .iter()
+                    .filter(|_| !series.dashed)
+                    .map(|[x, y]| format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="2.4" fill="{colour}"/>"#)),
+            );
+            if !series.name.is_empty() {
+                let length = 36.0 + 5.8 * series.name.chars().count() as f64;
+                if legend[0] + length > SIZE[0] {
+                    legend = [AREA[0] - 30.0, legend[1] + 15.0];
+                }
+                body += &format!(
+                    r#"<path d="M{} {}h18" {style}/>{}"#,
+                    legend[0],
+                    legend[1] - 3.5,
+                    text(legend[0] + 23.0, legend[1], 10.0, "start", &series.name)
+                );
+                legend[0] += length;
+            }
+        }
+        Figure { width: SIZE[0], height: legend[1] + 10.0, body }
+    }
+}

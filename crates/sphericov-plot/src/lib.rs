@@ -1,0 +1,21 @@
+#![doc = include_str!("../README.md")]
+
+mod atlas;
+mod canvas;
+mod chart;
+mod coast;
+mod colour;
+mod error;
+mod figure;
+mod frame;
+mod report;
+mod ticks;
+
+pub use atlas::Atlas;
+pub use canvas::Canvas;
+pub use chart::Chart;
+pub use colour::ColourScale;
+pub use error::{Error, Result};
+pub use figure::Figure;
+pub use frame::Frame;
+pub use report::report;

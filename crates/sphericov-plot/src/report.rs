@@ -1,0 +1,99 @@
+//! The report page.
+
+mod charts;
+mod explorer;
+
+use sphericov::Domain;
+use sphericov_io::Model;
+
+use crate::figure::escape;
+use crate::ticks::short;
+use crate::{Atlas, Figure, Result};
+
+/// One HTML page that shows a model and needs nothing else, not even a network.
+pub fn report(model: &Model) -> Result<String> {
+    let (atlas, fit, description) = (Atlas::new(model, 480)?, model.covariance(), model.description());
+    let modes = fit.modes(Domain::Sampled)?;
+    let section = |heading: &str, words: &str, figures: &[Figure]| {
+        let figures: String = figures.iter().map(Figure::to_svg).collect();
+        if figures.is_empty() {
+            figures
+        } else {
+            format!(r#"<h2>{heading}</h2><p>{words}</p><div class="figures">{figures}</div>"#)
+        }
+    };
+    let warnings: String =
+        model.warnings()?.iter().map(|warning| format!("<li>{}</li>", escape(warning))).collect();
+    let mut patterns = (1..=modes.eigenvalues().len().min(6))
+        .map(|number| atlas.mode_of(&modes, number))
+        .collect::<Result<Vec<_>>>()?;
+    patterns.extend(charts::spectrum(&modes));
+    let parts = [
+        facts(model)?,
+        if warnings.is_empty() {
+            warnings
+        } else {
+            format!(r#"<h2>Warnings</h2><ul class="warnings">{warnings}</ul>"#)
+        },
+        section(
+            "Samples, mean and spread",
+            "Maps are faded where there are no samples nearby.",
+            &[atlas.samples(), atlas.mean()?, atlas.standard_deviation()?],
+        ),
+        explorer::section(&atlas, &modes)?,
+        section(
+            "Modes",
+            "The eigenfunctions of the covariance, orthonormal by area over the sampled region.",
+            &patterns,
+        ),
+        section(
+            "Lags",
+            "How far the field remembers itself at the same place, averaged over the region.",
+            charts::lag_decay(&atlas)?.as_slice(),
+        ),
+        section(
+            "Selection",
+            "Error on held-out data, as a share of that of estimating zero. Lower is better.",
+            &charts::selection(fit)?,
+        ),
+    ];
+    Ok(format!(
+        r#"<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
+<title>{name}: sphericov report</title><style>{}</style></head>
+<body><h1>Mean and covariance of {name}</h1>
+{}
+<footer>Made with sphericov. Coastlines from Natural Earth (public domain).</footer></body></html>
+"#,
+        include_str!("report/page.css"),
+        parts.join("\n"),
+        name = escape(description.value_name()),
+    ))
+}
+
+fn facts(model: &Model) -> Result<String> {
+    let (fit, description, mut rows) = (model.covariance(), model.description(), Vec::new());
+    let choice =
+        |summary: &sphericov::Summary| format!("{}, penalty {}", summary.operator, short(summary.penalty, 3));
+    if description.sample_count() > 0 {
+        let step = description.period().map_or(String::new(), |period| format!(", one each {period}"));
+        rows.push((
+            "Data",
+            format!("{} samples in {} fields{step}", description.sample_count(), description.field_count()),
+        ));
+    }
+    rows.push(("Mean", fit.mean().summary().map_or("taken as zero".to_owned(), choice)));
+    rows.push(("Covariance", choice(fit.summary(0)?)));
+    rows.push((
+        "Noise",
+        format!("standard deviation {} {}", short(fit.noise_variance().sqrt(), 3), description.units()),
+    ));
+    rows.extend(model.predictor().map(|predictor| ("Predictor", predictor.summary().to_string())));
+    Ok(format!(
+        "<table>{}</table>",
+        rows.iter()
+            .map(|(name, fact)| format!("<tr><th>{name}</th><td>{}</td></tr>", escape(fact)))
+            .collect::<String>()
+    ))
+}

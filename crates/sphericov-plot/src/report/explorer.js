@@ -1,0 +1,74 @@
+"use strict";
+{
+  const element = (id) => document.getElementById(id);
+  const data = JSON.parse(element("data").textContent);
+  const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
+  const modes = unpack(data.modes, Int16Array);
+  const places = unpack(data.places, Float32Array);
+  const presence = unpack(data.presence, Float32Array);
+  const lags = data.lags.map((text) => unpack(text, Float32Array));
+  const { columns, count } = data;
+  const rows = presence.length / columns;
+  const [left, top, width, height] = data.rectangle;
+  const svg = element("explorer").firstElementChild;
+
+  const perCell = (value) => Float64Array.from(presence, (_, cell) => value(cell));
+  const sum = (term) => {
+    let total = 0;
+    for (let k = 0; k < count; k++) total += term(k);
+    return total;
+  };
+  const variance = perCell((cell) => data.unit * sum((k) => lags[0][k * count + k] * modes[cell * count + k] ** 2));
+  const number = (x) => String(Number(x.toPrecision(3))).replace("-", "−");
+  const angle = (x, letters) => `${Number(Math.abs(x).toFixed(2))}°${letters[x < 0 ? 0 : 1]}`;
+  const name = (cell) => `${angle(places[2 * cell], "SN")} ${angle(places[2 * cell + 1], "WE")}`;
+
+  let chosen = variance.reduce((best, x, cell) => (presence[cell] === 1 && (presence[best] < 1 || x > variance[best]) ? cell : best), 0);
+  let values;
+
+  function draw() {
+    const lag = Number(element("lag").value);
+    const kind = element("kind").value;
+    const middle = lags[Math.abs(lag)];
+    const entry = (j, k) => (lag < 0 ? middle[k * count + j] : middle[j * count + k]);
+    const weights = Array.from({ length: count }, (_, j) => sum((k) => entry(j, k) * modes[chosen * count + k]));
+    values = perCell((cell) => data.unit * sum((k) => weights[k] * modes[cell * count + k]));
+    let peak = 1;
+    if (kind === "correlation") {
+      values = values.map((x, cell) => x / Math.sqrt(variance[cell]) / Math.sqrt(variance[chosen]) || 0);
+    } else {
+      peak = values.reduce((most, x, cell) => Math.max(most, Math.abs(x) * presence[cell]), 0) || 1;
+    }
+
+    const canvas = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
+    const pixels = new ImageData(columns, rows);
+    values.forEach((x, cell) => {
+      const colour = data.colours[Math.round(127 + 127 * Math.max(-1, Math.min(1, x / peak)))];
+      pixels.data.set([...colour.map((c) => 232 + (0.15 + 0.85 * presence[cell]) * (c - 232)), 255], 4 * cell);
+    });
+    canvas.getContext("2d").putImageData(pixels, 0, 0);
+    element("field").setAttribute("href", canvas.toDataURL());
+    element("mark").setAttribute("cx", left + (((chosen % columns) + 0.5) * width) / columns);
+    element("mark").setAttribute("cy", top + ((Math.floor(chosen / columns) + 0.5) * height) / rows);
+    element("heading").textContent = `${kind[0].toUpperCase()}${kind.slice(1)} with ${name(chosen)}${lag ? ` at lag ${lag}` : ""}`;
+    for (let i = 0; i < 5; i++) element(`tick${i}`).textContent = number((peak * (i - 2)) / 2);
+  }
+
+  function cellAt(event) {
+    const point = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
+    const [x, y] = [(point.x - left) / width, (point.y - top) / height];
+    const reach = data.round ? Math.hypot(x - 0.5, y - 0.5) : Math.max(Math.abs(x - 0.5), Math.abs(y - 0.5));
+    return reach < 0.5 ? Math.floor(y * rows) * columns + Math.floor(x * columns) : undefined;
+  }
+
+  svg.addEventListener("click", (event) => {
+    chosen = cellAt(event) ?? chosen;
+    draw();
+  });
+  svg.addEventListener("mousemove", (event) => {
+    const cell = cellAt(event);
+    element("reading").textContent = cell === undefined ? "" : `${name(cell)}: ${number(values[cell])}`;
+  });
+  for (const id of ["kind", "lag"]) element(id).addEventListener("change", draw);
+  draw();
+}
