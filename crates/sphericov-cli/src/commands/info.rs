@@ -1,0 +1,34 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use sphericov_io::Model;
+
+use crate::{console, describe};
+
+/// Show what a model was fitted to and what was chosen
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  sphericov info floats.model --json")]
+pub struct Args {
+    /// The model file
+    model: PathBuf,
+    /// Print JSON, with the selection curves
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let model = Model::open(&self.model)?;
+        if self.json {
+            let json = describe::json(&model)?;
+            return console::print(|out| writeln!(out, "{json:#}"));
+        }
+        let mut text = describe::lines(&model)?;
+        text += &format!(
+            "\nprojection  removed a negative mass of {}",
+            describe::short(model.covariance().negative_mass()?)
+        );
+        text.extend(model.warnings()?.iter().map(|warning| format!("\nwarning     {warning}")));
+        console::print(|out| writeln!(out, "{text}"))
+    }
+}

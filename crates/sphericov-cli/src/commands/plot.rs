@@ -1,0 +1,66 @@
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use sphericov::Point;
+use sphericov_io::Model;
+use sphericov_plot::Atlas;
+
+use crate::{console, options, values};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Map {
+    Samples,
+    Mean,
+    Sd,
+    Variance,
+    Mode,
+    Covariance,
+    Correlation,
+}
+
+/// Draw one map as PNG or SVG
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  sphericov plot floats.model --map mode --mode 2 -o mode2.png\n  sphericov plot floats.model --map correlation --point 0,-140 --lag 1 -o nino.svg"
+)]
+pub struct Args {
+    /// The model file
+    model: PathBuf,
+    /// The picture to write, ending in .png or .svg
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// What to draw
+    #[arg(long, default_value = "sd")]
+    map: Map,
+    /// Which mode, from 1
+    #[arg(long, value_name = "K", default_value_t = 1)]
+    mode: usize,
+    /// The place that a covariance or correlation is with
+    #[arg(long, value_name = "LAT,LON", value_parser = values::point, allow_hyphen_values = true)]
+    point: Option<Point>,
+    /// The number of time steps by which the map is later than that place
+    #[arg(long, value_name = "H", default_value_t = 0, allow_negative_numbers = true)]
+    lag: i64,
+    /// The map's nominal width
+    #[arg(long, value_name = "PIXELS", default_value_t = 700, value_parser = clap::value_parser!(u16).range(100..=2000))]
+    width: u16,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        options::check_target(&self.output, std::slice::from_ref(&self.model))?;
+        let model = Model::open(&self.model)?;
+        let (atlas, point) =
+            (Atlas::new(&model, self.width.into())?, self.point.context("this map needs --point LAT,LON"));
+        let figure = match self.map {
+            Map::Samples => atlas.samples(),
+            Map::Mean => atlas.mean()?,
+            Map::Sd => atlas.standard_deviation()?,
+            Map::Variance => atlas.variance()?,
+            Map::Mode => atlas.mode(self.mode)?,
+            Map::Covariance => atlas.covariance(point?, self.lag)?,
+            Map::Correlation => atlas.correlation(point?, self.lag)?,
+        };
+        Ok(console::writing(|| figure.save(&self.output))?)
+    }
+}

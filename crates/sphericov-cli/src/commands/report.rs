@@ -1,0 +1,32 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use sphericov_io::{Model, write_atomically};
+
+use crate::{console, options};
+
+/// Write one self-contained page of maps and charts
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  sphericov report floats.model -o report.html")]
+pub struct Args {
+    /// The model file
+    model: PathBuf,
+    /// The page to write
+    #[arg(short, long, value_name = "FILE", default_value = "report.html")]
+    output: PathBuf,
+}
+
+pub fn write(model: &Model, path: &Path) -> Result<()> {
+    console::show_progress("drawing the report", 0.0);
+    let page = sphericov_plot::report(model)?;
+    Ok(console::writing(|| write_atomically(path, |out| out.write_all(page.as_bytes())))?)
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        options::check_target(&self.output, std::slice::from_ref(&self.model))?;
+        write(&Model::open(&self.model)?, &self.output)?;
+        console::note(format_args!("wrote {}", self.output.display()));
+        Ok(())
+    }
+}
