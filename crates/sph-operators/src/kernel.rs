@@ -72,10 +72,7 @@ impl Kernel {
 
     /// Replaces each squared chord distance by the kernel's value there.
     pub fn map_squared_chords(&self, values: &mut [f64]) {
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || self.map(values),
-        );
+        pulp::Arch::new().dispatch(Map(self, values));
     }
 
     /// Writes the matrix of values between two lists of points, column after column.
@@ -90,20 +87,7 @@ impl Kernel {
         if height == 0 {
             return Ok(());
         }
-        // Short columns are mapped several at a time, to keep the vector loop long.
-        let group = 512usize.div_ceil(height);
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                let mut columns = columns.iter();
-                for panel in matrix.chunks_mut(group * height) {
-                    for (column, v) in panel.chunks_exact_mut(height).zip(&mut columns) {
-                        squared_chords(&axes, v, column);
-                    }
-                    self.map(panel);
-                }
-            },
-        );
+        pulp::Arch::new().dispatch(Fill { kernel: self, axes: &axes, height, columns, matrix });
         Ok(())
     }
 
@@ -131,6 +115,42 @@ impl Kernel {
             Shape::Table(ref table) => {
                 table.map(values, self.support.map_or(f64::INFINITY, |radius| radius * radius))
             }
+        }
+    }
+}
+
+// Named types, not closures: a closure's call shim may stay out of line, and lose the vector instructions.
+struct Map<'a>(&'a Kernel, &'a mut [f64]);
+
+struct Fill<'a> {
+    kernel: &'a Kernel,
+    axes: &'a [f64],
+    height: usize,
+    columns: &'a Points,
+    matrix: &'a mut [f64],
+}
+
+impl pulp::WithSimd for Map<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        self.0.map(self.1);
+    }
+}
+
+impl pulp::WithSimd for Fill<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        // Short columns are mapped several at a time, to keep the vector loop long.
+        let mut columns = self.columns.iter();
+        for panel in self.matrix.chunks_mut(512usize.div_ceil(self.height) * self.height) {
+            for (column, v) in panel.chunks_exact_mut(self.height).zip(&mut columns) {
+                squared_chords(self.axes, v, column);
+            }
+            self.kernel.map(panel);
         }
     }
 }

@@ -40,13 +40,14 @@ impl Conditioned<'_> {
     pub fn predict(&self, field: i64, season: Option<f64>, points: &Points) -> Result<Vec<Prediction>> {
         let (mean, unit) = (self.mean(season, points)?, self.predictor.unit);
         let (kriging, values) = self.kriging(field, points)?;
-        let (found, variances) = kriging.predict(dense::column(&values))?;
-        let prediction = |(i, variance): (usize, f64)| Prediction {
-            mean: mean[i] + unit * found[(i, 0)],
-            sd: unit * variance.sqrt(),
-            sd_observed: unit * (variance + kriging.sites.noise[values.len() + i]).sqrt(),
+        let found = kriging.predict(dense::column(&values))?;
+        let size = unit * self.spread(&kriging, field, found.surprise);
+        let prediction = |(i, variance): (usize, &f64)| Prediction {
+            mean: mean[i] + unit * found.means[(i, 0)],
+            sd: size * variance.sqrt(),
+            sd_observed: size * (variance + kriging.sites.noise[values.len() + i]).sqrt(),
         };
-        Ok(variances.into_iter().enumerate().map(prediction).collect())
+        Ok(found.variances.iter().enumerate().map(prediction).collect())
     }
 
     /// Draws the field, without noise, from its conditional distribution: a row for each point and a column for each
@@ -72,13 +73,24 @@ impl Conditioned<'_> {
             rng.set_word_pos((draw as u128) << 36);
             rng
         };
-        // Matheron's rule: an unconditional draw, plus the kriging of how far it misses the given values.
+        // Matheron's rule: the prediction, plus the error that kriging makes on an unconditional draw.
         let draws = kriging.draw(&mut (0..count).map(stream).collect::<Vec<_>>())?;
-        let corrections =
-            kriging.predict(Mat::from_fn(values.len(), count, |i, j| values[i] - draws[(i, j)]).as_ref())?.0;
-        Ok(Mat::from_fn(points.len(), count, |i, j| {
-            mean[i] + self.predictor.unit * (draws[(values.len() + i, j)] + corrections[(i, j)])
-        }))
+        let found = kriging.predict(
+            Mat::from_fn(values.len(), count + 1, |i, j| if j == 0 { values[i] } else { draws[(i, j - 1)] })
+                .as_ref(),
+        )?;
+        let (means, spread) = (&found.means, self.spread(&kriging, field, found.surprise));
+        let anomaly =
+            |i: usize, j: usize| means[(i, 0)] + spread * (draws[(values.len() + i, j)] - means[(i, j + 1)]);
+        Ok(Mat::from_fn(points.len(), count, |i, j| mean[i] + self.predictor.unit * anomaly(i, j)))
+    }
+
+    /// The factor on standard deviations. Given samples count for less the longer ago they were.
+    fn spread(&self, kriging: &Kriging, key: i64, surprise: f64) -> f64 {
+        let nearest =
+            kriging.runs.iter().map(|run| kriging.sites.steps[run.start].abs_diff(key)).min().unwrap_or(0);
+        let relevance = kriging.sites.persistence.abs().powf(nearest as f64);
+        self.predictor.spread.given(relevance * surprise, relevance * kriging.given() as f64).sqrt()
     }
 
     fn mean(&self, season: Option<f64>, points: &Points) -> Result<Vec<f64>> {

@@ -74,6 +74,14 @@ pub(crate) struct Kriging {
     pub mixing: Vec<Mat<f64>>,
 }
 
+pub(crate) struct Kriged {
+    /// A row for each target.
+    pub means: Mat<f64>,
+    pub variances: Vec<f64>,
+    /// The squared Mahalanobis distance of the first column of given values.
+    pub surprise: f64,
+}
+
 impl Kriging {
     pub fn given(&self) -> usize {
         self.runs.last().map_or(0, |run| run.end)
@@ -87,8 +95,8 @@ impl Kriging {
         self.mixing[0].ncols()
     }
 
-    /// The predictions from each column of given values, a row for each target, and each target's variance.
-    pub fn predict(&self, values: MatRef<f64>) -> Result<(Mat<f64>, Vec<f64>)> {
+    /// Predicts from each column of given values.
+    pub fn predict(&self, values: MatRef<f64>) -> Result<Kriged> {
         let (sites, given, latent) = (&self.sites, self.given(), self.latent());
         // The loadings on the latent normals, with the values beside them.
         let mut known = Mat::zeros(given, latent + values.ncols());
@@ -174,7 +182,8 @@ impl Kriging {
         };
         let variances: Vec<Vec<f64>> =
             dense::row_chunks(means.as_mut(), 128).map(chunk).collect::<Result<_>>()?;
-        Ok((means, variances.concat()))
+        let surprise = white.col(latent).squared_norm_l2() - normal.col(latent).transpose() * scores.col(0);
+        Ok(Kriged { means, variances: variances.concat(), surprise: surprise.max(0.0) })
     }
 
     /// Unconditional draws at all sites, a column each, with noise on the given ones.

@@ -19,6 +19,7 @@ pub struct Predictor {
     /// The variation of log s, then the modes. Nothing for the isotropic model.
     pub(crate) functions: Option<Expansion>,
     pub(crate) residual: Residual,
+    pub(crate) spread: Spread,
     pub(crate) dynamics: Option<Dynamics>,
     pub(crate) summary: PredictorSummary,
 }
@@ -29,6 +30,8 @@ sphere_core::checked_serde!(Predictor, |predictor| {
         && predictor.unit.is_finite()
         && modes <= train::MOST_MODES
         && predictor.residual.is_valid()
+        && predictor.spread.factor > 0.0
+        && predictor.spread.variability >= 0.0
         && predictor.functions.as_ref().map_or(1, Expansion::count) == modes + 1
         && predictor
             .dynamics
@@ -44,6 +47,23 @@ pub(crate) struct Dynamics {
     pub transition: Mat<f64>,
     /// The Matérn field's correlation over one step.
     pub persistence: f64,
+}
+
+/// Some fields are rougher than others: each has its whole covariance multiplied by an inverse-gamma variable.
+#[derive(Debug, Clone, Copy)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Spread {
+    /// That variable's mean and squared coefficient of variation, as found on held-out fields.
+    pub factor: f64,
+    pub variability: f64,
+}
+
+impl Spread {
+    /// Its mean given a squared Mahalanobis distance over this many samples.
+    pub fn given(self, surprise: f64, count: f64) -> f64 {
+        let weight = self.variability / (2.0 + 2.0 * self.variability);
+        (self.factor + weight * surprise) / (1.0 + weight * count)
+    }
 }
 
 /// What the fit of a [`Predictor`] chose.

@@ -12,6 +12,7 @@ use objective::{Penalties, State};
 use sphericov::internal::Monitor;
 use sphericov::{Covariance, Error, Result, Samples};
 
+use crate::predictor::Spread;
 use crate::{Predictor, PredictorParams, PredictorSummary};
 
 pub(crate) const MOST_MODES: usize = 32;
@@ -21,7 +22,13 @@ const STAGE: &str = "fitting the predictor";
 
 pub(crate) fn fit(params: &PredictorParams, estimate: &Covariance, samples: &Samples) -> Result<Predictor> {
     params.monitor.report(STAGE, 0.0)?;
-    let mut residuals = estimate.mean().held_out_residuals(samples)?;
+    // A flexible mean follows its own samples, so their plain residuals understate the error on new ones.
+    let (mut residuals, leverages) =
+        (estimate.mean().residuals(samples)?, estimate.mean().leverages(samples)?);
+    residuals
+        .iter_mut()
+        .zip(&leverages)
+        .for_each(|(residual, leverage)| *residual /= (1.0 - leverage).max(1e-3));
     let unit = (faer::ColRef::from_slice(&residuals).norm_l2() / (residuals.len() as f64).sqrt()).max(1e-150);
     residuals.iter_mut().for_each(|x| *x /= unit);
     let training = Training::new(samples, &residuals, params.seed)?;
@@ -36,6 +43,7 @@ pub(crate) fn fit(params: &PredictorParams, estimate: &Covariance, samples: &Sam
     }
     let all: Vec<&Group> = training.groups.iter().collect();
     let (mut state, mut scores, mut functions) = (objective::isotropic(&training, &all)?, Vec::new(), None);
+    let mut spread = Spread { factor: 1.0, variability: 0.0 };
     let (held_out, kept): (Vec<&Group>, Vec<&Group>) = all.iter().partition(|group| group.held_out);
     if !params.isotropic && samples.fields().len() >= LEAST_FIELDS && held_out.len() >= 2 && !kept.is_empty()
     {
@@ -49,6 +57,11 @@ pub(crate) fn fit(params: &PredictorParams, estimate: &Covariance, samples: &Sam
             scores: Vec::new(),
         };
         let best = search.run(&state)?;
+        spread = measure_spread(&search.held_out, &best.surprises);
+        if leverages.iter().any(|&leverage| leverage > 0.0) {
+            // Given samples may then be ones that the mean has followed, which would pass for a calm field.
+            spread.variability = 0.0;
+        }
         if let Some(penalties) = best.penalties {
             state = objective::refine(Some((&basis, penalties)), &all, &best.state, 60)?;
             functions = Some(basis.functions(&state));
@@ -63,8 +76,15 @@ pub(crate) fn fit(params: &PredictorParams, estimate: &Covariance, samples: &Sam
         scale: residual.scale(),
         scores,
     };
-    let mut predictor =
-        Predictor { mean: estimate.mean().clone(), unit, functions, residual, dynamics: None, summary };
+    let mut predictor = Predictor {
+        mean: estimate.mean().clone(),
+        unit,
+        functions,
+        residual,
+        spread,
+        dynamics: None,
+        summary,
+    };
     if estimate.max_lag() > 0 {
         params.monitor.report(STAGE, 0.9)?;
         predictor.dynamics = Some(temporal::fit(&predictor, samples, &residuals)?);
@@ -72,12 +92,30 @@ pub(crate) fn fit(params: &PredictorParams, estimate: &Covariance, samples: &Sam
     Ok(predictor)
 }
 
-/// A model fitted to the kept groups, with its loss on each held-out one.
+/// How the squared Mahalanobis distances of held-out groups depart from their chi-squared law.
+fn measure_spread(groups: &[&Group], surprises: &[f64]) -> Spread {
+    let sizes = || groups.iter().map(|group| group.values.len() as f64);
+    let factor = (surprises.iter().sum::<f64>() / sizes().sum::<f64>()).clamp(0.5, 4.0);
+    // On a log scale, where one wild field counts for little. Chance alone gives a variance of 2/(r − 1).
+    let logs: Vec<(f64, f64)> = surprises
+        .iter()
+        .zip(sizes())
+        .filter(|(_, size)| *size >= 4.0)
+        .map(|(q, size)| ((q / size).max(1e-3).ln() + 1.0 / size, size))
+        .collect();
+    let centre = logs.iter().map(|log| log.0).sum::<f64>() / logs.len() as f64;
+    let excess = logs.iter().map(|(log, size)| (log - centre).powi(2) - 2.0 / (size - 1.0)).sum::<f64>()
+        / logs.len().max(10) as f64;
+    Spread { factor, variability: excess.clamp(0.0, 0.5) }
+}
+
+/// A model fitted to the kept groups, with its loss and squared Mahalanobis distance on each held-out one.
 #[derive(Clone)]
 struct Trial {
     state: State,
     penalties: Option<Penalties>,
     losses: Vec<f64>,
+    surprises: Vec<f64>,
 }
 
 impl Trial {
@@ -110,7 +148,7 @@ struct Search<'a> {
 impl Search<'_> {
     fn run(&mut self, isotropic: &State) -> Result<Trial> {
         let isotropic = self.trial(isotropic, None)?;
-        let start = Penalties { modes: 10.0, level: 10.0 };
+        let start = Penalties { modes: 20.0, level: 2.0 };
         let scaled = self.trial(&self.basis.widen(&isotropic.state, 0), Some(start))?;
         let scaled = self.tune(scaled, |penalties| &mut penalties.level)?;
         let mut best = self.trial(&self.basis.widen(&scaled.state, 8), scaled.penalties)?;
@@ -157,7 +195,7 @@ impl Search<'_> {
         let steps = if start.modes() == 0 { 25 } else { 50 };
         let state =
             objective::refine(penalties.map(|penalties| (self.basis, penalties)), &self.kept, start, steps)?;
-        let losses = objective::losses(penalties.map(|_| self.basis), &self.held_out, &state)?;
+        let (losses, surprises) = objective::losses(penalties.map(|_| self.basis), &self.held_out, &state)?;
         let score = losses.iter().sum::<f64>()
             / self.held_out.iter().map(|group| group.values.len()).sum::<usize>() as f64;
         let name = match penalties {
@@ -174,6 +212,6 @@ impl Search<'_> {
             self.baseline = score;
         }
         self.scores.push((name, score - self.baseline));
-        Ok(Trial { state, penalties, losses })
+        Ok(Trial { state, penalties, losses, surprises })
     }
 }

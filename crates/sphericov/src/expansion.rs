@@ -86,6 +86,32 @@ pub(crate) fn sum(kernel: &Kernel, centres: &Points, coefficients: MatRef<f64>, 
     values
 }
 
+/// The kernel matrix of some points times a vector, with each entry made once for both of its places.
+pub(crate) fn symmetric_sum(kernel: &Kernel, points: &Points, vector: &[f64]) -> Vec<f64> {
+    const SIDE: usize = 128;
+    const LEAVES: usize = 16;
+    let parts: Vec<Points> = (0..points.len())
+        .step_by(SIDE)
+        .map(|first| points.select(first..points.len().min(first + SIDE)))
+        .collect();
+    let leaf = |leaf: usize| {
+        let (mut sums, mut tile) = (vec![0.0; points.len()], Tile::new(kernel, points, &points.select([])));
+        for (i, j) in (leaf..parts.len()).step_by(LEAVES).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            tile.refill(kernel, &parts[i], &parts[j]);
+            for (out, matrix, from) in [(i, tile.view(), j), (j, tile.view().transpose(), i)]
+                .into_iter()
+                .take(1 + usize::from(i != j))
+            {
+                let (out, from) =
+                    (&mut sums[out * SIDE..][..matrix.nrows()], &vector[from * SIDE..][..matrix.ncols()]);
+                dense::add_product(dense::column_mut(out), 1.0, matrix, dense::column(from));
+            }
+        }
+        sums
+    };
+    dense::reduce(0..LEAVES, &leaf, &|sums, part| dense::add_scaled(sums, 1.0, &part))
+}
+
 /// Hands the values on each patch of the points, with their indices, to `take`.
 fn by_patch<T: Send>(
     kernel: &Kernel,

@@ -132,17 +132,17 @@ impl Mean {
         Ok(residuals)
     }
 
-    /// For the samples that the mean was fitted to, about the residuals they would have had if each had been left
-    /// out. A flexible mean follows its own samples, so their plain residuals understate the error on new ones.
-    pub fn held_out_residuals(&self, samples: &Samples) -> Result<Vec<f64>> {
-        let (mut residuals, mut leverage) = (self.residuals(samples)?, vec![0.0; samples.sample_count()]);
+    /// For the samples that the mean was fitted to, about how far it moves at each with that sample's value; all
+    /// zero for a smooth mean. A residual over one minus its leverage is what it would be with the sample left out.
+    pub fn leverages(&self, samples: &Samples) -> Result<Vec<f64>> {
+        check_dimension(self.dimension, samples.dimension())?;
+        let mut leverages = vec![0.0; samples.sample_count()];
         for (index, term) in self.terms.iter().enumerate() {
-            let pooled = Pooled::new(samples, &residuals, index)?;
+            let pooled = Pooled::new(samples, &samples.values, index)?;
             let ridge = term.summary.penalty / sphere_core::surface_area(self.dimension);
             let per_weight = local::leverage_per_weight(&term.field.kernel, &pooled, ridge)?;
-            pooled.spread(samples, &per_weight, &mut leverage);
+            pooled.spread(samples, &per_weight, &mut leverages);
         }
-        residuals.iter_mut().zip(leverage).for_each(|(residual, h)| *residual /= (1.0 - h).max(1e-3));
-        Ok(residuals)
+        Ok(leverages)
     }
 }

@@ -19,6 +19,16 @@ pub struct Region {
     area: f64,
 }
 
+/// A quantile of the distance from a place to its `rank`th nearest neighbour.
+pub(crate) fn spacing(places: &Points, tree: &Neighbours, rank: usize, quantile: f64) -> f64 {
+    let gap = |i: usize| {
+        tree.nearest(&places[i], rank + 1, |_| true).last().map_or(0.0, |&j| chord(&places[i], &places[j]))
+    };
+    let mut gaps: Vec<f64> = spread(places.len(), 2000).map(gap).collect();
+    gaps.sort_by(f64::total_cmp);
+    gaps.get((quantile * gaps.len() as f64) as usize).copied().unwrap_or(0.0)
+}
+
 impl Region {
     /// The region around some distinct places, such as [`Covariance::places`](crate::Covariance::places).
     ///
@@ -31,14 +41,11 @@ impl Region {
     pub fn around(places: &Points) -> Result<Self> {
         check_dimension(2, places.dimension())?;
         let tree = Neighbours::new(places);
-        let gap = |i: usize| {
-            tree.nearest(&places[i], 5, |_| true).last().map_or(0.0, |&j| chord(&places[i], &places[j]))
-        };
-        let mut gaps: Vec<f64> = spread(places.len(), 2000).map(gap).collect();
-        gaps.sort_by(f64::total_cmp);
-        let radius = (0.75 * gaps.get(gaps.len() * 9 / 10).ok_or(Error::Empty)?)
-            .max(crate::search::extent(places) / 60.0)
-            .max(3e-4);
+        if places.is_empty() {
+            return Err(Error::Empty);
+        }
+        let radius =
+            (0.75 * spacing(places, &tree, 4, 0.9)).max(crate::search::extent(places) / 60.0).max(3e-4);
         let mut region = Self { places: places.clone(), tree, radius, nodes: Points::default(), area: 0.0 };
 
         // Down the HEALPix quadtree, only through cells that may reach the region.

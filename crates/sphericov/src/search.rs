@@ -104,21 +104,26 @@ pub(crate) fn candidate(places: &Points, nu: f64, step: i32) -> Result<Matern> {
 }
 
 /// Searches the scale for each smoothness in turn, each from the best scale so far and at most `widest` doublings
-/// up. A later smoothness must do better by `margin` of what the best so far explains.
+/// up. `score` also gives a handicap, and an infinite score rules an operator out.
+/// A later smoothness must do better by `margin` of what the best so far explains.
 pub(crate) fn best_operator(
     places: &Points,
     smoothness: &[(f64, f64)],
     widest: i32,
-    score: &mut dyn FnMut(&Kernel, f64) -> Result<f64>,
+    score: &mut dyn FnMut(&Kernel, f64) -> Result<(f64, f64)>,
 ) -> Result<(Matern, Vec<(String, f64)>)> {
+    // A scale below the spacing of the places would fit each alone, and say nothing of what lies between.
+    let spacing = crate::region::spacing(places, &sphere_core::Neighbours::new(places), 1, 0.5);
+    let narrowest = ((spacing / (0.4 * extent(places))).log2().ceil() as i32).clamp(-5, 0);
     let (mut best, mut tried) = ((f64::INFINITY, smoothness[0].0, 0), Vec::new());
     for &(nu, margin) in smoothness {
         let from = best.2;
-        let (step, scores) = walk((-5 - from, widest - from), 1, &mut |step| {
+        let (step, scores) = walk((narrowest - from, widest - from), 1, &mut |step| {
             let operator = candidate(places, nu, from + step)?;
-            let found = score(&operator.kernel()?, tried.len() as f64 / (3 * smoothness.len() + 2) as f64)?;
-            tried.push((operator.name(), found));
-            Ok(found)
+            let (found, handicap) =
+                score(&operator.kernel()?, tried.len() as f64 / (3 * smoothness.len() + 2) as f64)?;
+            tried.extend(found.is_finite().then(|| (operator.name(), found)));
+            Ok(found + handicap)
         })?;
         if scores[&step] < best.0 - TIE - margin * (1.0 - best.0).max(0.0) {
             best = (scores[&step], nu, from + step);

@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 use rkhs_solve::dense;
-use sphericov::Result;
+use sphericov::{Matern, Operator, Result};
 
 use super::groups::Group;
 use crate::sites::{LEAST_NOISE, Residual};
@@ -23,7 +23,8 @@ pub(super) struct Likelihood<'a> {
     functions: Mat<f64>,
     sizes: Vec<(f64, f64)>,
     /// For each pair, the Matérn part and its derivative by the log scale.
-    pairs: Vec<(f64, f64)>,
+    values: Vec<f64>,
+    slopes: Vec<f64>,
     lower: Mat<f64>,
     white: Vec<f64>,
 }
@@ -45,29 +46,38 @@ impl<'a> Likelihood<'a> {
             functions.get(1.., ..),
         );
         let rate = (2.0 * residual.nu).sqrt() / residual.scale();
-        let (mut pairs, mut chords) = (Vec::with_capacity(group.chords.len()), group.chords.iter());
+        let x = |chord: &f64| rate * chord;
+        let mut values: Vec<f64> = group.chords.iter().map(|chord| x(chord).powi(2)).collect();
+        Matern::new(0.5, 1.0)?.kernel()?.map_squared_chords(&mut values);
+        let (mut slopes, mut next) = (vec![0.0; values.len()], 0);
+        // The kernel is (1 + ax + bx²)e^(−x).
+        let (a, b) = (f64::from(residual.nu > 1.0), f64::from(residual.nu > 2.0) / 3.0);
         for (k, &(sd, noise)) in sizes.iter().enumerate() {
-            let column = covariance.col_as_slice_mut(k);
+            let (column, pairs) = (covariance.col_as_slice_mut(k), next..next + size - k - 1);
             column[k] += sd * sd + noise;
-            for ((entry, other), chord) in column[k + 1..].iter_mut().zip(&sizes[k + 1..]).zip(&mut chords) {
-                let x = (rate * chord).min(200.0);
-                let (value, slope) = match residual.nu {
-                    0.5 => (1.0, x),
-                    1.5 => (1.0 + x, x * x),
-                    _ => (1.0 + x + x * x / 3.0, x * x * (1.0 + x) / 3.0),
-                };
-                let factor = sd * other.0 * (-x).exp();
-                *entry += factor * value;
-                pairs.push((factor * value, factor * slope));
+            next = pairs.end;
+            let outputs =
+                column[k + 1..].iter_mut().zip(&mut values[pairs.clone()]).zip(&mut slopes[pairs.clone()]);
+            for (((entry, value), slope), (other, chord)) in
+                outputs.zip(sizes[k + 1..].iter().zip(&group.chords[pairs]))
+            {
+                let (x, factor) = (x(chord), sd * other.0 * *value);
+                (*value, *slope) =
+                    (factor * (1.0 + x * (a + b * x)), factor * x * (1.0 - a + x * (a - 2.0 * b + b * x)));
+                *entry += *value;
             }
         }
         let (lower, mut white) = (dense::cholesky(covariance.as_ref())?, group.values.clone());
         dense::solve_lower(lower.as_ref(), dense::column_mut(&mut white));
-        Ok(Self { group, residual, functions, sizes, pairs, lower, white })
+        Ok(Self { group, residual, functions, sizes, values, slopes, lower, white })
     }
 
     pub fn loss(&self) -> f64 {
         self.white.iter().enumerate().map(|(j, z)| self.lower[(j, j)].ln() + 0.5 * z * z).sum()
+    }
+
+    pub fn surprise(&self) -> f64 {
+        dense::dot(&self.white, &self.white)
     }
 
     pub fn gradient(mut self) -> Gradient {
@@ -90,7 +100,8 @@ impl<'a> Likelihood<'a> {
 
         let mut functions = Mat::zeros(self.functions.nrows(), size);
         dense::set_product(functions.get_mut(1.., ..), 1.0, self.functions.get(1.., ..), w.as_ref());
-        let (mut by_sd, mut residual, mut pairs) = (vec![0.0; size], [0.0; 4], self.pairs.iter());
+        let (mut by_sd, mut residual, mut pairs) =
+            (vec![0.0; size], [0.0; 4], self.values.iter().zip(&self.slopes));
         for (k, &(sd, noise)) in self.sizes.iter().enumerate() {
             let column = w.col_as_slice(k);
             let mut own = by_sd[k] + column[k] * sd * sd;

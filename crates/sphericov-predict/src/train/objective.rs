@@ -54,7 +54,7 @@ pub(super) fn isotropic(training: &Training, groups: &[&Group]) -> Result<State>
     };
     let best = |states: Vec<State>| {
         let scored =
-            states.into_iter().map(|state| Ok((losses(None, &some, &state)?.iter().sum::<f64>(), state)));
+            states.into_iter().map(|state| Ok((losses(None, &some, &state)?.0.iter().sum::<f64>(), state)));
         Ok::<_, sphericov::Error>(
             scored
                 .collect::<Result<Vec<_>>>()?
@@ -70,12 +70,15 @@ pub(super) fn isotropic(training: &Training, groups: &[&Group]) -> Result<State>
     refine(None, groups, &best(vec![fit(0.5)?, fit(1.5)?, fit(2.5)?])?, 15)
 }
 
-pub(super) fn losses(basis: Option<&Basis>, groups: &[&Group], state: &State) -> Result<Vec<f64>> {
+/// Each group's loss, and its squared Mahalanobis distance.
+pub(super) fn losses(
+    basis: Option<&Basis>,
+    groups: &[&Group],
+    state: &State,
+) -> Result<(Vec<f64>, Vec<f64>)> {
     let at_places = at_places(basis, state);
-    groups
-        .par_iter()
-        .map(|group| Ok(Likelihood::new(group, at_places.as_ref().map(Mat::as_ref), &state.residual)?.loss()))
-        .collect()
+    let likelihood = |group| Likelihood::new(group, at_places.as_ref().map(Mat::as_ref), &state.residual);
+    groups.par_iter().map(|group| likelihood(group).map(|part| (part.loss(), part.surprise()))).collect()
 }
 
 fn at_places(basis: Option<&Basis>, state: &State) -> Option<Mat<f64>> {

@@ -89,7 +89,7 @@ impl<'a> Selection<'a> {
         self.resolved_curve(&search::candidate(&places, 1.5, 0)?.kernel()?, false)?;
         search::best_operator(&places, &[(1.5, 0.0), (2.5, 0.0), (0.5, 0.0)], 2, &mut |kernel, done| {
             self.settings.monitor.report("choosing the mean's operator", done)?;
-            Ok(self.curve(kernel, false)?.0.score)
+            Ok((self.curve(kernel, false)?.0.score, 0.0))
         })
     }
 

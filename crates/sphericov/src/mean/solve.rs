@@ -45,9 +45,7 @@ pub(super) fn solve(
     } else {
         let tolerance = if compact { settings.tolerance.unwrap_or(1e-10) } else { settings.tolerance() };
         let free = MatrixFree::new(pooled.weights.len(), |x| {
-            expansion::sum(&smoother.kernel, &pooled.places, dense::column(x), &pooled.places)
-                .col_as_slice(0)
-                .to_vec()
+            expansion::symmetric_sum(&smoother.kernel, &pooled.places, x)
         });
         match sparse {
             Some(_) => iterate(
@@ -136,6 +134,10 @@ fn low_rank(
         settings.monitor.report(STAGE, ladder.error().min(1.0).ln() / settings.tolerance().ln())?;
         landmarks.grow(rank)?;
         let features = Features::new(&landmarks, false)?;
+        // With the ridge this far below the last feature, the rank would have to grow many times over.
+        if budget.is_finite() && rank > 150 && features.eigenvalues[features.rank() - 1] > 10.0 * ridge {
+            break;
+        }
         let (gram, loads) = normal_equations(&features, &everywhere, &pooled.weights, &pooled.values);
         let field = features.combine(dense::column(&dense::solve_shifted(gram.as_ref(), |_| ridge, &loads)?));
         previous.resize_with(features.rank(), 1, |_, _| 0.0);

@@ -102,13 +102,18 @@ impl<'a> Pairs<'a> {
         chunks
     }
 
-    /// The weighted sum of the squared products.
+    /// The weighted sum of the squared products, or its expectation under a mask.
     pub(super) fn energy(&self, values: &[f64]) -> f64 {
         let power = |rows: &Range<usize>, k: i32| values[rows.clone()].iter().map(|x| x.powi(k)).sum::<f64>();
+        let share = self
+            .mask
+            .map_or(1.0, |mask| (if mask.inside { 1 } else { mask.folds - 1 }) as f64 / mask.folds as f64);
         let squares = |block: &Block| if self.lag == 0 { power(&block.later, 4) } else { 0.0 };
         self.blocks
             .iter()
-            .map(|block| block.weight * (power(&block.later, 2) * power(&block.earlier, 2) - squares(block)))
+            .map(|block| {
+                share * block.weight * (power(&block.later, 2) * power(&block.earlier, 2) - squares(block))
+            })
             .sum()
     }
 

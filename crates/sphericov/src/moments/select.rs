@@ -17,8 +17,16 @@ use crate::search::{self, Curve};
 use crate::settings::Settings;
 use crate::{Result, Samples};
 
-/// The ranks at which operators are compared, and at which a penalty is sought in turn.
+/// The rank at which operators are compared.
 const OPERATOR_RANK: usize = 256;
+/// A kernel that this rank holds less of cannot be judged by it, and would need thousands of features to fit.
+const LEAST_CAPTURED: f64 = 0.9;
+/// What a kernel must gain in score for each unit of its trace beyond that rank, so that chance does not pick a
+/// costly one when there is little to explain.
+const HANDICAP: f64 = 0.005;
+/// Operators are compared on only as many folds as hold out this many samples.
+const OPERATOR_SAMPLES: usize = 12_000;
+/// The ranks at which a penalty is sought in turn.
 const PENALTY_RANKS: [usize; 3] = [256, 512, 1024];
 /// Larger data are thinned to about this many samples, or to this many places if they lie on a grid.
 const MOST_SAMPLES: usize = 60_000;
@@ -64,8 +72,9 @@ impl<'a> Selection<'a> {
     pub fn operator(&mut self) -> Result<(Matern, Vec<(String, f64)>)> {
         let (samples, mut freedom) = (&*self.samples, self.freedom);
         let pairs = Pairs::new(samples, 0)?;
-        let (folds, weights) =
+        let (mut folds, weights) =
             (pairs.split(self.settings.folds, self.settings.seed), samples.place_weights());
+        folds.truncate((OPERATOR_SAMPLES * folds.len()).div_ceil(samples.sample_count()));
         // The roughest kernel needs by far the largest basis, so it has to earn its place.
         let best = search::best_operator(
             &samples.places,
@@ -75,7 +84,11 @@ impl<'a> Selection<'a> {
                 self.settings.monitor.report("choosing the covariance's operator", done)?;
                 let features =
                     self.features(&mut Landmarks::new(kernel, &samples.places, &weights)?, OPERATOR_RANK)?;
-                Ok(self.curve(&pairs, &folds, &features, &mut freedom, false)?.score)
+                let captured = features.eigenvalues.iter().sum::<f64>() / kernel.at(0.0);
+                if captured < LEAST_CAPTURED {
+                    return Ok((f64::INFINITY, 0.0));
+                }
+                Ok((self.curve(&folds, &features, &mut freedom, false)?.score, HANDICAP * (1.0 - captured)))
             },
         );
         self.freedom = freedom;
@@ -100,7 +113,6 @@ impl<'a> Selection<'a> {
                 .report("choosing the covariance's penalty", lag as f64 / (lags + 1) as f64)?;
             let pairs = Pairs::new(samples, lag)?;
             let curve = self.curve(
-                &pairs,
                 &pairs.split(self.settings.folds, self.settings.seed),
                 &features,
                 &mut freedom,
@@ -136,7 +148,6 @@ impl<'a> Selection<'a> {
 
     fn curve(
         &self,
-        pairs: &Pairs,
         folds: &[(Pairs, Pairs)],
         features: &Features,
         freedom: &mut f64,
@@ -144,6 +155,7 @@ impl<'a> Selection<'a> {
     ) -> Result<Curve> {
         let spectrum = &features.eigenvalues;
         let stairs = Staircase::new(spectrum, features.complete, folds[0].0.is_symmetric());
+        let energy = folds.iter().map(|(_, test)| test.energy(&self.values)).sum::<f64>().max(1e-300);
         let room = self.settings.memory as f64 / (32 * folds.len()) as f64;
         let fold = |(training, test)| {
             Fold::new(
@@ -158,7 +170,7 @@ impl<'a> Selection<'a> {
         let edge = if features.complete { 0.0 } else { FLOOR * spectrum[spectrum.len() - 1] };
         let bounds = (spectrum[0] * edge.max(1e-8 * spectrum[0]), 1e3 * spectrum[0] * spectrum[0]);
         let products: Vec<f64> = spectrum.iter().flat_map(|a| spectrum.iter().map(move |b| a * b)).collect();
-        let energy = pairs.energy(&self.values).max(1e-300);
+
         let curve =
             search::best_ridge(search::ridge_for(&products, *freedom), bounds, thorough, &mut |ridge| {
                 let gains: Vec<f64> =
