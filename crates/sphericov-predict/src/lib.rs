@@ -4,6 +4,7 @@ mod conditioned;
 mod kriging;
 mod predictor;
 mod sites;
+mod spread;
 mod train;
 
 pub use conditioned::{Conditioned, Prediction};

@@ -5,9 +5,11 @@ use sphericov::internal::{Expansion, Monitor};
 use sphericov::{Covariance, Error, Mean, Progress, Result, Samples};
 
 use crate::sites::{Residual, Sites};
+use crate::spread::Spread;
 use crate::{Conditioned, train};
 
-/// A Gaussian model of a field: mean + Σ_k z_k f_k(u) + s(u)·Matérn field + noise.
+/// A Gaussian model of a field: mean + Σ_k z_k f_k(u) + s(u)·M(u + g(u)) + noise, where M is a
+/// Matérn field and the warp g lets its range vary with place and direction.
 ///
 /// With lags, the scores z follow a vector autoregression and the Matérn field a scalar one.
 #[derive(Debug, Clone)]
@@ -16,7 +18,7 @@ pub struct Predictor {
     pub(crate) mean: Mean,
     /// The size of one unit of everything below.
     pub(crate) unit: f64,
-    /// The variation of log s, then the modes. Nothing for the isotropic model.
+    /// The variation of log s, the warp along each axis, then the modes. Nothing for the isotropic model.
     pub(crate) functions: Option<Expansion>,
     pub(crate) residual: Residual,
     pub(crate) spread: Spread,
@@ -32,7 +34,8 @@ sphere_core::checked_serde!(Predictor, |predictor| {
         && predictor.residual.is_valid()
         && predictor.spread.factor > 0.0
         && predictor.spread.variability >= 0.0
-        && predictor.functions.as_ref().map_or(1, Expansion::count) == modes + 1
+        && predictor.functions.as_ref().map_or(0, |all| all.count().wrapping_sub(all.dimension() + 2))
+            == modes
         && predictor
             .dynamics
             .as_ref()
@@ -47,23 +50,6 @@ pub(crate) struct Dynamics {
     pub transition: Mat<f64>,
     /// The Matérn field's correlation over one step.
     pub persistence: f64,
-}
-
-/// Some fields are rougher than others: each has its whole covariance multiplied by an inverse-gamma variable.
-#[derive(Debug, Clone, Copy)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Spread {
-    /// That variable's mean and squared coefficient of variation, as found on held-out fields.
-    pub factor: f64,
-    pub variability: f64,
-}
-
-impl Spread {
-    /// Its mean given a squared Mahalanobis distance over this many samples.
-    pub fn given(self, surprise: f64, count: f64) -> f64 {
-        let weight = self.variability / (2.0 + 2.0 * self.variability);
-        (self.factor + weight * surprise) / (1.0 + weight * count)
-    }
 }
 
 /// What the fit of a [`Predictor`] chose.
@@ -89,6 +75,7 @@ impl std::fmt::Display for PredictorSummary {
         match self.modes {
             _ if self.isotropic => write!(f, "an isotropic Matérn field")?,
             0 => write!(f, "a Matérn field of varying size")?,
+            1 => write!(f, "1 mode and a Matérn field of varying size")?,
             modes => write!(f, "{modes} modes and a Matérn field of varying size")?,
         }
         write!(f, " (nu {}, scale {:.4})", self.nu, self.scale)
@@ -166,16 +153,21 @@ impl Predictor {
 
     /// The model at some places, each with its time step.
     pub(crate) fn sites(&self, points: sphericov::Points, steps: Vec<i64>) -> Result<Sites> {
+        let axes = points.dimension() + 1;
         let values = match &self.functions {
             Some(functions) => functions.values(&points)?,
-            None => Mat::zeros(points.len(), 1),
+            None => Mat::zeros(points.len(), 1 + axes),
         };
         let (sd, noise) = values.col(0).iter().map(|&level| self.residual.sizes(level)).unzip();
+        let warped = Mat::from_fn(points.len(), axes, |i, axis| {
+            points[i][axis] + values[(i, 1 + axis)] / self.residual.rate()
+        });
         let persistence = self.dynamics.as_ref().map_or(0.0, |dynamics| dynamics.persistence);
         Ok(Sites {
             points,
             steps,
-            modes: values.get(.., 1..).to_owned(),
+            warped,
+            modes: values.get(.., 1 + axes..).to_owned(),
             sd,
             noise,
             kernel: self.residual.kernel()?,

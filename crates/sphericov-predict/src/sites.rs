@@ -2,7 +2,7 @@
 
 use faer::Mat;
 use sphere_core::Points;
-use sphericov::internal::{Kernel, Tile};
+use sphericov::internal::Kernel;
 use sphericov::{Matern, Operator, Result};
 
 /// Noise never falls below this share of the data's variance, which keeps every covariance matrix invertible.
@@ -34,6 +34,11 @@ impl Residual {
         self.log_scale.exp().clamp(1e-4, 100.0)
     }
 
+    /// What distances are multiplied by in the kernel's exponent.
+    pub fn rate(&self) -> f64 {
+        (2.0 * self.nu).sqrt() / self.scale()
+    }
+
     pub fn kernel(&self) -> Result<Kernel> {
         Ok(Matern::new(self.nu, self.scale())?.kernel()?)
     }
@@ -48,7 +53,8 @@ impl Residual {
 pub(crate) struct Sites {
     pub points: Points,
     pub steps: Vec<i64>,
-    /// A row for each site.
+    /// The places as the Matérn part sees them, and the modes: a row for each site.
+    pub warped: Mat<f64>,
     pub modes: Mat<f64>,
     pub sd: Vec<f64>,
     pub noise: Vec<f64>,
@@ -59,15 +65,25 @@ pub(crate) struct Sites {
 impl Sites {
     /// The covariance of the Matérn part between two lists of sites.
     pub fn between(&self, rows: &[usize], columns: &[usize]) -> Mat<f64> {
-        let [u, v] = [rows, columns].map(|sites| self.points.select(sites.iter().copied()));
-        let tile = Tile::new(&self.kernel, &u, &v);
-        let (values, mut decay) = (tile.view(), (0, 1.0));
+        let mut values = vec![0.0; rows.len() * columns.len()];
+        for axis in 0..self.warped.ncols() {
+            let along = self.warped.col_as_slice(axis);
+            let gathered: Vec<f64> = rows.iter().map(|&site| along[site]).collect();
+            for (squares, &site) in values.chunks_mut(rows.len().max(1)).zip(columns) {
+                squares
+                    .iter_mut()
+                    .zip(&gathered)
+                    .for_each(|(square, x)| *square += (x - along[site]).powi(2));
+            }
+        }
+        self.kernel.map_squared_chords(&mut values);
+        let mut decay = (0, 1.0);
         Mat::from_fn(rows.len(), columns.len(), |i, j| {
             let lag = self.steps[rows[i]].abs_diff(self.steps[columns[j]]);
             if lag != decay.0 {
                 decay = (lag, self.persistence.powf(lag as f64));
             }
-            decay.1 * self.sd[rows[i]] * self.sd[columns[j]] * values[(i, j)]
+            decay.1 * self.sd[rows[i]] * self.sd[columns[j]] * values[j * rows.len() + i]
         })
     }
 

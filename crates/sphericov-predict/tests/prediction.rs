@@ -126,16 +126,6 @@ fn lags_sharpen_predictions_and_forecasts_decay_to_the_prior() {
     let world = World::new(patterned, 300, 260, 0.85);
     let predictor = world.predictor(1);
     let [rmse, coverage, one_step_only] = world.score(&predictor, 200..260, 25);
-    eprintln!(
-        "{:?} {:?} {:?}",
-        predictor.summary(),
-        world.score(&world.predictor(0), 200..260, 25),
-        Covariance::params(Matern::new(2.5, 0.6).unwrap())
-            .fit(&world.samples(0..200, 25))
-            .unwrap()
-            .mean()
-            .summary()
-    );
     assert!(
         rmse < 0.95 * one_step_only && (0.92..0.98).contains(&coverage),
         "{rmse} {coverage} {one_step_only}"

@@ -1,4 +1,4 @@
-//! The smooth functions that the modes and log s are made of.
+//! The smooth functions that the modes, log s and the warp are made of.
 
 use faer::Mat;
 use rkhs_solve::dense;
@@ -18,6 +18,8 @@ pub(super) struct Basis {
     pub table: Mat<f64>,
     /// Their mean squares there.
     pub eigenvalues: Vec<f64>,
+    /// The length over which they vary.
+    pub scale: f64,
     /// The estimate's leading modes, times the roots of their eigenvalues and in units of the leading one's size.
     start: Mat<f64>,
 }
@@ -25,7 +27,8 @@ pub(super) struct Basis {
 impl Basis {
     pub fn new(training: &Training, estimate: &Covariance) -> Result<Self> {
         let (places, weights) = (&training.places, &training.weights);
-        let kernel = Matern::new(1.5, 0.5 * extent(places))?.kernel()?;
+        let scale = 0.5 * extent(places);
+        let kernel = Matern::new(1.5, scale)?.kernel()?;
         let mut landmarks = Landmarks::new(&kernel, places, weights)?;
         landmarks.grow(RANK)?;
         let features = Features::new(&landmarks, false)?;
@@ -51,22 +54,21 @@ impl Basis {
             let own = if k < loads.ncols() { loads[(a, k)] / (eigenvalues[a] + 1e-4) } else { 0.0 };
             own + if a == k % rank { 0.03 } else { 0.0 }
         });
-        Ok(Self { features, table, eigenvalues, start })
+        Ok(Self { features, table, eigenvalues, scale, start })
     }
 
     /// The same model with `count` modes: its own strongest, then the estimate's.
     pub fn widen(&self, state: &State, count: usize) -> State {
-        let (rank, had) = (self.eigenvalues.len(), state.modes());
-        let mut weights = state.weights.clone();
-        weights.resize_with(rank, had + 1, |_, _| 0.0);
+        let (rank, first, mut weights) = (self.eigenvalues.len(), state.first_mode, state.weights.clone());
+        weights.resize_with(rank, weights.ncols(), |_, _| 0.0);
         if let Ok((_, axes)) =
-            dense::eigen(dense::weighted_gram(weights.get(.., 1..), &self.eigenvalues).as_ref())
+            dense::eigen(dense::weighted_gram(weights.get(.., first..), &self.eigenvalues).as_ref())
         {
-            let rotated = dense::product(weights.get(.., 1..), axes.as_ref());
-            weights.get_mut(.., 1..).copy_from(rotated);
+            let rotated = dense::product(weights.get(.., first..), axes.as_ref());
+            weights.get_mut(.., first..).copy_from(rotated);
         }
-        weights.resize_with(rank, count + 1, |a, k| self.start[(a, k - 1)]);
-        State { weights, residual: state.residual }
+        weights.resize_with(rank, first + count, |a, k| self.start[(a, k - first)]);
+        State { weights, ..*state }
     }
 
     pub fn functions(&self, state: &State) -> Expansion {

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use sphere_core::{Neighbours, Points, chord};
+use faer::Mat;
+use sphere_core::{Neighbours, Points};
 use sphericov::internal::{field_folds, shuffled};
 use sphericov::{Result, Samples};
 
@@ -15,8 +16,8 @@ pub(super) struct Group {
     /// Indices into [`Training::places`].
     pub places: Vec<usize>,
     pub values: Vec<f64>,
-    /// The chords below the diagonal, column after column.
-    pub chords: Vec<f64>,
+    /// The places' coordinates, a column to an axis.
+    pub coordinates: Mat<f64>,
     pub held_out: bool,
 }
 
@@ -54,10 +55,15 @@ impl Training {
                     training.weights[place] += 1.0;
                     places.push(place);
                 }
-                let below = (0..members.len()).flat_map(|k| (k + 1..members.len()).map(move |j| (j, k)));
-                let chords = below.map(|(j, k)| chord(&points[members[j]], &points[members[k]])).collect();
+                let coordinates =
+                    Mat::from_fn(members.len(), points.dimension() + 1, |j, axis| points[members[j]][axis]);
                 let values = members.iter().map(|&i| values[i]).collect();
-                training.groups.push(Group { places, values, chords, held_out: stretches[index] % 4 == 1 });
+                training.groups.push(Group {
+                    places,
+                    values,
+                    coordinates,
+                    held_out: stretches[index] % 4 == 1,
+                });
             }
         }
         let total: f64 = training.weights.iter().sum();
@@ -68,7 +74,7 @@ impl Training {
     /// About how many numbers the fit holds at once.
     pub fn numbers(&self) -> usize {
         let places = self.places.len();
-        self.groups.iter().map(|group| group.chords.len() + 40 * group.values.len()).sum::<usize>()
+        self.groups.iter().map(|group| 48 * group.values.len()).sum::<usize>()
             + 2 * places * super::basis::RANK.min(places)
     }
 }

@@ -24,24 +24,35 @@ use crate::sites::Residual;
 pub(super) struct Penalties {
     pub modes: f64,
     pub level: f64,
+    pub warp: f64,
 }
 
 #[derive(Debug, Clone)]
 pub(super) struct State {
-    /// The weights on the basis: a column for the level of log s, then one for each mode.
+    /// The weights on the basis: a column for the level of log s, one for the warp along each axis, then the modes.
     pub weights: Mat<f64>,
+    pub first_mode: usize,
     pub residual: Residual,
 }
 
 impl State {
     pub fn modes(&self) -> usize {
-        self.weights.ncols() - 1
+        self.weights.ncols() - self.first_mode
+    }
+
+    fn penalty(&self, column: usize, penalties: Penalties) -> f64 {
+        match column {
+            0 => penalties.level,
+            _ if column < self.first_mode => penalties.warp,
+            _ => penalties.modes,
+        }
     }
 }
 
 /// The isotropic model of greatest likelihood.
 pub(super) fn isotropic(training: &Training, groups: &[&Group]) -> Result<State> {
     let some: Vec<&Group> = groups.iter().copied().step_by(groups.len().div_ceil(250)).collect();
+    let first_mode = training.places.dimension() + 2;
     let start = |nu: f64, share: f64| {
         let residual = Residual {
             nu,
@@ -50,11 +61,12 @@ pub(super) fn isotropic(training: &Training, groups: &[&Group]) -> Result<State>
             log_noise: -0.7,
             noise_power: 0.5,
         };
-        State { weights: Mat::zeros(0, 1), residual }
+        State { weights: Mat::zeros(0, first_mode), first_mode, residual }
     };
     let best = |states: Vec<State>| {
-        let scored =
-            states.into_iter().map(|state| Ok((losses(None, &some, &state)?.0.iter().sum::<f64>(), state)));
+        let scored = states
+            .into_iter()
+            .map(|state| Ok((assess(None, &some, &state, |part| part.loss())?.iter().sum::<f64>(), state)));
         Ok::<_, sphericov::Error>(
             scored
                 .collect::<Result<Vec<_>>>()?
@@ -70,15 +82,20 @@ pub(super) fn isotropic(training: &Training, groups: &[&Group]) -> Result<State>
     refine(None, groups, &best(vec![fit(0.5)?, fit(1.5)?, fit(2.5)?])?, 15)
 }
 
-/// Each group's loss, and its squared Mahalanobis distance.
-pub(super) fn losses(
+/// Something about each group under a model.
+pub(super) fn assess<T: Send>(
     basis: Option<&Basis>,
     groups: &[&Group],
     state: &State,
-) -> Result<(Vec<f64>, Vec<f64>)> {
+    measure: fn(Likelihood) -> T,
+) -> Result<Vec<T>> {
     let at_places = at_places(basis, state);
-    let likelihood = |group| Likelihood::new(group, at_places.as_ref().map(Mat::as_ref), &state.residual);
-    groups.par_iter().map(|group| likelihood(group).map(|part| (part.loss(), part.surprise()))).collect()
+    groups
+        .par_iter()
+        .map(|group| {
+            Likelihood::new(group, at_places.as_ref().map(Mat::as_ref), &state.residual).map(measure)
+        })
+        .collect()
 }
 
 fn at_places(basis: Option<&Basis>, state: &State) -> Option<Mat<f64>> {
@@ -133,6 +150,12 @@ impl<'a> Objective<'a> {
         if let Some((basis, penalties)) = basis {
             let (sd, noise) = start.residual.sizes(0.0);
             curvatures.extend(basis.eigenvalues.iter().map(|x| 2.0 * count * x + penalties.level));
+            // A warp acts through its slope, and a feature's squared slope falls more slowly than its square.
+            let warp = |x: &f64| {
+                0.1 * count * x.powf(0.6) / (basis.scale * start.residual.rate()).powi(2).max(1.0)
+                    + penalties.warp
+            };
+            (1..start.first_mode).for_each(|_| curvatures.extend(basis.eigenvalues.iter().map(warp)));
             // Broad features compete with the Matérn part, so they are known far less well than their size suggests.
             let broad = 2.0 * groups.len() as f64 / (sd * sd + noise).max(0.05);
             let mode = |x: &f64| {
@@ -146,7 +169,8 @@ impl<'a> Objective<'a> {
     }
 
     fn state(&self, position: &[f64]) -> State {
-        let (moved, State { weights, residual }) = (|i: usize| position[i] * self.strides[i], self.start);
+        let (moved, State { weights, residual, first_mode }) =
+            (|i: usize| position[i] * self.strides[i], self.start);
         let residual = Residual {
             nu: residual.nu,
             log_sd: residual.log_sd + moved(0),
@@ -155,6 +179,7 @@ impl<'a> Objective<'a> {
             noise_power: residual.noise_power + moved(3),
         };
         State {
+            first_mode: *first_mode,
             weights: Mat::from_fn(weights.nrows(), weights.ncols(), |a, k| {
                 weights[(a, k)] + moved(4 + k * weights.nrows() + a)
             }),
@@ -189,13 +214,16 @@ impl<'a> Objective<'a> {
             let mut by_place = Mat::zeros(state.weights.ncols(), basis.table.nrows());
             for (group, (_, part)) in self.groups.iter().zip(&parts) {
                 for (j, &place) in group.places.iter().enumerate() {
-                    dense::add_scaled(by_place.col_as_slice_mut(place), 1.0, part.functions.col_as_slice(j));
+                    by_place
+                        .col_as_slice_mut(place)
+                        .iter_mut()
+                        .zip(part.functions.row(j).iter())
+                        .for_each(|(sum, x)| *sum += x);
                 }
             }
             let by_weight = dense::product(basis.table.transpose(), by_place.transpose());
             for k in 0..state.weights.ncols() {
-                let (own, penalty) =
-                    (state.weights.col_as_slice(k), if k == 0 { penalties.level } else { penalties.modes });
+                let (own, penalty) = (state.weights.col_as_slice(k), state.penalty(k, penalties));
                 loss += 0.5 * penalty * dense::dot(own, own);
                 gradient.extend(
                     by_weight.col_as_slice(k).iter().zip(own).map(|(slope, weight)| slope + penalty * weight),
@@ -249,12 +277,15 @@ mod tests {
             (Basis::new(&training, &estimate).unwrap(), training.groups.iter().collect::<Vec<_>>());
         for nu in [0.5, 1.5, 2.5] {
             let residual = Residual { nu, log_sd: -0.3, log_scale: -0.2, log_noise: -1.0, noise_power: 0.7 };
-            let start = basis.widen(&State { weights: Mat::zeros(0, 1), residual }, 2);
-            let objective =
-                Objective::new(Some((&basis, Penalties { modes: 2.0, level: 3.0 })), &groups, &start);
+            let start = basis.widen(&State { weights: Mat::zeros(0, 4), first_mode: 4, residual }, 2);
+            let objective = Objective::new(
+                Some((&basis, Penalties { modes: 2.0, level: 3.0, warp: 5.0 })),
+                &groups,
+                &start,
+            );
             let position: Vec<f64> = (0..objective.strides.len()).map(|i| 0.3 * (i as f64).cos()).collect();
             let gradient = objective.evaluate(&position).unwrap().gradient;
-            for i in [0, 1, 2, 3, 4, 9, 100, 190] {
+            for i in [0, 1, 2, 3, 4, 9, 100, 190, 280, 370, 460] {
                 let at = |step: f64| {
                     let mut position = position.clone();
                     position[i] += step;
