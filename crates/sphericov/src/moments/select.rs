@@ -28,6 +28,10 @@ const HANDICAP: f64 = 0.005;
 const OPERATOR_SAMPLES: usize = 12_000;
 /// The ranks at which a penalty is sought in turn.
 const PENALTY_RANKS: [usize; 3] = [256, 512, 1024];
+/// The least ridge in units of λ_1·λ_M, and the same for a covariance that explains `LITTLE` of the products.
+const FLOOR: f64 = 0.3;
+const FRUGAL_FLOOR: f64 = 15.0;
+const LITTLE: f64 = 0.02;
 /// Larger data are thinned to about this many samples, or to this many places if they lie on a grid.
 const MOST_SAMPLES: usize = 60_000;
 const MOST_PLACES: usize = 1000;
@@ -40,6 +44,8 @@ pub(crate) struct Selection<'a> {
     settings: &'a Settings,
     /// The effective number of parameters where the last search ended.
     freedom: f64,
+    /// Whether the operator is ours to choose.
+    chosen: bool,
 }
 
 impl<'a> Selection<'a> {
@@ -54,6 +60,7 @@ impl<'a> Selection<'a> {
                 field_ratio,
                 settings,
                 freedom,
+                chosen: false,
             },
             Some(thinned) => {
                 let field_ratio = samples.runs.len() as f64 / thinned.runs.len() as f64;
@@ -63,6 +70,7 @@ impl<'a> Selection<'a> {
                     field_ratio,
                     settings,
                     freedom,
+                    chosen: false,
                 }
             }
         }
@@ -70,6 +78,7 @@ impl<'a> Selection<'a> {
 
     /// The Matérn operator that does best at lag 0, and all that were tried.
     pub fn operator(&mut self) -> Result<(Matern, Vec<(String, f64)>)> {
+        self.chosen = true;
         let (samples, mut freedom) = (&*self.samples, self.freedom);
         let pairs = Pairs::new(samples, 0)?;
         let (mut folds, weights) =
@@ -171,18 +180,31 @@ impl<'a> Selection<'a> {
         let bounds = (spectrum[0] * edge.max(1e-8 * spectrum[0]), 1e3 * spectrum[0] * spectrum[0]);
         let products: Vec<f64> = spectrum.iter().flat_map(|a| spectrum.iter().map(move |b| a * b)).collect();
 
-        let curve =
-            search::best_ridge(search::ridge_for(&products, *freedom), bounds, thorough, &mut |ridge| {
-                let gains: Vec<f64> =
-                    folds.par_iter_mut().map(|fold| fold.gain(ridge)).collect::<Result<_>>()?;
-                Ok(1.0 - gains.iter().sum::<f64>() / energy)
-            })?;
+        let mut score = |ridge: f64| {
+            let gains: Vec<f64> = folds.par_iter_mut().map(|fold| fold.gain(ridge)).collect::<Result<_>>()?;
+            Ok(1.0 - gains.iter().sum::<f64>() / energy)
+        };
+        let (start, frugal) = (
+            search::ridge_for(&products, *freedom),
+            FRUGAL_FLOOR * spectrum[0] * spectrum[spectrum.len() - 1],
+        );
+        // Where almost nothing is explained, a chosen kernel is not worth the rank that a small ridge needs.
+        let costly = self.chosen && !features.complete && self.samples.places.len() > 4 * MOST_PLACES;
+        let mut curve = search::best_ridge(
+            start,
+            (if costly { frugal.max(bounds.0) } else { bounds.0 }, bounds.1),
+            thorough,
+            &mut score,
+        )?;
+        if costly && curve.at_floor && curve.score < 1.0 - LITTLE {
+            curve = search::best_ridge(curve.ridge, bounds, thorough, &mut score)?;
+        } else if costly {
+            curve.at_floor = false;
+        }
         *freedom = search::freedom_at(&products, curve.ridge).max(1.0);
         Ok(curve)
     }
 }
-
-const FLOOR: f64 = 0.3;
 
 /// One fold's training solves, and its test loss on the directions that they have used.
 struct Fold<'a> {
