@@ -1,0 +1,202 @@
+//! Whole commands beside their peers, in one run.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use rand::{RngExt, SeedableRng};
+use sphere_core::Quadrature;
+use sphericov::{Mat, Point, Points};
+use sphericov_io::{Model, Reader};
+
+use crate::inner_loops;
+use crate::process::{self, Usage};
+
+/// Time whole commands beside peers.py, with peak memory and the distance from the exact solution
+#[derive(clap::Args)]
+pub struct Args {
+    /// The path of peers.py
+    #[arg(long, value_name = "FILE")]
+    peers: PathBuf,
+    /// The folder with the five-sources files [default: ../golden from the folder of peers.py]
+    #[arg(long, value_name = "DIR")]
+    golden: Option<PathBuf>,
+    /// The folder of real data, to time fits with no options as well
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// A Python with numpy, scipy and pandas, and perhaps ducc0
+    #[arg(long, default_value = "python3")]
+    python: String,
+    /// Time only the inner loops
+    #[arg(long)]
+    inner: bool,
+}
+
+struct Bench {
+    binary: String,
+    scratch: tempfile::TempDir,
+}
+
+impl Bench {
+    fn file(&self, name: &str) -> String {
+        self.scratch.path().join(name).display().to_string()
+    }
+
+    /// The fastest of up to nine runs, fewer for a slow command.
+    fn run(&self, arguments: &[&str]) -> Result<Usage> {
+        let command = [&[&*self.binary, "--quiet", "--threads", "2"], arguments].concat();
+        let mut best = process::measure(&command)?;
+        for _ in 0..((6.0 / best.seconds) as usize).min(8) {
+            best =
+                Some(process::measure(&command)?).filter(|next| next.seconds < best.seconds).unwrap_or(best);
+        }
+        Ok(best)
+    }
+
+    fn fit(&self, data: &str, penalty: &str, more: &[&str]) -> Result<(Usage, Model)> {
+        let fixed = [
+            "--operator",
+            "matern:nu=2.5,scale=0.4",
+            "--centering",
+            "none",
+            "--no-predictor",
+            "--penalty",
+            penalty,
+        ];
+        let model = self.file("fit.model");
+        Ok((self.run(&[&["fit", data, "-o", &model], &fixed[..], more].concat())?, Model::open(&model)?))
+    }
+
+    /// 500 fields on 10,000 cells, each cell missing with chance 0.3.
+    fn gridded(&self) -> Result<String> {
+        let (grid, mut rng, path) =
+            (Points::fibonacci(10_000), rand_chacha::ChaCha8Rng::seed_from_u64(0), self.file("grid.csv"));
+        let patterns =
+            sphericov_sim::RandomField::five_sources(0)?.covariance(0, &grid, &Points::fibonacci(40))?;
+        let places: Vec<String> = grid
+            .iter()
+            .flat_map(Point::from_vector)
+            .map(|place| format!("{:.4},{:.4}", place.lat(), place.lon()))
+            .collect();
+        sphericov_io::write_atomically(&path, |out| {
+            writeln!(out, "replicate,lat,lon,value")?;
+            for field in 0..500 {
+                let values = &patterns * Mat::from_fn(40, 1, |_, _| rng.random_range(-1.0..1.0));
+                for (place, value) in places.iter().zip(values.col_as_slice(0)) {
+                    if rng.random_bool(0.7) {
+                        writeln!(out, "{field},{place},{:.5}", value + rng.random_range(-0.2..0.2))?;
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        Ok(path)
+    }
+}
+
+/// The relative L² distance between two unprojected covariances.
+fn distance(found: &Model, exact: &Model) -> Result<String> {
+    let rule = Quadrature::product(2, 70)?;
+    let weighted = |model: &Model| {
+        let values = model.covariance().unprojected(0)?.matrix(rule.points(), rule.points())?;
+        anyhow::Ok(Mat::from_fn(values.nrows(), values.ncols(), |i, j| {
+            values[(i, j)] * (rule.weights()[i] * rule.weights()[j]).sqrt()
+        }))
+    };
+    let exact = weighted(exact)?;
+    Ok(format!("{:.1e}", (weighted(found)? - &exact).norm_l2() / exact.norm_l2()))
+}
+
+fn row(case: &str, (usage, model): &(Usage, Model), distance: String, against: String) -> Result<()> {
+    let summary = model.covariance().summary(0)?;
+    let solver = if summary.solver == sphericov::Solver::Exact {
+        "exact".to_owned()
+    } else {
+        format!("rank {}", summary.rank)
+    };
+    println!(
+        "| {case} | {solver} | {:.3} | {:.0} | {distance} | {against} |",
+        usage.seconds, usage.megabytes
+    );
+    Ok(())
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let golden = self.golden.clone().unwrap_or_else(|| self.peers.with_file_name("../golden"));
+        let [small, large] = ["64x12", "128x64"]
+            .map(|size| golden.join(format!("five-sources-{size}.csv")).display().to_string());
+        if !self.inner {
+            let bench =
+                Bench { binary: process::binary()?.display().to_string(), scratch: tempfile::tempdir()? };
+            self.given_options(&bench, &small, &large)?;
+            self.data.iter().try_for_each(|data| no_options(&bench, data))?;
+        }
+        inner_loops::products(Reader::default().read(&[large])?.samples())?;
+        inner_loops::kernels_and_transforms(&self.python)
+    }
+
+    /// The time that a peer reports for its solve alone, without starting Python or reading.
+    fn peer(&self, method: &str, size: &str, data: &str, penalty: &str) -> Result<f64> {
+        let usage = process::measure(&[
+            &self.python,
+            &self.peers.display().to_string(),
+            method,
+            data,
+            "--penalty",
+            penalty,
+        ])?;
+        let seconds = serde_json::from_str::<serde_json::Value>(&usage.output)?["seconds"]
+            .as_f64()
+            .context("the peer gave no time")?;
+        println!("| {size}, `{method}` | | {seconds:.3} | {:.0} | | |", usage.megabytes);
+        Ok(seconds)
+    }
+
+    fn given_options(&self, bench: &Bench, small: &str, large: &str) -> Result<()> {
+        println!(
+            "| Case | Solver | Seconds | Peak MB | Distance from exact | Speed |\n|---|---|---|---|---|---|"
+        );
+        let (sparse, numpy) =
+            (self.peer("sparse-cg", "64x12", small, "0.15")?, self.peer("numpy-cg", "64x12", small, "0.15")?);
+        let (exact, fit) =
+            (bench.fit(small, "0.15", &["--solver", "exact"])?, bench.fit(small, "0.15", &[])?);
+        row(
+            "64x12",
+            &fit,
+            distance(&fit.1, &exact.1)?,
+            format!("{:.0} × `sparse-cg`, {:.1} × `numpy-cg`", sparse / fit.0.seconds, numpy / fit.0.seconds),
+        )?;
+
+        let (numpy, exact) = (
+            self.peer("numpy-cg", "128x64", large, "0.03")?,
+            bench.fit(large, "0.03", &["--solver", "exact"])?,
+        );
+        let speed = |usage: &Usage| format!("{:.1} × `numpy-cg` on 128x64", numpy / usage.seconds);
+        for (case, more) in
+            [("128x64", &[][..]), ("128x64, exact to 1e-6", &["--solver", "exact", "--tolerance", "1e-6"])]
+        {
+            let fit = bench.fit(large, "0.03", more)?;
+            row(case, &fit, distance(&fit.1, &exact.1)?, speed(&fit.0))?;
+        }
+        for fields in ["2000", "20000"] {
+            let data = bench.file("many.csv");
+            process::measure(&[&bench.binary, "simulate", "-n", fields, "-r", "50", "-o", &data])?;
+            let fit = bench.fit(&data, "0.03", &[])?;
+            row(&format!("{fields} fields of 50"), &fit, String::new(), speed(&fit.0))?;
+        }
+        let fit = bench.fit(&bench.gridded()?, "0.03", &[])?;
+        row("500 fields on 10,000 cells, 30% missing", &fit, String::new(), speed(&fit.0))
+    }
+}
+
+fn no_options(bench: &Bench, data: &std::path::Path) -> Result<()> {
+    println!("\n| Data | `fit` seconds | Peak MB | `eval --grid healpix:128` seconds |\n|---|---|---|---|");
+    for (name, more) in [("pacific-sst", &[][..]), ("global-air", &[]), ("argo-2016", &["--period", "day"])] {
+        let (train, model) =
+            (data.join(name).join("train.csv").display().to_string(), bench.file("real.model"));
+        let fit = bench.run(&[&["fit", &train, "-o", &model], more].concat())?;
+        let eval = bench.run(&["eval", &model, "--grid", "healpix:128", "-o", &bench.file("maps.csv")])?;
+        println!("| {name} | {:.1} | {:.0} | {:.2} |", fit.seconds, fit.megabytes, eval.seconds);
+    }
+    Ok(())
+}

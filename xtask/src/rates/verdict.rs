@@ -1,0 +1,155 @@
+//! From measured errors to a pass or a failure.
+
+use anyhow::Result;
+use sphericov_plot::{Chart, Figure};
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use super::case::{Case, Claim, Errors, TOLERANCE};
+
+/// How far the last error of a plateau may lie from the closed form, beyond chance, since r is finite.
+const PLATEAU_MARGIN: f64 = 0.15;
+/// The largest share of the statistical error that the solver's may be.
+const SOLVER_SHARE: f64 = 0.1;
+
+#[derive(serde::Serialize)]
+pub struct Verdict {
+    case: String,
+    estimate: String,
+    /// A log-log slope against nr, or for a plateau the last error over the closed form.
+    quantity: &'static str,
+    promised: f64,
+    measured: f64,
+    interval: [f64; 2],
+    outcome: &'static str,
+    pub passed: bool,
+    /// Each nr with its mean squared relative error, and with what theory promises, up to a constant for a rate.
+    errors: Vec<(f64, f64)>,
+    theory: Vec<(f64, f64)>,
+}
+
+fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len() as f64;
+    values.sum::<f64>() / count
+}
+
+/// The mean of some runs, and its squared relative standard error.
+fn summarise(runs: &[f64]) -> (f64, f64) {
+    let centre = mean(runs.iter().copied());
+    (centre, mean(runs.iter().map(|run| (run / centre - 1.0).powi(2))) / (runs.len() - 1) as f64)
+}
+
+impl Verdict {
+    pub fn new(case: &Case, found: &Errors) -> Result<Self> {
+        let (sizes, order) = (&found.sizes, case.operator.order());
+        let errors: Vec<(f64, f64)> = sizes.iter().map(|(n, r, runs)| (n * r, summarise(runs).0)).collect();
+        let (last, runs) = (errors[errors.len() - 1].1, sizes[0].2.len());
+        let quantile =
+            |freedom: usize| anyhow::Ok(StudentsT::new(0.0, 1.0, freedom as f64)?.inverse_cdf(0.995));
+        let (quantity, promised, measured, half_width, theory): (_, _, _, _, Vec<(f64, f64)>) = if case.claim
+            == Claim::Plateau
+        {
+            let level = found.single_field / sizes[0].0;
+            let half_width =
+                quantile(runs - 1)? * summarise(&sizes[sizes.len() - 1].2).1.sqrt() * last / level;
+            ("ratio", 1.0, last / level, half_width, errors.iter().map(|error| (error.0, level)).collect())
+        } else {
+            // The bound's other term, 1/n, falls faster while r is fixed, so this one is what it promises.
+            let exponent = 2.0 * order / (2.0 * order + case.field.dimension() as f64);
+            let bounds: Vec<f64> = sizes
+                .iter()
+                .map(|(n, r, _)| (if found.lag.is_some() { n.ln() } else { 1.0 } / (n * r)).powf(exponent))
+                .collect();
+            let centre = mean(errors.iter().map(|error| error.0.ln()));
+            let spread: f64 = errors.iter().map(|error| (error.0.ln() - centre).powi(2)).sum();
+            let slope = |values: &mut dyn Iterator<Item = f64>| {
+                errors.iter().zip(values).map(|(error, y)| (error.0.ln() - centre) * y.ln()).sum::<f64>()
+                    / spread
+            };
+            let half_width = quantile(sizes.len() * (runs - 1))?
+                * (mean(sizes.iter().map(|size| summarise(&size.2).1)) / spread).sqrt();
+            let theory = errors
+                .iter()
+                .zip(&bounds)
+                .map(|(error, bound)| (error.0, errors[0].1 * bound / bounds[0]))
+                .collect();
+            (
+                "slope",
+                slope(&mut bounds.iter().copied()),
+                slope(&mut errors.iter().map(|error| error.1)),
+                half_width,
+                theory,
+            )
+        };
+        let too_slow = measured - half_width > promised;
+        let (passed, outcome) = match case.claim {
+            _ if !measured.is_finite() || !half_width.is_finite() => (false, "FAILED: not a number"),
+            _ if TOLERANCE * TOLERANCE > SOLVER_SHARE * last => (false, "FAILED: solver error too near"),
+            Claim::Rate if too_slow => (false, "FAILED: too slow"),
+            Claim::Plateau if (measured - 1.0).abs() > half_width + PLATEAU_MARGIN => {
+                (false, "FAILED: off the plateau")
+            }
+            Claim::Control(_) if !too_slow => (false, "FAILED: not caught"),
+            Claim::Control(_) => (true, "caught"),
+            _ => (true, "passed"),
+        };
+        let estimate = found.lag.map_or("mean".to_owned(), |lag| format!("lag {lag}"));
+        let interval = [measured - half_width, measured + half_width];
+        Ok(Self {
+            case: case.name.clone(),
+            estimate,
+            quantity,
+            promised,
+            measured,
+            interval,
+            outcome,
+            passed,
+            errors,
+            theory,
+        })
+    }
+}
+
+impl std::fmt::Display for Verdict {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { case, estimate, quantity, promised, measured, interval: [low, high], outcome, .. } = self;
+        write!(
+            f,
+            "| {case} | {estimate} | {quantity} {promised:.2} | {measured:.2} ({low:.2} to {high:.2}) | {outcome} |"
+        )
+    }
+}
+
+/// One case's errors beside the theory.
+pub fn chart(verdicts: &[Verdict]) -> Figure {
+    let chart = Chart::new(&verdicts[0].case, "samples, nr", "squared relative L² error").log_x().log_y();
+    let chart =
+        verdicts.iter().fold(chart, |chart, verdict| chart.line(&verdict.estimate, verdict.errors.clone()));
+    verdicts
+        .iter()
+        .enumerate()
+        .fold(chart, |chart, (i, verdict)| {
+            chart.guide(if i == 0 { "theory" } else { "" }, verdict.theory.clone())
+        })
+        .figure()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slow_rates_uncaught_controls_and_missed_plateaus_fail() {
+        let cases = super::super::cases::all("sobolev").unwrap();
+        let passes = |name: &str, level: f64, power: f64| {
+            let size = |n: f64| {
+                (n, 10.0, [0.97, 1.0, 1.03].map(|noise| level * noise * (n / 10.0).powf(power)).into())
+            };
+            let errors =
+                Errors { lag: None, sizes: [10.0, 100.0, 1000.0].map(size).into(), single_field: 10.0 };
+            Verdict::new(cases.iter().find(|case| case.name.contains(name)).unwrap(), &errors).unwrap().passed
+        };
+        assert!(passes("C_beta, beta = 4", 1.0, -0.78) && !passes("C_beta, beta = 4", 1.0, -0.7));
+        assert!(passes("fixed penalty", 1.0, -0.3) && !passes("fixed penalty", 1.0, -0.8));
+        assert_eq!([0.6, 1.0, 1.6].map(|level| passes("dense", level, 0.0)), [false, true, false]);
+    }
+}
