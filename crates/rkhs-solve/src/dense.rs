@@ -88,7 +88,7 @@ pub fn weighted_gram(a: MatRef<f64>, weights: &[f64]) -> Mat<f64> {
     let leaf = |chunk: usize| {
         let first = chunk * ROWS;
         let rows = a.subrows(first, ROWS.min(a.nrows() - first));
-        let scaled = Mat::from_fn(rows.nrows(), rows.ncols(), |i, j| rows[(i, j)] * weights[first + i]);
+        let scaled = faer::ColRef::from_slice(&weights[first..first + rows.nrows()]).as_diagonal() * rows;
         let mut part = Mat::zeros(a.ncols(), a.ncols());
         add_lower_product(part.as_mut(), rows.transpose(), scaled.as_ref());
         part

@@ -50,7 +50,8 @@ pub struct PivotedCholesky<E> {
     weights: Vec<f64>,
     remaining: Vec<f64>,
     floor: f64,
-    factor: Mat<f64>,
+    /// By columns, so that it grows without moving.
+    factor: Vec<f64>,
     pivots: Vec<usize>,
 }
 
@@ -69,7 +70,7 @@ impl<E: Entries> PivotedCholesky<E> {
         Ok(Self {
             entries,
             weights: weights.to_vec(),
-            factor: Mat::zeros(weights.len(), 0),
+            factor: Vec::new(),
             remaining,
             floor,
             pivots: Vec::new(),
@@ -79,10 +80,14 @@ impl<E: Entries> PivotedCholesky<E> {
     /// Adds columns until there are `rank` or the factor is complete. Earlier columns never change.
     pub fn grow(&mut self, rank: usize) -> Result<()> {
         let (size, rank) = (self.weights.len(), rank.min(self.weights.len()));
-        self.factor.resize_with(size, rank.max(self.pivots.len()), |_, _| 0.0);
+        self.factor.par_extend(
+            rayon::iter::repeat_n(0.0, (size * rank).saturating_sub(self.factor.len())).with_min_len(1 << 16),
+        );
         while self.pivots.len() < rank && !self.is_complete() {
             let (pivots, lower) = self.choose(BATCH.min(rank - self.pivots.len()))?;
-            let (known, new) = self.factor.as_mut().split_at_col_mut(self.pivots.len());
+            let (known, new) =
+                faer::MatMut::from_column_major_slice_mut(&mut self.factor[..size * rank], size, rank)
+                    .split_at_col_mut(self.pivots.len());
             let (known, new) = (known.rb(), new.subcols_mut(0, pivots.len()));
             let at_pivots = Mat::from_fn(known.ncols(), pivots.len(), |k, j| known[(pivots[j], k)]);
             dense::row_chunks(new, 384).zip(self.remaining.par_chunks_mut(384)).for_each(
@@ -127,13 +132,14 @@ impl<E: Entries> PivotedCholesky<E> {
 
     /// The factor F.
     pub fn factor(&self) -> MatRef<'_, f64> {
-        self.factor.subcols(0, self.pivots.len())
+        let (rows, columns) = (self.weights.len(), self.pivots.len());
+        MatRef::from_column_major_slice(&self.factor[..rows * columns], rows, columns)
     }
 
     /// F's rows at the pivots: the Cholesky factor of the matrix restricted to them.
     pub fn triangle(&self) -> Mat<f64> {
         let rank = self.pivots.len();
-        Mat::from_fn(rank, rank, |i, j| if i < j { 0.0 } else { self.factor[(self.pivots[i], j)] })
+        Mat::from_fn(rank, rank, |i, j| if i < j { 0.0 } else { self.factor()[(self.pivots[i], j)] })
     }
 
     fn draw(&self) -> Vec<usize> {
@@ -160,7 +166,7 @@ impl<E: Entries> PivotedCholesky<E> {
         if drawn.is_empty() || !rest.is_all_finite() {
             return Err(Error::NotFinite);
         }
-        let known = Mat::from_fn(drawn.len(), self.pivots.len(), |i, k| self.factor[(drawn[i], k)]);
+        let known = Mat::from_fn(drawn.len(), self.pivots.len(), |i, k| self.factor()[(drawn[i], k)]);
         dense::add_product(rest.as_mut(), -1.0, known.as_ref(), known.transpose());
         let mut left: Vec<f64> = Entries::diagonal(&rest);
         drawn.iter().zip(&left).for_each(|(&i, &x)| self.remaining[i] = x);

@@ -95,7 +95,7 @@ pub(crate) fn symmetric_sum(kernel: &Kernel, points: &Points, vector: &[f64]) ->
         .map(|first| points.select(first..points.len().min(first + SIDE)))
         .collect();
     let leaf = |leaf: usize| {
-        let (mut sums, mut tile) = (vec![0.0; points.len()], Tile::new(kernel, points, &points.select([])));
+        let (mut sums, mut tile) = (vec![0.0; points.len()], Tile::zeros(0, 0));
         for (i, j) in (leaf..parts.len()).step_by(LEAVES).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             tile.refill(kernel, &parts[i], &parts[j]);
             for (out, matrix, from) in [(i, tile.view(), j), (j, tile.view().transpose(), i)]
@@ -152,8 +152,7 @@ fn add_direct(
     points: &Points,
     mut out: MatMut<f64>,
 ) {
-    let (width, mut tile) =
-        (if coefficients.ncols() < 8 { 64 } else { 256 }, Tile::new(kernel, points, &points.select([])));
+    let (width, mut tile) = (if coefficients.ncols() < 8 { 64 } else { 256 }, Tile::zeros(0, 0));
     for first in (0..centres.len()).step_by(width) {
         let count = width.min(centres.len() - first);
         tile.refill(kernel, points, &centres.select(first..first + count));

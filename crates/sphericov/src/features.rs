@@ -23,7 +23,7 @@ pub struct Features<'a> {
     /// Whether the features span the kernel on every place.
     pub(crate) complete: bool,
     /// The features at every place, a column to a place, if they are kept.
-    pub(crate) table: Option<Mat<f64>>,
+    pub(crate) table: Option<Tile>,
 }
 
 impl<'a> Features<'a> {
@@ -43,8 +43,8 @@ impl<'a> Features<'a> {
             table: None,
         };
         if keep {
-            let mut table = Mat::zeros(features.rank(), features.places.len());
-            dense::row_chunks(table.as_mut().transpose_mut(), 256).for_each(|(first, out)| {
+            let mut table = Tile::zeros(features.rank(), features.places.len());
+            dense::row_chunks(table.view_mut().transpose_mut(), 256).for_each(|(first, out)| {
                 let tile = features.tile(first..first + out.nrows());
                 dense::set_product(out.transpose_mut(), 1.0, features.transform.transpose(), tile.view());
             });
@@ -74,21 +74,16 @@ impl<'a> Features<'a> {
     }
 
     /// The features at some places, a column to a place.
-    pub(crate) fn at(&self, places: &[usize]) -> Mat<f64> {
-        let mut values = Mat::zeros(self.rank(), places.len());
-        match &self.table {
-            Some(table) => {
-                places.iter().enumerate().for_each(|(j, &place)| {
-                    values.col_as_slice_mut(j).copy_from_slice(table.col_as_slice(place))
-                });
-            }
-            None => dense::set_product(
-                values.as_mut(),
+    pub(crate) fn at(&self, places: &[usize]) -> Tile {
+        self.table.as_ref().map(|table| table.gather(places)).unwrap_or_else(|| {
+            let mut values = Tile::zeros(self.rank(), places.len());
+            dense::set_product(
+                values.view_mut(),
                 1.0,
                 self.transform.transpose(),
                 self.tile(places.iter().copied()).view(),
-            ),
-        }
-        values
+            );
+            values
+        })
     }
 }

@@ -49,16 +49,21 @@ pub struct Tile {
 impl Tile {
     /// The kernel between two lists of points, which must be on one sphere.
     pub fn new(kernel: &Kernel, rows: &Points, columns: &Points) -> Self {
-        let mut tile = Self { values: Vec::new(), shape: (0, 0) };
+        let mut tile = Self::zeros(rows.len(), columns.len());
         tile.refill(kernel, rows, columns);
         tile
     }
 
-    /// Some columns of a table of features.
-    pub(crate) fn gather(table: &faer::Mat<f64>, columns: impl Iterator<Item = usize>, count: usize) -> Self {
-        let mut values = Vec::with_capacity(table.nrows() * count);
-        columns.for_each(|j| values.extend_from_slice(table.col_as_slice(j)));
-        Self { values, shape: (table.nrows(), count) }
+    /// Zeros. The system provides their pages when first written, so threads share that cost.
+    pub(crate) fn zeros(rows: usize, columns: usize) -> Self {
+        Self { values: vec![0.0; rows * columns], shape: (rows, columns) }
+    }
+
+    /// Some of the columns.
+    pub(crate) fn gather(&self, columns: &[usize]) -> Self {
+        let (rows, mut values) = (self.shape.0, Vec::with_capacity(self.shape.0 * columns.len()));
+        columns.iter().for_each(|j| values.extend_from_slice(&self.values[j * rows..][..rows]));
+        Self { values, shape: (rows, columns.len()) }
     }
 
     /// The kernel between two lists of points, in this tile's memory.

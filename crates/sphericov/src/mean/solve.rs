@@ -175,12 +175,11 @@ pub(super) fn normal_equations(
         let mut columns = features.at(&places[range.clone()]);
         let (mut gram, mut loads) =
             (Mat::zeros(features.rank(), features.rank()), vec![0.0; features.rank()]);
-        for (j, i) in range.enumerate() {
-            let (column, root) = (columns.col_as_slice_mut(j), weights[i].sqrt());
-            dense::add_scaled(&mut loads, weights[i] * values[i], column);
-            column.iter_mut().for_each(|x| *x *= root);
-        }
-        dense::add_lower_product(gram.as_mut(), columns.as_ref(), columns.transpose());
+        let roots: Vec<f64> = range.clone().map(|i| weights[i].sqrt()).collect();
+        columns.view_mut().col_iter_mut().zip(&roots).for_each(|(mut column, root)| column *= *root);
+        let scaled: Vec<f64> = roots.iter().zip(&values[range]).map(|(root, value)| root * value).collect();
+        dense::set_product(dense::column_mut(&mut loads), 1.0, columns.view(), dense::column(&scaled));
+        dense::add_lower_product(gram.as_mut(), columns.view(), columns.view().transpose());
         (gram, loads)
     };
     dense::reduce(0..places.len().div_ceil(CHUNK).max(1), &leaf, &|sum, part| {

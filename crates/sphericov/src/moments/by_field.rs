@@ -20,8 +20,8 @@ struct Side<'a> {
 }
 
 /// The later and, unless S is symmetric, the earlier samples of a run of blocks.
-struct Chunk {
-    columns: Vec<Columns>,
+struct Chunk<'s> {
+    columns: Vec<Columns<'s>>,
     projected: Vec<Mat<f64>>,
 }
 
@@ -29,14 +29,11 @@ fn rows(block: &Block, half: usize) -> Range<usize> {
     if half == 0 { block.later.clone() } else { block.earlier.clone() }
 }
 
-impl Chunk {
-    fn new(system: &System, blocks: &[Block], halves: Option<&[Mat<f64>]>) -> Self {
+impl<'s> Chunk<'s> {
+    fn new(system: &System<'s>, blocks: &[Block], halves: Option<&[Mat<f64>]>) -> Self {
         let side = |half: usize| {
             let places = blocks.iter().flat_map(|block| &system.pairs.samples.place[rows(block, half)]);
-            system.columns(
-                places.map(|&place| place as usize),
-                blocks.iter().map(|block| rows(block, half).len()).sum(),
-            )
+            system.columns(places.map(|&place| place as usize))
         };
         let columns: Vec<Columns> = (0..system.stairs.halves).map(side).collect();
         let project = |(half, columns): (usize, &Columns)| match halves {

@@ -34,7 +34,7 @@ fn weights<'a>(pairs: &'a Pairs) -> MatRef<'a, f64> {
 }
 
 fn table<'a>(system: &'a System) -> MatRef<'a, f64> {
-    system.features.table.as_ref().expect("pooling is only chosen when the features are kept").as_ref()
+    system.features.table.as_ref().expect("pooling is only chosen when the features are kept").view()
 }
 
 fn tiles(size: usize) -> Vec<std::ops::Range<usize>> {

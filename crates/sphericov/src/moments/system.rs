@@ -3,6 +3,8 @@
 //! With X the features of a block's samples, a column each, the product is Σ w·X (Xᵀ S X) Xᵀ without the squares.
 //! It runs in three steps: U = Lᵀ X; V = (U and X combined by field or by place); and the staircase of X Vᵀ.
 
+use std::borrow::Cow;
+
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 use rkhs_solve::{ConjugateGradient, Diagonal, Gram, MatrixFree, Observer, Solution, dense};
@@ -22,20 +24,21 @@ pub(super) struct System<'a> {
 }
 
 /// Some samples' columns. If the features are not kept, `x` is the bare kernel and W is applied to L instead.
-pub(super) struct Columns {
-    x: Tile,
+pub(super) struct Columns<'a> {
+    x: Cow<'a, Tile>,
+    range: std::ops::Range<usize>,
     lead: Option<Mat<f64>>,
     width: usize,
 }
 
-impl Columns {
+impl Columns<'_> {
     /// The first `width` features.
     pub fn lead(&self) -> MatRef<'_, f64> {
-        self.lead.as_ref().map_or_else(|| self.x.view().subrows(0, self.width), Mat::as_ref)
+        self.lead.as_ref().map_or_else(|| self.all().subrows(0, self.width), Mat::as_ref)
     }
 
     pub fn all(&self) -> MatRef<'_, f64> {
-        self.x.view()
+        self.x.view().get(.., self.range.clone())
     }
 }
 
@@ -91,7 +94,7 @@ impl<'a> System<'a> {
         let halves = self.lift(packed);
         let leaf = |chunk: usize| {
             let places = chunk * CHUNK..weights.len().min((chunk + 1) * CHUNK);
-            let columns = self.columns(places.clone(), places.len());
+            let columns = self.columns(places.clone());
             let u = self.project(&halves[0], columns.all());
             places
                 .enumerate()
@@ -101,19 +104,25 @@ impl<'a> System<'a> {
         dense::reduce(0..weights.len().div_ceil(CHUNK), &leaf, &|sum, part| *sum += part)
     }
 
-    pub fn columns(&self, places: impl Iterator<Item = usize>, count: usize) -> Columns {
-        let width = self.stairs.width;
+    pub fn columns(&self, places: impl Iterator<Item = usize>) -> Columns<'a> {
+        let places: Vec<usize> = places.collect();
+        let (width, count) = (self.stairs.width, places.len());
         match &self.features.table {
-            Some(table) => Columns { x: Tile::gather(table, places, count), lead: None, width },
+            Some(table) if places.windows(2).all(|pair| pair[1] == pair[0] + 1) => {
+                Columns { x: Cow::Borrowed(table), range: places[0]..places[0] + count, lead: None, width }
+            }
+            Some(table) => {
+                Columns { x: Cow::Owned(table.gather(&places)), range: 0..count, lead: None, width }
+            }
             None => {
-                let (x, mut lead) = (self.features.tile(places), Mat::zeros(width, count));
+                let (x, mut lead) = (self.features.tile(places.into_iter()), Mat::zeros(width, count));
                 dense::set_product(
                     lead.as_mut(),
                     1.0,
                     self.features.transform.subcols(0, width).transpose(),
                     x.view(),
                 );
-                Columns { x, lead: Some(lead), width }
+                Columns { x: Cow::Owned(x), range: 0..count, lead: Some(lead), width }
             }
         }
     }
