@@ -57,7 +57,14 @@ pub struct Description {
 impl Description {
     /// The name of the value's column or variable.
     pub fn value_name(&self) -> &str {
-        if self.names.value.is_empty() { "value" } else { &self.names.value }
+        let bare = self
+            .names
+            .value
+            .split(['(', '['])
+            .next()
+            .filter(|_| !self.names.units.is_empty())
+            .map_or(&*self.names.value, str::trim);
+        if bare.is_empty() { "value" } else { bare }
     }
 
     /// The value's units; empty if the file gave none.

@@ -46,6 +46,10 @@ impl<'a> Observations<'a> {
         self.files.push(file.to_owned());
     }
 
+    pub fn warn(&mut self, warning: String) {
+        self.description.warnings.push(warning);
+    }
+
     /// Sentinels match to single precision, which is how most were stored.
     pub fn is_sentinel(&self, text: &str, value: f64) -> bool {
         self.sentinels.iter().any(|&sentinel| (value - sentinel).abs() <= 1e-7 * sentinel.abs())

@@ -57,6 +57,7 @@ pub struct Reader {
     pub(crate) angles: Option<Angles>,
     pub(crate) date_order: Option<DateOrder>,
     pub(crate) decimal: Option<DecimalMark>,
+    pub(crate) encoding: Option<String>,
     pub(crate) missing: Vec<String>,
     pub(crate) like: Description,
     memory: Option<usize>,
@@ -95,6 +96,8 @@ impl<'a> Reader {
         date_order: DateOrder,
         /// Settles the decimal mark.
         decimal: DecimalMark,
+        /// Names the encoding of tables that are not Unicode; Windows-1252 by default.
+        encoding: &'a str,
         /// Sets the bytes that reading may use; 4 GB by default.
         memory: usize,
     }

@@ -72,19 +72,29 @@ pub(crate) fn open(path: &Path, memory: usize) -> Result<Source> {
     Ok(if is_netcdf(&bytes) { Source::NetCdf(Some(bytes)) } else { Source::Text(bytes) })
 }
 
-/// Unicode by its mark or its zero bytes, else UTF-8, else Windows-1252, with every line ending a line feed.
+/// The text, with every line ending a line feed, and whether Windows-1252 had to be guessed.
 ///
 /// Numbers are the same in all code pages, so a wrong guess among those can only misspell a name.
-pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String> {
+pub(crate) fn decode(name: &str, bytes: Vec<u8>, given: Option<&str>) -> Result<(String, bool)> {
+    let unknown = |label: &str| {
+        crate::Error::Setting(format!(
+            "{label:?} is not an encoding; use one such as windows-1251 or shift_jis"
+        ))
+    };
+    let given =
+        given.map(|label| Encoding::for_label(label.as_bytes()).ok_or_else(|| unknown(label))).transpose()?;
     let zeros =
         |parity: usize| bytes.iter().take(400).skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
     let unmarked = [(UTF_16LE, 1), (UTF_16BE, 0)]
         .into_iter()
         .find(|&(_, parity)| 4 * zeros(parity) > bytes.len().min(400));
-    let mut text = match (Encoding::for_bom(&bytes), unmarked) {
-        (Some((encoding, _)), _) | (_, Some((encoding, _))) => encoding.decode(&bytes).0.into_owned(),
-        _ => String::from_utf8(bytes)
-            .unwrap_or_else(|other| WINDOWS_1252.decode(other.as_bytes()).0.into_owned()),
+    let known = Encoding::for_bom(&bytes).map(|found| found.0).or(given).or(unmarked.map(|found| found.0));
+    let (mut text, guessed) = match known {
+        Some(encoding) => (encoding.decode(&bytes).0.into_owned(), false),
+        None => String::from_utf8(bytes).map_or_else(
+            |other| (WINDOWS_1252.decode(other.as_bytes()).0.into_owned(), true),
+            |text| (text, false),
+        ),
     };
     if text.starts_with("PK\u{3}\u{4}") {
         return Err(content(name, "this is a zip archive or a spreadsheet; save the table as CSV"));
@@ -104,6 +114,6 @@ pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String> {
             format!("{name}, line {}", index + 1),
             format!("the line is longer than the limit of {} bytes", limits::LINE_BYTES),
         )),
-        None => Ok(text),
+        None => Ok((text, guessed)),
     }
 }

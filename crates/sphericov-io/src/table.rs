@@ -28,6 +28,8 @@ pub(crate) struct Table {
     first_line: usize,
     delimiter: char,
     has_units_row: bool,
+    /// Whether the code page was a guess.
+    guessed: bool,
 }
 
 pub(crate) struct Row<'a> {
@@ -116,7 +118,7 @@ fn find_header(lines: &[&str], reader: &Reader, needed: [Role; 2]) -> Option<(us
 
 impl Table {
     pub fn new(name: String, bytes: Vec<u8>, reader: &Reader, needed: [Role; 2]) -> Result<Self> {
-        let mut body = source::decode(&name, bytes)?;
+        let (mut body, guessed) = source::decode(&name, bytes, reader.encoding.as_deref())?;
         if body.trim().is_empty() {
             return Err(content(name, "the file is empty"));
         }
@@ -145,8 +147,16 @@ impl Table {
         }
         header.truncate(header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1));
         let units = header.iter().map(|name| columns::bracketed(name).to_owned()).collect();
-        let mut table =
-            Self { name, header, units, body, first_line: index + 2, delimiter, has_units_row: false };
+        let mut table = Self {
+            name,
+            header,
+            units,
+            body,
+            first_line: index + 2,
+            delimiter,
+            has_units_row: false,
+            guessed,
+        };
         let (lat, _) = (table.require(needed[0], reader)?, table.require(needed[1], reader)?);
         let mut first = Vec::new();
         table.walk(1, |row| {
@@ -157,7 +167,7 @@ impl Table {
         })?;
         let unit = first.get(lat).map(|unit| unit.to_lowercase());
         let angular = unit.is_some_and(|unit| {
-            ["deg", "°", "rad", "north"].iter().any(|sign| unit.contains(sign)) || unit.is_empty()
+            ["deg", "°", "rad", "north"].iter().any(|sign| unit.contains(sign)) || ["", "-"].contains(&&*unit)
         });
         if angular && first.iter().all(|cell| cells::angle(cell, "NSEW").is_none() || cell == "1") {
             (table.units, table.has_units_row) = (first, true);

@@ -34,7 +34,13 @@ pub(crate) fn read_samples(table: &Table, reader: &Reader, seen: &mut Observatio
         [place.columns[0], place.columns[1], column].map(|column| table.header[column].clone());
     place.finish()?;
     let names = Names { lat, lon, value, field: field.name().to_owned(), units: table.units[column].clone() };
-    seen.end(field.tags(reader)?, names, None)
+    let tags = field.tags(reader)?;
+    if let Some(label) =
+        tags.iter().filter(|_| table.guessed).map(ToString::to_string).find(|label| !label.is_ascii())
+    {
+        seen.warn(format!("the file is not UTF-8, so labels such as {} were read as Windows-1252; --encoding names another code page", quoted(&label)));
+    }
+    seen.end(tags, names, None)
 }
 
 /// The column called value or, failing that, the only other column of numbers.
