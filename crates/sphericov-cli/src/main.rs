@@ -52,9 +52,13 @@ enum Command {
 }
 
 fn run(cli: Cli) -> anyhow::Result<()> {
-    if let Some(threads) = cli.threads {
-        rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
-    }
+    // With this thread as one of the workers, short parallel steps need no hand-over.
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(cli.threads.map_or(0, usize::from))
+        .use_current_thread()
+        .build_global()?;
+    // Freeing one large block makes glibc reuse smaller ones from then on, instead of mapping fresh pages for each.
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(30 << 20)));
     console::start(cli.quiet);
     let memory = cli.memory.unwrap_or_else(values::default_memory);
     match cli.command {

@@ -54,12 +54,20 @@ pub struct Coordinates {
     /// The unit of the coordinates, where they could be either
     #[arg(long, value_name = "UNIT")]
     angles: Option<AnglesArg>,
+    /// The code page of tables that are not Unicode [default: windows-1252]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
 }
 
 impl Coordinates {
     pub fn reader(&self, memory: usize) -> Reader {
         let angles = self.angles.map(|angles| [Angles::Degrees, Angles::Radians][angles as usize]);
-        Reader::default().lat(self.lat.as_deref()).lon(self.lon.as_deref()).angles(angles).memory(memory)
+        Reader::default()
+            .lat(self.lat.as_deref())
+            .lon(self.lon.as_deref())
+            .angles(angles)
+            .encoding(self.encoding.as_deref())
+            .memory(memory)
     }
 }
 

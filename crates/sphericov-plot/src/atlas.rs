@@ -37,7 +37,17 @@ impl<'a> Atlas<'a> {
     /// The mean, on a diverging scale if it has both signs in comparable measure.
     pub fn mean(&self) -> Result<Figure> {
         let values = self.fit().mean().values(self.canvas.points())?;
+        // A mean that barely varies beside the field's spread should look flat.
+        let variances = self.fit().variance(&thinned(self.region.points(), 200))?;
+        let least = 0.05
+            * (self.fit().noise_variance() + variances.iter().sum::<f64>() / variances.len() as f64).sqrt();
+        let middle = self.canvas.present(&values).next().unwrap_or(0.0);
         let range = ColourScale::sequential(self.canvas.present(&values));
+        let range = if range.high - range.low > least {
+            range
+        } else {
+            ColourScale::sequential([middle - least, middle + least])
+        };
         let signed = range.high.min(-range.low) > 0.15 * range.high.max(-range.low);
         let heading = self.heading(if self.fit().mean().is_seasonal() { "Annual mean" } else { "Mean" }, "");
         self.canvas.map(
@@ -123,6 +133,10 @@ impl<'a> Atlas<'a> {
         let of = if name == "value" { String::new() } else { format!(" of {name}") };
         if units.is_empty() { format!("{what}{of}") } else { format!("{what}{of} ({units}){power}") }
     }
+}
+
+pub(crate) fn thinned(points: &Points, most: usize) -> Points {
+    points.select((0..points.len()).step_by(points.len().div_ceil(most).max(1)))
 }
 
 fn with_place(place: Point, lag: i64) -> String {

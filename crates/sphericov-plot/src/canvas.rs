@@ -65,11 +65,13 @@ impl Canvas {
 
     /// Fades the maps outside a region.
     pub fn faded_outside(self, region: &Region) -> Self {
+        // Gaps too small to see as shapes would only speckle the map.
+        let radius = region.radius().max(0.035 * sphericov::internal::extent(region.points()));
         Self {
             presence: self
                 .points
                 .iter()
-                .map(|u| (3.0 - 2.0 * region.distance(u) / region.radius()).clamp(0.0, 1.0))
+                .map(|u| (3.0 - 2.0 * region.distance(u) / radius).clamp(0.0, 1.0))
                 .collect(),
             ..self
         }

@@ -1,18 +1,15 @@
 //! The map that answers a click, and the compact form of the covariance that it runs on.
 
 use rkhs_solve::dense;
-use sphere_core::{Point, Points};
+use sphere_core::Point;
 use sphericov::{Mat, Modes};
 
+use crate::atlas::thinned;
 use crate::figure::base64;
 use crate::{Atlas, Canvas, ColourScale, Result, ticks};
 
 const MOST_MODES: usize = 96;
 const MOST_LAGS: usize = 36;
-
-pub(super) fn thinned(points: &Points, most: usize) -> Points {
-    points.select((0..points.len()).step_by(points.len().div_ceil(most).max(1)))
-}
 
 fn floats(values: impl Iterator<Item = f64>) -> String {
     base64(&values.flat_map(|x| (x as f32).to_le_bytes()).collect::<Vec<u8>>())

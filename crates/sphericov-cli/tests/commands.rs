@@ -1,0 +1,225 @@
+//! The command line, as scripts use it.
+
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Command, Stdio};
+
+struct Shell(tempfile::TempDir);
+
+impl Shell {
+    /// A folder with a small time series in data.csv.
+    fn new() -> Self {
+        let shell = Self(tempfile::tempdir().unwrap());
+        shell.ok("simulate -n 40 -r 8..16 --ar 0.7 --drift 30 --mean 288 --gradient 5 -o data.csv");
+        shell.write("pairs.csv", "lat1,lon1,lat2,lon2\n10,20,-30,400\n-30,40,10,20\n");
+        shell
+    }
+
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_sphericov"));
+        command
+            .current_dir(self.0.path())
+            .args(line.split(' '))
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command
+    }
+
+    #[track_caller]
+    fn ok(&self, line: &str) -> String {
+        let output = self.command(line).output().unwrap();
+        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    #[track_caller]
+    fn fails(&self, line: &str, words: &str) {
+        let output = self.command(line).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(matches!(output.status.code(), Some(1 | 2)) && message.contains(words), "{line}: {message}");
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.0.path().join(name)).unwrap()
+    }
+}
+
+fn column(table: &str, name: &str) -> Vec<f64> {
+    let index = table.lines().next().unwrap().split(',').position(|cell| cell == name).unwrap();
+    table.lines().skip(1).map(|line| line.split(',').nth(index).unwrap().parse().unwrap()).collect()
+}
+
+const QUICK: &str = "--operator matern:nu=2.5,scale=25deg --penalty 0.1";
+
+#[test]
+fn the_commands_give_their_documented_columns() {
+    let shell = Shell::new();
+    shell.ok(&format!("fit data.csv {QUICK} --lags 1 -o m"));
+    shell.write("at.csv", "time,lat,lon,sd\n41,60,0,old\n3,-60,0,old\n");
+    for (line, header, rows) in [
+        ("eval m --at at.csv", "time,lat,lon,sd,mean,variance", 2),
+        ("eval m --grid latlon:30", "lat,lon,mean,variance", 72),
+        ("eval m --pairs pairs.csv --unprojected", "lat1,lon1,lat2,lon2,covariance", 2),
+        ("modes m --count 2 --grid healpix:1", "lat,lon,mode1,mode2", 12),
+        ("modes m --count 3 --domain sphere", "mode,eigenvalue,variance_explained", 3),
+        ("modes m --count 1 --scores data.csv", "time,score1,se1", 40),
+        (
+            "predict m --given data.csv --at at.csv --draws 1",
+            "time,lat,lon,prediction,sd,sd_observed,draw1",
+            2,
+        ),
+        (
+            "predict m --given data.csv --grid healpix:1 --field 7 --field 50",
+            "time,lat,lon,prediction,sd,sd_observed",
+            24,
+        ),
+        (
+            "bootstrap m data.csv --resamples 3 --at at.csv",
+            "time,lat,lon,sd,mean,mean_lower,mean_upper,variance,variance_lower,variance_upper",
+            2,
+        ),
+        (
+            "bootstrap m data.csv --resamples 3 --count 2",
+            "mode,eigenvalue,eigenvalue_lower,eigenvalue_upper",
+            2,
+        ),
+    ] {
+        let table = shell.ok(line);
+        assert_eq!((table.lines().next().unwrap(), table.lines().count() - 1), (header, rows), "{line}");
+    }
+    let found = column(&shell.ok("predict m --given data.csv --at at.csv"), "prediction");
+    assert!((found[0] - 292.3).abs() < 1.5 && (found[1] - 283.7).abs() < 1.5, "{found:?}");
+    let [ahead, behind] = ["1", "-1"]
+        .map(|lag| column(&shell.ok(&format!("eval m --pairs pairs.csv --lag {lag}")), "covariance"));
+    assert!((ahead[0] - behind[1]).abs() < 1e-12 && (ahead[0] - ahead[1]).abs() > 1e-6);
+    let info: serde_json::Value = serde_json::from_str(&shell.ok("info m --json")).unwrap();
+    assert!(
+        info["fields"] == 40
+            && info["lags"][1]["penalty"] == 0.1
+            && info["mean"]["penalty_curve"][3].is_array()
+    );
+    for (map, file, start) in
+        [("mode", "a.png", &b"\x89PNG"[..]), ("correlation --point -10,20 --lag -1", "a.svg", b"<svg")]
+    {
+        shell.ok(&format!("plot m --width 200 --map {map} -o {file}"));
+        assert!(shell.read(file).starts_with(start));
+    }
+}
+
+#[test]
+fn standard_input_and_the_thread_count_change_nothing() {
+    let shell = Shell::new();
+    shell.ok("fit data.csv --threads 3 -o many");
+    let mut child = shell.command("fit - --threads 1 -o one").stdin(Stdio::piped()).spawn().unwrap();
+    child.stdin.take().unwrap().write_all(&shell.read("data.csv")).unwrap();
+    let said = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
+    assert!(
+        said.contains("40 time steps") && said.contains("(chosen)") && said.contains("sphericov report one"),
+        "{said}"
+    );
+    assert!(shell.read("many") == shell.read("one"));
+}
+
+#[test]
+fn mistakes_are_named_and_cost_no_file() {
+    let shell = Shell::new();
+    shell.ok(&format!("fit data.csv {QUICK} --no-predictor -o m"));
+    shell.write("lone.csv", "replicate,lat,lon,value\na,1,2,3\nb,4,5,6\n");
+    let before = (shell.read("m"), shell.read("data.csv"));
+    for (line, words) in [
+        ("fit lone.csv -o m", "no field has two samples"),
+        ("fit lone.csv --lags 1 -o m", "--time"),
+        ("fit absent.csv -o m", "absent.csv"),
+        ("fit data.csv -o data.csv", "replace an input"),
+        ("fit data.csv -o no/m", "folder does not exist"),
+        ("fit data.csv --lags 45 -o m", "has no pairs"),
+        ("fit data.csv --lags 5000 -o m", "at most 1000"),
+        ("fit data.csv --deseasonalize -o m", "--steps-per-year"),
+        ("fit data.csv --operator sobolev:p=0.9 -o m", "order"),
+        ("fit data.csv --memory 200kB -o m", "memory"),
+        ("eval m --pairs pairs.csv --lag 1", "--lags 1"),
+        ("eval m --grid latlon:0.001", "limit"),
+        ("eval m --grid latlon:30 -o out.fits", "healpix"),
+        ("eval m --grid healpix:1024 --memory 50MB", "--memory"),
+        ("predict m --given data.csv --grid healpix:1", "--no-predictor"),
+        ("info data.csv", "not a sphericov model"),
+    ] {
+        shell.fails(line, words);
+    }
+    assert!((shell.read("m"), shell.read("data.csv")) == before);
+}
+
+#[test]
+fn the_demo_reports_its_error_and_writes_a_page() {
+    let shell = Shell::new();
+    let said = shell.ok("demo -o out");
+    let error: f64 = said.split(": ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+    assert!(error > 0.1 && error < 0.9, "{said}");
+    assert!(shell.read("out/report.html").starts_with(b"<!doctype html>"));
+}
+
+#[test]
+fn names_from_a_file_stay_text_in_the_report() {
+    let shell = Shell::new();
+    shell.write(
+        "odd.csv",
+        &String::from_utf8(shell.read("data.csv")).unwrap().replacen("value", "</script><b>&x (<i>)", 1),
+    );
+    shell.ok(&format!("fit odd.csv {QUICK} --no-predictor -o m"));
+    shell.ok("report m -o page.html");
+    let page = String::from_utf8(shell.read("page.html")).unwrap();
+    assert!(
+        page.contains("&lt;/script&gt;&lt;b&gt;&amp;x") && !page.contains("<b>") && !page.contains("<i>")
+    );
+}
+
+#[test]
+fn every_command_has_an_example_and_completions() {
+    let shell = Shell::new();
+    let (help, script) = (shell.ok("--help"), shell.ok("completions bash"));
+    let listed = help
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .skip(1)
+        .map_while(|line| line.split_whitespace().next());
+    let commands: Vec<&str> = listed.filter(|name| *name != "help").collect();
+    assert!(commands.len() >= 12);
+    for name in commands {
+        assert!(
+            shell.ok(&format!("{name} --help")).contains(&format!("\n  sphericov {name} "))
+                && script.contains(name),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_closed_pipe_a_full_disk_and_ctrl_c_end_cleanly() {
+    let shell = Shell::new();
+    shell.ok(&format!("fit data.csv {QUICK} --no-predictor -o m"));
+    let mut child = shell.command("eval m --grid healpix:32").spawn().unwrap();
+    BufReader::new(child.stdout.take().unwrap()).read_line(&mut String::new()).unwrap();
+    let closed = child.wait_with_output().unwrap();
+    assert!(closed.status.success() && closed.stderr.is_empty());
+
+    let full = shell
+        .command("eval m --grid healpix:1")
+        .stdout(std::fs::File::create("/dev/full").unwrap())
+        .output()
+        .unwrap();
+    assert!(full.status.code() == Some(1) && String::from_utf8_lossy(&full.stderr).contains("No space"));
+
+    // The fit waits on standard input until the signal comes.
+    let (before, mut child) =
+        (shell.read("m"), shell.command("fit - -o m").stdin(Stdio::piped()).spawn().unwrap());
+    let (_input, mut notes) = (child.stdin.take(), BufReader::new(child.stderr.take().unwrap()));
+    notes.read_line(&mut String::new()).unwrap();
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+    );
+    assert!(child.wait().unwrap().code() == Some(130) && shell.read("m") == before);
+}
