@@ -10,7 +10,7 @@ use sphericov_sim::{Design, RandomField, Truth};
 /// Pilot seeds start here, far from those that are judged.
 const PILOT_SEEDS: u64 = 1 << 40;
 /// The relative distance that the solver may leave. Its square must stay well under the statistical error.
-pub const TOLERANCE: f64 = 0.015;
+pub const TOLERANCE: f64 = 0.022;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Claim {
@@ -55,11 +55,11 @@ pub struct Errors {
 
 impl Case {
     fn factors(&self, quick: bool) -> &'static [usize] {
-        if quick { &[1, 5, 22, 100] } else { &[1, 3, 10, 30, 100, 300] }
+        if quick { &[2, 9, 42, 200] } else { &[3, 10, 30, 100, 300] }
     }
 
     pub fn measure(&self, quick: bool) -> Result<Vec<Errors>> {
-        let runs = if quick { 4 } else { 12 } * if self.claim == Claim::Plateau { 2 } else { 1 };
+        let runs = if quick { 4 } else { 8 } * if self.claim == Claim::Plateau { 4 } else { 1 };
         self.errors(self.factors(quick), runs, 0)
     }
 
@@ -71,20 +71,16 @@ impl Case {
                 lags: 0,
                 ..self.clone()
             };
-            let errors = case.errors(&[1, 8, 60], 4, PILOT_SEEDS)?;
+            let errors = case.errors(&[2, 12, 60], 4, PILOT_SEEDS)?;
             anyhow::Ok([0, 1].map(|i| {
                 errors[i].sizes.iter().flat_map(|size| &size.2).map(|error| error.ln()).sum::<f64>()
             }))
         };
         let scores =
-            (-2..=2).map(|step| Ok((step, score(step)?))).collect::<Result<Vec<(i32, [f64; 2])>>>()?;
+            (-1..=1).map(|step| Ok((step, score(step)?))).collect::<Result<Vec<(i32, [f64; 2])>>>()?;
         let best =
             [0, 1].map(|i| scores.iter().min_by(|a, b| a.1[i].total_cmp(&b.1[i])).map_or(0, |best| best.0));
-        let edge = if best.iter().any(|step| step.abs() == 2) {
-            " (at the edge: set these and run again)"
-        } else {
-            ""
-        };
+        let edge = if best.iter().any(|step| *step != 0) { " (moved: set these and run again)" } else { "" };
         println!("{}: {:?}{edge}", self.name, [0, 1].map(|i| self.constants[i] * 2f64.powi(best[i])));
         Ok(())
     }

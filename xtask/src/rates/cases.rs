@@ -10,8 +10,8 @@ use sphericov_sim::{Design, Dynamics, RandomField};
 
 use super::case::{Case, Claim, Flaw};
 
-/// Spreads a field's variance over the degrees up to about 12. With a scale of 1 it would all be in degrees 0 and 1.
-const SCALE: f64 = 0.2;
+/// Puts about half of a field's variance in degrees 2 to 10. With a scale of 1 it would all be in degrees 0 and 1.
+const SCALE: f64 = 0.25;
 
 /// A member of a family with this order, which starts to grow at about degree 1/`scale`.
 fn operator(family: &str, order: f64, scale: f64, dimension: usize) -> Result<Arc<dyn Operator>> {
@@ -26,46 +26,46 @@ fn operator(family: &str, order: f64, scale: f64, dimension: usize) -> Result<Ar
 pub fn all(family: &str) -> Result<Vec<Case>> {
     let case = |name: &str, field: RandomField, order: f64, constants: [f64; 2]| {
         let (dimension, scale) =
-            (field.dimension(), if field.dimension() == 2 { SCALE } else { 2.0 * SCALE });
+            (field.dimension(), if field.dimension() == 2 { SCALE } else { 1.5 * SCALE });
         anyhow::Ok(Case {
             name: name.to_owned(),
             claim: Claim::Rate,
             field: with_rough_mean(field, order, scale)?,
             operator: operator(family, order, scale, dimension)?,
             constants,
-            design: |factor| Design::new(40 * factor, 16).noise(0.3),
+            design: |factor| Design::new(25 * factor, 28).noise(0.3),
             lags: 0,
-            degree: if dimension == 2 { 50 } else { 19 },
+            degree: if dimension == 2 { 44 } else { 19 },
         })
     };
-    // The largest orders that the theorems allow: p = β − 1/2 for C_β, and β − d/2 for B_β.
-    let base = case("C_beta, beta = 4", noise(4.0)?, 3.5, [8.0, 1.0])?;
-    let serial = |name: &str, dynamics: Dynamics| Case {
-        name: name.into(),
-        field: base.field.clone().with_dynamics(dynamics),
-        lags: 2,
-        ..base.clone()
-    };
+    // The orders are the limits that the theorems allow: p = β − 1/2 for C_β, and β − d/2 for B_β.
+    let base = case("C_beta, beta = 4.5", noise(4.5)?, 4.0, [16.0, 16.0])?;
     let varied = |name: &str, claim: Claim, design: fn(usize) -> Design| Case {
         name: name.into(),
         claim,
         design,
         ..base.clone()
     };
+    let drifting = base.field.clone().with_dynamics(Dynamics::autoregressive(0.7)?.drift(0.3)?);
+    let noisy = |factor| Design::new(50 * factor, 14).noise(0.8);
     Ok(vec![
-        case("C_beta, beta = 3", noise(3.0)?, 2.5, [8.0, 1.0])?,
+        case("C_beta, beta = 3.5", noise(3.5)?, 3.0, [32.0, 16.0])?,
         base.clone(),
-        case("B_beta, beta = 3.5", splines(3.5, SCALE, 2)?, 2.5, [8.0, 1.0])?,
-        case("B_beta, beta = 4.5", splines(4.5, SCALE, 2)?, 3.5, [8.0, 1.0])?,
-        serial("drifting autoregression", Dynamics::autoregressive(0.7)?.drift(0.3)?),
-        varied("unequal counts", Claim::Rate, |factor| Design::new(40 * factor, 1).counts(2..=40).noise(0.3)),
+        case("B_beta, beta = 4", splines(4.0, SCALE, 2)?, 3.0, [32.0, 2.0])?,
+        case("B_beta, beta = 5", splines(5.0, SCALE, 2)?, 4.0, [32.0, 2.0])?,
+        Case { name: "drifting autoregression".into(), field: drifting, lags: 2, ..base.clone() },
+        varied("unequal counts", Claim::Rate, |factor| Design::new(25 * factor, 1).counts(8..=60).noise(0.3)),
         varied("uneven design, heavy tails", Claim::Rate, |factor| {
-            Design::new(40 * factor, 16).density(|u| 0.6 + 0.4 * u[2]).noise(0.3).heavy_tails(5.0)
+            Design::new(25 * factor, 28).density(|u| 0.6 + 0.4 * u[2]).noise(0.3).heavy_tails(5.0)
         }),
-        case("S^3, B_beta, beta = 5", splines(5.0, 2.0 * SCALE, 3)?, 3.5, [8.0, 1.0])?,
-        varied("sparse to dense", Claim::Plateau, |factor| Design::new(20, 12 * factor).noise(0.3)),
+        case("S^3, B_beta, beta = 5.5", splines(5.5, 1.5 * SCALE, 3)?, 4.0, [8.0, 0.5])?,
+        // The plateau is that of no smoothing at all, so this case smooths less than would be best.
+        Case {
+            constants: [2.0, 0.25],
+            ..varied("sparse to dense", Claim::Plateau, |factor| Design::new(16, 4 * factor).noise(0.3))
+        },
+        varied("control: diagonal left in", Claim::Control(Flaw::DiagonalLeftIn), noisy),
         varied("control: fixed penalty", Claim::Control(Flaw::FixedPenalty), base.design),
-        varied("control: diagonal left in", Claim::Control(Flaw::DiagonalLeftIn), base.design),
     ])
 }
 

@@ -80,15 +80,16 @@ impl Verdict {
                 theory,
             )
         };
-        let too_slow = measured - half_width > promised;
+
         let (passed, outcome) = match case.claim {
             _ if !measured.is_finite() || !half_width.is_finite() => (false, "FAILED: not a number"),
             _ if TOLERANCE * TOLERANCE > SOLVER_SHARE * last => (false, "FAILED: solver error too near"),
-            Claim::Rate if too_slow => (false, "FAILED: too slow"),
+            Claim::Rate if measured - half_width > promised => (false, "FAILED: too slow"),
             Claim::Plateau if (measured - 1.0).abs() > half_width + PLATEAU_MARGIN => {
                 (false, "FAILED: off the plateau")
             }
-            Claim::Control(_) if !too_slow => (false, "FAILED: not caught"),
+            // By a wide margin, which no quirk of a control's design could explain.
+            Claim::Control(_) if measured - half_width <= 0.5 * promised => (false, "FAILED: not caught"),
             Claim::Control(_) => (true, "caught"),
             _ => (true, "passed"),
         };
@@ -148,7 +149,7 @@ mod tests {
                 Errors { lag: None, sizes: [10.0, 100.0, 1000.0].map(size).into(), single_field: 10.0 };
             Verdict::new(cases.iter().find(|case| case.name.contains(name)).unwrap(), &errors).unwrap().passed
         };
-        assert!(passes("C_beta, beta = 4", 1.0, -0.78) && !passes("C_beta, beta = 4", 1.0, -0.7));
+        assert!(passes("C_beta, beta = 4", 1.0, -0.8) && !passes("C_beta, beta = 4", 1.0, -0.7));
         assert!(passes("fixed penalty", 1.0, -0.3) && !passes("fixed penalty", 1.0, -0.8));
         assert_eq!([0.6, 1.0, 1.6].map(|level| passes("dense", level, 0.0)), [false, true, false]);
     }
