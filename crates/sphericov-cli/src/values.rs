@@ -23,7 +23,10 @@ fn length(text: &str) -> Result<f64> {
         (_, Some(degrees)) => number(degrees)?.to_radians(),
         _ => return number(text).map_err(|error| anyhow!("{error}; the units are km and deg")),
     };
-    ensure!((0.0..=3.1416).contains(&angle), "{text} is not a distance within half the globe");
+    ensure!(
+        (0.0..=std::f64::consts::PI + 1e-4).contains(&angle),
+        "{text} is not a distance within half the globe"
+    );
     Ok(2.0 * (angle / 2.0).sin())
 }
 

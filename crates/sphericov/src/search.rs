@@ -42,6 +42,9 @@ fn walk(
     }
 }
 
+/// The best penalty, with the score of each that was tried.
+pub(crate) type Chosen = (f64, Vec<(f64, f64)>);
+
 /// The outcome of a search over ridges, which are penalties per unit area.
 #[derive(Debug, Clone)]
 pub(crate) struct Curve {
@@ -50,6 +53,13 @@ pub(crate) struct Curve {
     pub points: Vec<(f64, f64)>,
     /// Whether the best lies at the smallest ridge allowed.
     pub at_floor: bool,
+}
+
+impl Curve {
+    /// The same in penalties, which are `factor` times the ridges.
+    pub fn penalties(&self, factor: f64) -> Chosen {
+        (factor * self.ridge, self.points.iter().map(|&(ridge, score)| (factor * ridge, score)).collect())
+    }
 }
 
 /// Searches from `start` within `bounds`, widening as far as the best keeps moving. A `thorough` search takes
@@ -110,7 +120,7 @@ pub(crate) fn best_operator(
     places: &Points,
     smoothness: &[(f64, f64)],
     widest: i32,
-    score: &mut dyn FnMut(&Kernel, f64) -> Result<(f64, f64)>,
+    mut score: impl FnMut(&Kernel, f64) -> Result<(f64, f64)>,
 ) -> Result<(Matern, Vec<(String, f64)>)> {
     // A scale below the spacing of the places would fit each alone, and say nothing of what lies between.
     let spacing = crate::region::spacing(places, &sphere_core::Neighbours::new(places), 1, 0.5);

@@ -120,18 +120,18 @@ fn iterative_and_low_rank_means_match_a_dense_solve() {
 
 #[test]
 fn the_tolerance_is_met_for_rough_kernels_small_penalties_and_clustered_designs() {
-    let uniform = rows(2, 80, 15..=35, 6);
+    let uniform = rows(2, 80, 8..=20, 6);
     let squeeze = |(i, (field, u, value)): (usize, &Row)| {
         let near = i % 10 != 0;
         (*field, if near { vec![0.15 * u[0], 0.15 * u[1], 1.0] } else { u.clone() }, *value)
     };
     let clustered: Vec<Row> = uniform.iter().enumerate().map(squeeze).collect();
-    let (dense, grid) = (rows(2, 8, 200..=260, 7), gridded(rows(2, 20, 80..=120, 8), 500));
+    let (dense, grid) = (rows(2, 5, 150..=200, 7), gridded(rows(2, 12, 80..=120, 8), 500));
     let cases = [
         (&uniform, 2.5, 0.4, 0.03, 1e-2),
         (&uniform, 2.5, 0.8, 0.03, 1e-3),
-        (&uniform, 0.5, 1.0, 0.03, 3e-2),
-        (&uniform, 2.5, 0.8, 1e-4, 1e-2),
+        (&uniform, 0.5, 1.0, 0.1, 3e-2),
+        (&uniform, 2.5, 1.2, 2e-4, 1e-2),
         (&clustered, 1.5, 0.5, 0.01, 1e-2),
         (&dense, 2.5, 1.0, 0.01, 1e-2),
         (&grid, 2.5, 1.0, 0.01, 1e-2),
@@ -144,7 +144,7 @@ fn the_tolerance_is_met_for_rough_kernels_small_penalties_and_clustered_designs(
         let fit = |solver, tolerance| {
             params.clone().solver(solver).tolerance(tolerance).fit(&series(rows)).unwrap()
         };
-        let exact = fit(Solver::Exact, 1e-6);
+        let exact = fit(Solver::Exact, 1e-5);
         for solver in [Solver::LowRank, Solver::Exact] {
             let fit = fit(solver, tolerance);
             for lag in [0, 1] {

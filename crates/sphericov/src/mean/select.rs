@@ -87,23 +87,20 @@ impl<'a> Selection<'a> {
     pub fn operator(&mut self) -> Result<(sph_operators::Matern, Vec<(String, f64)>)> {
         let places = self.pooled.places.clone();
         self.resolved_curve(&search::candidate(&places, 1.5, 0)?.kernel()?, false)?;
-        search::best_operator(&places, &[(1.5, 0.0), (2.5, 0.0), (0.5, 0.0)], 2, &mut |kernel, done| {
+        search::best_operator(&places, &[(1.5, 0.0), (2.5, 0.0), (0.5, 0.0)], 2, |kernel, done| {
             self.settings.monitor.report("choosing the mean's operator", done)?;
             Ok((self.curve(kernel, false)?.0.score, 0.0))
         })
     }
 
     /// The best penalty, and the scores of all that were tried.
-    pub fn penalty(&mut self, smoother: &Smoother) -> Result<(f64, Vec<(f64, f64)>)> {
+    pub fn penalty(&mut self, smoother: &Smoother) -> Result<search::Chosen> {
         self.settings.monitor.report("choosing the mean's penalty", 0.0)?;
         let (curve, dimension) =
             (self.resolved_curve(&smoother.kernel, true)?, self.pooled.places.dimension());
         let factor =
             surface_area(dimension) * crate::options::rate(self.thinning as f64, smoother.order, dimension);
-        Ok((
-            factor * curve.ridge,
-            curve.points.iter().map(|&(ridge, score)| (factor * ridge, score)).collect(),
-        ))
+        Ok(curve.penalties(factor))
     }
 
     /// Searches by ever finer methods until one resolves the best penalty.

@@ -89,7 +89,7 @@ impl<'a> Selection<'a> {
             &samples.places,
             &[(1.5, 0.0), (2.5, 0.0), (0.5, 0.01)],
             1,
-            &mut |kernel, done| {
+            |kernel, done| {
                 self.settings.monitor.report("choosing the covariance's operator", done)?;
                 let features =
                     self.features(&mut Landmarks::new(kernel, &samples.places, &weights)?, OPERATOR_RANK)?;
@@ -105,7 +105,7 @@ impl<'a> Selection<'a> {
     }
 
     /// The best penalty for each lag, with the scores of all that were tried.
-    pub fn penalties(&self, smoother: &Smoother, lags: usize) -> Result<Vec<(f64, Vec<(f64, f64)>)>> {
+    pub fn penalties(&self, smoother: &Smoother, lags: usize) -> Result<Vec<search::Chosen>> {
         let (samples, kernel): (&Samples, &Kernel) = (&self.samples, &smoother.kernel);
         let dimension = samples.dimension();
         let factor = surface_area(dimension).powi(2)
@@ -130,10 +130,7 @@ impl<'a> Selection<'a> {
             match (curve.at_floor && !features.complete).then(|| ranks.next()).flatten() {
                 Some(rank) => features = self.features(&mut landmarks, rank)?,
                 None => {
-                    return Ok((
-                        factor * curve.ridge,
-                        curve.points.iter().map(|&(ridge, score)| (factor * ridge, score)).collect(),
-                    ));
+                    return Ok(curve.penalties(factor));
                 }
             }
         };
