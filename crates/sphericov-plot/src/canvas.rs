@@ -66,7 +66,7 @@ impl Canvas {
     /// Fades the maps outside a region.
     pub fn faded_outside(self, region: &Region) -> Self {
         // Gaps too small to see as shapes would only speckle the map.
-        let radius = region.radius().max(0.035 * sphericov::internal::extent(region.points()));
+        let radius = (1.4 * region.radius()).max(0.035 * sphericov::internal::extent(region.points()));
         Self {
             presence: self
                 .points
