@@ -47,6 +47,8 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         ..base.clone()
     };
     let drifting = base.field.clone().with_dynamics(Dynamics::autoregressive(0.7)?.drift(0.3)?);
+    let uneven =
+        |factor| Design::new(25 * factor, 28).density(|u| 0.6 + 0.4 * u[2]).noise(0.3).heavy_tails(5.0);
     let noisy = |factor| Design::new(50 * factor, 14).noise(0.8);
     Ok(vec![
         case("C_beta, beta = 3.5", noise(3.5)?, 3.0, [32.0, 16.0])?,
@@ -55,9 +57,7 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         case("B_beta, beta = 5", splines(5.0, SCALE, 2)?, 4.0, [32.0, 2.0])?,
         Case { name: "drifting autoregression".into(), field: drifting, lags: 2, ..base.clone() },
         varied("unequal counts", Claim::Rate, |factor| Design::new(25 * factor, 1).counts(8..=60).noise(0.3)),
-        varied("uneven design, heavy tails", Claim::Rate, |factor| {
-            Design::new(25 * factor, 28).density(|u| 0.6 + 0.4 * u[2]).noise(0.3).heavy_tails(5.0)
-        }),
+        Case { constants: [16.0, 8.0], ..varied("uneven design, heavy tails", Claim::Rate, uneven) },
         case("S^3, B_beta, beta = 5.5", splines(5.5, 1.5 * SCALE, 3)?, 4.0, [8.0, 0.5])?,
         // The plateau is that of no smoothing at all, so this case smooths less than would be best.
         Case {
