@@ -17,7 +17,8 @@ const ORDER: usize = 12;
 const PATCH: usize = 1600;
 /// Centres within this many patch radii are summed directly.
 const NEAR: f64 = 2.2;
-const TOLERANCE: f64 = 1e-9;
+/// As a share of the patch's largest value.
+const TOLERANCE: f64 = 1e-6;
 
 pub(crate) fn is_worthwhile(centres: &Points, functions: usize, points: &Points) -> bool {
     let work = (points.len() * centres.len()) as f64 * (crate::kernel::KERNEL_COST + 2.0 * functions as f64);

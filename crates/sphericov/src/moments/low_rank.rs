@@ -14,7 +14,7 @@ use crate::settings::Settings;
 use crate::{Result, Solver, Summary};
 
 /// Features beyond this many numbers are recomputed in each pass, however much memory there is.
-const MOST_KEPT: f64 = 1.5e8;
+const MOST_KEPT: f64 = 2e8;
 
 /// One lag's latest solution, as coefficients on the landmarks.
 struct State {
