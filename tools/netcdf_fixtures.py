@@ -72,7 +72,9 @@ def argo(file: Dataset) -> None:
     for suffix, shift in [("", 0), ("_ADJUSTED", 1)]:
         pressures = [[90, 105, 130]] * 4 + [[10, 20, 99999]]
         add(file, "PRES" + suffix, "f4", "N_PROF N_LEVELS", pressures, fill=99999)
-        add(file, "TEMP" + suffix, "f4", "N_PROF N_LEVELS", shift + np.array([[20, 17, 16]] * 5), units="degree_Celsius")
+        add(
+            file, "TEMP" + suffix, "f4", "N_PROF N_LEVELS", shift + np.array([[20, 17, 16]] * 5), units="degree_Celsius"
+        )
         flags(f"PRES{suffix}_QC", ["111"] * 5)
         flags(f"TEMP{suffix}_QC", ["111", "121", "141", "111", "11 "])
 
