@@ -27,7 +27,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for (i, place) in (0..).zip(Points::fibonacci(800).iter()) {
         samples.push(i % 40, place, if i % 2 == 0 { place[2] } else { -place[2] })?;
     }
-    let fit = Covariance::params(Power { order: 4.0, corner: 3.0 }).penalty(1e-3).fit(&samples.build()?)?;
+    let fit = Covariance::params(Power { order: 4.0, corner: 3.0 }).penalty(1e-4).fit(&samples.build()?)?;
 
     let file = tempfile::NamedTempFile::new()?;
     Model::new(fit).save(&file)?;
