@@ -53,7 +53,7 @@ fn covariance_error(fit: &Covariance, path: &Path, lag: i64) -> Result<Option<f6
     else {
         return Ok(None);
     };
-    let pairs = Reader::default().pairs(path)?;
+    let pairs = Reader::default().read_pairs(path)?;
     let (mut miss, mut norm) = (0.0, 0.0);
     for (line, found) in text.lines().skip(1).zip(fit.lag(lag)?.pairs(pairs.points(), pairs.second_points())?)
     {

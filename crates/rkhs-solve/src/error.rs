@@ -9,6 +9,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     /// Sizes that do not agree.
     #[error("expected {expected} {name}, found {found}")]
+    #[non_exhaustive]
     Length {
         /// What was counted.
         name: &'static str,
@@ -19,6 +20,7 @@ pub enum Error {
     },
     /// A number that must be positive and finite.
     #[error("{name} must be positive and finite, not {value}")]
+    #[non_exhaustive]
     NotPositive {
         /// What the number is.
         name: &'static str,

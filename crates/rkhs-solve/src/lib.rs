@@ -23,5 +23,6 @@ pub use preconditioner::{Diagonal, Identity, LowRank, Preconditioner};
 pub use problem::Problem;
 pub use space::HilbertSpace;
 pub use sparse_inverse::SparseInverse;
+#[doc(hidden)]
 pub use subspace::Subspace;
 pub use {faer, sprs};

@@ -1,6 +1,6 @@
 //! Vecchia's sparse approximation to an inverse.
 
-use faer::{Mat, MatRef};
+use faer::Mat;
 use rayon::prelude::*;
 
 use crate::error::check_length;
@@ -54,25 +54,15 @@ impl SparseInverse {
         };
         Ok(Self { rows: (0..size).into_par_iter().map(row).collect::<Result<_>>()? })
     }
-
-    /// U times a matrix, which turns columns with the given covariance into white noise.
-    pub fn whiten(&self, columns: MatRef<f64>) -> Result<Mat<f64>> {
-        check_length("rows", self.rows.len(), columns.nrows())?;
-        Ok(Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| {
-            self.rows[i]
-                .0
-                .iter()
-                .zip(&self.rows[i].1)
-                .map(|(&member, entry)| entry * columns[(member, j)])
-                .sum()
-        }))
-    }
 }
 
 impl Preconditioner for SparseInverse {
     fn solve(&self, residual: &[f64]) -> Result<Vec<f64>> {
-        let (white, mut solution) = (self.whiten(dense::column(residual))?, vec![0.0; residual.len()]);
-        for ((members, entries), white) in self.rows.iter().zip(white.col_as_slice(0)) {
+        check_length("entries", self.rows.len(), residual.len())?;
+        let mut solution = vec![0.0; residual.len()];
+        for (members, entries) in &self.rows {
+            let white: f64 =
+                members.iter().zip(entries).map(|(&member, entry)| entry * residual[member]).sum();
             members.iter().zip(entries).for_each(|(&member, entry)| solution[member] += entry * white);
         }
         Ok(solution)

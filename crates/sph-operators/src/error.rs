@@ -9,6 +9,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     /// A parameter outside its range.
     #[error("{name} is {value}, but must be from {min} to {max}")]
+    #[non_exhaustive]
     Parameter {
         /// The parameter.
         name: &'static str,
@@ -23,6 +24,7 @@ pub enum Error {
     #[error(
         "the operator is not admissible: its coefficient at degree {degree} is {value}, not a finite non-zero number"
     )]
+    #[non_exhaustive]
     Coefficient {
         /// The first such degree.
         degree: usize,
@@ -33,6 +35,7 @@ pub enum Error {
     #[error(
         "the operator is not admissible: its order is given as {stated}, but its coefficients grow at order {measured:.2}"
     )]
+    #[non_exhaustive]
     Growth {
         /// The order the operator claims.
         stated: f64,
@@ -41,6 +44,7 @@ pub enum Error {
     },
     /// An order at which the kernel would be unbounded.
     #[error("order {order} is too low for this kernel to exist; it must exceed {least}")]
+    #[non_exhaustive]
     OrderTooLow {
         /// The operator's order.
         order: f64,
@@ -54,10 +58,17 @@ pub enum Error {
     #[error("the kernel is not finite at chord distance {0}")]
     NotFinite(f64),
     /// Things that live on different spheres.
-    #[error("cannot combine S^{0} with S^{1}")]
-    Dimension(usize, usize),
+    #[error("cannot combine S^{expected} with S^{found}")]
+    #[non_exhaustive]
+    Dimension {
+        /// The sphere of the first.
+        expected: usize,
+        /// That of the second.
+        found: usize,
+    },
     /// A slice whose length does not fit.
     #[error("a slice of length {found} was given where {expected} is needed")]
+    #[non_exhaustive]
     Length {
         /// What is needed.
         expected: &'static str,
@@ -86,6 +97,6 @@ pub(crate) fn check_dimension(dimension: usize) -> Result<usize> {
     Ok(dimension)
 }
 
-pub(crate) fn check_same_sphere(first: usize, second: usize) -> Result<()> {
-    if first == second { Ok(()) } else { Err(Error::Dimension(first, second)) }
+pub(crate) fn check_same_sphere(expected: usize, found: usize) -> Result<()> {
+    if expected == found { Ok(()) } else { Err(Error::Dimension { expected, found }) }
 }

@@ -8,16 +8,23 @@ use crate::{Error, Result};
 
 /// A function of the distance between two points of a sphere.
 #[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Kernel {
     pub(crate) shape: Shape,
     pub(crate) support: Option<f64>,
     pub(crate) error: f64,
 }
 
-sphere_core::checked_serde!(Kernel, |kernel| kernel.support.is_none_or(|radius| radius > 0.0)
-    && kernel.at(0.0).is_finite()
-    && kernel.at(2.0).is_finite());
+sphere_core::checked_serde!(
+    Kernel,
+    |kernel| kernel.support.is_none_or(|radius| radius > 0.0)
+        && kernel.at(0.0).is_finite()
+        && kernel.at(2.0).is_finite(),
+    {
+        shape: Shape,
+        support: Option<f64>,
+        error: f64,
+    }
+);
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

@@ -16,7 +16,6 @@ const MAX_BITS: u32 = 9;
 pub(crate) type Source<'a> = dyn FnMut(&[f64]) -> Vec<f64> + 'a;
 
 #[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub(crate) struct Table {
     /// Each octave has 2^bits pieces.
     bits: u32,
@@ -24,9 +23,16 @@ pub(crate) struct Table {
     pieces: Vec<[f64; TERMS]>,
 }
 
-sphere_core::checked_serde!(Table, |table| table.bits <= MAX_BITS
-    && !table.pieces.is_empty()
-    && table.pieces.as_flattened().iter().all(|c| c.is_finite()));
+sphere_core::checked_serde!(
+    Table,
+    |table| table.bits <= MAX_BITS
+        && !table.pieces.is_empty()
+        && table.pieces.as_flattened().iter().all(|c| c.is_finite()),
+    {
+        bits: u32,
+        pieces: Vec<[f64; TERMS]>,
+    }
+);
 
 impl Table {
     /// A table within `tolerance` of the function where that is possible, and the largest error found.

@@ -114,11 +114,17 @@ fn norms_follow_their_definitions() {
 #[test]
 fn refusals_name_the_condition() {
     let laplacian = Spectral::from_fn("laplacian", 2.0, |l| l as f64 * (l as f64 + 1.0)).unwrap();
-    assert_eq!(laplacian.check_admissible(), Err(Error::Coefficient { degree: 0, value: 0.0 }));
+    assert!(matches!(laplacian.check_admissible(), Err(Error::Coefficient { degree: 0, value: 0.0, .. })));
     let overstated = Spectral::from_fn("linear", 2.0, |l| 1.0 + l as f64).unwrap();
     assert!(matches!(overstated.check_admissible(), Err(Error::Growth { .. })));
-    assert_eq!(Sobolev::new(1.0).unwrap().kernel(), Err(Error::OrderTooLow { order: 1.0, least: 1.0 }));
-    assert_eq!(Sobolev::new(2.0).unwrap().green_kernel(), Err(Error::OrderTooLow { order: 2.0, least: 2.0 }));
+    assert!(matches!(
+        Sobolev::new(1.0).unwrap().kernel(),
+        Err(Error::OrderTooLow { order: 1.0, least: 1.0, .. })
+    ));
+    assert!(matches!(
+        Sobolev::new(2.0).unwrap().green_kernel(),
+        Err(Error::OrderTooLow { order: 2.0, least: 2.0, .. })
+    ));
     assert!(matches!(
         Zonal::new("box", 2, 2.0, Some(1.0), |r| 1.0 - r * r),
         Err(Error::NotPositiveDefinite(_))

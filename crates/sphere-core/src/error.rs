@@ -18,6 +18,7 @@ pub enum Error {
     Direction,
     /// A size, degree or index outside its range.
     #[error("{name} is {value}, but must be from {min} to {max}")]
+    #[non_exhaustive]
     Range {
         /// What was given.
         name: &'static str,

@@ -28,13 +28,19 @@ pub enum PixelOrder {
 /// # Ok::<(), sphere_core::Error>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Healpix {
     nside: usize,
     order: PixelOrder,
 }
 
-crate::checked_serde!(Healpix, |grid| Healpix::new(grid.nside, grid.order).is_ok());
+crate::checked_serde!(
+    Healpix,
+    |grid| Healpix::new(grid.nside, grid.order).is_ok(),
+    {
+        nside: usize,
+        order: PixelOrder,
+    }
+);
 
 /// A ring of equally spaced points.
 #[derive(Debug, Clone, Copy)]

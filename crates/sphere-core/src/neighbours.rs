@@ -37,27 +37,39 @@ impl Neighbours {
     }
 
     /// The `count` nearest points among those whose index passes `accept`, nearest first.
-    pub fn nearest(&self, query: &[f64], count: usize, accept: impl Fn(usize) -> bool) -> Vec<usize> {
+    pub fn nearest(
+        &self,
+        query: impl AsRef<[f64]>,
+        count: usize,
+        accept: impl Fn(usize) -> bool,
+    ) -> Vec<usize> {
         if count == 0 {
             return Vec::new();
         }
         let mut best: Vec<(f64, usize)> = Vec::new();
-        self.search(query, 0..self.order.len(), &mut { f64::INFINITY }, &mut |index, distance, bound| {
-            if accept(index) {
-                best.insert(best.partition_point(|&entry| entry < (distance, index)), (distance, index));
-                best.truncate(count);
-                if best.len() == count {
-                    *bound = best[count - 1].0;
+        self.search(
+            query.as_ref(),
+            0..self.order.len(),
+            &mut { f64::INFINITY },
+            &mut |index, distance, bound| {
+                if accept(index) {
+                    best.insert(best.partition_point(|&entry| entry < (distance, index)), (distance, index));
+                    best.truncate(count);
+                    if best.len() == count {
+                        *bound = best[count - 1].0;
+                    }
                 }
-            }
-        });
+            },
+        );
         best.into_iter().map(|(_, index)| index).collect()
     }
 
     /// The points no further than the chord `radius`, by increasing index.
-    pub fn within(&self, query: &[f64], radius: f64) -> Vec<usize> {
+    pub fn within(&self, query: impl AsRef<[f64]>, radius: f64) -> Vec<usize> {
         let mut found = Vec::new();
-        self.search(query, 0..self.order.len(), &mut (radius * radius.abs()), &mut |i, _, _| found.push(i));
+        self.search(query.as_ref(), 0..self.order.len(), &mut (radius * radius.abs()), &mut |i, _, _| {
+            found.push(i)
+        });
         found.sort_unstable();
         found
     }

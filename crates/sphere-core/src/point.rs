@@ -4,10 +4,9 @@ use crate::{Error, Result};
 
 /// A point of the ordinary sphere S², held as a unit vector with z towards the north pole.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Point(pub(crate) [f64; 3]);
 
-crate::checked_serde!(Point, |point| is_unit(&point.0));
+crate::checked_serde!(Point, |point| is_unit(&point.0), ([f64; 3]););
 
 impl Point {
     /// The point at a latitude and longitude in degrees. Any finite longitude wraps.
@@ -34,7 +33,8 @@ impl Point {
     }
 
     /// The point in the direction of a vector of three coordinates.
-    pub fn from_vector(vector: &[f64]) -> Result<Self> {
+    pub fn from_vector(vector: impl AsRef<[f64]>) -> Result<Self> {
+        let vector = vector.as_ref();
         crate::error::check_length("coordinates", 3, vector.len())?;
         let length = length(vector)?;
         Ok(Self(std::array::from_fn(|axis| vector[axis] / length)))
@@ -58,12 +58,13 @@ impl AsRef<[f64]> for Point {
 }
 
 /// The straight-line distance between two unit vectors, from 0 to 2.
-pub fn chord(u: &[f64], v: &[f64]) -> f64 {
-    squared_chord(u, v).sqrt()
+pub fn chord(u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> f64 {
+    squared_chord(u.as_ref(), v.as_ref()).sqrt()
 }
 
 /// The great-circle distance between two unit vectors in radians, accurate for near and antipodal points.
-pub fn angle(u: &[f64], v: &[f64]) -> f64 {
+pub fn angle(u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> f64 {
+    let (u, v) = (u.as_ref(), v.as_ref());
     let to_antipode: f64 = u.iter().zip(v).map(|(a, b)| (a + b) * (a + b)).sum();
     2.0 * chord(u, v).atan2(to_antipode.sqrt())
 }

@@ -8,15 +8,21 @@ use crate::{Point, Result, point};
 
 /// A list of points on S^d, each a unit vector of d + 1 coordinates.
 #[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Points {
     dimension: usize,
     coordinates: Vec<f64>,
 }
 
-crate::checked_serde!(Points, |points| check_dimension(points.dimension).is_ok()
-    && points.coordinates.len() % (points.dimension + 1) == 0
-    && points.iter().all(point::is_unit));
+crate::checked_serde!(
+    Points,
+    |points| check_dimension(points.dimension).is_ok()
+        && points.coordinates.len().is_multiple_of(points.dimension + 1)
+        && points.iter().all(point::is_unit),
+    {
+        dimension: usize,
+        coordinates: Vec<f64>,
+    }
+);
 
 impl Points {
     /// An empty list on S^`dimension`. [`Points::default`] is the one on S².

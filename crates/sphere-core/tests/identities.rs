@@ -81,8 +81,8 @@ fn transforms_agree_with_direct_sums_and_invert() {
 
 #[test]
 fn angles_keep_their_digits_near_zero_and_pi() {
-    assert!((angle(&[1.0, 0.0, 0.0], &[1.0, 1e-12, 0.0]) / 1e-12 - 1.0).abs() < 1e-14);
-    assert!((PI - angle(&[1.0, 0.0, 0.0], &[-1.0, 1e-9, 0.0]) - 1e-9).abs() < 1e-15);
+    assert!((angle([1.0, 0.0, 0.0], [1.0, 1e-12, 0.0]) / 1e-12 - 1.0).abs() < 1e-14);
+    assert!((PI - angle([1.0, 0.0, 0.0], [-1.0, 1e-9, 0.0]) - 1e-9).abs() < 1e-15);
 }
 
 #[test]

@@ -152,7 +152,7 @@ impl Places {
         Ok(self
             .at
             .as_ref()
-            .map(|path| reader.points(path))
+            .map(|path| reader.read_points(path))
             .transpose()?
             .map(|query| Sites::Table(query.into()))
             .or(self.grid.map(Sites::Grid)))

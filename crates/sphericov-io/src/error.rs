@@ -9,6 +9,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     /// The system refused.
     #[error("{file}: {cause}")]
+    #[non_exhaustive]
     Io {
         /// The file.
         file: String,
@@ -17,6 +18,7 @@ pub enum Error {
     },
     /// Content that is wrong, ambiguous or past a limit.
     #[error("{place}: {cause}")]
+    #[non_exhaustive]
     Content {
         /// The file, with the line and column or the variable where there is one.
         place: String,
@@ -25,6 +27,7 @@ pub enum Error {
     },
     /// A file that is well formed but holds no sample.
     #[error("{file}: there are no samples: {cause}")]
+    #[non_exhaustive]
     NoSamples {
         /// The file.
         file: String,
@@ -33,6 +36,7 @@ pub enum Error {
     },
     /// A model file from a later version.
     #[error("{file}: this model has format {found}, newer than format {known}; upgrade sphericov to open it")]
+    #[non_exhaustive]
     NewerModel {
         /// The file.
         file: String,

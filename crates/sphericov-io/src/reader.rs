@@ -132,12 +132,12 @@ impl<'a> Reader {
     }
 
     /// Reads a table of points, with `lat` and `lon`.
-    pub fn points(&self, path: impl AsRef<Path>) -> Result<Query> {
+    pub fn read_points(&self, path: impl AsRef<Path>) -> Result<Query> {
         Query::new(self.table(path.as_ref(), [Role::Lat, Role::Lon])?, self, &[[Role::Lat, Role::Lon]])
     }
 
     /// Reads a table of pairs of points, with `lat1`, `lon1`, `lat2` and `lon2`.
-    pub fn pairs(&self, path: impl AsRef<Path>) -> Result<Query> {
+    pub fn read_pairs(&self, path: impl AsRef<Path>) -> Result<Query> {
         Query::new(
             self.table(path.as_ref(), [Role::Lat1, Role::Lon1])?,
             self,
@@ -146,8 +146,8 @@ impl<'a> Reader {
     }
 
     /// Reads a table of points that also names each one's field, and gives each row's key.
-    pub fn targets(&self, path: impl AsRef<Path>, keys: &mut FieldKeys) -> Result<(Query, Vec<i64>)> {
-        let query = self.points(path)?;
+    pub fn read_targets(&self, path: impl AsRef<Path>, keys: &mut FieldKeys) -> Result<(Query, Vec<i64>)> {
+        let query = self.read_points(path)?;
         let fields = query.keys(self, keys)?;
         Ok((query, fields))
     }

@@ -167,7 +167,7 @@ fn regular_stamps_keep_their_gaps_and_new_data_share_their_steps() {
 #[test]
 fn results_replace_columns_and_text_cannot_become_a_formula() {
     let query = Reader::default()
-        .points(file("=name;lat;lon;mean\n@SUM(A1);12,5S;380;old\n-2+3;1;-2;old\n"))
+        .read_points(file("=name;lat;lon;mean\n@SUM(A1);12,5S;380;old\n-2+3;1;-2;old\n"))
         .unwrap();
     let (mut output, mut bytes) = (Output::for_query(&query), Vec::new());
     output.push("mean", "", vec![0.1 + 0.2, -1e-300]).unwrap();

@@ -13,7 +13,6 @@ use crate::{Conditioned, train};
 ///
 /// With lags, the scores z follow a vector autoregression and the Matérn field a scalar one.
 #[derive(Debug, Clone)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Predictor {
     pub(crate) mean: Mean,
     /// The size of one unit of everything below.
@@ -26,21 +25,33 @@ pub struct Predictor {
     pub(crate) summary: PredictorSummary,
 }
 
-sphere_core::checked_serde!(Predictor, |predictor| {
-    let modes = predictor.summary.modes;
-    predictor.unit > 0.0
-        && predictor.unit.is_finite()
-        && modes <= train::MOST_MODES
-        && predictor.residual.is_valid()
-        && predictor.spread.factor > 0.0
-        && predictor.spread.variability >= 0.0
-        && predictor.functions.as_ref().map_or(0, |all| all.count().wrapping_sub(all.dimension() + 2))
-            == modes
-        && predictor
-            .dynamics
-            .as_ref()
-            .is_none_or(|d| d.transition.shape() == (modes, modes) && d.persistence.abs() < 1.0)
-});
+sphere_core::checked_serde!(
+    Predictor,
+    |predictor| {
+        let modes = predictor.summary.modes;
+        predictor.unit > 0.0
+            && predictor.unit.is_finite()
+            && modes <= train::MOST_MODES
+            && predictor.residual.is_valid()
+            && predictor.spread.factor > 0.0
+            && predictor.spread.variability >= 0.0
+            && predictor.functions.as_ref().map_or(0, |all| all.count().wrapping_sub(all.dimension() + 2))
+                == modes
+            && predictor
+                .dynamics
+                .as_ref()
+                .is_none_or(|d| d.transition.shape() == (modes, modes) && d.persistence.abs() < 1.0)
+    },
+    {
+        mean: Mean,
+        unit: f64,
+        functions: Option<Expansion>,
+        residual: Residual,
+        spread: Spread,
+        dynamics: Option<Dynamics>,
+        summary: PredictorSummary,
+    }
+);
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

@@ -12,6 +12,7 @@ pub enum Error {
     Invalid(&'static str),
     /// A truncation error that the largest degree does not reach.
     #[error("degree {degree}, the largest, leaves out {reachable:.1e} of the variance; allow at least that")]
+    #[non_exhaustive]
     Truncation {
         /// The largest degree.
         degree: usize,

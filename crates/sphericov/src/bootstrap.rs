@@ -6,15 +6,15 @@ use sphere_core::Points;
 
 use crate::error::{check_dimension, check_option};
 use crate::samples::Run;
-use crate::settings::{Monitor, Settings};
-use crate::{Covariance, Domain, Error, Progress, Region, Result, Samples};
+use crate::settings::{Monitor, Settings, resource_setters};
+use crate::{Covariance, Domain, Error, Region, Result, Samples};
 
 /// Resamples whole fields, or blocks of consecutive ones in a time series, and refits with the operators and
 /// penalties held fixed. The intervals show sampling variation, not the bias of smoothing.
 #[derive(Debug, Clone)]
 pub struct Bootstrap {
     resamples: usize,
-    level: f64,
+    confidence: f64,
     block: Option<usize>,
     modes: usize,
     domain: Domain,
@@ -49,7 +49,7 @@ impl Default for Bootstrap {
     fn default() -> Self {
         Self {
             resamples: 100,
-            level: 0.95,
+            confidence: 0.95,
             block: None,
             modes: 5,
             domain: Domain::default(),
@@ -65,8 +65,8 @@ impl Bootstrap {
     }
 
     /// Sets the intervals' nominal coverage; 0.95 by default.
-    pub fn level(self, level: f64) -> Self {
-        Self { level, ..self }
+    pub fn confidence(self, confidence: f64) -> Self {
+        Self { confidence, ..self }
     }
 
     /// Sets the number of consecutive fields in a block: by default 1 for replicates and 2·n^(1/3) for a series.
@@ -79,26 +79,7 @@ impl Bootstrap {
         Self { modes: count, domain, ..self }
     }
 
-    /// Sets the seed; 0 by default.
-    pub fn seed(mut self, seed: u64) -> Self {
-        self.settings.seed = seed;
-        self
-    }
-
-    /// Sets the bytes that the work may use; 4 GB by default.
-    pub fn memory(mut self, bytes: usize) -> Self {
-        self.settings.memory = bytes;
-        self
-    }
-
-    /// Reports progress to a closure, which can cancel by returning `Break`.
-    pub fn observer(
-        mut self,
-        observer: impl Fn(&Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
-    ) -> Self {
-        self.settings.monitor = Monitor::new(observer);
-        self
-    }
+    resource_setters!();
 
     /// Intervals at some points for a fit, given the samples that it was fitted to.
     pub fn run(&self, fit: &Covariance, samples: &Samples, points: &Points) -> Result<Intervals> {
@@ -115,7 +96,12 @@ impl Bootstrap {
             (1..=fields / 2).contains(&block),
         )?;
         check_option("the number of resamples", "at least 2", self.resamples as f64, self.resamples >= 2)?;
-        check_option("the level", "between 0 and 1", self.level, self.level > 0.0 && self.level < 1.0)?;
+        check_option(
+            "the confidence",
+            "between 0 and 1",
+            self.confidence,
+            self.confidence > 0.0 && self.confidence < 1.0,
+        )?;
         let held = self.resamples as f64 * (2 * points.len() + 8) as f64;
         self.settings.reserve("the bootstrap", held, "use fewer points or resamples")?;
         let settings = Settings {
@@ -160,8 +146,8 @@ impl Bootstrap {
                 values.sort_by(f64::total_cmp);
                 Interval {
                     estimate,
-                    lower: quantile(&values, 0.5 - 0.5 * self.level),
-                    upper: quantile(&values, 0.5 + 0.5 * self.level),
+                    lower: quantile(&values, 0.5 - 0.5 * self.confidence),
+                    upper: quantile(&values, 0.5 + 0.5 * self.confidence),
                 }
             };
             original[part].iter().enumerate().map(interval).collect()

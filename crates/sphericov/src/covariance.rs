@@ -20,7 +20,6 @@ use crate::{Centering, Error, Mean, Result, Summary, Surface};
 /// where a block holds the products between two fields h steps apart, without the squares at h = 0. The lag-0
 /// minimiser need not be positive semi-definite, so it is projected when first used.
 #[derive(Debug, Clone)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Covariance {
     pub(crate) mean: Mean,
     pub(crate) centering: Centering,
@@ -32,25 +31,40 @@ pub struct Covariance {
     pub(crate) noise_variance: f64,
     pub(crate) tolerance: f64,
     pub(crate) places: Points,
-    #[cfg_attr(feature = "serde", serde(with = "crate::projection::stored"))]
     pub(crate) projection: OnceLock<Projection>,
 }
 
-sphere_core::checked_serde!(Covariance, |fit| {
-    let raw = fit.centering == Centering::Raw;
-    !fit.lags.is_empty()
-        && !fit.centres.is_empty()
-        && !fit.places.is_empty()
-        && fit.lags.iter().all(|lag| lag.coefficients.fits(fit.centres.len()))
-        && [fit.places.dimension(), fit.mean.dimension()] == [fit.dimension(); 2]
-        && raw == fit.mean_overlap.is_some()
-        && (!raw || fit.mean.terms.len() == 1)
-        && (0.0..f64::INFINITY).contains(&fit.noise_variance)
-        && fit
-            .projection
-            .get()
-            .is_none_or(|projection| projection.modes.functions.dimension() == fit.dimension())
-});
+sphere_core::checked_serde!(
+    Covariance,
+    |fit| {
+        let raw = fit.centering == Centering::Raw;
+        !fit.lags.is_empty()
+            && !fit.centres.is_empty()
+            && !fit.places.is_empty()
+            && fit.lags.iter().all(|lag| lag.coefficients.fits(fit.centres.len()))
+            && [fit.places.dimension(), fit.mean.dimension()] == [fit.dimension(); 2]
+            && raw == fit.mean_overlap.is_some()
+            && (!raw || fit.mean.terms.len() == 1)
+            && (0.0..f64::INFINITY).contains(&fit.noise_variance)
+            && fit
+                .projection
+                .get()
+                .is_none_or(|projection| projection.modes.functions.dimension() == fit.dimension())
+    },
+    {
+        mean: Mean,
+        centering: Centering,
+        smoother: Smoother,
+        mean_overlap: Option<Kernel>,
+        centres: Points,
+        lags: Vec<Lag>,
+        noise_variance: f64,
+        tolerance: f64,
+        places: Points,
+        #[serde(with = "crate::projection::stored")]
+        projection: OnceLock<Projection>,
+    }
+);
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

@@ -12,16 +12,18 @@ pub enum Error {
     Empty,
     /// A sample value that is not finite or is beyond ±1e100.
     #[error("field {field} has the value {value:e}; values must be finite and within ±1e100")]
+    #[non_exhaustive]
     Value {
         /// The field's key.
         field: i64,
         /// The value.
         value: f64,
     },
-    /// An option outside its range.
+    /// A parameter outside its range.
     #[error("{name} must be {expected}, not {value}")]
-    Option {
-        /// The option.
+    #[non_exhaustive]
+    Parameter {
+        /// The parameter.
         name: &'static str,
         /// What it may be.
         expected: &'static str,
@@ -47,6 +49,7 @@ pub enum Error {
     },
     /// Points, samples or operators on different spheres.
     #[error("expected S^{expected}, found S^{found}")]
+    #[non_exhaustive]
     Dimension {
         /// The sphere of the samples or model.
         expected: usize,
@@ -70,6 +73,7 @@ pub enum Error {
         "tolerance {wanted:e} cannot be met at rank {rank}, the largest that the memory limit and the low-rank solver \
          allow; a tolerance of {reachable:.1e} can, and a larger penalty or smoother operator also helps"
     )]
+    #[non_exhaustive]
     Tolerance {
         /// The tolerance asked for.
         wanted: f64,
@@ -104,7 +108,7 @@ pub(crate) fn check_option(
     value: f64,
     valid: bool,
 ) -> Result<()> {
-    if valid { Ok(()) } else { Err(Error::Option { name, expected, value }) }
+    if valid { Ok(()) } else { Err(Error::Parameter { name, expected, value }) }
 }
 
 pub(crate) fn check_dimension(expected: usize, found: usize) -> Result<()> {

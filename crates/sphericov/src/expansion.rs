@@ -13,17 +13,24 @@ use crate::{Result, far_field};
 
 /// Several functions Σ_j c_jk ψ(·, z_j) on one set of centres z_j.
 #[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Expansion {
     pub(crate) kernel: Kernel,
     pub(crate) centres: Points,
     /// A row for each centre and a column for each function.
-    #[cfg_attr(feature = "serde", serde(with = "dense::stored"))]
     pub(crate) coefficients: Mat<f64>,
 }
 
-sphere_core::checked_serde!(Expansion, |expansion| expansion.coefficients.nrows() == expansion.centres.len()
-    && expansion.count() <= expansion.centres.len() + 64);
+sphere_core::checked_serde!(
+    Expansion,
+    |expansion| expansion.coefficients.nrows() == expansion.centres.len()
+        && expansion.count() <= expansion.centres.len() + 64,
+    {
+        kernel: Kernel,
+        centres: Points,
+        #[serde(with = "dense::stored")]
+        coefficients: Mat<f64>,
+    }
+);
 
 impl Expansion {
     /// The number of functions.

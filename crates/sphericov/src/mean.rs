@@ -33,7 +33,6 @@ use pooled::Pooled;
 /// # Ok::<(), sphericov::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Mean {
     dimension: usize,
     offset: f64,
@@ -41,8 +40,16 @@ pub struct Mean {
     pub(crate) terms: Vec<Term>,
 }
 
-sphere_core::checked_serde!(Mean, |mean| mean.offset.is_finite()
-    && mean.terms.iter().all(|term| term.field.count() == 1 && term.field.dimension() == mean.dimension));
+sphere_core::checked_serde!(
+    Mean,
+    |mean| mean.offset.is_finite()
+        && mean.terms.iter().all(|term| term.field.count() == 1 && term.field.dimension() == mean.dimension),
+    {
+        dimension: usize,
+        offset: f64,
+        terms: Vec<Term>,
+    }
+);
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -134,6 +141,7 @@ impl Mean {
 
     /// For the samples that the mean was fitted to, about how far it moves at each with that sample's value; all
     /// zero for a smooth mean. A residual over one minus its leverage is what it would be with the sample left out.
+    #[doc(hidden)]
     pub fn leverages(&self, samples: &Samples) -> Result<Vec<f64>> {
         check_dimension(self.dimension, samples.dimension())?;
         let mut leverages = vec![0.0; samples.sample_count()];

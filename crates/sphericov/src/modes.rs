@@ -25,7 +25,6 @@ pub enum Domain {
 ///
 /// Each is positive at the sampled place where it is largest in size.
 #[derive(Debug, Clone)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(remote = "Self"))]
 pub struct Modes {
     pub(crate) functions: Expansion,
     /// Under raw centering, the mean and how much of it each mode holds besides.
@@ -33,12 +32,20 @@ pub struct Modes {
     pub(crate) eigenvalues: Vec<f64>,
 }
 
-sphere_core::checked_serde!(Modes, |modes| modes.eigenvalues.len() == modes.functions.count()
-    && modes.eigenvalues.iter().all(|x| x.is_finite() && *x > 0.0)
-    && modes
-        .mean_part
-        .as_ref()
-        .is_none_or(|(mean, shares)| mean.count() == 1 && shares.len() == modes.eigenvalues.len()));
+sphere_core::checked_serde!(
+    Modes,
+    |modes| modes.eigenvalues.len() == modes.functions.count()
+        && modes.eigenvalues.iter().all(|x| x.is_finite() && *x > 0.0)
+        && modes
+            .mean_part
+            .as_ref()
+            .is_none_or(|(mean, shares)| mean.count() == 1 && shares.len() == modes.eigenvalues.len()),
+    {
+        functions: Expansion,
+        mean_part: Option<(Expansion, Vec<f64>)>,
+        eigenvalues: Vec<f64>,
+    }
+);
 
 /// A field's coefficient on one mode, as far as its samples tell.
 #[derive(Debug, Clone, Copy, PartialEq)]

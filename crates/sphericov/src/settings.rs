@@ -127,26 +127,34 @@ macro_rules! setters {
             self
         }
 
-        /// Sets the seed that deals out the folds; 0 by default.
-        pub fn seed(mut self, seed: u64) -> Self {
-            self.settings.seed = seed;
-            self
-        }
-
-        /// Sets the bytes that the fit may use; 4 GB by default. It streams to stay within them where it can, and
-        /// otherwise fails before allocating.
-        pub fn memory(mut self, bytes: usize) -> Self {
-            self.settings.memory = bytes;
-            self
-        }
-
         /// Lets the mean vary over the year, with this many harmonics (at most 6). Every field needs a season.
         pub fn seasonal_harmonics(mut self, harmonics: usize) -> Self {
             self.settings.harmonics = harmonics;
             self
         }
 
-        /// Reports progress to a closure, which can cancel the fit by returning `Break`.
+        crate::settings::resource_setters!();
+    };
+}
+pub(crate) use setters;
+
+/// Those of the builder methods that the bootstrap has too.
+macro_rules! resource_setters {
+    () => {
+        /// Sets the seed of the folds or resamples; 0 by default.
+        pub fn seed(mut self, seed: u64) -> Self {
+            self.settings.seed = seed;
+            self
+        }
+
+        /// Sets the bytes that the work may use; 4 GB by default. It streams to stay within them where it can, and
+        /// otherwise fails before allocating.
+        pub fn memory(mut self, bytes: usize) -> Self {
+            self.settings.memory = bytes;
+            self
+        }
+
+        /// Reports progress to a closure, which can cancel the work by returning `Break`.
         pub fn observer(
             mut self,
             observer: impl Fn(&crate::Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
@@ -156,4 +164,4 @@ macro_rules! setters {
         }
     };
 }
-pub(crate) use setters;
+pub(crate) use resource_setters;

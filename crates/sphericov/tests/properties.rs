@@ -44,7 +44,7 @@ proptest! {
     #[test]
     fn rotating_the_data_rotates_the_fit(seed: u64, chosen: bool, angle in 0.0..6.0f64) {
         let (sin, cos) = angle.sin_cos();
-        let turn = |u: &[f64]| Point::from_vector(&[u[2], cos * u[0] - sin * u[1], sin * u[0] + cos * u[1]]).unwrap();
+        let turn = |u: &[f64]| Point::from_vector([u[2], cos * u[0] - sin * u[1], sin * u[0] + cos * u[1]]).unwrap();
         let rows = rows(2, 20, 2..=9, seed);
         let turned: Vec<Row> = rows.iter().map(|(field, u, value)| (*field, turn(u).as_ref().to_vec(), *value)).collect();
         let [u, v] = [1, 2].map(|seed| probes(2, seed).iter().map(turn).collect());

@@ -81,7 +81,7 @@ impl Args {
         )?;
         let bootstrap = Bootstrap::default()
             .resamples(self.resamples)
-            .level(self.confidence)
+            .confidence(self.confidence)
             .modes(self.count, self.domain.into());
         let bootstrap = self
             .block

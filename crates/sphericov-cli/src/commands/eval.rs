@@ -63,7 +63,7 @@ impl Args {
             )?;
             self.destination.write(&output)?;
         } else {
-            let query = reader.pairs(self.pairs.as_ref().context("give --at, --grid or --pairs")?)?;
+            let query = reader.read_pairs(self.pairs.as_ref().context("give --at, --grid or --pairs")?)?;
             let mut output = Output::for_query(&query);
             self.destination.check(&output, 1, memory, inputs)?;
             let surface = if self.unprojected { unprojected } else { fit.lag(self.lag)? };

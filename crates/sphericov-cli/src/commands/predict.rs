@@ -92,8 +92,10 @@ impl Args {
             let (path, mut rows) =
                 (self.places.at.as_ref().context("give --at or --grid")?, BTreeMap::<i64, Vec<usize>>::new());
             query = match named.first() {
-                Some(&key) => reader.points(path).map(|query| (vec![key; query.points().len()], query))?,
-                None => reader.targets(path, &mut keys).map(|(query, fields)| (fields, query))?,
+                Some(&key) => {
+                    reader.read_points(path).map(|query| (vec![key; query.points().len()], query))?
+                }
+                None => reader.read_targets(path, &mut keys).map(|(query, fields)| (fields, query))?,
             };
             query.0.iter().enumerate().for_each(|(row, &key)| rows.entry(key).or_default().push(row));
             (points, jobs, output) =
