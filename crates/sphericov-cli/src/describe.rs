@@ -15,6 +15,15 @@ pub fn short(x: f64) -> String {
     }
 }
 
+/// The units of a variance.
+pub fn squared(units: &str) -> String {
+    match units {
+        "" | "1" => units.to_owned(),
+        _ if units.chars().all(|c| c.is_alphabetic() || c == '_') => format!("{units}^2"),
+        _ => format!("({units})^2"),
+    }
+}
+
 fn solver(summary: &Summary) -> &'static str {
     if summary.solver == Solver::Exact { "exact" } else { "low-rank" }
 }

@@ -5,8 +5,8 @@ use sphericov::{Bootstrap, Interval, Points};
 use sphericov_io::{Model, Output};
 
 use crate::console;
-use crate::describe::short;
-use crate::options::{self, Destination, DomainArg, Places, Reading, Sites, squared};
+use crate::describe::{short, squared};
+use crate::options::{self, Destination, DomainArg, Places, Reading, Sites};
 
 /// Give intervals for the mean, the variance and the eigenvalues by resampling fields
 ///
@@ -73,12 +73,7 @@ impl Args {
             console::warn(format_args!("these are {found} samples, but the model was fitted to {fitted}"));
         }
         let mut output = sites.as_ref().map_or(Output::for_rows(0), Sites::output);
-        self.destination.check(
-            &output,
-            6,
-            memory,
-            &[&self.data[..], std::slice::from_ref(&self.model)].concat(),
-        )?;
+        self.destination.check(&output, 6, memory, self.data.iter().chain([&self.model]))?;
         let bootstrap = Bootstrap::default()
             .resamples(self.resamples)
             .confidence(self.confidence)

@@ -4,7 +4,8 @@ use anyhow::{Context, Result, ensure};
 use sphericov_io::{Model, Output};
 
 use crate::console;
-use crate::options::{Coordinates, Destination, Places, squared};
+use crate::describe::squared;
+use crate::options::{Coordinates, Destination, Places};
 
 /// Evaluate the mean and variance at points, or the covariance at pairs
 #[derive(clap::Args)]
@@ -43,7 +44,7 @@ impl Args {
             .unprojected(self.lag)
             .map_err(|error| anyhow::anyhow!("{error}; fit with --lags {}", self.lag.unsigned_abs()))?;
         let reader = self.coordinates.reader(memory).like(model.description());
-        let inputs = std::slice::from_ref(&self.model);
+        let inputs = [&self.model];
         if let Some(sites) = self.places.load(&reader)? {
             ensure!(self.lag == 0, "--lag is for --pairs");
             let mut output = sites.output();

@@ -4,8 +4,8 @@ use anyhow::Result;
 use sphericov_io::{Model, Output};
 
 use crate::console;
-use crate::describe::short;
-use crate::options::{self, Destination, DomainArg, Places, Reading, squared};
+use crate::describe::{short, squared};
+use crate::options::{self, Destination, DomainArg, Places, Reading};
 
 /// Give the covariance's modes at points, their eigenvalues, or the scores of fields
 ///
@@ -58,12 +58,7 @@ impl Args {
             }
             _ => Output::for_rows(count),
         };
-        self.destination.check(
-            &output,
-            count,
-            memory,
-            &[&self.scores[..], std::slice::from_ref(&self.model)].concat(),
-        )?;
+        self.destination.check(&output, count, memory, self.scores.iter().chain([&self.model]))?;
         if let Some(sites) = &sites {
             let values = modes.values(&sites.points(), count)?;
             for k in 0..count {

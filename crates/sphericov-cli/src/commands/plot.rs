@@ -48,7 +48,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        options::check_target(&self.output, std::slice::from_ref(&self.model))?;
+        options::check_target(&self.output, [&self.model])?;
         let model = Model::open(&self.model)?;
         let (atlas, point) =
             (Atlas::new(&model, self.width.into())?, self.point.context("this map needs --point LAT,LON"));

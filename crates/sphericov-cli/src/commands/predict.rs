@@ -129,7 +129,7 @@ impl Args {
             output,
             5 + usize::from(self.draws),
             memory,
-            &[&self.given[..], std::slice::from_ref(&self.model)].concat(),
+            self.given.iter().chain([&self.model]),
         )
     }
 

@@ -24,7 +24,7 @@ pub fn write(model: &Model, path: &Path) -> Result<()> {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        options::check_target(&self.output, std::slice::from_ref(&self.model))?;
+        options::check_target(&self.output, [&self.model])?;
         write(&Model::open(&self.model)?, &self.output)?;
         console::note(format_args!("wrote {}", self.output.display()));
         Ok(())
