@@ -79,22 +79,21 @@ fn modes_are_orthonormal_and_the_projection_is_no_further_from_any_valid_covaria
 
 #[test]
 fn modes_and_scores_agree_with_area_weighted_eofs_with_and_without_gaps() {
-    // A latitude-longitude grid, whose cells differ in area.
-    let cell = |i: usize| Point::from_lat_lon(-87.0 + 6.0 * (i / 36) as f64, 10.0 * (i % 36) as f64).unwrap();
-    let (grid, mut rng): (Points, _) = ((0..30 * 36).map(cell).collect(), ChaCha8Rng::seed_from_u64(1));
+    // The northern hemisphere on a latitude-longitude grid, whose cells differ in area.
+    let cell = |i: usize| Point::from_lat_lon(3.0 + 6.0 * (i / 36) as f64, 10.0 * (i % 36) as f64).unwrap();
+    let (grid, mut rng): (Points, _) = ((0..15 * 36).map(cell).collect(), ChaCha8Rng::seed_from_u64(1));
     let area: Vec<f64> = grid.iter().map(|u| u[0].hypot(u[1]) * 60f64.to_radians().to_radians()).collect();
     let scores = Mat::from_fn(150, 3, |_, _| rng.random_range(-1.0..1.0));
     let signal = |t: usize, u: &[f64]| {
         3.0 * scores[(t, 0)] * u[0]
             + 2.0 * scores[(t, 1)] * (4.0 * u[1]).sin() * u[2]
-            + 0.7 * scores[(t, 2)] * (5.0 * u[2]).cos()
+            + scores[(t, 2)] * (5.0 * u[2]).cos()
     };
     let data = Mat::from_fn(150, grid.len(), |t, p| signal(t, &grid[p]) + rng.random_range(-0.3..0.3));
     let weighted =
         Mat::from_fn(150, grid.len(), |t, p| (data[(t, p)] - data.col(p).sum() / 150.0) * area[p].sqrt());
     let (values, eofs) = eigen(&(weighted.transpose() * &weighted / 150.0));
-    // Gaps call for more smoothing, which shrinks the weakest mode.
-    for (kept, least, slack) in [(1.0, 0.99, 1.0), (0.3, 0.97, 2.0)] {
+    for (kept, least) in [(1.0, 0.99), (0.3, 0.97)] {
         let cells =
             (0..150).flat_map(|t| (0..grid.len()).map(move |p| (t, p))).filter(|_| rng.random_bool(kept));
         let samples =
@@ -105,14 +104,16 @@ fn modes_and_scores_agree_with_area_weighted_eofs_with_and_without_gaps() {
         for k in 0..3 {
             let own = Mat::from_fn(grid.len(), 1, |p, _| found[(p, k)] * area[p].sqrt());
             let cosine = own.col(0).transpose() * eofs.col(k) / own.norm_l2();
-            let ratio = modes.eigenvalues()[k] / values[k];
-            assert!(cosine.abs() > least && (ratio - 1.0).abs() < 0.15 * slack, "mode {k}: {cosine} {ratio}");
+            assert!(
+                cosine.abs() > least && (modes.eigenvalues()[k] / values[k] - 1.0).abs() < 0.15,
+                "mode {k}: {cosine}"
+            );
             // A score estimates the integral of the whole field against the mode.
             let integrals = &weighted * &own;
             let miss =
                 (0..150).map(|t| (scores[t][k].value - integrals[(t, 0)]).powi(2)).sum::<f64>() / 150.0;
             assert!(
-                miss.max(scores[0][k].standard_error.powi(2)) < 0.03 * slack * values[k],
+                miss < 0.03 * values[k] && scores[0][k].standard_error.powi(2) < 0.03 * values[k],
                 "mode {k}: {miss}"
             );
             assert!(found.col(k).max().unwrap() >= -found.col(k).min().unwrap() - 1e-9);
