@@ -25,33 +25,41 @@ fn least<T>(threads: usize, runs: usize, mut run: impl FnMut() -> T + Send) -> R
 }
 
 pub fn products(samples: &Samples) -> Result<()> {
-    let (side, kernel) = (1536, Matern::new(2.5, 0.4)?.kernel()?);
+    let kernel = Matern::new(2.5, 0.4)?.kernel()?;
+    exact_product(&kernel, samples, |exact| {
+        low_rank_product(&kernel, samples, 360, |low_rank| {
+            beside_faer([("exact", &exact, 1), ("low rank, 360", &low_rank, 12)])
+        })
+    })??
+}
+
+/// Prints the rates of some named products, each run a given number of times in a round.
+///
+/// They take turns with faer's in every round, so that a change in the machine's speed meets them all.
+fn beside_faer(products: [(&str, &Workload, usize); 2]) -> Result<()> {
+    let side = 1536;
     let (matrix, mut out) =
         (Mat::from_fn(side, side, |i, j| ((i + 2 * j) as f64).sin()), Mat::zeros(side, side));
-    let mut large = |threads| {
-        least(threads, 5, || {
+    let mut seconds = [[f64::INFINITY; 2]; 3];
+    for turn in (0..2).cycle().take(40) {
+        let large = least(turn + 1, 1, || {
             rkhs_solve::dense::add_product_parallel(out.as_mut(), 1.0, matrix.as_ref(), matrix.as_ref())
-        })
-    };
-    let (alone, both, operations) = (large(1)?, large(2)?, 2.0 * (side as f64).powi(3));
+        })?;
+        seconds[0][turn] = seconds[0][turn].min(large);
+        for (seconds, (_, work, runs)) in seconds[1..].iter_mut().zip(products) {
+            seconds[turn] = seconds[turn].min(least(turn + 1, runs, work.run)?);
+        }
+    }
     println!(
         "\n| Product | GFlop/s on one thread | Share of faer's | Gain from two threads |\n|---|---|---|---|"
     );
-    let row = |name: &str, own: f64, [one, two]: [f64; 2]| {
-        println!(
-            "| {name} | {:.1} | {:.0}% | {:.2} |",
-            own / one / 1e9,
-            100.0 * (own / one) / (operations / alone),
-            one / two
-        );
-    };
-    row("faer, 1536 square", operations, [alone, both]);
-    let measure = |name: &str, runs: usize, work: Workload| {
-        row(name, work.operations, [least(1, runs, work.run)?, least(2, runs, work.run)?]);
-        anyhow::Ok(())
-    };
-    exact_product(&kernel, samples, |work| measure("exact", 5, work))??;
-    low_rank_product(&kernel, samples, 360, |work| measure("low rank, 360", 40, work))?
+    let large = ("faer, 1536 square", 2.0 * (side as f64).powi(3));
+    let rows = std::iter::once(large).chain(products.map(|(name, work, _)| (name, work.operations)));
+    for ((name, operations), [one, two]) in rows.zip(seconds) {
+        let share = (operations / one) / (large.1 / seconds[0][0]);
+        println!("| {name} | {:.1} | {:.0}% | {:.2} |", operations / one / 1e9, 100.0 * share, one / two);
+    }
+    Ok(())
 }
 
 pub fn kernels_and_transforms(python: &str) -> Result<()> {
