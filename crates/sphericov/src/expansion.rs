@@ -129,16 +129,16 @@ fn by_patch<T: Send>(
 ) -> Vec<T> {
     let interpolate = far_field::is_worthwhile(centres, coefficients.ncols(), points);
     let patches = if interpolate {
-        far_field::patches(points)
+        far_field::patches(centres, points)
     } else {
         (0..points.len()).step_by(192).map(|first| (first..points.len().min(first + 192)).collect()).collect()
     };
     let patch = |indices: &Vec<usize>| {
         let points = points.select(indices.iter().copied());
-        let quick = interpolate.then(|| far_field::sum(kernel, centres, coefficients, &points)).flatten();
-        take((indices, quick.unwrap_or_else(|| direct(kernel, centres, coefficients, &points))))
+        let sum = if interpolate { far_field::sum } else { direct };
+        take((indices, sum(kernel, centres, coefficients, &points)))
     };
-    patches.par_iter().map(patch).collect()
+    patches.par_iter().with_max_len(1).map(patch).collect()
 }
 
 pub(crate) fn direct(

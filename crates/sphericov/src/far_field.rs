@@ -1,7 +1,8 @@
 //! Fast sums of many kernel translates at many points of S².
 //!
 //! Over a small patch of points, the centres well outside it add up to a smooth function, which is evaluated on a
-//! Chebyshev grid and interpolated. Each patch is checked against the direct sum, and left to it if they differ.
+//! Chebyshev grid and interpolated. If the other centres are still many, each quarter of the patch treats them the
+//! same way. Each patch is checked against the direct sum, and left to it if they differ.
 
 use std::f64::consts::PI;
 
@@ -15,6 +16,8 @@ use crate::kernel::spread;
 
 const ORDER: usize = 12;
 const PATCH: usize = 1600;
+/// This many near centres are worth another level of interpolation.
+const MANY: usize = 1000;
 /// Centres within this many patch radii are summed directly.
 const NEAR: f64 = 2.2;
 /// As a share of the patch's largest value.
@@ -25,10 +28,11 @@ pub(crate) fn is_worthwhile(centres: &Points, functions: usize, points: &Points)
     points.dimension() == 2 && points.len() >= 16 * PATCH && centres.len() >= 3 * ORDER * ORDER && work > 2e10
 }
 
-/// The points' indices, in compact groups.
-pub(crate) fn patches(points: &Points) -> Vec<Vec<usize>> {
+/// The points' indices, in compact groups whose halves and quarters are compact too.
+pub(crate) fn patches(centres: &Points, points: &Points) -> Vec<Vec<usize>> {
+    let most = if centres.len() > 8 * MANY { 4 * PATCH } else { PATCH };
     let mut patches = vec![Neighbours::new(points).spatial_order().to_vec()];
-    while patches.iter().any(|patch| patch.len() > PATCH) {
+    while patches.iter().any(|patch| patch.len() > most) {
         let halves =
             |patch: &Vec<usize>| [patch[..patch.len() / 2].to_vec(), patch[patch.len() / 2..].to_vec()];
         patches = patches.iter().flat_map(halves).collect();
@@ -36,8 +40,41 @@ pub(crate) fn patches(points: &Points) -> Vec<Vec<usize>> {
     patches
 }
 
-/// The sum on one patch, or nothing where interpolation is not accurate.
-pub(crate) fn sum(
+/// The sum on one patch, interpolated wherever that is accurate.
+pub(crate) fn sum(kernel: &Kernel, centres: &Points, coefficients: MatRef<f64>, points: &Points) -> Mat<f64> {
+    checked(kernel, centres, coefficients, points).unwrap_or_else(|| match points.len() > PATCH {
+        true => {
+            by_quarters(points, coefficients.ncols(), |points| sum(kernel, centres, coefficients, points))
+        }
+        false => direct(kernel, centres, coefficients, points),
+    })
+}
+
+fn by_quarters(points: &Points, functions: usize, sum: impl Fn(&Points) -> Mat<f64>) -> Mat<f64> {
+    let (count, half) = (points.len(), points.len() / 2);
+    let mut values = Mat::zeros(count, functions);
+    for ends in [0, half / 2, half, half + (count - half) / 2, count].windows(2) {
+        values.get_mut(ends[0]..ends[1], ..).copy_from(sum(&points.select(ends[0]..ends[1])));
+    }
+    values
+}
+
+/// The interpolated sum, if it agrees with the direct one at some of the points.
+fn checked(
+    kernel: &Kernel,
+    centres: &Points,
+    coefficients: MatRef<f64>,
+    points: &Points,
+) -> Option<Mat<f64>> {
+    let values = interpolated(kernel, centres, coefficients, points)?;
+    let probes: Vec<usize> = spread(points.len(), 16).chain([0, points.len() - 1]).collect();
+    let exact = direct(kernel, centres, coefficients, &points.select(probes.iter().copied()));
+    let found = Mat::from_fn(probes.len(), exact.ncols(), |i, k| values[(probes[i], k)]);
+    ((found - &exact).norm_max() <= TOLERANCE * exact.norm_max()).then_some(values)
+}
+
+/// Nothing if the patch is too wide, or most centres are near it.
+fn interpolated(
     kernel: &Kernel,
     centres: &Points,
     coefficients: MatRef<f64>,
@@ -54,27 +91,28 @@ pub(crate) fn sum(
     if far.len() < near.len() {
         return None;
     }
-    let part = |which: &[usize], at: &Points| {
+    let [near, far] = [near, far].map(|which| {
         let rows = Mat::from_fn(which.len(), coefficients.ncols(), |j, k| coefficients[(which[j], k)]);
-        direct(kernel, &centres.select(which.iter().copied()), rows.as_ref(), at)
+        (centres.select(which), rows)
+    });
+    let near_sum = |points: &Points| direct(kernel, &near.0, near.1.as_ref(), points);
+    let mut values = match near.0.len() > MANY && points.len() > PATCH / 2 {
+        true => by_quarters(points, coefficients.ncols(), |points| {
+            interpolated(kernel, &near.0, near.1.as_ref(), points).unwrap_or_else(|| near_sum(points))
+        }),
+        false => near_sum(points),
     };
-    let lagrange = |t: f64| -> [f64; ORDER] {
-        std::array::from_fn(|i| {
-            let others = || nodes.iter().enumerate().filter(move |(j, _)| *j != i).map(|(_, node)| node);
-            others().map(|node| t - node).product::<f64>()
-                / others().map(|node| nodes[i] - node).product::<f64>()
-        })
-    };
-    let factors: Vec<_> = points.iter().map(|u| chart.position(u).map(lagrange)).collect();
-    let weights =
-        Mat::from_fn(points.len(), ORDER * ORDER, |p, i| factors[p][0][i / ORDER] * factors[p][1][i % ORDER]);
-    let mut values = part(&near, points);
-    add_product(values.as_mut(), 1.0, weights.as_ref(), part(&far, &grid).as_ref());
 
-    let probes: Vec<usize> = spread(points.len(), 14).chain([0, points.len() - 1]).collect();
-    let exact = direct(kernel, centres, coefficients, &points.select(probes.iter().copied()));
-    let found = Mat::from_fn(probes.len(), exact.ncols(), |i, k| values[(probes[i], k)]);
-    ((found - &exact).norm_max() <= TOLERANCE * exact.norm_max()).then_some(values)
+    let product = |t: f64, i: usize| (0..ORDER).filter(|&j| j != i).map(|j| t - nodes[j]).product::<f64>();
+    let scales: [f64; ORDER] = std::array::from_fn(|i| product(nodes[i], i).recip());
+    let lagrange = |t: f64| -> [f64; ORDER] { std::array::from_fn(|i| scales[i] * product(t, i)) };
+    let mut weights = Vec::with_capacity(points.len() * ORDER * ORDER);
+    for [first, second] in points.iter().map(|u| chart.position(u).map(lagrange)) {
+        first.iter().for_each(|x| weights.extend(second.map(|y| x * y)));
+    }
+    let weights = MatRef::from_row_major_slice(&weights, points.len(), ORDER * ORDER);
+    add_product(values.as_mut(), 1.0, weights, direct(kernel, &far.0, far.1.as_ref(), &grid).as_ref());
+    Some(values)
 }
 
 /// A rectangle of the plane tangent to the sphere, mapped to [-1, 1]².
@@ -123,14 +161,21 @@ mod tests {
 
     #[test]
     fn smooth_kernels_are_interpolated_and_kinked_ones_refused() {
-        let (centres, points) = (Points::fibonacci(3000), Points::fibonacci(200_000));
-        let coefficients = Mat::from_fn(3000, 2, |j, k| ((j * j + k) as f64).sin());
-        let patch = points.select(patches(&points)[40].iter().copied());
-        let kernel = Matern::new(0.5, 0.5).unwrap().kernel().unwrap();
-        let exact = direct(&kernel, &centres, coefficients.as_ref(), &patch);
-        let quick = sum(&kernel, &centres, coefficients.as_ref(), &patch).unwrap();
-        assert!((quick - &exact).norm_max() < 1e-8 * exact.norm_max());
-        let kinked = Wendland::new(0, 1.0).unwrap().kernel().unwrap();
-        assert!(sum(&kinked, &centres, coefficients.as_ref(), &patch).is_none());
+        let points = Points::fibonacci(200_000);
+        // The larger sum takes three levels.
+        for centres in [3000, 24_000].map(Points::fibonacci) {
+            let coefficients = Mat::from_fn(centres.len(), 2, |j, k| ((j * j + k) as f64).sin());
+            let patch = points.select(patches(&centres, &points)[20].iter().copied());
+            let kernel = Matern::new(0.5, 0.5).unwrap().kernel().unwrap();
+            let exact = direct(&kernel, &centres, coefficients.as_ref(), &patch);
+            let quick = checked(&kernel, &centres, coefficients.as_ref(), &patch).unwrap();
+            assert!((quick - &exact).norm_max() < 1e-8 * exact.norm_max());
+
+            let kinked = Wendland::new(0, 1.0).unwrap().kernel().unwrap();
+            let exact = direct(&kinked, &centres, coefficients.as_ref(), &patch);
+            assert!(checked(&kinked, &centres, coefficients.as_ref(), &patch).is_none());
+            let error = (sum(&kinked, &centres, coefficients.as_ref(), &patch) - &exact).norm_max();
+            assert!(error <= TOLERANCE * exact.norm_max());
+        }
     }
 }

@@ -56,12 +56,12 @@ impl Args {
             );
             let season =
                 self.date.as_ref().map(|date| keys.key(date)).transpose()?.and_then(|key| keys.season(key));
-            output.push("mean", units, fit.mean().values_in_season(&points, season)?)?;
-            output.push(
-                "variance",
-                &squared(units),
-                if self.unprojected { unprojected.pairs(&points, &points)? } else { fit.variance(&points)? },
-            )?;
+            let (mean, variance) = rayon::join(
+                || fit.mean().values_in_season(&points, season),
+                || if self.unprojected { unprojected.pairs(&points, &points) } else { fit.variance(&points) },
+            );
+            output.push("mean", units, mean?)?;
+            output.push("variance", &squared(units), variance?)?;
             self.destination.write(&output)?;
         } else {
             let query = reader.read_pairs(self.pairs.as_ref().context("give --at, --grid or --pairs")?)?;
