@@ -114,13 +114,14 @@ pub(crate) fn candidate(places: &Points, nu: f64, step: i32) -> Result<Matern> {
 }
 
 /// Searches the scale for each smoothness in turn, each from the best scale so far and at most `widest` doublings
-/// up. `score` also gives a handicap, and an infinite score rules an operator out.
+/// up. `score` takes the kernel, its step and the share done. It also gives a handicap, and an infinite score rules
+/// an operator out.
 /// A later smoothness must do better by `margin` of what the best so far explains.
 pub(crate) fn best_operator(
     places: &Points,
     smoothness: &[(f64, f64)],
     widest: i32,
-    mut score: impl FnMut(&Kernel, f64) -> Result<(f64, f64)>,
+    mut score: impl FnMut(&Kernel, i32, f64) -> Result<(f64, f64)>,
 ) -> Result<(Matern, Vec<(String, f64)>)> {
     // A scale below the spacing of the places would fit each alone, and say nothing of what lies between.
     let spacing = crate::region::spacing(places, &sphere_core::Neighbours::new(places), 1, 0.5);
@@ -130,8 +131,11 @@ pub(crate) fn best_operator(
         let from = best.2;
         let (step, scores) = walk((narrowest - from, widest - from), 1, &mut |step| {
             let operator = candidate(places, nu, from + step)?;
-            let (found, handicap) =
-                score(&operator.kernel()?, tried.len() as f64 / (3 * smoothness.len() + 2) as f64)?;
+            let (found, handicap) = score(
+                &operator.kernel()?,
+                from + step,
+                tried.len() as f64 / (3 * smoothness.len() + 2) as f64,
+            )?;
             tried.extend(found.is_finite().then(|| (operator.name(), found)));
             Ok(found + handicap)
         })?;

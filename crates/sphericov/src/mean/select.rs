@@ -35,6 +35,8 @@ pub(super) struct Selection<'a> {
     splits: Vec<Split>,
     /// The weighted sum of squares of the samples.
     energy: f64,
+    /// The number of samples.
+    count: usize,
     thinning: usize,
     settings: &'a Settings,
     method: Method,
@@ -80,16 +82,28 @@ impl<'a> Selection<'a> {
         };
         let splits = (0..count).map(split).filter(|split| !split.places.is_empty()).collect();
         let energy = samples.average(|i| values[i] * values[i]).max(1e-300);
-        Ok(Self { pooled, splits, energy, thinning, settings, method: Method::Rank(RANKS[0]), hint: 10.0 })
+        Ok(Self {
+            pooled,
+            splits,
+            energy,
+            count: values.len(),
+            thinning,
+            settings,
+            method: Method::Rank(RANKS[0]),
+            hint: 10.0,
+        })
     }
 
     /// The best Matérn operator and all that were tried.
     pub fn operator(&mut self) -> Result<(sph_operators::Matern, Vec<(String, f64)>)> {
         let places = self.pooled.places.clone();
         self.resolved_curve(&search::candidate(&places, 1.5, 0)?.kernel()?, false)?;
-        search::best_operator(&places, &[(1.5, 0.0), (2.5, 0.0), (0.5, 0.0)], 2, |kernel, done| {
+        search::best_operator(&places, &[(1.5, 0.0), (2.5, 0.0), (0.5, 0.0)], 2, |kernel, step, done| {
             self.settings.monitor.report("choosing the mean's operator", done)?;
-            Ok((self.curve(kernel, false)?.0.score, 0.0))
+            // Each halving of the scale pays as one parameter does in Akaike's criterion. Otherwise chance would
+            // give a speckled mean to data that have none.
+            let score = self.curve(kernel, false)?.0.score;
+            Ok((score, score * 2.0 * f64::from(-step.min(0)) / self.count as f64))
         })
     }
 

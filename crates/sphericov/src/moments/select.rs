@@ -41,6 +41,8 @@ pub(crate) struct Selection<'a> {
     values: Cow<'a, [f64]>,
     /// How many times more fields the whole data have.
     field_ratio: f64,
+    /// The largest rank at which these samples can speak for the whole data.
+    most_rank: usize,
     settings: &'a Settings,
     /// The effective number of parameters where the last search ended.
     freedom: f64,
@@ -50,30 +52,16 @@ pub(crate) struct Selection<'a> {
 
 impl<'a> Selection<'a> {
     pub fn new(samples: &'a Samples, values: &'a [f64], lags: usize, settings: &'a Settings) -> Self {
-        let (field_ratio, freedom) = (1.0, 50.0);
-        match thinned(samples, values)
-            .filter(|thinned| (0..=lags).all(|lag| Pairs::new(thinned, lag).is_ok()))
-        {
-            None => Self {
-                samples: Cow::Borrowed(samples),
-                values: Cow::Borrowed(values),
-                field_ratio,
-                settings,
-                freedom,
-                chosen: false,
-            },
-            Some(thinned) => {
-                let field_ratio = samples.runs.len() as f64 / thinned.runs.len() as f64;
-                Self {
-                    values: Cow::Owned(thinned.values.clone()),
-                    samples: Cow::Owned(thinned),
-                    field_ratio,
-                    settings,
-                    freedom,
-                    chosen: false,
-                }
-            }
-        }
+        let (fields, places) = (samples.runs.len(), samples.places.len());
+        let thinned =
+            thinned(samples, values).filter(|thinned| (0..=lags).all(|lag| Pairs::new(thinned, lag).is_ok()));
+        let values = thinned.as_ref().map_or(Cow::Borrowed(values), |thinned| thinned.values.clone().into());
+        let samples = thinned.map_or(Cow::Borrowed(samples), Cow::Owned);
+        let (field_ratio, kept) = (fields as f64 / samples.runs.len() as f64, samples.places.len());
+        // Near full rank on a share of the places, the spectrum falls far below that of them all. So would the
+        // least penalty, to where no rank could fit the whole data.
+        let most_rank = if kept < places { 2 * kept / 3 } else { usize::MAX };
+        Self { samples, values, field_ratio, most_rank, settings, freedom: 50.0, chosen: false }
     }
 
     /// The Matérn operator that does best at lag 0, and all that were tried.
@@ -89,7 +77,7 @@ impl<'a> Selection<'a> {
             &samples.places,
             &[(1.5, 0.0), (2.5, 0.0), (0.5, 0.01)],
             1,
-            |kernel, done| {
+            |kernel, _, done| {
                 self.settings.monitor.report("choosing the covariance's operator", done)?;
                 let features =
                     self.features(&mut Landmarks::new(kernel, &samples.places, &weights)?, OPERATOR_RANK)?;
@@ -111,9 +99,9 @@ impl<'a> Selection<'a> {
         let factor = surface_area(dimension).powi(2)
             * crate::options::rate(self.field_ratio, smoother.order, dimension);
         let mut landmarks = Landmarks::new(kernel, &samples.places, &samples.place_weights())?;
-        let mut ranks = PENALTY_RANKS
-            .into_iter()
-            .filter(|&rank| rank == PENALTY_RANKS[0] || self.settings.fits(self.numbers(rank)));
+        let mut ranks = PENALTY_RANKS.into_iter().filter(|&rank| {
+            rank == PENALTY_RANKS[0] || rank <= self.most_rank && self.settings.fits(self.numbers(rank))
+        });
         let (mut features, mut freedom) =
             (self.features(&mut landmarks, ranks.next().unwrap_or(OPERATOR_RANK))?, self.freedom);
         let mut choose = |lag: usize| loop {
@@ -249,4 +237,33 @@ fn thinned(samples: &Samples, values: &[f64]) -> Option<Samples> {
     let runs =
         samples.runs.iter().enumerate().filter(|(i, _)| ((10 * i % fields) as f64) < share * fields as f64);
     Some(samples.subset(runs.map(|(_, run)| run.clone()), |place| place % stride == 0, values))
+}
+
+#[cfg(test)]
+mod tests {
+    use sph_operators::Operator;
+    use sphere_core::Points;
+
+    use super::*;
+
+    #[test]
+    fn a_penalty_chosen_on_part_of_a_grid_is_one_that_the_whole_grid_can_be_fitted_with() {
+        // Every field is the same fine pattern, with no noise, so held-out fields ask for no smoothing at all.
+        let (grid, mut samples) = (Points::fibonacci(4000), Samples::replicates(2).unwrap());
+        for (field, u) in (0..16).flat_map(|field| grid.iter().map(move |u| (field, u))) {
+            samples.push(field, u, (field as f64).cos() * (1.0 + (40.0 * u[0] + 0.3 * u[1]).sin())).unwrap();
+        }
+        let (samples, settings) = (samples.build().unwrap(), Settings::default());
+        let operator = Matern::new(2.5, 0.3).unwrap();
+        let selection = Selection::new(&samples, &samples.values, 0, &settings);
+        let (penalty, curve) =
+            selection.penalties(&Smoother::new(&operator, 2).unwrap(), 0).unwrap().remove(0);
+        assert!(selection.samples.places.len() == 1000 && penalty == curve[0].0);
+
+        let kernel = operator.kernel().unwrap();
+        let mut landmarks = Landmarks::new(&kernel, &samples.places, &samples.place_weights()).unwrap();
+        landmarks.grow(1024).unwrap();
+        let spectrum = Features::new(&landmarks, false).unwrap().eigenvalues;
+        assert!(penalty / surface_area(2).powi(2) > FLOOR * spectrum[0] * spectrum[1023]);
+    }
 }
