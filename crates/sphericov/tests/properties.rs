@@ -139,3 +139,21 @@ fn a_seasonal_mean_recovers_the_cycle_and_leaves_the_covariance() {
         .collect();
     assert!(gap(&found, &u.iter().map(|u| cycle(u, 0.1)).collect::<Vec<_>>()) < 0.15);
 }
+
+#[test]
+fn seasonal_terms_solved_by_iteration_match_those_solved_at_low_rank() {
+    let mut samples = Samples::series(2).unwrap();
+    // The fields cover the year unevenly, so the terms take several sweeps to settle.
+    for (step, u, value) in rows(2, 90, 15..=15, 2) {
+        let season = (step as f64 / 90.0).powf(1.5);
+        samples.push(step, &u, value + 4.0 * u[2] * (std::f64::consts::TAU * season).cos()).unwrap();
+        samples.set_season(step, season).unwrap();
+    }
+    let (samples, u) = (samples.build().unwrap(), probes(2, 3));
+    let [exact, low_rank] = [Solver::Exact, Solver::LowRank].map(|solver| {
+        let params = Mean::params(Matern::new(2.5, 1.0).unwrap()).penalty(0.02).seasonal_harmonics(1);
+        let mean = params.solver(solver).tolerance(1e-4).fit(&samples).unwrap();
+        mean.values_in_season(&u, Some(0.1)).unwrap()
+    });
+    assert!(gap(&exact, &low_rank) < 3e-4);
+}

@@ -175,8 +175,9 @@ impl<'a> Backfit<'a> {
     fn update(&mut self, index: usize, smoother: Smoother, chosen: Summary) -> Result<()> {
         self.isolate(index)?;
         let ridge = chosen.penalty / surface_area(self.samples.dimension());
-        let (field, solved) =
-            solve::solve(&smoother, &Pooled::new(self.samples, &self.rest, index)?, ridge, self.settings)?;
+        let pooled = Pooled::new(self.samples, &self.rest, index)?;
+        let previous = self.mean.terms.get(index).map(|term| &term.field);
+        let (field, solved) = solve::solve(&smoother, &pooled, ridge, previous, self.settings)?;
         let summary = chosen.solved_as(&solved);
         let replaced = index..self.mean.terms.len().min(index + 1);
         self.mean.terms.splice(replaced, [Term { smoother, field, summary }]);

@@ -17,11 +17,12 @@ const DIRECT: usize = 1200;
 const NEIGHBOURS: usize = 40;
 const STAGE: &str = "fitting the mean";
 
-/// The minimiser, with the solver's part of its summary.
+/// The minimiser, with the solver's part of its summary. An exact `previous` one is the start of the iteration.
 pub(super) fn solve(
     smoother: &Smoother,
     pooled: &Pooled,
     ridge: f64,
+    previous: Option<&Expansion>,
     settings: &Settings,
 ) -> Result<(Expansion, Summary)> {
     let size = pooled.weights.len() as f64;
@@ -30,9 +31,12 @@ pub(super) fn solve(
     let cost = 20.0 * sparse.map_or(size * size * KERNEL_COST, |count| 30.0 * count);
     let direct = sparse.is_none() && pooled.weights.len() <= DIRECT && settings.fits(3.0 * size * size);
     let compact = smoother.kernel.support().is_some();
+    let start = previous
+        .filter(|field| field.kernel == smoother.kernel && field.centres == pooled.places)
+        .map(|field| field.coefficients.col_as_slice(0));
     let budget = match settings.solver {
         Solver::Exact => 0.0,
-        Solver::Auto if direct || (compact && cost < PROHIBITIVE) => 0.0,
+        Solver::Auto if direct || start.is_some() || (compact && cost < PROHIBITIVE) => 0.0,
         Solver::Auto if cost < PROHIBITIVE => 0.2 * cost,
         _ => f64::INFINITY,
     };
@@ -47,17 +51,9 @@ pub(super) fn solve(
         let free = MatrixFree::new(pooled.weights.len(), |x| {
             expansion::symmetric_sum(&smoother.kernel, &pooled.places, x)
         });
-        match sparse {
-            Some(_) => iterate(
-                smoother,
-                &kernel::sparse_matrix(&smoother.kernel, &pooled.places),
-                pooled,
-                ridge,
-                tolerance,
-                settings,
-            )?,
-            None => iterate(smoother, &free, pooled, ridge, tolerance, settings)?,
-        }
+        let matrix = sparse.map(|_| kernel::sparse_matrix(&smoother.kernel, &pooled.places));
+        let gram = matrix.as_ref().map_or(&free as &dyn Gram, |matrix| matrix);
+        iterate(smoother, gram, pooled, ridge, start, tolerance, settings)?
     };
     let coefficients = dense::column(&coefficients).to_owned();
     let summary =
@@ -70,6 +66,7 @@ fn iterate(
     gram: &dyn Gram,
     pooled: &Pooled,
     ridge: f64,
+    start: Option<&[f64]>,
     tolerance: f64,
     settings: &Settings,
 ) -> Result<(Vec<f64>, usize)> {
@@ -89,23 +86,32 @@ fn iterate(
     };
     let preconditioner =
         SparseInverse::new(size, |i| tree.nearest(&places[i], NEIGHBOURS, |j| turn[j] < turn[i]), block)?;
+    // The unknown is the change from the start.
+    let (mut coefficients, mut values) = (vec![0.0; size], pooled.values.clone());
+    if let Some(start) = start {
+        coefficients.copy_from_slice(start);
+        for (i, image) in gram.apply(start).into_iter().enumerate() {
+            values[i] -= image + ridge / pooled.weights[i] * start[i];
+        }
+    }
     let observer = |step: &Iteration| {
         let (mut left, mut fitted) = (0.0, 0.0);
         for (i, weight) in pooled.weights.iter().enumerate() {
             left += weight * step.residual[i].powi(2);
-            fitted +=
-                weight * (pooled.values[i] - step.residual[i] - ridge / weight * step.solution[i]).powi(2);
+            let shrinkage = ridge / weight * (coefficients[i] + step.solution[i]);
+            fitted += weight * (pooled.values[i] - step.residual[i] - shrinkage).powi(2);
         }
         settings.monitor.steer(STAGE, (left / fitted).sqrt(), 0.03 * tolerance)
     };
-    let problem = Problem::new(gram, &pooled.values)?.with_weights(&pooled.weights)?;
+    let problem = Problem::new(gram, &values)?.with_weights(&pooled.weights)?;
     let solution = problem.solve_iterative(
         ridge,
         &preconditioner,
         &ConjugateGradient::default().tolerance(1e-14),
         observer,
     )?;
-    Ok((solution.coefficients, solution.iterations))
+    dense::add_scaled(&mut coefficients, 1.0, &solution.coefficients);
+    Ok((coefficients, solution.iterations))
 }
 
 /// Nothing if a rank would cost more than `budget` operations before the tolerance is met.
