@@ -1,5 +1,7 @@
 //! Predictions and simulations of one field at a time.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use faer::{Mat, MatRef};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
@@ -19,6 +21,15 @@ pub struct Conditioned<'a> {
     pub(crate) predictor: &'a Predictor,
     pub(crate) fields: Vec<Field<'a>>,
     pub(crate) residuals: Vec<f64>,
+    /// Many fields are often predicted on one grid, where a rough mean costs more than all the rest.
+    pub(crate) last_mean: Arc<Mutex<Option<MeanAt>>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct MeanAt {
+    season: Option<f64>,
+    points: Points,
+    values: Vec<f64>,
 }
 
 /// The conditional distribution at one place.
@@ -97,7 +108,16 @@ impl Conditioned<'_> {
         if self.predictor.mean.is_seasonal() && season.is_none() {
             return Err(Error::Unsupported("the mean is seasonal, so a prediction needs the time of year"));
         }
-        self.predictor.mean.values_in_season(points, season)
+        let season = season.filter(|_| self.predictor.mean.is_seasonal());
+        let last = || self.last_mean.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = last().as_ref().filter(|known| known.season == season && known.points == *points)
+        {
+            return Ok(known.values.clone());
+        }
+        // Not under the lock: a thread that steals other work inside it could wait on itself.
+        let values = self.predictor.mean.values_in_season(points, season)?;
+        *last() = Some(MeanAt { season, points: points.clone(), values: values.clone() });
+        Ok(values)
     }
 
     /// The problem for some targets, and the given values that bear on it.

@@ -154,12 +154,17 @@ impl Predictor {
             return Err(Error::Unsupported("a predictor with lags needs the given samples as a time series"));
         }
         let residuals = self.mean.residuals(samples)?.into_iter().map(|x| x / self.unit).collect();
-        Ok(Conditioned { predictor: self, fields: samples.fields().collect(), residuals })
+        Ok(Conditioned { fields: samples.fields().collect(), residuals, ..self.prior() })
     }
 
     /// The model with nothing given.
     pub fn prior(&self) -> Conditioned<'_> {
-        Conditioned { predictor: self, fields: Vec::new(), residuals: Vec::new() }
+        Conditioned {
+            predictor: self,
+            fields: Vec::new(),
+            residuals: Vec::new(),
+            last_mean: Default::default(),
+        }
     }
 
     /// The model at some places, each with its time step.

@@ -184,3 +184,24 @@ fn constant_values_and_repeated_places_are_handled() {
         );
     }
 }
+
+#[test]
+fn each_prediction_has_the_mean_of_its_own_places_and_season() {
+    let mut samples = Samples::series(2).unwrap();
+    for (i, u) in Points::fibonacci(480).iter().enumerate() {
+        let (step, season) = (i as i64 % 24, (i % 12) as f64 / 12.0);
+        samples
+            .push(step, u, u[2] * (std::f64::consts::TAU * season).cos() + 0.1 * (i as f64).sin())
+            .unwrap();
+        samples.set_season(step, season).unwrap();
+    }
+    let samples = samples.build().unwrap();
+    let fit = Covariance::params(Matern::new(2.5, 1.0).unwrap()).seasonal_harmonics(1).fit(&samples).unwrap();
+    let predictor = Predictor::params().fit(&fit, &samples).unwrap();
+    let (prior, places) = (predictor.prior(), Points::fibonacci(4));
+    for (place, season) in [(0, 0.0), (0, 0.0), (0, 0.5), (3, 0.5)] {
+        let at = places.select([place]);
+        let mean = fit.mean().values_in_season(&at, Some(season)).unwrap()[0];
+        assert!((prior.predict(0, Some(season), &at).unwrap()[0].mean - mean).abs() < 1e-12);
+    }
+}
