@@ -46,6 +46,17 @@ impl Coefficients {
         out
     }
 
+    /// The same for Bᵀ.
+    pub fn transpose_times(&self, right: MatRef<f64>) -> Mat<f64> {
+        let mut out = Mat::zeros(right.nrows(), right.ncols());
+        for Patch { row, column, entries } in &self.0 {
+            let (right, out) =
+                (right.subrows(*row, entries.nrows()), out.subrows_mut(*column, entries.ncols()));
+            dense::add_product_parallel(out, 1.0, entries.transpose(), right);
+        }
+        out
+    }
+
     #[cfg(feature = "serde")]
     pub fn fits(&self, centres: usize) -> bool {
         let inside =

@@ -78,11 +78,14 @@ impl<'a> Surface<'a> {
                 modes.scaled_values(rows)?.as_ref(),
                 modes.scaled_values(columns)?.transpose(),
             )),
-            Kind::Spline { fit, coefficients, swapped: true } => {
-                Ok(Self::spline(fit, coefficients, false).matrix(columns, rows)?.transpose().to_owned())
+            // The coefficients are applied on the shorter side.
+            Kind::Spline { fit, coefficients, swapped } if columns.len() > rows.len() => {
+                Ok(Self::spline(fit, coefficients, !swapped).matrix(columns, rows)?.transpose().to_owned())
             }
-            Kind::Spline { fit, coefficients, swapped: false } => {
-                let right = coefficients.times(Tile::new(&fit.smoother.kernel, &fit.centres, columns).view());
+            Kind::Spline { fit, coefficients, swapped } => {
+                let tile = Tile::new(&fit.smoother.kernel, &fit.centres, columns);
+                let times = if swapped { Coefficients::transpose_times } else { Coefficients::times };
+                let right = times(coefficients, tile.view());
                 let mut values = expansion::sum(&fit.smoother.kernel, &fit.centres, right.as_ref(), rows);
                 if fit.centering == Centering::Raw {
                     let (u, v) = (fit.mean.values(rows)?, fit.mean.values(columns)?);

@@ -157,3 +157,19 @@ fn seasonal_terms_solved_by_iteration_match_those_solved_at_low_rank() {
     });
     assert!(gap(&exact, &low_rank) < 3e-4);
 }
+
+#[test]
+fn a_matrix_of_any_shape_holds_the_values_of_its_pairs() {
+    let (samples, points) = (series(&rows(2, 12, 3..=8, 4)), Points::fibonacci(7));
+    for solver in [Solver::Exact, Solver::LowRank] {
+        let fit = params(false).solver(solver).centering(Centering::Raw).fit(&samples).unwrap();
+        for (lag, cut) in [(1, 2), (1, 5), (-1, 2), (-1, 5)] {
+            let (surface, u, v) = (fit.lag(lag).unwrap(), points.select(0..cut), points.select(cut..7));
+            let matrix = surface.matrix(&u, &v).unwrap();
+            for j in 0..v.len() {
+                let pairs = surface.pairs(&u, &v.select(vec![j; cut])).unwrap();
+                assert!(gap(matrix.col_as_slice(j), &pairs) < 1e-9);
+            }
+        }
+    }
+}
