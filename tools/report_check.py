@@ -61,7 +61,7 @@ def check(sphericov: str, model: str, folder: Path) -> None:
         pairs.write_text(f"lat1,lon1,lat2,lon2\n{place(reading)},{place(heading)}\n")
         expected = float(run(sphericov, "eval", model, "--pairs", str(pairs), "--lag", str(lag)).split(",")[-1])
         print(f"{heading}; {reading}; eval gives {expected:.3g}")
-        if not abs(number(reading) - expected) <= 0.05 * number(peak):
+        if not abs(number(reading) - expected) <= 0.03 * number(peak):
             sys.exit("the page and eval disagree")
 
 

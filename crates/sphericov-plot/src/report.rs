@@ -1,5 +1,6 @@
 //! The report page.
 
+mod basis;
 mod charts;
 mod explorer;
 

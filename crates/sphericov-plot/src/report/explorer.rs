@@ -1,10 +1,9 @@
-//! The map that answers a click, and the compact form of the covariance that it runs on.
+//! The map that answers a click.
 
-use rkhs_solve::dense;
 use sphere_core::Point;
 use sphericov::{Mat, Modes};
 
-use crate::atlas::thinned;
+use super::basis::Basis;
 use crate::figure::base64;
 use crate::{Atlas, Canvas, ColourScale, Result, ticks};
 
@@ -15,7 +14,6 @@ fn floats(values: impl Iterator<Item = f64>) -> String {
     base64(&values.flat_map(|x| (x as f32).to_le_bytes()).collect::<Vec<u8>>())
 }
 
-/// Lag h is held as E·M_h·Eᵀ, with E the leading modes on the map's cells.
 pub(super) fn section(atlas: &Atlas, modes: &Modes) -> Result<String> {
     let (fit, shares) = (atlas.fit(), modes.variance_explained());
     let count = (1..=shares.len().min(MOST_MODES))
@@ -25,7 +23,9 @@ pub(super) fn section(atlas: &Atlas, modes: &Modes) -> Result<String> {
         return Ok("<h2>Covariance with a place</h2><p>The estimated covariance is zero.</p>".into());
     }
     let canvas = Canvas::with_cells(atlas.frame, 900, 180).with_coastlines().faded_outside(&atlas.region);
-    let values = modes.values(canvas.points(), count)?;
+    let lags = fit.max_lag().min(MOST_LAGS) as i64;
+    let Basis { values, middles } =
+        Basis::new(fit, modes, count, lags, atlas.region.points(), canvas.points())?;
     let steps: Vec<f64> = values.col_iter().map(|column| column.norm_max().max(1e-300) / 32_000.0).collect();
     let packed: Vec<u8> = values
         .row_iter()
@@ -34,37 +34,20 @@ pub(super) fn section(atlas: &Atlas, modes: &Modes) -> Result<String> {
         })
         .collect();
 
-    let nodes = thinned(atlas.region.points(), 1500);
-    let at_nodes = modes.values(&nodes, count)?;
-    let (mut gram, mut inverse) =
-        (dense::product(at_nodes.transpose(), at_nodes.as_ref()), at_nodes.transpose().to_owned());
-    (0..count).for_each(|k| gram[(k, k)] *= 1.0 + 1e-9);
-    dense::solve_factored(
-        dense::cholesky(gram.as_ref()).map_err(sphericov::Error::from)?.as_ref(),
-        inverse.as_mut(),
-    );
-    let (unit, lags) = (modes.eigenvalues()[0] * steps[0] * steps[0], fit.max_lag().min(MOST_LAGS) as i64);
-    let middle = |lag: i64| {
-        let middle = match lag {
-            0 => Mat::from_fn(count, count, |j, k| if j == k { modes.eigenvalues()[k] } else { 0.0 }),
-            _ => dense::product(
-                dense::product(inverse.as_ref(), fit.lag(lag)?.matrix(&nodes, &nodes)?.as_ref()).as_ref(),
-                inverse.transpose(),
-            ),
-        };
-        Ok(floats(
-            (0..count * count)
-                .map(|i| middle[(i / count, i % count)] * steps[i / count] * steps[i % count] / unit),
-        ))
+    let (unit, size) = (modes.eigenvalues()[0] * steps[0] * steps[0], steps.len());
+    let middle = |middle: &Mat<f64>| {
+        floats(
+            (0..size * size).map(|i| middle[(i / size, i % size)] * steps[i / size] * steps[i % size] / unit),
+        )
     };
     let data = serde_json::json!({
         "columns": canvas.columns,
         "rectangle": canvas.rectangle(),
         "round": canvas.is_round(),
-        "count": count,
+        "count": size,
         "unit": unit,
         "modes": base64(&packed),
-        "lags": (0..=lags).map(middle).collect::<Result<Vec<String>>>()?,
+        "lags": middles.iter().map(middle).collect::<Vec<String>>(),
         "places": floats(canvas.points().iter().flat_map(Point::from_vector).flat_map(|place| [place.lat(), place.lon()])),
         "presence": floats(canvas.presence.iter().copied()),
         "colours": ColourScale::diverging([1.0]).ramp(255),
@@ -96,11 +79,12 @@ pub(super) fn section(atlas: &Atlas, modes: &Modes) -> Result<String> {
         .collect();
     Ok(format!(
         r#"<h2>Covariance with a place</h2>
-<p>Click the map. It is drawn from the first {count} modes, which hold {}% of the variance.{}</p>
+<p>Click the map. {} is drawn from the first {count} modes, which hold {}% of the variance.{}</p>
 <label>Show <select id="kind"><option>correlation</option><option>covariance</option></select></label>
 <label{}>Lag <select id="lag">{options}</select></label>
 <div id="explorer">{}</div><p id="reading"></p>
 <script type="application/json" id="data">{data}</script><script>{}</script>"#,
+        if lags > 0 { "Lag 0" } else { "It" },
         ticks::short(100.0 * shares[..count].iter().sum::<f64>(), 3),
         if lags > 0 { " At a positive lag, the map is that many steps after the marked place." } else { "" },
         if lags > 0 { "" } else { " hidden" },
