@@ -15,6 +15,7 @@ pub struct Problem<'a, G: ?Sized> {
     gram: &'a G,
     values: &'a [f64],
     weights: Option<&'a [f64]>,
+    start: Option<&'a [f64]>,
 }
 
 impl<'a, G: Gram + ?Sized> Problem<'a, G> {
@@ -30,7 +31,7 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
         if !values.iter().all(|value| value.is_finite()) {
             return Err(Error::NotFinite);
         }
-        Ok(Self { gram, values, weights: None })
+        Ok(Self { gram, values, weights: None, start: None })
     }
 
     /// Sets a positive weight for each measurement.
@@ -38,6 +39,11 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
         check_length("weights", self.values.len(), weights.len())?;
         check_positive("a weight", weights)?;
         Ok(Self { weights: Some(weights), ..self })
+    }
+
+    /// Sets the coefficients that [`Problem::solve_iterative`] starts from; zero by default.
+    pub fn with_start(self, start: Option<&'a [f64]>) -> Self {
+        Self { start, ..self }
     }
 
     /// Solves by Cholesky factorisation, in cubic time.
@@ -64,7 +70,7 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
                 .for_each(|(i, (image, x))| *image += penalty / self.weight(i) * x);
             image
         });
-        options.solve(&system, preconditioner, self.values, None, observer)
+        options.solve(&system, preconditioner, self.values, self.start, observer)
     }
 
     /// Solves for every penalty with the products that the smallest needs without a preconditioner.

@@ -86,32 +86,23 @@ fn iterate(
     };
     let preconditioner =
         SparseInverse::new(size, |i| tree.nearest(&places[i], NEIGHBOURS, |j| turn[j] < turn[i]), block)?;
-    // The unknown is the change from the start.
-    let (mut coefficients, mut values) = (vec![0.0; size], pooled.values.clone());
-    if let Some(start) = start {
-        coefficients.copy_from_slice(start);
-        for (i, image) in gram.apply(start).into_iter().enumerate() {
-            values[i] -= image + ridge / pooled.weights[i] * start[i];
-        }
-    }
     let observer = |step: &Iteration| {
         let (mut left, mut fitted) = (0.0, 0.0);
         for (i, weight) in pooled.weights.iter().enumerate() {
             left += weight * step.residual[i].powi(2);
-            let shrinkage = ridge / weight * (coefficients[i] + step.solution[i]);
+            let shrinkage = ridge / weight * step.solution[i];
             fitted += weight * (pooled.values[i] - step.residual[i] - shrinkage).powi(2);
         }
         settings.monitor.steer(STAGE, (left / fitted).sqrt(), 0.03 * tolerance)
     };
-    let problem = Problem::new(gram, &values)?.with_weights(&pooled.weights)?;
+    let problem = Problem::new(gram, &pooled.values)?.with_weights(&pooled.weights)?.with_start(start);
     let solution = problem.solve_iterative(
         ridge,
         &preconditioner,
         &ConjugateGradient::default().tolerance(1e-14),
         observer,
     )?;
-    dense::add_scaled(&mut coefficients, 1.0, &solution.coefficients);
-    Ok((coefficients, solution.iterations))
+    Ok((solution.coefficients, solution.iterations))
 }
 
 /// Nothing if a rank would cost more than `budget` operations before the tolerance is met.
