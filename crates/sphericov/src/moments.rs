@@ -36,23 +36,17 @@ pub(crate) struct Patch {
 }
 
 impl Coefficients {
-    /// B times a matrix with a row for each centre.
-    pub fn times(&self, right: MatRef<f64>) -> Mat<f64> {
+    /// B, or Bᵀ if `transposed`, times a matrix with a row for each centre.
+    pub fn times(&self, transposed: bool, right: MatRef<f64>) -> Mat<f64> {
         let mut out = Mat::zeros(right.nrows(), right.ncols());
         for Patch { row, column, entries } in &self.0 {
-            let right = right.subrows(*column, entries.ncols());
-            dense::add_product_parallel(out.subrows_mut(*row, entries.nrows()), 1.0, entries.as_ref(), right);
-        }
-        out
-    }
-
-    /// The same for Bᵀ.
-    pub fn transpose_times(&self, right: MatRef<f64>) -> Mat<f64> {
-        let mut out = Mat::zeros(right.nrows(), right.ncols());
-        for Patch { row, column, entries } in &self.0 {
-            let (right, out) =
-                (right.subrows(*row, entries.nrows()), out.subrows_mut(*column, entries.ncols()));
-            dense::add_product_parallel(out, 1.0, entries.transpose(), right);
+            let (row, column, entries) = if transposed {
+                (*column, *row, entries.transpose())
+            } else {
+                (*row, *column, entries.as_ref())
+            };
+            let right = right.subrows(column, entries.ncols());
+            dense::add_product_parallel(out.subrows_mut(row, entries.nrows()), 1.0, entries, right);
         }
         out
     }

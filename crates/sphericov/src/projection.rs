@@ -29,7 +29,8 @@ impl Projection {
         for rank in RANKS {
             cholesky.grow(rank)?;
             let factor = cholesky.factor();
-            operator = dense::product(factor.transpose(), fit.lags[0].coefficients.times(factor).as_ref());
+            operator =
+                dense::product(factor.transpose(), fit.lags[0].coefficients.times(false, factor).as_ref());
             // What the second half of the basis adds bounds what further functions would.
             let half = factor.ncols() / 2;
             let added = operator.get(half.., ..).norm_l2().hypot(operator.get(..half, half..).norm_l2());

@@ -84,8 +84,7 @@ impl<'a> Surface<'a> {
             }
             Kind::Spline { fit, coefficients, swapped } => {
                 let tile = Tile::new(&fit.smoother.kernel, &fit.centres, columns);
-                let times = if swapped { Coefficients::transpose_times } else { Coefficients::times };
-                let right = times(coefficients, tile.view());
+                let right = coefficients.times(swapped, tile.view());
                 let mut values = expansion::sum(&fit.smoother.kernel, &fit.centres, right.as_ref(), rows);
                 if fit.centering == Centering::Raw {
                     let (u, v) = (fit.mean.values(rows)?, fit.mean.values(columns)?);
@@ -123,7 +122,7 @@ pub(crate) fn spline_pairs(
         let [u, v] = [u, v].map(|points| {
             Tile::new(kernel, centres, &points.select(chunk * CHUNK..points.len().min((chunk + 1) * CHUNK)))
         });
-        let right = coefficients.times(v.view());
+        let right = coefficients.times(false, v.view());
         u.view()
             .col_iter()
             .zip(right.col_iter())
