@@ -3,7 +3,8 @@
 use crate::dense::{add_scaled, dot};
 use crate::error::{check_length, check_positive};
 use crate::gram::check_shape;
-use crate::{Control, Error, Gram, Iteration, Observer, Preconditioner, Result};
+use crate::scaling::Scaling;
+use crate::{Control, Error, Gram, Iteration, Observer, Preconditioner, Result, Solution};
 
 /// Solves a symmetric positive definite system by flexible conjugate gradients.
 ///
@@ -23,19 +24,6 @@ use crate::{Control, Error, Gram, Iteration, Observer, Preconditioner, Result};
 pub struct ConjugateGradient {
     tolerance: f64,
     max_iterations: usize,
-}
-
-/// A converged iterative solve.
-#[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub struct Solution {
-    /// The solution vector.
-    pub coefficients: Vec<f64>,
-    /// The steps taken.
-    pub iterations: usize,
-    /// The norm of the residual over that of the right-hand side.
-    pub relative_residual: f64,
 }
 
 impl Default for ConjugateGradient {
@@ -62,15 +50,35 @@ impl ConjugateGradient {
         preconditioner: &(impl Preconditioner + ?Sized),
         rhs: &[f64],
         start: Option<&[f64]>,
-        mut observer: impl Observer,
+        observer: impl Observer,
     ) -> Result<Solution> {
         check_shape(system, rhs.len())?;
+        let scaling = Scaling::of(rhs);
+        let start = start.map(|start| scaling.reduce(start));
+        let solution = self.iterate(
+            system,
+            preconditioner,
+            &scaling.reduce(rhs),
+            start.as_deref(),
+            scaling.observer(observer),
+        )?;
+        Ok(scaling.restore_solution(solution))
+    }
+
+    fn iterate(
+        &self,
+        system: &(impl Gram + ?Sized),
+        preconditioner: &(impl Preconditioner + ?Sized),
+        rhs: &[f64],
+        start: Option<&[f64]>,
+        mut observer: impl Observer,
+    ) -> Result<Solution> {
         let (size, scale) = (rhs.len(), dot(rhs, rhs).sqrt());
         let (mut solution, mut residual) = (vec![0.0; size], rhs.to_vec());
         if let Some(start) = start.filter(|_| scale > 0.0) {
             check_length("start values", size, start.len())?;
             solution.copy_from_slice(start);
-            add_scaled(&mut residual, -1.0, &system.apply(start));
+            add_scaled(&mut residual, -1.0, &system.try_apply(start)?);
         }
         let mut last: Option<(Vec<f64>, Vec<f64>, f64)> = None;
         let mut count = 0;
@@ -82,12 +90,14 @@ impl ConjugateGradient {
             }
             let mut direction = preconditioner.solve(&residual)?;
             check_length("preconditioned values", size, direction.len())?;
+            // p = M⁻¹r − (rᵀM⁻¹Ap′ / p′ᵀAp′)·p′ is conjugate to the last direction p′, even if M has changed.
             if let Some((previous, image, curvature)) = last.take() {
                 let overlap = dot(&direction, &image) / curvature;
                 add_scaled(&mut direction, -overlap, &previous);
             }
             let image = system.apply(&direction);
             let curvature = checked_curvature(&direction, &image)?;
+            // The step pᵀr / pᵀAp minimises the energy along p.
             let step = dot(&direction, &residual) / curvature;
             add_scaled(&mut solution, step, &direction);
             add_scaled(&mut residual, -step, &image);

@@ -33,6 +33,15 @@ pub enum Error {
     /// A matrix or preconditioner that is not positive definite to working precision.
     #[error("the system is not positive definite to working precision; a larger penalty may help")]
     Indefinite,
+    /// A Gram matrix that differs from its transpose.
+    #[error("the Gram matrix is not symmetric: its entries ({row}, {column}) and ({column}, {row}) differ")]
+    #[non_exhaustive]
+    Asymmetric {
+        /// The row of the first such entry.
+        row: usize,
+        /// Its column.
+        column: usize,
+    },
     /// An iteration that ran out of steps.
     #[error("the solve did not converge in {iterations} iterations (relative residual {residual:.1e})")]
     NotConverged {

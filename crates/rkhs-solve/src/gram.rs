@@ -4,23 +4,40 @@ use faer::{Mat, MatRef};
 use rayon::prelude::*;
 use sprs::CsMat;
 
-use crate::dense;
+use crate::error::check_length;
+use crate::{Error, Result, dense};
+
+/// The share of a Gram matrix's largest entry by which it may differ from its transpose: half the digits.
+const ASYMMETRY: f64 = 1e-8;
 
 /// A symmetric positive semi-definite matrix, known by its action.
 pub trait Gram {
     /// The numbers of rows and columns. Solvers refuse a shape that is not square.
     fn shape(&self) -> (usize, usize);
 
-    /// The product with a vector of matching length.
+    /// The product with a vector of matching length. This crate's matrices give NaN for any other.
     fn apply(&self, vector: &[f64]) -> Vec<f64>;
 
-    /// The matrix itself, for direct solves. The default applies it to each unit vector.
+    /// The product, with the lengths of the vector and of the result checked.
+    fn try_apply(&self, vector: &[f64]) -> Result<Vec<f64>> {
+        let (rows, columns) = self.shape();
+        check_length("vector entries", columns, vector.len())?;
+        let image = self.apply(vector);
+        check_length("product values", rows, image.len())?;
+        Ok(image)
+    }
+
+    /// The matrix itself, for direct solves. The default applies it to each unit vector, and a product of the wrong
+    /// length leaves a column of NaN.
     fn to_dense(&self) -> Mat<f64> {
         let (rows, columns) = self.shape();
-        let (mut dense, mut unit) = (Mat::zeros(rows, columns), vec![0.0; columns]);
+        let mut dense = Mat::full(rows, columns, f64::NAN);
+        let mut unit = vec![0.0; columns];
         for j in 0..columns {
             unit[j] = 1.0;
-            dense.col_as_slice_mut(j).iter_mut().zip(self.apply(&unit)).for_each(|(entry, x)| *entry = x);
+            if let Ok(image) = self.try_apply(&unit) {
+                dense.col_as_slice_mut(j).copy_from_slice(&image);
+            }
             unit[j] = 0.0;
         }
         dense
@@ -33,6 +50,9 @@ impl Gram for MatRef<'_, f64> {
     }
 
     fn apply(&self, vector: &[f64]) -> Vec<f64> {
+        if vector.len() != self.ncols() {
+            return vec![f64::NAN; self.nrows()];
+        }
         dense::product(*self, dense::column(vector)).col_as_slice(0).to_vec()
     }
 
@@ -62,6 +82,9 @@ impl Gram for CsMat<f64> {
     }
 
     fn apply(&self, vector: &[f64]) -> Vec<f64> {
+        if vector.len() != self.inner_dims() {
+            return vec![f64::NAN; self.rows()];
+        }
         let line =
             |i| self.outer_view(i).map_or(0.0, |line| line.iter().map(|(j, entry)| entry * vector[j]).sum());
         (0..self.outer_dims()).into_par_iter().with_min_len(256).map(line).collect()
@@ -94,11 +117,28 @@ impl<F: Fn(&[f64]) -> Vec<f64>> Gram for MatrixFree<F> {
     }
 
     fn apply(&self, vector: &[f64]) -> Vec<f64> {
-        (self.product)(vector)
+        if vector.len() == self.size { (self.product)(vector) } else { vec![f64::NAN; self.size] }
     }
 }
 
-pub(crate) fn check_shape(gram: &(impl Gram + ?Sized), size: usize) -> crate::Result<()> {
-    crate::error::check_length("rows", size, gram.shape().0)?;
-    crate::error::check_length("columns", size, gram.shape().1)
+pub(crate) fn check_shape(gram: &(impl Gram + ?Sized), size: usize) -> Result<()> {
+    check_length("rows", size, gram.shape().0)?;
+    check_length("columns", size, gram.shape().1)
+}
+
+/// The matrix of a Gram operator, which must be of this size, finite and symmetric.
+pub(crate) fn checked_dense(gram: &(impl Gram + ?Sized), size: usize) -> Result<Mat<f64>> {
+    let matrix = gram.to_dense();
+    check_shape(&matrix, size)?;
+    if !matrix.is_all_finite() {
+        // A product of the wrong length is the likelier cause, and has a better message.
+        gram.try_apply(&vec![0.0; size])?;
+        return Err(Error::NotFinite);
+    }
+    let allowed = ASYMMETRY * matrix.norm_max();
+    let mut below = (0..size).flat_map(|column| (column + 1..size).map(move |row| (row, column)));
+    match below.find(|&(i, j)| (matrix[(i, j)] - matrix[(j, i)]).abs() > allowed) {
+        Some((row, column)) => Err(Error::Asymmetric { row, column }),
+        None => Ok(matrix),
+    }
 }

@@ -15,7 +15,7 @@ pub trait Entries: Sync {
     /// The diagonal, whose length is the size of the matrix.
     fn diagonal(&self) -> Vec<f64>;
 
-    /// The `rows.len()` by `columns.len()` block at these indices.
+    /// The `rows.len()` by `columns.len()` block at these indices. A [`Mat`] gives NaN at those beyond its size.
     fn block(&self, rows: &[usize], columns: &[usize]) -> Mat<f64>;
 }
 
@@ -25,7 +25,10 @@ impl Entries for Mat<f64> {
     }
 
     fn block(&self, rows: &[usize], columns: &[usize]) -> Mat<f64> {
-        Mat::from_fn(rows.len(), columns.len(), |i, j| self[(rows[i], columns[j])])
+        Mat::from_fn(rows.len(), columns.len(), |i, j| {
+            let inside = rows[i] < self.nrows() && columns[j] < self.ncols();
+            if inside { self[(rows[i], columns[j])] } else { f64::NAN }
+        })
     }
 }
 
@@ -90,11 +93,14 @@ impl<E: Entries> PivotedCholesky<E> {
                     .split_at_col_mut(self.pivots.len());
             let (known, new) = (known.rb(), new.subcols_mut(0, pivots.len()));
             let at_pivots = Mat::from_fn(known.ncols(), pivots.len(), |k, j| known[(pivots[j], k)]);
-            dense::row_chunks(new, 384).zip(self.remaining.par_chunks_mut(384)).for_each(
+            dense::row_chunks(new, 384).zip(self.remaining.par_chunks_mut(384)).try_for_each(
                 |((first, mut new), remaining)| {
-                    new.copy_from(
-                        self.entries.block(&(first..first + new.nrows()).collect::<Vec<_>>(), &pivots),
-                    );
+                    // The new columns are (A − F·Fᵀ)[:, pivots]·L⁻ᵀ, with L the factor of that matrix on the pivots.
+                    let block =
+                        self.entries.block(&(first..first + new.nrows()).collect::<Vec<_>>(), &pivots);
+                    check_length("block rows", new.nrows(), block.nrows())?;
+                    check_length("block columns", new.ncols(), block.ncols())?;
+                    new.copy_from(block);
                     dense::add_product(
                         new.rb_mut(),
                         -1.0,
@@ -112,8 +118,9 @@ impl<E: Entries> PivotedCholesky<E> {
                             .zip(column.iter())
                             .for_each(|(remaining, x)| *remaining -= x * x);
                     }
+                    Ok::<(), Error>(())
                 },
-            );
+            )?;
             pivots.iter().for_each(|&pivot| self.remaining[pivot] = 0.0);
             self.pivots.extend(pivots);
         }

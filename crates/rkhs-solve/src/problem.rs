@@ -1,7 +1,7 @@
 //! The representer theorem.
 
 use crate::error::{check_length, check_positive};
-use crate::gram::check_shape;
+use crate::gram::{check_shape, checked_dense};
 use crate::{
     ConjugateGradient, Error, Gram, MatrixFree, Observer, Preconditioner, Result, Solution, dense, shifted,
 };
@@ -49,7 +49,8 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
     /// Solves by Cholesky factorisation, in cubic time.
     pub fn solve_direct(&self, penalty: f64) -> Result<Vec<f64>> {
         check_positive("the penalty", &[penalty])?;
-        dense::solve_shifted(self.gram.to_dense().as_ref(), |i| penalty / self.weight(i), self.values)
+        let matrix = checked_dense(self.gram, self.values.len())?;
+        dense::solve_shifted(matrix.as_ref(), |i| penalty / self.weight(i), self.values)
     }
 
     /// Solves by conjugate gradients. The preconditioner should approximate the inverse of G + λ/w.
@@ -83,17 +84,18 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
         observer: impl Observer,
     ) -> Result<Vec<Solution>> {
         check_positive("a penalty", penalties)?;
-        let scale =
-            |x: &[f64]| x.iter().enumerate().map(|(i, x)| x * self.weight(i).sqrt()).collect::<Vec<_>>();
-        let scaled = MatrixFree::new(self.values.len(), |x| scale(&self.gram.apply(&scale(x))));
-        let (solutions, iterations, residuals) =
-            shifted::solve(&scaled, &scale(self.values), penalties, options, observer)?;
-        let solution = |(x, relative_residual): (&Vec<f64>, f64)| Solution {
-            coefficients: scale(x),
-            iterations,
-            relative_residual,
+        // With α = √w·x the system is (√w G √w + λI) x = √w·y, the same matrix for every λ but for its shift.
+        let size = self.values.len();
+        let scale = |mut x: Vec<f64>| {
+            x.iter_mut().zip(0..size).for_each(|(x, i)| *x *= self.weight(i).sqrt());
+            x
         };
-        Ok(solutions.iter().zip(residuals).map(solution).collect())
+        let scaled = MatrixFree::new(size, |x| scale(self.gram.apply(&scale(x.to_vec()))));
+        let solutions = shifted::solve(&scaled, &scale(self.values.to_vec()), penalties, options, observer)?;
+        Ok(solutions
+            .into_iter()
+            .map(|found| Solution { coefficients: scale(found.coefficients), ..found })
+            .collect())
     }
 
     fn weight(&self, i: usize) -> f64 {

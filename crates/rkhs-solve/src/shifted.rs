@@ -5,7 +5,8 @@
 
 use crate::conjugate_gradient::checked_curvature;
 use crate::dense::{add_scaled, dot};
-use crate::{ConjugateGradient, Gram, Iteration, Observer, Result};
+use crate::scaling::Scaling;
+use crate::{ConjugateGradient, Gram, Iteration, Observer, Result, Solution};
 
 struct Follower {
     extra_shift: f64,
@@ -22,8 +23,20 @@ pub(crate) fn solve(
     rhs: &[f64],
     shifts: &[f64],
     options: &ConjugateGradient,
+    observer: impl Observer,
+) -> Result<Vec<Solution>> {
+    let scaling = Scaling::of(rhs);
+    let solutions = solve_scaled(gram, &scaling.reduce(rhs), shifts, options, scaling.observer(observer))?;
+    Ok(solutions.into_iter().map(|solution| scaling.restore_solution(solution)).collect())
+}
+
+fn solve_scaled(
+    gram: &impl Gram,
+    rhs: &[f64],
+    shifts: &[f64],
+    options: &ConjugateGradient,
     mut observer: impl Observer,
-) -> Result<(Vec<Vec<f64>>, usize, Vec<f64>)> {
+) -> Result<Vec<Solution>> {
     let Some(leader) = (0..shifts.len()).min_by(|&a, &b| shifts[a].total_cmp(&shifts[b])) else {
         return Ok(Default::default());
     };
@@ -42,11 +55,15 @@ pub(crate) fn solve(
         let iteration =
             Iteration { count, relative_residual, solution: &systems[leader].solution, residual: &residual };
         if options.finished(&iteration, &mut observer)? {
-            let residuals = systems.iter().map(|system| system.ratio * relative_residual).collect();
-            return Ok((systems.into_iter().map(|system| system.solution).collect(), count, residuals));
+            let solution = |system: Follower| Solution {
+                coefficients: system.solution,
+                iterations: count,
+                relative_residual: system.ratio * relative_residual,
+            };
+            return Ok(systems.into_iter().map(solution).collect());
         }
         let direction = &systems[leader].direction;
-        let mut image = gram.apply(direction);
+        let mut image = gram.try_apply(direction)?;
         add_scaled(&mut image, shifts[leader], direction);
         let step = energy / checked_curvature(direction, &image)?;
         add_scaled(&mut residual, -step, &image);

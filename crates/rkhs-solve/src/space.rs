@@ -21,13 +21,17 @@ pub trait HilbertSpace: Sync {
         Mat::from_fn(rows.len(), rows.len(), |i, j| rows[i.max(j)][i.min(j)])
     }
 
-    /// What `probe` gives for the element with these coefficients on the representers of `measurements`.
+    /// What `probe` gives for the element with these coefficients on the representers of `measurements`; NaN
+    /// unless there is one coefficient for each.
     fn measure(
         &self,
         probe: &Self::Measurement,
         measurements: &[Self::Measurement],
         coefficients: &[f64],
     ) -> f64 {
+        if measurements.len() != coefficients.len() {
+            return f64::NAN;
+        }
         measurements.iter().zip(coefficients).map(|(measurement, c)| c * self.inner(probe, measurement)).sum()
     }
 }

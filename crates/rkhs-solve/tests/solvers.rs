@@ -114,3 +114,43 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn tiny_and_huge_systems_are_solved() {
+    let options = ConjugateGradient::default();
+    for size in [1e-170, 1e170, 1e-300] {
+        let found = options.solve(&mat![[2.0]], &Identity, &[2.0 * size], None, ()).unwrap();
+        assert!(close(&found.coefficients, &[size]));
+        let path =
+            Problem::new(&mat![[1.0]], &[2.0 * size]).unwrap().solve_path(&[1.0], &options, ()).unwrap();
+        assert!(close(&path[0].coefficients, &[size]));
+    }
+}
+
+#[test]
+fn wrong_sizes_and_asymmetry_are_errors_or_nan() {
+    let options = ConjugateGradient::default();
+    for length in [1, 3] {
+        let wrong = MatrixFree::new(2, |_| vec![1.0; length]);
+        let problem = Problem::new(&wrong, &[1.0, 2.0]).unwrap().with_weights(&[1.0, 1.0]).unwrap();
+        assert!(matches!(problem.solve_direct(1.0), Err(Error::Length { .. })));
+        assert!(matches!(problem.solve_path(&[1.0], &options, ()), Err(Error::Length { .. })));
+        assert!(matches!(problem.solve_iterative(1.0, &Identity, &options, ()), Err(Error::Length { .. })));
+    }
+    let skew = mat![[2.0, 1.0], [0.0, 2.0]];
+    assert!(matches!(
+        Problem::new(&skew, &[1.0, 2.0]).unwrap().solve_direct(1.0),
+        Err(Error::Asymmetric { .. })
+    ));
+    assert!(skew.apply(&[1.0])[0].is_nan() && skew.try_apply(&[1.0]).is_err());
+    assert!(Entries::block(&skew, &[2], &[0])[(0, 0)].is_nan());
+
+    struct Line;
+    impl HilbertSpace for Line {
+        type Measurement = f64;
+        fn inner(&self, a: &f64, b: &f64) -> f64 {
+            a * b
+        }
+    }
+    assert!(Line.measure(&1.0, &[1.0, 2.0], &[1.0]).is_nan());
+}

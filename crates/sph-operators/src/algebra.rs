@@ -1,9 +1,17 @@
 //! What follows from an operator's coefficients: its action, products and norms.
 
-use sphere_core::multiplicity;
+use sphere_core::{multiplicity, surface_area};
 
 use crate::error::{check_dimension, check_order, check_same_sphere};
+use crate::spectrum::funk_hecke;
 use crate::{Error, Kernel, Operator, Result, Sobolev, series};
+
+/// Beyond the highest degree that can be transformed, and about a millisecond's work for a Matérn operator.
+const INSPECTED_DEGREES: usize = 4096;
+/// The low degrees carry the L² norm, so a kernel that is wrong shows there.
+const COMPARED_DEGREES: usize = 64;
+/// The relative difference allowed between a kernel's spectrum and 1/D_ℓ².
+const SPECTRUM_TOLERANCE: f64 = 1e-3;
 
 /// Methods that every [`Operator`] has.
 ///
@@ -48,13 +56,39 @@ pub trait OperatorExt: Operator {
 
     /// Checks the conditions of admissibility, and names the first that fails.
     ///
-    /// Coefficients are inspected up to degree 255, and their growth is measured from degree 2¹⁸ to 2²⁴.
+    /// Every coefficient up to degree 4,095 is inspected, then the powers of two and of ten up to 2²⁴. Growth is
+    /// measured from degree 2¹⁸ to 2²⁴. Tabulating a kernel also inspects each coefficient that it sums.
     fn check_admissible(&self) -> Result<()> {
         check_dimension(self.dimension())?;
         let stated = check_order(self.order())?;
-        checked_coefficients(self, 255)?;
+        checked_coefficients(self, INSPECTED_DEGREES - 1)?;
+        for degree in (12..=24).map(|k| 1 << k).chain((4..=7).map(|k| 10usize.pow(k))) {
+            let value = self.coefficient(degree);
+            if value == 0.0 || value.is_nan() {
+                return Err(Error::Coefficient { degree, value });
+            }
+        }
         let measured = (self.coefficient(1 << 24) / self.coefficient(1 << 18)).abs().log2() / 6.0;
         if (measured - stated).abs() <= 0.25 { Ok(()) } else { Err(Error::Growth { stated, measured }) }
+    }
+
+    /// [`Operator::kernel`], after checking that the operator is admissible and that the kernel's spectrum is 1/D_ℓ²
+    /// up to degree 63.
+    fn checked_kernel(&self) -> Result<Kernel> {
+        self.check_admissible()?;
+        let kernel = self.kernel()?;
+        let coefficients = checked_coefficients(self, COMPARED_DEGREES - 1)?;
+        let value = |chord| kernel.at(chord);
+        let spectrum = funk_hecke(&value, kernel.support(), self.dimension(), COMPARED_DEGREES - 1)?;
+        // An error of ε·ψ(0) in the kernel moves its spectrum by at most that times the sphere's area.
+        let floor = (kernel.error() + 1e-11) * kernel.at(0.0).abs() * surface_area(self.dimension());
+        for (degree, (found, coefficient)) in spectrum.into_iter().zip(coefficients).enumerate() {
+            let expected = coefficient.powi(-2);
+            if found.is_nan() || (found - expected).abs() > SPECTRUM_TOLERANCE * expected + floor {
+                return Err(Error::KernelMismatch { degree, found, expected });
+            }
+        }
+        Ok(kernel)
     }
 }
 
@@ -142,6 +176,9 @@ fn euclidean(values: &[f64]) -> f64 {
 
 fn checked_coefficients(operator: &(impl Operator + ?Sized), max_degree: usize) -> Result<Vec<f64>> {
     let coefficients = operator.coefficients(max_degree);
+    if coefficients.len() != max_degree + 1 {
+        return Err(Error::Length { expected: "one coefficient a degree", found: coefficients.len() });
+    }
     match coefficients.iter().position(|d| !d.is_normal()) {
         Some(degree) => Err(Error::Coefficient { degree, value: coefficients[degree] }),
         None => Ok(coefficients),

@@ -42,6 +42,20 @@ pub enum Error {
         /// The slope of its coefficients at high degree.
         measured: f64,
     },
+    /// A kernel that is not the one that the coefficients define.
+    #[error(
+        "the operator's kernel does not belong to its coefficients: at degree {degree} the kernel's spectrum is \
+         {found:.4e}, but 1/D² is {expected:.4e}"
+    )]
+    #[non_exhaustive]
+    KernelMismatch {
+        /// The first degree at which they differ.
+        degree: usize,
+        /// The kernel's Funk-Hecke integral there.
+        found: f64,
+        /// 1/D_ℓ².
+        expected: f64,
+    },
     /// An order at which the kernel would be unbounded.
     #[error("order {order} is too low for this kernel to exist; it must exceed {least}")]
     #[non_exhaustive]

@@ -60,7 +60,7 @@ impl Kernel {
         Ok(Self { shape: Shape::Table(table), support, error: error / peak })
     }
 
-    /// The value at a chord distance from 0 to 2.
+    /// The value at a chord distance from 0 to 2; NaN at NaN.
     pub fn at(&self, chord: f64) -> f64 {
         let mut value = [chord * chord];
         self.map_squared_chords(&mut value);
@@ -185,7 +185,8 @@ pub(crate) fn horner<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
 /// exp(−x) for x ≥ 0, without branches or calls so that it vectorises. Past 200 it gives zero, which keeps
 /// products of kernel values clear of slow subnormal numbers.
 #[inline(always)]
-fn decay(x: f64) -> f64 {
+#[doc(hidden)]
+pub fn decay(x: f64) -> f64 {
     const ROUND: f64 = 6_755_399_441_055_744.0;
     const LN_2_LOW: f64 = 2.319_046_813_846_299_6e-17;
     const TAYLOR: [f64; 13] = {

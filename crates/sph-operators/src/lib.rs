@@ -13,4 +13,7 @@ pub use algebra::{OperatorExt, Product, Tensor, sobolev_norm, tensor_sobolev_nor
 pub use error::{Error, Result};
 pub use families::{Matern, Sobolev, Spectral, Wendland, Zonal};
 pub use kernel::Kernel;
+#[doc(hidden)]
+pub use kernel::decay;
 pub use operator::Operator;
+pub use sphere_core::{self, Point, Points};

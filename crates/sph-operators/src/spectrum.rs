@@ -27,28 +27,10 @@ impl Listed {
         dimension: usize,
         order: f64,
     ) -> Result<Self> {
-        let (polynomials, reach) = (Gegenbauer::new(dimension)?, support.unwrap_or(2.0));
+        let reach = support.unwrap_or(2.0);
         let half_width = (0..60).map(|i| reach * 0.8f64.powi(i)).find(|&r| kernel(r) > 0.5 * kernel(0.0));
         let max_degree = (200.0 / half_width.unwrap_or(0.0)).min(16384.0) as usize;
-        let end = 2.0 * (0.5 * reach).asin();
-        // Panels short enough for the fastest polynomial, the first split again and again for the kink at zero.
-        let panels = (max_degree as f64 * end / 40.0).ceil().max(1.0) as i32;
-        let graded = (1..=12).rev().map(|i| 0.25f64.powi(i));
-        let edges: Vec<f64> =
-            graded.chain((1..=panels).map(f64::from)).map(|x| x * end / f64::from(panels)).collect();
-        let ((nodes, weights), ring) = (gauss_legendre(32), surface_area(dimension - 1));
-        let mut spectrum = vec![0.0; max_degree + 1];
-        for (low, high) in [0.0].iter().chain(&edges).zip(&edges) {
-            for (node, weight) in nodes.iter().zip(&weights) {
-                let angle = 0.5 * (low + high + (high - low) * node);
-                let area = 0.5 * (high - low) * weight * ring * angle.sin().powi(dimension as i32 - 1);
-                let mass = area * kernel(2.0 * (0.5 * angle).sin());
-                spectrum
-                    .iter_mut()
-                    .zip(polynomials.values(max_degree, angle.cos()))
-                    .for_each(|(sum, p)| *sum += mass * p);
-            }
-        }
+        let spectrum = funk_hecke(kernel, support, dimension, max_degree)?;
         let noise = 1e-12 * spectrum.iter().fold(0.0, |peak, x| x.abs().max(peak));
         let listed = spectrum.iter().position(|&x| x <= noise || x.is_nan()).unwrap_or(spectrum.len());
         if listed == 0 || spectrum[listed..].iter().any(|x| x.abs() > 1e3 * noise) {
@@ -56,4 +38,35 @@ impl Listed {
         }
         Ok(Self { head: spectrum[..listed].iter().map(|x| x.sqrt().recip()).collect(), order })
     }
+}
+
+/// A kernel's spectrum up to a degree: |S^(d−1)| ∫ ψ(θ) P_ℓ(cos θ) sin^(d−1) θ dθ.
+pub(crate) fn funk_hecke(
+    kernel: &dyn Fn(f64) -> f64,
+    support: Option<f64>,
+    dimension: usize,
+    max_degree: usize,
+) -> Result<Vec<f64>> {
+    let polynomials = Gegenbauer::new(dimension)?;
+    let end = 2.0 * (0.5 * support.unwrap_or(2.0)).asin();
+    // Panels short enough for the fastest polynomial, the first split again and again for the kink at zero.
+    let panels = (max_degree as f64 * end / 40.0).ceil().max(1.0) as i32;
+    let graded = (1..=12).rev().map(|i| 0.25f64.powi(i));
+    let edges: Vec<f64> =
+        graded.chain((1..=panels).map(f64::from)).map(|x| x * end / f64::from(panels)).collect();
+    let (nodes, weights) = gauss_legendre(32);
+    let ring = surface_area(dimension - 1);
+    let mut spectrum = vec![0.0; max_degree + 1];
+    for (low, high) in [0.0].iter().chain(&edges).zip(&edges) {
+        for (node, weight) in nodes.iter().zip(&weights) {
+            let angle = 0.5 * (low + high + (high - low) * node);
+            let area = 0.5 * (high - low) * weight * ring * angle.sin().powi(dimension as i32 - 1);
+            let mass = area * kernel(2.0 * (0.5 * angle).sin());
+            spectrum
+                .iter_mut()
+                .zip(polynomials.values(max_degree, angle.cos()))
+                .for_each(|(sum, p)| *sum += mass * p);
+        }
+    }
+    Ok(spectrum)
 }

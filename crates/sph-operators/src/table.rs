@@ -94,7 +94,12 @@ impl Table {
             let pattern = value.abs().to_bits().min(top);
             let piece = &self.pieces[((top - pattern) >> (52 - self.bits)).min(last) as usize];
             let within = f64::from_bits((pattern << (12 + self.bits) >> 12) | 2f64.to_bits()) - 3.0;
-            *value = if *value >= cutoff { 0.0 } else { horner(piece, within) };
+            // NaN fails both comparisons, and stays.
+            if *value < cutoff {
+                *value = horner(piece, within);
+            } else if *value >= cutoff {
+                *value = 0.0;
+            }
         }
     }
 }

@@ -155,3 +155,51 @@ proptest! {
         }
     }
 }
+
+struct Borrowed;
+
+impl Operator for Borrowed {
+    fn name(&self) -> String {
+        "borrowed".into()
+    }
+    fn order(&self) -> f64 {
+        3.5
+    }
+    fn coefficient(&self, degree: usize) -> f64 {
+        (1.0 + degree as f64).powf(3.5)
+    }
+    fn kernel(&self) -> Result<Kernel> {
+        Matern::new(2.5, 0.4)?.kernel()
+    }
+}
+
+#[test]
+fn a_kernel_must_belong_to_its_coefficients() {
+    assert!(matches!(Borrowed.checked_kernel(), Err(Error::KernelMismatch { degree: 0, .. })));
+    for (scale, dimension) in [(1e-4, 2), (0.01, 3), (0.4, 2), (100.0, 2), (1.0, 8)] {
+        for nu in [0.05, 0.5, 2.2, 16.0] {
+            Matern::new(nu, scale).unwrap().on_sphere(dimension).unwrap().checked_kernel().unwrap();
+        }
+    }
+    for (k, radius) in [(0, 0.01), (1, 2.0), (3, 0.5)] {
+        Wendland::new(k, radius).unwrap().checked_kernel().unwrap();
+    }
+    Sobolev::new(1.3).unwrap().checked_kernel().unwrap();
+}
+
+#[test]
+fn late_zeros_are_found_and_nan_stays_nan() {
+    for zero in [1000, 4095, 100_000] {
+        let operator =
+            Spectral::from_fn("gap", 3.0, move |l| f64::from(l != zero) * (1.0 + l as f64).powi(3));
+        assert!(
+            matches!(operator.unwrap().check_admissible(), Err(Error::Coefficient { degree, .. }) if degree == zero)
+        );
+    }
+    let kernels = [
+        Sobolev::new(3.0).unwrap().kernel(),
+        Matern::new(1.5, 1.0).unwrap().kernel(),
+        Wendland::new(1, 1.0).unwrap().kernel(),
+    ];
+    assert!(kernels.into_iter().all(|kernel| kernel.unwrap().at(f64::NAN).is_nan()));
+}

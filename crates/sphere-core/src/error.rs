@@ -42,6 +42,11 @@ pub enum Error {
     /// A HEALPix resolution that has no NESTED numbering.
     #[error("NESTED order needs an nside that is a power of two, not {0}")]
     Nested(usize),
+    /// An analysis whose corrections do not shrink, because the grid cannot carry the degree.
+    #[error(
+        "the analysis does not converge at degree {0} on this grid; HEALPix carries degrees up to about 2·nside"
+    )]
+    Diverged(usize),
 }
 
 pub(crate) fn check_range(name: &'static str, value: usize, min: usize, max: usize) -> Result<()> {

@@ -21,6 +21,8 @@ pub use point::{Point, angle, chord};
 pub use points::Points;
 pub use quadrature::{Quadrature, gauss_legendre};
 pub use transform::Transform;
+// The trait behind `Points::uniform`.
+pub use rand;
 
 /// The highest harmonic degree that can be evaluated or transformed.
 pub const MAX_DEGREE: usize = 3000;

@@ -1,13 +1,16 @@
 //! A k-d tree over points.
 
+use std::borrow::Cow;
+
 use crate::Points;
-use crate::point::squared_chord;
+use crate::point::{length, squared_chord};
 
 const LEAF: usize = 12;
 
 /// Nearest-neighbour and radius searches by chord distance.
 ///
-/// A query with the wrong number of coordinates finds nothing.
+/// A query is a direction: any vector that is finite and not zero. Others, and those with the wrong number of
+/// coordinates, find nothing.
 ///
 /// ```
 /// # use sphere_core::{Neighbours, Points};
@@ -43,35 +46,33 @@ impl Neighbours {
         count: usize,
         accept: impl Fn(usize) -> bool,
     ) -> Vec<usize> {
-        if count == 0 {
-            return Vec::new();
-        }
-        let mut best: Vec<(f64, usize)> = Vec::new();
-        self.search(
-            query.as_ref(),
-            0..self.order.len(),
-            &mut { f64::INFINITY },
-            &mut |index, distance, bound| {
-                if accept(index) {
-                    best.insert(best.partition_point(|&entry| entry < (distance, index)), (distance, index));
-                    best.truncate(count);
-                    if best.len() == count {
-                        *bound = best[count - 1].0;
-                    }
+        let Some(query) = self.direction(query.as_ref()).filter(|_| count > 0) else { return Vec::new() };
+        let mut best: Vec<(f64, usize)> = Vec::with_capacity(count.min(self.order.len()) + 1);
+        self.search(&query, 0..self.order.len(), &mut { f64::INFINITY }, &mut |index, distance, bound| {
+            if accept(index) {
+                best.insert(best.partition_point(|&entry| entry < (distance, index)), (distance, index));
+                best.truncate(count);
+                if best.len() == count {
+                    *bound = best[count - 1].0;
                 }
-            },
-        );
+            }
+        });
         best.into_iter().map(|(_, index)| index).collect()
     }
 
     /// The points no further than the chord `radius`, by increasing index.
     pub fn within(&self, query: impl AsRef<[f64]>, radius: f64) -> Vec<usize> {
+        let Some(query) = self.direction(query.as_ref()) else { return Vec::new() };
         let mut found = Vec::new();
-        self.search(query.as_ref(), 0..self.order.len(), &mut (radius * radius.abs()), &mut |i, _, _| {
-            found.push(i)
-        });
+        self.search(&query, 0..self.order.len(), &mut (radius * radius.abs()), &mut |i, _, _| found.push(i));
         found.sort_unstable();
         found
+    }
+
+    /// The unit vector of a query on this sphere.
+    fn direction<'a>(&self, query: &'a [f64]) -> Option<Cow<'a, [f64]>> {
+        let length = length(query).ok().filter(|_| query.len() == self.sorted.dimension() + 1)?;
+        Some(if length == 1.0 { query.into() } else { query.iter().map(|x| x / length).collect() })
     }
 
     /// Visits the points of `run` within the squared distance `bound`, which the visitor may shrink.
@@ -82,9 +83,6 @@ impl Neighbours {
         bound: &mut f64,
         visit: &mut impl FnMut(usize, f64, &mut f64),
     ) {
-        if query.len() != self.sorted.dimension() + 1 {
-            return;
-        }
         if run.len() <= LEAF {
             for i in run {
                 let distance = squared_chord(query, &self.sorted[i]);

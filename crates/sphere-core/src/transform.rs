@@ -10,9 +10,12 @@ use realfft::num_complex::Complex64;
 use crate::error::{check_length, check_range};
 use crate::healpix::Ring;
 use crate::legendre::{self, Order, SCALE};
-use crate::{Harmonics, Healpix, MAX_DEGREE, PixelOrder, Points, Result, gauss_legendre};
+use crate::{Error, Harmonics, Healpix, MAX_DEGREE, PixelOrder, Points, Result, gauss_legendre};
 use latitude::{Band, LANES};
 use longitude::RingFft;
+
+/// Corrections below this share of the coefficients are rounding, and may rise or fall.
+const ROUNDING: f64 = 1e-10;
 
 /// Transforms between maps on a grid and coefficients of the real [`Harmonics`], in O(degree³) operations.
 ///
@@ -95,10 +98,25 @@ impl Transform {
             by_ring.to_mut()[number] = value;
         }
         let mut coefficients = self.integrate(&by_ring);
+        let unit = peak(map);
+        let norm = |values: &[f64]| values.iter().map(|x| (x / unit).powi(2)).sum::<f64>().sqrt();
+        // Richardson's iteration, c ← c + A(map − Sc). Its corrections shrink unless AS has an eigenvalue above 2.
+        let mut previous = norm(&coefficients);
+        let rounding = ROUNDING * previous;
         for _ in 0..refinements {
             let mut residual = self.to_rings(&coefficients);
             residual.iter_mut().zip(by_ring.iter()).for_each(|(fitted, value)| *fitted = value - *fitted);
-            coefficients.iter_mut().zip(self.integrate(&residual)).for_each(|(c, change)| *c += change);
+            let correction = self.integrate(&residual);
+            let size = norm(&correction);
+            if size > previous.max(rounding) {
+                return Err(Error::Diverged(self.orders.len() - 1));
+            }
+            previous = size;
+            coefficients.iter_mut().zip(correction).for_each(|(c, change)| *c += change);
+        }
+        // More coefficients than pixels are not determined, however the corrections behave.
+        if refinements > 0 && coefficients.len() > map.len() {
+            return Err(Error::Diverged(self.orders.len() - 1));
         }
         Ok(coefficients)
     }

@@ -124,3 +124,24 @@ proptest! {
         prop_assert_eq!(tree.within(&points[0], 0.7), (0..300).filter(|&i| distance(i) <= 0.7).collect::<Vec<_>>());
     }
 }
+
+#[test]
+fn queries_are_directions_and_other_spheres_have_no_distance() {
+    let tree = Neighbours::new(&Points::fibonacci(500));
+    let near = tree.within([0.0, 0.0, 1.0], 0.3);
+    // A cap of chord 0.3 holds 0.3²/4 of the sphere.
+    assert_eq!(near.len(), 11);
+    assert_eq!(tree.within([0.0, 0.0, 6371.0], 0.3), near);
+    assert!(tree.nearest([0.0; 3], 1, |_| true).is_empty());
+    assert!(
+        chord([1.0, 0.0, 0.0], [1.0, 0.0, 0.0, 0.0]).is_nan() && angle([1.0, 0.0], [1.0, 0.0, 0.0]).is_nan()
+    );
+}
+
+#[test]
+fn an_analysis_that_diverges_is_an_error() {
+    let ones =
+        |degree| Transform::healpix(Healpix::new(4, PixelOrder::Ring)?, degree)?.analyze(&[1.0; 192], 3);
+    assert_eq!(ones(40), Err(Error::Diverged(40)));
+    assert!((ones(8).unwrap()[0] - (4.0 * PI).sqrt()).abs() < 1e-4);
+}

@@ -28,8 +28,7 @@ pub(crate) struct Smoother {
 impl Smoother {
     pub fn new(operator: &dyn Operator, dimension: usize) -> Result<Self> {
         check_dimension(dimension, operator.dimension())?;
-        operator.check_admissible()?;
-        let kernel = operator.kernel()?;
+        let kernel = operator.checked_kernel()?;
         Ok(Self {
             name: operator.name(),
             order: operator.order(),
