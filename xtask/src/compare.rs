@@ -156,10 +156,10 @@ impl Args {
         println!(
             "| Case | Solver | Seconds | Peak MB | Distance from exact | Speed |\n|---|---|---|---|---|---|"
         );
-        let (sparse, numpy) =
-            (self.peer("sparse-cg", "64x12", small, "0.15")?, self.peer("numpy-cg", "64x12", small, "0.15")?);
-        let (exact, fit) =
-            (bench.fit(small, "0.15", &["--solver", "exact"])?, bench.fit(small, "0.15", &[])?);
+        let sparse = self.peer("sparse-cg", "64x12", small, "0.15")?;
+        let numpy = self.peer("numpy-cg", "64x12", small, "0.15")?;
+        let exact = bench.fit(small, "0.15", &["--solver", "exact"])?;
+        let fit = bench.fit(small, "0.15", &[])?;
         row(
             "64x12",
             &fit,
@@ -167,10 +167,8 @@ impl Args {
             format!("{:.0} × `sparse-cg`, {:.1} × `numpy-cg`", sparse / fit.0.seconds, numpy / fit.0.seconds),
         )?;
 
-        let (numpy, exact) = (
-            self.peer("numpy-cg", "128x64", large, "0.03")?,
-            bench.fit(large, "0.03", &["--solver", "exact"])?,
-        );
+        let numpy = self.peer("numpy-cg", "128x64", large, "0.03")?;
+        let exact = bench.fit(large, "0.03", &["--solver", "exact"])?;
         let speed = |usage: &Usage| format!("{:.1} × `numpy-cg` on 128x64", numpy / usage.seconds);
         for (case, more) in
             [("128x64", &[][..]), ("128x64, exact to 1e-6", &["--solver", "exact", "--tolerance", "1e-6"])]
@@ -192,8 +190,8 @@ impl Args {
 fn no_options(bench: &Bench, data: &std::path::Path) -> Result<()> {
     println!("\n| Data | `fit` seconds | Peak MB | `eval --grid healpix:128` seconds |\n|---|---|---|---|");
     for (name, more) in [("pacific-sst", &[][..]), ("global-air", &[]), ("argo-2016", &["--period", "day"])] {
-        let (train, model) =
-            (data.join(name).join("train.csv").display().to_string(), bench.file("real.model"));
+        let train = data.join(name).join("train.csv").display().to_string();
+        let model = bench.file("real.model");
         let fit = bench.run(&[&["fit", &train, "-o", &model], more].concat())?;
         let eval = bench.run(&["eval", &model, "--grid", "healpix:128", "-o", &bench.file("maps.csv")])?;
         println!("| {name} | {:.1} | {:.0} | {:.2} |", fit.seconds, fit.megabytes, eval.seconds);

@@ -38,8 +38,8 @@ pub fn products(samples: &Samples) -> Result<()> {
 /// They take turns with faer's in every round, so that a change in the machine's speed meets them all.
 fn beside_faer(products: [(&str, &Workload, usize); 2]) -> Result<()> {
     let side = 1536;
-    let (matrix, mut out) =
-        (Mat::from_fn(side, side, |i, j| ((i + 2 * j) as f64).sin()), Mat::zeros(side, side));
+    let matrix = Mat::from_fn(side, side, |i, j| ((i + 2 * j) as f64).sin());
+    let mut out = Mat::zeros(side, side);
     let mut seconds = [[f64::INFINITY; 2]; 3];
     for turn in (0..2).cycle().take(40) {
         let large = least(turn + 1, 1, || {
@@ -63,17 +63,20 @@ fn beside_faer(products: [(&str, &Workload, usize); 2]) -> Result<()> {
 }
 
 pub fn kernels_and_transforms(python: &str) -> Result<()> {
-    let (points, mut block) = (Points::fibonacci(192), vec![0.0; 192 * 192]);
+    let points = Points::fibonacci(192);
+    let mut block = vec![0.0; 192 * 192];
     let mut fill =
         |kernel: sph_operators::Kernel| least(1, 500, || kernel.fill(&points, &points, &mut block));
-    let (closed, table) = (fill(Matern::new(2.5, 0.4)?.kernel()?)?, fill(Sobolev::new(3.0)?.kernel()?)?);
+    let closed = fill(Matern::new(2.5, 0.4)?.kernel()?)?;
+    let table = fill(Sobolev::new(3.0)?.kernel()?)?;
     println!(
         "\nA Matérn value takes {:.2} ns, and a tabulated one {:.1} times that.",
         1e9 * closed / 192.0 / 192.0,
         table / closed
     );
 
-    let Ok(peer) = process::json(Command::new(python).arg(process::root().join("tools/ducc_timing.py")))
+    let Ok(peer) =
+        process::json(Command::new(python).arg(process::root().join("xtask/tools/ducc_timing.py")))
     else {
         println!("\nThe transforms were not compared: {python} lacks ducc0.");
         return Ok(());

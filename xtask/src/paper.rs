@@ -30,22 +30,18 @@ impl Args {
     pub fn run(self) -> Result<()> {
         std::fs::create_dir_all(&self.output)?;
         let field = RandomField::five_sources(self.seed)?;
-        let (samples, truth) = (
-            Design::new(self.fields, self.samples).noise(0.1).sample(&field, self.seed)?,
-            field.truth(50, 0)?,
-        );
+        let samples = Design::new(self.fields, self.samples).noise(0.1).sample(&field, self.seed)?;
+        let truth = field.truth(50, 0)?;
         let params = Covariance::params(Matern::new(2.5, 0.4)?).centering(Centering::None);
-        let (fit, shuffled) = (
-            params.clone().folds(Folds::Fields(4)).fit(&samples)?,
-            params.clone().folds(Folds::Products(4)).fit(&samples)?,
-        );
+        let fit = params.clone().folds(Folds::Fields(4)).fit(&samples)?;
+        let shuffled = params.clone().folds(Folds::Products(4)).fit(&samples)?;
         let error = |surface: sphericov::Surface| {
             anyhow::Ok((truth.lag_error(surface, 0)? / truth.lag_norm(0)?).sqrt())
         };
 
         println!("| Held out | Penalty | Relative L² error | After projection |\n|---|---|---|---|");
-        let (mut curves, mut penalties) =
-            (Chart::new("Four-fold cross-validation", "penalty", "held-out error").log_x(), Vec::new());
+        let mut curves = Chart::new("Four-fold cross-validation", "penalty", "held-out error").log_x();
+        let mut penalties = Vec::new();
         for (name, fit) in [("whole fields", &fit), ("shuffled products", &shuffled)] {
             let summary = fit.summary(0)?;
             println!(
@@ -90,8 +86,8 @@ impl Args {
             fit.unprojected(0)?.matrix(cells, &places)?,
             fit.lag(0)?.matrix(cells, &places)?,
         ];
-        let (scale, mut maps) =
-            (ColourScale::diverging(slices.iter().map(|slice| slice.norm_max())), Vec::new());
+        let scale = ColourScale::diverging(slices.iter().map(|slice| slice.norm_max()));
+        let mut maps = Vec::new();
         for (j, place) in places.iter().enumerate() {
             let canvas = canvas.clone().with_cross(Point::from_vector(place)?);
             for (name, slice) in NAMES.iter().zip(&slices) {

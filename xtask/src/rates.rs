@@ -43,7 +43,8 @@ impl Args {
                 .try_for_each(Case::pilot);
         }
         println!("| Case | Estimate | Promised | Measured (99% interval) | Outcome |\n|---|---|---|---|---|");
-        let (mut verdicts, mut figures) = (Vec::new(), Vec::new());
+        let mut verdicts = Vec::new();
+        let mut figures = Vec::new();
         for case in &cases {
             let found: Vec<Verdict> = case
                 .measure(self.quick)?

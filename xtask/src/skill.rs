@@ -100,11 +100,13 @@ impl Args {
         let train = Reader::default()
             .read(&train_file)
             .or_else(|_| Reader::default().period(self.period).read(&train_file))?;
-        let (reader, has_given) = (Reader::default().like(train.description()), given_file[0].exists());
-        let (given, targets) =
-            (if has_given { reader.read(&given_file)? } else { train.clone() }, reader.read(&targets_file)?);
+        let reader = Reader::default().like(train.description());
+        let has_given = given_file[0].exists();
+        let given = if has_given { reader.read(&given_file)? } else { train.clone() };
+        let targets = reader.read(&targets_file)?;
         let fill = |predictor: &Predictor| {
-            let (conditioned, mut keys) = (predictor.given(given.samples())?, given.keys().clone());
+            let conditioned = predictor.given(given.samples())?;
+            let mut keys = given.keys().clone();
             score(&targets, |field| {
                 Ok(Some(conditioned.predict(
                     keys.key(&targets.keys().label(field.key()))?,

@@ -73,8 +73,10 @@ impl ConjugateGradient {
         start: Option<&[f64]>,
         mut observer: impl Observer,
     ) -> Result<Solution> {
-        let (size, scale) = (rhs.len(), dot(rhs, rhs).sqrt());
-        let (mut solution, mut residual) = (vec![0.0; size], rhs.to_vec());
+        let size = rhs.len();
+        let scale = dot(rhs, rhs).sqrt();
+        let mut solution = vec![0.0; size];
+        let mut residual = rhs.to_vec();
         if let Some(start) = start.filter(|_| scale > 0.0) {
             check_length("start values", size, start.len())?;
             solution.copy_from_slice(start);

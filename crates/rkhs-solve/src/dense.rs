@@ -57,13 +57,15 @@ pub fn add_product_parallel(out: MatMut<f64>, factor: f64, a: MatRef<f64>, b: Ma
     if rows.max(columns) <= TILE || rows * columns * a.ncols() < 1 << 24 {
         add_product(out, factor, a, b);
     } else if rows >= columns {
-        let (out, a) = (out.split_at_row_mut(half(rows)), a.split_at_row(half(rows)));
+        let out = out.split_at_row_mut(half(rows));
+        let a = a.split_at_row(half(rows));
         rayon::join(
             || add_product_parallel(out.0, factor, a.0, b),
             || add_product_parallel(out.1, factor, a.1, b),
         );
     } else {
-        let (out, b) = (out.split_at_col_mut(half(columns)), b.split_at_col(half(columns)));
+        let out = out.split_at_col_mut(half(columns));
+        let b = b.split_at_col(half(columns));
         rayon::join(
             || add_product_parallel(out.0, factor, a, b.0),
             || add_product_parallel(out.1, factor, a, b.1),
@@ -177,7 +179,8 @@ pub fn solve_factored(lower: MatRef<f64>, mut rhs: MatMut<f64>) {
 
 /// Solves (`matrix` + diag(`shift`))·x = `rhs` by Cholesky factorisation.
 pub fn solve_shifted(matrix: MatRef<f64>, shift: impl Fn(usize) -> f64, rhs: &[f64]) -> Result<Vec<f64>> {
-    let (mut shifted, mut solution) = (matrix.to_owned(), rhs.to_vec());
+    let mut shifted = matrix.to_owned();
+    let mut solution = rhs.to_vec();
     (0..rhs.len()).for_each(|i| shifted[(i, i)] += shift(i));
     solve_factored(cholesky(shifted.as_ref())?.as_ref(), column_mut(&mut solution));
     Ok(solution)
@@ -197,7 +200,8 @@ pub fn row_chunks(
     matrix: MatMut<f64>,
     height: usize,
 ) -> impl IndexedParallelIterator<Item = (usize, MatMut<f64>)> {
-    let (mut rest, mut chunks) = (matrix, Vec::new());
+    let mut rest = matrix;
+    let mut chunks = Vec::new();
     while rest.nrows() > 0 {
         let rows = height.min(rest.nrows());
         let (chunk, below) = rest.split_at_row_mut(rows);

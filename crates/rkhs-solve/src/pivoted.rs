@@ -82,7 +82,8 @@ impl<E: Entries> PivotedCholesky<E> {
 
     /// Adds columns until there are `rank` or the factor is complete. Earlier columns never change.
     pub fn grow(&mut self, rank: usize) -> Result<()> {
-        let (size, rank) = (self.weights.len(), rank.min(self.weights.len()));
+        let size = self.weights.len();
+        let rank = rank.min(self.weights.len());
         self.factor.par_extend(
             rayon::iter::repeat_n(0.0, (size * rank).saturating_sub(self.factor.len())).with_min_len(1 << 16),
         );
@@ -91,7 +92,8 @@ impl<E: Entries> PivotedCholesky<E> {
             let (known, new) =
                 faer::MatMut::from_column_major_slice_mut(&mut self.factor[..size * rank], size, rank)
                     .split_at_col_mut(self.pivots.len());
-            let (known, new) = (known.rb(), new.subcols_mut(0, pivots.len()));
+            let known = known.rb();
+            let new = new.subcols_mut(0, pivots.len());
             let at_pivots = Mat::from_fn(known.ncols(), pivots.len(), |k, j| known[(pivots[j], k)]);
             dense::row_chunks(new, 384).zip(self.remaining.par_chunks_mut(384)).try_for_each(
                 |((first, mut new), remaining)| {
@@ -139,7 +141,8 @@ impl<E: Entries> PivotedCholesky<E> {
 
     /// The factor F.
     pub fn factor(&self) -> MatRef<'_, f64> {
-        let (rows, columns) = (self.weights.len(), self.pivots.len());
+        let rows = self.weights.len();
+        let columns = self.pivots.len();
         MatRef::from_column_major_slice(&self.factor[..rows * columns], rows, columns)
     }
 
@@ -178,7 +181,8 @@ impl<E: Entries> PivotedCholesky<E> {
         let mut left: Vec<f64> = Entries::diagonal(&rest);
         drawn.iter().zip(&left).for_each(|(&i, &x)| self.remaining[i] = x);
         let worthwhile = self.floor.max(0.1 * left.iter().sum::<f64>() / drawn.len() as f64);
-        let (mut taken, mut columns): (Vec<usize>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
+        let mut taken: Vec<usize> = Vec::new();
+        let mut columns: Vec<Vec<f64>> = Vec::new();
         while taken.len() < most {
             // The slight tilt settles ties on regular grids, which rounding would otherwise decide.
             let score = |i: usize| if left[i] > worthwhile { left[i] * (1.0 - 1e-6 * i as f64) } else { 0.0 };
@@ -186,7 +190,8 @@ impl<E: Entries> PivotedCholesky<E> {
             if left[best] <= worthwhile {
                 break;
             }
-            let (mut column, root) = (rest.col_as_slice(best).to_vec(), left[best].sqrt());
+            let mut column = rest.col_as_slice(best).to_vec();
+            let root = left[best].sqrt();
             columns.iter().for_each(|earlier| dense::add_scaled(&mut column, -earlier[best], earlier));
             for (x, left) in column.iter_mut().zip(&mut left) {
                 *x /= root;

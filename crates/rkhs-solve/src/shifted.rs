@@ -48,7 +48,8 @@ fn solve_scaled(
         change: 1.0,
     };
     let mut systems: Vec<Follower> = shifts.iter().map(follower).collect();
-    let (mut residual, start) = (rhs.to_vec(), dot(rhs, rhs));
+    let mut residual = rhs.to_vec();
+    let start = dot(rhs, rhs);
     let (mut energy, mut memory, mut count) = (start, 0.0, 0);
     loop {
         let relative_residual = if start == 0.0 { 0.0 } else { (energy / start).sqrt() };

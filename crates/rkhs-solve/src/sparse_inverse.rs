@@ -43,7 +43,8 @@ impl SparseInverse {
                 });
             }
             members.push(i);
-            let (matrix, mut entries) = (block(&members), vec![0.0; members.len()]);
+            let matrix = block(&members);
+            let mut entries = vec![0.0; members.len()];
             crate::gram::check_shape(&matrix, members.len())?;
             entries[members.len() - 1] = 1.0;
             dense::solve_transposed(

@@ -63,7 +63,8 @@ impl<G: Gram> Subspace<G> {
             }
             let direction: Vec<f64> =
                 residual.iter().zip(&self.diagonal).map(|(r, d)| r / (d + penalty)).collect();
-            let (left, found) = (dot(&direction, &residual), dot(&weights, &loads));
+            let left = dot(&direction, &residual);
+            let found = dot(&weights, &loads);
             if left <= tolerance * tolerance * found {
                 return Ok(weights);
             }

@@ -153,7 +153,8 @@ impl<A: Operator, B: Operator> Tensor<A, B> {
         if side * side != length {
             return Err(Error::Length { expected: "a square matrix", found: length });
         }
-        let (first, second) = (diagonal(&self.0, side)?, diagonal(&self.1, side)?);
+        let first = diagonal(&self.0, side)?;
+        let second = diagonal(&self.1, side)?;
         Ok((0..length).map(move |i| first[i / side] * second[i % side]))
     }
 }

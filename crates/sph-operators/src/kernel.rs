@@ -165,8 +165,12 @@ impl pulp::WithSimd for Fill<'_> {
 #[inline(always)]
 fn squared_chords(axes: &[f64], point: &[f64], out: &mut [f64]) {
     let length = out.len();
-    let (x, y, z) = (&axes[..length], &axes[length..2 * length], &axes[2 * length..3 * length]);
-    let (u, v, w) = (point[0], point[1], point[2]);
+    let x = &axes[..length];
+    let y = &axes[length..2 * length];
+    let z = &axes[2 * length..3 * length];
+    let u = point[0];
+    let v = point[1];
+    let w = point[2];
     for (((out, x), y), z) in out.iter_mut().zip(x).zip(y).zip(z) {
         *out = (z - w).mul_add(z - w, (y - v).mul_add(y - v, (x - u) * (x - u)));
     }

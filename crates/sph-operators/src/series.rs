@@ -45,12 +45,14 @@ pub(crate) fn tabulate(operator: &(impl Operator + ?Sized), power: i32) -> Resul
 
 /// The series' terms, the sum of their sizes, and the share of it that tapering and the tail leave out.
 fn terms(operator: &(impl Operator + ?Sized), power: i32) -> Result<(Vec<f64>, f64, f64)> {
-    let (dimension, order) = (operator.dimension(), check_order(operator.order())?);
+    let dimension = operator.dimension();
+    let order = check_order(operator.order())?;
     let tail_order = f64::from(power) * order - dimension as f64;
     if tail_order <= 0.0 {
         return Err(Error::OrderTooLow { order, least: dimension as f64 / f64::from(power) });
     }
-    let (longest, area) = (if tail_order >= 2.0 { 1 << 23 } else { 1 << 20 }, surface_area(dimension));
+    let longest = if tail_order >= 2.0 { 1 << 23 } else { 1 << 20 };
+    let area = surface_area(dimension);
     let mut length = 256;
     loop {
         let mut terms = operator.coefficients(length - 1);
@@ -64,7 +66,8 @@ fn terms(operator: &(impl Operator + ?Sized), power: i32) -> Result<(Vec<f64>, f
             *term = multiplicity(dimension, degree) / (area * term.powi(power));
         }
         let size = |terms: &[f64]| terms.iter().rev().map(|term| term.abs()).sum::<f64>();
-        let (peak, last) = (size(&terms), size(&terms[length / 2..]));
+        let peak = size(&terms);
+        let last = size(&terms[length / 2..]);
         let ratio = (last / size(&terms[length / 4..length / 2])).max(0.5f64.powf(tail_order));
         let tail = if ratio < 1.0 { last * ratio / (1.0 - ratio) } else { peak };
         let truncation = (0.5 * last + tail) / peak;

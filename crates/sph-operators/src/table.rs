@@ -46,7 +46,9 @@ impl Table {
         };
         let origin = checked(&[0.0])?[0];
         // A smooth octave is stood in for by one long Chebyshev series, which spares a costly source.
-        let (mut proxies, mut floor_error, long) = (Vec::new(), f64::INFINITY, Chebyshev::<16>::new());
+        let mut proxies = Vec::new();
+        let mut floor_error = f64::INFINITY;
+        let long = Chebyshev::<16>::new();
         while proxies.len() < MAX_OCTAVES && floor_error > tolerance {
             let low = octave_start(proxies.len());
             let values = checked(&long.nodes.map(|t| low * (1.5 + 0.5 * t)))?;
@@ -54,7 +56,8 @@ impl Table {
             let series = long.series(&values);
             proxies.push((series[14].abs() + series[15].abs() <= 0.25 * tolerance).then_some(series));
         }
-        let (mut bits, short) = (5, Chebyshev::<TERMS>::new());
+        let mut bits = 5;
+        let short = Chebyshev::<TERMS>::new();
         loop {
             let (mut pieces, mut error) = (Vec::new(), 0f64);
             for (octave, proxy) in proxies.iter().enumerate() {
@@ -89,7 +92,8 @@ impl Table {
     /// Replaces squared chords by values, which are zero from `cutoff` on.
     #[inline(always)]
     pub fn map(&self, values: &mut [f64], cutoff: f64) {
-        let (top, last) = (4f64.to_bits() - 1, self.pieces.len() as u64 - 1);
+        let top = 4f64.to_bits() - 1;
+        let last = self.pieces.len() as u64 - 1;
         for value in values {
             let pattern = value.abs().to_bits().min(top);
             let piece = &self.pieces[((top - pattern) >> (52 - self.bits)).min(last) as usize];

@@ -13,7 +13,8 @@ pub fn surface_area(dimension: usize) -> f64 {
 
 /// The number of independent harmonics of a degree on S^`dimension`: 2ℓ + 1 on S².
 pub fn multiplicity(dimension: usize, degree: usize) -> f64 {
-    let (d, l) = (dimension as f64, degree as f64);
+    let d = dimension as f64;
+    let l = degree as f64;
     (1..dimension.saturating_sub(1))
         .fold((2.0 * l + d - 1.0) / (d - 1.0), |n, k| n * (l + k as f64) / k as f64)
 }
@@ -47,7 +48,8 @@ impl Gegenbauer {
         let (mut value, mut step) = (1.0, 0.0);
         (0..=max_degree)
             .map(|degree| {
-                let (current, (keep, pull)) = (value, self.recurrence(degree));
+                let current = value;
+                let (keep, pull) = self.recurrence(degree);
                 step = keep * step - pull * (1.0 - t) * value;
                 value += step;
                 current
@@ -69,7 +71,9 @@ impl Gegenbauer {
             let sum = pulp::Arch::new().dispatch(
                 #[inline(always)]
                 || {
-                    let (mut value, mut step, mut sum) = ([1.0; LANES], [0.0; LANES], [0.0; LANES]);
+                    let mut value = [1.0; LANES];
+                    let mut step = [0.0; LANES];
+                    let mut sum = [0.0; LANES];
                     for (degree, coefficient) in coefficients.iter().enumerate() {
                         let (keep, pull) = self.recurrence(degree);
                         for i in 0..LANES {

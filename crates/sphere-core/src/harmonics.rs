@@ -81,9 +81,12 @@ impl Harmonics {
         let z: [f64; LANES] = from_fn(|i| coordinate(i, 2));
         let sine: [f64; LANES] = from_fn(|i| coordinate(i, 0).hypot(coordinate(i, 1)));
         let turn: [(f64, f64); LANES] = from_fn(|i| coordinate(i, 1).atan2(coordinate(i, 0)).sin_cos());
-        let (mut start, mut cos, mut sin) = ([SCALE; LANES], [1.0; LANES], [0.0; LANES]);
+        let mut start = [SCALE; LANES];
+        let mut cos = [1.0; LANES];
+        let mut sin = [0.0; LANES];
         for (m, order) in self.orders.iter().enumerate() {
-            let (mut q, mut before) = (start, [0.0; LANES]);
+            let mut q = start;
+            let mut before = [0.0; LANES];
             for (degree, (gain, norm)) in (m..self.orders.len()).zip(order.gain.iter().zip(&order.norm)) {
                 let norm = norm / SCALE;
                 take(Self::index(degree, m as isize), from_fn(|i| norm * q[i] * cos[i]));

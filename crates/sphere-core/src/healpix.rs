@@ -113,7 +113,8 @@ impl Healpix {
 
     fn locate(self, point: Point) -> Cell {
         let [x, y, z] = point.0;
-        let (n, size) = (self.nside as i64, self.nside as f64);
+        let n = self.nside as i64;
+        let size = self.nside as f64;
         let quarters = (y.atan2(x) / FRAC_PI_2).rem_euclid(4.0) % 4.0;
         if z.abs() <= 2.0 / 3.0 {
             let rising = (size * (0.5 + quarters - 0.75 * z)) as i64;
@@ -194,7 +195,8 @@ impl Healpix {
                 |v: usize| (0..n.ilog2()).map(|bit| (v >> (2 * bit) & 1) << bit).sum::<usize>() as i64;
             return Cell { face: (pixel / (n * n)) as i64, x: gather(pixel), y: gather(pixel >> 1) };
         }
-        let (cap, from_end) = (2 * n * (n - 1), self.pixel_count() - 1 - pixel);
+        let cap = 2 * n * (n - 1);
+        let from_end = self.pixel_count() - 1 - pixel;
         let cap_ring = |p: usize| (1 + 2 * p).isqrt().div_ceil(2);
         let index = match (pixel < cap, from_end < cap) {
             (true, _) => cap_ring(pixel),

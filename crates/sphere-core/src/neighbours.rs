@@ -95,7 +95,8 @@ impl Neighbours {
         let middle = run.start + run.len() / 2;
         let (axis, position) = self.splits[middle];
         let gap = query[axis] - position;
-        let (low, high) = (run.start..middle, middle..run.end);
+        let low = run.start..middle;
+        let high = middle..run.end;
         let (near, far) = if gap < 0.0 { (low, high) } else { (high, low) };
         self.search(query, near, bound, visit);
         if gap * gap <= *bound {
@@ -119,7 +120,8 @@ fn split(points: &Points, order: &mut [usize], splits: &mut [(usize, f64)]) {
     let middle = order.len() / 2;
     order.select_nth_unstable_by(middle, |&a, &b| points[a][axis].total_cmp(&points[b][axis]));
     splits[middle] = (axis, points[order[middle]][axis]);
-    let (order, splits) = (order.split_at_mut(middle), splits.split_at_mut(middle));
+    let order = order.split_at_mut(middle);
+    let splits = splits.split_at_mut(middle);
     split(points, order.0, splits.0);
     split(points, order.1, splits.1);
 }

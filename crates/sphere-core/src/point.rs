@@ -59,14 +59,16 @@ impl AsRef<[f64]> for Point {
 
 /// The straight-line distance between two unit vectors, from 0 to 2; NaN if they lie on different spheres.
 pub fn chord(u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> f64 {
-    let (u, v) = (u.as_ref(), v.as_ref());
+    let u = u.as_ref();
+    let v = v.as_ref();
     if u.len() == v.len() { squared_chord(u, v).sqrt() } else { f64::NAN }
 }
 
 /// The great-circle distance between two unit vectors in radians, accurate for near and antipodal points; NaN if
 /// they lie on different spheres.
 pub fn angle(u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> f64 {
-    let (u, v) = (u.as_ref(), v.as_ref());
+    let u = u.as_ref();
+    let v = v.as_ref();
     // tan(θ/2) = |u − v| / |u + v|.
     let to_antipode: f64 = u.iter().zip(v).map(|(a, b)| (a + b) * (a + b)).sum();
     2.0 * chord(u, v).atan2(to_antipode.sqrt())

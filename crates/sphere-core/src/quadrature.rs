@@ -21,7 +21,11 @@ fn gauss_zonal(dimension: usize, count: usize) -> (Vec<f64>, Vec<f64>) {
     let first = (surface_area(dimension - 1) / surface_area(dimension)).sqrt();
     // The zeros above t (a Sturm count), the Newton step towards a zero, and Σ p_k(t)².
     let probe = |t: f64| {
-        let (mut p, mut before, mut slope, mut slope_before, mut back) = (first, 0.0, 0.0, 0.0, 0.0);
+        let mut p = first;
+        let mut before = 0.0;
+        let mut slope = 0.0;
+        let mut slope_before = 0.0;
+        let mut back = 0.0;
         let (mut above, mut squares) = (0, 0.0);
         for &b in &links {
             squares += p * p;
@@ -31,7 +35,8 @@ fn gauss_zonal(dimension: usize, count: usize) -> (Vec<f64>, Vec<f64>) {
         }
         (above, p / slope, squares)
     };
-    let (mut nodes, mut weights) = (vec![0.0; count], vec![0.0; count]);
+    let mut nodes = vec![0.0; count];
+    let mut weights = vec![0.0; count];
     for i in 0..count.div_ceil(2) {
         let mut t = (PI * (i as f64 + 0.25 * (d + 1.0)) / (count as f64 + 0.5 * (d - 1.0))).cos();
         if dimension > 3 {
@@ -70,7 +75,8 @@ impl Quadrature {
     /// On S² it has `degree`/2 + 1 rings, north to south, of `degree` + 1 points from longitude 0 eastwards.
     pub fn product(dimension: usize, degree: usize) -> Result<Self> {
         check_dimension(dimension)?;
-        let (rings, around) = (degree / 2 + 1, degree.saturating_add(1));
+        let rings = degree / 2 + 1;
+        let around = degree.saturating_add(1);
         let nodes = rings.saturating_pow(dimension as u32 - 1).saturating_mul(around);
         check_range("the number of quadrature nodes", nodes, 1, MAX_NODES)?;
         let mut rule: Vec<(Vec<f64>, f64)> = (0..around)

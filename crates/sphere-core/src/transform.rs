@@ -135,7 +135,8 @@ impl Transform {
     }
 
     fn to_rings(&self, coefficients: &[f64]) -> Vec<f64> {
-        let (count, peak) = (self.orders.len(), peak(coefficients));
+        let count = self.orders.len();
+        let peak = peak(coefficients);
         let mut terms: Vec<Vec<[f64; 2]>> =
             self.orders.iter().map(|o| vec![[0.0; 2]; o.norm.len()]).collect();
         for (m, (terms, order)) in terms.iter_mut().zip(&self.orders).enumerate() {
@@ -152,8 +153,8 @@ impl Transform {
             for (m, order) in self.orders.iter().enumerate().take(band.orders(count)) {
                 let [even_re, even_im, odd_re, odd_im] = band.synthesize(&order.gain, &terms[m]);
                 for i in 0..rings.len() {
-                    let (even, odd) =
-                        (Complex64::new(even_re[i], even_im[i]), Complex64::new(odd_re[i], odd_im[i]));
+                    let even = Complex64::new(even_re[i], even_im[i]);
+                    let odd = Complex64::new(odd_re[i], odd_im[i]);
                     waves[2 * i * count + m] = (even + odd) * (1.0 / SCALE) * peak;
                     waves[(2 * i + 1) * count + m] = (even - odd) * (1.0 / SCALE) * peak;
                 }
@@ -167,14 +168,16 @@ impl Transform {
     }
 
     fn integrate(&self, map: &[f64]) -> Vec<f64> {
-        let (count, peak) = (self.orders.len(), peak(map));
+        let count = self.orders.len();
+        let peak = peak(map);
         let mut terms: Vec<Vec<[f64; 2]>> =
             self.orders.iter().map(|o| vec![[0.0; 2]; o.norm.len()]).collect();
         let mut waves = vec![Complex64::ZERO; 2 * LANES * count];
         for (rings, mut band) in self.bands() {
             waves.fill(Complex64::ZERO);
             for (north, waves) in rings.zip(waves.chunks_exact_mut(2 * count)) {
-                let (south, (fft, area)) = (self.rings.len() - 1 - north, &self.rings[north]);
+                let south = self.rings.len() - 1 - north;
+                let (fft, area) = &self.rings[north];
                 fft.analyze(map, area / peak, &mut waves[..count]);
                 if south != north {
                     self.rings[south].0.analyze(map, area / peak, &mut waves[count..]);
@@ -183,7 +186,8 @@ impl Transform {
             for (m, order) in self.orders.iter().enumerate().take(band.orders(count)) {
                 let mut sums = [[0.0; LANES]; 4];
                 for (i, waves) in waves.chunks_exact(2 * count).enumerate() {
-                    let (even, odd) = (waves[m] + waves[count + m], waves[m] - waves[count + m]);
+                    let even = waves[m] + waves[count + m];
+                    let odd = waves[m] - waves[count + m];
                     [sums[0][i], sums[1][i], sums[2][i], sums[3][i]] = [even.re, even.im, odd.re, odd.im];
                 }
                 band.analyze(&order.gain, &sums, &mut terms[m]);

@@ -32,8 +32,8 @@ fn choice(summary: &Summary) -> String {
     let chosen = |was: bool| if was { " (chosen)" } else { "" };
     let rank =
         if summary.solver == Solver::Exact { String::new() } else { format!(" at rank {}", summary.rank) };
-    let (operator, penalty) =
-        (chosen(!summary.operator_scores.is_empty()), chosen(!summary.penalty_curve.is_empty()));
+    let operator = chosen(!summary.operator_scores.is_empty());
+    let penalty = chosen(!summary.penalty_curve.is_empty());
     format!(
         "{}{operator}, penalty {}{penalty}, {} solver{rank}",
         summary.operator,
@@ -66,7 +66,8 @@ pub fn data(description: &Description) -> String {
 }
 
 pub fn lines(model: &Model) -> Result<String> {
-    let (fit, mut lines) = (model.covariance(), Vec::new());
+    let fit = model.covariance();
+    let mut lines = Vec::new();
     let mut add = |name: &str, words: String| lines.push(format!("{name:<11} {words}"));
     if model.description().sample_count() > 0 {
         add("read", data(model.description()));
@@ -89,7 +90,8 @@ pub fn lines(model: &Model) -> Result<String> {
 }
 
 pub fn json(model: &Model) -> Result<Value> {
-    let (fit, description) = (model.covariance(), model.description());
+    let fit = model.covariance();
+    let description = model.description();
     let summary = |summary: &Summary| {
         json!({
             "operator": summary.operator, "penalty": summary.penalty, "solver": solver(summary), "rank": summary.rank,

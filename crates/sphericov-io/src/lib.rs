@@ -23,4 +23,6 @@ pub use model::Model;
 pub use output::Output;
 pub use query::Query;
 pub use reader::{Angles, DateOrder, DecimalMark, Reader};
+pub use sphericov::{self, Covariance, Points, Samples};
+pub use sphericov_predict::{self, Predictor};
 pub use time::Period;

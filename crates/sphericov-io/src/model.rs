@@ -59,7 +59,8 @@ impl Model {
 
     /// What a user should know before trusting the model: the reader's warnings, and signs of a weak fit.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        let (fit, mut warnings) = (self.covariance(), self.description().warnings().to_vec());
+        let fit = self.covariance();
+        let mut warnings = self.description().warnings().to_vec();
         if (1..10).contains(&self.description().field_count()) {
             warnings.push("there are fewer than 10 fields, too few for a reliable covariance".into());
         }
@@ -78,11 +79,9 @@ impl Model {
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let mut body = Vec::new();
         ciborium::into_writer(&self.0, &mut body).map_err(|error| content(path.as_ref().display(), error))?;
-        let (format, length, checksum) = (
-            Self::FORMAT.to_le_bytes(),
-            (body.len() as u64).to_le_bytes(),
-            crc32fast::hash(&body).to_le_bytes(),
-        );
+        let format = Self::FORMAT.to_le_bytes();
+        let length = (body.len() as u64).to_le_bytes();
+        let checksum = crc32fast::hash(&body).to_le_bytes();
         write_atomically(path, |out| {
             [&MAGIC[..], &format, &length, &checksum, &body]
                 .into_iter()
@@ -107,7 +106,9 @@ impl Model {
         let number = |range: std::ops::Range<usize>| {
             header[range].iter().rev().fold(0u64, |sum, &byte| sum << 8 | u64::from(byte))
         };
-        let (format, length, checksum) = (number(12..16) as u32, number(16..24), number(24..28) as u32);
+        let format = number(12..16) as u32;
+        let length = number(16..24);
+        let checksum = number(24..28) as u32;
         let corrupt =
             |cause: &dyn std::fmt::Display| content(&name, format!("the model file is corrupt: {cause}"));
         if format > Self::FORMAT {

@@ -119,7 +119,8 @@ impl<'a> File<'a> {
 
     /// A time variable's dates, or its steps if its units name no origin.
     fn times(&self, variable: &NcVariable, values: &[f64]) -> Result<(Vec<Option<Tag>>, Option<Calendar>)> {
-        let (units, calendar) = (text(variable, "units"), text(variable, "calendar"));
+        let units = text(variable, "units");
+        let calendar = text(variable, "calendar");
         let calendar = Calendar::named(&calendar).ok_or_else(|| {
             self.fault(variable, format!("the calendar {} is not known", quoted(&calendar)))
         })?;
@@ -157,7 +158,8 @@ fn unpacker(variable: &NcVariable) -> impl Fn(&f64) -> f64 {
         NcType::UInt => (4_294_967_295.0, 0.0),
         _ => (9.969_209_968_386_869e36, 0.0),
     };
-    let (single, unsigned) = (variable.dtype == NcType::Float, text(variable, "_Unsigned") == "true");
+    let single = variable.dtype == NcType::Float;
+    let unsigned = text(variable, "_Unsigned") == "true";
     let stored = move |x: f64| {
         if single {
             f64::from(x as f32)
@@ -171,7 +173,8 @@ fn unpacker(variable: &NcVariable) -> impl Fn(&f64) -> f64 {
     let mut missing = numbers(variable, "missing_value");
     missing.push(first("_FillValue").unwrap_or(if unsigned { f64::NAN } else { default_fill }));
     let missing: Vec<f64> = missing.into_iter().map(stored).collect();
-    let (scale, offset) = (first("scale_factor").unwrap_or(1.0), first("add_offset").unwrap_or(0.0));
+    let scale = first("scale_factor").unwrap_or(1.0);
+    let offset = first("add_offset").unwrap_or(0.0);
     let low = first("valid_range").or(first("valid_min")).map_or(f64::NEG_INFINITY, stored);
     let high =
         numbers(variable, "valid_range").get(1).copied().or(first("valid_max")).map_or(f64::INFINITY, stored);

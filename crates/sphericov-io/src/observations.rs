@@ -152,7 +152,8 @@ impl<'a> Observations<'a> {
     }
 
     fn axis(&self) -> std::result::Result<Axis, String> {
-        let (Reader { period, steps_per_year, .. }, model) = (self.reader, self.reader.model_axis());
+        let Reader { period, steps_per_year, .. } = self.reader;
+        let model = self.reader.model_axis();
         if steps_per_year
             .is_some_and(|steps| !(steps >= 1.0 && steps.is_finite() && matches!(self.tags[0], Tag::Step(_))))
         {

@@ -16,10 +16,12 @@ pub struct Query {
 
 impl Query {
     pub(crate) fn new(table: Table, reader: &Reader, sides: &[[Role; 2]]) -> Result<Self> {
-        let (mut all, mut coordinates) = (Vec::new(), Vec::new());
+        let mut all = Vec::new();
+        let mut coordinates = Vec::new();
         for &roles in sides {
-            let (mut place, mut points, mut degrees) =
-                (Coordinates::new(&table, roles, reader)?, Points::default(), [Vec::new(), Vec::new()]);
+            let mut place = Coordinates::new(&table, roles, reader)?;
+            let mut points = Points::default();
+            let mut degrees = [Vec::new(), Vec::new()];
             table.for_each(|row| {
                 let absent =
                     place.columns[usize::from(!crate::table::is_missing(row.cell(place.columns[0])))];
@@ -54,7 +56,8 @@ impl Query {
     }
 
     pub(crate) fn keys(&self, reader: &Reader, keys: &mut FieldKeys) -> Result<Vec<i64>> {
-        let (mut field, mut entries) = (FieldColumns::new(&self.table, reader)?, Vec::new());
+        let mut field = FieldColumns::new(&self.table, reader)?;
+        let mut entries = Vec::new();
         self.table.for_each(|row| {
             entries.push(
                 field

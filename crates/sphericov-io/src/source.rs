@@ -24,7 +24,8 @@ fn is_netcdf(bytes: &[u8]) -> bool {
 
 /// Reads a file, or standard input for `-`, through gzip if it is compressed.
 pub(crate) fn open(path: &Path, memory: usize) -> Result<Source> {
-    let (name, limit) = (name(path), (memory / 3).min(limits::FILE_BYTES));
+    let name = name(path);
+    let limit = (memory / 3).min(limits::FILE_BYTES);
     let too_large = || {
         content(
             &name,

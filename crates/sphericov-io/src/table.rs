@@ -157,7 +157,8 @@ impl Table {
             has_units_row: false,
             guessed,
         };
-        let (lat, _) = (table.require(needed[0], reader)?, table.require(needed[1], reader)?);
+        let lat = table.require(needed[0], reader)?;
+        let _ = table.require(needed[1], reader)?;
         let mut first = Vec::new();
         table.walk(1, |row| {
             first = (0..table.header.len())
@@ -181,16 +182,17 @@ impl Table {
     }
 
     pub fn walk(&self, mut most: usize, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
-        let (mut records, mut record, mut skip) =
-            (records(&self.body, self.delimiter), csv::StringRecord::new(), self.has_units_row);
-        let (mut line, mut start, width) = (self.first_line, 0, self.header.len());
+        let mut records = records(&self.body, self.delimiter);
+        let mut record = csv::StringRecord::new();
+        let mut skip = self.has_units_row;
+        let mut line = self.first_line;
+        let mut start = 0;
+        let width = self.header.len();
         while most > 0 && records.read_record(&mut record).map_err(|error| content(&self.name, error))? {
             let raw = &self.body[start..records.position().byte() as usize];
             let text = raw.trim_start_matches('\n');
-            let (row, breaks) = (
-                Row { line: line + raw.len() - text.len(), record: &record },
-                text.bytes().filter(|&byte| byte == b'\n').count(),
-            );
+            let row = Row { line: line + raw.len() - text.len(), record: &record };
+            let breaks = text.bytes().filter(|&byte| byte == b'\n').count();
             (line, start) = (row.line + breaks, start + raw.len());
             let fault = |cause: String| Err(content(format!("{}, line {}", self.name, row.line), cause));
             if breaks > 1 && (text.matches('"').count() % 2 == 1 || text.len() > limits::LINE_BYTES) {

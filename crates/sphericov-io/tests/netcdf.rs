@@ -1,4 +1,4 @@
-//! NetCDF files written by the netCDF4 library; see `tools/netcdf_fixtures.py`.
+//! NetCDF files written by the netCDF4 library; see `xtask/tools/netcdf_fixtures.py`.
 
 mod common;
 

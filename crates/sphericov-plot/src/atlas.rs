@@ -20,7 +20,8 @@ impl<'a> Atlas<'a> {
     /// An atlas of maps that are `width` pixels across.
     pub fn new(model: &'a Model, width: usize) -> Result<Self> {
         let places = model.covariance().places();
-        let (region, frame) = (Region::around(places)?, Frame::around(places));
+        let region = Region::around(places)?;
+        let frame = Frame::around(places);
         Ok(Self {
             canvas: Canvas::new(frame, width).with_coastlines().faded_outside(&region),
             model,
@@ -87,7 +88,8 @@ impl<'a> Atlas<'a> {
 
     /// The same as a correlation.
     pub fn correlation(&self, place: Point, lag: i64) -> Result<Figure> {
-        let (own, variances) = (self.fit().at(place, place)?, self.fit().variance(self.canvas.points())?);
+        let own = self.fit().at(place, place)?;
+        let variances = self.fit().variance(self.canvas.points())?;
         let values: Vec<f64> = self
             .slice(place, lag)?
             .iter()
@@ -129,7 +131,8 @@ impl<'a> Atlas<'a> {
     }
 
     fn heading(&self, what: &str, power: &str) -> String {
-        let (name, units) = (self.model.description().value_name(), self.model.description().units());
+        let name = self.model.description().value_name();
+        let units = self.model.description().units();
         let of = if name == "value" { String::new() } else { format!(" of {name}") };
         if units.is_empty() { format!("{what}{of}") } else { format!("{what}{of} ({units}){power}") }
     }

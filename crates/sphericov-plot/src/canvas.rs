@@ -29,10 +29,10 @@ impl Canvas {
 
     pub(crate) fn with_cells(frame: Frame, width: usize, columns: usize) -> Self {
         let shrink = (0.7 / frame.aspect()).min(1.0);
-        let (width, columns) =
-            ((shrink * width.clamp(100, 2000) as f64).round(), (shrink * columns as f64) as usize);
-        let (size, rows) =
-            ([width, (width * frame.aspect()).round()], (columns as f64 * frame.aspect()).ceil() as usize);
+        let width = (shrink * width.clamp(100, 2000) as f64).round();
+        let columns = (shrink * columns as f64) as usize;
+        let size = [width, (width * frame.aspect()).round()];
+        let rows = (columns as f64 * frame.aspect()).ceil() as usize;
         let cell = |i: usize| {
             frame.place([
                 ((i % columns) as f64 + 0.5) / columns as f64,
@@ -112,8 +112,9 @@ impl Canvas {
         let pixels: Vec<[u8; 3]> = values.iter().zip(&self.presence).map(pixel).collect();
         let mut figure =
             self.framed(heading, &image(&pixels, self.columns, [0.0, 0.0, self.size[0], self.size[1]])?);
-        let (left, width, top) =
-            (self.left() + 0.15 * self.size[0], 0.7 * self.size[0], figure.height - 30.0);
+        let left = self.left() + 0.15 * self.size[0];
+        let width = 0.7 * self.size[0];
+        let top = figure.height - 30.0;
         figure.body += &image(&scale.ramp(128), 128, [left, top, width, 8.0])?;
         for tick in ticks::linear(scale.low, scale.high, (width as usize / 60).clamp(3, 6)) {
             let x = left + width * (tick - scale.low) / (scale.high - scale.low);
@@ -171,10 +172,13 @@ impl Canvas {
 
     /// Puts the graticule, the outline and the overlay on some content, with room below for a colour bar.
     pub(crate) fn framed(&self, heading: &str, content: &str) -> Figure {
-        let ([width, height], bounds) = (self.size, self.frame.bounds());
-        let (mut lines, mut labels) = (String::new(), String::new());
+        let [width, height] = self.size;
+        let bounds = self.frame.bounds();
+        let mut lines = String::new();
+        let mut labels = String::new();
         for axis in 0..2 {
-            let ([low, high], [from, to]) = (bounds[axis], bounds[1 - axis]);
+            let [low, high] = bounds[axis];
+            let [from, to] = bounds[1 - axis];
             let step = [60.0, 30.0, 20.0].into_iter().find(|step| high - low >= 3.5 * step);
             let steps = |step: f64| {
                 ((low / step).ceil() as i32..=(high / step).floor() as i32)
@@ -205,14 +209,15 @@ impl Canvas {
                 }
             }
         }
-        let (a, b) = (width / 2.0, height / 2.0);
+        let a = width / 2.0;
+        let b = height / 2.0;
         let outline = if self.frame.is_round() {
             format!("M0 {b}a{a} {b} 0 0 0 {width} 0a{a} {b} 0 0 0 -{width} 0z")
         } else {
             format!("M0 0h{width}v{height}H0z")
         };
-        let (left, total) =
-            (self.left(), self.left() + width + if self.frame.is_round() { 10.0 } else { 18.0 });
+        let left = self.left();
+        let total = self.left() + width + if self.frame.is_round() { 10.0 } else { 18.0 };
         let body = format!(
             r##"{}<g transform="translate({left} {TOP})">{content}<path d="{lines}" fill="none" stroke="#000" stroke-opacity=".13" stroke-width=".6"/><path d="M-1 -1h{}v{}H-1z{outline}" fill="#fff" fill-rule="evenodd"/><path d="{outline}" fill="none" stroke="#555" stroke-width=".8"/>{}{labels}</g>"##,
             title(total, heading),

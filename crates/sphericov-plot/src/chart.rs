@@ -97,10 +97,8 @@ impl Chart {
                 ticks::linear(low, high, 6)
             };
             for tick in ticks.into_iter().filter(|tick| !whole || tick.fract() == 0.0) {
-                let (at, words) = (
-                    pixel(axis, tick),
-                    ticks::short(if self.logarithmic[axis] { 10f64.powf(tick) } else { tick }, 6),
-                );
+                let at = pixel(axis, tick);
+                let words = ticks::short(if self.logarithmic[axis] { 10f64.powf(tick) } else { tick }, 6);
                 let (line, label) = match axis {
                     0 => (
                         format!("M{at:.1} {}V{}", AREA[1], AREA[3]),
@@ -119,7 +117,8 @@ impl Chart {
             AREA[0], AREA[1], AREA[3], AREA[2]
         );
 
-        let (mut colours, mut legend) = (COLOURS.iter().cycle(), [AREA[0] - 30.0, SIZE[1] + 6.0]);
+        let mut colours = COLOURS.iter().cycle();
+        let mut legend = [AREA[0] - 30.0, SIZE[1] + 6.0];
         for series in &self.series {
             let colour = if series.dashed { "#555" } else { colours.next().unwrap_or(&COLOURS[0]) };
             let style = format!(

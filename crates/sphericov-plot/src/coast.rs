@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::Frame;
 
-/// Natural Earth's 1:50m land outlines, in the format of `tools/coastlines.py`.
+/// Natural Earth's 1:50m land outlines, in the format of `xtask/tools/coastlines.py`.
 const COASTS: &[u8] = include_bytes!("../data/coastlines.bin");
 
 pub(crate) fn coastlines() -> impl Iterator<Item = Option<[f64; 2]>> {
@@ -16,7 +16,9 @@ pub(crate) fn coastlines() -> impl Iterator<Item = Option<[f64; 2]>> {
 
 /// The path through latitudes and longitudes. The pen lifts at `None`, outside the frame and across its seam.
 pub(crate) fn path(frame: Frame, size: [f64; 2], line: impl Iterator<Item = Option<[f64; 2]>>) -> String {
-    let (mut path, mut pen, mut drawing) = (String::new(), None::<([f64; 2], f64)>, false);
+    let mut path = String::new();
+    let mut pen = None::<([f64; 2], f64)>;
+    let mut drawing = false;
     for place in line {
         let next = place
             .and_then(|[lat, lon]| Some((frame.project(lat, lon)?, lon)))

@@ -38,10 +38,12 @@ impl ColourScale {
             return colorous::VIRIDIS.eval_continuous(position).as_array();
         }
         // Straight in Oklab lightness, so equal steps from zero look equal on both sides.
-        let (size, hue) =
-            ((2.0 * position - 1.0).abs(), if position < 0.5 { 255f64 } else { 28f64 }.to_radians());
-        let (lightness, chroma) = (0.975 - 0.545 * size, size * (0.27 - 0.13 * size));
-        let (a, b) = (chroma * hue.cos(), chroma * hue.sin());
+        let size = (2.0 * position - 1.0).abs();
+        let hue = if position < 0.5 { 255f64 } else { 28f64 }.to_radians();
+        let lightness = 0.975 - 0.545 * size;
+        let chroma = size * (0.27 - 0.13 * size);
+        let a = chroma * hue.cos();
+        let b = chroma * hue.sin();
         let cones = [[0.396_338, 0.215_804], [-0.105_561, -0.063_854], [-0.089_484, -1.291_486]]
             .map(|row| (lightness + row[0] * a + row[1] * b).powi(3));
         [

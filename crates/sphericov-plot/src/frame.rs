@@ -52,7 +52,8 @@ impl Frame {
         }
         let squeeze = south.midpoint(north).to_radians().cos().max(0.05);
         let margin = (0.06 * (north - south).max(width * squeeze)).clamp(0.05, 8.0);
-        let (height, across) = (north - south + 2.0 * margin, width * squeeze + 2.0 * margin);
+        let height = north - south + 2.0 * margin;
+        let across = width * squeeze + 2.0 * margin;
         let span = [height.max(across / 4.0).min(180.0), (across.max(height) / squeeze).min(360.0)];
         let lat = south.midpoint(north).clamp(span[0] / 2.0 - 90.0, 90.0 - span[0] / 2.0);
         Self(Kind::Box { middle: [lat, if span[1] == 360.0 { 180.0 } else { gap[1] + width / 2.0 }], span })
@@ -91,7 +92,8 @@ impl Frame {
         let wrapped = |lon: f64| (lon + 180.0).rem_euclid(360.0) - 180.0;
         let [x, y] = match self.0 {
             Kind::Mollweide => {
-                let (goal, mut double) = (PI * lat.to_radians().sin(), lat.to_radians());
+                let goal = PI * lat.to_radians().sin();
+                let mut double = lat.to_radians();
                 (0..12)
                     .for_each(|_| double -= (double + double.sin() - goal) / (1.0 + double.cos()).max(1e-9));
                 [wrapped(lon) / 180.0 * (double / 2.0).cos(), (double / 2.0).sin()]
@@ -109,7 +111,8 @@ impl Frame {
 
     /// The place at a position, or one on the edge near it.
     pub(crate) fn place(self, [x, y]: [f64; 2]) -> Point {
-        let (x, y) = (2.0 * x - 1.0, 1.0 - 2.0 * y);
+        let x = 2.0 * x - 1.0;
+        let y = 1.0 - 2.0 * y;
         let (lat, lon) = match self.0 {
             Kind::Mollweide => (
                 ((y.asin() + y * y.asin().cos()) / FRAC_PI_2).asin().to_degrees(),

@@ -19,3 +19,5 @@ pub use error::{Error, Result};
 pub use figure::Figure;
 pub use frame::Frame;
 pub use report::report;
+pub use sphericov::{self, Point, Points, Region};
+pub use sphericov_io::{self, Model};

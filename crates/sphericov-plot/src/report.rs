@@ -13,7 +13,9 @@ use crate::{Atlas, Figure, Result};
 
 /// One HTML page that shows a model and needs nothing else, not even a network.
 pub fn report(model: &Model) -> Result<String> {
-    let (atlas, fit, description) = (Atlas::new(model, 480)?, model.covariance(), model.description());
+    let atlas = Atlas::new(model, 480)?;
+    let fit = model.covariance();
+    let description = model.description();
     let modes = fit.modes(Domain::Sampled)?;
     let section = |heading: &str, words: &str, figures: &[Figure]| {
         let figures: String = figures.iter().map(Figure::to_svg).collect();
@@ -74,7 +76,9 @@ pub fn report(model: &Model) -> Result<String> {
 }
 
 fn facts(model: &Model) -> Result<String> {
-    let (fit, description, mut rows) = (model.covariance(), model.description(), Vec::new());
+    let fit = model.covariance();
+    let description = model.description();
+    let mut rows = Vec::new();
     let choice =
         |summary: &sphericov::Summary| format!("{}, penalty {}", summary.operator, short(summary.penalty, 3));
     if description.sample_count() > 0 {

@@ -49,7 +49,8 @@ impl Conditioned<'_> {
     ///
     /// A field with no given samples gets the prior or, with lags, a forecast from the nearest steps that have some.
     pub fn predict(&self, field: i64, season: Option<f64>, points: &Points) -> Result<Vec<Prediction>> {
-        let (mean, unit) = (self.mean(season, points)?, self.predictor.unit);
+        let mean = self.mean(season, points)?;
+        let unit = self.predictor.unit;
         let (kriging, values) = self.kriging(field, points)?;
         let found = kriging.predict(dense::column(&values))?;
         let size = unit * self.spread(&kriging, field, found.surprise);
@@ -90,7 +91,8 @@ impl Conditioned<'_> {
             Mat::from_fn(values.len(), count + 1, |i, j| if j == 0 { values[i] } else { draws[(i, j - 1)] })
                 .as_ref(),
         )?;
-        let (means, spread) = (&found.means, self.spread(&kriging, field, found.surprise));
+        let means = &found.means;
+        let spread = self.spread(&kriging, field, found.surprise);
         let anomaly =
             |i: usize, j: usize| means[(i, 0)] + spread * (draws[(values.len() + i, j)] - means[(i, j + 1)]);
         Ok(Mat::from_fn(points.len(), count, |i, j| mean[i] + self.predictor.unit * anomaly(i, j)))
@@ -123,13 +125,13 @@ impl Conditioned<'_> {
     /// The problem for some targets, and the given values that bear on it.
     fn kriging(&self, key: i64, targets: &Points) -> Result<(Kriging, Vec<f64>)> {
         let window = if self.predictor.uses_lags() { WINDOW } else { 0 };
-        let (before, through) = (
-            self.fields.partition_point(|field| field.key() < key),
-            self.fields.partition_point(|field| field.key() <= key),
-        );
+        let before = self.fields.partition_point(|field| field.key() < key);
+        let through = self.fields.partition_point(|field| field.key() <= key);
         let fields = &self.fields[before.saturating_sub(window)..self.fields.len().min(through + window)];
-        let (mut points, mut steps, mut runs, mut values) =
-            (targets.select([]), Vec::new(), Vec::new(), Vec::new());
+        let mut points = targets.select([]);
+        let mut steps = Vec::new();
+        let mut runs = Vec::new();
+        let mut values = Vec::new();
         for field in fields {
             field.points().iter().try_for_each(|place| points.push(place))?;
             values.extend(&self.residuals[field.rows()]);
@@ -143,7 +145,8 @@ impl Conditioned<'_> {
         let wanted = keys.clone();
         keys.sort_unstable();
         keys.dedup();
-        let (root, modes) = (self.score_root(&keys)?, self.predictor.summary.modes);
+        let root = self.score_root(&keys)?;
+        let modes = self.predictor.summary.modes;
         let mixing = wanted
             .iter()
             .map(|key| root.subrows(modes * keys.partition_point(|other| other < key), modes).to_owned())

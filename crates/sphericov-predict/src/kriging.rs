@@ -53,7 +53,8 @@ struct Regression {
 
 impl Regression {
     fn new(sites: &Sites, site: usize, members: Vec<usize>, extra: impl Fn(usize) -> f64) -> Result<Self> {
-        let (lower, mut weights) = (sites.factor(&members, extra)?, sites.between(&members, &[site]));
+        let lower = sites.factor(&members, extra)?;
+        let mut weights = sites.between(&members, &[site]);
         dense::solve_lower(lower.as_ref(), weights.as_mut());
         let variance = (sites.sd[site].powi(2) - weights.squared_norm_l2()).max(0.0);
         dense::solve_transposed(lower.as_ref(), weights.as_mut());
@@ -97,7 +98,9 @@ impl Kriging {
 
     /// Predicts from each column of given values.
     pub fn predict(&self, values: MatRef<f64>) -> Result<Kriged> {
-        let (sites, given, latent) = (&self.sites, self.given(), self.latent());
+        let sites = &self.sites;
+        let given = self.given();
+        let latent = self.latent();
         // The loadings on the latent normals, with the values beside them.
         let mut known = Mat::zeros(given, latent + values.ncols());
         known.get_mut(.., latent..).copy_from(values);
@@ -109,9 +112,11 @@ impl Kriging {
                 mixing.as_ref(),
             );
         }
-        let (all, noise): (Vec<usize>, _) = ((0..given).collect(), |site: usize| sites.noise[site]);
+        let all: Vec<usize> = (0..given).collect();
+        let noise = |site: usize| sites.noise[site];
         let lower = (given <= DENSE).then(|| sites.factor(&all, noise)).transpose()?;
-        let (finder, mut white) = (Finder::new(sites, self.runs.iter().cloned()), known.clone());
+        let finder = Finder::new(sites, self.runs.iter().cloned());
+        let mut white = known.clone();
         match &lower {
             Some(lower) => dense::solve_lower(lower.as_ref(), white.as_mut()),
             None => {
@@ -135,8 +140,8 @@ impl Kriging {
         }
         let mut normal = dense::product(white.get(.., ..latent).transpose(), white.as_ref());
         (0..latent).for_each(|k| normal[(k, k)] += 1.0);
-        let (root, mut scores) =
-            (dense::cholesky(normal.get(.., ..latent))?, normal.get(.., latent..).to_owned());
+        let root = dense::cholesky(normal.get(.., ..latent))?;
+        let mut scores = normal.get(.., latent..).to_owned();
         dense::solve_factored(root.as_ref(), scores.as_mut());
 
         let mut means = Mat::zeros(sites.sd.len() - given, values.ncols());
@@ -188,19 +193,22 @@ impl Kriging {
 
     /// Unconditional draws at all sites, a column each, with noise on the given ones.
     pub fn draw(&self, streams: &mut [impl Rng]) -> Result<Mat<f64>> {
-        let (sites, size) = (&self.sites, self.sites.sd.len());
+        let sites = &self.sites;
+        let size = self.sites.sd.len();
         let mut normals = |rows: usize| {
             Mat::<f64>::from_fn(rows, streams.len(), |_, j| StandardNormal.sample(&mut streams[j]))
         };
         // Sites may coincide, so each gets a trace of variance of its own.
-        let (mut draws, jitter) = (normals(size), |site: usize| 1e-10 * sites.sd[site].powi(2));
+        let mut draws = normals(size);
+        let jitter = |site: usize| 1e-10 * sites.sd[site].powi(2);
         if size <= DENSE {
             draws = dense::product(
                 sites.factor(&(0..size).collect::<Vec<_>>(), jitter)?.as_ref(),
                 draws.as_ref(),
             );
         } else {
-            let (finder, order) = (Finder::new(sites, self.ranges()), shuffled(size, 0));
+            let finder = Finder::new(sites, self.ranges());
+            let order = shuffled(size, 0);
             let mut turn = vec![0; size];
             order.iter().enumerate().for_each(|(position, &site)| turn[site] = position);
             for batch in order.chunks(4096) {
@@ -220,7 +228,8 @@ impl Kriging {
                 }
             }
         }
-        let (latent, noise) = (normals(self.latent()), normals(self.given()));
+        let latent = normals(self.latent());
+        let noise = normals(self.given());
         for (range, mixing) in self.ranges().zip(&self.mixing) {
             add_product(
                 draws.get_mut(range.clone(), ..),

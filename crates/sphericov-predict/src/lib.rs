@@ -9,4 +9,4 @@ mod train;
 
 pub use conditioned::{Conditioned, Prediction};
 pub use predictor::{Predictor, PredictorParams, PredictorSummary};
-pub use sphericov::{Error, Result};
+pub use sphericov::{self, Covariance, Error, Mat, Points, Progress, Result, Samples};

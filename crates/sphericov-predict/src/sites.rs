@@ -2,7 +2,7 @@
 
 use faer::Mat;
 use sphere_core::Points;
-use sphericov::internal::Kernel;
+use sphericov::Kernel;
 use sphericov::{Matern, Operator, Result};
 
 /// Noise never falls below this share of the data's variance, which keeps every covariance matrix invertible.

@@ -23,8 +23,8 @@ const STAGE: &str = "fitting the predictor";
 pub(crate) fn fit(params: &PredictorParams, estimate: &Covariance, samples: &Samples) -> Result<Predictor> {
     params.monitor.report(STAGE, 0.0)?;
     // A flexible mean follows its own samples, so their plain residuals understate the error on new ones.
-    let (mut residuals, leverages) =
-        (estimate.mean().residuals(samples)?, estimate.mean().leverages(samples)?);
+    let mut residuals = estimate.mean().residuals(samples)?;
+    let leverages = estimate.mean().leverages(samples)?;
     residuals
         .iter_mut()
         .zip(&leverages)
@@ -42,7 +42,9 @@ pub(crate) fn fit(params: &PredictorParams, estimate: &Covariance, samples: &Sam
         });
     }
     let all: Vec<&Group> = training.groups.iter().collect();
-    let (mut state, mut scores, mut functions) = (objective::isotropic(&training, &all)?, Vec::new(), None);
+    let mut state = objective::isotropic(&training, &all)?;
+    let mut scores = Vec::new();
+    let mut functions = None;
     let mut spread = Spread { factor: 1.0, variability: 0.0 };
     let (held_out, kept): (Vec<&Group>, Vec<&Group>) = all.iter().partition(|group| group.held_out);
     if !params.isotropic && samples.fields().len() >= LEAST_FIELDS && held_out.len() >= 2 && !kept.is_empty()

@@ -108,7 +108,8 @@ impl Design {
             Ok((*step, points, values))
         };
         let start = if field.dynamics.is_independent() { Samples::replicates } else { Samples::series };
-        let (mut samples, mut batch) = (start(field.dimension())?, Vec::<(i64, Vec<f64>)>::new());
+        let mut samples = start(field.dimension())?;
+        let mut batch = Vec::<(i64, Vec<f64>)>::new();
         for first in (0..self.fields).step_by(BATCH) {
             let mut previous = batch.pop().map(|(_, weights)| weights);
             batch.clear();
@@ -128,7 +129,8 @@ impl Design {
     fn places(&self, dimension: usize, rng: &mut ChaCha8Rng) -> Result<Points> {
         let count = rng.random_range(self.counts.clone());
         let Some(density) = &self.density else { return Ok(Points::uniform(dimension, count, rng)?) };
-        let (mut places, mut rejected) = (Points::new(dimension)?, 0);
+        let mut places = Points::new(dimension)?;
+        let mut rejected = 0;
         while places.len() < count {
             let place = Points::uniform(dimension, 1, rng)?;
             let chance = density(&place[0]);

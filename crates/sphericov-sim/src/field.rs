@@ -78,7 +78,8 @@ impl RandomField {
     /// The random spline Σ_k ξ_k ψ(·, u_k) with weights ξ of this covariance, on the sources' sphere. It is of the
     /// class B_β if ψ is the [Green kernel](OperatorExt::green_kernel) of an operator of order β.
     pub fn splines(kernel: Kernel, sources: Points, weight_covariance: MatRef<f64>) -> Result<Self> {
-        let (count, peak) = (sources.len(), weight_covariance.norm_max());
+        let count = sources.len();
+        let peak = weight_covariance.norm_max();
         require(
             count > 0 && weight_covariance.shape() == (count, count),
             "the weight covariance needs a row and a column for each source",
@@ -201,7 +202,8 @@ impl RandomField {
             }
             Basis::Harmonic { harmonics, .. } => {
                 for order in 1..=harmonics.max_degree() {
-                    let (m, turn) = (order as isize, (order as f64 * angle).sin_cos());
+                    let m = order as isize;
+                    let turn = (order as f64 * angle).sin_cos();
                     (order..=harmonics.max_degree())
                         .for_each(|l| rotate(Harmonics::index(l, m), Harmonics::index(l, -m), turn));
                 }
@@ -219,10 +221,14 @@ impl RandomField {
                     amplitudes[k] * values[j * amplitudes.len() + k]
                 }))
             }
-            Basis::Spline { kernel, sources, root } => Ok(dense::product(
-                root.as_ref(),
-                sphericov::internal::Tile::new(kernel, sources, points).view(),
-            )),
+            Basis::Spline { kernel, sources, root } => {
+                let mut values = vec![0.0; sources.len() * points.len()];
+                kernel.fill(sources, points, &mut values)?;
+                Ok(dense::product(
+                    root.as_ref(),
+                    MatRef::from_column_major_slice(&values, sources.len(), points.len()),
+                ))
+            }
         }
     }
 

@@ -10,4 +10,5 @@ pub use design::Design;
 pub use dynamics::Dynamics;
 pub use error::{Error, Result};
 pub use field::RandomField;
+pub use sphericov::{self, Kernel, Mat, Mean, Operator, Points, Samples, Surface};
 pub use truth::Truth;

@@ -51,7 +51,8 @@ impl Truth {
 
     /// ‖Ĉ − C_lag‖².
     pub fn lag_error(&self, estimate: Surface, lag: usize) -> Result<f64> {
-        let (truth, found) = (self.lag(lag)?, estimate.matrix(self.rule.points(), self.rule.points())?);
+        let truth = self.lag(lag)?;
+        let found = estimate.matrix(self.rule.points(), self.rule.points())?;
         Ok(self.integrate(|j| self.integrate(|i| (found[(i, j)] - truth[(i, j)]).powi(2))))
     }
 

@@ -1,52 +1,40 @@
 #![doc = include_str!("../README.md")]
 
-mod bootstrap;
+mod basis;
+mod config;
 mod covariance;
+mod data;
 mod error;
-mod expansion;
-mod far_field;
-mod features;
-mod folds;
-mod kernel;
-mod ladder;
-mod landmarks;
 mod mean;
-mod modes;
 mod moments;
-mod options;
-mod projection;
-mod region;
-mod samples;
-mod search;
-mod settings;
-mod summary;
-mod surface;
+mod selection;
 
-pub use bootstrap::{Bootstrap, Interval, Intervals};
-pub use covariance::{Covariance, CovarianceParams};
+pub use config::options::{Centering, Folds, Penalty, Progress, Solver};
+pub use config::summary::Summary;
+pub use covariance::bootstrap::{Bootstrap, Interval, Intervals};
+pub use covariance::estimate::Covariance;
+pub use covariance::fit::CovarianceParams;
+pub use covariance::modes::{Domain, Modes, Score};
+pub use covariance::surface::Surface;
+pub use data::region::Region;
+pub use data::samples::{Field, Samples, SamplesBuilder};
 pub use error::{Error, Result};
 pub use faer::Mat;
-pub use mean::{Mean, MeanParams};
-pub use modes::{Domain, Modes, Score};
-pub use options::{Centering, Folds, Penalty, Progress, Solver};
-pub use region::Region;
-pub use samples::{Field, Samples, SamplesBuilder};
-pub use sph_operators::{Matern, Operator, Sobolev, Wendland};
+pub use mean::estimate::Mean;
+pub use mean::fit::MeanParams;
+pub use sph_operators::{Kernel, Matern, Operator, Sobolev, Wendland};
 pub use sphere_core::{Point, Points};
-pub use summary::Summary;
-pub use surface::Surface;
+pub use {rkhs_solve, sph_operators, sphere_core};
 
 /// Pieces that the other sphericov crates and the benchmarks share. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use sph_operators::Kernel;
-
-    pub use crate::expansion::Expansion;
-    pub use crate::features::Features;
-    pub use crate::folds::field_folds;
-    pub use crate::kernel::{Tile, shuffled};
-    pub use crate::landmarks::Landmarks;
+    pub use crate::basis::expansion::Expansion;
+    pub use crate::basis::features::Features;
+    pub use crate::basis::landmarks::Landmarks;
+    pub use crate::config::settings::Monitor;
+    pub use crate::data::places::extent;
+    pub use crate::data::places::shuffled;
     pub use crate::moments::workload::{Workload, exact_product, low_rank_product};
-    pub use crate::search::extent;
-    pub use crate::settings::Monitor;
+    pub use crate::selection::folds::field_folds;
 }

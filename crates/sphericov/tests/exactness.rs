@@ -179,3 +179,39 @@ fn a_small_memory_limit_streams_then_names_a_tolerance_then_refuses() {
     assert!(matches!(tight.solver(Solver::Exact).fit(&samples), Err(Error::Memory { .. })));
     assert!(matches!(params.memory(1_000_000).fit(&samples), Err(Error::Memory { .. })));
 }
+
+/// A lost preconditioner or warm start shows here, with no clock.
+#[test]
+fn ranks_and_iteration_counts_are_pinned() {
+    let scattered = rows(2, 100, 20..=20, 11);
+    let found = [
+        (series(&scattered), Solver::LowRank),
+        (series(&gridded(scattered.clone(), 300)), Solver::LowRank),
+        (series(&scattered), Solver::Exact),
+    ]
+    .map(|(samples, solver)| {
+        let params = Covariance::params(Matern::new(2.5, 0.6).unwrap()).penalty(0.05).mean_penalty(0.02);
+        let fit = params.solver(solver).fit(&samples).unwrap();
+        [fit.mean().summary().unwrap(), fit.summary(0).unwrap()]
+            .map(|summary| (summary.rank, summary.iterations))
+    });
+    assert_eq!(found, [[(0, 0); 2]; 3]);
+}
+
+#[test]
+fn the_thread_count_changes_neither_the_rank_nor_a_refusal() {
+    let samples = series(&rows(2, 6, 2000..=2000, 3));
+    let params = Covariance::params(Matern::new(2.5, 1.0).unwrap()).penalty(0.05).centering(Centering::None);
+    let [few, many] = [1, 48].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| params.clone().memory(100_000_000).fit(&samples).unwrap().summary(0).unwrap().clone())
+    });
+    assert_eq!(few, many);
+}
+
+#[test]
+fn sampled_modes_off_the_ordinary_sphere_say_what_to_do() {
+    let params = Covariance::params(Matern::new(2.5, 1.0).unwrap().on_sphere(3).unwrap()).penalty(0.1);
+    let fit = params.fit(&series(&rows(3, 10, 5..=5, 1))).unwrap();
+    assert!(fit.modes(Domain::default()).unwrap_err().to_string().contains("Domain::Sphere"));
+}

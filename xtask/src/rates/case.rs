@@ -86,15 +86,16 @@ impl Case {
     }
 
     fn errors(&self, factors: &[usize], runs: u64, first_seed: u64) -> Result<Vec<Errors>> {
-        let (truth, lags) = (self.field.truth(self.degree, self.lags)?, (0..=self.lags).map(Some));
+        let truth = self.field.truth(self.degree, self.lags)?;
+        let lags = (0..=self.lags).map(Some);
         let single = [truth.trace() / truth.mean_norm(), 1.0 + truth.trace().powi(2) / truth.lag_norm(0)?];
         let new = |lag: Option<usize>| Errors {
             lag,
             sizes: Vec::new(),
             single_field: single[usize::from(lag.is_some())],
         };
-        let (mut all, mut first_penalty): (Vec<Errors>, _) =
-            ([None].into_iter().chain(lags).map(new).collect(), None);
+        let mut all: Vec<Errors> = [None].into_iter().chain(lags).map(new).collect();
+        let mut first_penalty = None;
         for &factor in factors {
             let run = |run: u64| {
                 self.run(
@@ -119,7 +120,8 @@ impl Case {
         let [mean_penalty, penalty] = [0, 1]
             .map(|i| Penalty::Rate(self.constants[i] / self.operator.coefficient(0).powi(2 + 2 * i as i32)));
         let mut samples = design.sample(&self.field, seed)?;
-        let (fields, count) = (samples.fields().len() as f64, samples.harmonic_count());
+        let fields = samples.fields().len() as f64;
+        let count = samples.harmonic_count();
         let mean =
             Mean::params(self.operator.clone()).penalty(mean_penalty).tolerance(TOLERANCE).fit(&samples)?;
         let mut params = Covariance::params(self.operator.clone())
@@ -142,7 +144,8 @@ impl Case {
             }
             _ => {}
         }
-        let (fit, mut errors) = (params.fit(&samples)?, vec![truth.mean_error(&mean)? / truth.mean_norm()]);
+        let fit = params.fit(&samples)?;
+        let mut errors = vec![truth.mean_error(&mean)? / truth.mean_norm()];
         for lag in 0..=self.lags {
             errors.push(truth.lag_error(fit.unprojected((lag + shift) as i64)?, lag)? / truth.lag_norm(lag)?);
         }

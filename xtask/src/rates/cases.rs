@@ -25,8 +25,8 @@ fn operator(family: &str, order: f64, scale: f64, dimension: usize) -> Result<Ar
 
 pub fn all(family: &str) -> Result<Vec<Case>> {
     let case = |name: &str, field: RandomField, order: f64, constants: [f64; 2]| {
-        let (dimension, scale) =
-            (field.dimension(), if field.dimension() == 2 { SCALE } else { 1.5 * SCALE });
+        let dimension = field.dimension();
+        let scale = if field.dimension() == 2 { SCALE } else { 1.5 * SCALE };
         anyhow::Ok(Case {
             name: name.to_owned(),
             claim: Claim::Rate,
@@ -92,7 +92,8 @@ fn with_rough_mean(field: RandomField, order: f64, scale: f64) -> Result<RandomF
         .with_scale(scale)?
         .on_sphere(dimension)?
         .green_kernel()?;
-    let (centres, height) = (sources(dimension, 6)?, 0.8 / kernel.at(0.0));
+    let centres = sources(dimension, 6)?;
+    let height = 0.8 / kernel.at(0.0);
     Ok(field.with_mean(move |u| {
         centres
             .iter()

@@ -40,9 +40,11 @@ fn summarise(runs: &[f64]) -> (f64, f64) {
 
 impl Verdict {
     pub fn new(case: &Case, found: &Errors) -> Result<Self> {
-        let (sizes, order) = (&found.sizes, case.operator.order());
+        let sizes = &found.sizes;
+        let order = case.operator.order();
         let errors: Vec<(f64, f64)> = sizes.iter().map(|(n, r, runs)| (n * r, summarise(runs).0)).collect();
-        let (last, runs) = (errors[errors.len() - 1].1, sizes[0].2.len());
+        let last = errors[errors.len() - 1].1;
+        let runs = sizes[0].2.len();
         let quantile =
             |freedom: usize| anyhow::Ok(StudentsT::new(0.0, 1.0, freedom as f64)?.inverse_cdf(0.995));
         let (quantity, promised, measured, half_width, theory): (_, _, _, _, Vec<(f64, f64)>) = if case.claim

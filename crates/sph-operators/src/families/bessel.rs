@@ -33,9 +33,11 @@ fn ln_scaled(order: f64, z: f64) -> f64 {
 pub(super) fn scaled_run(first: f64, z: f64, ln_factor: f64) -> [f64; RUN] {
     const LARGE: f64 = 1e20;
     let ln_top = ln_scaled(first + RUN as f64, z);
-    let (mut value, mut above) = (1.0, (ln_scaled(first + RUN as f64 + 1.0, z) - ln_top).exp());
+    let mut value = 1.0;
+    let mut above = (ln_scaled(first + RUN as f64 + 1.0, z) - ln_top).exp();
     let mut ln_unit = ln_factor + ln_top;
-    let (mut unit, mut run) = (ln_unit.exp(), [0.0; RUN]);
+    let mut unit = ln_unit.exp();
+    let mut run = [0.0; RUN];
     for i in (0..RUN).rev() {
         (value, above) = (above + 2.0 * (first + i as f64 + 1.0) / z * value, value);
         if value > LARGE {

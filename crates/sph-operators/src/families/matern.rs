@@ -48,11 +48,13 @@ impl Matern {
     }
 
     fn value(&self, chord: f64) -> f64 {
-        let (spread, step) = ((0.5 * self.rate() * chord).powi(2), self.step());
+        let spread = (0.5 * self.rate() * chord).powi(2);
+        let step = self.step();
         if spread == 0.0 {
             return 1.0;
         }
-        let (top, normal) = ((50.0 + 4.0 * self.nu).ln(), ln_gamma(self.nu));
+        let top = (50.0 + 4.0 * self.nu).ln();
+        let normal = ln_gamma(self.nu);
         let nodes = (0..)
             .map(|i| top - step * f64::from(i))
             .take_while(|&t| t > (spread / 45.0).ln() && self.nu * t > -45.0);
@@ -61,7 +63,9 @@ impl Matern {
 
     /// The coefficients of a run of degrees.
     fn run(&self, first: usize) -> [f64; RUN] {
-        let (index, rate, step) = (0.5 * (self.dimension as f64 - 1.0), self.rate(), self.step());
+        let index = 0.5 * (self.dimension as f64 - 1.0);
+        let rate = self.rate();
+        let step = self.step();
         let constant = (index + 1.0) * std::f64::consts::TAU.ln() - ln_gamma(self.nu) + step.ln();
         let lowest = -(1.0 + (((first + RUN) as f64 + index) / rate).powi(2)).ln() - 38.0 / self.order();
         let mut spectrum = [0.0; RUN];

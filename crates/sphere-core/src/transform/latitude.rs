@@ -63,10 +63,13 @@ impl WithSimd for Synthesis<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Sums {
         let mut sums = [[0.0; LANES]; 4];
-        let (z, start) = (S::as_simd_f64s(&self.band.z).0, S::as_simd_f64s(&self.band.start).0);
+        let z = S::as_simd_f64s(&self.band.z).0;
+        let start = S::as_simd_f64s(&self.band.start).0;
         let zero = simd.splat_f64s(0.0);
         for at in (0..self.band.used.div_ceil(S::F64_LANES)).step_by(2) {
-            let (z, mut even, mut odd) = ([z[at], z[at + 1]], [start[at], start[at + 1]], [zero; 2]);
+            let z = [z[at], z[at + 1]];
+            let mut even = [start[at], start[at + 1]];
+            let mut odd = [zero; 2];
             let mut totals = [[zero; 4]; 2];
             for (gain, terms) in self.gain.chunks_exact(2).zip(self.terms.chunks_exact(2)) {
                 for (v, total) in totals.iter_mut().enumerate() {
@@ -98,8 +101,10 @@ impl WithSimd for Analysis<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (mut even, mut odd) = (self.band.start, [0.0; LANES]);
-        let (even, odd) = (S::as_mut_simd_f64s(&mut even).0, S::as_mut_simd_f64s(&mut odd).0);
+        let mut even = self.band.start;
+        let mut odd = [0.0; LANES];
+        let even = S::as_mut_simd_f64s(&mut even).0;
+        let odd = S::as_mut_simd_f64s(&mut odd).0;
         let z = S::as_simd_f64s(&self.band.z).0;
         let sums = [0, 1, 2, 3].map(|part| S::as_simd_f64s(&self.sums[part]).0);
         for (gain, terms) in self.gain.chunks_exact(2).zip(self.terms.chunks_exact_mut(2)) {

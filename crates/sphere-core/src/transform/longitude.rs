@@ -75,7 +75,8 @@ impl RingFft {
     /// Sets `waves[m]` to `weight` Σ value·exp(−i m φ) over this ring's part of the map.
     pub fn analyze(&self, map: &[f64], weight: f64, waves: &mut [Complex64]) {
         let Ring { first, count, .. } = self.ring;
-        let (mut values, mut spectrum) = (map[first..first + count].to_vec(), self.forward.make_output_vec());
+        let mut values = map[first..first + count].to_vec();
+        let mut spectrum = self.forward.make_output_vec();
         self.forward.process(&mut values, &mut spectrum).expect("the plan fits the ring");
         for (laps, waves) in waves.chunks_mut(count).enumerate() {
             for (bin, wave) in waves.iter_mut().enumerate() {

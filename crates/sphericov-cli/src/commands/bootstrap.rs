@@ -65,10 +65,12 @@ fn push(output: &mut Output, name: &str, units: &str, intervals: &[Interval]) ->
 impl Args {
     pub fn run(self, memory: usize) -> Result<()> {
         let model = Model::open(&self.model)?;
-        let (units, reader) =
-            (model.description().units(), self.reading.reader(memory).like(model.description()));
-        let (data, sites) = (options::read(&reader, &self.data)?, self.places.load(&reader)?);
-        let (found, fitted) = (data.samples().sample_count(), model.description().sample_count());
+        let units = model.description().units();
+        let reader = self.reading.reader(memory).like(model.description());
+        let data = options::read(&reader, &self.data)?;
+        let sites = self.places.load(&reader)?;
+        let found = data.samples().sample_count();
+        let fitted = model.description().sample_count();
         if fitted > 0 && found != fitted {
             console::warn(format_args!("these are {found} samples, but the model was fitted to {fitted}"));
         }

@@ -47,7 +47,8 @@ impl Args {
         let truth = field.truth(50, 0)?;
         let error =
             |surface| Ok::<_, anyhow::Error>((truth.lag_error(surface, 0)? / truth.lag_norm(0)?).sqrt());
-        let (plain, projected) = (error(fit.unprojected(0)?)?, error(fit.lag(0)?)?);
+        let plain = error(fit.unprojected(0)?)?;
+        let projected = error(fit.lag(0)?)?;
         let model = Model::new(fit).with_predictor(predictor).with_description(data.description().clone());
         console::writing(|| model.save(&file))?;
         super::report::write(&model, &page)?;

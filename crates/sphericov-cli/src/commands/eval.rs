@@ -39,7 +39,8 @@ pub struct Args {
 impl Args {
     pub fn run(self, memory: usize) -> Result<()> {
         let model = Model::open(&self.model)?;
-        let (fit, units) = (model.covariance(), model.description().units());
+        let fit = model.covariance();
+        let units = model.description().units();
         let unprojected = fit
             .unprojected(self.lag)
             .map_err(|error| anyhow::anyhow!("{error}; fit with --lags {}", self.lag.unsigned_abs()))?;
@@ -49,7 +50,8 @@ impl Args {
             ensure!(self.lag == 0, "--lag is for --pairs");
             let mut output = sites.output();
             self.destination.check(&output, 2, memory, inputs)?;
-            let (points, mut keys) = (sites.points(), model.description().keys());
+            let points = sites.points();
+            let mut keys = model.description().keys();
             ensure!(
                 self.date.is_none() || fit.mean().is_seasonal(),
                 "--date needs a model fitted with --deseasonalize"

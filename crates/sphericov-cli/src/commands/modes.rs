@@ -38,18 +38,17 @@ pub struct Args {
 impl Args {
     pub fn run(self, memory: usize) -> Result<()> {
         let model = Model::open(&self.model)?;
-        let (fit, units, reader) = (
-            model.covariance(),
-            model.description().units(),
-            self.reading.reader(memory).like(model.description()),
-        );
-        let (sites, modes) = (self.places.load(&reader)?, fit.modes(self.domain.into())?);
+        let fit = model.covariance();
+        let units = model.description().units();
+        let reader = self.reading.reader(memory).like(model.description());
+        let sites = self.places.load(&reader)?;
+        let modes = fit.modes(self.domain.into())?;
         let count = modes.eigenvalues().len().min(self.count.into());
         if count < self.count.into() {
             console::warn(format_args!("the covariance has only {count} modes"));
         }
-        let (eigenvalues, shares) =
-            (modes.eigenvalues()[..count].to_vec(), modes.variance_explained()[..count].to_vec());
+        let eigenvalues = modes.eigenvalues()[..count].to_vec();
+        let shares = modes.variance_explained()[..count].to_vec();
         let data = (!self.scores.is_empty()).then(|| options::read(&reader, &self.scores)).transpose()?;
         let mut output = match (&sites, &data) {
             (Some(sites), _) => sites.output(),

@@ -50,8 +50,8 @@ impl Args {
     pub fn run(self) -> Result<()> {
         options::check_target(&self.output, [&self.model])?;
         let model = Model::open(&self.model)?;
-        let (atlas, point) =
-            (Atlas::new(&model, self.width.into())?, self.point.context("this map needs --point LAT,LON"));
+        let atlas = Atlas::new(&model, self.width.into())?;
+        let point = self.point.context("this map needs --point LAT,LON");
         let figure = match self.map {
             Map::Samples => atlas.samples(),
             Map::Mean => atlas.mean()?,

@@ -89,8 +89,8 @@ impl Args {
                 named.len() <= 1,
                 "--at takes one --field, or none if the table names each point's field"
             );
-            let (path, mut rows) =
-                (self.places.at.as_ref().context("give --at or --grid")?, BTreeMap::<i64, Vec<usize>>::new());
+            let path = self.places.at.as_ref().context("give --at or --grid")?;
+            let mut rows = BTreeMap::<i64, Vec<usize>>::new();
             query = match named.first() {
                 Some(&key) => {
                     reader.read_points(path).map(|query| (vec![key; query.points().len()], query))?
@@ -143,7 +143,8 @@ impl Args {
     ) -> Result<Vec<Vec<f64>>> {
         let done = AtomicUsize::new(0);
         let run = |(key, rows): &(i64, Vec<usize>)| {
-            let (at, season) = (points.select(rows.iter().map(|row| row % points.len())), keys.season(*key));
+            let at = points.select(rows.iter().map(|row| row % points.len()));
+            let season = keys.season(*key);
             let draws = (self.draws > 0)
                 .then(|| given.simulate(*key, season, &at, self.draws.into(), self.seed))
                 .transpose()?;

@@ -93,10 +93,8 @@ impl Args {
             self.operator.is_none() || self.kind != Kind::FiveSources,
             "--operator needs --kind noise or --kind splines"
         );
-        let (operator, sources) = (
-            self.operator.clone().map_or_else(|| values::operator("sobolev:p=3,scale=0.2"), Ok)?,
-            self.sources.into(),
-        );
+        let operator = self.operator.clone().map_or_else(|| values::operator("sobolev:p=3,scale=0.2"), Ok)?;
+        let sources = self.sources.into();
         let field = match self.kind {
             Kind::FiveSources => RandomField::five_sources(self.seed)?,
             Kind::Noise => RandomField::filtered_noise(&operator, self.truncation)?,
@@ -108,7 +106,8 @@ impl Args {
         };
         let dynamics =
             self.ar.map_or_else(|| Dynamics::moving_average(&self.ma), Dynamics::autoregressive)?;
-        let (mean, gradient) = (self.mean, self.gradient);
+        let mean = self.mean;
+        let gradient = self.gradient;
         Ok(field
             .with_mean(move |u| mean + gradient * u[2])
             .with_dynamics(dynamics.drift(self.drift.to_radians())?))

@@ -31,7 +31,8 @@ impl<'a> File<'a> {
     /// Each profile's row of a variable, with NaN wherever its flag is not good.
     fn flagged(&self, name: &str, flags: &str, rank: usize) -> Result<Vec<Vec<f64>>> {
         let variable = self.needed(name, rank)?;
-        let (values, flags) = (self.values(variable, None)?, self.strings(self.needed(flags, rank)?)?);
+        let values = self.values(variable, None)?;
+        let flags = self.strings(self.needed(flags, rank)?)?;
         let length = variable.dimensions[rank - 1].size.max(1) as usize;
         let row = |(values, flags): (&[f64], &String)| {
             let is_good = |i: usize| flags.as_bytes().get(i).is_some_and(|flag| GOOD.contains(flag));
@@ -80,9 +81,11 @@ pub(super) fn read(file: &File, seen: &mut Observations) -> Result<()> {
                 .collect::<Vec<f64>>(),
         )
     };
-    let (raw, adjusted) = (profiles("")?, profiles("_ADJUSTED")?);
+    let raw = profiles("")?;
+    let adjusted = profiles("_ADJUSTED")?;
     let single = |name: &str, flags: &str| Ok::<_, crate::Error>(file.flagged(name, flags, 1)?.concat());
-    let (lats, lons) = (single("LATITUDE", "POSITION_QC")?, single("LONGITUDE", "POSITION_QC")?);
+    let lats = single("LATITUDE", "POSITION_QC")?;
+    let lons = single("LONGITUDE", "POSITION_QC")?;
     let (times, calendar) = file.times(file.needed("JULD", 1)?, &single("JULD", "JULD_QC")?)?;
     let modes = file.strings(file.needed("DATA_MODE", 1)?)?.concat();
     let schemes =

@@ -204,8 +204,8 @@ pub(super) fn read(file: &File, seen: &mut Observations) -> Result<()> {
         _ => {}
     }
     let values = file.values(data, array.fixed)?;
-    let ((lat_variable, lats, lat), (lon_variable, lons, lon)) =
-        (array.angles(Role::Lat)?, array.angles(Role::Lon)?);
+    let (lat_variable, lats, lat) = array.angles(Role::Lat)?;
+    let (lon_variable, lons, lon) = array.angles(Role::Lon)?;
     let unused = |used: &[&Indexer]| {
         let is_used = |position: usize| {
             used.iter().any(|indexer| indexer.0.iter().any(|term| term.position == position))

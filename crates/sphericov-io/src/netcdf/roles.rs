@@ -9,7 +9,8 @@ use crate::table::{Role, plain_name};
 
 /// How surely a variable plays a role; zero if it does not.
 fn evidence(variable: &NcVariable, role: Role) -> u8 {
-    let (units, standard) = (plain_name(&text(variable, "units")), text(variable, "standard_name"));
+    let units = plain_name(&text(variable, "units"));
+    let standard = text(variable, "standard_name");
     let angular = |direction: &str| {
         let units =
             text(variable, "units").to_lowercase().replace(['_', ' '], "").replace("degrees", "degree");

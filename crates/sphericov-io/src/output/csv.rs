@@ -65,7 +65,9 @@ pub(super) fn write(output: &Output, out: &mut dyn Write) -> std::io::Result<()>
         lines.end()
     };
     if let Layout::Query(query) = output.layout {
-        let (kept, mut index, mut written) = (output.kept(query), 0, Ok(()));
+        let kept = output.kept(query);
+        let mut index = 0;
+        let mut written = Ok(());
         let walked = query.table.for_each(|row| {
             for &column in &kept {
                 // Coordinates go out as plain degrees, however they came in.
@@ -81,10 +83,8 @@ pub(super) fn write(output: &Output, out: &mut dyn Write) -> std::io::Result<()>
         });
         written.and(walked.map_err(std::io::Error::other))?;
     } else {
-        let (cells, mut label) = (
-            if let Layout::Grid(grid) = output.layout { grid.cell_count() } else { 1 },
-            (None, String::new()),
-        );
+        let cells = if let Layout::Grid(grid) = output.layout { grid.cell_count() } else { 1 };
+        let mut label = (None, String::new());
         for row in 0..output.row_count() {
             if let Some((keys, fields)) = &output.fields {
                 if label.0 != Some(fields[row / cells]) {

@@ -28,7 +28,8 @@ fn header(cards: Vec<(String, Card)>, out: &mut dyn Write) -> std::io::Result<()
 }
 
 pub(super) fn write(output: &Output, nside: usize, out: &mut dyn Write) -> std::io::Result<()> {
-    let (pixels, mut maps) = (12 * nside * nside, Vec::new());
+    let pixels = 12 * nside * nside;
+    let mut maps = Vec::new();
     for column in &output.columns {
         for (index, values) in column.values.chunks(pixels).enumerate() {
             let several = output.fields.as_ref().filter(|fields| fields.1.len() > 1);

@@ -61,7 +61,8 @@ impl Builder {
     }
 
     fn fields(&mut self, keys: &FieldKeys, fields: &[i64], dimension: DimensionId) -> Result<()> {
-        let (name, calendar) = (keys.column_name(), keys.axis.calendar());
+        let name = keys.column_name();
+        let calendar = keys.axis.calendar();
         let days = |&key: &i64| {
             keys.axis.start(key).map_or(key as f64, |(_, start)| {
                 (start - calendar.seconds(Stamp::from_months(12 * 1970))) as f64 / 86_400.0
@@ -128,7 +129,8 @@ pub(super) fn encode(output: &Output) -> Result<Vec<u8>> {
     if output.row_count() == 0 {
         return Err("there are no rows to write".into());
     }
-    let (mut builder, mut dimensions) = (Builder::default(), Vec::new());
+    let mut builder = Builder::default();
+    let mut dimensions = Vec::new();
     builder.file.add_attribute("Conventions", NcAttrValue::Chars("CF-1.8".into()))?;
     builder.file.add_attribute("source", NcAttrValue::Chars("sphericov".into()))?;
     let mut dimension = |builder: &mut Builder, name: &str, size: usize| {

@@ -124,7 +124,8 @@ impl Role {
 
     /// The name that it had in the model's data.
     pub fn remembered(self, reader: &Reader) -> Option<&str> {
-        let (names, series) = (&reader.like.names, reader.like.is_series());
+        let names = &reader.like.names;
+        let series = reader.like.is_series();
         let name = match self {
             Self::Lat => &names.lat,
             Self::Lon => &names.lon,

@@ -7,8 +7,8 @@ use crate::observations::Observations;
 use crate::{Reader, Result};
 
 pub(crate) fn read_samples(table: &Table, reader: &Reader, seen: &mut Observations) -> Result<()> {
-    let (mut place, mut field) =
-        (Coordinates::new(table, [Role::Lat, Role::Lon], reader)?, FieldColumns::new(table, reader)?);
+    let mut place = Coordinates::new(table, [Role::Lat, Role::Lon], reader)?;
+    let mut field = FieldColumns::new(table, reader)?;
     let column = value_column(table, reader, &[&place.columns[..], &field.columns].concat())?;
     let mark = table.decimal_mark(column, place.columns[0], reader)?;
     table.for_each(|row| {

@@ -147,7 +147,8 @@ impl Axis {
         stamps.sort_unstable();
         stamps.dedup();
         let axis = |period: Period| {
-            let (first, unit) = (period.position(calendar, stamps[0]), UNITS[period.unit as usize].3);
+            let first = period.position(calendar, stamps[0]);
+            let unit = UNITS[period.unit as usize].3;
             let whole =
                 if period.is_monthly() || DAY % period.length() != 0 { unit } else { period.length() };
             Self::Dates { calendar, period, origin: first - first.rem_euclid(whole) }
@@ -202,7 +203,8 @@ impl Axis {
         if let Self::Steps { per_year } = self {
             return Some((key as f64 / per_year?).rem_euclid(1.0));
         }
-        let ((calendar, start), (_, end)) = (self.start(key)?, self.start(key.checked_add(1)?)?);
+        let (calendar, start) = self.start(key)?;
+        let (_, end) = self.start(key.checked_add(1)?)?;
         Some(calendar.season(start.midpoint(end)))
     }
 

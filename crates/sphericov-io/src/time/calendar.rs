@@ -69,7 +69,8 @@ impl Calendar {
     /// Seconds since the calendar's day 0, which in the real calendars is Julian day 0, a Monday.
     pub fn seconds(self, stamp: Stamp) -> i64 {
         // Years counted from March put the leap day last.
-        let (year, month) = ((stamp.months() - 2).div_euclid(12), (stamp.months() - 2).rem_euclid(12));
+        let year = (stamp.months() - 2).div_euclid(12);
+        let month = (stamp.months() - 2).rem_euclid(12);
         let plain = 365 * year + (153 * month + 2) / 5 + stamp.day;
         let julian = plain + year.div_euclid(4) + 1_721_117;
         let gregorian = julian - year.div_euclid(100) + year.div_euclid(400) + 2;
@@ -85,7 +86,8 @@ impl Calendar {
     }
 
     pub fn stamp(self, seconds: i64) -> Stamp {
-        let (mut low, mut high) = (-24 * LAST_YEAR, 24 * LAST_YEAR);
+        let mut low = -24 * LAST_YEAR;
+        let mut high = 24 * LAST_YEAR;
         while high - low > 1 {
             let middle = (low + high).div_euclid(2);
             *(if self.seconds(Stamp::from_months(middle)) <= seconds { &mut low } else { &mut high }) =
@@ -142,13 +144,15 @@ impl TimeUnits {
     }
 
     pub fn stamp(&self, value: f64) -> Option<Stamp> {
-        let (elapsed, months) = (value * self.seconds, value * self.months);
+        let elapsed = value * self.seconds;
+        let months = value * self.months;
         if !(elapsed.abs() < 3e13 && months.abs() < 1e7) {
             return None;
         } else if self.months == 0.0 {
             return Some(self.calendar.stamp(self.origin + elapsed.round() as i64));
         }
-        let (origin, whole) = (self.calendar.stamp(self.origin), (months + 1e-3).floor());
+        let origin = self.calendar.stamp(self.origin);
+        let whole = (months + 1e-3).floor();
         let day = (origin.day + ((months - whole) * 30.0).round() as i64).clamp(1, 28);
         Some(Stamp { day, ..Stamp::from_months(origin.months() + whole as i64) })
     }

@@ -139,7 +139,8 @@ fn time_of_day(text: &str) -> Option<i64> {
             pieces.iter().zip([3600, 60, 1]).map(piece).sum::<Option<i64>>().filter(|_| pieces.len() <= 3)
         }
     };
-    let (mut seconds, mut rest) = (sixtieths(clock)?, rest.trim());
+    let mut seconds = sixtieths(clock)?;
+    let mut rest = rest.trim();
     for (half, start) in [("am", 0), ("pm", 43_200)] {
         if let Some(zone) = rest.strip_prefix(half) {
             (seconds, rest) = (seconds % 43_200 + start, zone.trim());

@@ -30,8 +30,10 @@ impl Basis {
         region: &Points,
         points: &Points,
     ) -> Result<Self> {
-        let (nodes, anchors) = (thinned(region, 1500), thinned(region, SLICES));
-        let (mut at_nodes, mut values) = (modes.values(&nodes, count)?, modes.values(points, count)?);
+        let nodes = thinned(region, 1500);
+        let anchors = thinned(region, SLICES);
+        let mut at_nodes = modes.values(&nodes, count)?;
+        let mut values = modes.values(points, count)?;
         let mut inverse = left_inverse(&at_nodes)?;
         let slice = |lag: i64| Ok((lag, fit.lag(lag)?.matrix(&nodes, &anchors)?));
         let mut missed = (-lags..=lags).filter(|&lag| lag != 0).map(slice).collect::<Result<Vec<_>>>()?;
@@ -47,14 +49,15 @@ impl Basis {
                 break;
             }
             // The worst slice joins the basis, less the part that the basis has.
-            let (surface, anchor) = (fit.lag(lag)?, anchors.select([anchor]));
+            let surface = fit.lag(lag)?;
+            let anchor = anchors.select([anchor]);
             let whole = surface.matrix(&nodes, &anchor)?;
             let weights = dense::product(inverse.as_ref(), whole.as_ref());
             let rest = |whole: Mat<f64>, basis: &Mat<f64>| {
                 (whole - dense::product(basis.as_ref(), weights.as_ref())) / size
             };
-            let (added, at_points) =
-                (rest(whole, &at_nodes), rest(surface.matrix(points, &anchor)?, &values));
+            let added = rest(whole, &at_nodes);
+            let at_points = rest(surface.matrix(points, &anchor)?, &values);
             at_nodes.push_col(added.col(0));
             values.push_col(at_points.col(0));
             inverse.push_row(added.col(0).transpose());
@@ -81,8 +84,8 @@ fn largest(slices: &[(i64, Mat<f64>)]) -> (f64, i64, usize) {
 
 /// The matrix that takes values to their least-squares weights on these columns.
 fn left_inverse(columns: &Mat<f64>) -> Result<Mat<f64>> {
-    let (mut gram, mut inverse) =
-        (dense::product(columns.transpose(), columns.as_ref()), columns.transpose().to_owned());
+    let mut gram = dense::product(columns.transpose(), columns.as_ref());
+    let mut inverse = columns.transpose().to_owned();
     (0..gram.nrows()).for_each(|k| gram[(k, k)] *= 1.0 + 1e-9);
     let factor = dense::cholesky(gram.as_ref()).map_err(sphericov::Error::from)?;
     dense::solve_factored(factor.as_ref(), inverse.as_mut());

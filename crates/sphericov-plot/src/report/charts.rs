@@ -12,7 +12,8 @@ pub(super) fn spectrum(modes: &Modes) -> Option<Figure> {
 }
 
 pub(super) fn lag_decay(atlas: &Atlas) -> Result<Option<Figure>> {
-    let (fit, points) = (atlas.fit(), crate::atlas::thinned(atlas.region.points(), 500));
+    let fit = atlas.fit();
+    let points = crate::atlas::thinned(atlas.region.points(), 500);
     if fit.max_lag() == 0 {
         return Ok(None);
     }

@@ -15,7 +15,8 @@ fn floats(values: impl Iterator<Item = f64>) -> String {
 }
 
 pub(super) fn section(atlas: &Atlas, modes: &Modes) -> Result<String> {
-    let (fit, shares) = (atlas.fit(), modes.variance_explained());
+    let fit = atlas.fit();
+    let shares = modes.variance_explained();
     let count = (1..=shares.len().min(MOST_MODES))
         .find(|&count| shares[..count].iter().sum::<f64>() > 0.999)
         .unwrap_or(shares.len().min(MOST_MODES));
@@ -34,7 +35,8 @@ pub(super) fn section(atlas: &Atlas, modes: &Modes) -> Result<String> {
         })
         .collect();
 
-    let (unit, size) = (modes.eigenvalues()[0] * steps[0] * steps[0], steps.len());
+    let unit = modes.eigenvalues()[0] * steps[0] * steps[0];
+    let size = steps.len();
     let middle = |middle: &Mat<f64>| {
         floats(
             (0..size * size).map(|i| middle[(i / size, i % size)] * steps[i / size] * steps[i % size] / unit),

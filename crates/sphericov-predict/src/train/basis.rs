@@ -26,13 +26,15 @@ pub(super) struct Basis {
 
 impl Basis {
     pub fn new(training: &Training, estimate: &Covariance) -> Result<Self> {
-        let (places, weights) = (&training.places, &training.weights);
+        let places = &training.places;
+        let weights = &training.weights;
         let scale = 0.5 * extent(places);
         let kernel = Matern::new(1.5, scale)?.kernel()?;
         let mut landmarks = Landmarks::new(&kernel, places, weights)?;
         landmarks.grow(RANK)?;
         let features = Features::new(&landmarks, false)?;
-        let (eigenvalues, rank) = (features.eigenvalues().to_vec(), features.eigenvalues().len());
+        let eigenvalues = features.eigenvalues().to_vec();
+        let rank = features.eigenvalues().len();
         let features = features.combine(Mat::identity(rank, rank).as_ref());
         let table = features.values(places)?;
 
@@ -59,7 +61,9 @@ impl Basis {
 
     /// The same model with `count` modes: its own strongest, then the estimate's.
     pub fn widen(&self, state: &State, count: usize) -> State {
-        let (rank, first, mut weights) = (self.eigenvalues.len(), state.first_mode, state.weights.clone());
+        let rank = self.eigenvalues.len();
+        let first = state.first_mode;
+        let mut weights = state.weights.clone();
         weights.resize_with(rank, weights.ncols(), |_, _| 0.0);
         if let Ok((_, axes)) =
             dense::eigen(dense::weighted_gram(weights.get(.., first..), &self.eigenvalues).as_ref())

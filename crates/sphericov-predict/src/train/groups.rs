@@ -34,9 +34,11 @@ impl Training {
         let share = (MOST_SAMPLES as f64 / samples.sample_count() as f64).min(1.0);
         let mut training =
             Self { places: samples.places().select([]), weights: Vec::new(), groups: Vec::new() };
-        let (mut known, mut owed) = (HashMap::new(), 1.0);
+        let mut known = HashMap::new();
+        let mut owed = 1.0;
         for (index, field) in samples.fields().enumerate() {
-            let (points, values) = (field.points(), &residuals[field.rows()]);
+            let points = field.points();
+            let values = &residuals[field.rows()];
             for members in cut(&points, index as u64) {
                 owed += share;
                 if owed < 1.0 {

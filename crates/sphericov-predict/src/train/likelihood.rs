@@ -57,25 +57,30 @@ impl<'a> Likelihood<'a> {
                 .zip(&along[k + 1..])
                 .for_each(|(square, x)| *square += (x - along[k]).powi(2));
         }
-        let (mut values, mut slopes): (_, Vec<f64>) =
-            (squares.clone(), squares.iter().map(|square| square.sqrt()).collect());
+        let mut values = squares.clone();
+        let mut slopes: Vec<f64> = squares.iter().map(|square| square.sqrt()).collect();
         Matern::new(0.5, 1.0)?.kernel()?.map_squared_chords(&mut values);
-        let (modes, mut covariance) = (functions.get(.., 1 + axes..), Mat::zeros(size, size));
+        let modes = functions.get(.., 1 + axes..);
+        let mut covariance = Mat::zeros(size, size);
         dense::set_product(covariance.as_mut(), 1.0, modes, modes.transpose());
         // The kernel is (1 + ax + bx²)e^(−x).
-        let (a, b) = (f64::from(residual.nu > 1.0), f64::from(residual.nu > 2.0) / 3.0);
+        let a = f64::from(residual.nu > 1.0);
+        let b = f64::from(residual.nu > 2.0) / 3.0;
         for (k, pairs) in columns(size) {
-            let (column, own) = (covariance.col_as_slice_mut(k), sd[k]);
+            let column = covariance.col_as_slice_mut(k);
+            let own = sd[k];
             column[k] += own * own + noise[k];
             let outputs = column[k + 1..].iter_mut().zip(&mut values[pairs.clone()]).zip(&mut slopes[pairs]);
             for (((entry, value), slope), other) in outputs.zip(&sd[k + 1..]) {
-                let (x, factor) = (*slope, own * other * *value);
+                let x = *slope;
+                let factor = own * other * *value;
                 (*value, *slope) =
                     (factor * (1.0 + x * (a + b * x)), factor * x * (1.0 - a + x * (a - 2.0 * b + b * x)));
                 *entry += *value;
             }
         }
-        let (lower, mut white) = (dense::cholesky(covariance.as_ref())?, group.values.clone());
+        let lower = dense::cholesky(covariance.as_ref())?;
+        let mut white = group.values.clone();
         dense::solve_lower(lower.as_ref(), dense::column_mut(&mut white));
         Ok(Self { residual, functions, warped, sd, noise, squares, values, slopes, lower, white })
     }
@@ -90,7 +95,8 @@ impl<'a> Likelihood<'a> {
 
     /// The precision matrix, and its product with the values.
     fn inverse(&self) -> (Mat<f64>, Vec<f64>) {
-        let (mut root, mut solved) = (Mat::zeros(self.white.len(), self.white.len()), self.white.clone());
+        let mut root = Mat::zeros(self.white.len(), self.white.len());
+        let mut solved = self.white.clone();
         faer::linalg::triangular_inverse::invert_lower_triangular(
             root.as_mut(),
             self.lower.as_ref(),
@@ -112,7 +118,8 @@ impl<'a> Likelihood<'a> {
         let (mut w, solved) = self.inverse();
         dense::add_product(w.as_mut(), -1.0, dense::column(&solved), dense::column(&solved).transpose());
 
-        let (mut functions, mut residual) = (Mat::zeros(size, self.functions.ncols()), [0.0; 4]);
+        let mut functions = Mat::zeros(size, self.functions.ncols());
+        let mut residual = [0.0; 4];
         dense::set_product(
             functions.get_mut(.., 1 + axes..),
             1.0,
@@ -121,7 +128,8 @@ impl<'a> Likelihood<'a> {
         );
         let mut pulls = Mat::zeros(size, size);
         for (k, pairs) in columns(size) {
-            let (own, below) = (w[(k, k)], &w.col_as_slice(k)[k + 1..]);
+            let own = w[(k, k)];
+            let below = &w.col_as_slice(k)[k + 1..];
             let by_level = functions.col_as_slice_mut(0);
             let by_sd =
                 by_level[k] + own * self.sd[k].powi(2) + dense::dot(below, &self.values[pairs.clone()]);
@@ -141,10 +149,9 @@ impl<'a> Likelihood<'a> {
                 .for_each(|(pull, ((w, slope), square))| *pull = w * slope / square.max(1e-16));
         }
         // Each pair draws its two places together or apart, along the line between them.
-        let (ones, mut sums) = (
-            Mat::from_fn(size, axes + 1, |j, axis| if axis < axes { self.warped[(j, axis)] } else { 1.0 }),
-            Mat::zeros(size, axes + 1),
-        );
+        let ones =
+            Mat::from_fn(size, axes + 1, |j, axis| if axis < axes { self.warped[(j, axis)] } else { 1.0 });
+        let mut sums = Mat::zeros(size, axes + 1);
         [pulls.as_ref(), pulls.transpose()]
             .into_iter()
             .for_each(|pulls| dense::add_product(sums.as_mut(), 1.0, pulls, ones.as_ref()));

@@ -169,8 +169,8 @@ impl<'a> Objective<'a> {
     }
 
     fn state(&self, position: &[f64]) -> State {
-        let (moved, State { weights, residual, first_mode }) =
-            (|i: usize| position[i] * self.strides[i], self.start);
+        let moved = |i: usize| position[i] * self.strides[i];
+        let State { weights, residual, first_mode } = self.start;
         let residual = Residual {
             nu: residual.nu,
             log_sd: residual.log_sd + moved(0),
@@ -192,7 +192,8 @@ impl<'a> Objective<'a> {
             return Ok(self.last.borrow().clone());
         }
         let state = self.state(position);
-        let (at_places, residual) = (at_places(self.basis.map(|basis| basis.0), &state), &state.residual);
+        let at_places = at_places(self.basis.map(|basis| basis.0), &state);
+        let residual = &state.residual;
         let part = |group: &&Group| {
             Likelihood::new(group, at_places.as_ref().map(Mat::as_ref), residual)
                 .map(|part| (part.loss(), part.gradient()))
@@ -223,7 +224,8 @@ impl<'a> Objective<'a> {
             }
             let by_weight = dense::product(basis.table.transpose(), by_place.transpose());
             for k in 0..state.weights.ncols() {
-                let (own, penalty) = (state.weights.col_as_slice(k), state.penalty(k, penalties));
+                let own = state.weights.col_as_slice(k);
+                let penalty = state.penalty(k, penalties);
                 loss += 0.5 * penalty * dense::dot(own, own);
                 gradient.extend(
                     by_weight.col_as_slice(k).iter().zip(own).map(|(slope, weight)| slope + penalty * weight),
@@ -273,8 +275,8 @@ mod tests {
         let samples = samples.build().unwrap();
         let estimate = Covariance::params(Matern::new(1.5, 1.0).unwrap()).penalty(0.1).fit(&samples).unwrap();
         let training = Training::new(&samples, &estimate.mean().residuals(&samples).unwrap(), 0).unwrap();
-        let (basis, groups) =
-            (Basis::new(&training, &estimate).unwrap(), training.groups.iter().collect::<Vec<_>>());
+        let basis = Basis::new(&training, &estimate).unwrap();
+        let groups = training.groups.iter().collect::<Vec<_>>();
         for nu in [0.5, 1.5, 2.5] {
             let residual = Residual { nu, log_sd: -0.3, log_scale: -0.2, log_noise: -1.0, noise_power: 0.7 };
             let start = basis.widen(&State { weights: Mat::zeros(0, 4), first_mode: 4, residual }, 2);

@@ -26,7 +26,8 @@ impl Trial {
 
     /// Whether the gain is over one standard error.
     fn clearly_beats(&self, other: &Self) -> bool {
-        let (gain, count) = (self.gain_over(other), self.losses.len() as f64);
+        let gain = self.gain_over(other);
+        let count = self.losses.len() as f64;
         gain > self
             .losses
             .iter()

@@ -59,7 +59,8 @@ pub(super) fn fit(predictor: &Predictor, samples: &Samples, residuals: &[f64]) -
 
 impl Pair {
     fn new(predictor: &Predictor, fields: &[Field], residuals: &[f64]) -> Result<Self> {
-        let (earlier, later) = (fields[0].points(), fields[1].points());
+        let earlier = fields[0].points();
+        let later = fields[1].points();
         let first: Vec<usize> = (0..earlier.len()).step_by(earlier.len().div_ceil(SIDE)).collect();
         // From a large field, the samples nearest to the earlier ones, which say most about persistence.
         let mut second: Vec<usize> = (0..later.len()).collect();
@@ -70,7 +71,9 @@ impl Pair {
             second.sort_unstable();
             second.dedup();
         }
-        let (mut points, mut steps, mut values) = (earlier.select([]), Vec::new(), Vec::new());
+        let mut points = earlier.select([]);
+        let mut steps = Vec::new();
+        let mut values = Vec::new();
         for (step, (places, members)) in [(earlier, first), (later, second)].into_iter().enumerate() {
             for i in members {
                 points.push(&places[i])?;
@@ -83,7 +86,9 @@ impl Pair {
 
     fn evidence(&mut self, persistence: f64) -> Result<Evidence> {
         self.sites.persistence = persistence;
-        let (sites, size, modes) = (&self.sites, self.values.len(), self.sites.modes.ncols());
+        let sites = &self.sites;
+        let size = self.values.len();
+        let modes = self.sites.modes.ncols();
         let lower = sites.factor(&(0..size).collect::<Vec<_>>(), |site| sites.noise[site])?;
         let mut white =
             Mat::from_fn(size, 2 * modes + 1, |i, k| match k.checked_sub(sites.steps[i] as usize * modes) {
@@ -104,11 +109,12 @@ impl Evidence {
         let lower = dense::cholesky(
             (product(mixed.get(.., ..size), root.as_ref()) + Mat::<f64>::identity(size, size)).as_ref(),
         )?;
-        let (mut loads, mut spread) = (mixed.get(.., size..).to_owned(), root.transpose().to_owned());
+        let mut loads = mixed.get(.., size..).to_owned();
+        let mut spread = root.transpose().to_owned();
         dense::solve_lower(lower.as_ref(), loads.as_mut());
         dense::solve_lower(lower.as_ref(), spread.as_mut());
-        let (mean, mut moment) =
-            (product(spread.transpose(), loads.as_ref()), product(spread.transpose(), spread.as_ref()));
+        let mean = product(spread.transpose(), loads.as_ref());
+        let mut moment = product(spread.transpose(), spread.as_ref());
         dense::add_product(moment.as_mut(), 1.0, mean.as_ref(), mean.transpose());
         Ok((
             self.1 + half_log_determinant(&lower) + 0.5 * (self.0[(size, size)] - loads.squared_norm_l2()),
@@ -131,7 +137,8 @@ fn joint_root(transition: MatRef<f64>) -> Result<Mat<f64>> {
 
 /// One step of expectation-maximisation, rescaled so that the scores keep unit covariance.
 fn improve(evidence: &[Evidence], transition: MatRef<f64>) -> Result<Mat<f64>> {
-    let (root, modes) = (joint_root(transition)?, transition.nrows());
+    let root = joint_root(transition)?;
+    let modes = transition.nrows();
     // As many made-up pairs as there are modes hold a short series to the current transition.
     let mut moment = product(root.as_ref(), root.transpose()) * modes as f64;
     for (_, part) in
@@ -153,7 +160,8 @@ fn improve(evidence: &[Evidence], transition: MatRef<f64>) -> Result<Mat<f64>> {
 
 /// The best correlation, by golden sections of Fisher's transform.
 fn minimise(loss: &mut dyn FnMut(f64) -> Result<f64>) -> Result<f64> {
-    let (mut near, mut far) = (-STRONGEST.atanh(), STRONGEST.atanh());
+    let mut near = -STRONGEST.atanh();
+    let mut far = STRONGEST.atanh();
     let section = |from: f64, to: f64| from + 0.618_034 * (to - from);
     let mut best = (section(near, far), loss(section(near, far).tanh())?);
     for _ in 0..9 {

@@ -5,11 +5,12 @@ use std::sync::{Arc, OnceLock};
 use sph_operators::{Operator, OperatorExt};
 use sphere_core::surface_area;
 
-use super::{Covariance, Lag};
+use super::estimate::{Covariance, Lag};
+use crate::basis::kernel::Smoother;
+use crate::config::settings::{Settings, setters};
+use crate::data::places::evenly_spaced;
 use crate::error::check_option;
-use crate::kernel::{Smoother, spread};
-use crate::moments::{self, Pairs, Selection, Task};
-use crate::settings::{Settings, setters};
+use crate::moments::{self, coefficients::Coefficients, pairs::Pairs, select::Selection, task::Task};
 use crate::{Centering, Error, Mean, Penalty, Result, Samples, Summary, mean};
 
 const MAX_LAGS: usize = 1000;
@@ -86,7 +87,8 @@ impl CovarianceParams {
 
     /// Fits the mean and the second moments.
     pub fn fit(&self, samples: &Samples) -> Result<Covariance> {
-        let (settings, dimension) = (&self.settings.beside(samples)?, samples.dimension());
+        let settings = &self.settings.beside(samples)?;
+        let dimension = samples.dimension();
         self.check(samples)?;
         let blocks = (0..=self.lags)
             .map(|lag| Ok(Pairs::new(samples, lag)?.block_count()))
@@ -97,8 +99,13 @@ impl CovarianceParams {
             Centering::None => (Mean::zero(dimension), None),
             centering => {
                 let operator = self.mean_operator.as_ref().or(self.operator.as_ref());
-                let (mean, operator) =
-                    mean::fit(samples, operator, self.mean_penalty, offset(samples, centering), settings)?;
+                let (mean, operator) = mean::fit::fit(
+                    samples,
+                    operator,
+                    self.mean_penalty,
+                    offset(samples, centering),
+                    settings,
+                )?;
                 (mean, Some(operator))
             }
         };
@@ -172,7 +179,7 @@ impl<'a> Problem<'a> {
     fn new(samples: &'a Samples, mean: Mean, centering: Centering) -> Result<Self> {
         let values =
             if centering == Centering::Residual { mean.residuals(samples)? } else { samples.values.clone() };
-        let (values, scale) = moments::normalized(values);
+        let (values, scale) = crate::data::places::normalized(values);
         Ok(Self { samples, mean, centering, values, scale })
     }
 
@@ -183,13 +190,13 @@ impl<'a> Problem<'a> {
         let task = |(lag, summary): (usize, &Summary)| {
             Ok(Task { pairs: Pairs::new(samples, lag)?, ridge: summary.penalty / (area * area) })
         };
-        let solved = moments::solve(
+        let solved = moments::solve::solve(
             &smoother,
             &chosen.iter().enumerate().map(task).collect::<Result<Vec<_>>>()?,
             &values,
             settings,
         )?;
-        let lag = |((mut coefficients, solved), chosen): ((moments::Coefficients, Summary), Summary)| {
+        let lag = |((mut coefficients, solved), chosen): ((Coefficients, Summary), Summary)| {
             coefficients.0.iter_mut().for_each(|patch| patch.entries *= scale * scale);
             Lag { coefficients, summary: chosen.solved_as(&solved) }
         };
@@ -204,7 +211,7 @@ impl<'a> Problem<'a> {
                 * scale
                 * (samples.average(|i| values[i] * values[i]) - solved.mean_diagonal).max(0.0),
             tolerance: solved.tolerance,
-            places: samples.places.select(spread(samples.places.len(), MOST_PLACES)),
+            places: samples.places.select(evenly_spaced(samples.places.len(), MOST_PLACES)),
             projection: OnceLock::new(),
         })
     }

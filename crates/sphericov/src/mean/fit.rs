@@ -6,14 +6,19 @@ use rkhs_solve::dense::add_scaled;
 use sph_operators::Operator;
 use sphere_core::surface_area;
 
+use super::estimate::{Mean, Term, term_values};
 use super::pooled::Pooled;
 use super::select::Selection;
-use super::{Mean, Term, solve, term_values, wave};
-use crate::kernel::Smoother;
-use crate::settings::{Settings, setters};
+use super::solve;
+use super::wave::wave;
+use crate::basis::kernel::Smoother;
+use crate::config::settings::{Settings, setters};
 use crate::{Error, Penalty, Result, Samples, Summary};
 
+/// Backfitting converges geometrically, and in a few sweeps when the fields cover the year evenly.
 const MAX_SWEEPS: usize = 500;
+/// The least eigenvalue of the waves' Gram matrix over the fields. It is 1/2 when they cover the year evenly.
+const LEAST_SEASONAL_COVER: f64 = 0.05;
 
 /// The options of a [`Mean`] fit, checked when it runs.
 #[derive(Debug, Clone)]
@@ -86,14 +91,14 @@ pub(crate) fn fit(
 /// Fails unless the fields' seasons can tell the harmonics apart.
 fn check_seasons(samples: &Samples, harmonics: usize) -> Result<()> {
     let terms = 2 * harmonics + 1;
-    let waves = |run: &crate::samples::Run| {
+    let waves = |run: &crate::data::samples::Run| {
         (0..terms).map(|term| wave(term, run.season)).collect::<Result<Vec<f64>>>()
     };
     let waves = samples.runs.iter().map(waves).collect::<Result<Vec<_>>>()?;
     let gram = faer::Mat::from_fn(terms, terms, |a, b| {
         waves.iter().map(|wave| wave[a] * wave[b]).sum::<f64>() / waves.len() as f64
     });
-    if rkhs_solve::dense::eigen(gram.as_ref())?.0[terms - 1] < 0.05 {
+    if rkhs_solve::dense::eigen(gram.as_ref())?.0[terms - 1] < LEAST_SEASONAL_COVER {
         return Err(Error::Unsupported(
             "the fields do not cover enough of the year to fit a seasonal mean with this many harmonics",
         ));
@@ -115,15 +120,10 @@ struct Backfit<'a> {
 impl<'a> Backfit<'a> {
     fn new(samples: &'a Samples, offset: f64, settings: &'a Settings) -> Self {
         let (rest, scale) =
-            crate::moments::normalized(samples.values.iter().map(|value| value - offset).collect());
-        Self {
-            samples,
-            settings,
-            mean: Mean { offset, ..Mean::zero(samples.dimension()) },
-            rest,
-            missing: None,
-            scale,
-        }
+            crate::data::places::normalized(samples.values.iter().map(|value| value - offset).collect());
+        let mut mean = Mean::zero(samples.dimension());
+        mean.offset = offset;
+        Self { samples, settings, mean, rest, missing: None, scale }
     }
 
     /// Makes `rest` the partial residual that term `index` is fitted to.
@@ -150,7 +150,9 @@ impl<'a> Backfit<'a> {
         penalty: Penalty,
     ) -> Result<Arc<dyn Operator>> {
         self.isolate(index)?;
-        let (samples, mut summary, mut selection) = (self.samples, Summary::default(), None);
+        let samples = self.samples;
+        let mut summary = Summary::default();
+        let mut selection = None;
         let select = || Selection::new(samples, &self.rest, index, self.settings);
         let operator = match given {
             Some(operator) => operator.clone(),

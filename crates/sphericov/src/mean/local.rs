@@ -6,9 +6,10 @@ use sph_operators::Kernel;
 use sphere_core::{Neighbours, Points};
 
 use super::pooled::Pooled;
-use super::select::Split;
+use super::split::Split;
 use crate::Result;
-use crate::kernel::{Tile, spread};
+use crate::basis::kernel::Tile;
+use crate::data::places::evenly_spaced;
 
 const NEIGHBOURS: usize = 40;
 const TARGETS: usize = 8000;
@@ -27,7 +28,8 @@ pub(super) struct LocalScore(Vec<Target>);
 
 impl LocalScore {
     pub fn new(pooled: &Pooled, splits: &[Split]) -> Self {
-        let (tree, mut targets) = (Neighbours::new(&pooled.places), Vec::new());
+        let tree = Neighbours::new(&pooled.places);
+        let mut targets = Vec::new();
         for split in splits {
             let (mut weights, mut sums): (Vec<f64>, Vec<f64>) =
                 pooled.weights.iter().zip(&pooled.values).map(|(w, y)| (*w, w * y)).unzip();
@@ -50,7 +52,10 @@ impl LocalScore {
             let count =
                 split.places.len() * TARGETS / splits.iter().map(|split| split.places.len()).sum::<usize>();
             targets.par_extend(
-                spread(split.places.len(), count.max(1)).collect::<Vec<_>>().into_par_iter().map(target),
+                evenly_spaced(split.places.len(), count.max(1))
+                    .collect::<Vec<_>>()
+                    .into_par_iter()
+                    .map(target),
             );
         }
         Self(targets)
@@ -71,7 +76,8 @@ impl LocalScore {
     /// The held-out squared error as a share of that of predicting zero.
     pub fn score(&self, kernel: &Kernel, ridge: f64) -> Result<f64> {
         let error = |target: &Target| {
-            let (tile, near) = (Tile::new(kernel, &target.points, &target.points), target.weights.len());
+            let tile = Tile::new(kernel, &target.points, &target.points);
+            let near = target.weights.len();
             let coefficients = dense::solve_shifted(
                 tile.view().get(..near, ..near),
                 |i| ridge / target.weights[i],
@@ -98,10 +104,11 @@ pub(super) fn leverage_per_weight(kernel: &Kernel, pooled: &Pooled, ridge: f64) 
         let points = pooled.places.select(near.iter().copied());
         let mut tile = Tile::new(kernel, &points, &points);
         near.iter().enumerate().for_each(|(i, &j)| tile.view_mut()[(i, i)] += ridge / pooled.weights[j]);
+        // The last pivot of K + ridge/w is the variance left by the neighbours, and 1 − leverage = (ridge/w)/pivot.
         let unexplained = dense::cholesky(tile.view())?[(near.len() - 1, near.len() - 1)].powi(2);
         Ok(1.0 - ridge / pooled.weights[place] / unexplained)
     };
-    let probes = spread(pooled.weights.len(), 200).map(leverage).collect::<Result<Vec<f64>>>()?;
+    let probes = evenly_spaced(pooled.weights.len(), 200).map(leverage).collect::<Result<Vec<f64>>>()?;
     if probes.iter().sum::<f64>() < 0.06 * probes.len() as f64 {
         return Ok(vec![0.0; pooled.weights.len()]);
     }

@@ -2,7 +2,7 @@
 
 use sphere_core::Points;
 
-use super::wave;
+use super::wave::wave;
 use crate::{Result, Samples};
 
 /// The problem of minimising Σ weight·(value − f(place))² + ridge·‖f‖² for one term of the mean.
@@ -26,6 +26,7 @@ impl Pooled {
             index: Vec::new(),
             waves,
         };
+        // Σ w·(y − b·f)² = (Σ w·b²)·(Σ w·b·y / Σ w·b² − f)² + a constant, at each place, for a wave b.
         let mut sums = vec![(0.0, 0.0); samples.places.len()];
         for (_, i, weight, wave) in pooled.entries(samples) {
             let sum = &mut sums[samples.place[i] as usize];
@@ -58,7 +59,7 @@ impl Pooled {
     }
 
     /// Adds to each sample its place's amount per unit weight, times the sample's own weight.
-    pub fn spread(&self, samples: &Samples, per_weight: &[f64], totals: &mut [f64]) {
+    pub fn distribute(&self, samples: &Samples, per_weight: &[f64], totals: &mut [f64]) {
         for (_, i, weight, wave) in self.entries(samples) {
             totals[i] += self.index[samples.place[i] as usize]
                 .map_or(0.0, |at| weight * wave * wave * per_weight[at as usize]);

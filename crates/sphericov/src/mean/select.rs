@@ -9,26 +9,18 @@ use sphere_core::surface_area;
 use super::local::LocalScore;
 use super::pooled::Pooled;
 use super::solve::normal_equations;
-use crate::features::Features;
-use crate::folds::field_folds;
-use crate::kernel::Smoother;
-use crate::landmarks::Landmarks;
-use crate::search::{self, Curve};
-use crate::settings::Settings;
+use super::split::Split;
+use crate::basis::features::Features;
+use crate::basis::kernel::Smoother;
+use crate::basis::landmarks::Landmarks;
+use crate::config::settings::Settings;
+use crate::selection::folds::field_folds;
+use crate::selection::search::{self, Curve};
 use crate::{Folds, Result, Samples};
 
 /// With more places than this, choices are made on a share of them and carried over by the convergence rate.
 const MOST_PLACES: usize = 50_000;
 const RANKS: [usize; 2] = [160, 400];
-
-/// What one fold holds out, pooled by place.
-pub(super) struct Split {
-    pub places: Vec<usize>,
-    pub weights: Vec<f64>,
-    pub values: Vec<f64>,
-    /// The share of the fields that remains.
-    pub training_share: f64,
-}
 
 pub(super) struct Selection<'a> {
     pooled: Pooled,
@@ -56,7 +48,8 @@ impl<'a> Selection<'a> {
             .then(|| samples.subset(samples.runs.iter().cloned(), |place| place % thinning == 0, values));
         let (samples, values) =
             thinned.as_ref().map_or((samples, values), |thinned| (thinned, &thinned.values));
-        let (pooled, count) = (Pooled::new(samples, values, term)?, settings.folds.count());
+        let pooled = Pooled::new(samples, values, term)?;
+        let count = settings.folds.count();
         let by_field = matches!(settings.folds, Folds::Fields(_)) && samples.runs.len() > 1;
         let folds = match by_field {
             true => field_folds(samples.runs.len(), count, samples.is_series(), settings.seed),
@@ -110,10 +103,10 @@ impl<'a> Selection<'a> {
     /// The best penalty, and the scores of all that were tried.
     pub fn penalty(&mut self, smoother: &Smoother) -> Result<search::Chosen> {
         self.settings.monitor.report("choosing the mean's penalty", 0.0)?;
-        let (curve, dimension) =
-            (self.resolved_curve(&smoother.kernel, true)?, self.pooled.places.dimension());
-        let factor =
-            surface_area(dimension) * crate::options::rate(self.thinning as f64, smoother.order, dimension);
+        let curve = self.resolved_curve(&smoother.kernel, true)?;
+        let dimension = self.pooled.places.dimension();
+        let factor = surface_area(dimension)
+            * crate::config::options::rate(self.thinning as f64, smoother.order, dimension);
         Ok(curve.penalties(factor))
     }
 
@@ -153,7 +146,7 @@ impl<'a> Selection<'a> {
                 let size = self.pooled.weights.len();
                 self.settings.reserve(
                     "choosing the mean",
-                    (2 * size.min(crate::landmarks::CANDIDATES) * rank) as f64,
+                    (2 * size.min(crate::basis::landmarks::CANDIDATES) * rank) as f64,
                     "give its operator and penalty",
                 )?;
                 let mut landmarks = Landmarks::new(kernel, &self.pooled.places, &self.pooled.weights)?;
@@ -176,8 +169,8 @@ impl<'a> Selection<'a> {
 
     fn score(&self, parts: &[(Mat<f64>, Vec<f64>)], ridge: f64) -> Result<f64> {
         let gain = |(fold, (test_gram, test_loads)): (usize, &(Mat<f64>, Vec<f64>))| {
-            let (mut gram, mut loads) =
-                (Mat::zeros(test_loads.len(), test_loads.len()), vec![0.0; test_loads.len()]);
+            let mut gram = Mat::zeros(test_loads.len(), test_loads.len());
+            let mut loads = vec![0.0; test_loads.len()];
             for (_, part) in parts.iter().enumerate().filter(|(other, _)| *other != fold) {
                 gram += &part.0;
                 dense::add_scaled(&mut loads, 1.0, &part.1);

@@ -5,16 +5,29 @@ use rkhs_solve::{ConjugateGradient, Gram, Iteration, MatrixFree, Problem, Sparse
 use sphere_core::{Neighbours, Points};
 
 use super::pooled::Pooled;
-use crate::expansion::{self, Expansion};
-use crate::features::Features;
-use crate::kernel::{self, KERNEL_COST, Smoother, Tile};
-use crate::ladder::{Ladder, RANKS};
-use crate::landmarks::{CANDIDATES, Landmarks};
-use crate::settings::{PROHIBITIVE, Settings};
+use crate::basis::expansion::{self, Expansion};
+use crate::basis::features::Features;
+use crate::basis::kernel::{self, KERNEL_COST, Smoother, Tile};
+use crate::basis::landmarks::{CANDIDATES, Landmarks};
+use crate::basis::truncation::{RANKS, Truncation};
+use crate::config::settings::{PROHIBITIVE, Settings};
 use crate::{Result, Solver, Summary};
 
+/// Up to this many places, a Cholesky factorisation takes a few hundredths of a second.
 const DIRECT: usize = 1200;
+/// Neighbours in each row of the Vecchia preconditioner.
 const NEIGHBOURS: usize = 40;
+/// The steps that conjugate gradients usually take with that preconditioner.
+const USUAL_ITERATIONS: f64 = 20.0;
+/// One entry of a sparse product costs as much as this many operations of a dense one.
+const SPARSE_ENTRY_COST: f64 = 30.0;
+/// The share of the exact solve's cost that may be spent on finding out whether a low rank will do.
+const TRIAL_SHARE: f64 = 0.2;
+/// Operations at rank M: times places·M² for the features and normal equations, and times M³ for the eigenproblem.
+const PLACE_COST: f64 = 5.0;
+const EIGEN_COST: f64 = 30.0;
+/// Residuals are judged on the places, where they can be this much smaller than the L² error between them.
+const RESIDUAL_MARGIN: f64 = 0.03;
 const STAGE: &str = "fitting the mean";
 
 /// The minimiser, with the solver's part of its summary. An exact `previous` one is the start of the iteration.
@@ -28,7 +41,7 @@ pub(super) fn solve(
     let size = pooled.weights.len() as f64;
     let sparse =
         kernel::sparse_count(&smoother.kernel, &pooled.places).filter(|count| settings.fits(4.0 * count));
-    let cost = 20.0 * sparse.map_or(size * size * KERNEL_COST, |count| 30.0 * count);
+    let cost = USUAL_ITERATIONS * sparse.map_or(size * size * KERNEL_COST, |count| SPARSE_ENTRY_COST * count);
     let direct = sparse.is_none() && pooled.weights.len() <= DIRECT && settings.fits(3.0 * size * size);
     let compact = smoother.kernel.support().is_some();
     let start = previous
@@ -37,7 +50,7 @@ pub(super) fn solve(
     let budget = match settings.solver {
         Solver::Exact => 0.0,
         Solver::Auto if direct || start.is_some() || (compact && cost < PROHIBITIVE) => 0.0,
-        Solver::Auto if cost < PROHIBITIVE => 0.2 * cost,
+        Solver::Auto if cost < PROHIBITIVE => TRIAL_SHARE * cost,
         _ => f64::INFINITY,
     };
     if let Some(solved) = low_rank(smoother, pooled, ridge, settings, budget)? {
@@ -70,14 +83,16 @@ fn iterate(
     tolerance: f64,
     settings: &Settings,
 ) -> Result<(Vec<f64>, usize)> {
-    let (places, size) = (&pooled.places, pooled.weights.len());
+    let places = &pooled.places;
+    let size = pooled.weights.len();
     settings.reserve(
         "the exact mean",
         (size * (2 * NEIGHBOURS + 24)) as f64,
         "the low-rank solver needs less",
     )?;
     // In a random order the first places are far apart, and carry the large scales.
-    let (tree, turn) = (Neighbours::new(places), kernel::shuffled(size, 0));
+    let tree = Neighbours::new(places);
+    let turn = crate::data::places::shuffled(size, 0);
     let block = |members: &[usize]| {
         let points = places.select(members.iter().copied());
         let mut block = Tile::new(&smoother.kernel, &points, &points).view().to_owned();
@@ -86,6 +101,7 @@ fn iterate(
     };
     let preconditioner =
         SparseInverse::new(size, |i| tree.nearest(&places[i], NEIGHBOURS, |j| turn[j] < turn[i]), block)?;
+    // The residual of (K + ridge/w)·α = y is r, so the fit on the places is Kα = y − r − (ridge/w)·α.
     let observer = |step: &Iteration| {
         let (mut left, mut fitted) = (0.0, 0.0);
         for (i, weight) in pooled.weights.iter().enumerate() {
@@ -93,7 +109,7 @@ fn iterate(
             let shrinkage = ridge / weight * step.solution[i];
             fitted += weight * (pooled.values[i] - step.residual[i] - shrinkage).powi(2);
         }
-        settings.monitor.steer(STAGE, (left / fitted).sqrt(), 0.03 * tolerance)
+        settings.monitor.steer(STAGE, (left / fitted).sqrt(), RESIDUAL_MARGIN * tolerance)
     };
     let problem = Problem::new(gram, &pooled.values)?.with_weights(&pooled.weights)?.with_start(start);
     let solution = problem.solve_iterative(
@@ -117,30 +133,32 @@ fn low_rank(
         return Ok(None);
     }
     let mut landmarks = Landmarks::new(&smoother.kernel, &pooled.places, &pooled.weights)?;
-    let (mut ladder, mut previous) =
-        (Ladder::new(smoother.order, pooled.places.dimension()), Mat::zeros(0, 1));
+    let mut truncation = Truncation::new(smoother.order, pooled.places.dimension());
+    let mut previous = Mat::zeros(0, 1);
     let everywhere: Vec<usize> = (0..pooled.weights.len()).collect();
     for rank in RANKS {
-        let (size, candidates) = (everywhere.len() as f64, everywhere.len().min(CANDIDATES) as f64);
+        let size = everywhere.len() as f64;
+        let candidates = everywhere.len().min(CANDIDATES) as f64;
         let width = (rank as f64).min(size);
-        if 5.0 * size * width * width + 30.0 * width.powi(3) > budget
+        if PLACE_COST * size * width * width + EIGEN_COST * width.powi(3) > budget
             || !settings.fits(2.0 * candidates * width + 8.0 * width * width)
         {
             break;
         }
-        settings.monitor.report(STAGE, ladder.error().min(1.0).ln() / settings.tolerance().ln())?;
+        settings.monitor.report(STAGE, truncation.error().min(1.0).ln() / settings.tolerance().ln())?;
         landmarks.grow(rank)?;
         let features = Features::new(&landmarks, false)?;
         // With the ridge this far below the last feature, the rank would have to grow many times over.
         if budget.is_finite() && rank > 150 && features.eigenvalues[features.rank() - 1] > 10.0 * ridge {
             break;
         }
+        // (ΦᵀWΦ + ridge·I)·β = ΦᵀWy, with Φ places × rank.
         let (gram, loads) = normal_equations(&features, &everywhere, &pooled.weights, &pooled.values);
         let field = features.combine(dense::column(&dense::solve_shifted(gram.as_ref(), |_| ridge, &loads)?));
         previous.resize_with(features.rank(), 1, |_, _| 0.0);
         let norm = |coefficients: &Mat<f64>| squared_norm(smoother, &field.centres, coefficients);
-        ladder.record(norm(&(&field.coefficients - &previous)), norm(&field.coefficients));
-        if features.complete || ladder.error() <= settings.tolerance() {
+        truncation.record(norm(&(&field.coefficients - &previous)), norm(&field.coefficients));
+        if features.complete || truncation.error() <= settings.tolerance() {
             return Ok(Some((
                 field,
                 Summary { solver: Solver::LowRank, rank: features.rank(), ..Default::default() },
@@ -148,7 +166,11 @@ fn low_rank(
         }
         previous = field.coefficients;
     }
-    if budget.is_finite() { Ok(None) } else { Err(ladder.failure(settings.tolerance(), landmarks.rank())) }
+    if budget.is_finite() {
+        Ok(None)
+    } else {
+        Err(truncation.failure(settings.tolerance(), landmarks.rank()))
+    }
 }
 
 /// The squared L² norm of a sum of kernel translates.
@@ -170,8 +192,8 @@ pub(super) fn normal_equations(
     let leaf = |chunk: usize| {
         let range = chunk * CHUNK..places.len().min((chunk + 1) * CHUNK);
         let mut columns = features.at(&places[range.clone()]);
-        let (mut gram, mut loads) =
-            (Mat::zeros(features.rank(), features.rank()), vec![0.0; features.rank()]);
+        let mut gram = Mat::zeros(features.rank(), features.rank());
+        let mut loads = vec![0.0; features.rank()];
         let roots: Vec<f64> = range.clone().map(|i| weights[i].sqrt()).collect();
         columns.view_mut().col_iter_mut().zip(&roots).for_each(|(mut column, root)| column *= *root);
         let scaled: Vec<f64> = roots.iter().zip(&values[range]).map(|(root, value)| root * value).collect();

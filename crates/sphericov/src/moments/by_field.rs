@@ -7,9 +7,10 @@ use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
 use rkhs_solve::dense::{self, add_product, set_product};
 
+use super::design::{Columns, Design, symmetrize};
 use super::pairs::Block;
-use super::system::{Columns, System};
 
+/// Samples whose features are handled at once: wide enough for fast products, and small enough for the cache.
 const CHUNK: usize = 192;
 
 /// One side of one block: the leading features X of its samples, and U = Lᵀ X if there is an L.
@@ -30,14 +31,14 @@ fn rows(block: &Block, half: usize) -> Range<usize> {
 }
 
 impl<'s> Chunk<'s> {
-    fn new(system: &System<'s>, blocks: &[Block], halves: Option<&[Mat<f64>]>) -> Self {
+    fn new(design: &Design<'s>, blocks: &[Block], halves: Option<&[Mat<f64>]>) -> Self {
         let side = |half: usize| {
-            let places = blocks.iter().flat_map(|block| &system.pairs.samples.place[rows(block, half)]);
-            system.columns(places.map(|&place| place as usize))
+            let places = blocks.iter().flat_map(|block| &design.pairs.samples.place[rows(block, half)]);
+            design.columns(places.map(|&place| place as usize))
         };
-        let columns: Vec<Columns> = (0..system.stairs.halves).map(side).collect();
+        let columns: Vec<Columns> = (0..design.cross.halves).map(side).collect();
         let project = |(half, columns): (usize, &Columns)| match halves {
-            Some(halves) => system.project(&halves[half], columns.all()),
+            Some(halves) => design.project(&halves[half], columns.all()),
             None => Mat::zeros(0, columns.all().ncols()),
         };
         Self { projected: columns.iter().enumerate().map(project).collect(), columns }
@@ -48,8 +49,8 @@ impl<'s> Chunk<'s> {
         let mut next = [0; 2];
         blocks.iter().map(move |block| {
             [0, 1].map(|side| {
-                let (half, at) =
-                    (side % self.columns.len(), next[side]..next[side] + rows(block, side).len());
+                let half = side % self.columns.len();
+                let at = next[side]..next[side] + rows(block, side).len();
                 next[side] = at.end;
                 (
                     Side {
@@ -65,18 +66,19 @@ impl<'s> Chunk<'s> {
 
 /// Sums X Vᵀ, where `middle` sets the V of a block's later side and, if it is given one, of its earlier side.
 fn sweep(
-    system: &System,
+    design: &Design,
     packed: Option<&[f64]>,
     middle: impl Fn(usize, [Side; 2], MatMut<f64>, Option<MatMut<f64>>) + Sync,
 ) -> Vec<f64> {
-    let (halves, chunks) = (packed.map(|packed| system.lift(packed)), system.pairs.chunks(CHUNK));
-    system.sum(chunks.len(), |piece, sums| {
-        let blocks = &system.pairs.blocks[chunks[piece].clone()];
-        let chunk = Chunk::new(system, blocks, halves.as_deref());
+    let halves = packed.map(|packed| design.lift(packed));
+    let chunks = design.pairs.chunks(CHUNK);
+    design.sum(chunks.len(), |piece, sums| {
+        let blocks = &design.pairs.blocks[chunks[piece].clone()];
+        let chunk = Chunk::new(design, blocks, halves.as_deref());
         let mut v: Vec<Mat<f64>> = chunk
             .columns
             .iter()
-            .map(|columns| Mat::zeros(system.stairs.width, columns.all().ncols()))
+            .map(|columns| Mat::zeros(design.cross.width, columns.all().ncols()))
             .collect();
         for (index, [later, earlier]) in chunks[piece].clone().zip(chunk.sides(blocks)) {
             let (first, second) = v.split_at_mut(1);
@@ -88,37 +90,28 @@ fn sweep(
             );
         }
         for ((sum, columns), v) in sums.iter_mut().zip(&chunk.columns).zip(&v) {
-            system.collect(sum.as_mut(), columns.all(), v.as_ref());
+            design.collect(sum.as_mut(), columns.all(), v.as_ref());
         }
     })
 }
 
 /// The function φᵀ S φ on a block's pairs.
-fn evaluate(system: &System, [later, earlier]: [Side; 2], mut out: MatMut<f64>) {
+fn evaluate(design: &Design, [later, earlier]: [Side; 2], mut out: MatMut<f64>) {
+    // With S = L₁ + L₂ᵀ, X₁ᵀ S X₂ = U₁ᵀ X₂ + X₁ᵀ U₂.
     set_product(out.rb_mut(), 1.0, later.u.transpose(), earlier.x);
-    if system.pairs.is_symmetric() {
+    if design.pairs.is_symmetric() {
         symmetrize(out, 1.0);
     } else {
         add_product(out, 1.0, later.x.transpose(), earlier.u);
     }
 }
 
-/// Replaces a matrix by `factor` times its sum with its transpose.
-pub(super) fn symmetrize(mut matrix: MatMut<f64>, factor: f64) {
-    for j in 0..matrix.ncols() {
-        for i in j..matrix.nrows() {
-            let sum = factor * (matrix[(i, j)] + matrix[(j, i)]);
-            (matrix[(i, j)], matrix[(j, i)]) = (sum, sum);
-        }
-    }
-}
-
 /// Zeroes the entries of a block that are not among the pairs.
-fn censor(system: &System, block: &Block, mut entries: MatMut<f64>) {
-    if system.pairs.lag == 0 {
+fn censor(design: &Design, block: &Block, mut entries: MatMut<f64>) {
+    if design.pairs.lag == 0 {
         entries.rb_mut().diagonal_mut().fill(0.0);
     }
-    if let Some(mask) = system.pairs.mask {
+    if let Some(mask) = design.pairs.mask {
         for (k, earlier) in block.earlier.clone().enumerate() {
             let dropped = block.later.clone().enumerate().filter(|&(_, later)| !mask.keeps(later, earlier));
             dropped.for_each(|(j, _)| entries[(j, k)] = 0.0);
@@ -127,7 +120,7 @@ fn censor(system: &System, block: &Block, mut entries: MatMut<f64>) {
 }
 
 /// Sets the V of both sides for a block with these entries.
-fn spread(
+fn set_images(
     entries: MatRef<f64>,
     weight: f64,
     [later, earlier]: [Side; 2],
@@ -148,19 +141,21 @@ fn remove_squares(mut v: MatMut<f64>, x: MatRef<f64>, square: impl Fn(usize) -> 
     }
 }
 
-pub(super) fn apply(system: &System, packed: &[f64]) -> Vec<f64> {
-    let width = system.stairs.width;
-    sweep(system, Some(packed), |index, sides @ [later, earlier], v, other| {
-        let block = &system.pairs.blocks[index];
+pub(super) fn apply(design: &Design, packed: &[f64]) -> Vec<f64> {
+    let width = design.cross.width;
+    sweep(design, Some(packed), |index, sides @ [later, earlier], v, other| {
+        let block = &design.pairs.blocks[index];
+        // Through the pairs a block costs 4·r₁·r₂·width operations, and through Gram matrices 3·(r₁ + r₂)·width².
         if 4 * block.size() <= 3 * width * (block.later.len() + block.earlier.len())
-            || system.pairs.mask.is_some()
+            || design.pairs.mask.is_some()
         {
             let mut entries = Mat::zeros(block.later.len(), block.earlier.len());
-            evaluate(system, sides, entries.as_mut());
-            censor(system, block, entries.as_mut());
-            return spread(entries.as_ref(), block.weight, sides, v, other);
+            evaluate(design, sides, entries.as_mut());
+            censor(design, block, entries.as_mut());
+            return set_images(entries.as_ref(), block.weight, sides, v, other);
         }
         // A field with more samples than features is cheaper through its Gram matrices.
+        // V = w·(X′X′ᵀ·U + X′U′ᵀ·X), where the primed side is the other one.
         for (own, far, mut v) in
             [Some((later, earlier, v)), other.map(|v| (earlier, later, v))].into_iter().flatten()
         {
@@ -169,27 +164,28 @@ pub(super) fn apply(system: &System, packed: &[f64]) -> Vec<f64> {
                 set_product(gram.as_mut(), block.weight, far.x, right.transpose());
                 add_product(v.rb_mut(), 1.0, gram.as_ref(), factor);
             }
-            if system.pairs.lag == 0 {
+            if design.pairs.lag == 0 {
                 remove_squares(v, own.x, |j| 2.0 * block.weight * (own.u.col(j).transpose() * own.x.col(j)));
             }
         }
     })
 }
 
-pub(super) fn loads(system: &System, values: &[f64]) -> Vec<f64> {
-    sweep(system, None, |index, sides, v, other| {
-        let block = &system.pairs.blocks[index];
+pub(super) fn loads(design: &Design, values: &[f64]) -> Vec<f64> {
+    sweep(design, None, |index, sides, v, other| {
+        let block = &design.pairs.blocks[index];
         let y = [0, 1].map(|side| &values[rows(block, side)]);
-        if system.pairs.mask.is_some() {
+        if design.pairs.mask.is_some() {
             let mut entries = Mat::from_fn(y[0].len(), y[1].len(), |j, k| y[0][j] * y[1][k]);
-            censor(system, block, entries.as_mut());
-            return spread(entries.as_ref(), block.weight, sides, v, other);
+            censor(design, block, entries.as_mut());
+            return set_images(entries.as_ref(), block.weight, sides, v, other);
         }
+        // The block of products is y₁·y₂ᵀ, so V₁ = w·(X₂y₂)·y₁ᵀ.
         for (own, mut v) in [Some(v), other].into_iter().flatten().enumerate() {
-            let mut moment = Mat::zeros(system.stairs.width, 1);
+            let mut moment = Mat::zeros(design.cross.width, 1);
             set_product(moment.as_mut(), block.weight, sides[1 - own].x, dense::column(y[1 - own]));
             set_product(v.rb_mut(), 1.0, moment.as_ref(), dense::column(y[own]).transpose());
-            if system.pairs.lag == 0 {
+            if design.pairs.lag == 0 {
                 remove_squares(v, sides[own].x, |j| block.weight * y[own][j] * y[own][j]);
             }
         }
@@ -197,27 +193,28 @@ pub(super) fn loads(system: &System, values: &[f64]) -> Vec<f64> {
 }
 
 /// The function φᵀ S φ on all pairs, block after block by columns, times the root of their weights.
-pub(super) fn to_pairs(system: &System, packed: &[f64]) -> Vec<f64> {
-    let halves = system.lift(packed);
+pub(super) fn to_pairs(design: &Design, packed: &[f64]) -> Vec<f64> {
+    let halves = design.lift(packed);
     let piece = |range: Range<usize>| {
-        let blocks = &system.pairs.blocks[range];
-        let (chunk, mut values) = (Chunk::new(system, blocks, Some(&halves)), Vec::new());
+        let blocks = &design.pairs.blocks[range];
+        let chunk = Chunk::new(design, blocks, Some(&halves));
+        let mut values = Vec::new();
         for (block, [later, earlier]) in blocks.iter().zip(chunk.sides(blocks)) {
             let mut entries = Mat::zeros(block.later.len(), block.earlier.len());
-            evaluate(system, [later.0, earlier.0], entries.as_mut());
-            censor(system, block, entries.as_mut());
+            evaluate(design, [later.0, earlier.0], entries.as_mut());
+            censor(design, block, entries.as_mut());
             let root = block.weight.sqrt();
             (0..entries.ncols())
                 .for_each(|k| values.extend(entries.col_as_slice(k).iter().map(|x| root * x)));
         }
         values
     };
-    system.pairs.chunks(CHUNK).into_par_iter().map(piece).collect::<Vec<_>>().concat()
+    design.pairs.chunks(CHUNK).into_par_iter().map(piece).collect::<Vec<_>>().concat()
 }
 
 /// The adjoint of [`to_pairs`], for a vector given as its blocks.
-pub(super) fn from_pairs(system: &System, blocks: &[MatRef<f64>]) -> Vec<f64> {
-    sweep(system, None, |index, sides, v, other| {
-        spread(blocks[index], system.pairs.blocks[index].weight.sqrt(), sides, v, other)
+pub(super) fn from_pairs(design: &Design, blocks: &[MatRef<f64>]) -> Vec<f64> {
+    sweep(design, None, |index, sides, v, other| {
+        set_images(blocks[index], design.pairs.blocks[index].weight.sqrt(), sides, v, other)
     })
 }

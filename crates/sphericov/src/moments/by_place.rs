@@ -4,15 +4,17 @@ use faer::{Mat, MatRef};
 use rayon::prelude::*;
 use rkhs_solve::dense::{self, add_product, set_product};
 
+use super::design::Design;
 use super::pairs::{Block, Pairs};
-use super::system::System;
 
+/// Places along one side of a tile of pairs, which then fits in the cache.
 const TILE: usize = 192;
 
 /// The total weight of the pairs with a later sample at each row's place and an earlier one at each column's.
 fn weights<'a>(pairs: &'a Pairs) -> MatRef<'a, f64> {
     if pairs.place_weights.get().is_none() {
-        let (place, size) = (&pairs.samples.place, pairs.samples.places.len());
+        let place = &pairs.samples.place;
+        let size = pairs.samples.places.len();
         let mut weights = Mat::zeros(size, size);
         for blocks in pairs.blocks.chunks(256) {
             let [mut later, mut earlier] = [(); 2].map(|()| Mat::zeros(size, blocks.len()));
@@ -33,8 +35,8 @@ fn weights<'a>(pairs: &'a Pairs) -> MatRef<'a, f64> {
     pairs.place_weights.wait().as_ref()
 }
 
-fn table<'a>(system: &'a System) -> MatRef<'a, f64> {
-    system.features.table.as_ref().expect("pooling is only chosen when the features are kept").view()
+fn table<'a>(design: &'a Design) -> MatRef<'a, f64> {
+    design.features.table.as_ref().expect("pooling is only chosen when the features are kept").view()
 }
 
 fn tiles(size: usize) -> Vec<std::ops::Range<usize>> {
@@ -42,20 +44,26 @@ fn tiles(size: usize) -> Vec<std::ops::Range<usize>> {
     (0..count).map(|i| i * size / count..(i + 1) * size / count).collect()
 }
 
-pub(super) fn apply(system: &System, packed: &[f64]) -> Vec<f64> {
-    let (x, weights, width) = (table(system), weights(system.pairs), system.stairs.width);
-    let (tiles, lead) = (tiles(x.ncols()), x.subrows(0, width));
+pub(super) fn apply(design: &Design, packed: &[f64]) -> Vec<f64> {
+    let x = table(design);
+    let weights = weights(design.pairs);
+    let width = design.cross.width;
+    let tiles = tiles(x.ncols());
+    let lead = x.subrows(0, width);
     let project = |half: &Mat<f64>| {
-        tiles.par_iter().map(|tile| system.project(half, x.get(.., tile.clone()))).collect()
+        tiles.par_iter().map(|tile| design.project(half, x.get(.., tile.clone()))).collect()
     };
-    let u: Vec<Vec<Mat<f64>>> = system.lift(packed).iter().map(project).collect();
-    system.sum(tiles.len(), |own, sums| {
+    let u: Vec<Vec<Mat<f64>>> = design.lift(packed).iter().map(project).collect();
+    design.sum(tiles.len(), |own, sums| {
         let columns = tiles[own].clone();
         for (half, sum) in sums.iter_mut().enumerate() {
             let weights = if half + 1 == u.len() { weights } else { weights.transpose() };
-            let (mut v, mut entries) = (Mat::zeros(width, columns.len()), Mat::zeros(TILE, columns.len()));
+            let mut v = Mat::zeros(width, columns.len());
+            let mut entries = Mat::zeros(TILE, columns.len());
+            // V = X·(weights ∘ XᵀSX), one tile of far places at a time.
             for (far, rows) in tiles.iter().enumerate() {
-                let (far_lead, height) = (lead.get(.., rows.clone()), rows.len());
+                let far_lead = lead.get(.., rows.clone());
+                let height = rows.len();
                 set_product(entries.subrows_mut(0, height), 1.0, far_lead.transpose(), u[half][own].as_ref());
                 add_product(
                     entries.subrows_mut(0, height),
@@ -67,15 +75,18 @@ pub(super) fn apply(system: &System, packed: &[f64]) -> Vec<f64> {
                     .for_each(|faer::unzip!(entry, weight)| *entry *= weight);
                 add_product(v.as_mut(), 1.0, far_lead, entries.subrows(0, height));
             }
-            system.collect(sum.as_mut(), x.get(.., columns.clone()), v.as_ref());
+            design.collect(sum.as_mut(), x.get(.., columns.clone()), v.as_ref());
         }
     })
 }
 
-pub(super) fn loads(system: &System, values: &[f64]) -> Vec<f64> {
-    let (x, place, width) = (table(system), &system.pairs.samples.place, system.stairs.width);
-    let (lead, mut v) = (x.subrows(0, width), vec![Mat::zeros(width, x.ncols()); system.stairs.halves]);
-    for blocks in system.pairs.blocks.chunks(256) {
+pub(super) fn loads(design: &Design, values: &[f64]) -> Vec<f64> {
+    let x = table(design);
+    let place = &design.pairs.samples.place;
+    let width = design.cross.width;
+    let lead = x.subrows(0, width);
+    let mut v = vec![Mat::zeros(width, x.ncols()); design.cross.halves];
+    for blocks in design.pairs.blocks.chunks(256) {
         let mut sums = [(); 2].map(|()| Mat::zeros(x.ncols(), blocks.len()));
         for (b, Block { later, earlier, weight }) in blocks.iter().enumerate() {
             later.clone().for_each(|i| sums[0][(place[i] as usize, b)] += weight * values[i]);
@@ -86,9 +97,10 @@ pub(super) fn loads(system: &System, values: &[f64]) -> Vec<f64> {
             dense::add_product_parallel(v.as_mut(), 1.0, moments.as_ref(), sums[half].transpose());
         }
     }
-    if system.pairs.lag == 0 {
+    // The outer products above include each sample's square, which is no pair.
+    if design.pairs.lag == 0 {
         let mut squares = vec![0.0; x.ncols()];
-        for block in &system.pairs.blocks {
+        for block in &design.pairs.blocks {
             block
                 .later
                 .clone()
@@ -97,9 +109,9 @@ pub(super) fn loads(system: &System, values: &[f64]) -> Vec<f64> {
         v[0] -= Mat::from_fn(width, x.ncols(), |a, p| squares[p] * lead[(a, p)]);
     }
     let tiles = tiles(x.ncols());
-    system.sum(tiles.len(), |tile, sums| {
+    design.sum(tiles.len(), |tile, sums| {
         for (sum, v) in sums.iter_mut().zip(&v) {
-            system.collect(sum.as_mut(), x.get(.., tiles[tile].clone()), v.get(.., tiles[tile].clone()));
+            design.collect(sum.as_mut(), x.get(.., tiles[tile].clone()), v.get(.., tiles[tile].clone()));
         }
     })
 }

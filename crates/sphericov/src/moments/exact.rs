@@ -6,17 +6,32 @@
 
 use faer::Mat;
 use rkhs_solve::{ConjugateGradient, Identity, Iteration, MatrixFree, dense};
+use sphere_core::Points;
 use sprs::CsMat;
 
+use super::by_field;
+use super::coefficients::{Coefficients, Patch, spline_pairs};
 use super::exact_product::{self, blocks_of};
-use super::staircase::Staircase;
+use super::hyperbolic_cross::HyperbolicCross;
 use super::system::System;
-use super::{Coefficients, Patch, Solved, Task, by_field};
-use crate::features::Features;
-use crate::kernel::{self, KERNEL_COST, Smoother};
-use crate::landmarks::Landmarks;
-use crate::settings::Settings;
+use super::task::{Solved, Task};
+use crate::basis::features::Features;
+use crate::basis::kernel::{self, KERNEL_COST, Smoother};
+use crate::basis::landmarks::Landmarks;
+use crate::config::settings::Settings;
 use crate::{Result, Solver, Summary};
+
+/// Below this share of non-zero kernel entries the sparse product is the faster.
+const SPARSE_SHARE: f64 = 0.06;
+/// Operations of a dense product that the sparse one costs for each entry and each sample of a field.
+const SPARSE_ENTRY_COST: f64 = 60.0;
+/// The steps that the preconditioned iteration usually takes.
+const USUAL_ITERATIONS: f64 = 8.0;
+/// Operations for the preconditioner at rank M: times samples·M² for its inner solves, and times M³ to build it.
+const INNER_COST: f64 = 14.0;
+const SETUP_COST: f64 = 60.0;
+/// Vectors over the pairs that conjugate gradients and the preconditioner hold at once.
+const WORKING_VECTORS: f64 = 10.0;
 
 /// What an exact solve would take.
 pub(super) struct Plan<'a> {
@@ -33,19 +48,24 @@ pub(super) struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn new(smoother: &'a Smoother, tasks: &'a [Task<'a>]) -> Self {
         let samples = tasks[0].pairs.samples;
-        let (count, places) = (samples.sample_count() as f64, samples.places.len() as f64);
+        let count = samples.sample_count() as f64;
+        let places = samples.places.len() as f64;
         let entries = kernel::sparse_count(&smoother.kernel, &samples.places)
             .map(|entries| entries * (count / places).powi(2));
-        let entries = entries.filter(|entries| *entries < 0.06 * count * count);
+        let entries = entries.filter(|entries| *entries < SPARSE_SHARE * count * count);
         let per_field = tasks[0].pairs.size() as f64 / count;
-        let product = entries
-            .map_or(count * count * (4.0 * per_field + KERNEL_COST), |entries| 60.0 * entries * per_field);
+        // J·B·J is two products of 2·N²·r operations, and N² kernel values.
+        let product = entries.map_or(count * count * (4.0 * per_field + KERNEL_COST), |entries| {
+            SPARSE_ENTRY_COST * entries * per_field
+        });
         // As large as keeps the preconditioner below half the cost of a product.
-        let affordable =
-            |&rank: &usize| (14.0 * count + 60.0 * rank as f64) * (rank * rank) as f64 <= 0.5 * product;
-        let rank = crate::ladder::RANKS[..9].iter().copied().take_while(affordable).last().unwrap_or(0);
+        let affordable = |&rank: &usize| {
+            (INNER_COST * count + SETUP_COST * rank as f64) * (rank * rank) as f64 <= 0.5 * product
+        };
+        let rank =
+            crate::basis::truncation::RANKS[..9].iter().copied().take_while(affordable).last().unwrap_or(0);
         let sizes = tasks.iter().map(|task| task.pairs.size() as f64);
-        let numbers = 10.0 * sizes.clone().fold(0.0, f64::max)
+        let numbers = WORKING_VECTORS * sizes.clone().fold(0.0, f64::max)
             + 2.0 * sizes.sum::<f64>()
             + 3.0 * (places + 4.0 * rank as f64) * rank as f64;
         let numbers = numbers + 4.0 * entries.unwrap_or(0.0);
@@ -54,14 +74,15 @@ impl<'a> Plan<'a> {
             tasks,
             sparse: entries.is_some(),
             rank,
-            cost: 8.0 * product * tasks.len() as f64,
+            cost: USUAL_ITERATIONS * product * tasks.len() as f64,
             numbers,
         }
     }
 
     pub fn solve(&self, values: &[f64], tolerance: f64, settings: &Settings) -> Result<Solved> {
         settings.reserve("the exact solver", self.numbers, "the low-rank solver needs less")?;
-        let (samples, kernel) = (self.tasks[0].pairs.samples, &self.smoother.kernel);
+        let samples = self.tasks[0].pairs.samples;
+        let kernel = &self.smoother.kernel;
         let centres = samples.points(0..samples.sample_count());
         let gram = self.sparse.then(|| kernel::sparse_matrix(kernel, &centres));
         let mut landmarks = Landmarks::new(kernel, &samples.places, &samples.place_weights())?;
@@ -79,19 +100,8 @@ impl<'a> Plan<'a> {
             };
             let coefficients = Coefficients(task.pairs.blocks.iter().zip(&entries).map(patch).collect());
             if task.pairs.lag == 0 {
-                let mut diagonal = vec![0.0; values.len()];
-                for (block, fitted) in
-                    task.pairs.blocks.iter().zip(self.product(task, gram.as_ref(), &scaled))
-                {
-                    block.later.clone().enumerate().for_each(|(j, i)| diagonal[i] = fitted[(j, j)]);
-                }
-                let lone: Vec<usize> =
-                    samples.runs.iter().filter(|run| run.rows.len() == 1).map(|run| run.rows.start).collect();
-                let points = solved.centres.select(lone.iter().copied());
-                let at_lone =
-                    crate::surface::spline_pairs(kernel, &solved.centres, &coefficients, &points, &points);
-                lone.into_iter().zip(at_lone).for_each(|(i, value)| diagonal[i] = value);
-                solved.mean_diagonal = samples.average(|i| diagonal[i]);
+                let fitted = self.product(task, gram.as_ref(), &scaled);
+                solved.mean_diagonal = self.mean_diagonal(task, &fitted, &solved.centres, &coefficients);
             }
             solved.lags.push((
                 coefficients,
@@ -99,6 +109,28 @@ impl<'a> Plan<'a> {
             ));
         }
         Ok(solved)
+    }
+
+    /// The weighted mean of g(u, u) over the samples, from the blocks of the fit.
+    fn mean_diagonal(
+        &self,
+        task: &Task,
+        fitted: &[Mat<f64>],
+        centres: &Points,
+        coefficients: &Coefficients,
+    ) -> f64 {
+        let samples = task.pairs.samples;
+        let mut diagonal = vec![0.0; samples.sample_count()];
+        for (block, fitted) in task.pairs.blocks.iter().zip(fitted) {
+            block.later.clone().enumerate().for_each(|(j, i)| diagonal[i] = fitted[(j, j)]);
+        }
+        // A field of one sample has no block.
+        let lone: Vec<usize> =
+            samples.runs.iter().filter(|run| run.rows.len() == 1).map(|run| run.rows.start).collect();
+        let points = centres.select(lone.iter().copied());
+        let at_lone = spline_pairs(&self.smoother.kernel, centres, coefficients, &points, &points);
+        lone.into_iter().zip(at_lone).for_each(|(i, value)| diagonal[i] = value);
+        samples.average(|i| diagonal[i])
     }
 
     fn product(&self, task: &Task, gram: Option<&CsMat<f64>>, scaled: &[f64]) -> Vec<Mat<f64>> {
@@ -118,27 +150,16 @@ impl<'a> Plan<'a> {
         tolerance: f64,
         settings: &Settings,
     ) -> Result<(Vec<f64>, usize)> {
-        let (pairs, ridge) = (&task.pairs, task.ridge);
-        let flatten = |blocks: Vec<Mat<f64>>| {
-            let mut flat = Vec::with_capacity(pairs.size());
-            for (block, mut entries) in pairs.blocks.iter().zip(blocks) {
-                if pairs.lag == 0 {
-                    // Rounding must not leave the symmetric vectors, where the preconditioner is blind.
-                    by_field::symmetrize(entries.as_mut(), 0.5);
-                    entries.diagonal_mut().fill(0.0);
-                }
-                let root = block.weight.sqrt();
-                (0..entries.ncols())
-                    .for_each(|k| flat.extend(entries.col_as_slice(k).iter().map(|x| root * x)));
-            }
-            flat
-        };
+        let pairs = &task.pairs;
+        let ridge = task.ridge;
+        let flatten = |blocks| flatten(pairs, blocks);
         let outer = |block: &super::pairs::Block| {
             Mat::from_fn(block.later.len(), block.earlier.len(), |j, k| {
                 values[block.later.start + j] * values[block.earlier.start + k]
             })
         };
         let products = flatten(pairs.blocks.iter().map(outer).collect());
+        // (√w·H·√w + ridge·I)·x = √w·z, with H the kernel matrix over pairs and z their products.
         let system = MatrixFree::new(products.len(), |x| {
             let mut image = flatten(self.product(task, gram, x));
             dense::add_scaled(&mut image, ridge, x);
@@ -160,13 +181,14 @@ impl<'a> Plan<'a> {
             )
         };
 
-        let stairs = Staircase::new(&features.eigenvalues, features.complete, pairs.is_symmetric());
-        let inner = System::new(pairs, features, &stairs, 0.0);
+        let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, pairs.is_symmetric());
+        let inner = System::new(pairs, features, &cross, 0.0);
         let inner_tolerance = (0.02 * ridge / (ridge + largest * largest)).max(1e-13);
+        // (ZZᵀ + ridge·I)⁻¹r = (r − Z(ZᵀZ + ridge·I)⁻¹Zᵀr)/ridge, with Z the products of features on the pairs.
         let woodbury = |residual: &[f64]| {
-            let loads = by_field::from_pairs(&inner, &blocks_of(pairs, residual));
+            let loads = by_field::from_pairs(&inner.design, &blocks_of(pairs, residual));
             let explained = by_field::to_pairs(
-                &inner,
+                &inner.design,
                 &inner.solve(ridge, &loads, None, inner_tolerance, ())?.coefficients,
             );
             Ok(residual.iter().zip(explained).map(|(r, explained)| (r - explained) / ridge).collect())
@@ -178,4 +200,19 @@ impl<'a> Plan<'a> {
         };
         Ok((solution.coefficients, solution.iterations))
     }
+}
+
+/// The blocks as one vector over pairs, each times the root of its weight.
+fn flatten(pairs: &super::pairs::Pairs, blocks: Vec<Mat<f64>>) -> Vec<f64> {
+    let mut flat = Vec::with_capacity(pairs.size());
+    for (block, mut entries) in pairs.blocks.iter().zip(blocks) {
+        if pairs.lag == 0 {
+            // Rounding must not leave the symmetric vectors, where the preconditioner is blind.
+            super::design::symmetrize(entries.as_mut(), 0.5);
+            entries.diagonal_mut().fill(0.0);
+        }
+        let root = block.weight.sqrt();
+        (0..entries.ncols()).for_each(|k| flat.extend(entries.col_as_slice(k).iter().map(|x| root * x)));
+    }
+    flat
 }

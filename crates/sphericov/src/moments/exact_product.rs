@@ -13,7 +13,7 @@ use sphere_core::Points;
 use sprs::CsMat;
 
 use super::pairs::{Block, Pairs};
-use crate::kernel::Tile;
+use crate::basis::kernel::Tile;
 
 /// A vector over pairs, as a matrix for each block.
 pub(super) fn blocks_of<'a>(pairs: &Pairs, mut vector: &'a [f64]) -> Vec<MatRef<'a, f64>> {
@@ -32,10 +32,12 @@ pub(super) fn dense(kernel: &Kernel, pairs: &Pairs, entries: &[MatRef<f64>]) -> 
         let mut out: Vec<Mat<f64>> =
             own.spans.iter().map(|[later, earlier]| Mat::zeros(later.len(), earlier.len())).collect();
         let mut tiles = [(); 2].map(|()| Tile::new(kernel, &own.points[0], &own.points[0].select([])));
-        let (sides, mut half_way) = (1 + usize::from(pairs.lag > 0), Mat::zeros(0, 0));
+        let sides = 1 + usize::from(pairs.lag > 0);
+        let mut half_way = Mat::zeros(0, 0);
         for far in &groups {
             (0..sides).for_each(|side| tiles[side].refill(kernel, &own.points[side], &far.points[side]));
-            let (later, earlier) = (tiles[0].view(), tiles[sides - 1].view());
+            let later = tiles[0].view();
+            let earlier = tiles[sides - 1].view();
             half_way.resize_with(later.nrows(), earlier.ncols(), |_, _| 0.0);
             for (index, [rows, columns]) in far.blocks.clone().zip(&far.spans) {
                 let root = pairs.blocks[index].weight.sqrt();
@@ -70,7 +72,8 @@ struct Group {
 
 impl Group {
     fn new(pairs: &Pairs, blocks: Range<usize>) -> Self {
-        let (samples, mut places) = (pairs.samples, [Vec::new(), Vec::new()]);
+        let samples = pairs.samples;
+        let mut places = [Vec::new(), Vec::new()];
         let span = |block: &Block| {
             [(0, &block.later), (1, &block.earlier)].map(|(side, rows)| {
                 places[side].extend(samples.place[rows.clone()].iter().map(|&place| place as usize));

@@ -3,25 +3,102 @@
 use faer::{Mat, MatRef};
 use rkhs_solve::{Iteration, dense};
 
-use super::staircase::Staircase;
+use super::coefficients::Coefficients;
+use super::hyperbolic_cross::HyperbolicCross;
 use super::system::{System, costs};
-use super::{Coefficients, Patch, Solved, Task};
-use crate::features::Features;
-use crate::kernel::{Smoother, Tile};
-use crate::ladder::{Ladder, RANKS};
-use crate::landmarks::{CANDIDATES, Landmarks};
-use crate::settings::Settings;
+use super::task::{Solved, Task};
+use crate::basis::features::Features;
+use crate::basis::kernel::{Smoother, Tile};
+use crate::basis::landmarks::{CANDIDATES, Landmarks};
+use crate::basis::truncation::{RANKS, Truncation};
+use crate::config::settings::Settings;
 use crate::{Result, Solver, Summary};
 
 /// Features beyond this many numbers are recomputed in each pass, however much memory there is.
 const MOST_KEPT: f64 = 2e8;
 
+/// Few problems are done before this many ranks, so a smaller budget is not worth starting on.
+const USUAL_ATTEMPTS: usize = 5;
+/// The truncation error is unknown before this many ranks.
+const LEAST_ATTEMPTS: usize = 3;
+/// Ranks grow geometrically, so the last one costs this share of them all.
+const LAST_SHARE: f64 = 0.6;
+/// The threads that memory is always set aside for. More run only if there is room, so they never change the rank.
+const PLANNED_THREADS: usize = 2;
+
 /// One lag's latest solution, as coefficients on the landmarks.
 struct State {
-    ladder: Ladder,
+    truncation: Truncation,
     coefficients: Mat<f64>,
     iterations: usize,
     done: bool,
+}
+
+/// The operations to solve every task at one rank.
+fn cost(tasks: &[Task], rank: usize) -> f64 {
+    /// Times places·M² for the features, times M³ for the eigenproblem and changes of basis, and products in a solve.
+    const FEATURES: f64 = 5.0;
+    const DENSE: f64 = 60.0;
+    const PRODUCTS: f64 = 5.0;
+    let places = tasks[0].pairs.samples.places.len() as f64;
+    let rank = (rank as f64).min(places);
+    // A hyperbolic cross usually keeps 0.3 of the entries, in half of the columns.
+    let product = |task: &Task| {
+        costs(&task.pairs, 0.3 * rank * rank, 0.5 * rank).into_iter().fold(f64::INFINITY, f64::min)
+    };
+    FEATURES * places * rank * rank + DENSE * rank.powi(3) + PRODUCTS * tasks.iter().map(product).sum::<f64>()
+}
+
+/// The numbers held at one rank, if the features are not kept.
+struct Footprint {
+    shared: f64,
+    per_thread: f64,
+}
+
+impl Footprint {
+    fn new(tasks: &[Task], rank: f64) -> Self {
+        /// Matrices of M × M beside each lag's coefficients.
+        const SQUARE_MATRICES: usize = 10;
+        /// A thread holds X, U, V and the kernel for a chunk of about 200 samples, or for the longest field.
+        const PER_SAMPLE: f64 = 4.0;
+        let samples = tasks[0].pairs.samples;
+        let longest = samples.runs.iter().map(|run| run.rows.len()).max().unwrap_or(0) as f64;
+        let cholesky = 2.0 * samples.places.len().min(CANDIDATES) as f64;
+        Self {
+            shared: rank * (cholesky + (SQUARE_MATRICES + tasks.len()) as f64 * rank),
+            per_thread: rank * PER_SAMPLE * (longest + 200.0),
+        }
+    }
+
+    fn planned(&self) -> f64 {
+        self.shared + PLANNED_THREADS as f64 * self.per_thread
+    }
+
+    /// Runs some work on as many of the threads as `numbers` has room for.
+    fn run<T: Send>(&self, numbers: f64, work: impl FnOnce() -> T + Send) -> T {
+        let threads = (((numbers - self.shared) / self.per_thread) as usize).max(PLANNED_THREADS);
+        let fewer = (threads < rayon::current_num_threads())
+            .then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
+        match fewer {
+            Some(Ok(pool)) => pool.install(work),
+            _ => work(),
+        }
+    }
+}
+
+/// The truncation of the unfinished lag that is furthest from its minimiser.
+fn worst(states: &[State]) -> Option<&Truncation> {
+    let unfinished = states.iter().filter(|state| !state.done);
+    unfinished.map(|state| &state.truncation).max_by(|a, b| a.error().total_cmp(&b.error()))
+}
+
+impl State {
+    fn finish(self) -> (Coefficients, Summary) {
+        let rank = self.coefficients.nrows();
+        let summary =
+            Summary { solver: Solver::LowRank, rank, iterations: self.iterations, ..Default::default() };
+        (Coefficients::dense(self.coefficients), summary)
+    }
 }
 
 /// Nothing if the next rank would take the operations past `budget`, or not fit in memory, while that is finite.
@@ -32,92 +109,65 @@ pub(super) fn solve(
     settings: &Settings,
     budget: f64,
 ) -> Result<Option<Solved>> {
-    let (samples, tolerance) = (tasks[0].pairs.samples, settings.tolerance());
-    let places = samples.places.len() as f64;
-    let cost = |rank: usize| {
-        let rank = (rank as f64).min(places);
-        let product = |task: &Task| {
-            costs(&task.pairs, 0.3 * rank * rank, 0.5 * rank).into_iter().fold(f64::INFINITY, f64::min)
-        };
-        5.0 * places * rank * rank + 60.0 * rank.powi(3) + 5.0 * tasks.iter().map(product).sum::<f64>()
-    };
-    // Few problems are done below the fifth rank.
-    if RANKS[..5].iter().map(|&rank| cost(rank)).sum::<f64>() > budget {
+    if RANKS[..USUAL_ATTEMPTS].iter().map(|&rank| cost(tasks, rank)).sum::<f64>() > budget {
         return Ok(None);
     }
+    let samples = tasks[0].pairs.samples;
+    let tolerance = settings.tolerance();
+    let places = samples.places.len() as f64;
     let weights = samples.place_weights();
     let mut landmarks = Landmarks::new(&smoother.kernel, &samples.places, &weights)?;
-    let state = |_| State {
-        ladder: Ladder::new(smoother.order, samples.dimension()),
-        coefficients: Mat::new(),
-        iterations: 0,
-        done: false,
-    };
-    let (mut states, mut mean_diagonal): (Vec<State>, f64) = (tasks.iter().map(state).collect(), 0.0);
-    let longest = samples.runs.iter().map(|run| run.rows.len()).max().unwrap_or(0) as f64;
-    let worst = |states: &[State]| {
-        states
-            .iter()
-            .filter(|state| !state.done)
-            .map(|state| state.ladder.clone())
-            .max_by(|a, b| a.error().total_cmp(&b.error()))
-    };
-    for (rung, rank) in RANKS.into_iter().enumerate() {
+    let truncation = Truncation::new(smoother.order, samples.dimension());
+    let state =
+        |_| State { truncation: truncation.clone(), coefficients: Mat::new(), iterations: 0, done: false };
+    let mut states: Vec<State> = tasks.iter().map(state).collect();
+    let mut mean_diagonal = 0.0;
+    for (attempt, rank) in RANKS.into_iter().enumerate() {
         let width = (rank as f64).min(places);
-        let per_thread = 4.0 * (longest + 200.0) * rayon::current_num_threads() as f64;
-        let needed =
-            width * (2.0 * places.min(CANDIDATES as f64) + per_thread + (10 + tasks.len()) as f64 * width);
-        if cost(rank) > 0.6 * budget && rung >= 5 || !settings.fits(needed) {
-            if rung < 3 && budget.is_infinite() {
+        let footprint = Footprint::new(tasks, width);
+        let needed = footprint.planned();
+        if cost(tasks, rank) > LAST_SHARE * budget && attempt >= USUAL_ATTEMPTS || !settings.fits(needed) {
+            if attempt < LEAST_ATTEMPTS && budget.is_infinite() {
                 settings.reserve("the low-rank solver", needed, "raise the limit")?;
             }
             break;
         }
-        let progress = worst(&states).map_or(1.0, |ladder| ladder.error().min(1.0).ln() / tolerance.ln());
+        let progress =
+            worst(&states).map_or(1.0, |truncation| truncation.error().min(1.0).ln() / tolerance.ln());
         let stage = format!("fitting the covariance at rank {width}");
-        settings.monitor.report(&stage, progress)?;
+        let tick = || settings.monitor.report(&stage, progress);
+        tick()?;
         landmarks.grow(rank)?;
-        let keep = places * width <= MOST_KEPT && settings.fits(needed + 2.0 * places * width);
+        let table = 2.0 * places * width;
+        let keep = places * width <= MOST_KEPT && settings.fits(needed + table);
         let features = Features::new(&landmarks, keep)?;
-        let room = (settings.memory as f64 / 8.0 - needed - 2.0 * places * width) / tasks.len() as f64;
-        let rung = Rung::new(smoother, &landmarks, &features);
+        let geometry = Geometry::new(smoother, &landmarks, &features);
+        let numbers = settings.memory as f64 / 8.0;
+        let room = (numbers - needed - table) / tasks.len() as f64;
         for (task, state) in tasks.iter().zip(&mut states).filter(|(_, state)| !state.done) {
-            let stairs = Staircase::new(&features.eigenvalues, features.complete, task.pairs.is_symmetric());
-            let system = System::new(&task.pairs, &features, &stairs, room);
-            let packed = rung.solve(&system, task.ridge, values, state, tolerance, || {
-                settings.monitor.report(&stage, progress)
-            })?;
-            state.done = features.complete || state.ladder.error() <= tolerance;
+            let cross =
+                HyperbolicCross::new(&features.eigenvalues, features.complete, task.pairs.is_symmetric());
+            let system = System::new(&task.pairs, &features, &cross, room);
+            let solve = || geometry.solve(&system, task.ridge, values, state, tolerance, tick);
+            let packed = footprint.run(if keep { numbers - table } else { numbers }, solve)?;
+            state.done = features.complete || state.truncation.error() <= tolerance;
             if state.done && task.pairs.lag == 0 {
-                mean_diagonal = system.mean_diagonal(&packed, &weights);
+                mean_diagonal = system.design.mean_diagonal(&packed, &weights);
             }
         }
         if states.iter().all(|state| state.done) {
-            let lag = |state: State| {
-                let summary = Summary {
-                    solver: Solver::LowRank,
-                    rank: state.coefficients.nrows(),
-                    iterations: state.iterations,
-                    ..Default::default()
-                };
-                (Coefficients(vec![Patch { row: 0, column: 0, entries: state.coefficients }]), summary)
-            };
-            return Ok(Some(Solved {
-                centres: features.centres,
-                lags: states.into_iter().map(lag).collect(),
-                mean_diagonal,
-                tolerance,
-            }));
+            let lags = states.into_iter().map(State::finish).collect();
+            return Ok(Some(Solved { centres: features.centres, lags, mean_diagonal, tolerance }));
         }
     }
     match worst(&states) {
-        Some(ladder) if budget.is_infinite() => Err(ladder.failure(tolerance, landmarks.rank())),
+        Some(truncation) if budget.is_infinite() => Err(truncation.failure(tolerance, landmarks.rank())),
         _ => Ok(None),
     }
 }
 
 /// What all lags share at one rank.
-struct Rung {
+struct Geometry {
     /// The L² Gram matrix of the landmarks' kernels.
     overlap: Tile,
     /// The squared L² norm of each feature.
@@ -126,12 +176,13 @@ struct Rung {
     inverse: Mat<f64>,
 }
 
-impl Rung {
+impl Geometry {
     fn new(smoother: &Smoother, landmarks: &Landmarks, features: &Features) -> Self {
-        let (overlap, w) =
-            (Tile::new(&smoother.overlap, &features.centres, &features.centres), features.transform.as_ref());
+        let overlap = Tile::new(&smoother.overlap, &features.centres, &features.centres);
+        let w = features.transform.as_ref();
         let image = dense::product(overlap.view(), w);
         let norms = (0..w.ncols()).map(|a| (image.col(a).transpose() * w.col(a)).abs()).collect();
+        // W = L⁻ᵀQ for the Cholesky factor L and a rotation Q, so W⁻¹ = (LᵀW)ᵀLᵀ.
         let lower = landmarks.cholesky.triangle();
         let rotation = dense::product(lower.transpose(), w);
         Self { overlap, norms, inverse: dense::product(rotation.transpose(), lower.transpose()) }
@@ -147,24 +198,27 @@ impl Rung {
         tolerance: f64,
         tick: impl Fn() -> Result<()>,
     ) -> Result<Vec<f64>> {
-        let (stairs, known) = (system.stairs, state.coefficients.nrows());
+        let cross = system.design.cross;
+        let known = state.coefficients.nrows();
+        // The earlier landmarks come first, so the last solution B is S = W⁻¹ B W⁻ᵀ on the new features.
         let start = (known > 0).then(|| {
             let inverse = self.inverse.subcols(0, known);
             let s = dense::product(
                 dense::product(inverse, state.coefficients.as_ref()).as_ref(),
                 inverse.transpose(),
             );
-            stairs.pack(|half, a, b| if half == 0 { s[(a, b)] } else { s[(b, a)] })
+            cross.pack(|half, a, b| if half == 0 { s[(a, b)] } else { s[(b, a)] })
         });
         // The preconditioned residual stands in for the error, and is weighed as the L² norm weighs it.
-        let (diagonal, norms) = (system.diagonal(), stairs.outer(&self.norms));
+        let diagonal = system.diagonal();
+        let norms = cross.outer(&self.norms);
         let observer = |step: &Iteration| {
             let (mut error, mut size) = (0.0, 0.0);
             for (i, norm) in norms.iter().enumerate() {
                 error += norm * (step.residual[i] / (diagonal[i] + ridge)).powi(2);
                 size += norm * step.solution[i].powi(2);
             }
-            // A start that is merely accepted would hide the step that the ladder measures.
+            // A start that is merely accepted would hide the step that the truncation error is judged by.
             let goal = tolerance * if step.count < 8 { 0.1 } else { 0.8 / step.count as f64 };
             match tick() {
                 Err(_) => rkhs_solve::Control::Cancel,
@@ -174,34 +228,20 @@ impl Rung {
         };
         let solution = system.solve(ridge, &system.loads(values), start.as_deref(), 1e-15, observer)?;
 
-        let w = system.features.transform.as_ref();
-        let lead = w.subcols(0, stairs.width);
-        let halves = stairs.unpack(&solution.coefficients);
-        let mut coefficients =
-            dense::product(dense::product(w, halves[0].as_ref()).as_ref(), lead.transpose());
-        match halves.get(1) {
-            Some(half) => dense::add_product_parallel(
-                coefficients.as_mut(),
-                1.0,
-                lead,
-                dense::product(w, half.as_ref()).transpose(),
-            ),
-            None => super::by_field::symmetrize(coefficients.as_mut(), 1.0),
-        }
-        state.coefficients.resize_with(stairs.rank, stairs.rank, |_, _| 0.0);
+        let coefficients = system.design.on_landmarks(&solution.coefficients);
+        state.coefficients.resize_with(cross.rank, cross.rank, |_, _| 0.0);
         let step = &coefficients - &state.coefficients;
-        state.ladder.record(
-            self.squared_norm(step.as_ref(), stairs),
-            self.squared_norm(coefficients.as_ref(), stairs),
-        );
+        state
+            .truncation
+            .record(self.squared_norm(step.as_ref(), cross), self.squared_norm(coefficients.as_ref(), cross));
         (state.coefficients, state.iterations) = (coefficients, solution.iterations);
         Ok(solution.coefficients)
     }
 
     /// tr(G B G Bᵀ), the squared L² norm of the function with coefficients B.
-    fn squared_norm(&self, b: MatRef<f64>, stairs: &Staircase) -> f64 {
+    fn squared_norm(&self, b: MatRef<f64>, cross: &HyperbolicCross) -> f64 {
         let left = dense::product(self.overlap.view(), b);
-        let right = if stairs.halves == 1 {
+        let right = if cross.halves == 1 {
             left.transpose().to_owned()
         } else {
             dense::product(b, self.overlap.view())

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 
-use crate::folds::field_folds;
+use crate::selection::folds::field_folds;
 use crate::{Error, Folds, Result, Samples};
 
 /// The products of one field's samples with those of the field `lag` steps earlier.
@@ -52,7 +52,7 @@ pub(crate) struct Pairs<'a> {
 
 impl<'a> Pairs<'a> {
     pub fn new(samples: &'a Samples, lag: usize) -> Result<Self> {
-        let block = |earlier: &crate::samples::Run| {
+        let block = |earlier: &crate::data::samples::Run| {
             let later = &samples.runs
                 [samples.runs.binary_search_by_key(&(earlier.key + lag as i64), |run| run.key).ok()?];
             let count = later.rows.len() * (earlier.rows.len() - usize::from(lag == 0));

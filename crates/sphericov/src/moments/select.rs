@@ -7,14 +7,14 @@ use rkhs_solve::{Gram, Subspace, dense};
 use sph_operators::{Kernel, Matern};
 use sphere_core::surface_area;
 
+use super::hyperbolic_cross::HyperbolicCross;
 use super::pairs::Pairs;
-use super::staircase::Staircase;
 use super::system::System;
-use crate::features::Features;
-use crate::kernel::Smoother;
-use crate::landmarks::{CANDIDATES, Landmarks};
-use crate::search::{self, Curve};
-use crate::settings::Settings;
+use crate::basis::features::Features;
+use crate::basis::kernel::Smoother;
+use crate::basis::landmarks::{CANDIDATES, Landmarks};
+use crate::config::settings::Settings;
+use crate::selection::search::{self, Curve};
 use crate::{Result, Samples};
 
 /// The rank at which operators are compared.
@@ -52,12 +52,14 @@ pub(crate) struct Selection<'a> {
 
 impl<'a> Selection<'a> {
     pub fn new(samples: &'a Samples, values: &'a [f64], lags: usize, settings: &'a Settings) -> Self {
-        let (fields, places) = (samples.runs.len(), samples.places.len());
+        let fields = samples.runs.len();
+        let places = samples.places.len();
         let thinned =
             thinned(samples, values).filter(|thinned| (0..=lags).all(|lag| Pairs::new(thinned, lag).is_ok()));
         let values = thinned.as_ref().map_or(Cow::Borrowed(values), |thinned| thinned.values.clone().into());
         let samples = thinned.map_or(Cow::Borrowed(samples), Cow::Owned);
-        let (field_ratio, kept) = (fields as f64 / samples.runs.len() as f64, samples.places.len());
+        let field_ratio = fields as f64 / samples.runs.len() as f64;
+        let kept = samples.places.len();
         // Near full rank on a share of the places, the spectrum falls far below that of them all. So would the
         // least penalty, to where no rank could fit the whole data.
         let most_rank = if kept < places { 2 * kept / 3 } else { usize::MAX };
@@ -67,10 +69,11 @@ impl<'a> Selection<'a> {
     /// The Matérn operator that does best at lag 0, and all that were tried.
     pub fn operator(&mut self) -> Result<(Matern, Vec<(String, f64)>)> {
         self.chosen = true;
-        let (samples, mut freedom) = (&*self.samples, self.freedom);
+        let samples = &*self.samples;
+        let mut freedom = self.freedom;
         let pairs = Pairs::new(samples, 0)?;
-        let (mut folds, weights) =
-            (pairs.split(self.settings.folds, self.settings.seed), samples.place_weights());
+        let mut folds = pairs.split(self.settings.folds, self.settings.seed);
+        let weights = samples.place_weights();
         folds.truncate((OPERATOR_SAMPLES * folds.len()).div_ceil(samples.sample_count()));
         // The roughest kernel needs by far the largest basis, so it has to earn its place.
         let best = search::best_operator(
@@ -94,16 +97,17 @@ impl<'a> Selection<'a> {
 
     /// The best penalty for each lag, with the scores of all that were tried.
     pub fn penalties(&self, smoother: &Smoother, lags: usize) -> Result<Vec<search::Chosen>> {
-        let (samples, kernel): (&Samples, &Kernel) = (&self.samples, &smoother.kernel);
+        let samples: &Samples = &self.samples;
+        let kernel: &Kernel = &smoother.kernel;
         let dimension = samples.dimension();
         let factor = surface_area(dimension).powi(2)
-            * crate::options::rate(self.field_ratio, smoother.order, dimension);
+            * crate::config::options::rate(self.field_ratio, smoother.order, dimension);
         let mut landmarks = Landmarks::new(kernel, &samples.places, &samples.place_weights())?;
         let mut ranks = PENALTY_RANKS.into_iter().filter(|&rank| {
             rank == PENALTY_RANKS[0] || rank <= self.most_rank && self.settings.fits(self.numbers(rank))
         });
-        let (mut features, mut freedom) =
-            (self.features(&mut landmarks, ranks.next().unwrap_or(OPERATOR_RANK))?, self.freedom);
+        let mut features = self.features(&mut landmarks, ranks.next().unwrap_or(OPERATOR_RANK))?;
+        let mut freedom = self.freedom;
         let mut choose = |lag: usize| loop {
             self.settings
                 .monitor
@@ -126,7 +130,8 @@ impl<'a> Selection<'a> {
     }
 
     fn numbers(&self, rank: usize) -> f64 {
-        let (places, folds) = (self.samples.places.len(), self.settings.folds.count());
+        let places = self.samples.places.len();
+        let folds = self.settings.folds.count();
         let rank = rank.min(places);
         (rank * (2 * places.min(CANDIDATES) + 16 * folds * rank)) as f64
     }
@@ -148,13 +153,13 @@ impl<'a> Selection<'a> {
         thorough: bool,
     ) -> Result<Curve> {
         let spectrum = &features.eigenvalues;
-        let stairs = Staircase::new(spectrum, features.complete, folds[0].0.is_symmetric());
+        let cross = HyperbolicCross::new(spectrum, features.complete, folds[0].0.is_symmetric());
         let energy = folds.iter().map(|(_, test)| test.energy(&self.values)).sum::<f64>().max(1e-300);
         let room = self.settings.memory as f64 / (32 * folds.len()) as f64;
         let fold = |(training, test)| {
             Fold::new(
-                System::new(training, features, &stairs, room),
-                System::new(test, features, &stairs, room),
+                System::new(training, features, &cross, room),
+                System::new(test, features, &cross, room),
                 &self.values,
             )
         };
@@ -169,10 +174,8 @@ impl<'a> Selection<'a> {
             let gains: Vec<f64> = folds.par_iter_mut().map(|fold| fold.gain(ridge)).collect::<Result<_>>()?;
             Ok(1.0 - gains.iter().sum::<f64>() / energy)
         };
-        let (start, frugal) = (
-            search::ridge_for(&products, *freedom),
-            FRUGAL_FLOOR * spectrum[0] * spectrum[spectrum.len() - 1],
-        );
+        let start = search::ridge_for(&products, *freedom);
+        let frugal = FRUGAL_FLOOR * spectrum[0] * spectrum[spectrum.len() - 1];
         // Where almost nothing is explained, a chosen kernel is not worth the rank that a small ridge needs.
         let costly = self.chosen && !features.complete && self.samples.places.len() > 4 * MOST_PLACES;
         let mut curve = search::best_ridge(
@@ -226,7 +229,9 @@ impl<'a> Fold<'a> {
 
 /// Fewer places if fields are dense, then fewer fields, in ten stretches so that lags keep their pairs.
 fn thinned(samples: &Samples, values: &[f64]) -> Option<Samples> {
-    let (count, fields, places) = (samples.sample_count(), samples.runs.len(), samples.places.len());
+    let count = samples.sample_count();
+    let fields = samples.runs.len();
+    let places = samples.places.len();
     if count <= MOST_SAMPLES {
         return None;
     }
@@ -249,11 +254,13 @@ mod tests {
     #[test]
     fn a_penalty_chosen_on_part_of_a_grid_is_one_that_the_whole_grid_can_be_fitted_with() {
         // Every field is the same fine pattern, with no noise, so held-out fields ask for no smoothing at all.
-        let (grid, mut samples) = (Points::fibonacci(4000), Samples::replicates(2).unwrap());
+        let grid = Points::fibonacci(4000);
+        let mut samples = Samples::replicates(2).unwrap();
         for (field, u) in (0..16).flat_map(|field| grid.iter().map(move |u| (field, u))) {
             samples.push(field, u, (field as f64).cos() * (1.0 + (40.0 * u[0] + 0.3 * u[1]).sin())).unwrap();
         }
-        let (samples, settings) = (samples.build().unwrap(), Settings::default());
+        let samples = samples.build().unwrap();
+        let settings = Settings::default();
         let operator = Matern::new(2.5, 0.3).unwrap();
         let selection = Selection::new(&samples, &samples.values, 0, &settings);
         let (penalty, curve) =

@@ -4,11 +4,11 @@ use rkhs_solve::Gram;
 use sph_operators::Kernel;
 
 use super::exact_product;
+use super::hyperbolic_cross::HyperbolicCross;
 use super::pairs::Pairs;
-use super::staircase::Staircase;
 use super::system::{System, costs};
-use crate::features::Features;
-use crate::landmarks::Landmarks;
+use crate::basis::features::Features;
+use crate::basis::landmarks::Landmarks;
 use crate::{Result, Samples};
 
 /// One lag-0 product, ready to run.
@@ -38,13 +38,13 @@ pub fn low_rank_product<T>(
     rank: usize,
     measure: impl FnOnce(Workload) -> T,
 ) -> Result<T> {
-    let (pairs, mut landmarks) =
-        (Pairs::new(samples, 0)?, Landmarks::new(kernel, &samples.places, &samples.place_weights())?);
+    let pairs = Pairs::new(samples, 0)?;
+    let mut landmarks = Landmarks::new(kernel, &samples.places, &samples.place_weights())?;
     landmarks.grow(rank)?;
     let features = Features::new(&landmarks, true)?;
-    let stairs = Staircase::new(&features.eigenvalues, features.complete, true);
-    let system = System::new(&pairs, &features, &stairs, 0.0);
+    let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, true);
+    let system = System::new(&pairs, &features, &cross, 0.0);
     let vector = system.diagonal();
-    let operations = costs(&pairs, stairs.area() as f64, stairs.width as f64)[0];
+    let operations = costs(&pairs, cross.area() as f64, cross.width as f64)[0];
     Ok(measure(Workload { run: &|| system.apply(&vector)[0], operations }))
 }

@@ -1,0 +1,175 @@
+//! Eigenfunctions of the projected covariance, and the scores of fields on them.
+
+use faer::{Mat, MatRef};
+
+use rkhs_solve::dense;
+use sphere_core::Points;
+
+use crate::basis::expansion::Expansion;
+use crate::{Region, Result};
+
+/// The area over which modes are orthonormal.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Domain {
+    /// The [`Region`] around the samples. Only on S².
+    #[default]
+    Sampled,
+    /// The whole sphere.
+    Sphere,
+}
+
+/// Eigenfunctions of a covariance, orthonormal by area in steradians, by decreasing eigenvalue.
+///
+/// Each is positive at the sampled place where it is largest in size.
+#[derive(Debug, Clone)]
+pub struct Modes {
+    pub(crate) functions: Expansion,
+    /// Under raw centering, the mean and how much of it each mode holds besides.
+    pub(crate) mean_part: Option<(Expansion, Vec<f64>)>,
+    pub(crate) eigenvalues: Vec<f64>,
+}
+
+sphere_core::checked_serde!(
+    Modes,
+    |modes| modes.eigenvalues.len() == modes.functions.count()
+        && modes.eigenvalues.iter().all(|x| x.is_finite() && *x > 0.0)
+        && modes
+            .mean_part
+            .as_ref()
+            .is_none_or(|(mean, shares)| mean.count() == 1 && shares.len() == modes.eigenvalues.len()),
+    {
+        functions: Expansion,
+        mean_part: Option<(Expansion, Vec<f64>)>,
+        eigenvalues: Vec<f64>,
+    }
+);
+
+/// A field's coefficient on one mode, as far as its samples tell.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Score {
+    /// The best linear prediction.
+    pub value: f64,
+    /// Its standard error, taking the model as true.
+    pub standard_error: f64,
+}
+
+impl Modes {
+    /// The variance of each mode's score. All are positive.
+    pub fn eigenvalues(&self) -> &[f64] {
+        &self.eigenvalues
+    }
+
+    /// Each mode's share of the variance over the domain.
+    pub fn variance_explained(&self) -> Vec<f64> {
+        let total: f64 = self.eigenvalues.iter().sum();
+        self.eigenvalues.iter().map(|x| x / total).collect()
+    }
+
+    /// The first `count` modes, or all if there are fewer, with a row for each point.
+    pub fn values(&self, points: &Points, count: usize) -> Result<Mat<f64>> {
+        let count = count.min(self.eigenvalues.len());
+        let functions = &self.functions;
+        let own = self.functions.coefficients.subcols(0, count);
+        crate::error::check_dimension(functions.dimension(), points.dimension())?;
+        let mut values = crate::basis::expansion::sum(&functions.kernel, &functions.centres, own, points);
+        if let Some((mean, shares)) = &self.mean_part {
+            dense::add_product(
+                values.as_mut(),
+                1.0,
+                mean.values(points)?.as_ref(),
+                dense::column(&shares[..count]).transpose(),
+            );
+        }
+        Ok(values)
+    }
+
+    /// All modes, each times the root of its eigenvalue.
+    pub(crate) fn scaled_values(&self, points: &Points) -> Result<Mat<f64>> {
+        let mut values = self.values(points, usize::MAX)?;
+        values.col_iter_mut().zip(&self.eigenvalues).for_each(|(mut column, x)| column *= x.sqrt());
+        Ok(values)
+    }
+
+    pub(crate) fn variance(&self, points: &Points) -> Result<Vec<f64>> {
+        let mean = self
+            .mean_part
+            .as_ref()
+            .map(|(mean, shares)| Ok::<_, crate::Error>((mean.values(points)?, shares)))
+            .transpose()?;
+        self.functions.reduce(points, |i, row| {
+            let extra = |k: usize| mean.as_ref().map_or(0.0, |(mean, shares)| mean[(i, 0)] * shares[k]);
+            self.eigenvalues.iter().enumerate().map(|(k, x)| x * (row[k] + extra(k)).powi(2)).sum()
+        })
+    }
+
+    /// The first `count` scores of one field, from its residuals at some points.
+    pub(super) fn scores(
+        &self,
+        points: &Points,
+        residuals: &[f64],
+        noise: f64,
+        count: usize,
+    ) -> Result<Vec<Score>> {
+        /// A share of the variance that is always allowed for as noise, since no estimate fits new fields exactly.
+        const LEAST_NOISE: f64 = 1e-4;
+        let values = self.scaled_values(points)?;
+        let noise = noise.max(LEAST_NOISE * values.squared_norm_l2() / values.nrows() as f64).max(1e-300);
+        // For y = F·z + noise with z standard normal, z | y has precision P = I + FᵀF/σ² and mean P⁻¹Fᵀy/σ².
+        let mut precision = dense::weighted_gram(values.as_ref(), &vec![1.0 / noise; values.nrows()]);
+        (0..precision.nrows()).for_each(|k| precision[(k, k)] += 1.0);
+        let mut solved = Mat::identity(precision.nrows(), count + 1);
+        dense::set_product(
+            solved.subcols_mut(count, 1),
+            1.0 / noise,
+            values.transpose(),
+            dense::column(residuals),
+        );
+        dense::solve_factored(dense::cholesky(precision.as_ref())?.as_ref(), solved.as_mut());
+        let score = |(k, x): (usize, &f64)| Score {
+            value: x.sqrt() * solved[(k, count)],
+            standard_error: (x * solved[(k, k)]).sqrt(),
+        };
+        Ok(self.eigenvalues[..count].iter().enumerate().map(score).collect())
+    }
+
+    /// The combinations of these modes in the columns of `weights`.
+    pub(super) fn combine(&self, weights: MatRef<f64>, eigenvalues: Vec<f64>) -> Self {
+        let shares = |shares: &[f64]| {
+            dense::product(weights.transpose(), dense::column(shares)).col_as_slice(0).to_vec()
+        };
+        Self {
+            functions: self.functions.combine(weights),
+            mean_part: self.mean_part.as_ref().map(|(mean, old)| (mean.clone(), shares(old))),
+            eigenvalues,
+        }
+    }
+
+    /// The modes of the same covariance, restricted to a region.
+    pub(crate) fn over(&self, region: &Region) -> Result<Self> {
+        let values = self.scaled_values(region.points())?;
+        let gram = dense::weighted_gram(
+            values.as_ref(),
+            &vec![region.area() / values.nrows() as f64; values.nrows()],
+        );
+        let (mut eigenvalues, vectors) = dense::eigen(gram.as_ref())?;
+        eigenvalues.truncate(significant(&eigenvalues, 1e-9));
+        let weights = Mat::from_fn(vectors.nrows(), eigenvalues.len(), |j, k| {
+            vectors[(j, k)] * (self.eigenvalues[j] / eigenvalues[k]).sqrt()
+        });
+        Ok(self.combine(weights.as_ref(), eigenvalues))
+    }
+}
+
+/// How many leading eigenvalues are above rounding and hold all but `share` of the positive ones' sum.
+pub(crate) fn significant(eigenvalues: &[f64], share: f64) -> usize {
+    let peak = eigenvalues.iter().fold(0.0, |peak, x| x.abs().max(peak));
+    let positive = &eigenvalues[..eigenvalues.partition_point(|&x| x > 1e-13 * peak)];
+    let mut spare = share * positive.iter().sum::<f64>();
+    let dropped = positive.iter().rev().take_while(|&&x| {
+        spare -= x;
+        spare > 0.0
+    });
+    positive.len() - dropped.count()
+}

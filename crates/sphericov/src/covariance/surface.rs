@@ -1,0 +1,127 @@
+//! Evaluating a covariance or autocovariance.
+
+use faer::Mat;
+
+use rkhs_solve::dense;
+use sph_operators::Kernel;
+use sphere_core::Points;
+
+use super::modes::Modes;
+use crate::basis::expansion;
+use crate::basis::kernel::Tile;
+use crate::error::check_dimension;
+use crate::moments::coefficients::{Coefficients, spline_pairs};
+use crate::{Mean, Result};
+
+/// One lag of a [`Covariance`](crate::Covariance), as a function of two points.
+#[derive(Debug, Clone, Copy)]
+pub struct Surface<'a>(Kind<'a>);
+
+#[derive(Debug, Clone, Copy)]
+enum Kind<'a> {
+    Projected(&'a Modes),
+    Spline(Spline<'a>),
+}
+
+/// Σ B_jk ψ(u, z_j) ψ(v, z_k), less μ(u)·μ(v) under raw centering.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Spline<'a> {
+    pub kernel: &'a Kernel,
+    pub centres: &'a Points,
+    pub coefficients: &'a Coefficients,
+    pub raw_mean: Option<&'a Mean>,
+    /// Whether u and v change places, as they do at a negative lag.
+    pub swapped: bool,
+}
+
+impl Spline<'_> {
+    fn pairs(self, first: &Points, second: &Points) -> Result<Vec<f64>> {
+        let (u, v) = if self.swapped { (second, first) } else { (first, second) };
+        let mut values = spline_pairs(self.kernel, self.centres, self.coefficients, u, v);
+        if let Some(mean) = self.raw_mean {
+            let means = mean.values(u)?.into_iter().zip(mean.values(v)?);
+            values.iter_mut().zip(means).for_each(|(value, (a, b))| *value -= a * b);
+        }
+        Ok(values)
+    }
+
+    fn matrix(self, rows: &Points, columns: &Points) -> Result<Mat<f64>> {
+        // The coefficients are applied on the shorter side.
+        if columns.len() > rows.len() {
+            return Ok(Self { swapped: !self.swapped, ..self }.matrix(columns, rows)?.transpose().to_owned());
+        }
+        let tile = Tile::new(self.kernel, self.centres, columns);
+        let right = self.coefficients.times(self.swapped, tile.view());
+        let mut values = expansion::sum(self.kernel, self.centres, right.as_ref(), rows);
+        if let Some(mean) = self.raw_mean {
+            let u = mean.values(rows)?;
+            let v = mean.values(columns)?;
+            dense::add_product(values.as_mut(), -1.0, dense::column(&u), dense::column(&v).transpose());
+        }
+        Ok(values)
+    }
+}
+
+impl<'a> Surface<'a> {
+    pub(crate) fn projected(modes: &'a Modes) -> Self {
+        Self(Kind::Projected(modes))
+    }
+
+    pub(crate) fn spline(spline: Spline<'a>) -> Self {
+        Self(Kind::Spline(spline))
+    }
+
+    /// The value at one pair of points.
+    pub fn at(&self, u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> Result<f64> {
+        Ok(self.pairs(&Points::single(u)?, &Points::single(v)?)?[0])
+    }
+
+    /// The values at the pairs (`first[i]`, `second[i]`).
+    pub fn pairs(&self, first: &Points, second: &Points) -> Result<Vec<f64>> {
+        self.check(first, second)?;
+        if first.len() != second.len() {
+            return Err(sphere_core::Error::Length {
+                name: "second points",
+                expected: first.len(),
+                found: second.len(),
+            }
+            .into());
+        }
+        match self.0 {
+            Kind::Projected(modes) => {
+                let mut values = Vec::with_capacity(first.len());
+                for start in (0..first.len()).step_by(4096) {
+                    let at = |points: &Points| {
+                        modes.scaled_values(&points.select(start..first.len().min(start + 4096)))
+                    };
+                    let u = at(first)?;
+                    let v = at(second)?;
+                    values.extend(u.row_iter().zip(v.row_iter()).map(|(u, v)| u * v.transpose()));
+                }
+                Ok(values)
+            }
+            Kind::Spline(spline) => spline.pairs(first, second),
+        }
+    }
+
+    /// The values between every point of `rows` and every point of `columns`.
+    pub fn matrix(&self, rows: &Points, columns: &Points) -> Result<Mat<f64>> {
+        self.check(rows, columns)?;
+        match self.0 {
+            Kind::Projected(modes) => Ok(dense::product(
+                modes.scaled_values(rows)?.as_ref(),
+                modes.scaled_values(columns)?.transpose(),
+            )),
+            Kind::Spline(spline) => spline.matrix(rows, columns),
+        }
+    }
+
+    fn check(&self, first: &Points, second: &Points) -> Result<()> {
+        let dimension = match self.0 {
+            Kind::Projected(modes) => modes.functions.dimension(),
+            Kind::Spline(spline) => spline.centres.dimension(),
+        };
+        check_dimension(dimension, first.dimension())?;
+        check_dimension(dimension, second.dimension())
+    }
+}

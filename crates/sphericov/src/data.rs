@@ -1,0 +1,5 @@
+//! The samples, and the geometry of their places.
+
+pub(crate) mod places;
+pub(crate) mod region;
+pub(crate) mod samples;

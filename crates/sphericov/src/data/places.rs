@@ -1,0 +1,47 @@
+//! Sizes of a set of places, and ways to pick some of them.
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use sphere_core::{Neighbours, Points, chord};
+
+/// Places looked at for a quantile of their spacing, which fixes it to about 2%.
+const SPACING_PROBES: usize = 2000;
+
+/// The root mean square chord between two of the places: √2 for the globe.
+pub fn extent(places: &Points) -> f64 {
+    let mean = |axis: usize| places.iter().map(|u| u[axis]).sum::<f64>() / places.len() as f64;
+    let centre: Vec<f64> = (0..=places.dimension()).map(mean).collect();
+    // E|u − v|² = 2·E|u − centre|².
+    let variance = places.iter().map(|u| chord(u, &centre).powi(2)).sum::<f64>() / places.len() as f64;
+    if variance < 1e-20 { 1.0 } else { (2.0 * variance).sqrt().max(1e-3) }
+}
+
+/// A quantile of the distance from a place to its `rank`th nearest neighbour.
+pub(crate) fn spacing(places: &Points, tree: &Neighbours, rank: usize, quantile: f64) -> f64 {
+    let gap = |i: usize| {
+        tree.nearest(&places[i], rank + 1, |_| true).last().map_or(0.0, |&j| chord(&places[i], &places[j]))
+    };
+    let mut gaps: Vec<f64> = evenly_spaced(places.len(), SPACING_PROBES).map(gap).collect();
+    gaps.sort_by(f64::total_cmp);
+    gaps.get((quantile * gaps.len() as f64) as usize).copied().unwrap_or(0.0)
+}
+
+/// At most `most` evenly spaced indices below `count`.
+pub(crate) fn evenly_spaced(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
+    let kept = most.min(count);
+    (0..kept).map(move |i| (2 * i + 1) * count / (2 * kept))
+}
+
+/// The indices below `count` in an order drawn from the seed.
+pub fn shuffled(count: usize, seed: u64) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..count).collect();
+    order.shuffle(&mut rand_chacha::ChaCha8Rng::seed_from_u64(seed));
+    order
+}
+
+/// The values over their largest size, which keeps fourth powers in range, and that size.
+pub(crate) fn normalized(mut values: Vec<f64>) -> (Vec<f64>, f64) {
+    let scale = values.iter().fold(1e-150, |peak, value| value.abs().max(peak));
+    values.iter_mut().for_each(|value| *value /= scale);
+    (values, scale)
+}

@@ -1,0 +1,139 @@
+//! The fitted mean.
+
+use sphere_core::Points;
+
+use super::local;
+use super::pooled::Pooled;
+use super::wave::wave;
+use crate::basis::expansion::Expansion;
+use crate::basis::kernel::Smoother;
+use crate::error::{check_dimension, check_option};
+use crate::{Result, Samples, Summary};
+
+/// An estimate of the mean field μ, which may vary over the year.
+///
+/// It minimises (|S^d|/n) Σ_i (1/r_i) Σ_j (w_ij − μ(u_ij))² + η‖D(μ − c)‖², where c is the grand mean. A seasonal
+/// mean adds a cosine and a sine of the time of year for each harmonic, each times a field with its own penalty.
+///
+/// ```
+/// # use sphericov::{Matern, Mean, Points, Samples};
+/// let mut samples = Samples::replicates(2)?;
+/// for (i, place) in Points::fibonacci(200).iter().enumerate() {
+///     samples.push(i as i64 % 10, place, 288.0 + place[0])?;
+/// }
+/// let mean = Mean::params(Matern::new(2.5, 1.0)?).fit(&samples.build()?)?;
+/// assert!((mean.at([1.0, 0.0, 0.0])? - 289.0).abs() < 0.01);
+/// # Ok::<(), sphericov::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Mean {
+    dimension: usize,
+    pub(super) offset: f64,
+    /// The annual mean, then the cosine and sine of each harmonic. Empty for a mean taken as zero.
+    pub(crate) terms: Vec<Term>,
+}
+
+sphere_core::checked_serde!(
+    Mean,
+    |mean| mean.offset.is_finite()
+        && mean.terms.iter().all(|term| term.field.count() == 1 && term.field.dimension() == mean.dimension),
+    {
+        dimension: usize,
+        offset: f64,
+        terms: Vec<Term>,
+    }
+);
+
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Term {
+    pub smoother: Smoother,
+    pub field: Expansion,
+    pub summary: Summary,
+}
+
+/// A term's contribution to every sample.
+pub(super) fn term_values(term: usize, field: &Expansion, samples: &Samples) -> Result<Vec<f64>> {
+    let at_places = field.values(&samples.places)?;
+    let mut values = Vec::with_capacity(samples.sample_count());
+    for run in &samples.runs {
+        let wave = wave(term, run.season)?;
+        values.extend(
+            samples.place[run.rows.clone()].iter().map(|&place| wave * at_places[(place as usize, 0)]),
+        );
+    }
+    Ok(values)
+}
+
+impl Mean {
+    pub(crate) fn zero(dimension: usize) -> Self {
+        Self { dimension, offset: 0.0, terms: Vec::new() }
+    }
+
+    /// The d of S^d.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// Whether the mean varies over the year.
+    pub fn is_seasonal(&self) -> bool {
+        self.terms.len() > 1
+    }
+
+    /// What was chosen for the annual mean; nothing if the mean was taken as zero.
+    pub fn summary(&self) -> Option<&Summary> {
+        self.terms.first().map(|term| &term.summary)
+    }
+
+    /// The annual mean at one point.
+    pub fn at(&self, point: impl AsRef<[f64]>) -> Result<f64> {
+        Ok(self.values(&Points::single(point)?)?[0])
+    }
+
+    /// The annual mean at many points.
+    pub fn values(&self, points: &Points) -> Result<Vec<f64>> {
+        self.values_in_season(points, None)
+    }
+
+    /// The mean at a time of year, in years, or the annual mean for `None`.
+    pub fn values_in_season(&self, points: &Points, season: Option<f64>) -> Result<Vec<f64>> {
+        check_dimension(self.dimension, points.dimension())?;
+        season.map_or(Ok(()), |season| check_option("a season", "finite", season, season.is_finite()))?;
+        let mut values = vec![self.offset; points.len()];
+        for (index, term) in
+            self.terms.iter().enumerate().filter(|(index, _)| *index == 0 || season.is_some())
+        {
+            rkhs_solve::dense::add_scaled(
+                &mut values,
+                wave(index, season)?,
+                term.field.values(points)?.col_as_slice(0),
+            );
+        }
+        Ok(values)
+    }
+
+    /// Every sample less the mean at its place and season, field after field.
+    pub fn residuals(&self, samples: &Samples) -> Result<Vec<f64>> {
+        check_dimension(self.dimension, samples.dimension())?;
+        let mut residuals: Vec<f64> = samples.values.iter().map(|value| value - self.offset).collect();
+        for (index, term) in self.terms.iter().enumerate() {
+            rkhs_solve::dense::add_scaled(&mut residuals, -1.0, &term_values(index, &term.field, samples)?);
+        }
+        Ok(residuals)
+    }
+
+    /// For the samples that the mean was fitted to, about how far it moves at each with that sample's value; all
+    /// zero for a smooth mean. A residual over one minus its leverage is what it would be with the sample left out.
+    #[doc(hidden)]
+    pub fn leverages(&self, samples: &Samples) -> Result<Vec<f64>> {
+        check_dimension(self.dimension, samples.dimension())?;
+        let mut leverages = vec![0.0; samples.sample_count()];
+        for (index, term) in self.terms.iter().enumerate() {
+            let pooled = Pooled::new(samples, &samples.values, index)?;
+            let ridge = term.summary.penalty / sphere_core::surface_area(self.dimension);
+            let per_weight = local::leverage_per_weight(&term.field.kernel, &pooled, ridge)?;
+            pooled.distribute(samples, &per_weight, &mut leverages);
+        }
+        Ok(leverages)
+    }
+}
