@@ -4,5 +4,6 @@ pub(crate) mod bootstrap;
 pub(crate) mod estimate;
 pub(crate) mod fit;
 pub(crate) mod modes;
+mod problem;
 pub(crate) mod projection;
 pub(crate) mod surface;

@@ -96,6 +96,9 @@ pub enum Error {
     Solve(rkhs_solve::Error),
 }
 
+pub(crate) const NO_RANK: Error =
+    Error::Unsupported("no affordable rank comes near the minimiser; allow more memory, or use a larger scale or penalty");
+
 impl From<rkhs_solve::Error> for Error {
     fn from(error: rkhs_solve::Error) -> Self {
         if error == rkhs_solve::Error::Cancelled { Self::Cancelled } else { Self::Solve(error) }

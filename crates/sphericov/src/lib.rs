@@ -16,6 +16,7 @@ pub use covariance::estimate::Covariance;
 pub use covariance::fit::CovarianceParams;
 pub use covariance::modes::{Domain, Modes, Score};
 pub use covariance::surface::Surface;
+pub use data::detail::Detail;
 pub use data::region::Region;
 pub use data::samples::{Field, Samples, SamplesBuilder};
 pub use error::{Error, Result};
@@ -29,10 +30,11 @@ pub use {rkhs_solve, sph_operators, sphere_core};
 /// Pieces that the other sphericov crates and the benchmarks share. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::mean::fine::field::MeanTerms;
     pub use crate::basis::expansion::Expansion;
     pub use crate::basis::features::Features;
     pub use crate::basis::landmarks::Landmarks;
-    pub use crate::config::settings::Monitor;
+    pub use crate::config::monitor::Monitor;
     pub use crate::data::places::extent;
     pub use crate::data::places::shuffled;
     pub use crate::moments::workload::{Workload, exact_product, low_rank_product};

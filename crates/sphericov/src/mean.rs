@@ -2,9 +2,10 @@
 
 pub(crate) mod estimate;
 pub(crate) mod fit;
-mod local;
+pub(crate) mod fine;
+mod neighbourhood;
 mod pooled;
-mod select;
+pub(crate) mod select;
 pub(crate) mod solve;
 mod split;
 pub(crate) mod wave;

@@ -14,3 +14,7 @@ pub(crate) mod solve;
 mod system;
 pub(crate) mod task;
 pub(crate) mod workload;
+mod folds;
+pub(crate) mod isotropic;
+mod pilot;
+pub(crate) mod shrunk;

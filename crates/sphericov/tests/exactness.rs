@@ -195,7 +195,7 @@ fn ranks_and_iteration_counts_are_pinned() {
         [fit.mean().summary().unwrap(), fit.summary(0).unwrap()]
             .map(|summary| (summary.rank, summary.iterations))
     });
-    assert_eq!(found, [[(0, 0); 2]; 3]);
+    assert_eq!(found, [[(240, 0), (162, 1)], [(240, 0), (162, 2)], [(2000, 17), (2000, 10)]]);
 }
 
 #[test]

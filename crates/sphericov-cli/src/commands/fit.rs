@@ -33,6 +33,7 @@ enum HoldOutArg {
     Fields,
     /// The paper's shuffled products, which leak and undersmooth
     Products,
+    Places,
 }
 
 /// Fit the mean, the covariance and a predictor to samples
@@ -82,7 +83,7 @@ pub struct Args {
     #[arg(long, value_name = "K", default_value_t = 5, help_heading = "Tuning")]
     folds: usize,
     /// What a fold holds out
-    #[arg(long, value_name = "WHAT", default_value = "fields", help_heading = "Tuning")]
+    #[arg(long, value_name = "WHAT", default_value = "places", help_heading = "Tuning")]
     hold_out: HoldOutArg,
     /// The seed that deals out the folds
     #[arg(long, default_value_t = 0, help_heading = "Tuning")]
@@ -105,7 +106,7 @@ impl Args {
             .mean_penalty(self.mean_penalty)
             .centering([Centering::Residual, Centering::Raw, Centering::None][self.centering as usize])
             .solver([Solver::Auto, Solver::Exact, Solver::LowRank][self.solver as usize])
-            .folds([Folds::Fields, Folds::Products][self.hold_out as usize](self.folds))
+            .folds([Folds::Fields, Folds::Products, Folds::Places][self.hold_out as usize](self.folds))
             .seasonal_harmonics(if self.deseasonalize { self.harmonics.into() } else { 0 })
             .lags(self.lags)
             .seed(self.seed)

@@ -12,6 +12,7 @@ use crate::basis::kernel::Tile;
 use crate::basis::landmarks::Landmarks;
 
 /// Functions φ_a, orthonormal in the kernel's own norm, whose weighted Gram matrix on the places is diagonal.
+#[derive(Clone)]
 pub struct Features<'a> {
     kernel: &'a Kernel,
     places: &'a Points,
@@ -51,6 +52,16 @@ impl<'a> Features<'a> {
             features.table = Some(table);
         }
         Ok(features)
+    }
+
+    /// Each feature times its scale, which must keep the eigenvalues in order.
+    pub(crate) fn scaled(mut self, scales: &[f64]) -> Self {
+        self.transform.col_iter_mut().zip(scales).for_each(|(mut column, scale)| column *= *scale);
+        self.eigenvalues.iter_mut().zip(scales).for_each(|(x, scale)| *x *= scale * scale);
+        for column in self.table.iter_mut().flat_map(|table| table.view_mut().col_iter_mut()) {
+            column.iter_mut().zip(scales).for_each(|(x, scale)| *x *= scale);
+        }
+        self
     }
 
     pub(crate) fn rank(&self) -> usize {

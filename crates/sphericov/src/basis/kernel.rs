@@ -20,20 +20,20 @@ pub(crate) struct Smoother {
     pub order: f64,
     /// ψ, the Green kernel of D*D.
     pub kernel: Kernel,
-    /// The L² inner product of two translates of ψ.
-    pub overlap: Kernel,
+    /// The L² inner product of two translates of ψ, unless the fit was at a set rank and had no use for it.
+    pub overlap: Option<Kernel>,
 }
 
 impl Smoother {
     pub fn new(operator: &dyn Operator, dimension: usize) -> Result<Self> {
         check_dimension(dimension, operator.dimension())?;
         let kernel = operator.checked_kernel()?;
-        Ok(Self {
-            name: operator.name(),
-            order: operator.order(),
-            kernel,
-            overlap: operator.adjoint_product().kernel()?,
-        })
+        let overlap = Some(operator.adjoint_product().kernel()?);
+        Ok(Self { name: operator.name(), order: operator.order(), kernel, overlap })
+    }
+
+    pub fn overlap(&self) -> Result<&Kernel> {
+        self.overlap.as_ref().ok_or(crate::Error::Unsupported("the model lacks its kernel's L² inner product"))
     }
 }
 

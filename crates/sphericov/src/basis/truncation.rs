@@ -45,9 +45,7 @@ impl Truncation {
     pub fn failure(&self, wanted: f64, rank: usize) -> crate::Error {
         match 1.1 * self.error() {
             reachable if reachable < 1.0 => crate::Error::Tolerance { wanted, reachable, rank },
-            _ => crate::Error::Unsupported(
-                "no affordable rank comes near the minimiser; allow more memory, or use a larger scale or penalty",
-            ),
+            _ => crate::error::NO_RANK,
         }
     }
 }

@@ -84,17 +84,20 @@ pub enum Folds {
     Fields(usize),
     /// The paper's shuffled products, in this many folds. Products share samples, so this leaks and undersmooths.
     Products(usize),
+    /// Whole fields as [`Folds::Fields`] does, and with them some of the places that repeat. A fold is scored only on
+    /// places that it was not trained on, so that a spike on each station earns nothing.
+    Places(usize),
 }
 
 impl Default for Folds {
     fn default() -> Self {
-        Self::Fields(5)
+        Self::Places(5)
     }
 }
 
 impl Folds {
     pub(crate) fn count(self) -> usize {
-        let (Self::Fields(count) | Self::Products(count)) = self;
+        let (Self::Fields(count) | Self::Products(count) | Self::Places(count)) = self;
         count
     }
 }

@@ -1,50 +1,8 @@
 //! Settings that the mean and covariance fits share.
 
-use std::ops::ControlFlow;
-use std::sync::Arc;
-
-use rkhs_solve::Control;
-
+use super::monitor::Monitor;
 use crate::error::check_option;
-use crate::{Error, Folds, Progress, Result, Solver};
-
-type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
-
-/// Passes progress to an observer, if there is one.
-#[derive(Clone, Default)]
-pub struct Monitor(Option<Arc<Callback>>);
-
-impl Monitor {
-    /// Reports to this observer.
-    pub fn new(observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self(Some(Arc::new(observer)))
-    }
-
-    /// Fails if the observer wants to stop.
-    pub fn report(&self, stage: &str, fraction: f64) -> Result<()> {
-        let progress = Progress { stage, fraction: if fraction > 0.0 { fraction.min(1.0) } else { 0.0 } };
-        if self.0.as_ref().is_some_and(|observer| observer(&progress).is_break()) {
-            Err(Error::Cancelled)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// Steers a solve whose relative error is about `error`.
-    pub(crate) fn steer(&self, stage: &str, error: f64, goal: f64) -> Control {
-        match self.report(stage, error.min(1.0).ln() / goal.ln()) {
-            Err(_) => Control::Cancel,
-            Ok(()) if error <= goal => Control::Accept,
-            Ok(()) => Control::Continue,
-        }
-    }
-}
-
-impl std::fmt::Debug for Monitor {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Monitor").field(&self.0.is_some()).finish()
-    }
-}
+use crate::{Error, Folds, Result, Solver};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Settings {
@@ -102,7 +60,7 @@ impl Settings {
         self.check()?;
         let held = 4.0 * samples.sample_count() as f64 + 12.0 * samples.places.len() as f64;
         self.reserve("holding these samples", held, "raise the limit or use fewer samples")?;
-        Ok(Self { memory: self.memory - 8 * held as usize, ..self.clone() })
+        Ok(Self { memory: self.memory - 8 * held as usize, monitor: self.monitor.restarted(), ..self.clone() })
     }
 }
 
@@ -122,7 +80,7 @@ macro_rules! setters {
             self
         }
 
-        /// Sets what cross-validation holds out; five folds of whole fields by default.
+        /// Sets what cross-validation holds out; five folds of fields and stations by default.
         pub fn folds(mut self, folds: crate::Folds) -> Self {
             self.settings.folds = folds;
             self
@@ -160,7 +118,7 @@ macro_rules! resource_setters {
             mut self,
             observer: impl Fn(&crate::Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
         ) -> Self {
-            self.settings.monitor = crate::config::settings::Monitor::new(observer);
+            self.settings.monitor = crate::config::monitor::Monitor::new(observer);
             self
         }
     };

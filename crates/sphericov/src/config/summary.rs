@@ -22,9 +22,25 @@ pub struct Summary {
     pub penalty_curve: Vec<(f64, f64)>,
     /// Operators tried, each with its best score on the same scale. Empty if the operator was given.
     pub operator_scores: Vec<(String, f64)>,
+    /// The penalty that scored best, if the tolerance could only be met with the larger one that was used.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub raised_from: Option<f64>,
 }
 
 impl Summary {
+    /// Raises a chosen penalty after a solve with it has failed in this way, if a larger one could help.
+    pub(crate) fn raise_after(&mut self, failure: &crate::Error) -> bool {
+        /// Each step about halves the rank that is needed.
+        const STEP: f64 = 4.0;
+        let too_fine = matches!(failure, crate::Error::Tolerance { .. }) || *failure == crate::error::NO_RANK;
+        let raise = too_fine && !self.penalty_curve.is_empty() && self.penalty < 1e6 * self.raised_from.unwrap_or(self.penalty);
+        if raise {
+            self.raised_from.get_or_insert(self.penalty);
+            self.penalty *= STEP;
+        }
+        raise
+    }
+
     /// These choices with the solver's part of another summary.
     pub(crate) fn solved_as(self, solved: &Self) -> Self {
         Self { solver: solved.solver, rank: solved.rank, iterations: solved.iterations, ..self }

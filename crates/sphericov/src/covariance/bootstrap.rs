@@ -4,7 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use sphere_core::Points;
 
-use crate::config::settings::{Monitor, Settings, resource_setters};
+use crate::config::monitor::Monitor;
+use crate::config::settings::{Settings, resource_setters};
 use crate::data::samples::Run;
 use crate::error::{check_dimension, check_option};
 use crate::{Covariance, Domain, Error, Result, Samples};
@@ -112,10 +113,11 @@ impl Bootstrap {
 
         let region = (self.domain == Domain::Sampled && self.modes > 0).then(|| fit.region()).transpose()?;
         let measure = |fit: &Covariance| {
-            let modes = &fit.projection()?.modes;
-            let eigenvalues = region.as_ref().map_or(Ok(modes.eigenvalues.clone()), |region| {
-                modes.over(region).map(|modes| modes.eigenvalues)
-            })?;
+            let eigenvalues = match &region {
+                Some(region) => fit.projection()?.modes.over(region)?.eigenvalues,
+                None if self.modes == 0 => Vec::new(),
+                None => fit.modes(Domain::Sphere)?.eigenvalues,
+            };
             Ok::<_, Error>([
                 fit.mean.values(points)?,
                 fit.variance(points)?,

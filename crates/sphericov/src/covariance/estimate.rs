@@ -4,15 +4,17 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 use rayon::prelude::*;
-use sph_operators::Kernel;
+use rand::SeedableRng;
+use sph_operators::{Kernel, Operator, OperatorExt};
 use sphere_core::Points;
 
-use super::modes::{Domain, Modes, Score};
+use super::modes::{Domain, Modes, Score, Unresolved};
 use super::projection::Projection;
 use super::surface::{Spline, Surface};
 use crate::basis::kernel::Smoother;
 use crate::data::places::evenly_spaced;
 use crate::moments::coefficients::Coefficients;
+use crate::moments::isotropic::Mixture;
 use crate::{Centering, Error, Mean, Region, Result, Samples, Summary};
 
 /// An estimate of a random field's mean, its covariance, and its autocovariances C_h(u, v) between the field at u
@@ -21,6 +23,9 @@ use crate::{Centering, Error, Mean, Region, Result, Samples, Summary};
 /// Each second moment minimises (|S^d|²/m) Σ_blocks (mean squared misfit of the block's products) + η‖(D ⊗ D)g‖²,
 /// where a block holds the products between two fields h steps apart, without the squares at h = 0. The lag-0
 /// minimiser need not be positive semi-definite, so it is projected when first used.
+///
+/// The automatic estimate smooths the products less an isotropic fit, and adds that fit back. It so keeps the variance
+/// at short range that a spline cannot resolve, and is the isotropic fit far from the samples.
 #[derive(Debug, Clone)]
 pub struct Covariance {
     pub(crate) mean: Mean,
@@ -34,6 +39,19 @@ pub struct Covariance {
     pub(crate) tolerance: f64,
     pub(crate) places: Points,
     pub(crate) projection: OnceLock<Projection>,
+    pub(crate) shrinkage: Option<Shrinkage>,
+}
+
+/// What the automatic estimate holds beside its splines.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Shrinkage {
+    /// The isotropic fit at each lag, and the one at lag 0 over its variance.
+    pub isotropic: Vec<Mixture>,
+    pub correlation: Mixture,
+    pub tilt: f64,
+    /// The lag-0 spline after projection.
+    pub projected: Coefficients,
 }
 
 sphere_core::checked_serde!(
@@ -45,6 +63,9 @@ sphere_core::checked_serde!(
             && !fit.places.is_empty()
             && fit.lags.iter().all(|lag| lag.coefficients.fits(fit.centres.len()))
             && [fit.places.dimension(), fit.mean.dimension()] == [fit.dimension(); 2]
+            && fit.shrinkage.as_ref().is_none_or(|shrinkage| {
+                shrinkage.isotropic.len() == fit.lags.len() && shrinkage.projected.fits(fit.centres.len()) && fit.projection.get().is_some()
+            })
             && raw == fit.mean_overlap.is_some()
             && (!raw || fit.mean.terms.len() == 1)
             && (0.0..f64::INFINITY).contains(&fit.noise_variance)
@@ -65,6 +86,8 @@ sphere_core::checked_serde!(
         places: Points,
         #[serde(with = "crate::covariance::projection::stored")]
         projection: OnceLock<Projection>,
+        #[serde(default)]
+        shrinkage: Option<Shrinkage>,
     }
 );
 
@@ -93,12 +116,24 @@ impl Covariance {
 
     /// The projected variance at many points.
     pub fn variance(&self, points: &Points) -> Result<Vec<f64>> {
-        self.projection()?.modes.variance(points)
+        match self.shrinkage {
+            Some(_) => Ok(self.lag(0)?.pairs(points, points)?.into_iter().map(|x| x.max(0.0)).collect()),
+            None => self.projection()?.modes.variance(points),
+        }
+    }
+
+    /// Whether this is the automatic estimate, shrunk towards an isotropic fit, and not the paper's.
+    pub fn is_shrunk(&self) -> bool {
+        self.shrinkage.is_some()
     }
 
     /// The autocovariance at a lag of either sign, with C_−h(u, v) = C_h(v, u). Lag 0 is projected.
     pub fn lag(&self, lag: i64) -> Result<Surface<'_>> {
-        if lag == 0 { Ok(Surface::projected(&self.projection()?.modes)) } else { self.unprojected(lag) }
+        match &self.shrinkage {
+            _ if lag != 0 => self.unprojected(lag),
+            Some(shrinkage) => Ok(Surface::spline(Spline { coefficients: &shrinkage.projected, ..self.spline(0)? })),
+            None => Ok(Surface::projected(&self.projection()?.modes)),
+        }
     }
 
     /// The minimiser itself at a lag. It differs from [`Covariance::lag`] only at lag 0.
@@ -133,7 +168,8 @@ impl Covariance {
         self.noise_variance
     }
 
-    /// The sum of the sizes of the negative eigenvalues that the projection removed.
+    /// The sum of the sizes of the negative eigenvalues that the projection removed. For the automatic
+    /// estimate they are eigenvalues of the mean over the samples, and otherwise of the integral over the sphere.
     pub fn negative_mass(&self) -> Result<f64> {
         Ok(self.projection()?.negative_mass)
     }
@@ -153,7 +189,7 @@ impl Covariance {
         if self.projection.get().is_none() {
             let projection = Projection::new(
                 self.spline(0)?,
-                &self.smoother.overlap,
+                self.smoother.overlap()?,
                 self.mean_overlap.as_ref(),
                 self.tolerance,
             )?;
@@ -168,6 +204,7 @@ impl Covariance {
             centres: &self.centres,
             coefficients: &self.fitted(lag)?.coefficients,
             raw_mean: (self.centering == Centering::Raw).then_some(&self.mean),
+            isotropic: self.shrinkage.as_ref().and_then(|shrinkage| shrinkage.isotropic.get(lag.unsigned_abs() as usize)),
             swapped: lag < 0,
         })
     }
@@ -180,11 +217,30 @@ impl Covariance {
 
 impl Covariance {
     /// The modes of the projected covariance over a domain.
+    ///
+    /// Those of the automatic estimate lie in the span of its spline's basis, which follows the samples. The variance
+    /// beyond that span belongs to no mode.
     pub fn modes(&self, domain: Domain) -> Result<Modes> {
-        let modes = match domain {
-            Domain::Sphere => self.projection()?.modes.clone(),
-            Domain::Sampled => self.projection()?.modes.over(&self.region()?)?,
+        /// Points over which the variance is averaged.
+        const NODES: usize = 2000;
+        let own = &self.projection()?.modes;
+        let (mut modes, nodes, area) = match (domain, &self.shrinkage) {
+            (Domain::Sampled, _) => {
+                let region = self.region()?;
+                let nodes = region.points();
+                (own.over(&region)?, nodes.select(evenly_spaced(nodes.len(), NODES)), region.area())
+            }
+            (Domain::Sphere, Some(shrinkage)) => {
+                let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(0);
+                let overlap = shrinkage.correlation.adjoint_product().kernel()?;
+                (own.over_sphere(&overlap)?, Points::uniform(self.dimension(), NODES, &mut rng)?, sphere_core::surface_area(self.dimension()))
+            }
+            (Domain::Sphere, None) => (own.clone(), Points::default(), 0.0),
         };
+        if self.is_shrunk() {
+            let unresolved: f64 = self.variance(&nodes)?.iter().zip(own.variance(&nodes)?).map(|(all, own)| all - own).sum();
+            modes.unresolved = Unresolved { variance: unresolved.max(0.0) / nodes.len().max(1) as f64, area };
+        }
         let values =
             modes.values(&self.places.select(evenly_spaced(self.places.len(), 10_000)), usize::MAX)?;
         let sign = |k: usize| {

@@ -1,20 +1,20 @@
 //! Fitting: the options, and the steps from samples to a [`Covariance`].
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use sph_operators::{Operator, OperatorExt};
-use sphere_core::surface_area;
 
-use super::estimate::{Covariance, Lag};
+use super::estimate::Covariance;
+use super::problem::{Problem, offset};
 use crate::basis::kernel::Smoother;
 use crate::config::settings::{Settings, setters};
-use crate::data::places::evenly_spaced;
 use crate::error::check_option;
-use crate::moments::{self, coefficients::Coefficients, pairs::Pairs, select::Selection, task::Task};
-use crate::{Centering, Error, Mean, Penalty, Result, Samples, Summary, mean};
+use crate::moments::pairs::Pairs;
+use crate::moments::select::Selection;
+use crate::moments::shrunk::Target;
+use crate::{Centering, Error, Mean, Penalty, Result, Samples, Solver, Summary, mean};
 
 const MAX_LAGS: usize = 1000;
-const MOST_PLACES: usize = 30_000;
 
 /// The options of a [`Covariance`] fit, checked when it runs.
 #[derive(Debug, Clone)]
@@ -34,7 +34,10 @@ impl Covariance {
         CovarianceParams { operator: Some(Arc::new(operator)), ..Self::auto() }
     }
 
-    /// Options for a fit that chooses Matérn operators for the mean and the covariance by cross-validation.
+    /// Options for the automatic estimate, which is shrunk towards an isotropic fit and needs no tuning.
+    ///
+    /// With a penalty, raw centering or the exact solver it is the paper's estimator instead, with a Matérn operator
+    /// chosen by cross-validation.
     pub fn auto() -> CovarianceParams {
         let (penalty, centering, settings) = Default::default();
         CovarianceParams {
@@ -48,14 +51,7 @@ impl Covariance {
         }
     }
 
-    /// The same estimator at lag 0, with every choice kept, on other samples.
-    pub(crate) fn refit(&self, samples: &Samples, settings: &Settings) -> Result<Self> {
-        let mean = self.mean.refit(samples, offset(samples, self.centering), settings)?;
-        let problem = Problem::new(samples, mean, self.centering)?;
-        let fit = problem.solve(self.smoother.clone(), vec![self.lags[0].summary.clone()], settings)?;
-        Ok(Self { mean_overlap: self.mean_overlap.clone(), ..fit })
     }
-}
 
 impl CovarianceParams {
     /// Sets the penalty η of the second moments; cross-validated for each lag by default.
@@ -87,7 +83,12 @@ impl CovarianceParams {
 
     /// Fits the mean and the second moments.
     pub fn fit(&self, samples: &Samples) -> Result<Covariance> {
-        let settings = &self.settings.beside(samples)?;
+        let settings = self.settings.beside(samples)?;
+        let outcome = self.fit_with(samples, &settings);
+        settings.monitor.check().and(outcome)
+    }
+
+    fn fit_with(&self, samples: &Samples, settings: &Settings) -> Result<Covariance> {
         let dimension = samples.dimension();
         self.check(samples)?;
         let blocks = (0..=self.lags)
@@ -99,17 +100,19 @@ impl CovarianceParams {
             Centering::None => (Mean::zero(dimension), None),
             centering => {
                 let operator = self.mean_operator.as_ref().or(self.operator.as_ref());
-                let (mean, operator) = mean::fit::fit(
-                    samples,
-                    operator,
-                    self.mean_penalty,
-                    offset(samples, centering),
-                    settings,
-                )?;
+                let offset = (centering == Centering::Residual).then(|| offset(samples, centering));
+                let (mean, operator) = mean::fit::fit(samples, operator, self.mean_penalty, offset, settings)?;
                 (mean, Some(operator))
             }
         };
         let problem = Problem::new(samples, mean, self.centering)?;
+
+        let papers = given.is_some() || self.penalty != Penalty::CrossValidated || self.centering == Centering::Raw || settings.solver == Solver::Exact;
+        if !papers {
+            settings.monitor.report("fitting an isotropic covariance", 0.0)?;
+            let target = Target::fit(samples, &problem.values, self.lags)?;
+            return problem.shrink(&target, target.choose(samples, &problem.values, settings)?, settings);
+        }
 
         let mut selection = None;
         let select = || Selection::new(samples, &problem.values, self.lags, settings);
@@ -138,12 +141,17 @@ impl CovarianceParams {
                 ..Default::default()
             }
         };
-        let summaries = penalties.into_iter().map(summary).collect();
+        let mut summaries: Vec<Summary> = penalties.into_iter().map(summary).collect();
         let mean_overlap = match mean_operator.filter(|_| self.centering == Centering::Raw) {
             Some(mean_operator) => Some(operator.compose(mean_operator)?.kernel()?),
             None => None,
         };
-        Ok(Covariance { mean_overlap, ..problem.solve(smoother, summaries, settings)? })
+        loop {
+            let outcome = problem.solve(smoother.clone(), summaries.clone(), settings);
+            if !outcome.as_ref().is_err_and(|failure| summaries.iter_mut().all(|summary| summary.raise_after(failure))) {
+                return Ok(Covariance { mean_overlap, ..outcome? });
+            }
+        }
     }
 
     fn check(&self, samples: &Samples) -> Result<()> {
@@ -162,57 +170,3 @@ impl CovarianceParams {
     }
 }
 
-fn offset(samples: &Samples, centering: Centering) -> f64 {
-    if centering == Centering::Residual { samples.average(|i| samples.values[i]) } else { 0.0 }
-}
-
-/// The values whose products are smoothed, in units of `scale`.
-struct Problem<'a> {
-    samples: &'a Samples,
-    mean: Mean,
-    centering: Centering,
-    values: Vec<f64>,
-    scale: f64,
-}
-
-impl<'a> Problem<'a> {
-    fn new(samples: &'a Samples, mean: Mean, centering: Centering) -> Result<Self> {
-        let values =
-            if centering == Centering::Residual { mean.residuals(samples)? } else { samples.values.clone() };
-        let (values, scale) = crate::data::places::normalized(values);
-        Ok(Self { samples, mean, centering, values, scale })
-    }
-
-    /// Solves a lag for each summary, which holds its penalty.
-    fn solve(self, smoother: Smoother, chosen: Vec<Summary>, settings: &Settings) -> Result<Covariance> {
-        let Self { samples, mean, centering, values, scale } = self;
-        let area = surface_area(samples.dimension());
-        let task = |(lag, summary): (usize, &Summary)| {
-            Ok(Task { pairs: Pairs::new(samples, lag)?, ridge: summary.penalty / (area * area) })
-        };
-        let solved = moments::solve::solve(
-            &smoother,
-            &chosen.iter().enumerate().map(task).collect::<Result<Vec<_>>>()?,
-            &values,
-            settings,
-        )?;
-        let lag = |((mut coefficients, solved), chosen): ((Coefficients, Summary), Summary)| {
-            coefficients.0.iter_mut().for_each(|patch| patch.entries *= scale * scale);
-            Lag { coefficients, summary: chosen.solved_as(&solved) }
-        };
-        Ok(Covariance {
-            mean,
-            centering,
-            smoother,
-            mean_overlap: None,
-            centres: solved.centres,
-            lags: solved.lags.into_iter().zip(chosen).map(lag).collect(),
-            noise_variance: scale
-                * scale
-                * (samples.average(|i| values[i] * values[i]) - solved.mean_diagonal).max(0.0),
-            tolerance: solved.tolerance,
-            places: samples.places.select(evenly_spaced(samples.places.len(), MOST_PLACES)),
-            projection: OnceLock::new(),
-        })
-    }
-}

@@ -28,6 +28,15 @@ pub struct Modes {
     /// Under raw centering, the mean and how much of it each mode holds besides.
     pub(crate) mean_part: Option<(Expansion, Vec<f64>)>,
     pub(crate) eigenvalues: Vec<f64>,
+    pub(crate) unresolved: Unresolved,
+}
+
+/// The mean variance that belongs to no mode, and the area of the domain.
+#[derive(Debug, Clone, Copy, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Unresolved {
+    pub variance: f64,
+    pub area: f64,
 }
 
 sphere_core::checked_serde!(
@@ -42,6 +51,8 @@ sphere_core::checked_serde!(
         functions: Expansion,
         mean_part: Option<(Expansion, Vec<f64>)>,
         eigenvalues: Vec<f64>,
+        #[serde(default)]
+        unresolved: Unresolved,
     }
 );
 
@@ -56,6 +67,9 @@ pub struct Score {
 }
 
 impl Modes {
+    pub(crate) fn new(functions: Expansion, mean_part: Option<(Expansion, Vec<f64>)>, eigenvalues: Vec<f64>) -> Self {
+        Self { functions, mean_part, eigenvalues, unresolved: Unresolved::default() }
+    }
     /// The variance of each mode's score. All are positive.
     pub fn eigenvalues(&self) -> &[f64] {
         &self.eigenvalues
@@ -63,7 +77,7 @@ impl Modes {
 
     /// Each mode's share of the variance over the domain.
     pub fn variance_explained(&self) -> Vec<f64> {
-        let total: f64 = self.eigenvalues.iter().sum();
+        let total = self.eigenvalues.iter().sum::<f64>() + self.unresolved.variance * self.unresolved.area;
         self.eigenvalues.iter().map(|x| x / total).collect()
     }
 
@@ -115,7 +129,7 @@ impl Modes {
         /// A share of the variance that is always allowed for as noise, since no estimate fits new fields exactly.
         const LEAST_NOISE: f64 = 1e-4;
         let values = self.scaled_values(points)?;
-        let noise = noise.max(LEAST_NOISE * values.squared_norm_l2() / values.nrows() as f64).max(1e-300);
+        let noise = (noise + self.unresolved.variance).max(LEAST_NOISE * values.squared_norm_l2() / values.nrows() as f64).max(1e-300);
         // For y = F·z + noise with z standard normal, z | y has precision P = I + FᵀF/σ² and mean P⁻¹Fᵀy/σ².
         let mut precision = dense::weighted_gram(values.as_ref(), &vec![1.0 / noise; values.nrows()]);
         (0..precision.nrows()).for_each(|k| precision[(k, k)] += 1.0);
@@ -142,7 +156,7 @@ impl Modes {
         Self {
             functions: self.functions.combine(weights),
             mean_part: self.mean_part.as_ref().map(|(mean, old)| (mean.clone(), shares(old))),
-            eigenvalues,
+            eigenvalues, unresolved: self.unresolved,
         }
     }
 
@@ -153,6 +167,19 @@ impl Modes {
             values.as_ref(),
             &vec![region.area() / values.nrows() as f64; values.nrows()],
         );
+        self.diagonalised(&gram)
+    }
+
+    /// The modes over the whole sphere, where `overlap` is the L² inner product of two of the functions' kernels.
+    pub(super) fn over_sphere(&self, overlap: &crate::Kernel) -> Result<Self> {
+        let Expansion { centres, coefficients, .. } = &self.functions;
+        let factor = Mat::from_fn(centres.len(), self.eigenvalues.len(), |j, k| coefficients[(j, k)] * self.eigenvalues[k].sqrt());
+        let image = crate::basis::expansion::sum(overlap, centres, factor.as_ref(), centres);
+        self.diagonalised(&dense::product(factor.transpose(), image.as_ref()))
+    }
+
+    /// The eigenfunctions of F·Fᵀ, from the Gram matrix of F: these modes times the roots of their eigenvalues.
+    fn diagonalised(&self, gram: &Mat<f64>) -> Result<Self> {
         let (mut eigenvalues, vectors) = dense::eigen(gram.as_ref())?;
         eigenvalues.truncate(significant(&eigenvalues, 1e-9));
         let weights = Mat::from_fn(vectors.nrows(), eigenvalues.len(), |j, k| {

@@ -51,8 +51,7 @@ impl Projection {
             let mut inside =
                 expansion::sum(cross, &term.field.centres, term.field.coefficients.as_ref(), &centres);
             dense::solve_lower(lower.as_ref(), inside.as_mut());
-            let whole = crate::mean::solve::squared_norm(
-                &term.smoother,
+            let whole = crate::mean::solve::squared_norm(term.smoother.overlap()?,
                 &term.field.centres,
                 &term.field.coefficients,
             );
@@ -78,7 +77,7 @@ impl Projection {
         }
         dense::solve_transposed(lower.as_ref(), coefficients.as_mut());
         let functions = Expansion { kernel: fit.kernel.clone(), centres, coefficients };
-        Ok(Self { modes: Modes { functions, mean_part, eigenvalues }, negative_mass, error })
+        Ok(Self { modes: Modes::new(functions, mean_part, eigenvalues), negative_mass, error })
     }
 }
 

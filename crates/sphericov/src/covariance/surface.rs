@@ -4,13 +4,14 @@ use faer::Mat;
 
 use rkhs_solve::dense;
 use sph_operators::Kernel;
-use sphere_core::Points;
+use sphere_core::{Points, chord};
 
 use super::modes::Modes;
 use crate::basis::expansion;
 use crate::basis::kernel::Tile;
 use crate::error::check_dimension;
 use crate::moments::coefficients::{Coefficients, spline_pairs};
+use crate::moments::isotropic::Mixture;
 use crate::{Mean, Result};
 
 /// One lag of a [`Covariance`](crate::Covariance), as a function of two points.
@@ -23,13 +24,14 @@ enum Kind<'a> {
     Spline(Spline<'a>),
 }
 
-/// Σ B_jk ψ(u, z_j) ψ(v, z_k), less μ(u)·μ(v) under raw centering.
+/// Σ B_jk ψ(u, z_j) ψ(v, z_k), less μ(u)·μ(v) under raw centering, plus the isotropic fit if there is one.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Spline<'a> {
     pub kernel: &'a Kernel,
     pub centres: &'a Points,
     pub coefficients: &'a Coefficients,
     pub raw_mean: Option<&'a Mean>,
+    pub isotropic: Option<&'a Mixture>,
     /// Whether u and v change places, as they do at a negative lag.
     pub swapped: bool,
 }
@@ -41,6 +43,10 @@ impl Spline<'_> {
         if let Some(mean) = self.raw_mean {
             let means = mean.values(u)?.into_iter().zip(mean.values(v)?);
             values.iter_mut().zip(means).for_each(|(value, (a, b))| *value -= a * b);
+        }
+        if let Some(isotropic) = self.isotropic {
+            let squares: Vec<f64> = u.iter().zip(v.iter()).map(|(u, v)| chord(u, v).powi(2)).collect();
+            isotropic.add_to(&mut values, &squares)?;
         }
         Ok(values)
     }
@@ -57,6 +63,12 @@ impl Spline<'_> {
             let u = mean.values(rows)?;
             let v = mean.values(columns)?;
             dense::add_product(values.as_mut(), -1.0, dense::column(&u), dense::column(&v).transpose());
+        }
+        if let Some(isotropic) = self.isotropic {
+            for (j, v) in columns.iter().enumerate() {
+                let squares: Vec<f64> = rows.iter().map(|u| chord(u, v).powi(2)).collect();
+                isotropic.add_to(values.col_as_slice_mut(j), &squares)?;
+            }
         }
         Ok(values)
     }

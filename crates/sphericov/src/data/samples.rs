@@ -6,6 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use sphere_core::Points;
 
+use super::detail::Detail;
 use crate::error::check_option;
 use crate::{Error, Result};
 
@@ -23,6 +24,8 @@ pub struct Samples {
     /// By increasing key, and none empty.
     pub(crate) runs: Vec<Run>,
     series: bool,
+    /// Each with a number for every sample.
+    details: Vec<(Detail, Vec<f64>)>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -38,7 +41,9 @@ pub struct SamplesBuilder {
     places: Points,
     /// Finds a repeated place by a hash of its bits. A collision only stores a place twice.
     known: HashMap<u64, u32>,
-    fields: BTreeMap<i64, Vec<(f64, u32)>>,
+    /// Each sample's value, place and row of `details`.
+    fields: BTreeMap<i64, Vec<(f64, u32, u32)>>,
+    details: Vec<(Detail, Vec<f64>)>,
     seasons: BTreeMap<i64, f64>,
     series: bool,
 }
@@ -57,7 +62,7 @@ impl Samples {
         Ok(SamplesBuilder {
             places,
             known: HashMap::new(),
-            fields: BTreeMap::new(),
+            fields: BTreeMap::new(), details: Vec::new(),
             seasons: BTreeMap::new(),
             series: false,
         })
@@ -98,6 +103,45 @@ impl Samples {
         self.runs.len() as f64 / self.runs.iter().map(|run| 1.0 / run.rows.len() as f64).sum::<f64>()
     }
 
+    /// The values of all samples, field after field.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The details that the samples carry.
+    pub fn details(&self) -> impl Iterator<Item = &Detail> {
+        self.details.iter().map(|(detail, _)| detail)
+    }
+
+    /// One detail of all samples, in the order of [`Samples::values`], if they carry it.
+    pub fn detail(&self, detail: &Detail) -> Option<&[f64]> {
+        self.details.iter().find(|(own, _)| own == detail).map(|(_, numbers)| &numbers[..])
+    }
+
+    /// The same samples with other values, given in the order of [`Samples::values`].
+    pub fn with_values(self, values: Vec<f64>) -> Result<Self> {
+        if values.len() != self.values.len() {
+            return Err(sphere_core::Error::Length { name: "values", expected: self.values.len(), found: values.len() }.into());
+        }
+        for run in &self.runs {
+            values[run.rows.clone()].iter().try_for_each(|&value| check_value(run.key, value))?;
+        }
+        Ok(Self { values, ..self })
+    }
+
+    /// The samples whose position in [`Samples::values`] passes a test, in the same order.
+    pub fn filter(&self, keep: impl Fn(usize) -> bool) -> Result<Self> {
+        let mut kept = self.subset_by(self.runs.iter().cloned(), &keep, &self.values);
+        let rows = || (0..self.values.len()).filter(|&i| keep(i));
+        kept.details = self.details.iter().map(|(detail, all)| (detail.clone(), rows().map(|i| all[i]).collect())).collect();
+        if kept.runs.is_empty() { Err(Error::Empty) } else { Ok(kept) }
+    }
+
+    /// The places alone.
+    pub(crate) fn without_samples(&self) -> Self {
+        Self { places: self.places.clone(), place: Vec::new(), values: Vec::new(), runs: Vec::new(), series: self.series, details: Vec::new() }
+    }
+
     /// Each sample's index with its weight 1/(n·r_i).
     pub(crate) fn weights(&self) -> impl Iterator<Item = (usize, f64)> {
         self.runs
@@ -127,12 +171,16 @@ impl Samples {
         keep: impl Fn(usize) -> bool,
         values: &[f64],
     ) -> Self {
+        self.subset_by(runs, |i| keep(self.place[i] as usize), values)
+    }
+
+    fn subset_by(&self, runs: impl Iterator<Item = Run>, keep: impl Fn(usize) -> bool, values: &[f64]) -> Self {
         let mut place = Vec::new();
         let mut kept_values = Vec::new();
         let mut kept_runs = Vec::new();
         for run in runs {
             let first = place.len();
-            for i in run.rows.clone().filter(|&i| keep(self.place[i] as usize)) {
+            for i in run.rows.clone().filter(|&i| keep(i)) {
                 place.push(self.place[i]);
                 kept_values.push(values[i]);
             }
@@ -161,16 +209,35 @@ impl Samples {
             }
             *place = numbers[old];
         }
-        Self { places: places.select(order), place, values, runs, series }
+        Self { places: places.select(order), place, values, runs, series, details: Vec::new() }
     }
 }
 
+fn check_value(field: i64, value: f64) -> Result<()> {
+    if value.abs() <= 1e100 { Ok(()) } else { Err(Error::Value { field, value }) }
+}
+
 impl SamplesBuilder {
+    /// Says which details every sample will carry.
+    pub fn with_details(self, details: Vec<Detail>) -> Result<Self> {
+        if !self.fields.is_empty() {
+            return Err(Error::Unsupported("details must be named before the first sample is added"));
+        }
+        Ok(Self { details: details.into_iter().map(|detail| (detail, Vec::new())).collect(), ..self })
+    }
     /// Adds the value that a field has at a [`Point`](crate::Point), or in the direction of a vector.
     pub fn push(&mut self, field: i64, place: impl AsRef<[f64]>, value: f64) -> Result<()> {
-        if value.is_nan() || value.abs() > 1e100 {
-            return Err(Error::Value { field, value });
+        self.push_detailed(field, place, value, &[])
+    }
+
+    /// Adds a sample with a number for each of the details, in the order in which they were named.
+    pub fn push_detailed(&mut self, field: i64, place: impl AsRef<[f64]>, value: f64, details: &[f64]) -> Result<()> {
+        check_value(field, value)?;
+        if details.len() != self.details.len() {
+            return Err(sphere_core::Error::Length { name: "details", expected: self.details.len(), found: details.len() }.into());
         }
+        self.details.iter().zip(details).try_for_each(|((detail, _), &number)| detail.check(number))?;
+        let row = u32::try_from(self.details.first().map_or(0, |first| first.1.len())).map_err(|_| Error::Unsupported("there are over 2^32 samples"))?;
         check_option("a field's key", "within ±2^60", field as f64, (-MAX_KEY..=MAX_KEY).contains(&field))?;
         let place = place.as_ref();
         let hash = place
@@ -186,7 +253,8 @@ impl SamplesBuilder {
                 index
             }
         };
-        self.fields.entry(field).or_default().push((value, index));
+        self.fields.entry(field).or_default().push((value, index, row));
+        self.details.iter_mut().zip(details).for_each(|((_, numbers), &number)| numbers.push(number));
         Ok(())
     }
 
@@ -199,7 +267,7 @@ impl SamplesBuilder {
 
     /// Finishes the set, which must have a sample.
     pub fn build(self) -> Result<Samples> {
-        let Self { places, mut fields, seasons, series, known } = self;
+        let Self { places, mut fields, seasons, series, known, mut details } = self;
         drop(known);
         if fields.is_empty() {
             return Err(Error::Empty);
@@ -212,9 +280,16 @@ impl SamplesBuilder {
                         .partial_cmp(&places[b.1 as usize])
                         .unwrap_or(std::cmp::Ordering::Equal)
                 };
-                a.0.total_cmp(&b.0).then_with(by_place)
+                let by_details = || {
+                    let of = |row: u32| details.iter().map(move |(_, numbers)| numbers[row as usize].to_bits());
+                    of(a.2).cmp(of(b.2))
+                };
+                a.0.total_cmp(&b.0).then_with(by_place).then_with(by_details)
             });
         });
+        for (_, numbers) in &mut details {
+            *numbers = fields.values().flatten().map(|sample| numbers[sample.2 as usize]).collect();
+        }
         let count = fields.values().map(Vec::len).sum();
         let mut place = Vec::with_capacity(count);
         let mut values = Vec::with_capacity(count);
@@ -228,7 +303,7 @@ impl SamplesBuilder {
             values.extend(field.iter().map(|sample| sample.0));
             place.extend(field.iter().map(|sample| sample.1));
         }
-        Ok(Samples::renumbered(&places, place, values, runs, series))
+        Ok(Samples { details, ..Samples::renumbered(&places, place, values, runs, series) })
     }
 }
 
@@ -246,6 +321,11 @@ impl<'a> Field<'a> {
     /// The place of each sample.
     pub fn points(&self) -> Points {
         self.samples.points(self.rows())
+    }
+
+    /// The index of each sample's place in [`Samples::places`].
+    pub fn place_indices(&self) -> &'a [u32] {
+        &self.samples.place[self.rows()]
     }
 
     /// The value of each sample.

@@ -2,7 +2,8 @@
 
 use sphere_core::Points;
 
-use super::local;
+use super::neighbourhood;
+use super::fine::field::{Fine, MeanTerms};
 use super::pooled::Pooled;
 use super::wave::wave;
 use crate::basis::expansion::Expansion;
@@ -14,6 +15,9 @@ use crate::{Result, Samples, Summary};
 ///
 /// It minimises (|S^d|/n) Σ_i (1/r_i) Σ_j (w_ij − μ(u_ij))² + η‖D(μ − c)‖², where c is the grand mean. A seasonal
 /// mean adds a cosine and a sine of the time of year for each harmonic, each times a field with its own penalty.
+///
+/// When neither its operator nor its penalty is given, that spline is held to a low rank, and a fine part carries the
+/// rest: the residuals kriged from the nearest places, with an offset of each station's own.
 ///
 /// ```
 /// # use sphericov::{Matern, Mean, Points, Samples};
@@ -31,16 +35,20 @@ pub struct Mean {
     pub(super) offset: f64,
     /// The annual mean, then the cosine and sine of each harmonic. Empty for a mean taken as zero.
     pub(crate) terms: Vec<Term>,
+    pub(super) fine: Option<Fine>,
 }
 
 sphere_core::checked_serde!(
     Mean,
     |mean| mean.offset.is_finite()
-        && mean.terms.iter().all(|term| term.field.count() == 1 && term.field.dimension() == mean.dimension),
+        && mean.terms.iter().all(|term| term.field.count() == 1 && term.field.dimension() == mean.dimension)
+        && mean.fine.as_ref().is_none_or(|fine| fine.dimension() == mean.dimension && fine.term_count() == mean.terms.len()),
     {
         dimension: usize,
         offset: f64,
         terms: Vec<Term>,
+        #[serde(default)]
+        fine: Option<Fine>,
     }
 );
 
@@ -67,7 +75,7 @@ pub(super) fn term_values(term: usize, field: &Expansion, samples: &Samples) -> 
 
 impl Mean {
     pub(crate) fn zero(dimension: usize) -> Self {
-        Self { dimension, offset: 0.0, terms: Vec::new() }
+        Self { dimension, offset: 0.0, terms: Vec::new(), fine: None }
     }
 
     /// The d of S^d.
@@ -99,27 +107,76 @@ impl Mean {
     pub fn values_in_season(&self, points: &Points, season: Option<f64>) -> Result<Vec<f64>> {
         check_dimension(self.dimension, points.dimension())?;
         season.map_or(Ok(()), |season| check_option("a season", "finite", season, season.is_finite()))?;
-        let mut values = vec![self.offset; points.len()];
-        for (index, term) in
-            self.terms.iter().enumerate().filter(|(index, _)| *index == 0 || season.is_some())
-        {
-            rkhs_solve::dense::add_scaled(
-                &mut values,
-                wave(index, season)?,
-                term.field.values(points)?.col_as_slice(0),
-            );
-        }
-        Ok(values)
+        let waves = if season.is_some() { self.waves(season)? } else { vec![1.0] };
+        let terms = self.leading_terms(points, waves.len())?;
+        Ok((0..points.len()).map(|point| terms.at(point, &waves)[0]).collect())
     }
 
     /// Every sample less the mean at its place and season, field after field.
     pub fn residuals(&self, samples: &Samples) -> Result<Vec<f64>> {
+        self.map_residuals(samples, |residual, _| residual)
+    }
+
+    /// For the samples that the mean was fitted to, residuals with the variance that the fine part took put back.
+    pub(crate) fn standardised_residuals(&self, samples: &Samples) -> Result<Vec<f64>> {
+        self.map_residuals(samples, |residual, leverage| residual / (1.0 - leverage).sqrt())
+    }
+
+    fn map_residuals(&self, samples: &Samples, map: fn(f64, f64) -> f64) -> Result<Vec<f64>> {
         check_dimension(self.dimension, samples.dimension())?;
         let mut residuals: Vec<f64> = samples.values.iter().map(|value| value - self.offset).collect();
         for (index, term) in self.terms.iter().enumerate() {
             rkhs_solve::dense::add_scaled(&mut residuals, -1.0, &term_values(index, &term.field, samples)?);
         }
+        if let Some(fine) = &self.fine {
+            let terms = fine.at(&samples.places, 0..self.terms.len())?;
+            for run in &samples.runs {
+                let waves = self.waves(run.season)?;
+                for i in run.rows.clone() {
+                    let [value, _, leverage] = terms.at(samples.place[i] as usize, &waves);
+                    residuals[i] = map(residuals[i] - value, leverage);
+                }
+            }
+        }
         Ok(residuals)
+    }
+
+    /// Whether there is a fine part beside the splines.
+    pub fn has_fine_part(&self) -> bool {
+        self.fine.is_some()
+    }
+
+    /// The splines alone.
+    #[doc(hidden)]
+    pub fn smooth_part(&self) -> Self {
+        Self { fine: None, terms: self.terms.clone(), ..*self }
+    }
+
+    /// Whether the splines were held to a low rank, with the rest left to a fine part.
+    #[doc(hidden)]
+    pub fn is_automatic(&self) -> bool {
+        self.terms.first().is_some_and(|term| term.smoother.overlap.is_none())
+    }
+
+    /// What each term is multiplied by at a time of year.
+    #[doc(hidden)]
+    pub fn waves(&self, season: Option<f64>) -> Result<Vec<f64>> {
+        (0..self.terms.len().max(1)).map(|term| wave(term, season)).collect()
+    }
+
+    /// The first `count` terms at some points, with the constant in the first.
+    #[doc(hidden)]
+    pub fn leading_terms(&self, points: &Points, count: usize) -> Result<MeanTerms> {
+        check_dimension(self.dimension, points.dimension())?;
+        let mut found = match &self.fine {
+            Some(fine) => fine.at(points, 0..count)?,
+            None => MeanTerms::zeros(points.len(), self.terms.len().max(1)),
+        };
+        found.values.col_as_slice_mut(0).iter_mut().for_each(|value| *value += self.offset);
+        for (index, term) in self.terms.iter().enumerate().take(count) {
+            rkhs_solve::dense::add_scaled(found.values.col_as_slice_mut(index), 1.0, term.field.values(points)?.col_as_slice(0));
+        }
+        Ok(found)
     }
 
     /// For the samples that the mean was fitted to, about how far it moves at each with that sample's value; all
@@ -131,7 +188,7 @@ impl Mean {
         for (index, term) in self.terms.iter().enumerate() {
             let pooled = Pooled::new(samples, &samples.values, index)?;
             let ridge = term.summary.penalty / sphere_core::surface_area(self.dimension);
-            let per_weight = local::leverage_per_weight(&term.field.kernel, &pooled, ridge)?;
+            let per_weight = neighbourhood::leverage_per_weight(&term.field.kernel, &pooled, ridge)?;
             pooled.distribute(samples, &per_weight, &mut leverages);
         }
         Ok(leverages)

@@ -8,7 +8,7 @@ use sphere_core::surface_area;
 
 use super::estimate::{Mean, Term, term_values};
 use super::pooled::Pooled;
-use super::select::Selection;
+use super::select::{RANK, Reach, Selection};
 use super::solve;
 use super::wave::wave;
 use crate::basis::kernel::Smoother;
@@ -41,11 +41,16 @@ impl Mean {
 
     /// The same estimator, with every choice kept, on other samples.
     pub(crate) fn refit(&self, samples: &Samples, offset: f64, settings: &Settings) -> Result<Self> {
-        let mut fit = Backfit::new(samples, offset, settings);
+        let reach = if self.is_automatic() { Reach::Smooth } else { Reach::Whole };
+        let mut fit = Backfit::new(samples, offset, reach, settings);
         for (index, term) in self.terms.iter().enumerate() {
             fit.update(index, term.smoother.clone(), term.summary.clone())?;
         }
-        fit.finish()
+        let mut mean = fit.finish()?;
+        if let Some(like) = &self.fine {
+            mean.fine = super::fine::fit::fit(samples, mean.residuals(samples)?, mean.terms.len(), Some(like), &settings.monitor)?;
+        }
+        Ok(mean)
     }
 }
 
@@ -60,21 +65,22 @@ impl MeanParams {
     /// Fits the mean.
     pub fn fit(&self, samples: &Samples) -> Result<Mean> {
         let offset = samples.average(|i| samples.values[i]);
-        Ok(fit(samples, self.operator.as_ref(), self.penalty, offset, &self.settings.beside(samples)?)?.0)
+        Ok(fit(samples, self.operator.as_ref(), self.penalty, Some(offset), &self.settings.beside(samples)?)?.0)
     }
 }
 
-/// The mean about `offset`, and the operator of its annual term.
+/// The mean about `offset`, or the paper's about zero, and the operator of its annual term.
 pub(crate) fn fit(
     samples: &Samples,
     given: Option<&Arc<dyn Operator>>,
-    penalty: Penalty,
-    offset: f64,
+    penalty: Penalty, offset: Option<f64>,
     settings: &Settings,
 ) -> Result<(Mean, Arc<dyn Operator>)> {
     penalty.check("the mean's penalty")?;
     check_seasons(samples, settings.harmonics)?;
-    let mut fit = Backfit::new(samples, offset, settings);
+    let automatic = given.is_none() && penalty == Penalty::CrossValidated && offset.is_some() && settings.solver != crate::Solver::Exact;
+    let reach = if automatic { Reach::Smooth } else { Reach::Whole };
+    let mut fit = Backfit::new(samples, offset.unwrap_or(0.0), reach, settings);
     let mut annual = fit.choose(0, given, penalty)?;
     // The first harmonic lends its operators to the weaker ones.
     let mut first_harmonic = [given.cloned(), given.cloned()];
@@ -85,7 +91,11 @@ pub(crate) fn fit(
         // The seasons looked like noise to the first choice.
         annual = fit.choose(0, given, penalty)?;
     }
-    Ok((fit.finish()?, annual))
+    let mut mean = fit.finish()?;
+    if automatic {
+        mean.fine = super::fine::fit::fit(samples, mean.residuals(samples)?, mean.terms.len(), None, &settings.monitor)?;
+    }
+    Ok((mean, annual))
 }
 
 /// Fails unless the fields' seasons can tell the harmonics apart.
@@ -111,6 +121,7 @@ struct Backfit<'a> {
     samples: &'a Samples,
     settings: &'a Settings,
     mean: Mean,
+    reach: Reach,
     /// In units of `scale`, which keeps squares in range, and with every term but `missing` taken out.
     rest: Vec<f64>,
     missing: Option<usize>,
@@ -118,12 +129,12 @@ struct Backfit<'a> {
 }
 
 impl<'a> Backfit<'a> {
-    fn new(samples: &'a Samples, offset: f64, settings: &'a Settings) -> Self {
+    fn new(samples: &'a Samples, offset: f64, reach: Reach, settings: &'a Settings) -> Self {
         let (rest, scale) =
             crate::data::places::normalized(samples.values.iter().map(|value| value - offset).collect());
         let mut mean = Mean::zero(samples.dimension());
         mean.offset = offset;
-        Self { samples, settings, mean, rest, missing: None, scale }
+        Self { samples, settings, mean, reach, rest, missing: None, scale }
     }
 
     /// Makes `rest` the partial residual that term `index` is fitted to.
@@ -153,7 +164,7 @@ impl<'a> Backfit<'a> {
         let samples = self.samples;
         let mut summary = Summary::default();
         let mut selection = None;
-        let select = || Selection::new(samples, &self.rest, index, self.settings);
+        let select = || Selection::new(samples, &self.rest, index, self.reach, self.settings);
         let operator = match given {
             Some(operator) => operator.clone(),
             None => {
@@ -162,24 +173,36 @@ impl<'a> Backfit<'a> {
                 Arc::new(operator)
             }
         };
-        let smoother = Smoother::new(&operator, samples.dimension())?;
+        let smoother = match self.reach {
+            Reach::Smooth => Smoother { name: operator.name(), order: operator.order(), kernel: operator.kernel()?, overlap: None },
+            Reach::Whole => Smoother::new(&operator, samples.dimension())?,
+        };
         let size = samples.runs.len() as f64 * samples.harmonic_count();
         (summary.penalty, summary.penalty_curve) =
             match penalty.resolve(size, smoother.order, samples.dimension()) {
                 Some(penalty) => (penalty, Vec::new()),
-                None => selection.map_or_else(select, Ok)?.penalty(&smoother)?,
+                None => selection.map_or_else(select, Ok)?.penalty(&smoother.kernel)?,
             };
         summary.operator = operator.name();
         self.update(index, smoother, summary)?;
         Ok(operator)
     }
 
-    fn update(&mut self, index: usize, smoother: Smoother, chosen: Summary) -> Result<()> {
+    fn update(&mut self, index: usize, smoother: Smoother, mut chosen: Summary) -> Result<()> {
         self.isolate(index)?;
-        let ridge = chosen.penalty / surface_area(self.samples.dimension());
+        self.settings.monitor.pulse()?;
         let pooled = Pooled::new(self.samples, &self.rest, index)?;
         let previous = self.mean.terms.get(index).map(|term| &term.field);
-        let (field, solved) = solve::solve(&smoother, &pooled, ridge, previous, self.settings)?;
+        let (field, solved) = loop {
+            let ridge = chosen.penalty / surface_area(self.samples.dimension());
+            let outcome = match self.reach {
+                Reach::Smooth => solve::at_rank(&smoother, &pooled, ridge, RANK),
+                Reach::Whole => solve::solve(&smoother, &pooled, ridge, previous, self.settings),
+            };
+            if !outcome.as_ref().is_err_and(|failure| chosen.raise_after(failure)) {
+                break outcome?;
+            }
+        };
         let summary = chosen.solved_as(&solved);
         let replaced = index..self.mean.terms.len().min(index + 1);
         self.mean.terms.splice(replaced, [Term { smoother, field, summary }]);

@@ -5,6 +5,9 @@ use sphere_core::Points;
 use super::wave::wave;
 use crate::{Result, Samples};
 
+/// A wave smaller than this is zero but for rounding.
+pub(super) const LEAST_WAVE: f64 = 1e-6;
+
 /// The problem of minimising Σ weight·(value − f(place))² + ridge·‖f‖² for one term of the mean.
 pub(super) struct Pooled {
     pub places: Points,
@@ -50,7 +53,7 @@ impl Pooled {
         samples: &'a Samples,
     ) -> impl Iterator<Item = (usize, usize, f64, f64)> + 'a {
         let fields =
-            samples.runs.iter().zip(&self.waves).enumerate().filter(|(_, (_, wave))| wave.abs() > 1e-6);
+            samples.runs.iter().zip(&self.waves).enumerate().filter(|(_, (_, wave))| wave.abs() > LEAST_WAVE);
         fields.flat_map(move |(field, (run, &wave))| {
             run.rows
                 .clone()

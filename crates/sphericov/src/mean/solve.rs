@@ -74,6 +74,21 @@ pub(super) fn solve(
     Ok((Expansion { kernel: smoother.kernel.clone(), centres: pooled.places.clone(), coefficients }, summary))
 }
 
+/// The minimiser among the first `rank` features.
+pub(super) fn at_rank(smoother: &Smoother, pooled: &Pooled, ridge: f64, rank: usize) -> Result<(Expansion, Summary)> {
+    let mut landmarks = Landmarks::new(&smoother.kernel, &pooled.places, &pooled.weights)?;
+    landmarks.grow(rank)?;
+    let features = Features::new(&landmarks, false)?;
+    Ok((on_features(&features, pooled, ridge)?, Summary { solver: Solver::LowRank, rank: features.rank(), ..Default::default() }))
+}
+
+/// Solves (ΦᵀWΦ + ridge·I)·β = ΦᵀWy, with Φ places × rank.
+fn on_features(features: &Features, pooled: &Pooled, ridge: f64) -> Result<Expansion> {
+    let everywhere: Vec<usize> = (0..pooled.weights.len()).collect();
+    let (gram, loads) = normal_equations(features, &everywhere, &pooled.weights, &pooled.values);
+    Ok(features.combine(dense::column(&dense::solve_shifted(gram.as_ref(), |_| ridge, &loads)?)))
+}
+
 fn iterate(
     smoother: &Smoother,
     gram: &dyn Gram,
@@ -135,10 +150,10 @@ fn low_rank(
     let mut landmarks = Landmarks::new(&smoother.kernel, &pooled.places, &pooled.weights)?;
     let mut truncation = Truncation::new(smoother.order, pooled.places.dimension());
     let mut previous = Mat::zeros(0, 1);
-    let everywhere: Vec<usize> = (0..pooled.weights.len()).collect();
+    let overlap = smoother.overlap()?;
+    let size = pooled.weights.len() as f64;
+    let candidates = size.min(CANDIDATES as f64);
     for rank in RANKS {
-        let size = everywhere.len() as f64;
-        let candidates = everywhere.len().min(CANDIDATES) as f64;
         let width = (rank as f64).min(size);
         if PLACE_COST * size * width * width + EIGEN_COST * width.powi(3) > budget
             || !settings.fits(2.0 * candidates * width + 8.0 * width * width)
@@ -152,11 +167,9 @@ fn low_rank(
         if budget.is_finite() && rank > 150 && features.eigenvalues[features.rank() - 1] > 10.0 * ridge {
             break;
         }
-        // (ΦᵀWΦ + ridge·I)·β = ΦᵀWy, with Φ places × rank.
-        let (gram, loads) = normal_equations(&features, &everywhere, &pooled.weights, &pooled.values);
-        let field = features.combine(dense::column(&dense::solve_shifted(gram.as_ref(), |_| ridge, &loads)?));
+        let field = on_features(&features, pooled, ridge)?;
         previous.resize_with(features.rank(), 1, |_, _| 0.0);
-        let norm = |coefficients: &Mat<f64>| squared_norm(smoother, &field.centres, coefficients);
+        let norm = |coefficients: &Mat<f64>| squared_norm(overlap, &field.centres, coefficients);
         truncation.record(norm(&(&field.coefficients - &previous)), norm(&field.coefficients));
         if features.complete || truncation.error() <= settings.tolerance() {
             return Ok(Some((
@@ -174,9 +187,9 @@ fn low_rank(
 }
 
 /// The squared L² norm of a sum of kernel translates.
-pub(crate) fn squared_norm(smoother: &Smoother, centres: &Points, coefficients: &Mat<f64>) -> f64 {
+pub(crate) fn squared_norm(overlap: &crate::Kernel, centres: &Points, coefficients: &Mat<f64>) -> f64 {
     dense::dot(
-        expansion::sum(&smoother.overlap, centres, coefficients.as_ref(), centres).col_as_slice(0),
+        expansion::sum(overlap, centres, coefficients.as_ref(), centres).col_as_slice(0),
         coefficients.col_as_slice(0),
     )
 }

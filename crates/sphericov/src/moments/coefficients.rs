@@ -27,6 +27,11 @@ impl Coefficients {
         Self(vec![Patch { row: 0, column: 0, entries }])
     }
 
+    pub fn scaled(mut self, factor: f64) -> Self {
+        self.0.iter_mut().for_each(|patch| patch.entries *= factor);
+        self
+    }
+
     /// B, or Bᵀ if `transposed`, times a matrix with a row for each centre.
     pub fn times(&self, transposed: bool, right: MatRef<f64>) -> Mat<f64> {
         let mut out = Mat::zeros(right.nrows(), right.ncols());

@@ -164,6 +164,10 @@ impl<'a> Design<'a> {
         let leaves = count.min(SUM_PARTS);
         let leaf = |leaf: usize| {
             let mut sums = self.cross.zeros();
+            // A cancelled run skips the rest, and its monitor then fails the fit.
+            if self.pairs.monitor.is_some_and(|monitor| monitor.pulse().is_err()) {
+                return sums;
+            }
             (leaf * count / leaves..(leaf + 1) * count / leaves).for_each(|piece| work(piece, &mut sums));
             sums
         };

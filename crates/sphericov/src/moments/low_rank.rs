@@ -141,7 +141,7 @@ pub(super) fn solve(
         let table = 2.0 * places * width;
         let keep = places * width <= MOST_KEPT && settings.fits(needed + table);
         let features = Features::new(&landmarks, keep)?;
-        let geometry = Geometry::new(smoother, &landmarks, &features);
+        let geometry = Geometry::new(smoother.overlap()?, &landmarks, &features);
         let numbers = settings.memory as f64 / 8.0;
         let room = (numbers - needed - table) / tasks.len() as f64;
         for (task, state) in tasks.iter().zip(&mut states).filter(|(_, state)| !state.done) {
@@ -177,8 +177,8 @@ struct Geometry {
 }
 
 impl Geometry {
-    fn new(smoother: &Smoother, landmarks: &Landmarks, features: &Features) -> Self {
-        let overlap = Tile::new(&smoother.overlap, &features.centres, &features.centres);
+    fn new(overlap: &crate::Kernel, landmarks: &Landmarks, features: &Features) -> Self {
+        let overlap = Tile::new(overlap, &features.centres, &features.centres);
         let w = features.transform.as_ref();
         let image = dense::product(overlap.view(), w);
         let norms = (0..w.ncols()).map(|a| (image.col(a).transpose() * w.col(a)).abs()).collect();

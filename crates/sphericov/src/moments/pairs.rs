@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 
+use crate::config::monitor::Monitor;
 use crate::selection::folds::field_folds;
 use crate::{Error, Folds, Result, Samples};
 
@@ -48,6 +49,8 @@ pub(crate) struct Pairs<'a> {
     pub(super) mask: Option<Mask>,
     /// The total weight on each pair of places, once it is needed.
     pub(super) place_weights: OnceLock<Mat<f64>>,
+    /// Told of progress within each pass over the pairs.
+    pub(super) monitor: Option<&'a Monitor>,
 }
 
 impl<'a> Pairs<'a> {
@@ -66,13 +69,35 @@ impl<'a> Pairs<'a> {
         if blocks.is_empty() {
             return Err(if lag == 0 { Error::NoPairs } else { Error::NoPairsAtLag(lag) });
         }
-        let empty = Self { samples, blocks: Vec::new(), lag, mask: None, place_weights: OnceLock::new() };
+        let empty = Self { samples, blocks: Vec::new(), lag, mask: None, place_weights: OnceLock::new(), monitor: None };
         Ok(empty.with(blocks.iter(), 1.0 / blocks.len() as f64, None))
     }
 
     fn with<'b>(&self, blocks: impl Iterator<Item = &'b Block>, factor: f64, mask: Option<Mask>) -> Self {
         let blocks = blocks.map(|block| Block { weight: block.weight * factor, ..block.clone() }).collect();
         Self { blocks, mask, place_weights: OnceLock::new(), ..*self }
+    }
+
+    pub fn watched_by(self, monitor: &'a Monitor) -> Self {
+        Self { monitor: Some(monitor), ..self }
+    }
+
+    /// The pairs that lie within a subset, of whose samples `before[i]` come before sample i. Nothing if there are none.
+    pub(super) fn within(&self, subset: &'a Samples, before: &[usize]) -> Option<Self> {
+        let moved = |rows: &Range<usize>| before[rows.start]..before[rows.end];
+        let blocks = self.blocks.iter().map(|block| Block { later: moved(&block.later), earlier: moved(&block.earlier), ..*block });
+        let blocks: Vec<Block> = blocks.filter(|block| self.count(block) > 0).collect();
+        (!blocks.is_empty()).then(|| Self { samples: subset, blocks, place_weights: OnceLock::new(), ..*self })
+    }
+
+    /// The same pairs with weights that add up to 1.
+    pub(super) fn normalized(self) -> Self {
+        let total: f64 = self.blocks.iter().map(|block| block.weight * self.count(block) as f64).sum();
+        self.with(self.blocks.iter(), 1.0 / total, self.mask)
+    }
+
+    fn count(&self, block: &Block) -> usize {
+        block.size() - if self.lag == 0 { block.later.len() } else { 0 }
     }
 
     pub fn block_count(&self) -> usize {

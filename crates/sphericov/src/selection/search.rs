@@ -13,7 +13,7 @@ const TIE: f64 = 1e-9;
 
 /// Scores along a line of whole numbers, from 0 outwards, until the best has `margin` worse ones on each side or
 /// meets the end of the range.
-fn walk(
+pub(crate) fn walk(
     range: (i32, i32),
     margin: i32,
     score: &mut dyn FnMut(i32) -> Result<f64>,
@@ -71,7 +71,7 @@ pub(crate) fn best_ridge(
     let mut least = scores[&best];
     if let (Some(below), Some(above)) = (scores.get(&(best - 1)), scores.get(&(best + 1))) {
         let curvature = below + above - 2.0 * least;
-        if curvature > TIE {
+        if curvature > TIE && curvature.is_finite() {
             shift = (0.5 * (below - above) / curvature).clamp(-0.5, 0.5);
             least -= 0.5 * curvature * shift * shift;
         }
@@ -80,9 +80,22 @@ pub(crate) fn best_ridge(
         // Rounded, so that the choice is the same for data that differ only by rounding.
         ridge: ridge(f64::from(best) + (8.0 * shift).round() / 8.0),
         score: least,
-        points: scores.iter().map(|(&at, &score)| (ridge(at.into()), score)).collect(),
+        points: scores.iter().filter(|(_, score)| score.is_finite()).map(|(&at, &score)| (ridge(at.into()), score)).collect(),
         at_floor: best == steps(bounds.0),
     })
+}
+
+/// The search for a function of two points, on features with these eigenvalues, down to `floor`·λ_1·λ_M.
+///
+/// It starts from the effective degrees of freedom Σ λ_aλ_b/(λ_aλ_b + ridge) of the last search, and updates them.
+/// They carry over between kernels and lags; the ridge does not.
+pub(crate) fn best_tensor_ridge(spectrum: &[f64], floor: f64, freedom: &mut f64, thorough: bool, score: &mut dyn FnMut(f64) -> Result<f64>) -> Result<Curve> {
+    let products: Vec<f64> = spectrum.iter().flat_map(|a| spectrum.iter().map(move |b| a * b)).collect();
+    // Below 1e-8 of the largest product the system is singular to working precision, and above 1e3 the fit is zero.
+    let least = (floor * spectrum[0] * spectrum[spectrum.len() - 1]).max(1e-8 * products[0]);
+    let curve = best_ridge(ridge_for(&products, *freedom), (least, 1e3 * products[0]), thorough, score)?;
+    *freedom = freedom_at(&products, curve.ridge).max(1.0);
+    Ok(curve)
 }
 
 /// The ridge at which a smoother with these eigenvalues has `freedom` effective parameters.
@@ -101,7 +114,7 @@ pub(crate) fn freedom_at(eigenvalues: &[f64], ridge: f64) -> f64 {
 }
 
 /// The Matérn operator of this smoothness, `step` doublings of scale from the middle of the search.
-pub(crate) fn candidate(places: &Points, nu: f64, step: i32) -> Result<Matern> {
+fn candidate(places: &Points, nu: f64, step: i32) -> Result<Matern> {
     let scale = (0.4 * extent(places) * 2f64.powi(step)).max(1e-4);
     let two_digits = format!("{scale:.1e}").parse().unwrap_or(scale);
     Ok(Matern::new(nu, two_digits)?.on_sphere(places.dimension())?)
@@ -110,31 +123,32 @@ pub(crate) fn candidate(places: &Points, nu: f64, step: i32) -> Result<Matern> {
 /// Searches the scale for each smoothness in turn, each from the best scale so far and at most `widest` doublings
 /// up. `score` takes the kernel, its step and the share done. It also gives a handicap, and an infinite score rules
 /// an operator out.
-/// A later smoothness must do better by `margin` of what the best so far explains.
+
 pub(crate) fn best_operator(
     places: &Points,
-    smoothness: &[(f64, f64)],
+    
     widest: i32,
     mut score: impl FnMut(&Kernel, i32, f64) -> Result<(f64, f64)>,
 ) -> Result<(Matern, Vec<(String, f64)>)> {
+    const SMOOTHNESS: [f64; 3] = [1.5, 2.5, 0.5];
     // A scale below the spacing of the places would fit each alone, and say nothing of what lies between.
     let spacing = crate::data::places::spacing(places, &sphere_core::Neighbours::new(places), 1, 0.5);
     let narrowest = ((spacing / (0.4 * extent(places))).log2().ceil() as i32).clamp(-5, 0);
-    let mut best = (f64::INFINITY, smoothness[0].0, 0);
+    let mut best = (f64::INFINITY, SMOOTHNESS[0], 0);
     let mut tried = Vec::new();
-    for &(nu, margin) in smoothness {
+    for nu in SMOOTHNESS {
         let from = best.2;
         let (step, scores) = walk((narrowest - from, widest - from), 1, &mut |step| {
             let operator = candidate(places, nu, from + step)?;
             let (found, handicap) = score(
                 &operator.kernel()?,
                 from + step,
-                tried.len() as f64 / (3 * smoothness.len() + 2) as f64,
+                tried.len() as f64 / (3 * SMOOTHNESS.len() + 2) as f64,
             )?;
             tried.extend(found.is_finite().then(|| (operator.name(), found)));
             Ok(found + handicap)
         })?;
-        if scores[&step] < best.0 - TIE - margin * (1.0 - best.0).max(0.0) {
+        if scores[&step] < best.0 - TIE  {
             best = (scores[&step], nu, from + step);
         }
     }

@@ -27,36 +27,23 @@ struct Target {
 pub(super) struct LocalScore(Vec<Target>);
 
 impl LocalScore {
-    pub fn new(pooled: &Pooled, splits: &[Split]) -> Self {
-        let tree = Neighbours::new(&pooled.places);
+    pub fn new(cells: &Points, splits: &[Split]) -> Self {
+        let tested: usize = splits.iter().map(|split| split.test.cells.len()).sum();
         let mut targets = Vec::new();
-        for split in splits {
-            let (mut weights, mut sums): (Vec<f64>, Vec<f64>) =
-                pooled.weights.iter().zip(&pooled.values).map(|(w, y)| (*w, w * y)).unzip();
-            for (i, &place) in split.places.iter().enumerate() {
-                weights[place] -= split.weights[i];
-                sums[place] -= split.weights[i] * split.values[i];
-            }
+        for Split { training, test, .. } in splits {
+            let tree = Neighbours::new(&cells.select(training.cells.iter().copied()));
             let target = |i: usize| {
-                let near = tree.nearest(&pooled.places[split.places[i]], NEIGHBOURS, |j| {
-                    weights[j] > 1e-9 * pooled.weights[j]
-                });
+                let near = tree.nearest(&cells[test.cells[i]], NEIGHBOURS, |_| true);
                 Target {
-                    points: pooled.places.select(near.iter().copied().chain([split.places[i]])),
-                    weights: near.iter().map(|&j| weights[j] / split.training_share).collect(),
-                    values: near.iter().map(|&j| sums[j] / weights[j]).collect(),
-                    weight: split.weights[i],
-                    value: split.values[i],
+                    points: cells.select(near.iter().map(|&j| training.cells[j]).chain([test.cells[i]])),
+                    weights: near.iter().map(|&j| training.weights[j]).collect(),
+                    values: near.iter().map(|&j| training.values[j]).collect(),
+                    weight: test.weights[i],
+                    value: test.values[i],
                 }
             };
-            let count =
-                split.places.len() * TARGETS / splits.iter().map(|split| split.places.len()).sum::<usize>();
-            targets.par_extend(
-                evenly_spaced(split.places.len(), count.max(1))
-                    .collect::<Vec<_>>()
-                    .into_par_iter()
-                    .map(target),
-            );
+            let chosen: Vec<usize> = evenly_spaced(test.cells.len(), (test.cells.len() * TARGETS / tested).max(1)).collect();
+            targets.par_extend(chosen.into_par_iter().map(target));
         }
         Self(targets)
     }

@@ -1,0 +1,63 @@
+//! Places that are sampled again and again, and parts of the data chosen by position.
+
+use sphere_core::Neighbours;
+
+use super::places::evenly_spaced;
+use super::samples::Samples;
+
+/// A place is a station if it is seen twice or more, and in at least one field of this many. Rarer places are
+/// hardly ever on both sides of a split of the fields.
+const STATION_RARITY: usize = 20;
+/// Fields are thinned in this many stretches, so that lags keep their pairs and every era is seen.
+const STRETCHES: usize = 10;
+
+impl Samples {
+    /// The number of fields in which each place is seen.
+    #[doc(hidden)]
+    pub fn visits(&self) -> Vec<u32> {
+        let mut visits = vec![0; self.places.len()];
+        let mut last = vec![usize::MAX; self.places.len()];
+        for (field, run) in self.runs.iter().enumerate() {
+            for &place in &self.place[run.rows.clone()] {
+                visits[place as usize] += u32::from(std::mem::replace(&mut last[place as usize], field) != field);
+            }
+        }
+        visits
+    }
+
+    /// Whether each place is a station. The cells of a grid are stations too.
+    pub(crate) fn stations(&self) -> Vec<bool> {
+        let least = (self.runs.len() / STATION_RARITY).max(2);
+        self.visits().into_iter().map(|visits| visits as usize >= least).collect()
+    }
+
+    /// Each place's position along a curve that keeps near places together.
+    #[doc(hidden)]
+    pub fn spatial_ranks(&self) -> Vec<u32> {
+        let mut ranks = vec![0; self.places.len()];
+        for (rank, &place) in Neighbours::new(&self.places).spatial_order().iter().enumerate() {
+            ranks[place] = rank as u32;
+        }
+        ranks
+    }
+
+    /// These samples with other values, at places spread evenly so that a field has about `per_field`, and then in as
+    /// many fields as hold about `most`. Nothing if they are that few already.
+    pub(crate) fn thinned(&self, values: &[f64], per_field: usize, most: usize) -> Option<Self> {
+        let fields = self.runs.len();
+        let place_share = ((per_field * fields) as f64 / values.len() as f64).min(1.0);
+        let field_share = most as f64 / (place_share * values.len() as f64);
+        if place_share == 1.0 && field_share >= 1.0 {
+            return None;
+        }
+        let mut kept = vec![place_share == 1.0; self.places.len()];
+        if place_share < 1.0 {
+            let tree = Neighbours::new(&self.places);
+            let count = (place_share * kept.len() as f64).ceil() as usize;
+            evenly_spaced(kept.len(), count).for_each(|rank| kept[tree.spatial_order()[rank]] = true);
+        }
+        let in_stretch = |field: usize| ((STRETCHES * field % fields) as f64) < field_share * fields as f64;
+        let runs = (0..fields).filter(|&field| in_stretch(field)).map(|field| self.runs[field].clone());
+        Some(self.subset(runs, |place| kept[place], values)).filter(|thinned| !thinned.runs.is_empty())
+    }
+}

@@ -1,0 +1,6 @@
+//! The fine part of an automatic mean: what its smooth splines leave, kriged from the nearest places.
+
+pub(crate) mod field;
+pub(crate) mod fit;
+mod law;
+mod network;

@@ -1,0 +1,142 @@
+//! The Gaussian law of one term of the fine part, and its fit by Vecchia's likelihood.
+
+use faer::{Mat, MatRef};
+use rayon::prelude::*;
+use rkhs_solve::dense;
+use sph_operators::{Kernel, Matern, Operator};
+use sphere_core::Points;
+
+use crate::Result;
+
+/// A Matérn field, plus an offset of each station's own.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Law {
+    pub nu: f64,
+    pub scale: f64,
+    pub sill: f64,
+    /// The variance of the offsets, and the chord over which one fades.
+    pub nugget: f64,
+    pub fade: f64,
+    /// The variance of one sample about its place's mean: at a place seen rarely, and at a station.
+    pub noise: [f64; 2],
+}
+
+/// The share of the variance added to the diagonal, since sites may coincide.
+const JITTER: f64 = 1e-9;
+
+pub(super) struct Kernels {
+    law: Law,
+    field: Kernel,
+    offset: Kernel,
+}
+
+/// The squared chords among some points, as a matrix by columns.
+pub(super) fn squared_chords(points: &Points) -> Vec<f64> {
+    let between = |u: &[f64], v: &[f64]| u.iter().zip(v).map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
+    let mut squares = Vec::with_capacity(points.len() * points.len());
+    points.iter().for_each(|v| squares.extend(points.iter().map(|u| between(u, v))));
+    squares
+}
+
+impl Law {
+    pub fn kernels(self) -> Result<Kernels> {
+        Ok(Kernels { law: self, field: Matern::new(self.nu, self.scale)?.kernel()?, offset: Matern::new(2.5, 1.0)?.kernel()? })
+    }
+}
+
+impl Kernels {
+    /// The mean and variance at the last of some points, given noisy values at the others.
+    pub fn krige(&self, squares: &[f64], noise: impl Fn(usize) -> f64, mut values: Vec<f64>) -> Result<(f64, f64)> {
+        /// Beyond this many fading lengths an offset is below 1e-6 of itself.
+        const FADED: f64 = 8.0;
+        let Law { sill, nugget, fade, .. } = self.law;
+        let known = values.len();
+        let mut entries = squares.to_vec();
+        self.field.map_squared_chords(&mut entries);
+        for (entry, &square) in entries.iter_mut().zip(squares) {
+            *entry *= sill;
+            if square < (FADED * fade).powi(2) {
+                *entry += nugget * if square == 0.0 { 1.0 } else { self.offset.at(square.sqrt() / fade) };
+            }
+        }
+        let jitter = JITTER * (sill + nugget) + f64::MIN_POSITIVE;
+        (0..=known).for_each(|i| entries[i * (known + 2)] += jitter + if i < known { noise(i) } else { 0.0 });
+        // With the target last, the factor's last row holds L⁻¹k and the conditional standard deviation.
+        let lower: Mat<f64> = dense::cholesky(MatRef::from_column_major_slice(&entries, known + 1, known + 1))?;
+        dense::solve_lower(lower.get(..known, ..known), dense::column_mut(&mut values));
+        let mean = lower.row(known).iter().zip(&values).map(|(weight, value)| weight * value).sum();
+        Ok((mean, lower[(known, known)].powi(2)))
+    }
+}
+
+/// A pooled value: its weight, the sum of squared waves, and whether its place is a station.
+#[derive(Clone, Copy)]
+pub(super) struct Reading {
+    pub value: f64,
+    pub weight: f64,
+    pub station: bool,
+}
+
+impl Reading {
+    pub fn noise(self, law: &Law) -> f64 {
+        law.noise[usize::from(self.station)] / self.weight
+    }
+}
+
+/// One conditional density of the likelihood: a site, last, after the neighbours that may predict it.
+pub(super) struct Factor {
+    pub squares: Vec<f64>,
+    pub readings: Vec<Reading>,
+}
+
+/// Each factor's negative log density.
+pub(super) fn losses(factors: &[Factor], law: Law) -> Result<Vec<f64>> {
+    let kernels = law.kernels()?;
+    let loss = |Factor { squares, readings }: &Factor| {
+        let (target, known) = (readings[readings.len() - 1], &readings[..readings.len() - 1]);
+        let values = known.iter().map(|reading| reading.value).collect();
+        let (mean, variance) = kernels.krige(squares, |i| known[i].noise(&law), values)?;
+        let variance = variance + target.noise(&law);
+        Ok(0.5 * (variance.ln() + (target.value - mean).powi(2) / variance))
+    };
+    factors.par_iter().with_min_len(16).map(loss).collect()
+}
+
+/// The law of least loss near `start` with a scale within `scales`, by compass search in the logarithms.
+pub(super) fn maximise(factors: &[Factor], start: Law, scales: (f64, f64), tick: &dyn Fn() -> Result<()>) -> Result<(Law, f64)> {
+    /// A gain in log likelihood too small to matter, which also keeps rounding from deciding a move.
+    const LEAST_GAIN: f64 = 0.05;
+    const MOST_SWEEPS: usize = 12;
+    let has = |station: bool| factors.iter().any(|factor| factor.readings.iter().any(|reading| reading.station == station));
+    // Near places fix sill/scale^(2ν) far better than either, so the scale moves with that held.
+    let mut moves: Vec<fn(&mut Law, f64)> = vec![|law, factor| law.sill *= factor, |law, factor| {
+        law.scale *= factor.sqrt();
+        law.sill *= factor.powf(law.nu.min(1.0));
+    }];
+    moves.extend(has(true).then_some::<fn(&mut Law, f64)>(|law, factor| law.nugget *= factor));
+    moves.extend(has(false).then_some::<fn(&mut Law, f64)>(|law, factor| law.noise[0] *= factor));
+    let total = |law: Law| losses(factors, law).map(|losses| losses.iter().sum::<f64>());
+    let mut best = (start, total(start)?);
+    for stride in [4.0, 2.0, 2f64.sqrt(), 2f64.powf(0.25)] {
+        for _ in 0..MOST_SWEEPS {
+            tick()?;
+            let before = best.1;
+            for apply in &moves {
+                for factor in [stride, 1.0 / stride] {
+                    let mut law = best.0;
+                    apply(&mut law, factor);
+                    let loss = if (scales.0..=scales.1).contains(&law.scale) { total(law)? } else { f64::INFINITY };
+                    if loss < best.1 - LEAST_GAIN {
+                        best = (law, loss);
+                        break;
+                    }
+                }
+            }
+            if best.1 == before {
+                break;
+            }
+        }
+    }
+    Ok(best)
+}

@@ -1,0 +1,201 @@
+//! The automatic estimate: an isotropic fit k, plus a spline through the products less k.
+//!
+//! The spline's kernel is k itself, which is the prior that a Wishart law about k implies. Its features φ then split k
+//! into φᵀφ and a remainder that is positive semi-definite. So the estimate is the remainder plus φᵀ(I + G)φ, and
+//! making it a covariance takes one small eigenproblem. The penalty on G_ab may grow as (λ_a·λ_b)^(−γ), which tilts
+//! the spline smoother or rougher than k.
+
+use faer::Mat;
+use rkhs_solve::{Iteration, dense};
+use sph_operators::{Kernel, Operator};
+use sphere_core::{Points, surface_area};
+
+use super::coefficients::Coefficients;
+use super::folds::{Scorer, Split};
+use super::hyperbolic_cross::HyperbolicCross;
+use super::isotropic::{self, Mixture};
+use super::pairs::Pairs;
+use super::pilot::Pilot;
+use super::system::System;
+use crate::basis::features::Features;
+use crate::basis::landmarks::{CANDIDATES, Landmarks};
+use crate::config::settings::Settings;
+use crate::selection::search::{self, Curve};
+use crate::{Result, Samples, Solver, Summary};
+
+/// The features of the spline. What they do not resolve is left to k, so no choice can cost more than this rank does.
+const RANK: usize = 256;
+/// The tilts γ are multiples of this step, within this many of it.
+const TILT_STEP: f64 = 0.25;
+const TILTS: (i32, i32) = (-2, 4);
+/// The least ridge in units of λ_1·λ_M, by which the spline is as free as its rank lets it be.
+const FLOOR: f64 = 1e-3;
+/// The final fit keeps this many samples of each field, or more if it then has under `LEAST_SAMPLES` in all.
+const PER_FIELD: usize = 4 * RANK;
+const LEAST_SAMPLES: usize = 20_000;
+/// Features are kept for up to this many places, in 400 MB, and otherwise recomputed in each pass.
+const MOST_KEPT: usize = 200_000;
+/// The best ridge falls as this power of the number of fields: the paper's rate for an operator of order 3.
+const RATE: f64 = 0.75;
+
+/// What cross-validation settles.
+pub(crate) struct Choices {
+    pub tilt: f64,
+    /// For each lag, its penalty and what was tried.
+    pub summaries: Vec<Summary>,
+}
+
+/// The isotropic fit at each lag, and the kernel of the spline.
+pub(crate) struct Target {
+    pub lags: Vec<Mixture>,
+    /// k at lag 0, over its variance.
+    pub correlation: Mixture,
+    pub kernel: Kernel,
+}
+
+/// The splines of all lags, and the lag-0 one after projection.
+pub(crate) struct Shrunk {
+    pub centres: Points,
+    pub lags: Vec<(Coefficients, Summary)>,
+    pub projected: Coefficients,
+    /// The eigenfunctions of φᵀ(I + G)φ over the samples, on the centres, and all its eigenvalues.
+    pub modes: Mat<f64>,
+    pub eigenvalues: Vec<f64>,
+    /// The mean of the projected spline on its diagonal, over the samples.
+    pub mean_diagonal: f64,
+}
+
+/// Features with a tilt, and how much it has scaled each.
+struct Tilted<'a> {
+    features: Features<'a>,
+    scales: Vec<f64>,
+}
+
+impl<'a> Tilted<'a> {
+    fn new(features: Features<'a>, tilt: f64) -> Self {
+        let scales: Vec<f64> = features.eigenvalues.iter().map(|x| (x / features.eigenvalues[0]).powf(0.5 * tilt)).collect();
+        Self { features: features.scaled(&scales), scales }
+    }
+
+    /// The packed matrix T with φᵀTφ = k on the landmarks.
+    fn target(&self, mixture: &Mixture, cross: &HyperbolicCross) -> Result<Vec<f64>> {
+        let centres = &self.features.centres;
+        let squares: Vec<f64> = centres.iter().flat_map(|v| centres.iter().map(move |u| sphere_core::chord(u, v).powi(2))).collect();
+        let mut values = vec![0.0; squares.len()];
+        mixture.add_to(&mut values, &squares)?;
+        // Before the tilt WᵀΨW = I, so T = WᵀKW.
+        let w = self.features.transform.as_ref();
+        let k = faer::MatRef::from_column_major_slice(&values, centres.len(), centres.len());
+        let target = dense::product(w.transpose(), dense::product(k, w).as_ref());
+        Ok(cross.pack(|_, a, b| target[(a, b)] / (self.scales[a] * self.scales[b]).powi(2)))
+    }
+}
+
+impl Target {
+    pub fn fit(samples: &Samples, values: &[f64], lags: usize) -> Result<Self> {
+        let pairs = (0..=lags).map(|lag| Pairs::new(samples, lag)).collect::<Result<Vec<_>>>()?;
+        let correlations = isotropic::correlations(&pairs, values)?;
+        let variance = samples.average(|i| values[i] * values[i]);
+        let correlation = correlations[0].times(1.0 / correlations[0].variance());
+        Ok(Self { kernel: correlation.kernel()?, correlation, lags: correlations.iter().map(|lag| lag.times(variance)).collect() })
+    }
+
+    fn features<'a>(&'a self, samples: &'a Samples, settings: &Settings) -> Result<Features<'a>> {
+        let places = samples.places.len();
+        let rank = RANK.min(places);
+        // The Cholesky factor twice, and 16 matrices' worth of search directions in each fold.
+        let needed = (rank * (2 * places.min(CANDIDATES) + 16 * settings.folds.count() * rank)) as f64;
+        settings.reserve("the automatic estimate", needed, "raise the limit")?;
+        let mut landmarks = Landmarks::new(&self.kernel, &samples.places, &samples.place_weights())?;
+        landmarks.grow(RANK)?;
+        Features::new(&landmarks, places <= MOST_KEPT && settings.fits(needed + (2 * rank * places) as f64))
+    }
+
+    fn curve(&self, lag: usize, splits: &[Split], basis: &Tilted, freedom: &mut f64, thorough: bool, settings: &Settings) -> Result<Curve> {
+        let spectrum = &basis.features.eigenvalues;
+        let cross = HyperbolicCross::new(spectrum, basis.features.complete, splits[0].is_symmetric());
+        let target = basis.target(&self.lags[lag], &cross)?;
+        let mut scorer = Scorer::new(splits, &basis.features, &cross, Some(&target), settings)?;
+        search::best_tensor_ridge(spectrum, FLOOR, freedom, thorough, &mut |ridge| scorer.score(ridge))
+    }
+
+    /// The tilt and the penalties that do best on held-out data.
+    pub fn choose(&self, samples: &Samples, values: &[f64], settings: &Settings) -> Result<Choices> {
+        let pilot = Pilot::new(samples, values, self.lags.len() - 1, RANK, settings);
+        let features = self.features(&pilot.samples, settings)?;
+        let splits = pilot.first_splits(settings)?;
+        let mut freedom = 50.0;
+        let mut tried = 0.0;
+        let (step, scores) = search::walk(TILTS, 1, &mut |step| {
+            settings.monitor.report("choosing the covariance's smoothness", tried / (tried + 2.0))?;
+            tried += 1.0;
+            let basis = Tilted::new(features.clone(), TILT_STEP * f64::from(step));
+            Ok(self.curve(0, &splits, &basis, &mut freedom, false, settings)?.score)
+        })?;
+        let name = |step: i32| format!("isotropic fit to the power {}", 1.0 + TILT_STEP * f64::from(step));
+        let tilt = TILT_STEP * f64::from(step);
+        let basis = Tilted::new(features, tilt);
+        let factor = surface_area(samples.dimension()).powi(2) * pilot.field_ratio.powf(-RATE);
+        let mut summaries = Vec::new();
+        for lag in 0..self.lags.len() {
+            settings.monitor.report("choosing the covariance's penalty", lag as f64 / self.lags.len() as f64)?;
+            let curve = self.curve(lag, &pilot.splits(lag, settings)?, &basis, &mut freedom, false, settings)?;
+            let (penalty, penalty_curve) = curve.penalties(factor);
+            summaries.push(Summary { operator: name(step), penalty, penalty_curve, ..Default::default() });
+        }
+        summaries[0].operator_scores = scores.into_iter().map(|(step, score)| (name(step), score)).collect();
+        Ok(Choices { tilt, summaries })
+    }
+
+    pub fn solve(&self, all: &Samples, values: &[f64], choices: Choices, settings: &Settings) -> Result<Shrunk> {
+        let thinned = all.thinned(values, PER_FIELD.max(LEAST_SAMPLES / all.runs.len()), usize::MAX);
+        let thinned = thinned.filter(|thinned| (0..self.lags.len()).all(|lag| Pairs::new(thinned, lag).is_ok()));
+        let (samples, values) = thinned.as_ref().map_or((all, values), |thinned| (thinned, &thinned.values));
+        let basis = Tilted::new(self.features(samples, settings)?, choices.tilt);
+        let features = &basis.features;
+        let mut lags = Vec::new();
+        let mut spatial = Mat::new();
+        for (lag, summary) in choices.summaries.into_iter().enumerate() {
+            let stage = format!("fitting the covariance at lag {lag}");
+            settings.monitor.report(&stage, 0.0)?;
+            let pairs = Pairs::new(samples, lag)?.watched_by(&settings.monitor);
+            let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, lag == 0);
+            let system = System::new(&pairs, features, &cross, settings.memory as f64 / 32.0);
+            let ridge = summary.penalty / surface_area(samples.dimension()).powi(2);
+            // (H + ridge·I)·G = b − H·T.
+            let loads = system.loads_about(values, Some(&basis.target(&self.lags[lag], &cross)?));
+            let diagonal = system.diagonal();
+            let observer = |step: &Iteration| {
+                // The preconditioned residual stands in for the error, weighed as the mean square over the pairs.
+                let error: f64 = step.residual.iter().zip(&diagonal).map(|(r, d)| d * (r / (d + ridge)).powi(2)).sum();
+                let size: f64 = step.solution.iter().zip(&diagonal).map(|(g, d)| d * g * g).sum();
+                settings.monitor.steer(&stage, (error / size).sqrt(), 0.3 * settings.tolerance())
+            };
+            let solution = system.solve(ridge, &loads, None, 1e-14, observer)?;
+            if lag == 0 {
+                spatial = cross.to_matrix(&solution.coefficients);
+            }
+            let summary = Summary { solver: Solver::LowRank, rank: features.rank(), iterations: solution.iterations, ..summary };
+            lags.push((Coefficients::dense(system.design.on_landmarks(&solution.coefficients)), summary));
+        }
+        self.project(&basis, spatial, lags)
+    }
+
+    /// Zeroes the negative eigenvalues of φᵀ(I + G)φ, in the mean square over the samples.
+    fn project(&self, basis: &Tilted, spline: Mat<f64>, lags: Vec<(Coefficients, Summary)>) -> Result<Shrunk> {
+        let spectrum = &basis.features.eigenvalues;
+        let rank = spectrum.len();
+        // In the orthonormal basis φ_a/√λ_a the finite part is the matrix M = √Λ·(T + G)·√Λ, with T diagonal.
+        let isotropic = |a: usize| self.lags[0].variance() * spectrum[a] / basis.scales[a].powi(2);
+        let finite = Mat::from_fn(rank, rank, |a, b| (spectrum[a] * spectrum[b]).sqrt() * spline[(a, b)] + if a == b { isotropic(a) } else { 0.0 });
+        let (eigenvalues, vectors) = dense::eigen(finite.as_ref())?;
+        let on_features = Mat::from_fn(rank, rank, |a, k| vectors[(a, k)] / spectrum[a].sqrt());
+        let modes = dense::product(basis.features.transform.as_ref(), on_features.as_ref());
+        // Eigenvalues within rounding of zero are left alone: their eigenvectors would be all rounding too.
+        let rounding = 1e-13 * eigenvalues[0].abs();
+        let removed: Vec<f64> = eigenvalues.iter().map(|&x| if x < -rounding { -x } else { 0.0 }).collect();
+        let projected = &lags[0].0.0[0].entries + dense::weighted_gram(modes.transpose(), &removed);
+        let mean_diagonal = (0..rank).map(|a| spectrum[a] * spline[(a, a)] + removed[a]).sum();
+        Ok(Shrunk { centres: basis.features.centres.clone(), lags, projected: Coefficients::dense(projected), modes, eigenvalues, mean_diagonal })
+    }
+}
