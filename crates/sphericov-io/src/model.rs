@@ -65,7 +65,12 @@ impl Model {
             warnings.push("there are fewer than 10 fields, too few for a reliable covariance".into());
         }
         let summary = fit.summary(0)?;
-        if summary.penalty_curve.first().is_some_and(|least| summary.penalty <= least.0 * 1.001) {
+        if let Some(best) = summary.raised_from {
+            warnings.push(format!("the best penalty, {best:.2e}, needs too large a rank for the tolerance, so the nearest that does not was used"));
+        }
+        if fit.is_shrunk() {
+            // Its isotropic part carries what its spline cannot, so neither end of the curve is a fault.
+        } else if summary.penalty_curve.first().is_some_and(|least| summary.penalty <= least.0 * 1.001) {
             warnings.push("the best penalty is the smallest that could be tried, so the covariance may have finer detail than this shows".into());
         } else if !summary.penalty_curve.is_empty()
             && summary.penalty_curve.iter().all(|point| point.1 > 0.9999)

@@ -1,69 +1,104 @@
-//! Predictions and simulations of one field at a time.
+//! Predictions and simulations, one field at a time.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use faer::Mat;
+use sphericov::{Error, Points, Result, Samples};
 
-use faer::{Mat, MatRef};
-use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
-use rkhs_solve::dense;
-use sphericov::{Error, Field, Points, Result};
+use crate::format1;
+use crate::krige::draw::Chain;
+use crate::krige::given::Given;
+use crate::model::process::View;
+use crate::{Prediction, Preparation, Targets};
 
-use crate::Predictor;
-use crate::kriging::Kriging;
-
-/// With lags, this many sampled steps on each side of the target's are used.
-const WINDOW: usize = 3;
 const MOST_DRAWN: usize = 200_000_000;
 
-/// A [`Predictor`] with the samples that it is given.
+/// A [`Predictor`](crate::Predictor) with the samples that it is given. The crate's front page has an example.
 #[derive(Debug, Clone)]
-pub struct Conditioned<'a> {
-    pub(crate) predictor: &'a Predictor,
-    pub(crate) fields: Vec<Field<'a>>,
-    pub(crate) residuals: Vec<f64>,
-    /// Many fields are often predicted on one grid, where a rough mean costs more than all the rest.
-    pub(crate) last_mean: Arc<Mutex<Option<MeanAt>>>,
+pub struct Conditioned<'a>(Kind<'a>);
+
+#[derive(Debug, Clone)]
+enum Kind<'a> {
+    Current(Given<'a>, &'a Preparation),
+    Format1(format1::conditioned::Conditioned<'a>),
 }
 
-#[derive(Debug)]
-pub(crate) struct MeanAt {
-    season: Option<f64>,
-    points: Points,
-    values: Vec<f64>,
+/// Conditional simulations that continue from one field to the next, so that sums over time have the right spread.
+///
+/// ```
+/// # use sphericov_predict::{Conditioned, Draws, Points, Targets};
+/// # fn season(given: &Conditioned, points: &Points) -> sphericov_predict::Result<()> {
+/// let mut draws = Draws::new(100, 0);
+/// let june = given.draw(&Targets::new(6, None, points), &mut draws)?;
+/// let july = given.draw(&Targets::new(7, None, points), &mut draws)?;
+/// let totals = june + july;
+/// # Ok(()) }
+/// ```
+#[derive(Debug, Clone)]
+pub struct Draws(Chain);
+
+impl Draws {
+    /// Starts `count` simulations.
+    pub fn new(count: usize, seed: u64) -> Self {
+        Self(Chain::new(count, seed))
+    }
 }
 
-/// The conditional distribution at one place.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Prediction {
-    /// The conditional mean.
-    pub mean: f64,
-    /// The standard deviation of the field.
-    pub sd: f64,
-    /// The standard deviation of a noisy sample of it.
-    pub sd_observed: f64,
-}
+impl<'a> Conditioned<'a> {
+    pub(crate) fn new(view: View<'a>, preparation: &'a Preparation) -> Self {
+        Self(Kind::Current(Given::nothing(view), preparation))
+    }
 
-impl Conditioned<'_> {
+    pub(crate) fn format1(predictor: format1::model::Model<'a>) -> Self {
+        Self(Kind::Format1(format1::conditioned::Conditioned {
+            predictor,
+            fields: Vec::new(),
+            residuals: Vec::new(),
+            last_mean: Default::default(),
+        }))
+    }
+
+    pub(crate) fn with(self, samples: &'a Samples) -> Result<Self> {
+        Ok(Self(match self.0 {
+            Kind::Current(prior, preparation) => {
+                Kind::Current(Given::new(prior.view, samples, preparation)?, preparation)
+            }
+            Kind::Format1(prior) => {
+                let model = prior.predictor;
+                let residuals = model.mean.residuals(samples)?.into_iter().map(|x| x / model.unit).collect();
+                Kind::Format1(format1::conditioned::Conditioned {
+                    fields: samples.fields().collect(),
+                    residuals,
+                    ..prior
+                })
+            }
+        }))
+    }
+
     /// Predicts the field with this key. A seasonal mean needs its time of year, and others ignore it.
     ///
     /// A field with no given samples gets the prior or, with lags, a forecast from the nearest steps that have some.
+    ///
+    /// # Errors
+    /// As [`Conditioned::predict_at`].
     pub fn predict(&self, field: i64, season: Option<f64>, points: &Points) -> Result<Vec<Prediction>> {
-        let mean = self.mean(season, points)?;
-        let unit = self.predictor.unit;
-        let (kriging, values) = self.kriging(field, points)?;
-        let found = kriging.predict(dense::column(&values))?;
-        let size = unit * self.spread(&kriging, field, found.surprise);
-        let prediction = |(i, variance): (usize, &f64)| Prediction {
-            mean: mean[i] + unit * found.means[(i, 0)],
-            sd: size * variance.sqrt(),
-            sd_observed: size * (variance + kriging.sites.noise[values.len() + i]).sqrt(),
-        };
-        Ok(found.variances.iter().enumerate().map(prediction).collect())
+        self.predict_at(&Targets::new(field, season, points))
+    }
+
+    /// Predicts at targets that may have covariates, times within their step, and errors of their own.
+    ///
+    /// # Errors
+    /// If the targets lie on another sphere, or lack the season or a covariate that the model needs.
+    pub fn predict_at(&self, targets: &Targets) -> Result<Vec<Prediction>> {
+        match &self.0 {
+            Kind::Current(given, preparation) => preparation.restore(targets, given.predict(targets)?),
+            Kind::Format1(given) => given.predict(targets.field, targets.season, targets.points),
+        }
     }
 
     /// Draws the field, without noise, from its conditional distribution: a row for each point and a column for each
-    /// of `count` draws. Fields with different keys are drawn independently.
+    /// of `count` draws. Separate calls are independent; [`Conditioned::draw`] links them.
+    ///
+    /// # Errors
+    /// As [`Conditioned::draw`].
     pub fn simulate(
         &self,
         field: i64,
@@ -72,109 +107,27 @@ impl Conditioned<'_> {
         count: usize,
         seed: u64,
     ) -> Result<Mat<f64>> {
-        let mean = self.mean(season, points)?;
-        let (kriging, values) = self.kriging(field, points)?;
-        if count.saturating_mul(points.len() + values.len() + 100) > MOST_DRAWN {
+        self.draw(&Targets::new(field, season, points), &mut Draws::new(count, seed))
+    }
+
+    /// Continues some simulations with one more field, which should be later than those before it. A predictor of
+    /// model format 1 draws each field independently.
+    ///
+    /// # Errors
+    /// As [`Conditioned::predict_at`], or if over 200 million values are asked for.
+    pub fn draw(&self, targets: &Targets, Draws(chain): &mut Draws) -> Result<Mat<f64>> {
+        if chain.count.saturating_mul(targets.points.len() + 100) > MOST_DRAWN {
             return Err(Error::Unsupported(
                 "at most 200 million values can be simulated at once; use fewer draws or points",
             ));
         }
-        let stream = |draw: usize| {
-            let mut rng = ChaCha8Rng::seed_from_u64(seed);
-            rng.set_stream(field as u64);
-            rng.set_word_pos((draw as u128) << 36);
-            rng
-        };
-        // Matheron's rule: the prediction, plus the error that kriging makes on an unconditional draw.
-        let draws = kriging.draw(&mut (0..count).map(stream).collect::<Vec<_>>())?;
-        let found = kriging.predict(
-            Mat::from_fn(values.len(), count + 1, |i, j| if j == 0 { values[i] } else { draws[(i, j - 1)] })
-                .as_ref(),
-        )?;
-        let means = &found.means;
-        let spread = self.spread(&kriging, field, found.surprise);
-        let anomaly =
-            |i: usize, j: usize| means[(i, 0)] + spread * (draws[(values.len() + i, j)] - means[(i, j + 1)]);
-        Ok(Mat::from_fn(points.len(), count, |i, j| mean[i] + self.predictor.unit * anomaly(i, j)))
-    }
-
-    /// The factor on standard deviations. Given samples count for less the longer ago they were.
-    fn spread(&self, kriging: &Kriging, key: i64, surprise: f64) -> f64 {
-        let nearest =
-            kriging.runs.iter().map(|run| kriging.sites.steps[run.start].abs_diff(key)).min().unwrap_or(0);
-        let relevance = kriging.sites.persistence.abs().powf(nearest as f64);
-        self.predictor.spread.given(relevance * surprise, relevance * kriging.given() as f64).sqrt()
-    }
-
-    fn mean(&self, season: Option<f64>, points: &Points) -> Result<Vec<f64>> {
-        if self.predictor.mean.is_seasonal() && season.is_none() {
-            return Err(Error::Unsupported("the mean is seasonal, so a prediction needs the time of year"));
-        }
-        let season = season.filter(|_| self.predictor.mean.is_seasonal());
-        let last = || self.last_mean.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = last().as_ref().filter(|known| known.season == season && known.points == *points)
-        {
-            return Ok(known.values.clone());
-        }
-        // Not under the lock: a thread that steals other work inside it could wait on itself.
-        let values = self.predictor.mean.values_in_season(points, season)?;
-        *last() = Some(MeanAt { season, points: points.clone(), values: values.clone() });
-        Ok(values)
-    }
-
-    /// The problem for some targets, and the given values that bear on it.
-    fn kriging(&self, key: i64, targets: &Points) -> Result<(Kriging, Vec<f64>)> {
-        let window = if self.predictor.uses_lags() { WINDOW } else { 0 };
-        let before = self.fields.partition_point(|field| field.key() < key);
-        let through = self.fields.partition_point(|field| field.key() <= key);
-        let fields = &self.fields[before.saturating_sub(window)..self.fields.len().min(through + window)];
-        let mut points = targets.select([]);
-        let mut steps = Vec::new();
-        let mut runs = Vec::new();
-        let mut values = Vec::new();
-        for field in fields {
-            field.points().iter().try_for_each(|place| points.push(place))?;
-            values.extend(&self.residuals[field.rows()]);
-            runs.push(steps.len()..values.len());
-            steps.resize(values.len(), field.key());
-        }
-        targets.iter().try_for_each(|place| points.push(place))?;
-        steps.resize(points.len(), key);
-
-        let mut keys: Vec<i64> = fields.iter().map(Field::key).chain([key]).collect();
-        let wanted = keys.clone();
-        keys.sort_unstable();
-        keys.dedup();
-        let root = self.score_root(&keys)?;
-        let modes = self.predictor.summary.modes;
-        let mixing = wanted
-            .iter()
-            .map(|key| root.subrows(modes * keys.partition_point(|other| other < key), modes).to_owned())
-            .collect();
-        Ok((Kriging { sites: self.predictor.sites(points, steps)?, runs, mixing }, values))
-    }
-
-    /// The Cholesky factor of the covariance of the modes' scores at some increasing steps.
-    fn score_root(&self, keys: &[i64]) -> Result<Mat<f64>> {
-        let modes = self.predictor.summary.modes;
-        let mut covariance = Mat::identity(modes * keys.len(), modes * keys.len());
-        if let Some(dynamics) = &self.predictor.dynamics {
-            for (later, earlier) in
-                (0..keys.len()).flat_map(|later| (0..later).map(move |earlier| (later, earlier)))
-            {
-                let block = power(dynamics.transition.as_ref(), keys[later].abs_diff(keys[earlier]));
-                covariance.submatrix_mut(modes * later, modes * earlier, modes, modes).copy_from(block);
+        match &self.0 {
+            Kind::Current(given, preparation) => {
+                preparation.restore_draws(targets, given.draw(targets, chain)?)
+            }
+            Kind::Format1(given) => {
+                given.simulate(targets.field, targets.season, targets.points, chain.count, chain.seed)
             }
         }
-        Ok(dense::cholesky(covariance.as_ref())?)
     }
-}
-
-fn power(matrix: MatRef<f64>, exponent: u64) -> Mat<f64> {
-    if exponent <= 1 {
-        return matrix.to_owned();
-    }
-    let half = power(matrix, exponent / 2);
-    let square = dense::product(half.as_ref(), half.as_ref());
-    if exponent % 2 == 1 { dense::product(square.as_ref(), matrix) } else { square }
 }

@@ -1,12 +1,21 @@
 #![doc = include_str!("../README.md")]
 
 mod conditioned;
-mod kriging;
+mod format1;
+mod krige;
+mod model;
+mod params;
+mod prediction;
 mod predictor;
-mod sites;
-mod spread;
+mod prepare;
+mod summary;
 mod train;
 
-pub use conditioned::{Conditioned, Prediction};
-pub use predictor::{Predictor, PredictorParams, PredictorSummary};
+pub use conditioned::{Conditioned, Draws};
+pub use params::PredictorParams;
+pub use prediction::{Prediction, Targets};
+pub use predictor::Predictor;
+pub use prepare::preparation::{Preparation, PreparationParams};
+pub use prepare::transform::Transform;
 pub use sphericov::{self, Covariance, Error, Mat, Points, Progress, Result, Samples};
+pub use summary::PredictorSummary;

@@ -1,5 +1,6 @@
 //! The fitted second moments, and what is computed from them.
 
+mod amplitude;
 pub(crate) mod bootstrap;
 pub(crate) mod estimate;
 pub(crate) mod fit;

@@ -1,6 +1,7 @@
 //! The samples, and the geometry of their places.
 
 pub(crate) mod detail;
+pub(crate) mod mesh;
 pub(crate) mod places;
 pub(crate) mod region;
 pub(crate) mod samples;

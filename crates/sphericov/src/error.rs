@@ -82,6 +82,14 @@ pub enum Error {
         /// The last rank tried.
         rank: usize,
     },
+    /// A covariate that cannot be used.
+    #[error("the covariate {name:?} {cause}")]
+    Covariate {
+        /// Its name.
+        name: String,
+        /// What is wrong with it.
+        cause: &'static str,
+    },
     /// The observer asked to stop.
     #[error("the fit was cancelled")]
     Cancelled,
@@ -96,8 +104,9 @@ pub enum Error {
     Solve(rkhs_solve::Error),
 }
 
-pub(crate) const NO_RANK: Error =
-    Error::Unsupported("no affordable rank comes near the minimiser; allow more memory, or use a larger scale or penalty");
+pub(crate) const NO_RANK: Error = Error::Unsupported(
+    "no affordable rank comes near the minimiser; allow more memory, or use a larger scale or penalty",
+);
 
 impl From<rkhs_solve::Error> for Error {
     fn from(error: rkhs_solve::Error) -> Self {

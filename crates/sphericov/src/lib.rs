@@ -30,13 +30,13 @@ pub use {rkhs_solve, sph_operators, sphere_core};
 /// Pieces that the other sphericov crates and the benchmarks share. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::mean::fine::field::MeanTerms;
     pub use crate::basis::expansion::Expansion;
     pub use crate::basis::features::Features;
     pub use crate::basis::landmarks::Landmarks;
     pub use crate::config::monitor::Monitor;
     pub use crate::data::places::extent;
     pub use crate::data::places::shuffled;
+    pub use crate::mean::fine::field::MeanTerms;
     pub use crate::moments::workload::{Workload, exact_product, low_rank_product};
     pub use crate::selection::folds::field_folds;
 }

@@ -1,11 +1,10 @@
 //! The mean: its splines, their selection and their solvers.
 
 pub(crate) mod estimate;
-pub(crate) mod fit;
 pub(crate) mod fine;
+pub(crate) mod fit;
 mod neighbourhood;
 mod pooled;
 pub(crate) mod select;
 pub(crate) mod solve;
-mod split;
 pub(crate) mod wave;

@@ -5,9 +5,9 @@ use rkhs_solve::dense;
 use sphericov::internal::{Expansion, Features, Landmarks, extent};
 use sphericov::{Covariance, Domain, Matern, Operator, Result};
 
-use super::MOST_MODES;
 use super::groups::Training;
-use super::objective::State;
+use super::state::State;
+use crate::model::components::modes::MOST_MODES;
 
 pub(super) const RANK: usize = 256;
 
@@ -25,7 +25,8 @@ pub(super) struct Basis {
 }
 
 impl Basis {
-    pub fn new(training: &Training, estimate: &Covariance) -> Result<Self> {
+    /// With an estimate, its leading modes are where the model's start.
+    pub fn new(training: &Training, estimate: Option<&Covariance>) -> Result<Self> {
         let places = &training.places;
         let weights = &training.weights;
         let scale = 0.5 * extent(places);
@@ -38,6 +39,20 @@ impl Basis {
         let features = features.combine(Mat::identity(rank, rank).as_ref());
         let table = features.values(places)?;
 
+        let start = estimate
+            .map_or(Ok(Mat::new()), |estimate| Self::start(estimate, training, &table, &eigenvalues))?;
+        Ok(Self { features, table, eigenvalues, scale, start })
+    }
+
+    /// The weights of the estimate's modes by least squares, scaled to carry half of the variance.
+    fn start(
+        estimate: &Covariance,
+        training: &Training,
+        table: &Mat<f64>,
+        eigenvalues: &[f64],
+    ) -> Result<Mat<f64>> {
+        let Training { places, weights, .. } = training;
+        let rank = eigenvalues.len();
         let modes = estimate.modes(if places.dimension() == 2 { Domain::Sampled } else { Domain::Sphere })?;
         let mut values = modes.values(places, MOST_MODES)?;
         values
@@ -52,11 +67,10 @@ impl Basis {
             .for_each(|(mut row, weight)| row *= weight * (0.5 / variance.max(1e-300)).sqrt());
         let loads = dense::product(table.transpose(), values.as_ref());
         // A mode of exactly zero could never grow, so each also gets a little of one feature.
-        let start = Mat::from_fn(rank, MOST_MODES, |a, k| {
+        Ok(Mat::from_fn(rank, MOST_MODES, |a, k| {
             let own = if k < loads.ncols() { loads[(a, k)] / (eigenvalues[a] + 1e-4) } else { 0.0 };
             own + if a == k % rank { 0.03 } else { 0.0 }
-        });
-        Ok(Self { features, table, eigenvalues, scale, start })
+        }))
     }
 
     /// The same model with `count` modes: its own strongest, then the estimate's.
@@ -72,7 +86,7 @@ impl Basis {
             weights.get_mut(.., first..).copy_from(rotated);
         }
         weights.resize_with(rank, first + count, |a, k| self.start[(a, k - first)]);
-        State { weights, ..*state }
+        State { weights, ..state.clone() }
     }
 
     pub fn functions(&self, state: &State) -> Expansion {

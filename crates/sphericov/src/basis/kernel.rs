@@ -33,7 +33,9 @@ impl Smoother {
     }
 
     pub fn overlap(&self) -> Result<&Kernel> {
-        self.overlap.as_ref().ok_or(crate::Error::Unsupported("the model lacks its kernel's L² inner product"))
+        self.overlap
+            .as_ref()
+            .ok_or(crate::Error::Unsupported("the model lacks its kernel's L² inner product"))
     }
 }
 

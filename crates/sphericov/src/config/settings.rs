@@ -60,7 +60,11 @@ impl Settings {
         self.check()?;
         let held = 4.0 * samples.sample_count() as f64 + 12.0 * samples.places.len() as f64;
         self.reserve("holding these samples", held, "raise the limit or use fewer samples")?;
-        Ok(Self { memory: self.memory - 8 * held as usize, monitor: self.monitor.restarted(), ..self.clone() })
+        Ok(Self {
+            memory: self.memory - 8 * held as usize,
+            monitor: self.monitor.restarted(),
+            ..self.clone()
+        })
     }
 }
 

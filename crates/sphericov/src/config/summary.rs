@@ -33,7 +33,9 @@ impl Summary {
         /// Each step about halves the rank that is needed.
         const STEP: f64 = 4.0;
         let too_fine = matches!(failure, crate::Error::Tolerance { .. }) || *failure == crate::error::NO_RANK;
-        let raise = too_fine && !self.penalty_curve.is_empty() && self.penalty < 1e6 * self.raised_from.unwrap_or(self.penalty);
+        let raise = too_fine
+            && !self.penalty_curve.is_empty()
+            && self.penalty < 1e6 * self.raised_from.unwrap_or(self.penalty);
         if raise {
             self.raised_from.get_or_insert(self.penalty);
             self.penalty *= STEP;

@@ -111,10 +111,12 @@ impl Bootstrap {
             ..self.settings.beside(samples)?
         };
 
-        let region = (self.domain == Domain::Sampled && self.modes > 0).then(|| fit.region()).transpose()?;
+        let region = (self.domain == Domain::Sampled && self.modes > 0)
+            .then(|| fit.region().map(|region| region.quadrature()))
+            .transpose()?;
         let measure = |fit: &Covariance| {
             let eigenvalues = match &region {
-                Some(region) => fit.projection()?.modes.over(region)?.eigenvalues,
+                Some((nodes, weights)) => fit.projection()?.modes.over(nodes, weights)?.eigenvalues,
                 None if self.modes == 0 => Vec::new(),
                 None => fit.modes(Domain::Sphere)?.eigenvalues,
             };

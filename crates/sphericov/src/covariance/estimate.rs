@@ -4,10 +4,10 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 use rayon::prelude::*;
-use rand::SeedableRng;
-use sph_operators::{Kernel, Operator, OperatorExt};
+use sph_operators::Kernel;
 use sphere_core::Points;
 
+use super::amplitude::Amplitude;
 use super::modes::{Domain, Modes, Score, Unresolved};
 use super::projection::Projection;
 use super::surface::{Spline, Surface};
@@ -24,8 +24,9 @@ use crate::{Centering, Error, Mean, Region, Result, Samples, Summary};
 /// where a block holds the products between two fields h steps apart, without the squares at h = 0. The lag-0
 /// minimiser need not be positive semi-definite, so it is projected when first used.
 ///
-/// The automatic estimate smooths the products less an isotropic fit, and adds that fit back. It so keeps the variance
-/// at short range that a spline cannot resolve, and is the isotropic fit far from the samples.
+/// The automatic estimate divides the residuals by a smooth standard deviation, smooths their products less an
+/// isotropic fit, and adds that fit back. It so keeps the variance at short range that a spline cannot resolve, and is
+/// the isotropic fit far from the samples.
 #[derive(Debug, Clone)]
 pub struct Covariance {
     pub(crate) mean: Mean,
@@ -46,9 +47,9 @@ pub struct Covariance {
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Shrinkage {
-    /// The isotropic fit at each lag, and the one at lag 0 over its variance.
+    /// The isotropic fit at each lag.
     pub isotropic: Vec<Mixture>,
-    pub correlation: Mixture,
+    pub amplitude: Option<Amplitude>,
     pub tilt: f64,
     /// The lag-0 spline after projection.
     pub projected: Coefficients,
@@ -131,7 +132,9 @@ impl Covariance {
     pub fn lag(&self, lag: i64) -> Result<Surface<'_>> {
         match &self.shrinkage {
             _ if lag != 0 => self.unprojected(lag),
-            Some(shrinkage) => Ok(Surface::spline(Spline { coefficients: &shrinkage.projected, ..self.spline(0)? })),
+            Some(shrinkage) => {
+                Ok(Surface::spline(Spline { coefficients: &shrinkage.projected, ..self.spline(0)? }))
+            }
             None => Ok(Surface::projected(&self.projection()?.modes)),
         }
     }
@@ -204,7 +207,11 @@ impl Covariance {
             centres: &self.centres,
             coefficients: &self.fitted(lag)?.coefficients,
             raw_mean: (self.centering == Centering::Raw).then_some(&self.mean),
-            isotropic: self.shrinkage.as_ref().and_then(|shrinkage| shrinkage.isotropic.get(lag.unsigned_abs() as usize)),
+            isotropic: self
+                .shrinkage
+                .as_ref()
+                .and_then(|shrinkage| shrinkage.isotropic.get(lag.unsigned_abs() as usize)),
+            amplitude: self.shrinkage.as_ref().and_then(|shrinkage| shrinkage.amplitude.as_ref()),
             swapped: lag < 0,
         })
     }
@@ -221,25 +228,20 @@ impl Covariance {
     /// Those of the automatic estimate lie in the span of its spline's basis, which follows the samples. The variance
     /// beyond that span belongs to no mode.
     pub fn modes(&self, domain: Domain) -> Result<Modes> {
-        /// Points over which the variance is averaged.
-        const NODES: usize = 2000;
         let own = &self.projection()?.modes;
-        let (mut modes, nodes, area) = match (domain, &self.shrinkage) {
-            (Domain::Sampled, _) => {
-                let region = self.region()?;
-                let nodes = region.points();
-                (own.over(&region)?, nodes.select(evenly_spaced(nodes.len(), NODES)), region.area())
+        let mut modes = own.clone();
+        if domain == Domain::Sampled || self.is_shrunk() {
+            let (nodes, weights) = match domain {
+                Domain::Sampled => self.region()?.quadrature(),
+                Domain::Sphere => crate::data::mesh::around(&self.centres)?,
+            };
+            modes = own.over(&nodes, &weights)?;
+            if self.is_shrunk() {
+                let area: f64 = weights.iter().sum();
+                let unresolved = rkhs_solve::dense::dot(&self.variance(&nodes)?, &weights)
+                    - modes.eigenvalues.iter().sum::<f64>();
+                modes.unresolved = Unresolved { variance: unresolved.max(0.0) / area, area };
             }
-            (Domain::Sphere, Some(shrinkage)) => {
-                let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(0);
-                let overlap = shrinkage.correlation.adjoint_product().kernel()?;
-                (own.over_sphere(&overlap)?, Points::uniform(self.dimension(), NODES, &mut rng)?, sphere_core::surface_area(self.dimension()))
-            }
-            (Domain::Sphere, None) => (own.clone(), Points::default(), 0.0),
-        };
-        if self.is_shrunk() {
-            let unresolved: f64 = self.variance(&nodes)?.iter().zip(own.variance(&nodes)?).map(|(all, own)| all - own).sum();
-            modes.unresolved = Unresolved { variance: unresolved.max(0.0) / nodes.len().max(1) as f64, area };
         }
         let values =
             modes.values(&self.places.select(evenly_spaced(self.places.len(), 10_000)), usize::MAX)?;

@@ -50,8 +50,7 @@ impl Covariance {
             settings,
         }
     }
-
-    }
+}
 
 impl CovarianceParams {
     /// Sets the penalty η of the second moments; cross-validated for each lag by default.
@@ -101,15 +100,20 @@ impl CovarianceParams {
             centering => {
                 let operator = self.mean_operator.as_ref().or(self.operator.as_ref());
                 let offset = (centering == Centering::Residual).then(|| offset(samples, centering));
-                let (mean, operator) = mean::fit::fit(samples, operator, self.mean_penalty, offset, settings)?;
+                let (mean, operator) =
+                    mean::fit::fit(samples, operator, self.mean_penalty, offset, settings)?;
                 (mean, Some(operator))
             }
         };
-        let problem = Problem::new(samples, mean, self.centering)?;
+        let mut problem = Problem::new(samples, mean, self.centering)?;
 
-        let papers = given.is_some() || self.penalty != Penalty::CrossValidated || self.centering == Centering::Raw || settings.solver == Solver::Exact;
+        let papers = given.is_some()
+            || self.penalty != Penalty::CrossValidated
+            || self.centering == Centering::Raw
+            || settings.solver == Solver::Exact;
         if !papers {
             settings.monitor.report("fitting an isotropic covariance", 0.0)?;
+            problem.standardise(None, settings)?;
             let target = Target::fit(samples, &problem.values, self.lags)?;
             return problem.shrink(&target, target.choose(samples, &problem.values, settings)?, settings);
         }
@@ -148,7 +152,10 @@ impl CovarianceParams {
         };
         loop {
             let outcome = problem.solve(smoother.clone(), summaries.clone(), settings);
-            if !outcome.as_ref().is_err_and(|failure| summaries.iter_mut().all(|summary| summary.raise_after(failure))) {
+            if !outcome
+                .as_ref()
+                .is_err_and(|failure| summaries.iter_mut().all(|summary| summary.raise_after(failure)))
+            {
                 return Ok(Covariance { mean_overlap, ..outcome? });
             }
         }
@@ -169,4 +176,3 @@ impl CovarianceParams {
         Ok(())
     }
 }
-

@@ -5,14 +5,15 @@ use faer::{Mat, MatRef};
 use rkhs_solve::dense;
 use sphere_core::Points;
 
+use super::amplitude::Amplitude;
+use crate::Result;
 use crate::basis::expansion::Expansion;
-use crate::{Region, Result};
 
 /// The area over which modes are orthonormal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub enum Domain {
-    /// The [`Region`] around the samples. Only on S².
+    /// The [`Region`](crate::Region) around the samples. Only on S².
     #[default]
     Sampled,
     /// The whole sphere.
@@ -29,6 +30,8 @@ pub struct Modes {
     pub(crate) mean_part: Option<(Expansion, Vec<f64>)>,
     pub(crate) eigenvalues: Vec<f64>,
     pub(crate) unresolved: Unresolved,
+    /// What every function is multiplied by.
+    pub(crate) amplitude: Option<Amplitude>,
 }
 
 /// The mean variance that belongs to no mode, and the area of the domain.
@@ -53,6 +56,8 @@ sphere_core::checked_serde!(
         eigenvalues: Vec<f64>,
         #[serde(default)]
         unresolved: Unresolved,
+        #[serde(default)]
+        amplitude: Option<Amplitude>,
     }
 );
 
@@ -67,8 +72,12 @@ pub struct Score {
 }
 
 impl Modes {
-    pub(crate) fn new(functions: Expansion, mean_part: Option<(Expansion, Vec<f64>)>, eigenvalues: Vec<f64>) -> Self {
-        Self { functions, mean_part, eigenvalues, unresolved: Unresolved::default() }
+    pub(crate) fn new(
+        functions: Expansion,
+        mean_part: Option<(Expansion, Vec<f64>)>,
+        eigenvalues: Vec<f64>,
+    ) -> Self {
+        Self { functions, mean_part, eigenvalues, unresolved: Unresolved::default(), amplitude: None }
     }
     /// The variance of each mode's score. All are positive.
     pub fn eigenvalues(&self) -> &[f64] {
@@ -95,6 +104,9 @@ impl Modes {
                 mean.values(points)?.as_ref(),
                 dense::column(&shares[..count]).transpose(),
             );
+        }
+        if let Some(amplitude) = &self.amplitude {
+            values.row_iter_mut().zip(amplitude.at(points)?).for_each(|(mut row, s)| row *= s);
         }
         Ok(values)
     }
@@ -129,7 +141,9 @@ impl Modes {
         /// A share of the variance that is always allowed for as noise, since no estimate fits new fields exactly.
         const LEAST_NOISE: f64 = 1e-4;
         let values = self.scaled_values(points)?;
-        let noise = (noise + self.unresolved.variance).max(LEAST_NOISE * values.squared_norm_l2() / values.nrows() as f64).max(1e-300);
+        let noise = (noise + self.unresolved.variance)
+            .max(LEAST_NOISE * values.squared_norm_l2() / values.nrows() as f64)
+            .max(1e-300);
         // For y = F·z + noise with z standard normal, z | y has precision P = I + FᵀF/σ² and mean P⁻¹Fᵀy/σ².
         let mut precision = dense::weighted_gram(values.as_ref(), &vec![1.0 / noise; values.nrows()]);
         (0..precision.nrows()).for_each(|k| precision[(k, k)] += 1.0);
@@ -156,30 +170,16 @@ impl Modes {
         Self {
             functions: self.functions.combine(weights),
             mean_part: self.mean_part.as_ref().map(|(mean, old)| (mean.clone(), shares(old))),
-            eigenvalues, unresolved: self.unresolved,
+            eigenvalues,
+            unresolved: self.unresolved,
+            amplitude: self.amplitude.clone(),
         }
     }
 
-    /// The modes of the same covariance, restricted to a region.
-    pub(crate) fn over(&self, region: &Region) -> Result<Self> {
-        let values = self.scaled_values(region.points())?;
-        let gram = dense::weighted_gram(
-            values.as_ref(),
-            &vec![region.area() / values.nrows() as f64; values.nrows()],
-        );
-        self.diagonalised(&gram)
-    }
-
-    /// The modes over the whole sphere, where `overlap` is the L² inner product of two of the functions' kernels.
-    pub(super) fn over_sphere(&self, overlap: &crate::Kernel) -> Result<Self> {
-        let Expansion { centres, coefficients, .. } = &self.functions;
-        let factor = Mat::from_fn(centres.len(), self.eigenvalues.len(), |j, k| coefficients[(j, k)] * self.eigenvalues[k].sqrt());
-        let image = crate::basis::expansion::sum(overlap, centres, factor.as_ref(), centres);
-        self.diagonalised(&dense::product(factor.transpose(), image.as_ref()))
-    }
-
-    /// The eigenfunctions of F·Fᵀ, from the Gram matrix of F: these modes times the roots of their eigenvalues.
-    fn diagonalised(&self, gram: &Mat<f64>) -> Result<Self> {
+    /// The modes of the same covariance under a quadrature rule.
+    pub(crate) fn over(&self, nodes: &Points, weights: &[f64]) -> Result<Self> {
+        // The covariance is F·Fᵀ, whose eigenfunctions are F·V/√λ for the eigenpairs of the Gram matrix of F.
+        let gram = dense::weighted_gram(self.scaled_values(nodes)?.as_ref(), weights);
         let (mut eigenvalues, vectors) = dense::eigen(gram.as_ref())?;
         eigenvalues.truncate(significant(&eigenvalues, 1e-9));
         let weights = Mat::from_fn(vectors.nrows(), eigenvalues.len(), |j, k| {

@@ -51,7 +51,8 @@ impl Projection {
             let mut inside =
                 expansion::sum(cross, &term.field.centres, term.field.coefficients.as_ref(), &centres);
             dense::solve_lower(lower.as_ref(), inside.as_mut());
-            let whole = crate::mean::solve::squared_norm(term.smoother.overlap()?,
+            let whole = crate::mean::solve::squared_norm(
+                term.smoother.overlap()?,
                 &term.field.centres,
                 &term.field.coefficients,
             );

@@ -6,6 +6,7 @@ use rkhs_solve::dense;
 use sph_operators::Kernel;
 use sphere_core::{Points, chord};
 
+use super::amplitude::Amplitude;
 use super::modes::Modes;
 use crate::basis::expansion;
 use crate::basis::kernel::Tile;
@@ -24,7 +25,8 @@ enum Kind<'a> {
     Spline(Spline<'a>),
 }
 
-/// Σ B_jk ψ(u, z_j) ψ(v, z_k), less μ(u)·μ(v) under raw centering, plus the isotropic fit if there is one.
+/// Σ B_jk ψ(u, z_j) ψ(v, z_k), less μ(u)·μ(v) under raw centering, plus the isotropic fit if there is one,
+/// all times s(u)·s(v) if there is an amplitude.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Spline<'a> {
     pub kernel: &'a Kernel,
@@ -32,6 +34,7 @@ pub(crate) struct Spline<'a> {
     pub coefficients: &'a Coefficients,
     pub raw_mean: Option<&'a Mean>,
     pub isotropic: Option<&'a Mixture>,
+    pub amplitude: Option<&'a Amplitude>,
     /// Whether u and v change places, as they do at a negative lag.
     pub swapped: bool,
 }
@@ -47,6 +50,10 @@ impl Spline<'_> {
         if let Some(isotropic) = self.isotropic {
             let squares: Vec<f64> = u.iter().zip(v.iter()).map(|(u, v)| chord(u, v).powi(2)).collect();
             isotropic.add_to(&mut values, &squares)?;
+        }
+        if let Some(amplitude) = self.amplitude {
+            let sizes = amplitude.at(u)?.into_iter().zip(amplitude.at(v)?);
+            values.iter_mut().zip(sizes).for_each(|(value, (a, b))| *value *= a * b);
         }
         Ok(values)
     }
@@ -69,6 +76,10 @@ impl Spline<'_> {
                 let squares: Vec<f64> = rows.iter().map(|u| chord(u, v).powi(2)).collect();
                 isotropic.add_to(values.col_as_slice_mut(j), &squares)?;
             }
+        }
+        if let Some(amplitude) = self.amplitude {
+            values.row_iter_mut().zip(amplitude.at(rows)?).for_each(|(mut row, s)| row *= s);
+            values.col_iter_mut().zip(amplitude.at(columns)?).for_each(|(mut column, s)| column *= s);
         }
         Ok(values)
     }

@@ -108,6 +108,10 @@ impl Region {
         self.area
     }
 
+    pub(crate) fn quadrature(&self) -> (Points, Vec<f64>) {
+        (self.nodes.clone(), vec![self.area / self.nodes.len() as f64; self.nodes.len()])
+    }
+
     /// Points that each stand for the same share of the area.
     pub fn points(&self) -> &Points {
         &self.nodes

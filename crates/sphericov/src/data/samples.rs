@@ -62,7 +62,8 @@ impl Samples {
         Ok(SamplesBuilder {
             places,
             known: HashMap::new(),
-            fields: BTreeMap::new(), details: Vec::new(),
+            fields: BTreeMap::new(),
+            details: Vec::new(),
             seasons: BTreeMap::new(),
             series: false,
         })
@@ -121,7 +122,12 @@ impl Samples {
     /// The same samples with other values, given in the order of [`Samples::values`].
     pub fn with_values(self, values: Vec<f64>) -> Result<Self> {
         if values.len() != self.values.len() {
-            return Err(sphere_core::Error::Length { name: "values", expected: self.values.len(), found: values.len() }.into());
+            return Err(sphere_core::Error::Length {
+                name: "values",
+                expected: self.values.len(),
+                found: values.len(),
+            }
+            .into());
         }
         for run in &self.runs {
             values[run.rows.clone()].iter().try_for_each(|&value| check_value(run.key, value))?;
@@ -133,13 +139,24 @@ impl Samples {
     pub fn filter(&self, keep: impl Fn(usize) -> bool) -> Result<Self> {
         let mut kept = self.subset_by(self.runs.iter().cloned(), &keep, &self.values);
         let rows = || (0..self.values.len()).filter(|&i| keep(i));
-        kept.details = self.details.iter().map(|(detail, all)| (detail.clone(), rows().map(|i| all[i]).collect())).collect();
+        kept.details = self
+            .details
+            .iter()
+            .map(|(detail, all)| (detail.clone(), rows().map(|i| all[i]).collect()))
+            .collect();
         if kept.runs.is_empty() { Err(Error::Empty) } else { Ok(kept) }
     }
 
     /// The places alone.
     pub(crate) fn without_samples(&self) -> Self {
-        Self { places: self.places.clone(), place: Vec::new(), values: Vec::new(), runs: Vec::new(), series: self.series, details: Vec::new() }
+        Self {
+            places: self.places.clone(),
+            place: Vec::new(),
+            values: Vec::new(),
+            runs: Vec::new(),
+            series: self.series,
+            details: Vec::new(),
+        }
     }
 
     /// Each sample's index with its weight 1/(n·r_i).
@@ -174,7 +191,12 @@ impl Samples {
         self.subset_by(runs, |i| keep(self.place[i] as usize), values)
     }
 
-    fn subset_by(&self, runs: impl Iterator<Item = Run>, keep: impl Fn(usize) -> bool, values: &[f64]) -> Self {
+    fn subset_by(
+        &self,
+        runs: impl Iterator<Item = Run>,
+        keep: impl Fn(usize) -> bool,
+        values: &[f64],
+    ) -> Self {
         let mut place = Vec::new();
         let mut kept_values = Vec::new();
         let mut kept_runs = Vec::new();
@@ -231,13 +253,25 @@ impl SamplesBuilder {
     }
 
     /// Adds a sample with a number for each of the details, in the order in which they were named.
-    pub fn push_detailed(&mut self, field: i64, place: impl AsRef<[f64]>, value: f64, details: &[f64]) -> Result<()> {
+    pub fn push_detailed(
+        &mut self,
+        field: i64,
+        place: impl AsRef<[f64]>,
+        value: f64,
+        details: &[f64],
+    ) -> Result<()> {
         check_value(field, value)?;
         if details.len() != self.details.len() {
-            return Err(sphere_core::Error::Length { name: "details", expected: self.details.len(), found: details.len() }.into());
+            return Err(sphere_core::Error::Length {
+                name: "details",
+                expected: self.details.len(),
+                found: details.len(),
+            }
+            .into());
         }
         self.details.iter().zip(details).try_for_each(|((detail, _), &number)| detail.check(number))?;
-        let row = u32::try_from(self.details.first().map_or(0, |first| first.1.len())).map_err(|_| Error::Unsupported("there are over 2^32 samples"))?;
+        let row = u32::try_from(self.details.first().map_or(0, |first| first.1.len()))
+            .map_err(|_| Error::Unsupported("there are over 2^32 samples"))?;
         check_option("a field's key", "within ±2^60", field as f64, (-MAX_KEY..=MAX_KEY).contains(&field))?;
         let place = place.as_ref();
         let hash = place
@@ -281,7 +315,8 @@ impl SamplesBuilder {
                         .unwrap_or(std::cmp::Ordering::Equal)
                 };
                 let by_details = || {
-                    let of = |row: u32| details.iter().map(move |(_, numbers)| numbers[row as usize].to_bits());
+                    let of =
+                        |row: u32| details.iter().map(move |(_, numbers)| numbers[row as usize].to_bits());
                     of(a.2).cmp(of(b.2))
                 };
                 a.0.total_cmp(&b.0).then_with(by_place).then_with(by_details)

@@ -19,7 +19,8 @@ impl Samples {
         let mut last = vec![usize::MAX; self.places.len()];
         for (field, run) in self.runs.iter().enumerate() {
             for &place in &self.place[run.rows.clone()] {
-                visits[place as usize] += u32::from(std::mem::replace(&mut last[place as usize], field) != field);
+                visits[place as usize] +=
+                    u32::from(std::mem::replace(&mut last[place as usize], field) != field);
             }
         }
         visits

@@ -2,8 +2,8 @@
 
 use sphere_core::Points;
 
-use super::neighbourhood;
 use super::fine::field::{Fine, MeanTerms};
+use super::neighbourhood;
 use super::pooled::Pooled;
 use super::wave::wave;
 use crate::basis::expansion::Expansion;
@@ -174,7 +174,11 @@ impl Mean {
         };
         found.values.col_as_slice_mut(0).iter_mut().for_each(|value| *value += self.offset);
         for (index, term) in self.terms.iter().enumerate().take(count) {
-            rkhs_solve::dense::add_scaled(found.values.col_as_slice_mut(index), 1.0, term.field.values(points)?.col_as_slice(0));
+            rkhs_solve::dense::add_scaled(
+                found.values.col_as_slice_mut(index),
+                1.0,
+                term.field.values(points)?.col_as_slice(0),
+            );
         }
         Ok(found)
     }

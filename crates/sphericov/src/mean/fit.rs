@@ -48,7 +48,13 @@ impl Mean {
         }
         let mut mean = fit.finish()?;
         if let Some(like) = &self.fine {
-            mean.fine = super::fine::fit::fit(samples, mean.residuals(samples)?, mean.terms.len(), Some(like), &settings.monitor)?;
+            mean.fine = super::fine::fit::fit(
+                samples,
+                mean.residuals(samples)?,
+                mean.terms.len(),
+                Some(like),
+                &settings.monitor,
+            )?;
         }
         Ok(mean)
     }
@@ -65,7 +71,8 @@ impl MeanParams {
     /// Fits the mean.
     pub fn fit(&self, samples: &Samples) -> Result<Mean> {
         let offset = samples.average(|i| samples.values[i]);
-        Ok(fit(samples, self.operator.as_ref(), self.penalty, Some(offset), &self.settings.beside(samples)?)?.0)
+        Ok(fit(samples, self.operator.as_ref(), self.penalty, Some(offset), &self.settings.beside(samples)?)?
+            .0)
     }
 }
 
@@ -73,12 +80,16 @@ impl MeanParams {
 pub(crate) fn fit(
     samples: &Samples,
     given: Option<&Arc<dyn Operator>>,
-    penalty: Penalty, offset: Option<f64>,
+    penalty: Penalty,
+    offset: Option<f64>,
     settings: &Settings,
 ) -> Result<(Mean, Arc<dyn Operator>)> {
     penalty.check("the mean's penalty")?;
     check_seasons(samples, settings.harmonics)?;
-    let automatic = given.is_none() && penalty == Penalty::CrossValidated && offset.is_some() && settings.solver != crate::Solver::Exact;
+    let automatic = given.is_none()
+        && penalty == Penalty::CrossValidated
+        && offset.is_some()
+        && settings.solver != crate::Solver::Exact;
     let reach = if automatic { Reach::Smooth } else { Reach::Whole };
     let mut fit = Backfit::new(samples, offset.unwrap_or(0.0), reach, settings);
     let mut annual = fit.choose(0, given, penalty)?;
@@ -93,7 +104,13 @@ pub(crate) fn fit(
     }
     let mut mean = fit.finish()?;
     if automatic {
-        mean.fine = super::fine::fit::fit(samples, mean.residuals(samples)?, mean.terms.len(), None, &settings.monitor)?;
+        mean.fine = super::fine::fit::fit(
+            samples,
+            mean.residuals(samples)?,
+            mean.terms.len(),
+            None,
+            &settings.monitor,
+        )?;
     }
     Ok((mean, annual))
 }
@@ -174,7 +191,12 @@ impl<'a> Backfit<'a> {
             }
         };
         let smoother = match self.reach {
-            Reach::Smooth => Smoother { name: operator.name(), order: operator.order(), kernel: operator.kernel()?, overlap: None },
+            Reach::Smooth => Smoother {
+                name: operator.name(),
+                order: operator.order(),
+                kernel: operator.kernel()?,
+                overlap: None,
+            },
             Reach::Whole => Smoother::new(&operator, samples.dimension())?,
         };
         let size = samples.runs.len() as f64 * samples.harmonic_count();

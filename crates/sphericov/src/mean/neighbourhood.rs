@@ -6,10 +6,10 @@ use sph_operators::Kernel;
 use sphere_core::{Neighbours, Points};
 
 use super::pooled::Pooled;
-use super::split::Split;
 use crate::Result;
 use crate::basis::kernel::Tile;
 use crate::data::places::evenly_spaced;
+use crate::selection::pooled::Split;
 
 const NEIGHBOURS: usize = 40;
 const TARGETS: usize = 8000;
@@ -42,7 +42,8 @@ impl LocalScore {
                     value: test.values[i],
                 }
             };
-            let chosen: Vec<usize> = evenly_spaced(test.cells.len(), (test.cells.len() * TARGETS / tested).max(1)).collect();
+            let chosen: Vec<usize> =
+                evenly_spaced(test.cells.len(), (test.cells.len() * TARGETS / tested).max(1)).collect();
             targets.par_extend(chosen.into_par_iter().map(target));
         }
         Self(targets)

@@ -2,11 +2,8 @@
 
 use sphere_core::Points;
 
-use super::wave::wave;
+use super::wave::{LEAST_WAVE, wave};
 use crate::{Result, Samples};
-
-/// A wave smaller than this is zero but for rounding.
-pub(super) const LEAST_WAVE: f64 = 1e-6;
 
 /// The problem of minimising Σ weight·(value − f(place))² + ridge·‖f‖² for one term of the mean.
 pub(super) struct Pooled {

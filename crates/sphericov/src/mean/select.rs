@@ -8,10 +8,10 @@ use sphere_core::{Points, surface_area};
 
 use super::neighbourhood::LocalScore;
 use super::solve::normal_equations;
-use super::split::{Cells, Part, Split, splits};
 use crate::basis::features::Features;
 use crate::basis::landmarks::{CANDIDATES, Landmarks};
 use crate::config::settings::Settings;
+use crate::selection::pooled::{Cells, Part, Split, splits};
 use crate::selection::search::{self, Curve};
 use crate::{Result, Samples};
 
@@ -53,10 +53,21 @@ pub(super) struct Selection<'a> {
 type Equations = (Mat<f64>, Vec<f64>);
 
 impl<'a> Selection<'a> {
-    pub fn new(samples: &Samples, values: &[f64], term: usize, reach: Reach, settings: &'a Settings) -> Result<Self> {
-        let cells = Cells::new(&samples.places, if reach == Reach::Smooth { SMOOTH_CELLS } else { FINE_CELLS })?;
+    pub fn new(
+        samples: &Samples,
+        values: &[f64],
+        term: usize,
+        reach: Reach,
+        settings: &'a Settings,
+    ) -> Result<Self> {
+        let cells =
+            Cells::new(&samples.places, if reach == Reach::Smooth { SMOOTH_CELLS } else { FINE_CELLS })?;
         let mut weights = vec![0.0; cells.centres.len()];
-        cells.of_place.iter().zip(samples.place_weights()).for_each(|(&cell, weight)| weights[cell as usize] += weight);
+        cells
+            .of_place
+            .iter()
+            .zip(samples.place_weights())
+            .for_each(|(&cell, weight)| weights[cell as usize] += weight);
         let splits = splits(samples, values, term, &cells, settings)?;
         Ok(Self { cells: cells.centres, splits, weights, reach, settings, local: None, hint: 10.0 })
     }
@@ -103,14 +114,24 @@ impl<'a> Selection<'a> {
     }
 
     /// The search on low-rank features, and whether they resolve its best ridge.
-    fn curve_at_rank(&mut self, kernel: &Kernel, mut bounds: (f64, f64), thorough: bool) -> Result<(Curve, bool)> {
+    fn curve_at_rank(
+        &mut self,
+        kernel: &Kernel,
+        mut bounds: (f64, f64),
+        thorough: bool,
+    ) -> Result<(Curve, bool)> {
         let size = self.weights.len();
-        self.settings.reserve("choosing the mean", (2 * size.min(CANDIDATES) * RANK) as f64, "give its operator and penalty")?;
+        self.settings.reserve(
+            "choosing the mean",
+            (2 * size.min(CANDIDATES) * RANK) as f64,
+            "give its operator and penalty",
+        )?;
         let mut landmarks = Landmarks::new(kernel, &self.cells, &self.weights)?;
         landmarks.grow(RANK)?;
         let features = Features::new(&landmarks, self.settings.fits((4 * size * RANK) as f64))?;
         let equations = |part: &Part| normal_equations(&features, &part.cells, &part.weights, &part.values);
-        let folds: Vec<[Equations; 2]> = self.splits.iter().map(|split| [&split.training, &split.test].map(equations)).collect();
+        let folds: Vec<[Equations; 2]> =
+            self.splits.iter().map(|split| [&split.training, &split.test].map(equations)).collect();
         let resolved_freedom = RESOLVED_SHARE * RANK as f64;
         if self.reach == Reach::Smooth {
             let most = (size as f64 / PLACES_PER_FREEDOM).clamp(LEAST_FREEDOM, resolved_freedom);
@@ -130,6 +151,8 @@ impl<'a> Selection<'a> {
 /// How far the training fit β lowers the test loss: 2·βᵀb − βᵀGβ.
 fn gain([(gram, loads), (test_gram, test_loads)]: &[Equations; 2], ridge: f64) -> Result<f64> {
     let fit = dense::solve_shifted(gram.as_ref(), |_| ridge, loads)?;
-    let column = |j: usize| fit[j] * (2.0 * dense::dot(&test_gram.col_as_slice(j)[j..], &fit[j..]) - test_gram[(j, j)] * fit[j]);
+    let column = |j: usize| {
+        fit[j] * (2.0 * dense::dot(&test_gram.col_as_slice(j)[j..], &fit[j..]) - test_gram[(j, j)] * fit[j])
+    };
     Ok(2.0 * dense::dot(&fit, test_loads) - (0..fit.len()).map(column).sum::<f64>())
 }

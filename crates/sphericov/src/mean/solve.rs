@@ -75,11 +75,19 @@ pub(super) fn solve(
 }
 
 /// The minimiser among the first `rank` features.
-pub(super) fn at_rank(smoother: &Smoother, pooled: &Pooled, ridge: f64, rank: usize) -> Result<(Expansion, Summary)> {
+pub(super) fn at_rank(
+    smoother: &Smoother,
+    pooled: &Pooled,
+    ridge: f64,
+    rank: usize,
+) -> Result<(Expansion, Summary)> {
     let mut landmarks = Landmarks::new(&smoother.kernel, &pooled.places, &pooled.weights)?;
     landmarks.grow(rank)?;
     let features = Features::new(&landmarks, false)?;
-    Ok((on_features(&features, pooled, ridge)?, Summary { solver: Solver::LowRank, rank: features.rank(), ..Default::default() }))
+    Ok((
+        on_features(&features, pooled, ridge)?,
+        Summary { solver: Solver::LowRank, rank: features.rank(), ..Default::default() },
+    ))
 }
 
 /// Solves (ΦᵀWΦ + ridge·I)·β = ΦᵀWy, with Φ places × rank.

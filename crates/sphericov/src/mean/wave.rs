@@ -2,8 +2,11 @@
 
 use crate::{Error, Result};
 
+/// A wave smaller than this is zero but for rounding.
+pub(crate) const LEAST_WAVE: f64 = 1e-6;
+
 /// What term number `term` is multiplied by at a time of year s: 1, cos 2πs, sin 2πs, cos 4πs, and so on.
-pub fn wave(term: usize, season: Option<f64>) -> Result<f64> {
+pub(crate) fn wave(term: usize, season: Option<f64>) -> Result<f64> {
     if term == 0 {
         return Ok(1.0);
     }

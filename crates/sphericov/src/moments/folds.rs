@@ -38,9 +38,14 @@ impl Subset {
 
 impl Subsets {
     pub fn new(samples: &Samples, values: &[f64], settings: &Settings) -> Self {
-        let Some(places) = PlaceFolds::new(samples, settings.folds, settings.seed) else { return Self(Vec::new()) };
+        let Some(places) = PlaceFolds::new(samples, settings.folds, settings.seed) else {
+            return Self(Vec::new());
+        };
         let subsets = |fold: usize| {
-            [Subset::new(samples, values, |place| places.trains(fold, place)), Subset::new(samples, values, |place| places.knows(fold, place))]
+            [
+                Subset::new(samples, values, |place| places.trains(fold, place)),
+                Subset::new(samples, values, |place| places.knows(fold, place)),
+            ]
         };
         Self((0..settings.folds.count()).map(subsets).collect())
     }
@@ -48,7 +53,8 @@ impl Subsets {
     /// The folds of one lag's pairs, whose samples have these values.
     pub fn split<'a>(&'a self, pairs: &Pairs<'a>, values: &'a [f64], settings: &Settings) -> Vec<Split<'a>> {
         let split = |(fold, (training, test)): (usize, (Pairs<'a>, Pairs<'a>))| {
-            let within = |pairs: &Pairs<'a>, subset: &'a Subset| pairs.within(&subset.samples, &subset.before);
+            let within =
+                |pairs: &Pairs<'a>, subset: &'a Subset| pairs.within(&subset.samples, &subset.before);
             let by_place = self.0.get(fold).filter(|_| test.mask.is_none()).and_then(|[trained, known]| {
                 let training = (within(&training, trained)?.normalized(), &trained.samples.values[..]);
                 Some((training, within(&test, known).map(|pairs| (pairs, &known.samples.values[..]))))
@@ -64,7 +70,7 @@ type Products<'a> = (Pairs<'a>, &'a [f64]);
 
 /// One fold. It is scored on its test pairs, less those between two places that it was trained on.
 pub(super) struct Split<'a> {
-    training: Products<'a>,
+    pub training: Products<'a>,
     test: Products<'a>,
     known: Option<Products<'a>>,
 }
@@ -84,20 +90,36 @@ pub(super) struct Scorer<'a> {
 }
 
 impl<'a> Scorer<'a> {
-    /// For estimates that are shrunk towards the packed `target`, or towards zero.
-    pub fn new(splits: &'a [Split<'a>], features: &'a Features<'a>, cross: &'a HyperbolicCross, target: Option<&[f64]>, settings: &'a Settings) -> Result<Self> {
+    /// For estimates that are shrunk towards each fold's packed target, or towards zero if there are none.
+    pub fn new(
+        splits: &'a [Split<'a>],
+        features: &'a Features<'a>,
+        cross: &'a HyperbolicCross,
+        targets: &[Vec<f64>],
+        settings: &'a Settings,
+    ) -> Result<Self> {
         // Each fold's three systems may pool by place in a quarter of the memory.
         let room = settings.memory as f64 / (8 * 4 * 3 * splits.len()) as f64;
-        let fold = |split: &'a Split| Fold::new(split, |pairs| System::new(pairs, features, cross, room), target);
-        let energy = |split: &Split| split.test.0.energy(split.test.1) - split.known.as_ref().map_or(0.0, |known| known.0.energy(known.1));
+        let fold = |(i, split): (usize, &'a Split)| {
+            Fold::new(
+                split,
+                |pairs| System::new(pairs, features, cross, room),
+                targets.get(i).map(Vec::as_slice),
+            )
+        };
+        let energy = |split: &Split| {
+            split.test.0.energy(split.test.1)
+                - split.known.as_ref().map_or(0.0, |known| known.0.energy(known.1))
+        };
         let energy = splits.iter().map(energy).sum::<f64>().max(1e-300);
-        Ok(Self { folds: splits.par_iter().map(fold).collect::<Result<_>>()?, energy, settings })
+        Ok(Self { folds: splits.par_iter().enumerate().map(fold).collect::<Result<_>>()?, energy, settings })
     }
 
     /// The test loss as a share of that of estimating zero; infinite at a ridge too small to solve with.
     pub fn score(&mut self, ridge: f64) -> Result<f64> {
         self.settings.monitor.pulse()?;
-        match self.folds.par_iter_mut().map(|fold| fold.gain(ridge)).collect::<rkhs_solve::Result<Vec<f64>>>() {
+        match self.folds.par_iter_mut().map(|fold| fold.gain(ridge)).collect::<rkhs_solve::Result<Vec<f64>>>()
+        {
             Err(rkhs_solve::Error::NotConverged { .. }) => Ok(f64::INFINITY),
             gains => Ok(1.0 - gains?.iter().sum::<f64>() / self.energy),
         }
@@ -117,12 +139,24 @@ struct Fold<'a> {
 }
 
 impl<'a> Fold<'a> {
-    fn new(split: &'a Split<'a>, system: impl Fn(&'a Pairs<'a>) -> System<'a>, target: Option<&[f64]>) -> Result<Self> {
+    fn new(
+        split: &'a Split<'a>,
+        system: impl Fn(&'a Pairs<'a>) -> System<'a>,
+        target: Option<&[f64]>,
+    ) -> Result<Self> {
         let training = system(&split.training.0);
-        let training = Subspace::new(training, training.diagonal(), training.loads_about(split.training.1, target))?;
+        let training =
+            Subspace::new(training, training.diagonal(), training.loads_about(split.training.1, target))?;
         let test = system(&split.test.0);
         let known = split.known.as_ref().map(|known| system(&known.0));
-        let mut fold = Self { training, test, known, loads: test.loads(split.test.1), target_gain: 0.0, reduced: Vec::new() };
+        let mut fold = Self {
+            training,
+            test,
+            known,
+            loads: test.loads(split.test.1),
+            target_gain: 0.0,
+            reduced: Vec::new(),
+        };
         if let (Some(system), Some((_, values))) = (known, &split.known) {
             dense::add_scaled(&mut fold.loads, -1.0, &system.loads(values));
         }

@@ -17,7 +17,7 @@ use crate::data::places::extent;
 const BINS_PER_OCTAVE: f64 = 3.0;
 const BINS: usize = 48;
 /// The products that are looked at, which fix each bin's correlation to about 0.005.
-const MOST_PRODUCTS: usize = 2_000_000;
+const MOST_PRODUCTS: usize = 1_000_000;
 /// A bin counts as at most this many independent products, since they share fields.
 const MOST_INDEPENDENT: f64 = 2000.0;
 /// A bin with fewer products than this is left out.
@@ -40,11 +40,17 @@ impl Mixture {
     }
 
     pub fn times(&self, factor: f64) -> Self {
-        Self { terms: self.terms.iter().map(|&[nu, scale, weight]| [nu, scale, factor * weight]).collect(), ..*self }
+        Self {
+            terms: self.terms.iter().map(|&[nu, scale, weight]| [nu, scale, factor * weight]).collect(),
+            ..*self
+        }
     }
 
     fn operators(&self) -> sph_operators::Result<Vec<(Matern, f64)>> {
-        self.terms.iter().map(|&[nu, scale, weight]| Ok((Matern::new(nu, scale)?.on_sphere(self.dimension)?, weight))).collect()
+        self.terms
+            .iter()
+            .map(|&[nu, scale, weight]| Ok((Matern::new(nu, scale)?.on_sphere(self.dimension)?, weight)))
+            .collect()
     }
 
     /// Adds its values at some squared chords to `sums`.
@@ -58,35 +64,15 @@ impl Mixture {
     }
 }
 
-/// With positive weights, the operator whose kernel it is.
-impl Operator for Mixture {
-    fn name(&self) -> String {
-        "isotropic fit".to_owned()
-    }
-
-    fn order(&self) -> f64 {
+impl Mixture {
+    /// The order of the operator whose kernel it is: that of its roughest term.
+    pub fn order(&self) -> f64 {
         self.terms.iter().map(|term| term[0]).fold(f64::INFINITY, f64::min) + 0.5 * self.dimension as f64
     }
 
-    fn dimension(&self) -> usize {
-        self.dimension
-    }
-
-    fn coefficient(&self, degree: usize) -> f64 {
-        let terms = self.operators().unwrap_or_default();
-        terms.iter().map(|(operator, weight)| weight / operator.coefficient(degree).powi(2)).sum::<f64>().sqrt().recip()
-    }
-
-    fn coefficients(&self, max_degree: usize) -> Vec<f64> {
-        let mut spectrum = vec![0.0; max_degree + 1];
-        for (operator, weight) in self.operators().unwrap_or_default() {
-            spectrum.iter_mut().zip(operator.coefficients(max_degree)).for_each(|(sum, d)| *sum += weight / (d * d));
-        }
-        spectrum.into_iter().map(|x: f64| x.sqrt().recip()).collect()
-    }
-
-    fn kernel(&self) -> sph_operators::Result<Kernel> {
-        let kernels = self.operators()?.into_iter().map(|(operator, weight)| Ok((operator.kernel()?, weight)));
+    pub fn kernel(&self) -> sph_operators::Result<Kernel> {
+        let kernels =
+            self.operators()?.into_iter().map(|(operator, weight)| Ok((operator.kernel()?, weight)));
         let kernels = kernels.collect::<sph_operators::Result<Vec<_>>>()?;
         Kernel::from_fn(|chord| kernels.iter().map(|(kernel, weight)| weight * kernel.at(chord)).sum(), None)
     }
@@ -116,7 +102,8 @@ impl Bin {
 
 /// Offsets along the spatial order: all the small ones, then growing by a quarter, so that every distance is seen.
 fn offsets(first: usize, length: usize) -> impl Iterator<Item = usize> {
-    std::iter::successors(Some(first), |offset| Some(offset + 1 + offset / 4)).take_while(move |&offset| offset < length)
+    std::iter::successors(Some(first), |offset| Some(offset + 1 + offset / 4))
+        .take_while(move |&offset| offset < length)
 }
 
 fn correlogram(pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Vec<Bin> {
@@ -124,7 +111,11 @@ fn correlogram(pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Vec<Bin> {
     let samples = pairs.samples;
     let rank = |i: usize| ranks[samples.place[i] as usize];
     let first = usize::from(pairs.lag == 0);
-    let products: usize = pairs.blocks.iter().map(|block| block.later.len() * offsets(first, block.earlier.len()).count()).sum();
+    let products: usize = pairs
+        .blocks
+        .iter()
+        .map(|block| block.later.len() * offsets(first, block.earlier.len()).count())
+        .sum();
     let stride = products.div_ceil(MOST_PRODUCTS).max(1);
     let part = |part: usize| {
         let mut bins = vec![Bin::default(); BINS];
@@ -135,7 +126,10 @@ fn correlogram(pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Vec<Bin> {
                 let position = earlier.partition_point(|&j| rank(j) < rank(i));
                 for offset in offsets(first, earlier.len()) {
                     let j = earlier[(position + offset) % earlier.len()];
-                    let distance = chord(&samples.places[samples.place[i] as usize], &samples.places[samples.place[j] as usize]);
+                    let distance = chord(
+                        &samples.places[samples.place[i] as usize],
+                        &samples.places[samples.place[j] as usize],
+                    );
                     // At a lag, a station also remembers what is its own.
                     if distance == 0.0 {
                         continue;
@@ -165,13 +159,24 @@ fn correlogram(pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Vec<Bin> {
 /// The weights from 0 to `most` that bring the terms nearest to the bins' correlations, with a sum of at most 1.
 fn least_squares(bins: &[Bin], terms: &[[f64; 3]], sign: f64) -> Result<Vec<f64>> {
     const SWEEPS: usize = 2000;
-    let kernels = terms.iter().map(|term| Matern::new(term[0], term[1])?.kernel()).collect::<sph_operators::Result<Vec<_>>>()?;
+    let kernels = terms
+        .iter()
+        .map(|term| Matern::new(term[0], term[1])?.kernel())
+        .collect::<sph_operators::Result<Vec<_>>>()?;
     // The last column is the noise, which is correlated at no distance, and takes up what the others leave of 1.
     let size = terms.len() + 1;
-    let design = Mat::from_fn(bins.len(), size, |b, j| kernels.get(j).map_or(0.0, |kernel| kernel.at(bins[b].distance / bins[b].count)));
+    let design = Mat::from_fn(bins.len(), size, |b, j| {
+        kernels.get(j).map_or(0.0, |kernel| kernel.at(bins[b].distance / bins[b].count))
+    });
     let weights: Vec<f64> = bins.iter().map(Bin::weight).collect();
     let gram = dense::weighted_gram(design.as_ref(), &weights);
-    let load = |j: usize| bins.iter().zip(&weights).enumerate().map(|(b, (bin, weight))| sign * weight * bin.correlation() * design[(b, j)]).sum::<f64>();
+    let load = |j: usize| {
+        bins.iter()
+            .zip(&weights)
+            .enumerate()
+            .map(|(b, (bin, weight))| sign * weight * bin.correlation() * design[(b, j)])
+            .sum::<f64>()
+    };
     let most = |j: usize| terms.get(j).map_or(1.0, |term| term[2]);
     let mut found = vec![0.0; size];
     found[size - 1] = 1.0;
@@ -182,7 +187,8 @@ fn least_squares(bins: &[Bin], terms: &[[f64; 3]], sign: f64) -> Result<Vec<f64>
         for (from, to) in (0..size).flat_map(|from| (0..size).map(move |to| (from, to))) {
             let curvature = gram[(from, from)] + gram[(to, to)] - 2.0 * gram[(from, to)];
             if found[from] > 0.0 && gradient[from] > gradient[to] && curvature > 0.0 {
-                let step = ((gradient[from] - gradient[to]) / curvature).min(found[from]).min(most(to) - found[to]);
+                let step =
+                    ((gradient[from] - gradient[to]) / curvature).min(found[from]).min(most(to) - found[to]);
                 gain += step * (gradient[from] - gradient[to]);
                 found[from] -= step;
                 found[to] += step;
@@ -204,21 +210,52 @@ pub(crate) fn correlations(lags: &[Pairs], values: &[f64]) -> Result<Vec<Mixture
     let extent = extent(&samples.places);
     let mixture = |terms: &[[f64; 3]], weights: Vec<f64>, sign: f64| {
         let terms = terms.iter().zip(weights).filter(|(_, weight)| *weight > 1e-6);
-        Mixture { dimension: samples.dimension(), terms: terms.map(|(term, weight)| [term[0], term[1], sign * weight]).collect() }
+        Mixture {
+            dimension: samples.dimension(),
+            terms: terms.map(|(term, weight)| [term[0], term[1], sign * weight]).collect(),
+        }
     };
     let bins = correlogram(&lags[0], values, &ranks);
     // A term narrower than the nearest well-known bins could not be told from noise.
-    let nearest = bins.iter().rfind(|bin| bin.count >= 10.0 * LEAST_PRODUCTS).map_or(0.25 * extent, |bin| bin.distance / bin.count);
+    let nearest = bins
+        .iter()
+        .rfind(|bin| bin.count >= 10.0 * LEAST_PRODUCTS)
+        .map_or(0.25 * extent, |bin| bin.distance / bin.count);
     let scales = std::iter::successors(Some(4.0 * extent), |scale| Some(scale / 2f64.sqrt()));
     let scales = scales.take_while(|&scale| scale >= (2.0 * nearest).max(1e-4));
     let dictionary: Vec<[f64; 3]> = scales.flat_map(|scale| [[0.5, scale, 1.0], [2.5, scale, 1.0]]).collect();
-    let mut spatial = mixture(&dictionary, least_squares(&bins, &dictionary, 1.0)?, 1.0).times(1.0 - BROAD_SHARE);
+    let mut spatial =
+        mixture(&dictionary, least_squares(&bins, &dictionary, 1.0)?, 1.0).times(1.0 - BROAD_SHARE);
     spatial.terms.push([1.5, 0.4 * extent, BROAD_SHARE]);
     let mut all = vec![spatial];
     for pairs in &lags[1..] {
         let bins = correlogram(pairs, values, &ranks);
-        let sign = bins.iter().map(|bin| bin.correlation() * bin.weight()).sum::<f64>().signum();
+        let sign = prevailing_sign(&bins);
         all.push(mixture(&all[0].terms, least_squares(&bins, &all[0].terms, sign)?, sign));
     }
     Ok(all)
+}
+
+/// The isotropic covariance of some of the pairs, made of the same functions as `like`.
+pub(super) fn refit(like: &Mixture, pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Result<Mixture> {
+    let bins = correlogram(pairs, values, ranks);
+    let sign = if pairs.lag == 0 { 1.0 } else { prevailing_sign(&bins) };
+    let terms: Vec<[f64; 3]> = like.terms.iter().map(|&[nu, scale, _]| [nu, scale, 1.0]).collect();
+    let mean_square = |block: &super::pairs::Block| {
+        dense::dot(&values[block.later.clone()], &values[block.later.clone()]) / block.later.len() as f64
+    };
+    let variance = pairs.blocks.iter().map(mean_square).sum::<f64>() / pairs.blocks.len() as f64;
+    let weights = least_squares(&bins, &terms, sign)?;
+    Ok(Mixture {
+        terms: terms
+            .iter()
+            .zip(weights)
+            .map(|(&[nu, scale, _], weight)| [nu, scale, sign * variance * weight])
+            .collect(),
+        ..*like
+    })
+}
+
+fn prevailing_sign(bins: &[Bin]) -> f64 {
+    bins.iter().map(|bin| bin.correlation() * bin.weight()).sum::<f64>().signum()
 }

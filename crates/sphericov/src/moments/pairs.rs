@@ -69,7 +69,14 @@ impl<'a> Pairs<'a> {
         if blocks.is_empty() {
             return Err(if lag == 0 { Error::NoPairs } else { Error::NoPairsAtLag(lag) });
         }
-        let empty = Self { samples, blocks: Vec::new(), lag, mask: None, place_weights: OnceLock::new(), monitor: None };
+        let empty = Self {
+            samples,
+            blocks: Vec::new(),
+            lag,
+            mask: None,
+            place_weights: OnceLock::new(),
+            monitor: None,
+        };
         Ok(empty.with(blocks.iter(), 1.0 / blocks.len() as f64, None))
     }
 
@@ -85,9 +92,18 @@ impl<'a> Pairs<'a> {
     /// The pairs that lie within a subset, of whose samples `before[i]` come before sample i. Nothing if there are none.
     pub(super) fn within(&self, subset: &'a Samples, before: &[usize]) -> Option<Self> {
         let moved = |rows: &Range<usize>| before[rows.start]..before[rows.end];
-        let blocks = self.blocks.iter().map(|block| Block { later: moved(&block.later), earlier: moved(&block.earlier), ..*block });
+        let blocks = self.blocks.iter().map(|block| Block {
+            later: moved(&block.later),
+            earlier: moved(&block.earlier),
+            ..*block
+        });
         let blocks: Vec<Block> = blocks.filter(|block| self.count(block) > 0).collect();
-        (!blocks.is_empty()).then(|| Self { samples: subset, blocks, place_weights: OnceLock::new(), ..*self })
+        (!blocks.is_empty()).then(|| Self {
+            samples: subset,
+            blocks,
+            place_weights: OnceLock::new(),
+            ..*self
+        })
     }
 
     /// The same pairs with weights that add up to 1.

@@ -24,7 +24,9 @@ pub(super) struct Pilot<'a> {
 impl<'a> Pilot<'a> {
     /// For bases of up to `rank` features. More samples in a field than that say little more about them.
     pub fn new(all: &'a Samples, values: &'a [f64], lags: usize, rank: usize, settings: &Settings) -> Self {
-        let thinned = all.thinned(values, rank, MOST_SAMPLES).filter(|thinned| (0..=lags).all(|lag| Pairs::new(thinned, lag).is_ok()));
+        let thinned = all
+            .thinned(values, rank, MOST_SAMPLES)
+            .filter(|thinned| (0..=lags).all(|lag| Pairs::new(thinned, lag).is_ok()));
         let values = thinned.as_ref().map_or(Cow::Borrowed(values), |thinned| thinned.values.clone().into());
         let samples = thinned.map_or(Cow::Borrowed(all), Cow::Owned);
         Self {

@@ -57,17 +57,22 @@ impl<'a> Selection<'a> {
     pub fn penalties(&self, smoother: &Smoother, lags: usize) -> Result<Vec<search::Chosen>> {
         let samples = &*self.pilot.samples;
         let dimension = samples.dimension();
-        let factor = surface_area(dimension).powi(2) * rate(self.pilot.field_ratio, smoother.order, dimension);
+        let factor =
+            surface_area(dimension).powi(2) * rate(self.pilot.field_ratio, smoother.order, dimension);
         // Near full rank on a share of the places, the spectrum falls far below that of them all. So would the floor.
         let most_rank = if self.pilot.has_all_places { usize::MAX } else { 2 * samples.places.len() / 3 };
-        let mut larger = RANKS[1..].iter().filter(|&&rank| rank <= most_rank && self.settings.fits(self.numbers(rank)));
+        let mut larger =
+            RANKS[1..].iter().filter(|&&rank| rank <= most_rank && self.settings.fits(self.numbers(rank)));
         let mut landmarks = Landmarks::new(&smoother.kernel, &samples.places, &samples.place_weights())?;
         let mut features = self.features(&mut landmarks, RANKS[0])?;
         let mut freedom = self.freedom;
         let mut chosen = Vec::new();
         while chosen.len() <= lags {
-            self.settings.monitor.report("choosing the covariance's penalty", chosen.len() as f64 / (lags + 1) as f64)?;
-            let curve = self.curve(&self.pilot.splits(chosen.len(), self.settings)?, &features, &mut freedom, true)?;
+            self.settings
+                .monitor
+                .report("choosing the covariance's penalty", chosen.len() as f64 / (lags + 1) as f64)?;
+            let curve =
+                self.curve(&self.pilot.splits(chosen.len(), self.settings)?, &features, &mut freedom, true)?;
             match (curve.at_floor && !features.complete).then(|| larger.next()).flatten() {
                 Some(&rank) => features = self.features(&mut landmarks, rank)?,
                 None => chosen.push(curve.penalties(factor)),
@@ -90,11 +95,19 @@ impl<'a> Selection<'a> {
         Features::new(landmarks, self.settings.fits(self.numbers(rank) + table))
     }
 
-    fn curve(&self, splits: &[Split], features: &Features, freedom: &mut f64, thorough: bool) -> Result<Curve> {
+    fn curve(
+        &self,
+        splits: &[Split],
+        features: &Features,
+        freedom: &mut f64,
+        thorough: bool,
+    ) -> Result<Curve> {
         let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, splits[0].is_symmetric());
-        let mut scorer = Scorer::new(splits, features, &cross, None, self.settings)?;
+        let mut scorer = Scorer::new(splits, features, &cross, &[], self.settings)?;
         let floor = if features.complete { 0.0 } else { FLOOR };
-        search::best_tensor_ridge(&features.eigenvalues, floor, freedom, thorough, &mut |ridge| scorer.score(ridge))
+        search::best_tensor_ridge(&features.eigenvalues, floor, freedom, thorough, &mut |ridge| {
+            scorer.score(ridge)
+        })
     }
 }
 
@@ -117,7 +130,8 @@ mod tests {
         let settings = Settings { folds: crate::Folds::Fields(5), ..Default::default() };
         let operator = Matern::new(2.5, 0.3).unwrap();
         let selection = Selection::new(&samples, &samples.values, 0, &settings);
-        let (penalty, curve) = selection.penalties(&Smoother::new(&operator, 2).unwrap(), 0).unwrap().remove(0);
+        let (penalty, curve) =
+            selection.penalties(&Smoother::new(&operator, 2).unwrap(), 0).unwrap().remove(0);
         assert!(selection.pilot.samples.places.len() == 1024 && penalty == curve[0].0);
 
         let kernel = operator.kernel().unwrap();

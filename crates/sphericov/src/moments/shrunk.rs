@@ -7,7 +7,7 @@
 
 use faer::Mat;
 use rkhs_solve::{Iteration, dense};
-use sph_operators::{Kernel, Operator};
+use sph_operators::Kernel;
 use sphere_core::{Points, surface_area};
 
 use super::coefficients::Coefficients;
@@ -61,8 +61,11 @@ pub(crate) struct Shrunk {
     /// The eigenfunctions of φᵀ(I + G)φ over the samples, on the centres, and all its eigenvalues.
     pub modes: Mat<f64>,
     pub eigenvalues: Vec<f64>,
-    /// The mean of the projected spline on its diagonal, over the samples.
-    pub mean_diagonal: f64,
+}
+
+struct Folds<'a> {
+    splits: Vec<Split<'a>>,
+    targets: Vec<Mixture>,
 }
 
 /// Features with a tilt, and how much it has scaled each.
@@ -73,14 +76,18 @@ struct Tilted<'a> {
 
 impl<'a> Tilted<'a> {
     fn new(features: Features<'a>, tilt: f64) -> Self {
-        let scales: Vec<f64> = features.eigenvalues.iter().map(|x| (x / features.eigenvalues[0]).powf(0.5 * tilt)).collect();
+        let scales: Vec<f64> =
+            features.eigenvalues.iter().map(|x| (x / features.eigenvalues[0]).powf(0.5 * tilt)).collect();
         Self { features: features.scaled(&scales), scales }
     }
 
     /// The packed matrix T with φᵀTφ = k on the landmarks.
     fn target(&self, mixture: &Mixture, cross: &HyperbolicCross) -> Result<Vec<f64>> {
         let centres = &self.features.centres;
-        let squares: Vec<f64> = centres.iter().flat_map(|v| centres.iter().map(move |u| sphere_core::chord(u, v).powi(2))).collect();
+        let squares: Vec<f64> = centres
+            .iter()
+            .flat_map(|v| centres.iter().map(move |u| sphere_core::chord(u, v).powi(2)))
+            .collect();
         let mut values = vec![0.0; squares.len()];
         mixture.add_to(&mut values, &squares)?;
         // Before the tilt WᵀΨW = I, so T = WᵀKW.
@@ -97,7 +104,11 @@ impl Target {
         let correlations = isotropic::correlations(&pairs, values)?;
         let variance = samples.average(|i| values[i] * values[i]);
         let correlation = correlations[0].times(1.0 / correlations[0].variance());
-        Ok(Self { kernel: correlation.kernel()?, correlation, lags: correlations.iter().map(|lag| lag.times(variance)).collect() })
+        Ok(Self {
+            kernel: correlation.kernel()?,
+            correlation,
+            lags: correlations.iter().map(|lag| lag.times(variance)).collect(),
+        })
     }
 
     fn features<'a>(&'a self, samples: &'a Samples, settings: &Settings) -> Result<Features<'a>> {
@@ -111,35 +122,61 @@ impl Target {
         Features::new(&landmarks, places <= MOST_KEPT && settings.fits(needed + (2 * rank * places) as f64))
     }
 
-    fn curve(&self, lag: usize, splits: &[Split], basis: &Tilted, freedom: &mut f64, thorough: bool, settings: &Settings) -> Result<Curve> {
+    /// Each fold with the isotropic fit to its own training pairs. One to all the data would have seen the test pairs,
+    /// and make every spline look worse than none.
+    fn refitted<'a>(&self, splits: Vec<Split<'a>>, ranks: &[u32]) -> Result<Folds<'a>> {
+        let refit =
+            |split: &Split| isotropic::refit(&self.correlation, &split.training.0, split.training.1, ranks);
+        Ok(Folds { targets: splits.iter().map(refit).collect::<Result<_>>()?, splits })
+    }
+
+    fn curve(
+        folds: &Folds,
+        basis: &Tilted,
+        freedom: &mut f64,
+        doubt: f64,
+        settings: &Settings,
+    ) -> Result<Curve> {
         let spectrum = &basis.features.eigenvalues;
-        let cross = HyperbolicCross::new(spectrum, basis.features.complete, splits[0].is_symmetric());
-        let target = basis.target(&self.lags[lag], &cross)?;
-        let mut scorer = Scorer::new(splits, &basis.features, &cross, Some(&target), settings)?;
-        search::best_tensor_ridge(spectrum, FLOOR, freedom, thorough, &mut |ridge| scorer.score(ridge))
+        let cross = HyperbolicCross::new(spectrum, basis.features.complete, folds.splits[0].is_symmetric());
+        let targets =
+            folds.targets.iter().map(|target| basis.target(target, &cross)).collect::<Result<Vec<_>>>()?;
+        let mut scorer = Scorer::new(&folds.splits, &basis.features, &cross, &targets, settings)?;
+        let mut score = |ridge| scorer.score(ridge);
+        search::best_tensor_ridge(spectrum, FLOOR, freedom, false, &mut score)?.relaxed(doubt, &mut score)
     }
 
     /// The tilt and the penalties that do best on held-out data.
     pub fn choose(&self, samples: &Samples, values: &[f64], settings: &Settings) -> Result<Choices> {
         let pilot = Pilot::new(samples, values, self.lags.len() - 1, RANK, settings);
         let features = self.features(&pilot.samples, settings)?;
-        let splits = pilot.first_splits(settings)?;
+        let ranks = pilot.samples.spatial_ranks();
+        let folds = self.refitted(pilot.first_splits(settings)?, &ranks)?;
         let mut freedom = 50.0;
         let mut tried = 0.0;
+        // Even fully observed fields fix the squared norm of a covariance only to about one part in their number.
+        // Scores that close are a tie, which goes to no tilt, and to the estimate that stays nearer the data.
+        let doubt = 1.0 / samples.runs.len() as f64;
         let (step, scores) = search::walk(TILTS, 1, &mut |step| {
             settings.monitor.report("choosing the covariance's smoothness", tried / (tried + 2.0))?;
             tried += 1.0;
             let basis = Tilted::new(features.clone(), TILT_STEP * f64::from(step));
-            Ok(self.curve(0, &splits, &basis, &mut freedom, false, settings)?.score)
+            let score = Self::curve(&folds, &basis, &mut freedom, 0.0, settings)?.score;
+            Ok(score + TILT_STEP * f64::from(step.abs()) * doubt * (1.0 - score).abs())
         })?;
         let name = |step: i32| format!("isotropic fit to the power {}", 1.0 + TILT_STEP * f64::from(step));
         let tilt = TILT_STEP * f64::from(step);
         let basis = Tilted::new(features, tilt);
-        let factor = surface_area(samples.dimension()).powi(2) * pilot.field_ratio.powf(-RATE);
+        let training_share = 1.0 - 1.0 / settings.folds.count() as f64;
+        let factor =
+            surface_area(samples.dimension()).powi(2) * (pilot.field_ratio / training_share).powf(-RATE);
         let mut summaries = Vec::new();
         for lag in 0..self.lags.len() {
-            settings.monitor.report("choosing the covariance's penalty", lag as f64 / self.lags.len() as f64)?;
-            let curve = self.curve(lag, &pilot.splits(lag, settings)?, &basis, &mut freedom, false, settings)?;
+            settings
+                .monitor
+                .report("choosing the covariance's penalty", lag as f64 / self.lags.len() as f64)?;
+            let folds = self.refitted(pilot.splits(lag, settings)?, &ranks)?;
+            let curve = Self::curve(&folds, &basis, &mut freedom, doubt, settings)?;
             let (penalty, penalty_curve) = curve.penalties(factor);
             summaries.push(Summary { operator: name(step), penalty, penalty_curve, ..Default::default() });
         }
@@ -147,9 +184,16 @@ impl Target {
         Ok(Choices { tilt, summaries })
     }
 
-    pub fn solve(&self, all: &Samples, values: &[f64], choices: Choices, settings: &Settings) -> Result<Shrunk> {
+    pub fn solve(
+        &self,
+        all: &Samples,
+        values: &[f64],
+        choices: Choices,
+        settings: &Settings,
+    ) -> Result<Shrunk> {
         let thinned = all.thinned(values, PER_FIELD.max(LEAST_SAMPLES / all.runs.len()), usize::MAX);
-        let thinned = thinned.filter(|thinned| (0..self.lags.len()).all(|lag| Pairs::new(thinned, lag).is_ok()));
+        let thinned =
+            thinned.filter(|thinned| (0..self.lags.len()).all(|lag| Pairs::new(thinned, lag).is_ok()));
         let (samples, values) = thinned.as_ref().map_or((all, values), |thinned| (thinned, &thinned.values));
         let basis = Tilted::new(self.features(samples, settings)?, choices.tilt);
         let features = &basis.features;
@@ -167,7 +211,8 @@ impl Target {
             let diagonal = system.diagonal();
             let observer = |step: &Iteration| {
                 // The preconditioned residual stands in for the error, weighed as the mean square over the pairs.
-                let error: f64 = step.residual.iter().zip(&diagonal).map(|(r, d)| d * (r / (d + ridge)).powi(2)).sum();
+                let error: f64 =
+                    step.residual.iter().zip(&diagonal).map(|(r, d)| d * (r / (d + ridge)).powi(2)).sum();
                 let size: f64 = step.solution.iter().zip(&diagonal).map(|(g, d)| d * g * g).sum();
                 settings.monitor.steer(&stage, (error / size).sqrt(), 0.3 * settings.tolerance())
             };
@@ -175,19 +220,31 @@ impl Target {
             if lag == 0 {
                 spatial = cross.to_matrix(&solution.coefficients);
             }
-            let summary = Summary { solver: Solver::LowRank, rank: features.rank(), iterations: solution.iterations, ..summary };
+            let summary = Summary {
+                solver: Solver::LowRank,
+                rank: features.rank(),
+                iterations: solution.iterations,
+                ..summary
+            };
             lags.push((Coefficients::dense(system.design.on_landmarks(&solution.coefficients)), summary));
         }
         self.project(&basis, spatial, lags)
     }
 
     /// Zeroes the negative eigenvalues of φᵀ(I + G)φ, in the mean square over the samples.
-    fn project(&self, basis: &Tilted, spline: Mat<f64>, lags: Vec<(Coefficients, Summary)>) -> Result<Shrunk> {
+    fn project(
+        &self,
+        basis: &Tilted,
+        spline: Mat<f64>,
+        lags: Vec<(Coefficients, Summary)>,
+    ) -> Result<Shrunk> {
         let spectrum = &basis.features.eigenvalues;
         let rank = spectrum.len();
         // In the orthonormal basis φ_a/√λ_a the finite part is the matrix M = √Λ·(T + G)·√Λ, with T diagonal.
         let isotropic = |a: usize| self.lags[0].variance() * spectrum[a] / basis.scales[a].powi(2);
-        let finite = Mat::from_fn(rank, rank, |a, b| (spectrum[a] * spectrum[b]).sqrt() * spline[(a, b)] + if a == b { isotropic(a) } else { 0.0 });
+        let finite = Mat::from_fn(rank, rank, |a, b| {
+            (spectrum[a] * spectrum[b]).sqrt() * spline[(a, b)] + if a == b { isotropic(a) } else { 0.0 }
+        });
         let (eigenvalues, vectors) = dense::eigen(finite.as_ref())?;
         let on_features = Mat::from_fn(rank, rank, |a, k| vectors[(a, k)] / spectrum[a].sqrt());
         let modes = dense::product(basis.features.transform.as_ref(), on_features.as_ref());
@@ -195,7 +252,13 @@ impl Target {
         let rounding = 1e-13 * eigenvalues[0].abs();
         let removed: Vec<f64> = eigenvalues.iter().map(|&x| if x < -rounding { -x } else { 0.0 }).collect();
         let projected = &lags[0].0.0[0].entries + dense::weighted_gram(modes.transpose(), &removed);
-        let mean_diagonal = (0..rank).map(|a| spectrum[a] * spline[(a, a)] + removed[a]).sum();
-        Ok(Shrunk { centres: basis.features.centres.clone(), lags, projected: Coefficients::dense(projected), modes, eigenvalues, mean_diagonal })
+
+        Ok(Shrunk {
+            centres: basis.features.centres.clone(),
+            lags,
+            projected: Coefficients::dense(projected),
+            modes,
+            eigenvalues,
+        })
     }
 }

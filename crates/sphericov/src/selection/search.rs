@@ -45,9 +45,26 @@ pub(crate) struct Curve {
     pub points: Vec<(f64, f64)>,
     /// Whether the best lies at the smallest ridge allowed.
     pub at_floor: bool,
+    least: f64,
 }
 
 impl Curve {
+    /// Moves to the smallest ridge that explains all but the share `doubt` of what the best does.
+    pub fn relaxed(mut self, doubt: f64, score: &mut dyn FnMut(f64) -> Result<f64>) -> Result<Self> {
+        let allowed = self.score + doubt * (1.0 - self.score).max(0.0);
+        while doubt > 0.0 && 0.5 * self.ridge >= self.least {
+            let next = (0.5 * self.ridge, score(0.5 * self.ridge)?);
+            if next.1.is_finite() {
+                self.points.insert(self.points.partition_point(|point| point.0 < next.0), next);
+            }
+            if next.1 >= allowed - TIE {
+                break;
+            }
+            self.ridge = next.0;
+        }
+        Ok(self)
+    }
+
     /// The same in penalties, which are `factor` times the ridges.
     pub fn penalties(&self, factor: f64) -> Chosen {
         (factor * self.ridge, self.points.iter().map(|&(ridge, score)| (factor * ridge, score)).collect())
@@ -80,8 +97,13 @@ pub(crate) fn best_ridge(
         // Rounded, so that the choice is the same for data that differ only by rounding.
         ridge: ridge(f64::from(best) + (8.0 * shift).round() / 8.0),
         score: least,
-        points: scores.iter().filter(|(_, score)| score.is_finite()).map(|(&at, &score)| (ridge(at.into()), score)).collect(),
+        points: scores
+            .iter()
+            .filter(|(_, score)| score.is_finite())
+            .map(|(&at, &score)| (ridge(at.into()), score))
+            .collect(),
         at_floor: best == steps(bounds.0),
+        least: bounds.0,
     })
 }
 
@@ -89,7 +111,13 @@ pub(crate) fn best_ridge(
 ///
 /// It starts from the effective degrees of freedom Σ λ_aλ_b/(λ_aλ_b + ridge) of the last search, and updates them.
 /// They carry over between kernels and lags; the ridge does not.
-pub(crate) fn best_tensor_ridge(spectrum: &[f64], floor: f64, freedom: &mut f64, thorough: bool, score: &mut dyn FnMut(f64) -> Result<f64>) -> Result<Curve> {
+pub(crate) fn best_tensor_ridge(
+    spectrum: &[f64],
+    floor: f64,
+    freedom: &mut f64,
+    thorough: bool,
+    score: &mut dyn FnMut(f64) -> Result<f64>,
+) -> Result<Curve> {
     let products: Vec<f64> = spectrum.iter().flat_map(|a| spectrum.iter().map(move |b| a * b)).collect();
     // Below 1e-8 of the largest product the system is singular to working precision, and above 1e3 the fit is zero.
     let least = (floor * spectrum[0] * spectrum[spectrum.len() - 1]).max(1e-8 * products[0]);
@@ -126,7 +154,7 @@ fn candidate(places: &Points, nu: f64, step: i32) -> Result<Matern> {
 
 pub(crate) fn best_operator(
     places: &Points,
-    
+
     widest: i32,
     mut score: impl FnMut(&Kernel, i32, f64) -> Result<(f64, f64)>,
 ) -> Result<(Matern, Vec<(String, f64)>)> {
@@ -148,7 +176,7 @@ pub(crate) fn best_operator(
             tried.extend(found.is_finite().then(|| (operator.name(), found)));
             Ok(found + handicap)
         })?;
-        if scores[&step] < best.0 - TIE  {
+        if scores[&step] < best.0 - TIE {
             best = (scores[&step], nu, from + step);
         }
     }

@@ -68,7 +68,11 @@ pub struct MeanTerms {
 
 impl MeanTerms {
     pub(crate) fn zeros(points: usize, terms: usize) -> Self {
-        Self { values: Mat::zeros(points, terms), variances: Mat::zeros(points, terms), leverages: Mat::zeros(points, terms) }
+        Self {
+            values: Mat::zeros(points, terms),
+            variances: Mat::zeros(points, terms),
+            leverages: Mat::zeros(points, terms),
+        }
     }
 
     /// The mean, its variance and the leverage at one point, for these waves.
@@ -103,7 +107,8 @@ impl Fine {
     /// These terms at some points. The columns of the others are zero.
     pub fn at(&self, points: &Points, wanted: std::ops::Range<usize>) -> Result<MeanTerms> {
         let terms = wanted.filter_map(|index| Some((index, self.terms.get(index)?.as_ref()?)));
-        let terms = terms.map(|(index, term)| Ok((index, term, term.law.kernels()?))).collect::<Result<Vec<_>>>()?;
+        let terms =
+            terms.map(|(index, term)| Ok((index, term, term.law.kernels()?))).collect::<Result<Vec<_>>>()?;
         let tree = self.tree();
         let krige = |point: usize| {
             let near = tree.nearest(&points[point], NEIGHBOURS, |_| true);
@@ -112,7 +117,8 @@ impl Fine {
             let squares = squared_chords(&members);
             let one = |(_, term, kernels): &(usize, &FineTerm, super::law::Kernels)| {
                 let values = near.iter().map(|&site| term.values[site]).collect();
-                let (mean, variance) = kernels.krige(&squares, |i| self.reading(term, near[i]).noise(&term.law), values)?;
+                let (mean, variance) =
+                    kernels.krige(&squares, |i| self.reading(term, near[i]).noise(&term.law), values)?;
                 // In a Gaussian model, a sample's leverage is the posterior variance at its place over its own.
                 let leverage = variance / term.law.noise[usize::from(self.stations[near[0]])];
                 Ok([self.unit * mean, self.unit * self.unit * variance, leverage])
@@ -121,7 +127,9 @@ impl Fine {
         };
         let mut found = MeanTerms::zeros(points.len(), self.terms.len());
         let count = if terms.is_empty() { 0 } else { points.len() };
-        for (point, row) in (0..count).into_par_iter().map(krige).collect::<Result<Vec<_>>>()?.into_iter().enumerate() {
+        for (point, row) in
+            (0..count).into_par_iter().map(krige).collect::<Result<Vec<_>>>()?.into_iter().enumerate()
+        {
             for (&(term, ..), [value, variance, leverage]) in terms.iter().zip(row) {
                 found.values[(point, term)] = value;
                 found.variances[(point, term)] = variance;

@@ -10,8 +10,8 @@ use super::law::{self, Factor, Law, squared_chords};
 use super::network::{Network, PlaceMeans};
 use crate::config::monitor::Monitor;
 use crate::data::places::{evenly_spaced, extent, normalized, shuffled, spacing};
-use crate::mean::split::Cells;
 use crate::mean::wave::wave;
+use crate::selection::pooled::Cells;
 use crate::{Result, Samples};
 
 /// Rarely seen places in each half of the fields are pooled into at most this many sites.
@@ -39,15 +39,23 @@ impl Sites {
         let mut half = vec![None; is_station.len()];
         for (field, run) in samples.runs.iter().enumerate() {
             let side = (field * stretches / samples.runs.len()).count_ones() % 2 == 1;
-            for &place in samples.place[run.rows.clone()].iter().filter(|&&place| !is_station[place as usize]) {
+            for &place in samples.place[run.rows.clone()].iter().filter(|&&place| !is_station[place as usize])
+            {
                 half[place as usize].get_or_insert(side);
             }
         }
-        let mut sites = Self { points: samples.places.select([]), halves: Vec::new(), of_place: vec![0; half.len()] };
+        let mut sites =
+            Self { points: samples.places.select([]), halves: Vec::new(), of_place: vec![0; half.len()] };
         for kind in [None, Some(false), Some(true)] {
             let members: Vec<usize> = (0..half.len()).filter(|&place| half[place] == kind).collect();
-            let cells = Cells::new(&samples.places.select(members.iter().copied()), kind.map_or(usize::MAX, |_| MOST_RARE_SITES))?;
-            members.iter().zip(&cells.of_place).for_each(|(&place, &cell)| sites.of_place[place] = sites.halves.len() + cell as usize);
+            let cells = Cells::new(
+                &samples.places.select(members.iter().copied()),
+                kind.map_or(usize::MAX, |_| MOST_RARE_SITES),
+            )?;
+            members
+                .iter()
+                .zip(&cells.of_place)
+                .for_each(|(&place, &cell)| sites.of_place[place] = sites.halves.len() + cell as usize);
             cells.centres.iter().try_for_each(|centre| sites.points.push(centre))?;
             sites.halves.resize(sites.points.len(), kind);
         }
@@ -68,7 +76,13 @@ impl Sites {
 }
 
 /// The fine part of a mean of `terms` terms, or nothing if the residuals show none. With `like`, its laws are kept.
-pub(crate) fn fit(samples: &Samples, residuals: Vec<f64>, terms: usize, like: Option<&Fine>, monitor: &Monitor) -> Result<Option<Fine>> {
+pub(crate) fn fit(
+    samples: &Samples,
+    residuals: Vec<f64>,
+    terms: usize,
+    like: Option<&Fine>,
+    monitor: &Monitor,
+) -> Result<Option<Fine>> {
     if samples.runs.len() < 2 {
         return Ok(None);
     }
@@ -77,7 +91,13 @@ pub(crate) fn fit(samples: &Samples, residuals: Vec<f64>, terms: usize, like: Op
     let network = Network::new(samples, &is_station);
     let (mut rest, unit) = normalized(residuals);
     let stations = sites.halves.iter().map(Option::is_none).collect();
-    let mut fine = Fine { sites: sites.points.clone(), stations, unit: 1.0, terms: vec![None; terms], tree: Default::default() };
+    let mut fine = Fine {
+        sites: sites.points.clone(),
+        stations,
+        unit: 1.0,
+        terms: vec![None; terms],
+        tree: Default::default(),
+    };
     let mut at_places = vec![Vec::new(); terms];
     // The waves are nearly orthogonal, so a second sweep settles them.
     let turns = if terms == 1 { 1 } else { 2 * terms };
@@ -93,7 +113,11 @@ pub(crate) fn fit(samples: &Samples, residuals: Vec<f64>, terms: usize, like: Op
         let (values, weights) = sites.pool(&means);
         let variance = samples.average(|i| rest[i] * rest[i]).max(LEAST_VARIANCE);
         let noise = [variance, means.semivariance.max(LEAST_VARIANCE)];
-        let mut term = FineTerm { law: Law { nu: 0.5, scale: 1.0, sill: 0.0, nugget: 0.0, fade: 0.0, noise }, values, weights };
+        let mut term = FineTerm {
+            law: Law { nu: 0.5, scale: 1.0, sill: 0.0, nugget: 0.0, fade: 0.0, noise },
+            values,
+            weights,
+        };
         let law = match (&fine.terms[index], like) {
             (Some(earlier), _) => Some(Law { noise: [earlier.law.noise[0], noise[1]], ..earlier.law }),
             (None, Some(like)) => like.terms[index].as_ref().map(|term| term.law.in_units(unit / like.unit)),
@@ -103,7 +127,8 @@ pub(crate) fn fit(samples: &Samples, residuals: Vec<f64>, terms: usize, like: Op
         term.law = law;
         fine.terms[index] = Some(term);
         if turn + 1 < turns {
-            at_places[index] = fine.at(&samples.places, index..index + 1)?.values.col_as_slice(index).to_vec();
+            at_places[index] =
+                fine.at(&samples.places, index..index + 1)?.values.col_as_slice(index).to_vec();
             add_term(samples, &mut rest, &waves, &at_places[index], -1.0);
         }
     }
@@ -113,7 +138,12 @@ pub(crate) fn fit(samples: &Samples, residuals: Vec<f64>, terms: usize, like: Op
 impl Law {
     fn in_units(self, unit: f64) -> Self {
         let square = unit * unit;
-        Self { sill: self.sill / square, nugget: self.nugget / square, noise: self.noise.map(|x| x / square), ..self }
+        Self {
+            sill: self.sill / square,
+            nugget: self.nugget / square,
+            noise: self.noise.map(|x| x / square),
+            ..self
+        }
     }
 }
 
@@ -138,14 +168,22 @@ fn choose(fine: &Fine, sites: &Sites, term: &FineTerm, monitor: &Monitor) -> Res
         let readings = members.iter().map(|&member| fine.reading(term, member)).collect();
         Factor { squares: squared_chords(&sites.points.select(members)), readings }
     };
-    let factors: Vec<Factor> = evenly_spaced(count, FACTORS).map(|i| factor(fine.tree().spatial_order()[i])).collect();
+    let factors: Vec<Factor> =
+        evenly_spaced(count, FACTORS).map(|i| factor(fine.tree().spatial_order()[i])).collect();
 
     let gap = spacing(&sites.points, fine.tree(), 1, 0.5);
     let scales = (gap.clamp(1e-4, 1.0), (2.0 * extent(&sites.points)).max(2.0 * gap));
     let total_weight: f64 = term.weights.iter().sum();
-    let variance = term.values.iter().zip(&term.weights).map(|(x, w)| w * x * x).sum::<f64>() / total_weight + LEAST_VARIANCE;
+    let variance = term.values.iter().zip(&term.weights).map(|(x, w)| w * x * x).sum::<f64>() / total_weight
+        + LEAST_VARIANCE;
     let nugget = if fine.stations.contains(&true) { 0.1 * variance } else { 0.0 };
-    let start = Law { scale: (scales.0 * scales.1).sqrt(), sill: 0.5 * variance, nugget, fade: FADE * gap + 1e-9, ..term.law };
+    let start = Law {
+        scale: (scales.0 * scales.1).sqrt(),
+        sill: 0.5 * variance,
+        nugget,
+        fade: FADE * gap + 1e-9,
+        ..term.law
+    };
     let tick = || monitor.pulse();
     let rough = law::maximise(&factors, start, scales, &tick)?;
     let smoother = Law { nu: 1.5, scale: (0.5 * rough.0.scale).max(scales.0), ..rough.0 };
@@ -155,9 +193,11 @@ fn choose(fine: &Fine, sites: &Sites, term: &FineTerm, monitor: &Monitor) -> Res
 
     // With no fine part, a rare place's value is all noise.
     let rare = || (0..count).filter(|&site| !fine.stations[site]);
-    let all_noise = rare().map(|site| term.weights[site] * term.values[site].powi(2)).sum::<f64>() / rare().count().max(1) as f64;
+    let all_noise = rare().map(|site| term.weights[site] * term.values[site].powi(2)).sum::<f64>()
+        / rare().count().max(1) as f64;
     let none = Law { sill: 0.0, nugget: 0.0, noise: [all_noise + LEAST_VARIANCE, best.noise[1]], ..best };
-    let gains: Vec<f64> = law::losses(&factors, none)?.iter().zip(law::losses(&factors, best)?).map(|(a, b)| a - b).collect();
+    let gains: Vec<f64> =
+        law::losses(&factors, none)?.iter().zip(law::losses(&factors, best)?).map(|(a, b)| a - b).collect();
     let gain: f64 = gains.iter().sum();
     let standard_error = gains.iter().map(|x| (x - gain / gains.len() as f64).powi(2)).sum::<f64>().sqrt();
     // Large gains scatter widely, and need no test.

@@ -41,13 +41,22 @@ pub(super) fn squared_chords(points: &Points) -> Vec<f64> {
 
 impl Law {
     pub fn kernels(self) -> Result<Kernels> {
-        Ok(Kernels { law: self, field: Matern::new(self.nu, self.scale)?.kernel()?, offset: Matern::new(2.5, 1.0)?.kernel()? })
+        Ok(Kernels {
+            law: self,
+            field: Matern::new(self.nu, self.scale)?.kernel()?,
+            offset: Matern::new(2.5, 1.0)?.kernel()?,
+        })
     }
 }
 
 impl Kernels {
     /// The mean and variance at the last of some points, given noisy values at the others.
-    pub fn krige(&self, squares: &[f64], noise: impl Fn(usize) -> f64, mut values: Vec<f64>) -> Result<(f64, f64)> {
+    pub fn krige(
+        &self,
+        squares: &[f64],
+        noise: impl Fn(usize) -> f64,
+        mut values: Vec<f64>,
+    ) -> Result<(f64, f64)> {
         /// Beyond this many fading lengths an offset is below 1e-6 of itself.
         const FADED: f64 = 8.0;
         let Law { sill, nugget, fade, .. } = self.law;
@@ -63,7 +72,8 @@ impl Kernels {
         let jitter = JITTER * (sill + nugget) + f64::MIN_POSITIVE;
         (0..=known).for_each(|i| entries[i * (known + 2)] += jitter + if i < known { noise(i) } else { 0.0 });
         // With the target last, the factor's last row holds L⁻¹k and the conditional standard deviation.
-        let lower: Mat<f64> = dense::cholesky(MatRef::from_column_major_slice(&entries, known + 1, known + 1))?;
+        let lower: Mat<f64> =
+            dense::cholesky(MatRef::from_column_major_slice(&entries, known + 1, known + 1))?;
         dense::solve_lower(lower.get(..known, ..known), dense::column_mut(&mut values));
         let mean = lower.row(known).iter().zip(&values).map(|(weight, value)| weight * value).sum();
         Ok((mean, lower[(known, known)].powi(2)))
@@ -104,11 +114,18 @@ pub(super) fn losses(factors: &[Factor], law: Law) -> Result<Vec<f64>> {
 }
 
 /// The law of least loss near `start` with a scale within `scales`, by compass search in the logarithms.
-pub(super) fn maximise(factors: &[Factor], start: Law, scales: (f64, f64), tick: &dyn Fn() -> Result<()>) -> Result<(Law, f64)> {
+pub(super) fn maximise(
+    factors: &[Factor],
+    start: Law,
+    scales: (f64, f64),
+    tick: &dyn Fn() -> Result<()>,
+) -> Result<(Law, f64)> {
     /// A gain in log likelihood too small to matter, which also keeps rounding from deciding a move.
     const LEAST_GAIN: f64 = 0.05;
     const MOST_SWEEPS: usize = 12;
-    let has = |station: bool| factors.iter().any(|factor| factor.readings.iter().any(|reading| reading.station == station));
+    let has = |station: bool| {
+        factors.iter().any(|factor| factor.readings.iter().any(|reading| reading.station == station))
+    };
     // Near places fix sill/scale^(2ν) far better than either, so the scale moves with that held.
     let mut moves: Vec<fn(&mut Law, f64)> = vec![|law, factor| law.sill *= factor, |law, factor| {
         law.scale *= factor.sqrt();
@@ -126,7 +143,8 @@ pub(super) fn maximise(factors: &[Factor], start: Law, scales: (f64, f64), tick:
                 for factor in [stride, 1.0 / stride] {
                     let mut law = best.0;
                     apply(&mut law, factor);
-                    let loss = if (scales.0..=scales.1).contains(&law.scale) { total(law)? } else { f64::INFINITY };
+                    let loss =
+                        if (scales.0..=scales.1).contains(&law.scale) { total(law)? } else { f64::INFINITY };
                     if loss < best.1 - LEAST_GAIN {
                         best = (law, loss);
                         break;

@@ -51,7 +51,8 @@ impl Sums {
     fn variance(all: &[Self]) -> Option<f64> {
         let repeated = || all.iter().filter(|sums| sums.count > 1.0 && sums.weight > 0.0);
         let freedom: f64 = repeated().map(|sums| sums.count - 1.0).sum();
-        let left: f64 = repeated().map(|sums| (sums.energy - sums.load * sums.load / sums.weight).max(0.0)).sum();
+        let left: f64 =
+            repeated().map(|sums| (sums.energy - sums.load * sums.load / sums.weight).max(0.0)).sum();
         (freedom > 0.0).then(|| left / freedom)
     }
 }
@@ -72,7 +73,9 @@ impl Network {
         let mut edges = Vec::new();
         for (i, &place) in stations.iter().enumerate() {
             let near = tree.nearest(&samples.places[place], NEIGHBOURS, |j| j != i);
-            edges.extend(near.into_iter().map(|j| [place.min(stations[j]) as u32, place.max(stations[j]) as u32]));
+            edges.extend(
+                near.into_iter().map(|j| [place.min(stations[j]) as u32, place.max(stations[j]) as u32]),
+            );
         }
         edges.sort_unstable();
         edges.dedup();
@@ -100,7 +103,11 @@ impl Network {
             [places, edges]
         };
         dense::reduce(0..PARTS, &part, &|total, part| {
-            total.iter_mut().flatten().zip(part.into_iter().flatten()).for_each(|(total, part)| total.merge(part))
+            total
+                .iter_mut()
+                .flatten()
+                .zip(part.into_iter().flatten())
+                .for_each(|(total, part)| total.merge(part))
         })
     }
 
@@ -110,10 +117,12 @@ impl Network {
         const LEAST_WEIGHT: f64 = 1e-6;
         let [places, edges] = self.sums(samples, values, waves);
         let variance = Sums::variance(&places).unwrap_or(0.0);
-        let semivariance = Sums::variance(&edges).map_or(variance, |x| (0.5 * x).clamp(LEAST_SEMIVARIANCE * variance, variance));
+        let semivariance = Sums::variance(&edges)
+            .map_or(variance, |x| (0.5 * x).clamp(LEAST_SEMIVARIANCE * variance, variance));
         let weights: Vec<f64> = places.iter().map(|sums| sums.weight + LEAST_WEIGHT).collect();
         // The weight of a difference beside that of a value. Where neighbours share nothing it is zero.
-        let coupling = if variance > 0.0 { (variance / semivariance - 1.0) / (2 * NEIGHBOURS) as f64 } else { 0.0 };
+        let coupling =
+            if variance > 0.0 { (variance / semivariance - 1.0) / (2 * NEIGHBOURS) as f64 } else { 0.0 };
         let mut loads: Vec<f64> = places.iter().map(|sums| sums.load).collect();
         let mut diagonal = weights.clone();
         for (sums, &[p, q]) in edges.iter().zip(&self.edges) {

@@ -1,14 +1,15 @@
-//! The folds of the mean's cross-validation, pooled by cell.
+//! The folds for a function of one point, pooled by cell.
 
+use rayon::prelude::*;
 use sphere_core::{Neighbours, Points};
 
-use super::wave::wave;
 use crate::config::settings::Settings;
+use crate::mean::wave::wave;
 use crate::selection::folds::{PlaceFolds, field_folds};
 use crate::{Folds, Result, Samples};
 
 /// Places gathered by position into cells of about equal counts. Few places each get their own.
-pub(super) struct Cells {
+pub(crate) struct Cells {
     pub centres: Points,
     /// The cell of each place.
     pub of_place: Vec<u32>,
@@ -27,7 +28,8 @@ impl Cells {
         }
         let mut cells = Self { centres: places.select([]), of_place: vec![0; places.len()] };
         for (cell, run) in runs.into_iter().enumerate() {
-            let sum: Vec<f64> = (0..=places.dimension()).map(|axis| run.iter().map(|&i| places[i][axis]).sum()).collect();
+            let sum: Vec<f64> =
+                (0..=places.dimension()).map(|axis| run.iter().map(|&i| places[i][axis]).sum()).collect();
             cells.centres.push(sum).or_else(|_| cells.centres.push(&places[run[0]]))?;
             run.iter().for_each(|&place| cells.of_place[place] = cell as u32);
         }
@@ -37,7 +39,7 @@ impl Cells {
 
 /// The weights and weighted mean values of some samples, in the cells that have any.
 #[derive(Default)]
-pub(super) struct Part {
+pub(crate) struct Part {
     pub cells: Vec<usize>,
     pub weights: Vec<f64>,
     pub values: Vec<f64>,
@@ -45,15 +47,16 @@ pub(super) struct Part {
 
 impl Part {
     /// From each cell's Σ w·b² and Σ w·b·y, with the weights multiplied by `factor`.
-    fn new(sums: &[[f64; 2]], factor: f64) -> Self {
+    pub fn new(sums: &[[f64; 2]], factor: f64) -> Self {
         let cells: Vec<usize> = (0..sums.len()).filter(|&cell| sums[cell][0] > 0.0).collect();
-        let (weights, values) = cells.iter().map(|&cell| (factor * sums[cell][0], sums[cell][1] / sums[cell][0])).unzip();
+        let (weights, values) =
+            cells.iter().map(|&cell| (factor * sums[cell][0], sums[cell][1] / sums[cell][0])).unzip();
         Self { cells, weights, values }
     }
 }
 
 /// One fold. Its training weights are scaled up to those of all the samples.
-pub(super) struct Split {
+pub(crate) struct Split {
     pub training: Part,
     pub test: Part,
     /// The weighted sum of squares of the test samples, and their number.
@@ -62,7 +65,13 @@ pub(super) struct Split {
 }
 
 /// The folds for one term of the mean.
-pub(super) fn splits(samples: &Samples, values: &[f64], term: usize, cells: &Cells, settings: &Settings) -> Result<Vec<Split>> {
+pub(crate) fn splits(
+    samples: &Samples,
+    values: &[f64],
+    term: usize,
+    cells: &Cells,
+    settings: &Settings,
+) -> Result<Vec<Split>> {
     let count = settings.folds.count();
     let by_field = !matches!(settings.folds, Folds::Products(_)) && samples.runs.len() > 1;
     let dealt = if by_field { samples.runs.len() } else { values.len() };
@@ -89,7 +98,7 @@ pub(super) fn splits(samples: &Samples, values: &[f64], term: usize, cells: &Cel
                 } else {
                     continue;
                 };
-                if wave.abs() > super::pooled::LEAST_WAVE {
+                if wave.abs() > crate::mean::wave::LEAST_WAVE {
                     let sum = &mut sums[cells.of_place[place] as usize];
                     sum[0] += weight * wave * wave;
                     sum[1] += weight * wave * values[i];
@@ -98,6 +107,5 @@ pub(super) fn splits(samples: &Samples, values: &[f64], term: usize, cells: &Cel
         }
         Split { training: Part::new(&training, 1.0 / training_weight), test: Part::new(&test, 1.0), ..split }
     };
-    use rayon::prelude::*;
     Ok((0..count).into_par_iter().map(split).filter(|split| !split.test.cells.is_empty()).collect())
 }

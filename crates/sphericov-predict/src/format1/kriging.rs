@@ -15,7 +15,7 @@ use sphere_core::Neighbours;
 use sphericov::Result;
 use sphericov::internal::shuffled;
 
-use crate::sites::Sites;
+use super::sites::Sites;
 
 /// Up to this many sites are treated exactly.
 pub(crate) const DENSE: usize = 1000;

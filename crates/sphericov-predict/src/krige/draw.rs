@@ -1,0 +1,160 @@
+//! Sequential simulation of the prediction errors, within a field and from one field to the next.
+//!
+//! A draw is the prediction plus its standard deviation times a standardised error. The errors are drawn block by
+//! block from the smooth law, given that they are zero at the samples and given the errors drawn so far.
+
+use faer::Mat;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, StandardNormal};
+use rayon::prelude::*;
+use rkhs_solve::dense;
+use sphere_core::Neighbours;
+use sphericov::Result;
+use sphericov::internal::shuffled;
+
+use super::block::gather;
+use super::given::Given;
+use super::layer::Layer;
+use super::plan::{Block, Source};
+use crate::Targets;
+use crate::model::sites::NEVER;
+
+/// Targets are drawn in one piece up to this many, and otherwise in pieces of `PIECE`.
+const WHOLE: usize = 600;
+const PIECE: usize = 64;
+/// The errors already drawn that a piece is conditioned on: in its own field, and in each of the last two.
+const DRAWN: [usize; 3] = [48, 48, 16];
+/// Pieces whose factors are held at once.
+const BATCH: usize = 64;
+/// Sites may coincide, so each gets this share of its variance as noise.
+const JITTER: f64 = 1e-9;
+
+/// The errors of the last fields that were drawn, latest first.
+#[derive(Debug, Clone)]
+pub(crate) struct Chain {
+    pub count: usize,
+    pub seed: u64,
+    past: Vec<(i64, Layer, Mat<f64>)>,
+}
+
+impl Chain {
+    pub fn new(count: usize, seed: u64) -> Self {
+        Self { count, seed, past: Vec::new() }
+    }
+}
+
+/// The factor L of the covariance of the drawn errors and then the targets, given the samples.
+struct Piece<'a> {
+    targets: &'a [usize],
+    /// Each with its position in the chain, where 0 is this field.
+    drawn: Vec<(usize, Vec<usize>)>,
+    lower: Mat<f64>,
+}
+
+impl Given<'_> {
+    fn piece<'a>(
+        &self,
+        block: &'a Block,
+        layers: &[(f64, &Layer)],
+        is_drawn: impl Fn(usize) -> bool + Copy,
+    ) -> Result<Piece<'a>> {
+        let wanted = layers[0].1;
+        let middle = &wanted.points[block.targets[block.targets.len() / 2]];
+        let mut sources = block.sources.clone();
+        let given: usize = sources.iter().map(|source| source.members.len()).sum();
+        let mut drawn = Vec::new();
+        for (position, &(lag, layer)) in layers.iter().enumerate() {
+            let accept = |i: usize| position > 0 || is_drawn(i);
+            let mut members = layer.nearest(middle, DRAWN[position].max(block.targets.len()), accept);
+            layer.widen(middle, &mut members, accept);
+            drawn.push((position, members.clone()));
+            sources.push(Source { layer, lag, members });
+        }
+        sources.push(Source { layer: wanted, lag: 0.0, members: block.targets.clone() });
+        let table = gather(self.view.no_sites(), &sources).0.table();
+        let mut covariance = self.view.process.law.lower(&table, table.len(), given);
+        (given..table.len())
+            .for_each(|i| covariance[(i, i)] += JITTER * covariance[(i, i)] + f64::MIN_POSITIVE);
+        Ok(Piece {
+            targets: &block.targets,
+            drawn,
+            lower: dense::cholesky(covariance.as_ref())?.get(given.., given..).to_owned(),
+        })
+    }
+
+    /// Draws of the prepared values, a column each.
+    pub fn draw(&self, targets: &Targets, chain: &mut Chain) -> Result<Mat<f64>> {
+        let wanted = self.wanted(targets)?;
+        let (key, layer) = (targets.field, &wanted.layer);
+        let planner = self.planner(key)?;
+        let blocks =
+            planner.map(layer, Neighbours::new(targets.points).spatial_order().to_vec(), &|block| block);
+        let size = if layer.len() <= WHOLE { WHOLE } else { PIECE };
+        let cut = |block: &Block<'_>| block.targets.chunks(size).map(<[usize]>::to_vec).collect::<Vec<_>>();
+        let pieces: Vec<Block> = blocks
+            .iter()
+            .flat_map(|block| {
+                cut(block).into_iter().map(|targets| Block { targets, sources: block.sources.clone() })
+            })
+            .collect();
+        // In a random order the first pieces are far apart, and carry the large scales.
+        let order = shuffled(pieces.len(), 0);
+        let mut turn = vec![0; layer.len()];
+        order
+            .iter()
+            .enumerate()
+            .for_each(|(position, &piece)| pieces[piece].targets.iter().for_each(|&i| turn[i] = position));
+
+        let lag = |position: usize, past: i64| {
+            if self.view.process.lags {
+                (past as f64 - key as f64).clamp(-NEVER, NEVER)
+            } else {
+                -NEVER * position as f64
+            }
+        };
+        let past = chain.past.iter().enumerate().map(|(i, (past, layer, _))| (lag(i + 1, *past), layer));
+        let layers: Vec<(f64, &Layer)> = std::iter::once((0.0, layer)).chain(past).collect();
+        let stream = |draw: usize| {
+            let mut rng = ChaCha8Rng::seed_from_u64(chain.seed);
+            rng.set_stream(key as u64);
+            rng.set_word_pos((draw as u128) << 36);
+            rng
+        };
+        let mut streams: Vec<ChaCha8Rng> = (0..chain.count).map(stream).collect();
+        let mut errors = Mat::zeros(layer.len(), chain.count);
+        let mut sizes = vec![0.0; layer.len()];
+        for (batch, members) in order.chunks(BATCH).enumerate() {
+            let factor = |(i, &piece): (usize, &usize)| {
+                self.piece(&pieces[piece], &layers, |site| turn[site] < batch * BATCH + i)
+            };
+            for Piece { targets, drawn, lower } in
+                members.par_iter().enumerate().map(factor).collect::<Result<Vec<_>>>()?
+            {
+                // With e = L·z, the drawn errors fix the first entries of z, and the rest are new.
+                let known: Vec<(usize, usize)> = drawn
+                    .iter()
+                    .flat_map(|(position, members)| members.iter().map(|&i| (*position, i)))
+                    .collect();
+                let mut white = Mat::from_fn(lower.nrows(), chain.count, |i, j| match known.get(i) {
+                    Some(&(0, site)) => errors[(site, j)],
+                    Some(&(position, site)) => chain.past[position - 1].2[(site, j)],
+                    None => StandardNormal.sample(&mut streams[j]),
+                });
+                dense::solve_lower(lower.get(..known.len(), ..known.len()), white.get_mut(..known.len(), ..));
+                let new = dense::product(lower.get(known.len().., ..), white.as_ref());
+                for (i, &target) in targets.iter().enumerate() {
+                    errors.row_mut(target).copy_from(new.row(i));
+                    sizes[target] = lower.row(known.len() + i).norm_l2();
+                }
+            }
+        }
+        let found = self.calibrated(key, &wanted)?;
+        let draws = Mat::from_fn(layer.len(), chain.count, |i, j| {
+            found[i].mean + found[i].sd * errors[(i, j)] / sizes[i]
+        });
+        chain.past.truncate(DRAWN.len() - 2);
+        chain.past.insert(0, (key, wanted.layer, errors));
+        Ok(draws)
+    }
+}

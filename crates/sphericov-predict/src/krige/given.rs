@@ -1,0 +1,179 @@
+//! The given samples, as residuals from the mean in layers by field.
+
+use std::sync::{Arc, OnceLock};
+
+use sphericov::{Detail, Error, Field, Points, Result, Samples};
+
+use super::layer::Layer;
+use crate::model::climate::{Climate, Normal};
+use crate::model::process::{Memory, View};
+use crate::model::sites::Facts;
+use crate::{Preparation, Targets};
+
+/// Samples with their prepared values and errors.
+#[derive(Debug)]
+pub(crate) struct Readings<'a> {
+    pub samples: &'a Samples,
+    pub fields: Vec<Field<'a>>,
+    pub values: Vec<f64>,
+    errors: Option<Vec<f64>>,
+    pub climate: Climate,
+}
+
+impl<'a> Readings<'a> {
+    pub fn new(samples: &'a Samples, preparation: &Preparation, climate: Climate) -> Result<Self> {
+        Ok(Self {
+            samples,
+            fields: samples.fields().collect(),
+            values: preparation.values(samples)?,
+            errors: preparation.errors(samples),
+            climate,
+        })
+    }
+
+    /// The time of a sample within its step.
+    pub fn time(&self, row: usize) -> f64 {
+        within_step(self.samples.detail(&Detail::Time).map(|times| times[row]))
+    }
+
+    pub fn error(&self, row: usize) -> f64 {
+        self.errors.as_ref().map_or(0.0, |errors| errors[row])
+    }
+}
+
+/// A time within a step, which must not round up to the next.
+fn within_step(time: Option<f64>) -> f64 {
+    time.map_or(0.5, |time| time.clamp(0.0, 0.999_99))
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Given<'a> {
+    pub view: View<'a>,
+    readings: Option<Arc<Readings<'a>>>,
+    /// Which samples to treat as not given, when the model is tested on them.
+    hidden: Option<Arc<Vec<bool>>>,
+    /// Each field's layer, made when it is first needed.
+    layers: Arc<Vec<OnceLock<Layer>>>,
+}
+
+/// Targets as sites, with the mean at each.
+pub(crate) struct Wanted {
+    pub layer: Layer,
+    pub normals: Vec<Normal>,
+}
+
+impl<'a> Given<'a> {
+    pub fn nothing(view: View<'a>) -> Self {
+        Self { view, readings: None, hidden: None, layers: Arc::default() }
+    }
+
+    pub fn new(view: View<'a>, samples: &'a Samples, preparation: &Preparation) -> Result<Self> {
+        samples.fields().try_for_each(|field| view.mean.waves(field.season()).map(drop))?;
+        let readings = Readings::new(samples, preparation, view.climate(samples.places())?)?;
+        Ok(Self::hiding(view, readings.into(), None))
+    }
+
+    pub fn hiding(view: View<'a>, readings: Arc<Readings<'a>>, hidden: Option<Arc<Vec<bool>>>) -> Self {
+        Self {
+            view,
+            layers: Arc::new(vec![OnceLock::new(); readings.fields.len()]),
+            readings: Some(readings),
+            hidden,
+        }
+    }
+
+    fn stations(&self, points: &Points) -> Vec<Option<u32>> {
+        let network = self.view.process.network.as_ref();
+        network.map_or(Vec::new(), |(network, _)| points.iter().map(|place| network.station(place)).collect())
+    }
+
+    fn build(&self, readings: &Readings, field: &Field) -> Layer {
+        let unit = self.view.unit;
+        // Seasons were checked when the samples came in.
+        let waves = self.view.mean.waves(field.season()).unwrap_or_default();
+        let all = readings.samples.places();
+        let mut kept = Vec::new();
+        let mut sites = self.view.no_sites();
+        let mut values = Vec::new();
+        for (row, &place) in field.rows().zip(field.place_indices()) {
+            if self.hidden.as_ref().is_none_or(|hidden| !hidden[row]) {
+                let place = place as usize;
+                let normal = readings.climate.normal(place, &waves);
+                sites.push(
+                    &all[place],
+                    readings.climate.functions(place),
+                    normal.facts(unit, readings.time(row), readings.error(row)),
+                );
+                values.push((readings.values[row] - normal.mean) / unit);
+                kept.push(place);
+            }
+        }
+        let points = all.select(kept);
+        let stations = self.stations(&points);
+        Layer::new(points, sites, values, stations)
+    }
+
+    /// The layers of up to `window` sampled steps on each side of a key and at it, each with its lag, nearest first.
+    pub fn layers(&self, key: i64, window: usize) -> Vec<(i64, &Layer)> {
+        let Some(readings) = &self.readings else { return Vec::new() };
+        let fields = &readings.fields;
+        let before = fields.partition_point(|field| field.key() < key);
+        let through = fields.partition_point(|field| field.key() <= key);
+        let layer = |i: usize| {
+            (
+                fields[i].key().saturating_sub(key),
+                self.layers[i].get_or_init(|| self.build(readings, &fields[i])),
+            )
+        };
+        let mut layers: Vec<_> =
+            (before.saturating_sub(window)..fields.len().min(through + window)).map(layer).collect();
+        layers.retain(|(_, layer)| layer.len() > 0);
+        layers.sort_by_key(|(lag, _)| lag.unsigned_abs());
+        layers
+    }
+
+    /// The remembered samples of the fit, if the model has any.
+    pub fn memory(&self) -> Result<Option<&'a Layer>> {
+        let Some(Memory { places, samples, layer }) = &self.view.process.memory else { return Ok(None) };
+        if layer.get().is_none() {
+            let climate = self.view.climate(places)?;
+            let mut sites = self.view.no_sites();
+            for &(place, [time, _, error]) in samples {
+                sites.push(
+                    &places[place as usize],
+                    climate.functions(place as usize),
+                    Facts { time, error, ..Default::default() },
+                );
+            }
+            let points = places.select(samples.iter().map(|sample| sample.0 as usize));
+            let _ = layer.set(
+                Layer::new(points, sites, samples.iter().map(|sample| sample.1[1]).collect(), Vec::new())
+                    .into(),
+            );
+        }
+        Ok(Some(layer.wait()))
+    }
+
+    pub fn wanted(&self, targets: &Targets) -> Result<Wanted> {
+        if self.view.mean.is_seasonal() && !targets.season.is_some_and(f64::is_finite) {
+            return Err(Error::Unsupported("the mean is seasonal, so a prediction needs the time of year"));
+        }
+        let waves = self.view.mean.waves(targets.season)?;
+        let climate = self.view.climate(targets.points)?;
+        let normals: Vec<Normal> =
+            (0..targets.points.len()).map(|place| climate.normal(place, &waves)).collect();
+        let times = targets.detail(&Detail::Time);
+        let mut sites = self.view.no_sites();
+        for (i, place) in targets.points.iter().enumerate() {
+            sites.push(
+                place,
+                climate.functions(i),
+                normals[i].facts(self.view.unit, within_step(times.map(|times| times[i])), 0.0),
+            );
+        }
+        Ok(Wanted {
+            layer: Layer::new(targets.points.clone(), sites, Vec::new(), self.stations(targets.points)),
+            normals,
+        })
+    }
+}

@@ -1,0 +1,191 @@
+//! The mean, its uncertainty and the model's functions at places, worked out once for each place.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use sphere_core::{Neighbours, Points, chord};
+use sphericov::internal::{Expansion, MeanTerms, extent};
+use sphericov::{Mean, Result};
+
+use super::sites::Facts;
+
+/// Numbers kept for places that come again, as the cells of a grid do: 128 MB.
+const MOST_CACHED: usize = 16_000_000;
+/// The places that stand for where the samples were.
+const MOST_COVERED: usize = 2000;
+/// A mean that moves less than this with one sample is known, and given samples can add little to it.
+const KNOWN_LEVERAGE: f64 = 0.5;
+
+/// Where the mean was learned, and how wrong it may be elsewhere.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Coverage {
+    pub places: Points,
+    /// The mean is trusted within `reach` of a place, and loses all support over a further `scale`.
+    reach: f64,
+    pub scale: f64,
+    /// The variance of the smooth mean over the places, which is taken as that of its error far from them.
+    variance: f64,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    tree: OnceLock<Neighbours>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    cache: Arc<Mutex<Cache>>,
+}
+
+#[derive(Debug, Default)]
+struct Cache {
+    rows: HashMap<[u64; 3], usize>,
+    numbers: Vec<f64>,
+}
+
+/// For each of some places: the functions, then for each term of the mean its value, variance and leverage, then the
+/// variance for being far from the samples.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Climate {
+    functions: usize,
+    terms: usize,
+    numbers: Vec<f64>,
+}
+
+/// The mean at one place and season.
+#[derive(Clone, Copy)]
+pub(crate) struct Normal {
+    pub mean: f64,
+    pub leverage: f64,
+    /// The variance of its error: in all, and the two parts that given samples may reduce.
+    pub variance: f64,
+    own: f64,
+    broad: f64,
+}
+
+impl Normal {
+    pub fn facts(self, unit: f64, time: f64, error: f64) -> Facts {
+        Facts {
+            time,
+            error: (error / unit).powi(2),
+            own_doubt: self.own.sqrt() / unit,
+            broad_doubt: self.broad.sqrt() / unit,
+        }
+    }
+
+    pub fn reducible_variance(self) -> f64 {
+        self.own + self.broad
+    }
+}
+
+impl Coverage {
+    pub fn new(mean: &Mean, all: &Points) -> Result<Self> {
+        let order = Neighbours::new(all);
+        let places =
+            all.select(order.spatial_order().iter().copied().step_by(all.len().div_ceil(MOST_COVERED)));
+        let tree = Neighbours::new(&places);
+        let gap = |u: &[f64]| tree.nearest(u, 2, |_| true).last().map_or(0.0, |&j| chord(u, &places[j]));
+        let reach = 3.0 * places.iter().map(gap).sum::<f64>() / places.len() as f64;
+        let values = mean.smooth_part().values(&places)?;
+        let centre = values.iter().sum::<f64>() / values.len() as f64;
+        let variance = values.iter().map(|x| (x - centre).powi(2)).sum::<f64>() / values.len() as f64;
+        Ok(Self {
+            scale: 0.5 * extent(&places),
+            places,
+            reach,
+            variance,
+            tree: tree.into(),
+            cache: Arc::default(),
+        })
+    }
+
+    /// The same, for other functions.
+    pub fn uncached(&self) -> Self {
+        Self { cache: Arc::default(), ..self.clone() }
+    }
+
+    fn far_variance(&self, place: &[f64]) -> f64 {
+        let nearest = self.tree.get_or_init(|| Neighbours::new(&self.places)).nearest(place, 1, |_| true);
+        let beyond = nearest.first().map_or(2.0, |&j| chord(place, &self.places[j])) - self.reach;
+        self.variance * (1.0 - (-(beyond.max(0.0) / self.scale).powi(2)).exp())
+    }
+
+    fn compute(&self, mean: &Mean, functions: Option<&Expansion>, points: &Points) -> Result<Vec<f64>> {
+        let MeanTerms { values, variances, leverages } = mean.leading_terms(points, usize::MAX)?;
+        let functions = functions.map(|functions| functions.values(points)).transpose()?;
+        let mut numbers = Vec::new();
+        for (i, place) in points.iter().enumerate() {
+            numbers.extend(functions.iter().flat_map(|functions| functions.row(i).iter()));
+            numbers.extend(
+                (0..values.ncols())
+                    .flat_map(|term| [values[(i, term)], variances[(i, term)], leverages[(i, term)]]),
+            );
+            numbers.push(self.far_variance(place));
+        }
+        Ok(numbers)
+    }
+
+    pub fn climate(&self, mean: &Mean, functions: Option<&Expansion>, points: &Points) -> Result<Climate> {
+        let mut climate = Climate {
+            functions: functions.map_or(0, Expansion::count),
+            terms: mean.waves(Some(0.0))?.len(),
+            numbers: Vec::new(),
+        };
+        let width = climate.width();
+        if points.dimension() != 2 || mean.dimension() != 2 {
+            return Ok(Climate { numbers: self.compute(mean, functions, points)?, ..climate });
+        }
+        let key = |i: usize| [0, 1, 2].map(|axis| points[i][axis].to_bits());
+        let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        climate.numbers = vec![0.0; width * points.len()];
+        let mut missing = Vec::new();
+        let known = cache();
+        for (i, row) in climate.numbers.chunks_exact_mut(width).enumerate() {
+            match known.rows.get(&key(i)) {
+                Some(&first) => row.copy_from_slice(&known.numbers[first..first + width]),
+                None => missing.push(i),
+            }
+        }
+        // Not under the lock: a thread that steals other work inside it could wait on itself.
+        drop(known);
+        let computed = self.compute(mean, functions, &points.select(missing.iter().copied()))?;
+        let mut known = cache();
+        for (&i, row) in missing.iter().zip(computed.chunks_exact(width)) {
+            climate.numbers[i * width..][..width].copy_from_slice(row);
+            let first = known.numbers.len();
+            if first < MOST_CACHED && *known.rows.entry(key(i)).or_insert(first) == first {
+                known.numbers.extend_from_slice(row);
+            }
+        }
+        Ok(climate)
+    }
+}
+
+impl Climate {
+    fn width(&self) -> usize {
+        self.functions + 3 * self.terms + 1
+    }
+
+    /// Replaces the functions by these, a row for each place.
+    pub fn set_functions(&mut self, values: Option<faer::Mat<f64>>) {
+        let mut numbers = Vec::new();
+        for (place, row) in self.numbers.chunks_exact(self.width()).enumerate() {
+            numbers.extend(values.iter().flat_map(|values| values.row(place).iter()));
+            numbers.extend_from_slice(&row[self.functions..]);
+        }
+        *self = Self { functions: values.map_or(0, |values| values.ncols()), terms: self.terms, numbers };
+    }
+
+    pub fn functions(&self, place: usize) -> &[f64] {
+        &self.numbers[place * self.width()..][..self.functions]
+    }
+
+    pub fn normal(&self, place: usize, waves: &[f64]) -> Normal {
+        let row = &self.numbers[place * self.width() + self.functions..][..3 * self.terms + 1];
+        let broad = row[3 * self.terms];
+        let mut normal = Normal { mean: 0.0, leverage: 0.0, variance: broad, own: 0.0, broad };
+        for (term, wave) in row.chunks_exact(3).zip(waves) {
+            normal.mean += wave * term[0];
+            normal.variance += wave * wave * term[1];
+            normal.leverage += wave * wave * term[2];
+            normal.own += if term[2] > KNOWN_LEVERAGE { wave * wave * term[1] } else { 0.0 };
+        }
+        normal.leverage = normal.leverage.min(KNOWN_LEVERAGE);
+        normal
+    }
+}

@@ -1,0 +1,111 @@
+//! Everything that a fit learns of the anomalies.
+
+use std::sync::{Arc, OnceLock};
+
+use sphere_core::Points;
+use sphericov::internal::Expansion;
+use sphericov::{Mean, Result};
+
+use super::climate::{Climate, Coverage};
+use super::law::Law;
+use super::network::{self, Network};
+use super::sites::Sites;
+use crate::krige::layer::Layer;
+
+/// Away from a network, this many sampled steps on each side of a target's are used.
+pub(crate) const WINDOW: usize = 3;
+
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Process {
+    pub law: Law,
+    /// Whether different steps depend on each other.
+    pub lags: bool,
+    pub coverage: Coverage,
+    pub calibration: Calibration,
+    /// With the calibration of predictions at its stations.
+    pub network: Option<(Network, Calibration)>,
+    pub memory: Option<Memory>,
+}
+
+/// The factor on a kriging variance: `factor`·(1 + w·q)/(1 + w·n), where q is the squared Mahalanobis distance of the
+/// n nearest given samples. It is the posterior mean of a variance that differs at random between times and regions.
+#[derive(Debug, Clone, Copy)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Calibration {
+    pub factor: f64,
+    pub weight: f64,
+}
+
+impl Calibration {
+    pub const NONE: Self = Self { factor: 1.0, weight: 0.0 };
+
+    pub fn at(self, [surprise, count]: [f64; 2]) -> f64 {
+        self.factor * (1.0 + self.weight * surprise) / (1.0 + self.weight * count)
+    }
+}
+
+/// Samples of the fit, through which the field that never changes is known.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Memory {
+    pub places: Points,
+    /// For each sample its place, and its time, residual and squared error.
+    pub samples: Vec<(u32, [f64; 3])>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub layer: OnceLock<Arc<Layer>>,
+}
+
+/// A process with the mean and the functions that go with it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct View<'a> {
+    pub process: &'a Process,
+    pub mean: &'a Mean,
+    pub unit: f64,
+    pub functions: Option<&'a Expansion>,
+}
+
+impl Process {
+    pub fn view<'a>(&'a self, mean: &'a Mean, unit: f64, functions: Option<&'a Expansion>) -> View<'a> {
+        View { process: self, mean, unit, functions }
+    }
+
+    pub fn window(&self) -> usize {
+        usize::from(self.lags) * if self.network.is_some() { network::WINDOW } else { WINDOW }
+    }
+
+    #[cfg(feature = "serde")]
+    pub fn is_valid(&self, dimension: usize, modes: usize) -> bool {
+        use super::components::Part;
+        let transition = |part: &Part| match part {
+            Part::Modes(own) => {
+                own.transition.as_ref().is_none_or(|transition| transition.0.shape() == (modes, modes))
+            }
+            _ => true,
+        };
+        self.law.0.iter().all(transition)
+            && self.coverage.places.dimension() == dimension
+            && self.network.as_ref().is_none_or(|(network, _)| {
+                let count = network.stations.len();
+                network.stations.dimension() == dimension
+                    && network.transport.shape() == (count, count)
+                    && network.functions.ncols() == count
+                    && network.functions.nrows().saturating_sub(dimension + 2) == modes
+            })
+            && self.memory.as_ref().is_none_or(|memory| {
+                memory.places.dimension() == dimension
+                    && memory.samples.iter().all(|sample| (sample.0 as usize) < memory.places.len())
+            })
+    }
+}
+
+impl View<'_> {
+    pub fn climate(&self, points: &Points) -> Result<Climate> {
+        self.process.coverage.climate(self.mean, self.functions, points)
+    }
+
+    pub fn no_sites(&self) -> Sites {
+        let dimension = self.mean.dimension();
+        Sites::new(dimension, self.functions.map_or(0, |all| all.count() - dimension - 2))
+    }
+}

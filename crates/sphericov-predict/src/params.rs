@@ -1,0 +1,66 @@
+//! The options of a fit.
+
+use sphericov::internal::Monitor;
+use sphericov::{Covariance, Progress, Result, Samples};
+
+use crate::train::fit::{Options, fit};
+use crate::{Predictor, Preparation};
+
+/// The options of a [`Predictor`] fit. The crate's front page has an example.
+#[derive(Debug, Clone)]
+pub struct PredictorParams {
+    options: Options,
+    preparation: Preparation,
+}
+
+impl Predictor {
+    /// The default options.
+    pub fn params() -> PredictorParams {
+        let options =
+            Options { isotropic: false, seed: 0, memory: 4_000_000_000, monitor: Monitor::default() };
+        PredictorParams { options, preparation: Preparation::default() }
+    }
+}
+
+impl PredictorParams {
+    /// Fits only one Matérn field and noise, as a baseline.
+    pub fn isotropic(mut self, isotropic: bool) -> Self {
+        self.options.isotropic = isotropic;
+        self
+    }
+
+    /// Sets the seed that picks the held-out data; 0 by default.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.options.seed = seed;
+        self
+    }
+
+    /// Sets the bytes that the fit may use; 4 GB by default.
+    pub fn memory(mut self, bytes: usize) -> Self {
+        self.options.memory = bytes;
+        self
+    }
+
+    /// Says how the samples were prepared for the estimate. The predictor takes and gives values as they were before.
+    pub fn preparation(self, preparation: Preparation) -> Self {
+        Self { preparation, ..self }
+    }
+
+    /// Reports progress to a closure, which can cancel the fit by returning `Break`.
+    pub fn observer(
+        mut self,
+        observer: impl Fn(&Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.options.monitor = Monitor::new(observer);
+        self
+    }
+
+    /// Fits the predictor, from an estimate and the samples that it was fitted to, before their preparation.
+    ///
+    /// # Errors
+    /// If the samples do not suit the estimate, the memory limit is too low, or the observer cancels.
+    pub fn fit(&self, estimate: &Covariance, samples: &Samples) -> Result<Predictor> {
+        let options = Options { monitor: self.options.monitor.restarted(), ..self.options.clone() };
+        Ok(Predictor::new(fit(&options, estimate, samples, &self.preparation)?, self.preparation.clone()))
+    }
+}

@@ -1,0 +1,159 @@
+//! Scaling the variances so that intervals cover samples which were hidden as the user's gaps will be.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use sphericov::{Detail, Result};
+
+use crate::Targets;
+
+use crate::krige::block::Kriged;
+use crate::krige::given::{Given, Readings};
+use crate::krige::layer::scramble;
+use crate::model::process::{Calibration, View};
+
+/// The predictions that are judged, which fix a coverage of 95% to about half a percent.
+const TARGETS: usize = 3000;
+/// One place in this many is hidden at a time.
+const SHARE: u64 = 10;
+/// The steps of an outage.
+const OUTAGE: i64 = 8;
+
+/// How samples are hidden.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Gaps {
+    /// Some places at all times.
+    Places,
+    /// Some places for a stretch of time each.
+    Outages,
+    /// The places that another field lacks, as clouds hide them.
+    Borrowed,
+}
+
+/// Whether each sample is hidden in one round of trials.
+pub(super) fn hide(readings: &Readings, gaps: Gaps, round: u64, in_field: &[bool]) -> Vec<bool> {
+    let (fields, places) = (&readings.fields, readings.samples.places());
+    let mut hidden = vec![false; readings.values.len()];
+    for (index, field) in
+        fields.iter().enumerate().filter(|&(index, _)| in_field[index] || gaps == Gaps::Places)
+    {
+        let mut covered = vec![true; if gaps == Gaps::Borrowed { places.len() } else { 0 }];
+        if gaps == Gaps::Borrowed {
+            let other = &fields[(index + fields.len() / 2 + round as usize) % fields.len()];
+            other.place_indices().iter().for_each(|&place| covered[place as usize] = false);
+        }
+        for (row, &place) in field.rows().zip(field.place_indices()) {
+            let hash = || scramble(&places[place as usize]);
+            hidden[row] = match gaps {
+                Gaps::Places => hash() % SHARE == round % SHARE,
+                Gaps::Outages => {
+                    scramble(&[hash() as f64, (field.key() + (hash() % 8) as i64).div_euclid(OUTAGE) as f64])
+                        % SHARE
+                        == 0
+                }
+                Gaps::Borrowed => covered[place as usize],
+            };
+        }
+    }
+    hidden
+}
+
+/// A squared standardised error, with the surprise of the samples that it was predicted from.
+pub(super) struct Miss(f64, [f64; 2]);
+
+/// Predicts about `count` of the hidden samples in some fields from the rest.
+pub(super) fn misses(
+    view: View,
+    readings: &Arc<Readings>,
+    hidden: Vec<bool>,
+    in_field: &[bool],
+    count: usize,
+    smooth: bool,
+) -> Result<Vec<Miss>> {
+    let hidden = Arc::new(hidden);
+    let given = Given::hiding(view, readings.clone(), Some(hidden.clone()));
+    let fields: Vec<_> =
+        readings.fields.iter().zip(in_field).filter(|(_, used)| **used).map(|(field, _)| field).collect();
+    let total: usize = fields.iter().map(|field| field.rows().filter(|&row| hidden[row]).count()).sum();
+    let field_misses = |field: &&sphericov::Field| {
+        // By a hash, since samples are in the order of their values.
+        let is_tried =
+            |&row: &usize| hidden[row] && scramble(&[row as f64, 1.0]) % (total as u64) < count as u64;
+        let rows: Vec<usize> = field.rows().filter(is_tried).collect();
+        if rows.is_empty() {
+            return Ok(Vec::new());
+        }
+        let points = readings
+            .samples
+            .places()
+            .select(rows.iter().map(|row| field.place_indices()[row - field.rows().start] as usize));
+        let times = rows.iter().map(|&row| readings.time(row)).collect();
+        let wanted = given
+            .wanted(&Targets::new(field.key(), field.season(), &points).with_detail(Detail::Time, times)?)?;
+        let miss = |((kriged, normal), &row): ((Kriged, &crate::model::climate::Normal), &usize)| {
+            // The mean has followed this sample, and taken that share of its variance.
+            let error = ((readings.values[row] - normal.mean) / view.unit - kriged.mean).powi(2)
+                / (1.0 - normal.leverage);
+            Miss(
+                error / (kriged.variance + kriged.noise + (readings.error(row) / view.unit).powi(2)),
+                kriged.surprise,
+            )
+        };
+        Ok(given
+            .krige(field.key(), &wanted.layer, smooth)?
+            .into_iter()
+            .zip(&wanted.normals)
+            .zip(&rows)
+            .map(miss)
+            .collect())
+    };
+    Ok(fields
+        .par_iter()
+        .map(field_misses)
+        .collect::<Result<Vec<Vec<Miss>>>>()?
+        .into_iter()
+        .flatten()
+        .collect())
+}
+
+/// Gathers misses from rounds of trials, and calibrates on them. `trial` is given a round and how many to make.
+pub(super) fn calibrate(
+    rounds: u64,
+    mut trial: impl FnMut(u64, usize) -> Result<Vec<Miss>>,
+) -> Result<Calibration> {
+    /// χ²₁ at 95% and 96.5%, and the fewest misses that a factor is taken from.
+    const QUANTILES: [(f64, f64); 2] = [(0.95, 3.841_459), (0.965, 4.445_215)];
+    const LEAST: usize = 100;
+    let mut misses = Vec::new();
+    for round in 0..rounds {
+        if 10 * misses.len() < 9 * TARGETS {
+            misses.extend(trial(round, TARGETS - misses.len())?);
+        }
+    }
+    if misses.len() < LEAST {
+        return Ok(Calibration::NONE);
+    }
+    let scaled = |weight: f64| {
+        misses
+            .iter()
+            .map(move |Miss(square, surprise)| square / Calibration { factor: 1.0, weight }.at(*surprise))
+    };
+    // The mean log score with the best factor, up to a constant.
+    let score = |weight: f64| {
+        let logs: f64 = misses
+            .iter()
+            .map(|Miss(_, surprise)| Calibration { factor: 1.0, weight }.at(*surprise).ln())
+            .sum();
+        logs / misses.len() as f64 + (scaled(weight).sum::<f64>() / misses.len() as f64).ln()
+    };
+    let weight = [0.01, 0.03, 0.1, 0.3].into_iter().fold(0.0, |best, weight| {
+        if score(weight) < score(best) - 2.0 / misses.len() as f64 { weight } else { best }
+    });
+    let mut squares: Vec<f64> = scaled(weight).collect();
+    squares.sort_by(f64::total_cmp);
+    // The mean square, unless heavy or light tails would then put the coverage outside 95% to 96.5%.
+    let [least, most] =
+        QUANTILES.map(|(share, quantile)| squares[(share * squares.len() as f64) as usize] / quantile);
+    let factor = (squares.iter().sum::<f64>() / squares.len() as f64).min(most).max(least);
+    Ok(Calibration { factor: factor.clamp(0.25, 4.0), weight })
+}
