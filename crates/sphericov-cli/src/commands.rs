@@ -4,6 +4,7 @@ pub mod bootstrap;
 pub mod convert;
 pub mod demo;
 pub mod eval;
+pub mod fill;
 pub mod fit;
 pub mod info;
 pub mod modes;
@@ -11,3 +12,9 @@ pub mod plot;
 pub mod predict;
 pub mod report;
 pub mod simulate;
+pub mod validate;
+
+/// A model's description without its line on the data, which reading has told already.
+fn choices(description: &str) -> String {
+    description.lines().filter(|line| !line.starts_with("read ")).collect::<Vec<_>>().join("\n")
+}

@@ -1,39 +1,37 @@
-//! Everything that reaches the terminal, and Ctrl-C.
+//! Everything that reaches the terminal.
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use indicatif::{ProgressBar, ProgressStyle};
-use sphericov::Progress;
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use sphericov_workflow::Event;
+
+/// A log hears from a stage this often.
+const LOG_EVERY: Duration = Duration::from_secs(15);
+
+/// The stage at hand, and what has been shown of it.
+struct Stage {
+    name: String,
+    /// When it began, and at what share.
+    start: (Instant, f64),
+    logged: Instant,
+}
 
 static QUIET: AtomicBool = AtomicBool::new(false);
-/// The bar, on a terminal, and the stages announced so far, elsewhere.
-static PROGRESS: Mutex<(Option<ProgressBar>, Vec<String>)> = Mutex::new((None, Vec::new()));
-/// Held while a file is written, so that Ctrl-C leaves no temporary file behind.
-static WRITING: Mutex<()> = Mutex::new(());
+static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
+static STAGES: Mutex<Vec<Stage>> = Mutex::new(Vec::new());
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn start(quiet: bool) {
     QUIET.store(quiet, Ordering::Relaxed);
-    // Without the handler a signal still ends the process, and files are still whole.
-    let _ = ctrlc::set_handler(|| {
-        let _writing = lock(&WRITING);
-        say("interrupted");
-        std::process::exit(130);
-    });
-}
-
-/// Runs something that writes a file.
-pub fn writing<T>(write: impl FnOnce() -> T) -> T {
-    let _writing = lock(&WRITING);
-    write()
 }
 
 /// Writes to standard output. A reader that has gone away is no error.
@@ -62,38 +60,64 @@ pub fn warn(line: impl Display) {
     say(format_args!("warning: {line}"));
 }
 
-pub fn observe(progress: &Progress) -> ControlFlow<()> {
-    show_progress(progress.stage, progress.fraction);
+pub fn listen(event: Event) -> ControlFlow<()> {
+    match event {
+        Event::Progress(stage, fraction) => show_progress(stage, fraction),
+        Event::Note(words) => note(words),
+        Event::Warning(words) => warn(words),
+        _ => {}
+    }
     ControlFlow::Continue(())
 }
 
-pub fn show_progress(stage: &str, fraction: f64) {
+impl Stage {
+    /// The time left at the pace so far, once there is a pace to speak of.
+    fn left(&self, fraction: f64) -> String {
+        let (began, from) = self.start;
+        if began.elapsed() < Duration::from_secs(2) || fraction < from + 0.02 || fraction >= 1.0 {
+            return String::new();
+        }
+        format!(", about {} left", HumanDuration(began.elapsed().mul_f64((1.0 - fraction) / (fraction - from))))
+    }
+}
+
+pub fn show_progress(name: &str, fraction: f64) {
     if QUIET.load(Ordering::Relaxed) {
         return;
     }
-    let (bar, announced) = &mut *lock(&PROGRESS);
-    if std::io::stderr().is_terminal() {
+    let is_terminal = std::io::stderr().is_terminal();
+    let mut stages = lock(&STAGES);
+    // A stage is known by its name without its rank or lag.
+    let bare = name.split(" at ").next().unwrap_or(name);
+    let index = stages.iter().position(|stage| stage.name == bare).unwrap_or_else(|| {
+        if !is_terminal {
+            let _ = writeln!(std::io::stderr(), "{bare} ...");
+        }
+        stages.push(Stage { name: bare.to_owned(), start: (Instant::now(), fraction), logged: Instant::now() });
+        stages.len() - 1
+    });
+    let stage = &mut stages[index];
+    if fraction <= stage.start.1 {
+        stage.start = (Instant::now(), fraction);
+    }
+    if is_terminal {
+        let mut bar = lock(&BAR);
         let bar = bar.get_or_insert_with(|| {
-            let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {msg}")
-                .unwrap_or_else(|_| ProgressStyle::default_bar());
+            let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
             let bar = ProgressBar::new(1000).with_style(style.progress_chars("=> "));
-            bar.enable_steady_tick(std::time::Duration::from_millis(250));
+            bar.enable_steady_tick(Duration::from_millis(250));
             bar
         });
-        bar.set_message(stage.to_owned());
+        bar.set_message(format!("{name}{}", stage.left(fraction)));
         bar.set_position((1000.0 * fraction) as u64);
-    } else {
-        // A log gets each stage once, without its rank or lag.
-        let stage = stage.split(" at ").next().unwrap_or(stage);
-        if !announced.iter().any(|earlier| earlier == stage) {
-            announced.push(stage.to_owned());
-            let _ = writeln!(std::io::stderr(), "{stage} ...");
-        }
+    } else if stage.logged.elapsed() >= LOG_EVERY {
+        stage.logged = Instant::now();
+        let _ = writeln!(std::io::stderr(), "{name}: {:.0}%{}", 100.0 * fraction, stage.left(fraction));
     }
 }
 
 pub fn clear_progress() {
-    if let Some(bar) = lock(&PROGRESS).0.take() {
+    if let Some(bar) = lock(&BAR).take() {
         bar.finish_and_clear();
     }
 }

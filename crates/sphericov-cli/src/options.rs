@@ -1,9 +1,11 @@
 //! Groups of options that several commands share.
 
 mod destination;
+mod fitting;
 mod places;
 mod reading;
 
-pub use destination::{Destination, check_target};
-pub use places::{DomainArg, Places, Sites};
-pub use reading::{Coordinates, Reading, read};
+pub use destination::{Destination, check_model_name, check_targets};
+pub use fitting::Fitting;
+pub use places::{DomainArg, Places};
+pub use reading::{Coordinates, Reading, inputs};

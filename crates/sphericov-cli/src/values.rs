@@ -77,6 +77,7 @@ pub fn counts(text: &str) -> Result<(usize, usize)> {
     least.parse().ok().zip(most.parse().ok()).context("use a count such as 12, or a range such as 5..20")
 }
 
+/// A size such as `500MB`.
 pub fn bytes(text: &str) -> Result<usize> {
     let text = text.trim().to_lowercase();
     let (size, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
@@ -92,17 +93,34 @@ pub fn bytes(text: &str) -> Result<usize> {
     Ok((number(size)? * factor).min(1e18) as usize)
 }
 
-/// Three quarters of what is free, in the machine or in its container.
-pub fn default_memory() -> usize {
-    let free = |mut system: sysinfo::System| {
-        system.refresh_memory();
-        let contained = system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
-        system.available_memory().min(contained.unwrap_or(u64::MAX))
-    };
-    match sysinfo::System::new().map_or(0, free) {
-        0 => 4_000_000_000,
-        free => usize::try_from(free / 4 * 3).unwrap_or(usize::MAX),
+/// A grid as it was written, with its step if it is one of latitudes and longitudes.
+#[derive(Clone)]
+pub struct GridArg {
+    pub text: String,
+    pub step: Option<f64>,
+}
+
+/// Any positive step passes here, since a region may follow.
+pub fn grid(text: &str) -> Result<GridArg> {
+    let step = text.trim().to_lowercase().strip_prefix("latlon:").and_then(|step| number(step).ok()).filter(|&step| step > 0.0 && step <= 180.0);
+    if step.is_none() {
+        text.parse::<sphericov_io::Grid>()?;
     }
+    Ok(GridArg { text: text.to_owned(), step })
+}
+
+#[derive(Clone, Copy)]
+pub enum Region {
+    Data,
+    Edges([f64; 4]),
+}
+
+pub fn region(text: &str) -> Result<Region> {
+    if text.eq_ignore_ascii_case("data") {
+        return Ok(Region::Data);
+    }
+    let edges = text.split(',').map(number).collect::<Result<Vec<f64>>>().ok().and_then(|edges| edges.try_into().ok());
+    edges.map(Region::Edges).context("use SOUTH,NORTH,WEST,EAST in degrees, or data")
 }
 
 #[cfg(test)]

@@ -27,6 +27,16 @@ impl Dataset {
         &self.keys
     }
 
+    /// The same data with only the samples that pass a test of their position.
+    ///
+    /// # Errors
+    /// If none does.
+    pub fn filter(&self, keep: impl Fn(usize) -> bool) -> Result<Self> {
+        let samples = self.samples.filter(keep)?;
+        let description = Description { samples: samples.sample_count(), fields: samples.fields().len(), ..self.description.clone() };
+        Ok(Self { samples, keys: self.keys.clone(), description })
+    }
+
     /// What a model should remember about them.
     pub fn description(&self) -> &Description {
         &self.description
@@ -52,6 +62,22 @@ pub struct Description {
     pub(crate) fields: usize,
     pub(crate) skipped: usize,
     pub(crate) warnings: Vec<String>,
+    #[serde(default)]
+    pub(crate) notes: Vec<String>,
+    #[serde(default)]
+    pub(crate) conditions: Vec<(String, String)>,
+    #[serde(default)]
+    pub(crate) pooled: Vec<String>,
+    #[serde(default)]
+    pub(crate) covariates: Vec<String>,
+    #[serde(default)]
+    pub(crate) error: Option<String>,
+    /// Whether samples carry their time within the step.
+    #[serde(default)]
+    pub(crate) timed: bool,
+    /// The median value.
+    #[serde(default)]
+    pub(crate) typical: Option<f64>,
 }
 
 impl Description {
@@ -102,6 +128,26 @@ impl Description {
         &self.warnings
     }
 
+    /// What the reader did that the user did not ask for, such as converting units.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The depth or pressure that was chosen.
+    pub fn level(&self) -> Option<f64> {
+        self.level
+    }
+
+    /// The names of the covariates.
+    pub fn covariates(&self) -> &[String] {
+        &self.covariates
+    }
+
+    /// Whether the samples carry their own standard errors.
+    pub fn has_errors(&self) -> bool {
+        self.error.is_some()
+    }
+
     /// The keys of these data's time steps, with no labels known.
     pub fn keys(&self) -> FieldKeys {
         FieldKeys::new(self.axis, &[])
@@ -135,7 +181,7 @@ impl FieldKeys {
     /// The key of a label, step or date. A new label gets a new key.
     pub fn key(&mut self, text: &str) -> Result<i64> {
         let tag = match self.axis {
-            Axis::Labels => crate::table::label(text),
+            Axis::Labels => Tag::label(text),
             _ => parse_times(&[text.to_owned()], "", None, self.axis.calendar())
                 .map_err(|(_, cause)| Error::Setting(cause))?
                 .remove(0),
@@ -156,12 +202,18 @@ impl FieldKeys {
         self.axis.season(key)
     }
 
+    /// The CF name of the calendar, if keys stand for dates.
+    pub fn calendar(&self) -> Option<&'static str> {
+        matches!(self.axis, Axis::Dates { .. }).then(|| self.axis.calendar().name())
+    }
+
     /// Whether equal keys mean the same time here and there.
     pub fn has_same_steps(&self, other: &Self) -> bool {
         self.axis == other.axis
     }
 
-    pub(crate) fn column_name(&self) -> &'static str {
+    /// What a column of these keys is called: `time` or `replicate`.
+    pub fn column_name(&self) -> &'static str {
         if self.axis == Axis::Labels { "replicate" } else { "time" }
     }
 

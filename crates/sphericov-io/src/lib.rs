@@ -3,26 +3,51 @@
 mod atomic;
 mod dataset;
 mod error;
+mod exhibits;
 mod grid;
+mod input;
 pub mod limits;
 mod model;
 mod netcdf;
 mod observations;
 mod output;
+mod profiles;
 mod query;
-mod reader;
+mod read;
+mod record;
+mod roles;
+mod sentinels;
+mod settings;
+mod sheet;
 mod source;
 mod table;
 mod time;
+mod units;
 
-pub use atomic::write_atomically;
+pub use atomic::{check_writable, write_atomically};
 pub use dataset::{Dataset, Description, FieldKeys};
 pub use error::{Error, Result};
+pub use exhibits::{Score, Validation};
 pub use grid::Grid;
+pub use input::Input;
 pub use model::Model;
-pub use output::Output;
+pub use netcdf::cells::Cells;
+pub use output::results::Output;
 pub use query::Query;
-pub use reader::{Angles, DateOrder, DecimalMark, Reader};
+pub use settings::{Angles, DateOrder, DecimalMark, Reader};
 pub use sphericov::{self, Covariance, Points, Samples};
-pub use sphericov_predict::{self, Predictor};
+pub use sphericov_predict::{self, Predictor, Preparation};
 pub use time::Period;
+
+/// Pieces that the other sphericov crates share. Not part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
+
+    pub use crate::exhibits::{Frame, Preview, Series};
+    pub use crate::netcdf::arrays::Arrays;
+    pub use crate::output::filled::FilledFile;
+    pub use crate::record::{Record, Step};
+    pub use crate::sheet::{Sheet, SheetRow};
+    pub use crate::table::body::Column;
+}

@@ -4,7 +4,9 @@ use std::io::Read;
 use std::path::Path;
 
 use sphericov::Covariance;
-use sphericov_predict::Predictor;
+use sphericov_predict::{Predictor, Preparation};
+
+use crate::exhibits::{Preview, Validation};
 
 use crate::error::{content, io};
 use crate::{Description, Error, Result, limits, write_atomically};
@@ -21,15 +23,32 @@ struct Body {
     covariance: Covariance,
     predictor: Option<Predictor>,
     description: Description,
+    #[serde(default)]
+    preparation: Preparation,
+    #[serde(default)]
+    validation: Option<Validation>,
+    #[serde(default)]
+    preview: Option<Preview>,
+}
+
+impl Body {
+    /// Whether the parts lie on one sphere, and fit together.
+    fn is_consistent(&self) -> bool {
+        let fits = |preview: &Preview| {
+            let count = preview.points.len();
+            preview.frames.iter().flat_map(|frame| &frame.maps).all(|map| map.len() == count) && preview.series.iter().all(|series| series.point < count)
+        };
+        self.predictor.as_ref().is_none_or(|predictor| predictor.dimension() == self.covariance.dimension()) && self.preview.as_ref().is_none_or(fits)
+    }
 }
 
 impl Model {
     /// The format that [`Model::save`] writes. This and all earlier formats open.
-    pub const FORMAT: u32 = 1;
+    pub const FORMAT: u32 = 2;
 
     /// A model with no predictor and no description.
     pub fn new(covariance: Covariance) -> Self {
-        Self(Body { covariance, predictor: None, description: Description::default() })
+        Self(Body { covariance, predictor: None, description: Description::default(), preparation: Preparation::default(), validation: None, preview: None })
     }
 
     /// Adds the predictor.
@@ -40,6 +59,38 @@ impl Model {
     /// Adds what the data were.
     pub fn with_description(self, description: Description) -> Self {
         Self(Body { description, ..self.0 })
+    }
+
+    /// Adds what was done to the values before the covariance was fitted.
+    pub fn with_preparation(self, preparation: Preparation) -> Self {
+        Self(Body { preparation, ..self.0 })
+    }
+
+    /// Adds scores on held-out data, for the report.
+    pub fn with_validation(self, validation: Validation) -> Self {
+        Self(Body { validation: Some(validation), ..self.0 })
+    }
+
+    /// Adds some filled steps, for the report.
+    #[doc(hidden)]
+    pub fn with_preview(self, preview: Preview) -> Self {
+        Self(Body { preview: Some(preview), ..self.0 })
+    }
+
+    /// What was done to the values before the covariance was fitted.
+    pub fn preparation(&self) -> &Preparation {
+        &self.0.preparation
+    }
+
+    /// The scores on held-out data, if there are any.
+    pub fn validation(&self) -> Option<&Validation> {
+        self.0.validation.as_ref()
+    }
+
+    /// The filled steps, if there are any.
+    #[doc(hidden)]
+    pub fn preview(&self) -> Option<&Preview> {
+        self.0.preview.as_ref()
     }
 
     /// The mean and the covariances.
@@ -61,7 +112,9 @@ impl Model {
     pub fn warnings(&self) -> Result<Vec<String>> {
         let fit = self.covariance();
         let mut warnings = self.description().warnings().to_vec();
-        if (1..10).contains(&self.description().field_count()) {
+        if self.description().field_count() == 1 {
+            warnings.push("one field cannot show how fields vary: its covariance is an isotropic one within the map, and its modes mean little".into());
+        } else if (2..10).contains(&self.description().field_count()) {
             warnings.push("there are fewer than 10 fields, too few for a reliable covariance".into());
         }
         let summary = fit.summary(0)?;
@@ -82,22 +135,35 @@ impl Model {
 
     /// Writes the file, whole or not at all.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let bytes = self.to_bytes()?;
+        write_atomically(path, |out| out.write_all(&bytes))
+    }
+
+    /// The bytes of the file.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        if !self.0.is_consistent() {
+            return Err(Error::Setting("the model's covariance and predictor lie on different spheres".into()));
+        }
         let mut body = Vec::new();
-        ciborium::into_writer(&self.0, &mut body).map_err(|error| content(path.as_ref().display(), error))?;
+        ciborium::into_writer(&self.0, &mut body).map_err(|error| content("the model", error))?;
         let format = Self::FORMAT.to_le_bytes();
         let length = (body.len() as u64).to_le_bytes();
         let checksum = crc32fast::hash(&body).to_le_bytes();
-        write_atomically(path, |out| {
-            [&MAGIC[..], &format, &length, &checksum, &body]
-                .into_iter()
-                .try_for_each(|part| out.write_all(part))
-        })
+        Ok([&MAGIC[..], &format, &length, &checksum, &body].concat())
     }
 
     /// Reads a file. No size that it declares is trusted before the bytes are there.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display();
-        let mut file = std::fs::File::open(&path).map_err(io(&name))?;
+        Self::read(std::fs::File::open(&path).map_err(io(&name))?, name)
+    }
+
+    /// The model in the bytes of a file.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::read(bytes, "the model")
+    }
+
+    fn read(mut file: impl Read, name: impl std::fmt::Display) -> Result<Self> {
         let mut read = |most: u64| {
             let mut bytes = Vec::new();
             file.by_ref().take(most).read_to_end(&mut bytes).map(|_| bytes).map_err(io(&name))
@@ -130,9 +196,12 @@ impl Model {
         } else if body.len() as u64 > length || crc32fast::hash(&body) != checksum {
             return Err(corrupt(&"its checksum does not match"));
         }
-        ciborium::from_reader(&body[..]).map(Self).map_err(|error| match error {
-            ciborium::de::Error::Semantic(_, cause) => corrupt(&cause.escape_debug()),
-            _ => corrupt(&"its contents do not have the sizes that they declare"),
-        })
+        // Format 2 only adds keys to format 1, each with a default that leaves the answers as they were.
+        match ciborium::from_reader::<Body, _>(&body[..]) {
+            Ok(body) if body.is_consistent() => Ok(Self(body)),
+            Ok(_) => Err(corrupt(&"its parts lie on different spheres or differ in size")),
+            Err(ciborium::de::Error::Semantic(_, cause)) => Err(corrupt(&cause.escape_debug())),
+            Err(_) => Err(corrupt(&"its contents do not have the sizes that they declare")),
+        }
     }
 }

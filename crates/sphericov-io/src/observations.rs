@@ -1,205 +1,317 @@
 //! Rows gathered from any kind of file, before they are grouped into fields.
 
+use std::collections::HashMap;
+
 use sphere_core::Point;
-use sphericov::Samples;
+use sphericov::{Detail, Samples};
 
 use crate::dataset::Names;
 use crate::error::{content, quoted};
-use crate::table::plain_name;
+use crate::roles::plain_name;
 use crate::time::{Axis, Calendar, Tag};
-use crate::{Dataset, Description, Error, FieldKeys, Reader, Result};
+use crate::{Dataset, Description, Error, FieldKeys, Reader, Result, profiles, sentinels, units};
 
-/// The bytes that a row takes up until the samples are built.
-const ROW_BYTES: usize = 80;
-const SENTINELS: [f64; 14] = [
-    99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99_999.0, 999_999.0, 32_767.0, 32_768.0, 888.0,
-    8888.0,
-];
+/// The bytes that a row, and a distinct place, take up until the samples are built.
+const ROW_BYTES: usize = 72;
+const PLACE_BYTES: usize = 200;
+
+/// One reading, as a file has it.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Reading<'a> {
+    /// An index among the current file's tags.
+    pub tag: Option<u32>,
+    pub place: Option<Point>,
+    pub value: f64,
+    /// A hash of whatever else tells readings at one place and time apart.
+    pub identity: u32,
+    /// Its level, if it is one of a profile that is to be interpolated.
+    pub level: Option<f64>,
+    /// Its error if the reader wants one, then its covariates.
+    pub details: &'a [f64],
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Row {
+    pub tag: u32,
+    pub place: u32,
+    pub identity: u32,
+    /// Its position in `details`.
+    detail: u32,
+    pub value: f64,
+}
+
+/// What a reader says of a file when it is through.
+pub(crate) struct Ending {
+    pub file: String,
+    pub tags: Vec<Tag>,
+    pub names: Names,
+    pub calendar: Option<Calendar>,
+    /// Whether its profiles are those of floats.
+    pub floats: bool,
+}
 
 pub(crate) struct Observations<'a> {
     reader: &'a Reader,
     sentinels: Vec<f64>,
-    /// Each row's index among `tags`, its place and its value.
-    rows: Vec<(u32, Point, f64)>,
-    tags: Vec<Tag>,
+    rows: Vec<Row>,
+    /// Where the current file's rows start, and their levels if they have any.
+    first: usize,
+    levels: Vec<f64>,
+    details: Vec<f64>,
+    places: Vec<Point>,
+    known: HashMap<[u64; 3], u32>,
+    pub tags: Vec<Tag>,
     calendar: Option<Calendar>,
     files: Vec<String>,
-    description: Description,
+    pub description: Description,
 }
 
 impl<'a> Observations<'a> {
     pub fn new(reader: &'a Reader) -> Self {
+        let like = &reader.like;
+        let description = Description {
+            level: reader.level,
+            conditions: reader.conditions().to_vec(),
+            pooled: reader.pooled().to_vec(),
+            covariates: reader.covariate_names().to_vec(),
+            error: reader.error.clone().or(like.error.clone()),
+            ..Default::default()
+        };
         let sentinels = reader.missing.iter().filter_map(|text| text.parse().ok()).collect();
-        let description = Description { level: reader.level, ..Default::default() };
-        Self {
-            reader,
-            sentinels,
-            rows: Vec::new(),
-            tags: Vec::new(),
-            calendar: None,
-            files: Vec::new(),
-            description,
-        }
+        let (rows, levels, details, places, known, tags, files) = Default::default();
+        Self { reader, sentinels, rows, first: 0, levels, details, places, known, tags, calendar: None, files, description }
     }
 
-    pub fn begin(&mut self, file: &str) {
-        self.files.push(file.to_owned());
+    /// Sets the units that every file's values are brought to.
+    pub fn assume_units(&mut self, units: String) {
+        self.description.names.units = units;
     }
 
     pub fn warn(&mut self, warning: String) {
-        self.description.warnings.push(warning);
+        if !self.description.warnings.contains(&warning) {
+            self.description.warnings.push(warning);
+        }
+    }
+
+    pub fn note(&mut self, note: String) {
+        if !self.description.notes.contains(&note) {
+            self.description.notes.push(note);
+        }
     }
 
     /// Sentinels match to single precision, which is how most were stored.
     pub fn is_sentinel(&self, text: &str, value: f64) -> bool {
-        self.sentinels.iter().any(|&sentinel| (value - sentinel).abs() <= 1e-7 * sentinel.abs())
-            || self.reader.missing.iter().any(|word| word == text)
+        self.sentinels.iter().any(|&sentinel| (value - sentinel).abs() <= 1e-7 * sentinel.abs()) || self.reader.missing.iter().any(|word| word == text)
     }
 
-    /// Adds a row, or counts it if any part is missing. `tag` is an index among the current file's tags.
-    pub fn push(
-        &mut self,
-        tag: Option<u32>,
-        place: Option<Point>,
-        value: f64,
-    ) -> std::result::Result<(), String> {
-        match (tag, place) {
-            (Some(tag), Some(place)) if !value.is_nan() && !self.is_sentinel("\n", value) => {
-                if value.abs() > 1e100 {
-                    return Err(format!(
-                        "the value {value:e} is too large; if it marks a missing value, name it with --missing"
-                    ));
-                } else if self.rows.len() >= (self.reader.room() / ROW_BYTES).min(u32::MAX as usize / 2) {
-                    return Err(format!(
-                        "the memory limit allows only {} samples; raise --memory",
-                        self.rows.len()
-                    ));
-                }
-                self.rows.push((self.tags.len() as u32 + tag, place, value));
-            }
-            _ => self.description.skipped += 1,
+    fn number(&mut self, place: Point) -> u32 {
+        let key = [0, 1, 2].map(|axis| place.as_ref()[axis].to_bits());
+        *self.known.entry(key).or_insert_with(|| {
+            self.places.push(place);
+            self.places.len() as u32 - 1
+        })
+    }
+
+    /// Adds a reading, or counts it if any part is missing.
+    pub fn push(&mut self, reading: Reading) -> std::result::Result<(), String> {
+        let Reading { value, identity, level, details, .. } = reading;
+        let is_whole = !value.is_nan() && !self.is_sentinel("\n", value) && level.is_none_or(|level| !level.is_nan());
+        let Some((tag, place)) = reading.tag.zip(reading.place).filter(|_| is_whole) else {
+            self.description.skipped += usize::from(level.is_none());
+            return Ok(());
+        };
+        let held = (self.rows.len() * (ROW_BYTES + 24 * details.len())).saturating_add(self.places.len() * PLACE_BYTES);
+        let has_error = usize::from(self.description.error.is_some());
+        if value.abs() > 1e100 {
+            return Err(format!("the value {value:e} is too large; if it marks a missing value, name it with --missing"));
+        } else if held >= self.reader.room() || self.rows.len() >= u32::MAX as usize / 2 {
+            return Err(format!("the memory limit allows only {} samples; raise --memory", self.rows.len()));
+        } else if let Some(j) = details.iter().position(|x| !x.is_finite() || self.is_sentinel("\n", *x)) {
+            let name = j.checked_sub(has_error).map_or("its standard error".to_owned(), |j| format!("the covariate {}", quoted(&self.description.covariates[j])));
+            return Err(format!("this sample has a value, but {name} is missing; fill it in, or leave the sample out"));
+        } else if details[..has_error].iter().any(|&error| error < 0.0) {
+            return Err(format!("the standard error {} is negative", details[0]));
         }
+        let place = self.number(place);
+        self.rows.push(Row { tag: self.tags.len() as u32 + tag, place, identity, detail: (self.details.len() / details.len().max(1)) as u32, value });
+        self.details.extend_from_slice(details);
+        self.levels.extend(level);
         Ok(())
+    }
+
+    /// Replaces each of the current file's profiles by its value at the level asked for.
+    fn interpolate(&mut self, floats: bool) {
+        let Some(wanted) = self.reader.chosen_level().filter(|_| !self.levels.is_empty()) else { return };
+        let mut all: Vec<(Row, f64)> = self.rows.drain(self.first..).zip(self.levels.drain(..)).collect();
+        let key = |(row, _): &(Row, f64)| (row.tag, row.place, row.identity);
+        all.sort_by_key(key);
+        for profile in all.chunk_by(|a, b| key(a) == key(b)) {
+            let value = profiles::interpolate(profile.iter().map(|(row, level)| (*level, row.value)), wanted, floats);
+            let nearest = profile.iter().min_by(|a, b| (a.1 - wanted).abs().total_cmp(&(b.1 - wanted).abs()));
+            match nearest.filter(|_| !value.is_nan()) {
+                Some((_, level)) if *level == wanted => self.rows.extend(profile.iter().filter(|entry| entry.1 == wanted).map(|entry| entry.0)),
+                Some((row, _)) => self.rows.push(Row { value, ..*row }),
+                None => self.description.skipped += 1,
+            }
+        }
+    }
+
+    fn typical(rows: &[Row]) -> Option<f64> {
+        let mut some: Vec<f64> = rows.iter().step_by(rows.len() / 1000 + 1).map(|row| row.value).collect();
+        some.sort_by(f64::total_cmp);
+        some.get(some.len() / 2).copied()
+    }
+
+    /// Brings the current file's values to the units of the model, or else of the files before it.
+    fn convert(&mut self, file: &str, own: &str) -> Result<()> {
+        let like = &self.reader.like;
+        let (whose, wanted, typical) = match like.units() {
+            "" => ("the files before it are", self.description.names.units.clone(), Self::typical(&self.rows[..self.first])),
+            units => ("the model is", units.to_owned(), like.typical),
+        };
+        let Some([factor, offset]) = units::conversion((own, Self::typical(&self.rows[self.first..])), (&wanted, typical)) else {
+            let (own, wanted) = (quoted(own), quoted(&wanted));
+            return Err(content(file, format!("its values are in {own}, but {whose} in {wanted}, and there is no sure conversion; if they are the same units, say so with --units {wanted}")));
+        };
+        if [factor, offset] != [1.0, 0.0] {
+            let width = self.detail_count();
+            for row in &mut self.rows[self.first..] {
+                row.value = factor * row.value + offset;
+                self.description.error.iter().for_each(|_| self.details[row.detail as usize * width] *= factor);
+            }
+            self.note(format!("values in {} were converted to {}", quoted(own), quoted(&wanted)));
+        }
+        self.description.names.units = if wanted.is_empty() { own.to_owned() } else { wanted };
+        Ok(())
+    }
+
+    fn detail_count(&self) -> usize {
+        usize::from(self.description.error.is_some()) + self.description.covariates.len()
     }
 
     /// Closes the current file.
-    pub fn end(&mut self, tags: Vec<Tag>, names: Names, calendar: Option<Calendar>) -> Result<()> {
-        let clash = |cause: String| Err(content(self.files.last().map_or("", String::as_str), cause));
-        let known = &self.description.names;
-        if self
-            .tags
-            .first()
-            .zip(tags.first())
-            .is_some_and(|(a, b)| std::mem::discriminant(a) != std::mem::discriminant(b))
-        {
-            return clash("the files must all have labels, all have steps or all have dates".into());
-        } else if self.calendar.zip(calendar).is_some_and(|(a, b)| {
-            a != b && ![a, b].iter().all(|real| matches!(real, Calendar::Standard | Calendar::Proleptic))
-        }) {
-            return clash("its calendar differs from that of the files before it".into());
-        } else if self.files.len() == 1 {
-            self.description.names = names;
-        } else if plain_name(&known.value) != plain_name(&names.value)
-            || known.units != names.units && !known.units.is_empty() && !names.units.is_empty()
-        {
-            let [first, this] =
-                [known, &names].map(|names| quoted(format!("{} {}", names.value, names.units).trim()));
-            self.description.warnings.push(format!(
-                "the files' values differ in name or units, {first} and {this}, but were pooled"
-            ));
+    pub fn end(&mut self, Ending { file, tags, names, calendar, floats }: Ending) -> Result<()> {
+        let is_real = |calendar: Calendar| matches!(calendar, Calendar::Standard | Calendar::Proleptic);
+        if self.tags.first().zip(tags.first()).is_some_and(|(a, b)| std::mem::discriminant(a) != std::mem::discriminant(b)) {
+            return Err(content(file, "the files must all have labels, all have steps or all have dates"));
+        } else if self.calendar.zip(calendar).is_some_and(|(a, b)| a != b && !(is_real(a) && is_real(b))) {
+            return Err(content(file, "its calendar differs from that of the files before it"));
         }
+        self.interpolate(floats);
+        let units = self.reader.units.clone().unwrap_or(names.units.clone());
+        if self.files.is_empty() {
+            self.description.names = Names { units: self.description.names.units.clone(), ..names };
+        } else if plain_name(&self.description.names.value) != plain_name(&names.value) {
+            let [first, this] = [&self.description.names, &names].map(|names| quoted(&names.value));
+            self.warn(format!("the files' values differ in name, {first} and {this}, but were pooled"));
+        }
+        self.convert(&file, &units)?;
         self.calendar = self.calendar.or(calendar);
         self.tags.extend(tags);
+        self.first = self.rows.len();
+        if self.files.last() != Some(&file) {
+            self.files.push(file);
+        }
         Ok(())
     }
 
-    pub fn finish(mut self) -> Result<Dataset> {
-        let file = if self.files.len() == 1 {
-            self.files[0].clone()
-        } else {
-            format!("the {} files", self.files.len())
-        };
-        if self.rows.is_empty() {
-            let cause = if self.description.skipped == 0 {
-                "it has no rows"
-            } else {
-                "every row has a missing value"
-            };
-            return Err(Error::NoSamples { file, cause });
+    /// Keeps one of each set of rows that agree in everything, with the values to single precision.
+    fn drop_repeats(&mut self) {
+        let mut first = HashMap::new();
+        let same: Vec<u32> = self.tags.iter().zip(0..).map(|(tag, index)| *first.entry(tag).or_insert(index)).collect();
+        let width = self.detail_count();
+        let key = |row: &Row| (same[row.tag as usize], row.place, row.identity);
+        let details = |row: &Row| &self.details[row.detail as usize * width..][..width];
+        let before = self.rows.len();
+        self.rows.sort_unstable_by(|a, b| key(a).cmp(&key(b)).then(a.value.total_cmp(&b.value)));
+        self.rows.dedup_by(|a, b| key(a) == key(b) && a.value as f32 == b.value as f32 && (a.value - b.value).abs() <= 1e-6 * a.value.abs() && details(a) == details(b));
+        if before > self.rows.len() {
+            self.note(format!("{} rows that repeat others exactly were counted once; --keep-duplicates keeps them", before - self.rows.len()));
         }
-        self.description.warnings.extend(likely_sentinel(self.rows.iter().map(|row| row.2)));
-        self.description.axis = self.axis().map_err(|cause| content(&file, cause))?;
-        let mut keys = FieldKeys::new(self.description.axis, &self.tags);
-        let of_tag = self
-            .tags
-            .iter()
-            .map(|tag| keys.of_tag(tag))
-            .collect::<std::result::Result<Vec<i64>, _>>()
-            .map_err(|cause| content(&file, cause))?;
-        let mut samples =
-            if self.description.is_series() { Samples::series(2)? } else { Samples::replicates(2)? };
-        for (tag, place, value) in self.rows {
-            samples.push(of_tag[tag as usize], place, value)?;
-        }
-        let distinct: std::collections::BTreeSet<i64> = of_tag.into_iter().collect();
-        distinct
-            .into_iter()
-            .try_for_each(|key| keys.season(key).map_or(Ok(()), |season| samples.set_season(key, season)))?;
-        let samples = samples.build()?;
-        (self.description.samples, self.description.fields) =
-            (samples.sample_count(), samples.fields().len());
-        Ok(Dataset { samples, keys, description: self.description })
     }
 
-    fn axis(&self) -> std::result::Result<Axis, String> {
+    fn file(&self) -> String {
+        if let [only] = &self.files[..] { only.clone() } else { format!("the {} files", self.files.len()) }
+    }
+
+    /// The keys of these tags, which are those of `samples` samples, and whether several times share a step.
+    pub fn keys(&mut self, samples: usize) -> Result<FieldKeys> {
+        let (axis, chosen) = self.axis(samples).map_err(|cause| content(self.file(), cause))?;
+        if let (Axis::Dates { period, .. }, true) = (axis, chosen) {
+            self.note(format!("the time stamps are irregular, so they were grouped by {period}; --period sets another"));
+        }
+        self.description.axis = axis;
+        let mut seen = HashMap::new();
+        let shares_a_step = |tag: &Tag| axis.key(tag).is_some_and(|key| *seen.entry(key).or_insert(tag.clone()) != *tag);
+        self.description.timed = self.reader.like.timed || self.tags.iter().any(shares_a_step);
+        Ok(FieldKeys::new(axis, &self.tags))
+    }
+
+    pub fn finish(mut self) -> Result<Dataset> {
+        if self.rows.is_empty() {
+            let cause = match self.description.skipped {
+                0 if self.description.conditions.is_empty() => "it has no rows",
+                0 => "no row meets --where",
+                _ if self.reader.level.is_some() => "every row has a missing value, or no profile reaches --level",
+                _ => "every row has a missing value",
+            };
+            return Err(Error::NoSamples { file: self.file(), cause });
+        }
+        let keys = self.keys(self.rows.len())?;
+        self.finish_with(keys)
+    }
+
+    /// The same on keys that are already settled.
+    pub fn finish_with(mut self, mut keys: FieldKeys) -> Result<Dataset> {
+        if !self.reader.keep_duplicates {
+            self.drop_repeats();
+        }
+        self.description.warnings.extend(sentinels::warning(self.rows.iter().map(|row| row.value)));
+        self.description.typical = Self::typical(&self.rows);
+        self.description.axis = keys.axis;
+        let of_tag = self.tags.iter().map(|tag| Ok((keys.of_tag(tag)?, keys.axis.fraction(tag))));
+        let of_tag: Vec<(i64, f64)> = of_tag.collect::<std::result::Result<_, String>>().map_err(|cause| content(self.file(), cause))?;
+        let width = self.detail_count();
+        let Self { rows, details, places, mut description, known, .. } = self;
+        drop(known);
+        let mut kinds: Vec<Detail> = description.error.iter().map(|_| Detail::Error).chain(description.covariates.iter().cloned().map(Detail::Covariate)).collect();
+        kinds.extend(description.timed.then_some(Detail::Time));
+        let mut samples = if description.is_series() { Samples::series(2)? } else { Samples::replicates(2)? }.with_details(kinds)?;
+        let mut own = Vec::new();
+        for row in rows {
+            let (key, time) = of_tag[row.tag as usize];
+            own.clear();
+            own.extend(details[row.detail as usize * width..][..width].iter().copied().chain(description.timed.then_some(time)));
+            samples.push_detailed(key, places[row.place as usize], row.value, &own)?;
+        }
+        let distinct: std::collections::BTreeSet<i64> = of_tag.into_iter().map(|(key, _)| key).collect();
+        distinct.into_iter().try_for_each(|key| keys.season(key).map_or(Ok(()), |season| samples.set_season(key, season)))?;
+        let samples = samples.build()?;
+        description.samples = samples.sample_count();
+        description.fields = samples.fields().len();
+        Ok(Dataset { samples, keys, description })
+    }
+
+    /// The axis, and whether its period was chosen for irregular times.
+    fn axis(&self, samples: usize) -> std::result::Result<(Axis, bool), String> {
         let Reader { period, steps_per_year, .. } = self.reader;
         let model = self.reader.model_axis();
-        if steps_per_year
-            .is_some_and(|steps| !(steps >= 1.0 && steps.is_finite() && matches!(self.tags[0], Tag::Step(_))))
-        {
+        let Some(first) = self.tags.first() else { return Ok((model, false)) };
+        if steps_per_year.is_some_and(|steps| !(steps >= 1.0 && steps.is_finite() && matches!(first, Tag::Step(_)))) {
             return Err("--steps-per-year must be at least 1, and is for whole-number times".into());
         }
-        let named_for =
-            |period: &crate::Period| plain_name(&self.description.names.field) == period.to_string();
-        match (&self.tags[0], model) {
-            (Tag::Date(_), Axis::Dates { period: own, .. }) if period.is_none_or(|period| period == own) => {
-                Ok(model)
-            }
+        let field = &self.description.names.field;
+        let axis = match (first, model) {
+            (Tag::Date(_), Axis::Dates { period: own, .. }) if period.is_none_or(|period| period == own) => model,
             (Tag::Date(_), _) => {
-                let stamps = self
-                    .tags
-                    .iter()
-                    .filter_map(|tag| if let Tag::Date(stamp) = tag { Some(*stamp) } else { None });
-                Axis::for_dates(self.calendar.unwrap_or_default(), stamps.collect(), *period, self.rows.len())
+                let stamps = self.tags.iter().filter_map(|tag| if let Tag::Date(stamp) = tag { Some(*stamp) } else { None });
+                return Axis::for_dates(self.calendar.unwrap_or_default(), stamps.collect(), *period, samples, self.reader.choose_period);
             }
-            _ if period.is_some_and(|period| !named_for(&period)) => Err(format!(
-                "--period groups dates, but {} holds none",
-                quoted(&self.description.names.field)
-            )),
-            (Tag::Step(_), Axis::Steps { .. }) if steps_per_year.is_none() => Ok(model),
-            (Tag::Step(_), _) => Ok(Axis::Steps { per_year: *steps_per_year }),
-            (Tag::Label(_), _) => Ok(Axis::Labels),
-        }
+            _ if period.is_some_and(|period| plain_name(field) != period.to_string()) => return Err(format!("--period groups dates, but {} holds none", quoted(field))),
+            (Tag::Step(_), Axis::Steps { .. }) if steps_per_year.is_none() => model,
+            (Tag::Step(_), _) => Axis::Steps { per_year: *steps_per_year },
+            (Tag::Label(_), _) => Axis::Labels,
+        };
+        Ok((axis, false))
     }
-}
-
-/// A warning if a usual sentinel lies well outside the range of the other values.
-fn likely_sentinel(values: impl Iterator<Item = f64> + Clone) -> Option<String> {
-    let suspect = |x: f64| {
-        x.abs() >= 99.0
-            && (x.abs() >= 1e19
-                || SENTINELS.iter().any(|sentinel| (x.abs() - sentinel).abs() < 1e-6 * sentinel))
-    };
-    let (low, high) = values
-        .clone()
-        .filter(|&x| !suspect(x))
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)));
-    let mut outside =
-        values.filter(|&x| suspect(x) && (x < low - 0.25 * (high - low) || x > high + 0.25 * (high - low)));
-    let first = outside.next()?;
-    let shown = if first.abs() < 1e7 { (first as f32).to_string() } else { format!("{:e}", first as f32) };
-    let count = 1 + outside.filter(|&x| x == first).count();
-    Some(format!(
-        "{shown} occurs in {count} of the values and looks like a mark for missing data, but was used; --missing={shown} skips it"
-    ))
 }

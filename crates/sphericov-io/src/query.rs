@@ -2,7 +2,12 @@
 
 use sphere_core::Points;
 
-use crate::table::{Coordinates, FieldColumns, Role, Table};
+use crate::roles::Role;
+use crate::table::cells::is_missing;
+use crate::table::coordinates::Coordinates;
+use crate::table::details::Numbers;
+use crate::table::fields::FieldColumns;
+use crate::table::rows::Table;
 use crate::{FieldKeys, Reader, Result};
 
 /// A table of points or pairs of points, whose columns an [`Output`](crate::Output) repeats.
@@ -24,7 +29,7 @@ impl Query {
             let mut degrees = [Vec::new(), Vec::new()];
             table.for_each(|row| {
                 let absent =
-                    place.columns[usize::from(!crate::table::is_missing(row.cell(place.columns[0])))];
+                    place.columns[usize::from(row.number(place.columns[0]).is_some() || !is_missing(row.cell(place.columns[0])))];
                 let (angles, point) = place
                     .read(row, |_, _| false)?
                     .ok_or_else(|| table.fault(row.line, absent, "the coordinate is missing"))?;
@@ -45,6 +50,42 @@ impl Query {
         Ok(Self { table, points: all, coordinates })
     }
 
+    pub(crate) fn of_points(table: Table, columns: [usize; 2], points: Points) -> Self {
+        let places: Vec<sphere_core::Point> = points.iter().flat_map(sphere_core::Point::from_vector).collect();
+        let mut degrees = [Vec::new(), Vec::new()];
+        // A cell that says where its place is stays as it was written.
+        let _ = table.for_each(|row| {
+            for (axis, angle) in [places[row.line].lat(), places[row.line].lon()].into_iter().enumerate() {
+                let written = row.cell(columns[axis]).parse().ok().filter(|x: &f64| ((x - angle + 180.0).rem_euclid(360.0) - 180.0).abs() < 1e-9);
+                degrees[axis].push(written.unwrap_or((angle * 1e10).round() / 1e10));
+            }
+            Ok(())
+        });
+        let [lats, lons] = degrees;
+        Self { table, points: vec![points], coordinates: vec![(columns[0], Role::Lat, lats), (columns[1], Role::Lon, lons)] }
+    }
+
+    /// A column's number in each row, with NaN where it is missing.
+    ///
+    /// # Errors
+    /// If there is no such column, or it holds text.
+    pub fn numbers(&self, name: &str, reader: &Reader) -> Result<Vec<f64>> {
+        let column = Numbers::new(&self.table, self.table.column(name, "the covariate of that name")?, self.coordinates[0].0, reader)?;
+        let mut numbers = Vec::new();
+        self.table.for_each(|row| column.read(&self.table, row, reader).map(|number| numbers.push(number)))?;
+        Ok(numbers)
+    }
+
+    /// Each row's standard error, if the reader or its model names a column that the table has.
+    pub fn errors(&self, reader: &Reader) -> Option<Vec<f64>> {
+        self.numbers(reader.error.as_ref().or(reader.like.error.as_ref())?, reader).ok()
+    }
+
+    /// Whether the table says which field each row is of.
+    pub fn names_fields(&self, reader: &Reader) -> bool {
+        !matches!(FieldColumns::new(&self.table, reader), Ok(None))
+    }
+
     /// Each row's point, or the first of its pair.
     pub fn points(&self) -> &Points {
         &self.points[0]
@@ -55,8 +96,14 @@ impl Query {
         &self.points[self.points.len() - 1]
     }
 
-    pub(crate) fn keys(&self, reader: &Reader, keys: &mut FieldKeys) -> Result<Vec<i64>> {
-        let mut field = FieldColumns::new(&self.table, reader)?;
+    /// Each row's key, and its time within that step if the model's samples had theirs.
+    ///
+    /// # Errors
+    /// If a row's field is missing, or is of another kind than the keys.
+    pub fn fields(&self, reader: &Reader, keys: &mut FieldKeys) -> Result<Vec<(i64, Option<f64>)>> {
+        let mut field = FieldColumns::new(&self.table, reader)?.ok_or_else(|| {
+            self.table.header_fault(format!("no column among {} says which field a row is of; name one with --replicate or --time, or give --field", self.table.names()))
+        })?;
         let mut entries = Vec::new();
         self.table.for_each(|row| {
             entries.push(
@@ -70,7 +117,7 @@ impl Query {
         let of_entry = tags
             .iter()
             .enumerate()
-            .map(|(i, tag)| keys.of_tag(tag).map_err(|cause| field.fault(i, cause)))
+            .map(|(i, tag)| Ok((keys.of_tag(tag).map_err(|cause| field.fault(i, cause))?, reader.like.timed.then(|| keys.axis.fraction(tag)))))
             .collect::<Result<Vec<_>>>()?;
         Ok(entries.into_iter().map(|entry| of_entry[entry as usize]).collect())
     }

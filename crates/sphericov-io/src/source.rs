@@ -22,6 +22,16 @@ fn is_netcdf(bytes: &[u8]) -> bool {
     matches!(bytes, [b'C', b'D', b'F', 1 | 2 | 5, ..] | [0x89, b'H', b'D', b'F', ..])
 }
 
+/// Whether a file starts as NetCDF does, perhaps under gzip. Standard input and pipes cannot be looked at twice.
+pub(crate) fn may_be_netcdf(path: &Path) -> bool {
+    let open = || std::fs::File::open(path).ok().filter(|_| path != Path::new("-"));
+    let starts = |mut reader: Box<dyn Read>| {
+        let mut bytes = [0; 4];
+        reader.read_exact(&mut bytes).is_ok() && is_netcdf(&bytes)
+    };
+    path.is_file() && (open().is_some_and(|file| starts(Box::new(file))) || open().is_some_and(|file| starts(Box::new(flate2::read::GzDecoder::new(file)))))
+}
+
 /// Reads a file, or standard input for `-`, through gzip if it is compressed.
 pub(crate) fn open(path: &Path, memory: usize) -> Result<Source> {
     let name = name(path);

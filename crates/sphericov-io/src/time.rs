@@ -2,9 +2,13 @@
 
 mod axis;
 mod calendar;
+mod parts;
 mod spelling;
+mod units;
 
 pub use axis::Period;
 pub(crate) use axis::{Axis, Tag};
-pub(crate) use calendar::{Calendar, Stamp, TimeUnits};
+pub(crate) use calendar::{Calendar, Stamp};
+pub(crate) use parts::time_of_day;
 pub(crate) use spelling::parse_times;
+pub(crate) use units::TimeUnits;

@@ -4,14 +4,45 @@ use std::fmt::Write;
 
 use crate::Frame;
 
-/// Natural Earth's 1:50m land outlines, in the format of `xtask/tools/coastlines.py`.
-const COASTS: &[u8] = include_bytes!("../data/coastlines.bin");
+/// Natural Earth's outlines, in the format of `xtask/tools/coastlines.py`.
+const COARSE: &[u8] = include_bytes!("../data/coarse.bin");
+const FINE: &[u8] = include_bytes!("../data/fine.bin");
+const BORDERS: &[u8] = include_bytes!("../data/borders.bin");
+/// The packed angles in a degree.
+const UNITS: f64 = 180.0;
 
-pub(crate) fn coastlines() -> impl Iterator<Item = Option<[f64; 2]>> {
-    COASTS.chunks_exact(4).map(|bytes| {
-        let [lat, lon] = [0, 2].map(|at| f64::from(i16::from_le_bytes([bytes[at], bytes[at + 1]])) / 100.0);
-        (lat <= 90.0).then_some([lat, lon])
-    })
+/// Latitudes and longitudes, with nothing where the pen lifts.
+pub(crate) struct Outline {
+    bytes: &'static [u8],
+    at: [i16; 2],
+}
+
+impl Iterator for Outline {
+    type Item = Option<[f64; 2]>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let (item, rest) = match *self.bytes {
+            [0x80, a, b, c, d, ref rest @ ..] => {
+                self.at = [i16::from_le_bytes([a, b]), i16::from_le_bytes([c, d])];
+                (None, rest)
+            }
+            [north, east, ref rest @ ..] => {
+                self.at = [self.at[0] + i16::from(north as i8), self.at[1] + i16::from(east as i8)];
+                (Some(self.at.map(|angle| f64::from(angle) / UNITS)), rest)
+            }
+            _ => return None,
+        };
+        self.bytes = rest;
+        Some(item)
+    }
+}
+
+pub(crate) fn shores(fine: bool) -> Outline {
+    Outline { bytes: if fine { FINE } else { COARSE }, at: [0; 2] }
+}
+
+pub(crate) fn borders() -> Outline {
+    Outline { bytes: BORDERS, at: [0; 2] }
 }
 
 /// The path through latitudes and longitudes. The pen lifts at `None`, outside the frame and across its seam.

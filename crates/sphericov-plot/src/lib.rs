@@ -8,6 +8,7 @@ mod colour;
 mod error;
 mod figure;
 mod frame;
+mod lengths;
 mod report;
 mod ticks;
 
@@ -18,6 +19,10 @@ pub use colour::ColourScale;
 pub use error::{Error, Result};
 pub use figure::Figure;
 pub use frame::Frame;
+#[doc(hidden)]
+pub use lengths::in_km;
 pub use report::report;
+#[doc(hidden)]
+pub use report::report_with;
 pub use sphericov::{self, Point, Points, Region};
 pub use sphericov_io::{self, Model};

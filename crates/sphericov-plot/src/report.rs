@@ -3,6 +3,8 @@
 mod basis;
 mod charts;
 mod explorer;
+mod filled;
+mod validation;
 
 use sphericov::Domain;
 use sphericov_io::Model;
@@ -12,7 +14,18 @@ use crate::ticks::short;
 use crate::{Atlas, Figure, Result};
 
 /// One HTML page that shows a model and needs nothing else, not even a network.
+///
+/// # Errors
+/// If the model is not on S².
 pub fn report(model: &Model) -> Result<String> {
+    report_with(model, "", "", &[])
+}
+
+/// The same, opening with a section of one's own figures.
+///
+/// # Errors
+/// As [`report`].
+pub fn report_with(model: &Model, heading: &str, words: &str, figures: &[Figure]) -> Result<String> {
     let atlas = Atlas::new(model, 480)?;
     let fit = model.covariance();
     let description = model.description();
@@ -38,7 +51,10 @@ pub fn report(model: &Model) -> Result<String> {
         } else {
             format!(r#"<h2>Warnings</h2><ul class="warnings">{warnings}</ul>"#)
         },
-        section(
+        section(&escape(heading), &escape(words), figures),
+model.preview().map_or(Ok(String::new()), |preview| filled::section(preview, description.units()))?,
+model.validation().map_or(String::new(), validation::section),
+section(
             "Samples, mean and spread",
             "Maps are faded where there are no samples nearby.",
             &[atlas.samples(), atlas.mean()?, atlas.standard_deviation()?],
@@ -67,7 +83,7 @@ pub fn report(model: &Model) -> Result<String> {
 <title>{name}: sphericov report</title><style>{}</style></head>
 <body><h1>Mean and covariance of {name}</h1>
 {}
-<footer>Made with sphericov. Coastlines from Natural Earth (public domain).</footer></body></html>
+<footer>Made with sphericov. Coastlines, lakes and borders from Natural Earth (public domain).</footer></body></html>
 "#,
         include_str!("report/page.css"),
         parts.join("\n"),
@@ -80,7 +96,7 @@ fn facts(model: &Model) -> Result<String> {
     let description = model.description();
     let mut rows = Vec::new();
     let choice =
-        |summary: &sphericov::Summary| format!("{}, penalty {}", summary.operator, short(summary.penalty, 3));
+        |summary: &sphericov::Summary| format!("{}, penalty {}", crate::in_km(&summary.operator), short(summary.penalty, 3));
     if description.sample_count() > 0 {
         let step = description.period().map_or(String::new(), |period| format!(", one each {period}"));
         rows.push((
@@ -89,7 +105,12 @@ fn facts(model: &Model) -> Result<String> {
         ));
     }
     rows.push(("Mean", fit.mean().summary().map_or("taken as zero".to_owned(), choice)));
-    rows.push(("Covariance", choice(fit.summary(0)?)));
+    let estimator = if fit.is_shrunk() { "automatic, shrunk towards an isotropic fit" } else { "the paper's estimator" };
+rows.push(("Covariance", format!("{estimator}: {}", choice(fit.summary(0)?))));
+let preparation = model.preparation();
+rows.extend(preparation.transform().map(|transform| ("Transform", format!("{transform:?}; the mean and covariance are on that scale"))));
+rows.extend(preparation.covariates().map(|(name, slope)| ("Covariate", format!("{name}, {} for each unit; the mean is shown at its average", short(slope, 3)))));
+rows.extend(preparation.trend().map(|trend| ("Trend", format!("{} for each step", short(trend, 3)))));
     rows.push((
         "Noise",
         format!("standard deviation {} {}", short(fit.noise_variance().sqrt(), 3), description.units()),

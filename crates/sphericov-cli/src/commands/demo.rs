@@ -1,25 +1,24 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use sphericov::{Covariance, Matern};
-use sphericov_io::{FieldKeys, Model, Reader};
-use sphericov_predict::Predictor;
-use sphericov_sim::{Design, RandomField};
+use sphericov_io::write_atomically;
+use sphericov_workflow::internal::{Demo, demo};
+use sphericov_workflow::{Session, describe};
 
-use crate::{console, describe};
+use crate::{console, options, signals};
 
 /// Simulate the paper's example, fit it, and compare with the truth
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  sphericov demo -o demo")]
+#[command(after_help = "Examples:\n  sphericov demo -o demo\n  sphericov demo -n 64 -r 12     (the size in the paper)")]
 pub struct Args {
     /// The folder for demo.csv, demo.model and report.html
     #[arg(short, long, value_name = "DIR", default_value = "sphericov-demo")]
     output: PathBuf,
     /// The number of fields
-    #[arg(short = 'n', long, value_name = "N", default_value_t = 64)]
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 1024)]
     fields: usize,
     /// The samples in each field
-    #[arg(short = 'r', long, value_name = "R", default_value_t = 12)]
+    #[arg(short = 'r', long, value_name = "R", default_value_t = 48)]
     samples: usize,
     /// The seed
     #[arg(long, default_value_t = 0)]
@@ -27,46 +26,15 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, memory: usize) -> Result<()> {
-        let field = RandomField::five_sources(self.seed)?;
-        let samples = Design::new(self.fields, self.samples).noise(0.1).sample(&field, self.seed)?;
+    pub fn run(self, session: &Session) -> Result<()> {
         std::fs::create_dir_all(&self.output).with_context(|| self.output.display().to_string())?;
-        let [table, file, page] =
-            ["demo.csv", "demo.model", "report.html"].map(|name| self.output.join(name));
-        let keys = FieldKeys::default();
-        let output = super::convert::table(&samples, &keys, "")?;
-        console::writing(|| output.save(&table))?;
-
-        let data = Reader::default().memory(memory).read(&[&table])?;
-        let fit = Covariance::params(Matern::new(2.5, 0.4)?)
-            .memory(memory)
-            .observer(console::observe)
-            .fit(data.samples())?;
-        let predictor =
-            Predictor::params().memory(memory).observer(console::observe).fit(&fit, data.samples())?;
-        let truth = field.truth(50, 0)?;
-        let error =
-            |surface| Ok::<_, anyhow::Error>((truth.lag_error(surface, 0)? / truth.lag_norm(0)?).sqrt());
-        let plain = error(fit.unprojected(0)?)?;
-        let projected = error(fit.lag(0)?)?;
-        let model = Model::new(fit).with_predictor(predictor).with_description(data.description().clone());
-        console::writing(|| model.save(&file))?;
-        super::report::write(&model, &page)?;
-
-        console::note(describe::lines(&model)?);
-        console::print(|out| {
-            writeln!(
-                out,
-                "relative L² error of the covariance against the truth: {projected:.3} ({plain:.3} before projection)"
-            )
-        })?;
-        console::note(format_args!(
-            "wrote {} and {}; open {} in a browser",
-            table.display(),
-            file.display(),
-            page.display()
-        ));
-        console::note("the error falls with more data: try sphericov demo -n 512 -r 32");
+        let [table, file, report] = ["demo.csv", "demo.model", "report.html"].map(|name| self.output.join(name));
+        options::check_targets([&*table, &file, &report], [])?;
+        let Demo { model, errors: [projected, plain], page } = signals::writing(|| demo(session, &table, self.fields, self.samples, self.seed))?;
+        signals::writing(|| model.save(&file).and_then(|()| write_atomically(&report, |out| out.write_all(page.as_bytes()))))?;
+        console::note(describe(&model)?);
+        console::print(|out| writeln!(out, "relative L² error of the covariance against the truth: {projected:.3} ({plain:.3} before projection)"))?;
+        console::note(format_args!("wrote {} and {}; open {} in a browser", table.display(), file.display(), report.display()));
         Ok(())
     }
 }

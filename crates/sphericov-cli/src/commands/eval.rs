@@ -1,15 +1,14 @@
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use sphericov_io::{Model, Output};
+use sphericov_workflow::{EvalOptions, Session};
 
-use crate::console;
-use crate::describe::squared;
 use crate::options::{Coordinates, Destination, Places};
 
 /// Evaluate the mean and variance at points, or the covariance at pairs
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("where").required(true))]
+#[command(group = clap::ArgGroup::new("places").required(true))]
 #[command(
     after_help = "Examples:\n  sphericov eval floats.model --grid latlon:1 -o maps.nc\n  sphericov eval floats.model --pairs pairs.csv --lag 1"
 )]
@@ -19,7 +18,7 @@ pub struct Args {
     #[command(flatten)]
     places: Places,
     /// A table of pairs, with lat1, lon1, lat2 and lon2
-    #[arg(long, group = "where")]
+    #[arg(long, group = "places")]
     pairs: Option<PathBuf>,
     /// The number of time steps by which the first point is later; may be negative
     #[arg(long, value_name = "H", default_value_t = 0, allow_negative_numbers = true)]
@@ -37,52 +36,20 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, memory: usize) -> Result<()> {
+    pub fn run(self, session: &Session) -> Result<()> {
         let model = Model::open(&self.model)?;
-        let fit = model.covariance();
-        let units = model.description().units();
-        let unprojected = fit
-            .unprojected(self.lag)
-            .map_err(|error| anyhow::anyhow!("{error}; fit with --lags {}", self.lag.unsigned_abs()))?;
-        let reader = self.coordinates.reader(memory).like(model.description());
-        let inputs = [&self.model];
-        if let Some(sites) = self.places.load(&reader)? {
-            ensure!(self.lag == 0, "--lag is for --pairs");
-            let mut output = sites.output();
-            self.destination.check(&output, 2, memory, inputs)?;
-            let points = sites.points();
-            let mut keys = model.description().keys();
-            ensure!(
-                self.date.is_none() || fit.mean().is_seasonal(),
-                "--date needs a model fitted with --deseasonalize"
-            );
-            let season =
-                self.date.as_ref().map(|date| keys.key(date)).transpose()?.and_then(|key| keys.season(key));
-            let (mean, variance) = rayon::join(
-                || fit.mean().values_in_season(&points, season),
-                || if self.unprojected { unprojected.pairs(&points, &points) } else { fit.variance(&points) },
-            );
-            output.push("mean", units, mean?)?;
-            output.push("variance", &squared(units), variance?)?;
-            self.destination.write(&output)?;
-        } else {
-            let query = reader.read_pairs(self.pairs.as_ref().context("give --at, --grid or --pairs")?)?;
-            let mut output = Output::for_query(&query);
-            self.destination.check(&output, 1, memory, inputs)?;
-            let surface = if self.unprojected { unprojected } else { fit.lag(self.lag)? };
-            output.push(
-                "covariance",
-                &squared(units),
-                surface.pairs(query.points(), query.second_points())?,
-            )?;
-            self.destination.write(&output)?;
+        let reader = self.coordinates.reader(session).like(model.description());
+        let inputs = self.places.files().chain(&self.pairs).chain([&self.model]);
+        let mut options = EvalOptions::default();
+        options.lag = self.lag;
+        options.unprojected = self.unprojected;
+        options.date = self.date;
+        if let Some(sites) = self.places.load(&reader, &model)? {
+            self.destination.check(&sites.output(), inputs)?;
+            return self.destination.write(&session.evaluate(&model, &sites, &options)?);
         }
-        if self.lag == 0 && !self.unprojected && fit.projection_error()? > fit.tolerance().max(1e-6) {
-            console::warn(format_args!(
-                "the projection is accurate to {:.1e} only; --unprojected is as accurate as the fit",
-                fit.projection_error()?
-            ));
-        }
-        Ok(())
+        let pairs = reader.read_pairs(self.pairs.as_ref().context("give --at, --grid, --like or --pairs")?)?;
+        self.destination.check(&Output::for_query(&pairs), inputs)?;
+        self.destination.write(&session.covariance(&model, &pairs, &options)?)
     }
 }

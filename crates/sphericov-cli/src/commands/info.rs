@@ -2,8 +2,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use sphericov_io::Model;
+use sphericov_workflow::internal::{short, validation_table};
+use sphericov_workflow::{describe, describe_as_json};
 
-use crate::{console, describe};
+use crate::console;
 
 /// Show what a model was fitted to and what was chosen
 #[derive(clap::Args)]
@@ -20,15 +22,16 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let model = Model::open(&self.model)?;
         if self.json {
-            let json = describe::json(&model)?;
+            let json = describe_as_json(&model)?;
             return console::print(|out| writeln!(out, "{json:#}"));
         }
-        let mut text = describe::lines(&model)?;
+        let mut text = describe(&model)?;
         text += &format!(
             "\nprojection  removed a negative mass of {}",
-            describe::short(model.covariance().negative_mass()?)
+            short(model.covariance().negative_mass()?)
         );
         text.extend(model.warnings()?.iter().map(|warning| format!("\nwarning     {warning}")));
+        text.extend(model.validation().map(|validation| format!("\n\n{}", validation_table(validation))));
         console::print(|out| writeln!(out, "{text}"))
     }
 }

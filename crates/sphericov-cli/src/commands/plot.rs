@@ -5,7 +5,7 @@ use sphericov::Point;
 use sphericov_io::Model;
 use sphericov_plot::Atlas;
 
-use crate::{console, options, values};
+use crate::{options, signals, values};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Map {
@@ -48,7 +48,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        options::check_target(&self.output, [&self.model])?;
+        options::check_targets([&*self.output], [&self.model])?;
         let model = Model::open(&self.model)?;
         let atlas = Atlas::new(&model, self.width.into())?;
         let point = self.point.context("this map needs --point LAT,LON");
@@ -61,6 +61,6 @@ impl Args {
             Map::Covariance => atlas.covariance(point?, self.lag)?,
             Map::Correlation => atlas.correlation(point?, self.lag)?,
         };
-        Ok(console::writing(|| figure.save(&self.output))?)
+        Ok(signals::writing(|| figure.save(&self.output))?)
     }
 }

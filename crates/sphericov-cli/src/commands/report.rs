@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use sphericov_io::{Model, write_atomically};
 
-use crate::{console, options};
+use crate::{console, options, signals};
 
 /// Write one self-contained page of maps and charts
 #[derive(clap::Args)]
@@ -19,12 +19,12 @@ pub struct Args {
 pub fn write(model: &Model, path: &Path) -> Result<()> {
     console::show_progress("drawing the report", 0.0);
     let page = sphericov_plot::report(model)?;
-    Ok(console::writing(|| write_atomically(path, |out| out.write_all(page.as_bytes())))?)
+    Ok(signals::writing(|| write_atomically(path, |out| out.write_all(page.as_bytes())))?)
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        options::check_target(&self.output, [&self.model])?;
+        options::check_targets([&*self.output], [&self.model])?;
         write(&Model::open(&self.model)?, &self.output)?;
         console::note(format_args!("wrote {}", self.output.display()));
         Ok(())

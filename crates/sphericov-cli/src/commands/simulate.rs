@@ -1,14 +1,12 @@
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
-use sph_operators::OperatorExt;
-use sphericov::{Mat, Operator, Points};
-use sphericov_io::{FieldKeys, Output};
-use sphericov_sim::{Design, Dynamics, RandomField};
+use anyhow::Result;
+use sphericov::Operator;
+use sphericov_io::Output;
+use sphericov_workflow::{FieldKind, Session, Simulation};
 
-use crate::describe::short;
 use crate::options::Destination;
-use crate::{console, values};
+use crate::values;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Kind {
@@ -88,53 +86,28 @@ pub struct Args {
 }
 
 impl Args {
-    fn field(&self) -> Result<RandomField> {
-        ensure!(
-            self.operator.is_none() || self.kind != Kind::FiveSources,
-            "--operator needs --kind noise or --kind splines"
-        );
-        let operator = self.operator.clone().map_or_else(|| values::operator("sobolev:p=3,scale=0.2"), Ok)?;
-        let sources = self.sources.into();
-        let field = match self.kind {
-            Kind::FiveSources => RandomField::five_sources(self.seed)?,
-            Kind::Noise => RandomField::filtered_noise(&operator, self.truncation)?,
-            Kind::Splines => {
-                let kernel = operator.green_kernel()?;
-                let weights = Mat::<f64>::identity(sources, sources) / kernel.at(0.0).powi(2);
-                RandomField::splines(kernel, Points::fibonacci(sources), weights.as_ref())?
-            }
-        };
-        let dynamics =
-            self.ar.map_or_else(|| Dynamics::moving_average(&self.ma), Dynamics::autoregressive)?;
-        let mean = self.mean;
-        let gradient = self.gradient;
-        Ok(field
-            .with_mean(move |u| mean + gradient * u[2])
-            .with_dynamics(dynamics.drift(self.drift.to_radians())?))
+    pub fn options(&self) -> Simulation {
+        let mut options = Simulation::default();
+        options.kind = [FieldKind::FiveSources, FieldKind::Noise, FieldKind::Splines][self.kind as usize];
+        options.samples = self.samples.0..=self.samples.1;
+        options.operator.clone_from(&self.operator);
+        options.sources = self.sources.into();
+        options.ma.clone_from(&self.ma);
+        options.fields = self.fields;
+        options.truncation = self.truncation;
+        options.mean = self.mean;
+        options.gradient = self.gradient;
+        options.ar = self.ar;
+        options.drift = self.drift;
+        options.noise = self.noise;
+        options.heavy_tails = self.heavy_tails;
+        options.concentration = self.concentration;
+        options.seed = self.seed;
+        options
     }
 
-    pub fn run(self, memory: usize) -> Result<()> {
-        self.destination.check(
-            &Output::for_rows(self.fields.saturating_mul(self.samples.1)),
-            4,
-            memory,
-            &[],
-        )?;
-        let field = self.field()?;
-        if let Some((degree, share)) = field.truncation() {
-            console::note(format_args!(
-                "the series stops at degree {degree}, leaving out {} of the variance",
-                short(share)
-            ));
-        }
-        let mut design =
-            Design::new(self.fields, 1).counts(self.samples.0..=self.samples.1).noise(self.noise);
-        design = self.heavy_tails.into_iter().fold(design, Design::heavy_tails);
-        if let Some(k) = self.concentration {
-            design = design.density(move |u| (k * u[2] - k.abs()).exp().min(1.0));
-        }
-        let samples = design.sample(&field, self.seed)?;
-        let keys = if samples.is_series() { FieldKeys::steps() } else { FieldKeys::default() };
-        self.destination.write(&super::convert::table(&samples, &keys, "")?)
+    pub fn run(self, session: &Session) -> Result<()> {
+        self.destination.check(&Output::for_rows(0), [])?;
+        self.destination.write(&session.simulate(&self.options())?)
     }
 }

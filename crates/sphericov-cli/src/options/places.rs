@@ -2,10 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
-use sphericov::{Domain, Points};
-use sphericov_io::{Grid, Output, Query, Reader};
+use sphericov::Domain;
+use sphericov_io::{Grid, Model, Reader};
+use sphericov_workflow::Sites;
+
+use crate::values::{self, GridArg, Region};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum DomainArg {
@@ -25,42 +28,37 @@ impl From<DomainArg> for Domain {
 #[group(skip)]
 pub struct Places {
     /// A table of points, with lat and lon
-    #[arg(long, value_name = "POINTS", group = "where")]
+    #[arg(long, value_name = "POINTS", group = "places")]
     pub at: Option<PathBuf>,
-    /// A global grid: healpix:NSIDE or latlon:DEGREES
-    #[arg(long, group = "where")]
-    pub grid: Option<Grid>,
-}
-
-pub enum Sites {
-    Table(Box<Query>),
-    Grid(Grid),
+    /// A grid: healpix:NSIDE or latlon:DEGREES
+    #[arg(long, group = "places", value_parser = values::grid)]
+    grid: Option<GridArg>,
+    /// The part of a latlon grid: S,N,W,E in degrees, or data for the model's own [default: the globe]
+    #[arg(long, requires = "grid", value_parser = values::region, allow_hyphen_values = true)]
+    region: Option<Region>,
+    /// The grid of a NetCDF file
+    #[arg(long, value_name = "FILE", group = "places")]
+    like: Option<PathBuf>,
 }
 
 impl Places {
-    pub fn load(&self, reader: &Reader) -> Result<Option<Sites>> {
-        Ok(self
-            .at
-            .as_ref()
-            .map(|path| reader.read_points(path))
-            .transpose()?
-            .map(|query| Sites::Table(query.into()))
-            .or(self.grid.map(Sites::Grid)))
-    }
-}
-
-impl Sites {
-    pub fn points(&self) -> Points {
-        match self {
-            Self::Table(query) => query.points().clone(),
-            Self::Grid(grid) => grid.points(),
-        }
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.at.iter().chain(&self.like)
     }
 
-    pub fn output(&self) -> Output<'_> {
-        match self {
-            Self::Table(query) => Output::for_query(query),
-            Self::Grid(grid) => Output::for_grid(*grid),
-        }
+    pub fn is_given(&self) -> bool {
+        self.grid.is_some() || self.files().next().is_some()
+    }
+
+    pub fn load(&self, reader: &Reader, model: &Model) -> Result<Option<Sites>> {
+        Ok(Some(match (&self.at, &self.like, &self.grid, self.region) {
+            (Some(path), ..) => Sites::table(reader.read_points(path)?, reader),
+            (_, Some(path), ..) => reader.read_cells(&path.into())?.into(),
+            (.., Some(grid), None) => grid.text.parse::<Grid>().context("--grid without --region")?.into(),
+            (.., Some(GridArg { step: Some(step), .. }), Some(Region::Data)) => Sites::around(model, *step)?,
+            (.., Some(GridArg { step: Some(step), .. }), Some(Region::Edges(edges))) => Grid::region(*step, edges)?.into(),
+            (.., Some(_), _) => bail!("--region needs --grid latlon:DEGREES"),
+            _ => return Ok(None),
+        }))
     }
 }

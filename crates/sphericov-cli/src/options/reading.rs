@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use sphericov_io::{Angles, Dataset, DateOrder, DecimalMark, Period, Reader};
-
-use crate::console;
+use sphericov_io::{Angles, DateOrder, DecimalMark, Input, Period, Reader};
+use sphericov_workflow::Session;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum AnglesArg {
@@ -44,14 +43,14 @@ pub struct Coordinates {
 }
 
 impl Coordinates {
-    pub fn reader(&self, memory: usize) -> Reader {
-        let angles = self.angles.map(|angles| [Angles::Degrees, Angles::Radians][angles as usize]);
-        Reader::default()
+    pub fn reader(&self, session: &Session) -> Reader {
+let angles = self.angles.map(|angles| [Angles::Degrees, Angles::Radians][angles as usize]);
+        session.reader()
             .lat(self.lat.as_deref())
             .lon(self.lon.as_deref())
             .angles(angles)
             .encoding(self.encoding.as_deref())
-            .memory(memory)
+            
     }
 }
 
@@ -69,13 +68,13 @@ pub struct Reading {
     /// The column of whole time steps, dates or time stamps
     #[arg(long, value_name = "NAME")]
     time: Option<String>,
-    /// Group time stamps by day, week, month, year, or a multiple such as 10d [default: theirs, if regular]
+    /// Group time stamps by day, week, month, year, or a multiple such as 10d [default: theirs if regular, or else chosen]
     #[arg(long)]
     period: Option<Period>,
     /// How many whole time steps make a year, for --deseasonalize without dates
     #[arg(long, value_name = "N")]
     steps_per_year: Option<f64>,
-    /// The depth or pressure to take from NetCDF, in the file's units
+    /// The depth or pressure to take, in the file's units
     #[arg(long, allow_negative_numbers = true)]
     level: Option<f64>,
     /// Values that mark missing data, such as -999,1e20
@@ -87,14 +86,47 @@ pub struct Reading {
     /// The decimal mark, where numbers could be read either way
     #[arg(long, value_name = "MARK")]
     decimal: Option<DecimalArg>,
+    /// Columns or variables, such as elevation, that the mean depends on
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    covariates: Vec<String>,
+    /// The column or variable of each sample's own standard error
+    #[arg(long, value_name = "NAME")]
+    error: Option<String>,
+    /// Take only the rows, or the part of a dimension, with this value; may be repeated
+    #[arg(long = "where", value_name = "NAME=VALUE", value_parser = condition)]
+    conditions: Vec<(String, String)>,
+    /// Treat the values of this column or dimension as replicates; may be repeated
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pool: Vec<String>,
+    /// Count rows that repeat exactly as often as they come
+    #[arg(long)]
+    keep_duplicates: bool,
+    /// Keep samples whatever their quality flags say
+    #[arg(long)]
+    keep_flagged: bool,
+    /// The units of the values, whatever the files say
+    #[arg(long)]
+    units: Option<String>,
+    /// The units of times that are numbers, such as "hours since 2000-01-01"
+    #[arg(long, value_name = "UNITS")]
+    time_units: Option<String>,
+    /// Read times that are numbers as a spreadsheet's serial dates
+    #[arg(long, conflicts_with = "time_units")]
+    serial_dates: bool,
 }
 
 impl Reading {
-    pub fn reader(&self, memory: usize) -> Reader {
+    pub fn reader(&self, session: &Session) -> Reader {
         let reader = self
             .missing
             .iter()
-            .fold(self.coordinates.reader(memory), |reader, sentinel| reader.missing(sentinel));
+            .fold(self.coordinates.reader(session), |reader, sentinel| reader.missing(sentinel));
+let reader = self.covariates.iter().fold(reader, |reader, name| reader.covariate(name));
+let reader = self.conditions.iter().fold(reader, |reader, (name, value)| reader.only(name, value));
+let reader = self.pool.iter().fold(reader, |reader, name| reader.pool(name));
+let reader = reader.error(self.error.as_deref()).units(self.units.as_deref())
+    .time_units(self.time_units.as_deref().or(self.serial_dates.then_some("days since 1899-12-30")))
+    .keep_duplicates(self.keep_duplicates).keep_flagged(self.keep_flagged);
         let reader = reader
             .value(self.value.as_deref())
             .replicate(self.replicate.as_deref())
@@ -109,7 +141,11 @@ impl Reading {
     }
 }
 
-/// Reads samples and passes on the reader's warnings.
-pub fn read(reader: &Reader, paths: &[PathBuf]) -> sphericov_io::Result<Dataset> {
-    reader.read(paths).inspect(|data| data.description().warnings().iter().for_each(console::warn))
+fn condition(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("use NAME=VALUE")?;
+    Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+pub fn inputs(paths: &[PathBuf]) -> Vec<Input> {
+    paths.iter().map(Input::from).collect()
 }

@@ -3,7 +3,7 @@
 use std::fmt::Write as _;
 use std::io::Write;
 
-use super::{Layout, Output};
+use super::layout::{Layout, Results};
 
 /// One line at a time, with every cell followed by a comma that the line's end replaces.
 struct Lines<'a> {
@@ -13,7 +13,9 @@ struct Lines<'a> {
 
 impl Lines<'_> {
     fn number(&mut self, x: f64) {
-        let _ = if x == 0.0 || (1e-5..1e16).contains(&x.abs()) {
+        let _ = if x.is_nan() {
+            write!(self.text, ",")
+        } else if x == 0.0 || (1e-5..1e16).contains(&x.abs()) {
             write!(self.text, "{x},")
         } else {
             write!(self.text, "{x:e},")
@@ -21,14 +23,8 @@ impl Lines<'_> {
     }
 
     fn text(&mut self, cell: &str) {
-        let formula = cell.starts_with(['=', '+', '-', '@', '\t', '\r'])
-            && !cell.replace(',', ".").parse().is_ok_and(f64::is_finite);
-        let guard = if formula { "'" } else { "" };
-        // Semicolons and tabs are quoted too, since some spreadsheets split on them.
-        let _ = match cell.contains([',', '"', '\n', ';', '\t']) {
-            true => write!(self.text, "\"{guard}{}\",", cell.replace('"', "\"\"")),
-            false => write!(self.text, "{guard}{cell},"),
-        };
+        self.text += &escaped(cell);
+        self.text.push(',');
     }
 
     fn end(&mut self) -> std::io::Result<()> {
@@ -44,13 +40,20 @@ impl Lines<'_> {
     }
 }
 
-pub(super) fn write(output: &Output, out: &mut dyn Write) -> std::io::Result<()> {
+pub(super) fn escaped(cell: &str) -> String {
+    let formula = cell.starts_with(['=', '+', '-', '@', '\t', '\r']) && !cell.replace(',', ".").parse().is_ok_and(f64::is_finite);
+    let guard = if formula { "'" } else { "" };
+    // Semicolons and tabs are quoted too, since some spreadsheets split on them.
+    if cell.contains([',', '"', '\n', ';', '\t']) { format!("\"{guard}{}\"", cell.replace('"', "\"\"")) } else { [guard, cell].concat() }
+}
+
+pub(super) fn write(output: &Results, out: &mut dyn Write) -> std::io::Result<()> {
     let mut lines = Lines { out, text: String::new() };
     let leading: Vec<&str> = match output.layout {
         Layout::Query(query) => {
             output.kept(query).into_iter().map(|column| &*query.table.header[column]).collect()
         }
-        Layout::Grid(_) => vec!["lat", "lon"],
+        Layout::Grid(_) | Layout::Cells(_) => vec!["lat", "lon"],
         Layout::Rows(_) => Vec::new(),
     };
     let field = output.fields.as_ref().map(|fields| fields.0.column_name());
@@ -83,7 +86,7 @@ pub(super) fn write(output: &Output, out: &mut dyn Write) -> std::io::Result<()>
         });
         written.and(walked.map_err(std::io::Error::other))?;
     } else {
-        let cells = if let Layout::Grid(grid) = output.layout { grid.cell_count() } else { 1 };
+        let cells = output.cell_count().unwrap_or(1);
         let mut label = (None, String::new());
         for row in 0..output.row_count() {
             if let Some((keys, fields)) = &output.fields {
@@ -92,9 +95,7 @@ pub(super) fn write(output: &Output, out: &mut dyn Write) -> std::io::Result<()>
                 }
                 lines.text(&label.1);
             }
-            if let Layout::Grid(grid) = output.layout {
-                grid.degrees(row % cells).into_iter().for_each(|angle| lines.number(angle));
-            }
+            output.degrees(row % cells).into_iter().flatten().for_each(|angle| lines.number(angle));
             results(&mut lines, row)?;
         }
     }

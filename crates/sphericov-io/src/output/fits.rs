@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::Output;
+use super::layout::Results;
 
 const BLOCK: usize = 2880;
 
@@ -27,7 +27,7 @@ fn header(cards: Vec<(String, Card)>, out: &mut dyn Write) -> std::io::Result<()
     write!(out, "{text:<width$}", width = text.len().next_multiple_of(BLOCK))
 }
 
-pub(super) fn write(output: &Output, nside: usize, out: &mut dyn Write) -> std::io::Result<()> {
+pub(super) fn write(output: &Results, nside: usize, out: &mut dyn Write) -> std::io::Result<()> {
     let pixels = 12 * nside * nside;
     let mut maps = Vec::new();
     for column in &output.columns {

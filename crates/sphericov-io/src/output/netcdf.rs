@@ -1,191 +1,125 @@
 //! Results as CF NetCDF.
 
-use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteOptions, VariableId};
-
-use super::{Layout, Output};
+use super::copy::{get, globals, set};
+use super::layout::{Layout, Results};
+use super::schema::{Attributes, Schema, Type, attributes};
 use crate::grid::Kind;
-use crate::table::{Role, is_missing};
-use crate::time::{Axis, Stamp};
-use crate::{FieldKeys, Query};
+use crate::roles::Role;
+use crate::table::cells::is_missing;
+use crate::{Query, Result};
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
-
-#[derive(Default)]
-struct Builder {
-    file: NcFileBuilder,
-    taken: Vec<String>,
-    /// The auxiliary coordinates of every result.
-    coordinates: Vec<String>,
+fn angle(schema: &mut Schema, role: Role, dimension: usize, degrees: Vec<f64>) -> &'static str {
+    let name = role.aliases()[0];
+    let (standard, units) = if name.starts_with("lat") { ("latitude", "degrees_north") } else { ("longitude", "degrees_east") };
+    schema.numbers(name, &[dimension], degrees, attributes(&[("standard_name", standard), ("units", units)]));
+    name
 }
 
-impl Builder {
-    fn attributes(&mut self, variable: VariableId, attributes: &[(&str, &str)]) -> Result<()> {
-        for (name, value) in attributes.iter().filter(|(_, value)| !value.is_empty()) {
-            self.file.add_variable_attribute(variable, *name, NcAttrValue::Chars((*value).to_owned()))?;
-        }
-        Ok(())
-    }
-
-    fn numbers(
-        &mut self,
-        name: &str,
-        dimensions: &[DimensionId],
-        values: &[f64],
-        attributes: &[(&str, &str)],
-    ) -> Result<()> {
-        let variable = self.file.add_variable::<f64>(name, dimensions)?;
-        self.taken.push(name.to_owned());
-        self.attributes(variable, attributes)?;
-        Ok(self.file.write_variable(variable, values)?)
-    }
-
-    fn strings(&mut self, name: &str, dimension: DimensionId, values: &[String]) -> Result<()> {
-        let width = self.file.add_dimension(
-            format!("{name}_length"),
-            values.iter().map(String::len).max().unwrap_or(0).max(1) as u64,
-        )?;
-        let variable = self.file.add_char_variable(name, &[dimension, width])?;
-        self.taken.push(name.to_owned());
-        self.attributes(variable, &[("_Encoding", "utf-8")])?;
-        Ok(self.file.write_char_variable_strings(variable, values)?)
-    }
-
-    fn angle(&mut self, role: Role, dimension: DimensionId, degrees: &[f64]) -> Result<()> {
-        let name = role.aliases()[0];
-        let (standard, units) = if name.starts_with("lat") {
-            ("latitude", "degrees_north")
-        } else {
-            ("longitude", "degrees_east")
-        };
-        self.numbers(name, &[dimension], degrees, &[("standard_name", standard), ("units", units)])
-    }
-
-    fn fields(&mut self, keys: &FieldKeys, fields: &[i64], dimension: DimensionId) -> Result<()> {
-        let name = keys.column_name();
-        let calendar = keys.axis.calendar();
-        let days = |&key: &i64| {
-            keys.axis.start(key).map_or(key as f64, |(_, start)| {
-                (start - calendar.seconds(Stamp::from_months(12 * 1970))) as f64 / 86_400.0
-            })
-        };
-        let times: Vec<f64> = fields.iter().map(days).collect();
-        match keys.axis {
-            Axis::Labels => {
-                self.strings(name, dimension, &fields.iter().map(|&key| keys.label(key)).collect::<Vec<_>>())
-            }
-            Axis::Steps { .. } => self.numbers(name, &[dimension], &times, &[("long_name", "time step")]),
-            Axis::Dates { .. } => self.numbers(
-                name,
-                &[dimension],
-                &times,
-                &[
-                    ("standard_name", "time"),
-                    ("units", "days since 1970-01-01"),
-                    ("calendar", calendar.name()),
-                ],
-            ),
-        }
-    }
-
-    /// The input's other columns, under names that NetCDF allows.
-    fn echo(&mut self, output: &Output, query: &Query, dimension: DimensionId) -> Result<()> {
-        for column in output
-            .kept(query)
-            .into_iter()
-            .filter(|&column| query.coordinates.iter().all(|coordinate| coordinate.0 != column))
-        {
-            let mut name: String = query.table.header[column]
-                .chars()
-                .take(100)
-                .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
-                .collect();
-            let is_taken = |name: &String| {
-                self.taken.contains(name)
-                    || name == "point"
-                    || output.columns.iter().any(|result| result.name == *name)
-            };
-            while !name.starts_with(char::is_alphabetic) || is_taken(&name) {
-                name = format!("column{}_{name}", column + 1);
-            }
-            let mut cells = Vec::new();
-            query.table.for_each(|row| {
-                cells.push(row.cell(column).to_owned());
-                Ok(())
-            })?;
-            match cells
-                .iter()
-                .map(|cell| if is_missing(cell) { Some(f64::NAN) } else { cell.parse().ok() })
-                .collect::<Option<Vec<f64>>>()
-            {
-                Some(values) => self.numbers(&name, &[dimension], &values, &[])?,
-                None => self.strings(&name, dimension, &cells)?,
-            }
-        }
-        Ok(())
-    }
+/// A cell's number, unless it is written as names are: 007, 1e3, +12, or more digits than a number holds.
+fn number(cell: &str) -> Option<f64> {
+    let digits = cell.trim_start_matches('-');
+    let is_padded = digits.starts_with('0') && digits[1..].starts_with(|c: char| c.is_ascii_digit());
+    let is_code = !digits.contains(['.', '-', '+']) && (digits.len() > 15 || !digits.bytes().all(|byte| byte.is_ascii_digit()));
+    if is_missing(cell) { Some(f64::NAN) } else { cell.parse().ok().filter(|x: &f64| x.is_finite() && !is_padded && !is_code && !cell.starts_with('+')) }
 }
 
-pub(super) fn encode(output: &Output) -> Result<Vec<u8>> {
-    if output.row_count() == 0 {
-        return Err("there are no rows to write".into());
+/// A name that NetCDF and CF allow, and that nothing has yet.
+fn allowed(name: &str, number: usize, is_taken: impl Fn(&str) -> bool) -> String {
+    let mut name: String = name.chars().take(100).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+    while !name.starts_with(char::is_alphabetic) || is_taken(&name) {
+        name = format!("column{number}_{name}");
     }
-    let mut builder = Builder::default();
-    let mut dimensions = Vec::new();
-    builder.file.add_attribute("Conventions", NcAttrValue::Chars("CF-1.8".into()))?;
-    builder.file.add_attribute("source", NcAttrValue::Chars("sphericov".into()))?;
-    let mut dimension = |builder: &mut Builder, name: &str, size: usize| {
-        builder.file.add_dimension(name, size as u64).inspect(|&id| dimensions.push(id))
-    };
-    if let Some((keys, fields)) = &output.fields {
-        let on_grid = matches!(output.layout, Layout::Grid(_));
-        let id = dimension(&mut builder, if on_grid { keys.column_name() } else { "row" }, fields.len())?;
-        builder.fields(keys, fields, id)?;
-        builder.coordinates.extend((!on_grid).then(|| keys.column_name().to_owned()));
+    name
+}
+
+fn with_fill(mut own: Attributes, values: &[f64]) -> Attributes {
+    own.extend(values.iter().any(|x| x.is_nan()).then(|| ("_FillValue".to_owned(), Type::Double.attribute(&[f64::NAN]))));
+    own
+}
+
+/// The input's other columns.
+fn echo(schema: &mut Schema, results: &Results, query: &Query, dimension: usize) -> Result<()> {
+    for column in results.kept(query).into_iter().filter(|&column| query.coordinates.iter().all(|coordinate| coordinate.0 != column)) {
+        let header = &query.table.header[column];
+        let name = allowed(header, column + 1, |name| schema.has(name) || name == "point" || results.columns.iter().any(|result| result.name == name));
+        let mut cells = Vec::new();
+        query.table.for_each(|row| {
+            cells.push(row.cell(column).to_owned());
+            Ok(())
+        })?;
+        let own = attributes(&[("long_name", if header.is_empty() { &name } else { header })]);
+        match cells.iter().map(|cell| number(cell)).collect::<Option<Vec<f64>>>() {
+            Some(values) => schema.numbers(&name, &[dimension], values.clone(), with_fill(own, &values)),
+            None => schema.strings(&name, &[dimension], &cells, own),
+        }
     }
-    match output.layout {
-        Layout::Grid(grid @ crate::Grid(Kind::LatLon(rows))) => {
-            for (axis, (role, count, stride)) in
-                [(Role::Lat, rows, 2 * rows), (Role::Lon, 2 * rows, 1)].into_iter().enumerate()
-            {
-                let id = dimension(&mut builder, role.aliases()[0], count)?;
-                builder.angle(
-                    role,
-                    id,
-                    &(0..count).map(|i| grid.degrees(i * stride)[axis]).collect::<Vec<_>>(),
-                )?;
+    Ok(())
+}
+
+pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
+    if results.row_count() == 0 {
+        return Err(crate::Error::Setting("there are no rows to write".into()));
+    }
+    let mut schema = Schema { attributes: globals(Vec::new(), "Results of sphericov", "written by sphericov"), ..Default::default() };
+    let (mut dimensions, mut auxiliary, mut shared) = (Vec::new(), Vec::new(), Attributes::new());
+    if let Some((keys, fields)) = &results.fields {
+        let on_grid = results.cell_count().is_some();
+        dimensions.push(schema.dimension(if on_grid { keys.column_name() } else { "row" }, fields.len()));
+        schema.fields(keys.column_name(), keys, &fields.iter().map(|&key| (key, 0.0)).collect::<Vec<_>>(), dimensions[0]);
+        auxiliary.extend((!on_grid).then(|| keys.column_name()));
+    }
+    match results.layout {
+        Layout::Grid(grid @ crate::Grid(Kind::Healpix(_))) => {
+            let id = schema.dimension("pixel", grid.cell_count());
+            for (axis, role) in [Role::Lat, Role::Lon].into_iter().enumerate() {
+                auxiliary.push(angle(&mut schema, role, id, (0..grid.cell_count()).map(|cell| grid.degrees(cell)[axis]).collect()));
             }
+            set(&mut schema.attributes, "healpix_order", "ring");
+            dimensions.push(id);
         }
         Layout::Grid(grid) => {
-            let id = dimension(&mut builder, "pixel", grid.cell_count())?;
-            for (axis, role) in [Role::Lat, Role::Lon].into_iter().enumerate() {
-                builder.angle(
-                    role,
-                    id,
-                    &(0..grid.cell_count()).map(|cell| grid.degrees(cell)[axis]).collect::<Vec<_>>(),
-                )?;
-                builder.coordinates.push(role.aliases()[0].to_owned());
+            let [rows, columns] = grid.shape();
+            for (axis, (role, count, stride)) in [(Role::Lat, rows, columns), (Role::Lon, columns, 1)].into_iter().enumerate() {
+                let id = schema.dimension(role.aliases()[0], count);
+                angle(&mut schema, role, id, (0..count).map(|i| grid.degrees(i * stride)[axis]).collect());
+                dimensions.push(id);
             }
-            builder.file.add_attribute("healpix_order", NcAttrValue::Chars("ring".into()))?;
+        }
+        Layout::Cells(cells) => {
+            let own;
+            (own, shared) = schema.copy_cells(cells)?;
+            dimensions.extend(own);
         }
         Layout::Query(query) => {
-            let id = dimension(&mut builder, "point", output.row_count())?;
-            for (_, role, degrees) in &query.coordinates {
-                builder.angle(*role, id, degrees)?;
-                builder.coordinates.push(role.aliases()[0].to_owned());
-            }
-            builder.echo(output, query, id)?;
+            let id = schema.dimension("point", results.row_count());
+            auxiliary.extend(query.coordinates.iter().map(|(_, role, degrees)| angle(&mut schema, *role, id, degrees.clone())));
+            echo(&mut schema, results, query, id)?;
+            dimensions.push(id);
         }
-        Layout::Rows(count) if output.fields.is_none() => _ = dimension(&mut builder, "row", count)?,
+        Layout::Rows(count) if results.fields.is_none() => dimensions.push(schema.dimension("row", count)),
         Layout::Rows(_) => {}
     }
-    let coordinates = builder.coordinates.join(" ");
-    for column in &output.columns {
-        builder.numbers(
-            &column.name,
-            &dimensions,
-            &column.values,
-            &[("long_name", &column.name), ("units", &column.units), ("coordinates", &coordinates)],
-        )?;
+    let coordinates = [auxiliary.join(" "), get(&shared, "coordinates")].join(" ");
+    set(&mut shared, "coordinates", coordinates.trim());
+    for (index, column) in results.columns.iter().enumerate() {
+        let values: std::borrow::Cow<[f64]> = match results.layout {
+            Layout::Cells(cells) if cells.count > cells.positions.len() => {
+                let mut all = vec![f64::NAN; column.values.len() / cells.positions.len() * cells.count];
+                for (map, values) in all.chunks_mut(cells.count).zip(column.values.chunks(cells.positions.len())) {
+                    cells.positions.iter().zip(values).for_each(|(&position, &value)| map[position] = value);
+                }
+                all.into()
+            }
+            _ => (&column.values).into(),
+        };
+        let mut own = [attributes(&[("long_name", &column.name), ("units", &column.units)]), shared.clone()].concat();
+        for (name, standard) in [("lat", "latitude"), ("lon", "longitude")].into_iter().filter(|(name, _)| column.name == *name) {
+            set(&mut own, "standard_name", standard);
+            set(&mut own, "long_name", name);
+        }
+        let own = with_fill(own, &values);
+        schema.numbers(&allowed(&column.name, index + 1, |name| schema.has(name)), &dimensions, values, own);
     }
-    Ok(builder.file.to_vec(NcWriteOptions::offset64())?.1)
+    schema.drop_dangling();
+    Ok(schema)
 }

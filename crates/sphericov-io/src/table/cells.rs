@@ -1,8 +1,6 @@
 //! Numbers and angles as people write them.
 
-use super::Table;
-use crate::error::quoted;
-use crate::{DecimalMark, Reader, Result};
+use crate::DecimalMark;
 
 pub(crate) fn is_missing(cell: &str) -> bool {
     const WORDS: [&str; 11] =
@@ -15,7 +13,7 @@ fn finite(text: &str) -> Option<f64> {
 }
 
 /// An angle with either decimal mark, and perhaps minutes, seconds and one of the `hemispheres`.
-pub(super) fn angle(cell: &str, hemispheres: &str) -> Option<f64> {
+pub(crate) fn angle(cell: &str, hemispheres: &str) -> Option<f64> {
     finite(cell).or_else(|| {
         let text = cell.replace('−', "-").replace(',', ".").to_uppercase();
         let letter = hemispheres.chars().find(|&letter| text.starts_with(letter) || text.ends_with(letter));
@@ -56,39 +54,3 @@ pub(super) fn number(cell: &str, mark: DecimalMark) -> Option<f64> {
     })
 }
 
-impl Table {
-    /// The decimal mark of a column: from its own cells if they show it, and otherwise from a coordinate's.
-    pub(super) fn decimal_mark(
-        &self,
-        column: usize,
-        coordinate: usize,
-        reader: &Reader,
-    ) -> Result<DecimalMark> {
-        use DecimalMark::{Comma, Point};
-        if reader.decimal.is_some() || !self.body.contains(if self.delimiter == ',' { '"' } else { ',' }) {
-            return Ok(reader.decimal.unwrap_or(Point));
-        }
-        let (mut shown, mut beside, mut doubt) = (None, None, None);
-        self.for_each(|row| {
-            let cell = row.cell(column);
-            if shown.is_none() && cell.contains([',', '.']) {
-                match (number(cell, Point), number(cell, Comma)) {
-                    (Some(_), None) => shown = Some(Point),
-                    (None, Some(_)) => shown = Some(Comma),
-                    (Some(_), Some(_)) if doubt.is_none() => doubt = Some((row.line, cell.to_owned())),
-                    _ => {}
-                }
-                beside = beside.or([(',', Comma), ('.', Point)]
-                    .into_iter()
-                    .find(|mark| row.cell(coordinate).contains(mark.0)));
-            }
-            Ok(())
-        })?;
-        match (shown, doubt, beside) {
-            (Some(mark), ..) => Ok(mark),
-            (_, None, _) => Ok(Point),
-            (_, Some((_, cell)), Some((sign, mark))) if cell.contains(sign) => Ok(mark),
-            (_, Some((line, cell)), _) => Err(self.fault(line, column, format!("the mark in {} could be for decimals or thousands; say which with --decimal point or comma", quoted(&cell)))),
-        }
-    }
-}

@@ -2,17 +2,19 @@
 
 use sphere_core::Point;
 
-use super::{Role, Row, Table, cells, is_missing};
+use super::body::Row;
+use super::cells::{self, is_missing};
+use super::rows::Table;
 use crate::error::{content, quoted};
-use crate::{Angles, Reader, Result};
-
-/// Fewer rows than this near (0, 0) are no sign of radians.
-const TELLING_ROWS: usize = 8;
+use crate::roles::{RADIANS_DOUBT, Role, TELLING_PLACES, angle_unit, could_be_radians, hemisphere};
+use crate::{Angles, Reader, Result, sentinels};
 
 pub(crate) struct Coordinates<'a> {
     table: &'a Table,
     pub columns: [usize; 2],
     angles: Option<Angles>,
+    /// Whether each column counts degrees south or west.
+    negated: [bool; 2],
     /// Whether every row so far would make sense in radians, and how many have decimals.
     small: bool,
     fractional: usize,
@@ -26,14 +28,19 @@ impl<'a> Coordinates<'a> {
                 "one column cannot be both latitude and longitude; give both --lat and --lon".into(),
             ));
         }
-        let hint = format!("{} {}", table.header[columns[0]], table.units[columns[0]]).to_lowercase();
-        let marked = [("deg", Angles::Degrees), ("°", Angles::Degrees), ("rad", Angles::Radians)]
-            .into_iter()
-            .find(|(sign, _)| hint.contains(sign));
-        Ok(Self {
+        let hints = columns.map(|column| format!("{} {}", table.header[column], table.units[column]));
+        let mut negated = [false; 2];
+        // A column headed "°W" whose numbers are all negative has its signs already.
+        for axis in (0..2).filter(|&axis| hemisphere(&hints[axis]) == Some(['S', 'W'][axis])) {
+            table.for_each(|row| {
+                negated[axis] |= cells::angle(row.cell(columns[axis]), "").is_some_and(|x| x > 0.0 && !sentinels::is_coordinate(x, axis == 0));
+                Ok(())
+            })?;
+        }
+        Ok(Self { negated,
             table,
             columns,
-            angles: reader.angles.or(marked.map(|found| found.1)),
+            angles: reader.angles.or(angle_unit(&hints[0])),
             small: true,
             fractional: 0,
         })
@@ -46,15 +53,14 @@ impl<'a> Coordinates<'a> {
         is_sentinel: impl Fn(&str, f64) -> bool,
     ) -> Result<Option<([f64; 2], Point)>> {
         let mut degrees = [0.0; 2];
-        for ((column, hemispheres), degrees) in self.columns.into_iter().zip(["NS", "EW"]).zip(&mut degrees) {
-            let cell = row.cell(column);
-            match cells::angle(cell, hemispheres) {
+        for (axis, (column, hemispheres)) in self.columns.into_iter().zip(["NS", "EW"]).enumerate() {
+            let number = row.number(column);
+            let cell = if number.is_some() { "" } else { row.cell(column) };
+            match number.or_else(|| cells::angle(cell, hemispheres)) {
+                Some(angle) if sentinels::is_coordinate(angle, axis == 0) => return Ok(None),
                 // A sentinel that is also a possible coordinate is taken as one.
-                Some(angle)
-                    if angle.abs() <= if hemispheres == "NS" { 90.0 } else { 360.0 }
-                        || !is_sentinel(cell, angle) =>
-                {
-                    *degrees = angle
+                Some(angle) if angle.abs() <= [90.0, 360.0][axis] || !is_sentinel(cell, angle) => {
+                    degrees[axis] = if self.negated[axis] && !cell.contains(['N', 'S', 'E', 'W']) { -angle } else { angle };
                 }
                 None if !is_missing(cell) && !is_sentinel(cell, f64::NAN) => {
                     let swapped = if cells::angle(cell, "NSEW").is_some() {
@@ -71,7 +77,7 @@ impl<'a> Coordinates<'a> {
                 _ => return Ok(None),
             }
         }
-        self.small &= degrees[0].abs() <= 1.5709 && (-3.1417..=6.2833).contains(&degrees[1]);
+        self.small &= could_be_radians(degrees[0], degrees[1]);
         self.fractional += usize::from(self.small && (2.0 * degrees[0]).fract() != 0.0);
         if self.angles == Some(Angles::Radians) {
             degrees = degrees.map(f64::to_degrees);
@@ -99,11 +105,8 @@ impl<'a> Coordinates<'a> {
     }
 
     pub fn finish(self) -> Result<()> {
-        if self.angles.is_none() && self.small && self.fractional >= TELLING_ROWS {
-            return Err(content(
-                &self.table.name,
-                "all latitudes are within ±π/2 and all longitudes from -π to 2π, which looks like radians; give --angles radians or --angles degrees",
-            ));
+        if self.angles.is_none() && self.small && self.fractional >= TELLING_PLACES {
+            return Err(content(&self.table.name, RADIANS_DOUBT));
         }
         Ok(())
     }

@@ -1,84 +1,166 @@
 //! Samples from a table.
 
-use super::{Coordinates, FieldColumns, Role, Table, cells, is_missing, plain_name};
+use sphere_core::Point;
+
+use super::body::Row;
+use super::cells;
+use super::coordinates::Coordinates;
+use super::details::{self, Numbers};
+use super::extras::{Extras, Flagged};
+use super::fields::FieldColumns;
+use super::rows::Table;
 use crate::dataset::Names;
 use crate::error::{listed, quoted};
-use crate::observations::Observations;
-use crate::{Reader, Result};
+use crate::observations::{Ending, Observations, Reading};
+use crate::roles::{Role, is_identifier, is_vertical_name, plain_name};
+use crate::time::Tag;
+use crate::{DecimalMark, Reader, Result};
 
-pub(crate) fn read_samples(table: &Table, reader: &Reader, seen: &mut Observations) -> Result<()> {
-    let mut place = Coordinates::new(table, [Role::Lat, Role::Lon], reader)?;
-    let mut field = FieldColumns::new(table, reader)?;
-    let column = value_column(table, reader, &[&place.columns[..], &field.columns].concat())?;
-    let mark = table.decimal_mark(column, place.columns[0], reader)?;
-    table.for_each(|row| {
-        let cell = row.cell(column);
-        let value = match cells::number(cell, mark) {
-            None if is_missing(cell) || seen.is_sentinel(cell, f64::NAN) => f64::NAN,
-            None => {
-                return Err(table.fault(
-                    row.line,
-                    column,
-                    format!(
-                        "{} is not a number; if it marks a missing value, name it with --missing",
-                        quoted(cell)
-                    ),
-                ));
-            }
-            Some(value) => value,
-        };
-        let point = place.read(row, |cell, angle| seen.is_sentinel(cell, angle))?.map(|found| found.1);
-        seen.push(field.read(row), point, value).map_err(|cause| table.fault(row.line, column, cause))
-    })?;
-    let [lat, lon, value] =
-        [place.columns[0], place.columns[1], column].map(|column| table.header[column].clone());
-    place.finish()?;
-    let names = Names { lat, lon, value, field: field.name().to_owned(), units: table.units[column].clone() };
-    let tags = field.tags(reader)?;
-    if let Some(label) =
-        tags.iter().filter(|_| table.guessed).map(ToString::to_string).find(|label| !label.is_ascii())
-    {
-        seen.warn(format!("the file is not UTF-8, so labels such as {} were read as Windows-1252; --encoding names another code page", quoted(&label)));
-    }
-    seen.end(tags, names, None)
+/// Which columns were used.
+#[derive(Debug, Clone)]
+pub(crate) struct Used {
+    pub place: [usize; 2],
+    pub field: Vec<usize>,
+    pub value: usize,
+    /// Whether each sample is one row, and not a profile of several.
+    pub by_row: bool,
 }
 
-/// The column called value or, failing that, the only other column of numbers.
-fn value_column(table: &Table, reader: &Reader, taken: &[usize]) -> Result<usize> {
+/// A column of numbers with Argo's flags and adjusted values applied.
+struct Quantity {
+    raw: Numbers,
+    adjusted: Option<Numbers>,
+    flagged: Flagged,
+}
+
+impl Quantity {
+    fn new(table: &Table, column: usize, coordinate: usize, extras: &Extras, reader: &Reader) -> Result<Self> {
+        let flagged = extras.flagged(column);
+        let adjusted = flagged.adjusted.map(|(_, values, _)| Numbers::new(table, values, coordinate, reader)).transpose()?;
+        Ok(Self { raw: Numbers::new(table, column, coordinate, reader)?, adjusted, flagged })
+    }
+
+    /// The number, and whether its flag is good.
+    fn read(&self, table: &Table, row: &Row, reader: &Reader) -> Result<(f64, bool)> {
+        let numbers = self.adjusted.filter(|_| self.flagged.is_adjusted(row)).unwrap_or(self.raw);
+        Ok((numbers.read(table, row, reader)?, self.flagged.is_good(row)))
+    }
+}
+
+pub(crate) fn read_samples(table: &Table, reader: &Reader, seen: &mut Observations) -> Result<Used> {
+    read_rows(table, reader, seen, |_, _, _| ())
+}
+
+/// Also shows `visit` each wanted row that has a place and a field, with its value or NaN.
+pub(crate) fn read_rows(table: &Table, reader: &Reader, seen: &mut Observations, mut visit: impl FnMut(&Row, Point, &Reading)) -> Result<Used> {
+    let mut place = Coordinates::new(table, [Role::Lat, Role::Lon], reader)?;
+    let lat = place.columns[0];
+    let mut field = FieldColumns::new(table, reader)?;
+    let details = details::columns(table, lat, reader)?;
+    let mut keys: Vec<usize> = place.columns.iter().copied().chain(field.iter().flat_map(|field| field.columns.clone())).collect();
+    let taken: Vec<usize> = keys.iter().copied().chain(details.iter().flatten().map(|numbers| numbers.column)).collect();
+    let mut extras = Extras::new(table, reader, &taken)?;
+    let column = value_column(table, reader, &extras.others)?;
+    extras.others.retain(|&other| other != column);
+    let vertical = extras.vertical(reader, &keys)?;
+    keys.extend(vertical);
+    if reader.level.is_some() && vertical.is_none() {
+        seen.warn(format!("{} has no depth, pressure or level column, so --level did not apply to it", table.name));
+    }
+    let values = Quantity::new(table, column, lat, &extras, reader)?;
+    let levels = vertical.map(|column| Quantity::new(table, column, lat, &extras, reader)).transpose()?;
+    let position_flags = extras.position_flags();
+
+    let (mut rows, mut flagged) = (0, 0);
+    let mut own = Vec::new();
+    table.for_each(|row| {
+        if !extras.is_wanted(row) {
+            return Ok(());
+        }
+        rows += 1;
+        let (mut value, good) = values.read(table, row, reader)?;
+        let level = levels.as_ref().map(|levels| levels.read(table, row, reader)).transpose()?;
+        let good = good && level.is_none_or(|level| level.1) && position_flags.iter().all(|flags| flags.is_good(row));
+        if !good && !reader.keep_flagged && !value.is_nan() {
+            flagged += 1;
+            value = f64::NAN;
+        }
+        let point = place.read(row, |cell, angle| seen.is_sentinel(cell, angle))?.map(|found| found.1);
+        let tag = point.and_then(|_| field.as_mut().map_or(Some(0), |field| field.read(row)));
+        own.clear();
+        for numbers in &details {
+            own.push(numbers.map_or(Ok(0.0), |numbers| numbers.read(table, row, reader))?);
+        }
+        let value = if seen.is_sentinel("\n", value) { f64::NAN } else { value };
+        let reading = Reading { tag, place: point, value, identity: extras.identity(row), level: level.map(|level| level.0), details: &own };
+        point.filter(|_| tag.is_some()).into_iter().for_each(|point| visit(row, point, &reading));
+        seen.push(reading).map_err(|cause| table.fault(row.line, column, cause))
+    })?;
+    let used = Used { place: place.columns, field: field.iter().flat_map(|field| field.columns.clone()).collect(), value: column, by_row: vertical.is_none() };
+    place.finish()?;
+    if field.is_none() {
+        extras.check_single_map(column, rows)?;
+    }
+    extras.check_categories(&keys, rows)?;
+
+    let tags = field.as_ref().map_or(Ok(vec![Tag::of_file(&table.name)]), |field| field.tags(reader))?;
+    remark(table, &tags, flagged, seen);
+    if !extras.is_argo() && table.named(&format!("{}qc", plain_name(&table.header[column]))).is_some() {
+        seen.note("the table has quality flags that are not Argo's, so they were not applied; --where NAME=FLAG keeps one flag".into());
+    }
+    let [lat, lon, value] = [used.place[0], used.place[1], column].map(|column| table.header[column].clone());
+    let names = Names { lat, lon, value, field: field.as_ref().map_or("", FieldColumns::name).to_owned(), units: table.units[column].clone() };
+    seen.end(Ending { file: table.name.clone(), tags, names, calendar: None, floats: extras.is_argo() })?;
+    Ok(used)
+}
+
+fn remark(table: &Table, tags: &[Tag], flagged: usize, seen: &mut Observations) {
+    /// The serial numbers that spreadsheets give to the years 1954 to 2064.
+    const SERIAL_DATES: std::ops::Range<i64> = 20_000..60_000;
+    if let Some(label) = tags.iter().filter(|_| table.guessed).map(ToString::to_string).find(|label| !label.is_ascii()) {
+        seen.warn(format!("the file is not UTF-8, so labels such as {} were read as Windows-1252; --encoding names another code page", quoted(&label)));
+    }
+    if !tags.is_empty() && tags.iter().all(|tag| matches!(tag, Tag::Step(step) if SERIAL_DATES.contains(step))) {
+        seen.warn("the times look like a spreadsheet's serial dates, but were read as steps; --serial-dates reads them as dates".into());
+    }
+    if flagged > 0 {
+        seen.note(format!("{flagged} rows with bad Argo quality flags were skipped; --keep-flagged keeps them"));
+    }
+    if let Some(footer) = &table.footer {
+        seen.note(format!("the footer from {} on was skipped", quoted(footer)));
+    }
+}
+
+/// The column called value or, failing that, the only other column of measurements.
+fn value_column(table: &Table, reader: &Reader, others: &[usize]) -> Result<usize> {
     if let Some(column) = table.find(Role::Value, reader)? {
         return Ok(column);
     }
-    let is_index = |column: usize| {
-        let name = plain_name(&table.header[column]);
-        name.is_empty()
-            || name.starts_with("unnamed")
-            || ["index", "rownames"].contains(&&*name)
-            || column <= 1 && ["x", "x1", "1"].contains(&&*name)
-    };
-    let others: Vec<usize> =
-        (0..table.header.len()).filter(|column| !taken.contains(column) && !is_index(*column)).collect();
-    let mut numeric = vec![false; table.header.len()];
+    let mut candidates = others.to_vec();
     if others.len() > 1 {
+        let mut numeric = vec![false; table.header.len()];
         table.for_each(|row| {
-            let is_number = |cell| {
-                [crate::DecimalMark::Point, crate::DecimalMark::Comma]
-                    .iter()
-                    .any(|&mark| cells::number(cell, mark).is_some())
-            };
-            others
-                .iter()
-                .for_each(|&column| numeric[column] = numeric[column] || is_number(row.cell(column)));
+            let is_number = |cell| [DecimalMark::Point, DecimalMark::Comma].iter().any(|&mark| cells::number(cell, mark).is_some());
+            others.iter().for_each(|&column| numeric[column] = numeric[column] || is_number(row.cell(column)));
             Ok(())
         })?;
+        candidates.retain(|&column| numeric[column]);
     }
-    match others.iter().copied().filter(|&column| others.len() == 1 || numeric[column]).collect::<Vec<_>>()[..]
-    {
+    // A pressure may be the measurement itself, so only a level that is asked for or a depth rules its column out.
+    let is_level = |name: &str| is_vertical_name(name) && (reader.chosen_level().is_some() || !plain_name(name).starts_with("pres"));
+    let is_measurement = |column: &usize| {
+        let name = &table.header[*column];
+        !is_identifier(name) && !is_level(name) && !plain_name(name).ends_with("qc")
+    };
+    if candidates.iter().any(is_measurement) {
+        candidates.retain(is_measurement);
+    }
+    match candidates[..] {
         [column] => Ok(column),
         [] => table.require(Role::Value, reader),
-        ref several => {
-            let names = listed(several.iter().map(|&column| &*table.header[column]));
-            Err(table
-                .header_fault(format!("{names} could each be the value column; choose one with --value")))
+        _ => {
+            let names = listed(candidates.iter().map(|&column| &*table.header[column]));
+            Err(table.header_fault(format!("{names} could each be the value column; choose one with --value")))
         }
     }
 }

@@ -1,7 +1,6 @@
 //! From what a file calls a field to its key.
 
-use super::calendar::DAY;
-use super::{Calendar, Stamp};
+use super::calendar::{Calendar, DAY, Stamp};
 use crate::Error;
 use crate::error::quoted;
 
@@ -11,6 +10,19 @@ pub(crate) enum Tag {
     Label(String),
     Step(i64),
     Date(Stamp),
+}
+
+impl Tag {
+    /// A label as it is compared: whole numbers in one spelling, and without the apostrophe that guards a formula.
+    pub fn label(text: &str) -> Self {
+        let whole = text.strip_suffix(".0").filter(|whole| whole.parse::<i64>().is_ok());
+        Self::Label(whole.or(text.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@']))).unwrap_or(text).to_owned())
+    }
+
+    /// The label of a file that is one field and does not say which.
+    pub fn of_file(name: &str) -> Self {
+        Self::Label(std::path::Path::new(name).file_name().map_or(name.into(), |name| name.to_string_lossy()).into_owned())
+    }
 }
 
 impl std::fmt::Display for Tag {
@@ -137,13 +149,14 @@ pub(crate) enum Axis {
 }
 
 impl Axis {
-    /// The axis for the stamps of `samples` samples, or what to tell the user.
+    /// The axis for the stamps of `samples` samples and whether its period was chosen, or what to tell the user.
     pub fn for_dates(
         calendar: Calendar,
         mut stamps: Vec<Stamp>,
         period: Option<Period>,
-        samples: usize,
-    ) -> Result<Self, String> {
+        samples: usize, choose: bool) -> Result<(Self, bool), String> {
+        /// A chosen period leaves at least this many fields if it can, and is no longer than a month unless it must be.
+        const LEAST_FIELDS: usize = 12;
         stamps.sort_unstable();
         stamps.dedup();
         let axis = |period: Period| {
@@ -153,22 +166,25 @@ impl Axis {
                 if period.is_monthly() || DAY % period.length() != 0 { unit } else { period.length() };
             Self::Dates { calendar, period, origin: first - first.rem_euclid(whole) }
         };
-        if let Some(period) = period
-            .or_else(|| Period::regular(calendar, &stamps).filter(|_| stamps.len() < samples || samples < 3))
-        {
-            return Ok(axis(period));
+        // Tracks are stamped to the minute or the hour, but so few samples make no field.
+        let is_field = |period: &Period| (stamps.len() < samples || samples < 3) && !(choose && period.length() < DAY && !period.is_monthly() && samples < 3 * stamps.len());
+        if let Some(period) = period.or_else(|| Period::regular(calendar, &stamps).filter(is_field)) {
+            return Ok((axis(period), false));
         }
         let fields = |period: Period| {
             stamps
                 .chunk_by(|a, b| axis(period).key(&Tag::Date(*a)) == axis(period).key(&Tag::Date(*b)))
                 .count()
         };
-        let periods = [Unit::Day, Unit::Week, Unit::Month, Unit::Year]
-            .map(|unit| Period { unit, count: std::num::NonZeroU32::MIN });
-        let period = periods
-            .into_iter()
-            .find(|&period| samples >= 20.min(samples.isqrt() / 3 + 1).max(2) * fields(period))
-            .unwrap_or(periods[3]);
+        let lengths = [(Unit::Hour, 1), (Unit::Hour, 6), (Unit::Day, 1), (Unit::Week, 1), (Unit::Month, 1), (Unit::Year, 1)];
+        let periods: Vec<Period> = lengths.into_iter().filter_map(|(unit, count)| Period::new(unit, count)).collect();
+        let least_samples = 20.min(samples.isqrt() / 3 + 1).max(2);
+        let shortest = periods.iter().position(|&period| samples >= least_samples * fields(period)).unwrap_or(periods.len() - 1);
+        let longest = periods[..periods.len() - 1].iter().rposition(|&period| fields(period) >= LEAST_FIELDS).unwrap_or(0);
+        let period = periods[shortest.max(longest)];
+        if choose {
+            return Ok((axis(period), true));
+        }
         let (fields, each) = (fields(period), samples / fields(period));
         Err(format!(
             "the time stamps are irregular, so they do not say which samples form a field; --period {period} would give {fields} fields of about {each} samples"
@@ -184,6 +200,16 @@ impl Axis {
             }
             _ => None,
         }
+    }
+
+    /// How far into its step a date lies, from 0 to 1.
+    pub fn fraction(self, tag: &Tag) -> f64 {
+        let within = || {
+            let (Tag::Date(stamp), key) = (tag, self.key(tag)?) else { return None };
+            let ((calendar, start), (_, end)) = (self.start(key)?, self.start(key.checked_add(1)?)?);
+            Some((calendar.seconds(*stamp) - start) as f64 / (end - start).max(1) as f64)
+        };
+        within().unwrap_or(0.0).clamp(0.0, 1.0)
     }
 
     /// When a key's period starts, in the calendar's seconds.

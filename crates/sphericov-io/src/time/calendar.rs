@@ -1,7 +1,5 @@
 //! The CF calendars.
 
-use super::spelling;
-
 pub(super) const DAY: i64 = 86_400;
 const LAST_YEAR: i64 = 1_000_000;
 /// The Julian day of 1582-10-15, when the standard calendar turns Gregorian.
@@ -114,71 +112,3 @@ impl Calendar {
     }
 }
 
-/// CF time units, such as `hours since 1970-01-01`.
-pub(crate) struct TimeUnits {
-    calendar: Calendar,
-    origin: i64,
-    /// One unit in seconds, or else in calendar months.
-    seconds: f64,
-    months: f64,
-}
-
-impl TimeUnits {
-    pub fn parse(units: &str, calendar: Calendar) -> Option<Self> {
-        let units = units.to_lowercase();
-        let (unit, origin) = units.split_once(" since ")?;
-        let (seconds, months) = match unit.trim() {
-            "nanoseconds" | "ns" => (1e-9, 0.0),
-            "microseconds" | "us" => (1e-6, 0.0),
-            "milliseconds" | "ms" => (1e-3, 0.0),
-            "seconds" | "second" | "secs" | "sec" | "s" => (1.0, 0.0),
-            "minutes" | "minute" | "mins" | "min" => (60.0, 0.0),
-            "hours" | "hour" | "hrs" | "hr" | "h" => (3600.0, 0.0),
-            "days" | "day" | "d" => (86_400.0, 0.0),
-            "weeks" | "week" => (604_800.0, 0.0),
-            "months" | "month" => (0.0, 1.0),
-            "years" | "year" | "common_years" => (0.0, 12.0),
-            _ => return None,
-        };
-        Some(Self { calendar, origin: spelling::origin(origin, calendar)?, seconds, months })
-    }
-
-    pub fn stamp(&self, value: f64) -> Option<Stamp> {
-        let elapsed = value * self.seconds;
-        let months = value * self.months;
-        if !(elapsed.abs() < 3e13 && months.abs() < 1e7) {
-            return None;
-        } else if self.months == 0.0 {
-            return Some(self.calendar.stamp(self.origin + elapsed.round() as i64));
-        }
-        let origin = self.calendar.stamp(self.origin);
-        let whole = (months + 1e-3).floor();
-        let day = (origin.day + ((months - whole) * 30.0).round() as i64).clamp(1, 28);
-        Some(Stamp { day, ..Stamp::from_months(origin.months() + whole as i64) })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The expected dates are those of `cftime.num2date(735000.25, "days since 1-1-1", calendar)`.
-    #[test]
-    fn calendars_agree_with_cftime() {
-        for (name, expected) in [
-            ("standard", "2013-05-11T06:00:00Z"),
-            ("proleptic_gregorian", "2013-05-13T06:00:00Z"),
-            ("julian", "2013-04-28T06:00:00Z"),
-            ("noleap", "2014-09-13T06:00:00Z"),
-            ("all_leap", "2009-03-13T06:00:00Z"),
-            ("360_day", "2042-09-01T06:00:00Z"),
-        ] {
-            let calendar = Calendar::named(name).unwrap();
-            let stamp =
-                TimeUnits::parse("days since 1-1-1 00:00:0.0", calendar).unwrap().stamp(735_000.25).unwrap();
-            assert_eq!((stamp.to_string().as_str(), calendar.name()), (expected, name));
-        }
-        let reform = TimeUnits::parse("days since 1582-10-04", Calendar::Standard).unwrap();
-        assert_eq!(reform.stamp(1.0).unwrap().to_string(), "1582-10-15");
-    }
-}

@@ -9,7 +9,7 @@ use super::sites::{LEVEL, POSITION, TIME, Table};
 /// Runs loops over slices with the widest vector instructions that the processor has.
 macro_rules! vectorised {
     ($($body:tt)*) => {
-        pulp::Arch::new().dispatch(#[inline(always)] || { $($body)* })
+        $crate::model::pairs::dispatch(#[inline(always)] || { $($body)* })
     };
 }
 pub(crate) use vectorised;
@@ -110,4 +110,11 @@ impl Slopes {
         }
         slopes
     }
+}
+
+
+/// The bound makes the closure a `FnOnce`. Any other kind is called through a shim that is not inlined, and so is
+/// compiled without the vector instructions.
+pub(crate) fn dispatch<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
 }

@@ -169,7 +169,7 @@ impl Mean {
     pub fn leading_terms(&self, points: &Points, count: usize) -> Result<MeanTerms> {
         check_dimension(self.dimension, points.dimension())?;
         let mut found = match &self.fine {
-            Some(fine) => fine.at(points, 0..count)?,
+            Some(fine) => fine.at(points, 0..count.min(fine.term_count()))?,
             None => MeanTerms::zeros(points.len(), self.terms.len().max(1)),
         };
         found.values.col_as_slice_mut(0).iter_mut().for_each(|value| *value += self.offset);

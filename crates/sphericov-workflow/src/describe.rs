@@ -1,9 +1,11 @@
 //! A model in words and in JSON.
 
-use anyhow::Result;
+
 use serde_json::{Value, json};
 use sphericov::{Centering, Solver, Summary};
-use sphericov_io::{Description, Model};
+use sphericov_io::{Dataset, Description, Model, Validation};
+
+use crate::Result;
 
 /// A number to three significant digits.
 pub fn short(x: f64) -> String {
@@ -24,6 +26,15 @@ pub fn squared(units: &str) -> String {
     }
 }
 
+/// The units of the estimate, which are none after a transform.
+pub fn working_units(model: &Model) -> String {
+    if model.preparation().transform().is_some() { "" } else { model.description().units() }.to_owned()
+}
+
+fn estimator(model: &Model) -> &'static str {
+    if model.covariance().is_shrunk() { "automatic, shrunk towards an isotropic fit" } else { "the paper's" }
+}
+
 fn solver(summary: &Summary) -> &'static str {
     if summary.solver == Solver::Exact { "exact" } else { "low-rank" }
 }
@@ -36,8 +47,7 @@ fn choice(summary: &Summary) -> String {
     let penalty = chosen(!summary.penalty_curve.is_empty());
     format!(
         "{}{operator}, penalty {}{penalty}, {} solver{rank}",
-        summary.operator,
-        short(summary.penalty),
+        sphericov_plot::in_km(&summary.operator), short(summary.penalty),
         solver(summary)
     )
 }
@@ -65,14 +75,48 @@ pub fn data(description: &Description) -> String {
     )
 }
 
-pub fn lines(model: &Model) -> Result<String> {
+/// What was read, with its level and its range of times and places.
+pub fn reading(dataset: &Dataset) -> String {
+    let samples = dataset.samples();
+    let mut words = data(dataset.description());
+    words.extend(dataset.description().level().map(|level| format!("; at level {level}")));
+    if let Some((first, last)) = samples.fields().next().zip(samples.fields().last()).filter(|_| samples.is_series()) {
+        words += &format!("; from {} to {}", dataset.keys().label(first.key()), dataset.keys().label(last.key()));
+    }
+    let [south, north, west, east] = crate::sites::bounds(samples.places()).map(|angle| (100.0 * angle).round() / 100.0 + 0.0);
+    words + &format!("; {} places, latitude {south} to {north}, longitude {west} to {east}", samples.places().len())
+}
+
+/// Scores on held-out data as a table of text.
+pub fn validation_table(validation: &Validation) -> String {
+    let mut text = format!("{:<10} {:<18} {:>8} {:>10} {:>10} {:>9}", "held out", "method", "samples", "RMSE", "log score", "coverage");
+    for score in &validation.scores {
+        text += &format!("\n{:<10} {:<18} {:>8} {:>10} {:>10.3} {:>9.3}", score.held_out, score.method, score.count, short(score.rmse), score.log_score, score.coverage);
+    }
+    text
+}
+
+/// What a model was fitted to and what was chosen, a line for each part.
+///
+/// # Errors
+/// If the model is inconsistent.
+pub fn describe(model: &Model) -> Result<String> {
     let fit = model.covariance();
     let mut lines = Vec::new();
     let mut add = |name: &str, words: String| lines.push(format!("{name:<11} {words}"));
     if model.description().sample_count() > 0 {
         add("read", data(model.description()));
     }
-    add(
+    let preparation = model.preparation();
+if let Some(transform) = preparation.transform() {
+    add("transform", format!("{transform:?}").to_lowercase());
+}
+preparation.covariates().for_each(|(name, slope)| add("covariate", format!("{name:?}, {} for each unit", short(slope))));
+if let Some(trend) = preparation.trend() {
+    add("trend", format!("{} for each step", short(trend)));
+}
+add("estimator", estimator(model).to_owned());
+add(
         "mean",
         fit.mean().summary().map_or("taken as zero".to_owned(), choice)
             + if fit.mean().is_seasonal() { ", seasonal" } else { "" },
@@ -89,7 +133,11 @@ pub fn lines(model: &Model) -> Result<String> {
     Ok(lines.join("\n"))
 }
 
-pub fn json(model: &Model) -> Result<Value> {
+/// The same as JSON, with the curves of the selection.
+///
+/// # Errors
+/// If the model is inconsistent.
+pub fn describe_as_json(model: &Model) -> Result<Value> {
     let fit = model.covariance();
     let description = model.description();
     let summary = |summary: &Summary| {
@@ -102,7 +150,7 @@ pub fn json(model: &Model) -> Result<Value> {
         let chosen = predictor.summary();
         json!({
             "modes": chosen.modes, "isotropic": chosen.isotropic, "nu": chosen.nu, "scale": chosen.scale,
-            "uses_lags": predictor.uses_lags(), "scores": chosen.scores,
+            "uses_lags": predictor.uses_lags(), "components": chosen.components, "scores": chosen.scores,
         })
     });
     Ok(json!({
@@ -116,8 +164,12 @@ pub fn json(model: &Model) -> Result<Value> {
         "centering": match fit.centering() { Centering::Raw => "raw", Centering::None => "none", _ => "residual" },
         "seasonal": fit.mean().is_seasonal(),
         "tolerance": fit.tolerance(),
+        "estimator": if fit.is_shrunk() { "shrunk" } else { "paper" },
+        "transform": model.preparation().transform().map(|transform| format!("{transform:?}").to_lowercase()),
+        "covariates": model.preparation().covariates().map(|(name, slope)| (name.to_owned(), json!(slope))).collect::<serde_json::Map<_, _>>(),
+        "trend": model.preparation().trend(),
         "mean": fit.mean().summary().map(summary),
-        "lags": (0..=fit.max_lag() as i64).map(|lag| fit.summary(lag).map(summary)).collect::<Result<Vec<_>, _>>()?,
+        "lags": (0..=fit.max_lag() as i64).map(|lag| fit.summary(lag).map(summary)).collect::<sphericov::Result<Vec<_>>>()?,
         "noise_variance": fit.noise_variance(),
         "negative_mass": fit.negative_mass()?,
         "projection_error": fit.projection_error()?,

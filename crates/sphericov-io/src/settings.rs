@@ -1,13 +1,7 @@
-//! The settings for reading, and the ways in.
+//! The settings for reading.
 
-use std::path::Path;
-
-use crate::error::content;
-use crate::observations::Observations;
-use crate::source::{self, Source};
-use crate::table::{self, Role, Table};
 use crate::time::Axis;
-use crate::{Dataset, Description, FieldKeys, Period, Query, Result, netcdf};
+use crate::{Description, Period};
 
 /// The unit of latitudes and longitudes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -61,6 +55,15 @@ pub struct Reader {
     pub(crate) missing: Vec<String>,
     pub(crate) like: Description,
     memory: Option<usize>,
+    pub(crate) conditions: Vec<(String, String)>,
+    pub(crate) pooled: Vec<String>,
+    covariates: Vec<String>,
+    pub(crate) error: Option<String>,
+    pub(crate) units: Option<String>,
+    pub(crate) time_units: Option<String>,
+    pub(crate) keep_duplicates: bool,
+    pub(crate) keep_flagged: bool,
+    pub(crate) choose_period: bool,
 }
 
 macro_rules! optional {
@@ -88,7 +91,7 @@ impl<'a> Reader {
         period: Period,
         /// Says how many whole-number steps make a year, which gives them seasons.
         steps_per_year: f64,
-        /// Chooses the depth or pressure in NetCDF, in the file's units.
+        /// Chooses the depth or pressure, in the file's units. Profiles are interpolated to it.
         level: f64,
         /// Settles the unit of angles.
         angles: Angles,
@@ -98,6 +101,12 @@ impl<'a> Reader {
         decimal: DecimalMark,
         /// Names the encoding of tables that are not Unicode; Windows-1252 by default.
         encoding: &'a str,
+        /// Names the column or variable of each sample's standard error.
+        error: &'a str,
+        /// Says what units the values are in, whatever the files say.
+        units: &'a str,
+        /// Says what units times that are numbers are in, such as `days since 1899-12-30`.
+        time_units: &'a str,
         /// Sets the bytes that reading may use; 4 GB by default.
         memory: usize,
     }
@@ -108,48 +117,65 @@ impl<'a> Reader {
         self
     }
 
-    /// Reads as a model's data were read: on the same time steps and level, and preferring the same columns.
+    /// Keeps only the rows, or the entry of a dimension, where a column or coordinate has this value.
+    pub fn only(mut self, name: &str, value: &str) -> Self {
+        self.conditions.push((name.trim().to_owned(), value.trim().to_owned()));
+        self
+    }
+
+    /// Treats the entries of a column or dimension as repeated measurements of one quantity.
+    pub fn pool(mut self, name: &str) -> Self {
+        self.pooled.push(name.trim().to_owned());
+        self
+    }
+
+    /// Adds a column or variable to read with each sample, as a covariate.
+    pub fn covariate(mut self, name: &str) -> Self {
+        self.covariates.push(name.trim().to_owned());
+        self
+    }
+
+    /// Keeps rows that repeat others exactly, which otherwise count once.
+    pub fn keep_duplicates(self, keep_duplicates: bool) -> Self {
+        Self { keep_duplicates, ..self }
+    }
+
+    /// Keeps values whose Argo quality flags are bad.
+    pub fn keep_flagged(self, keep_flagged: bool) -> Self {
+        Self { keep_flagged, ..self }
+    }
+
+    /// Chooses a period for irregular time stamps and notes it, where otherwise that is an error.
+    pub fn choose_period(self, choose_period: bool) -> Self {
+        Self { choose_period, ..self }
+    }
+
+    /// Reads as a model's data were read: on the same time steps and level, in the same units, with the same
+    /// covariates, and preferring the same columns.
     pub fn like(self, description: &Description) -> Self {
         Self { like: description.clone(), ..self }
     }
 
-    /// Reads samples from one file or several. Equal labels or steps in different files are one field.
-    pub fn read(&self, paths: &[impl AsRef<Path>]) -> Result<Dataset> {
-        let mut seen = Observations::new(self);
-        for path in paths {
-            let (path, name) = (path.as_ref(), source::name(path.as_ref()));
-            seen.begin(&name);
-            match source::open(path, self.room())? {
-                Source::Text(bytes) => table::read_samples(
-                    &Table::new(name, bytes, self, [Role::Lat, Role::Lon])?,
-                    self,
-                    &mut seen,
-                )?,
-                Source::NetCdf(bytes) => netcdf::read(path, bytes, self, &mut seen)?,
-            }
-        }
-        seen.finish()
+    pub(crate) fn chosen_level(&self) -> Option<f64> {
+        self.level.or(self.like.level)
     }
 
-    /// Reads a table of points, with `lat` and `lon`.
-    pub fn read_points(&self, path: impl AsRef<Path>) -> Result<Query> {
-        Query::new(self.table(path.as_ref(), [Role::Lat, Role::Lon])?, self, &[[Role::Lat, Role::Lon]])
+    pub(crate) fn conditions(&self) -> &[(String, String)] {
+        if self.conditions.is_empty() { &self.like.conditions } else { &self.conditions }
     }
 
-    /// Reads a table of pairs of points, with `lat1`, `lon1`, `lat2` and `lon2`.
-    pub fn read_pairs(&self, path: impl AsRef<Path>) -> Result<Query> {
-        Query::new(
-            self.table(path.as_ref(), [Role::Lat1, Role::Lon1])?,
-            self,
-            &[[Role::Lat1, Role::Lon1], [Role::Lat2, Role::Lon2]],
-        )
+    pub(crate) fn pooled(&self) -> &[String] {
+        if self.pooled.is_empty() { &self.like.pooled } else { &self.pooled }
     }
 
-    /// Reads a table of points that also names each one's field, and gives each row's key.
-    pub fn read_targets(&self, path: impl AsRef<Path>, keys: &mut FieldKeys) -> Result<(Query, Vec<i64>)> {
-        let query = self.read_points(path)?;
-        let fields = query.keys(self, keys)?;
-        Ok((query, fields))
+    pub(crate) fn covariate_names(&self) -> &[String] {
+        if self.covariates.is_empty() { &self.like.covariates } else { &self.covariates }
+    }
+
+    /// Whether an option has said what a column or variable is.
+    pub(crate) fn explains(&self, name: &str) -> bool {
+        let named = self.conditions().iter().map(|condition| &condition.0).chain(self.pooled()).chain(self.covariate_names());
+        named.chain(&self.error).any(|own| own.eq_ignore_ascii_case(name))
     }
 
     pub(crate) fn room(&self) -> usize {
@@ -160,12 +186,4 @@ impl<'a> Reader {
         self.like.axis
     }
 
-    fn table(&self, path: &Path, needed: [Role; 2]) -> Result<Table> {
-        match source::open(path, self.room())? {
-            Source::Text(bytes) => Table::new(source::name(path), bytes, self, needed),
-            Source::NetCdf(_) => {
-                Err(content(source::name(path), "points must come from a table, not from NetCDF"))
-            }
-        }
-    }
 }

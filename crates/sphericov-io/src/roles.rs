@@ -1,8 +1,57 @@
-//! Which column is which.
+//! The parts that columns and variables play, and the names that they go by.
 
-use super::Table;
-use crate::error::{listed, quoted};
-use crate::{Reader, Result};
+use crate::{Angles, Reader};
+
+/// Fewer places than this near (0, 0) are no sign of radians.
+pub(crate) const TELLING_PLACES: usize = 8;
+pub(crate) const RADIANS_DOUBT: &str =
+    "all latitudes are within ±π/2 and all longitudes from -π to 2π, which looks like radians; give --angles radians or --angles degrees";
+
+pub(crate) fn could_be_radians(lat: f64, lon: f64) -> bool {
+    lat.abs() <= 1.5709 && (-3.1417..=6.2833).contains(&lon)
+}
+
+fn words(text: &str) -> Vec<String> {
+    text.to_lowercase().split(|c: char| !c.is_alphabetic() || c == 'º').filter(|word| !word.is_empty()).map(String::from).collect()
+}
+
+/// The unit of angle that a name or its units state, in any of several languages.
+pub(crate) fn angle_unit(text: &str) -> Option<Angles> {
+    let starts = |stems: &[&str]| words(text).iter().any(|word| stems.iter().any(|stem| word.starts_with(stem)));
+    if text.contains(['°', 'º']) || text.to_lowercase().contains("deg") || starts(&["grad", "grau", "graad", "stop", "град", "度"]) {
+        return Some(Angles::Degrees);
+    }
+    (starts(&["rad", "рад"]) || words(text).iter().any(|word| word.ends_with("rad") || word.ends_with("radians"))).then_some(Angles::Radians)
+}
+
+/// The direction that a name or its units say is positive: N, S, E or W.
+pub(crate) fn hemisphere(text: &str) -> Option<char> {
+    let last = words(text).pop()?;
+    let word = ["degrees", "degree", "deg"].iter().find_map(|unit| last.strip_prefix(unit)).unwrap_or(&last);
+    let directions = [('N', "n north nord norte"), ('S', "s south sud süd sur sul"), ('E', "e east est ost este"), ('W', "w west ouest oeste")];
+    directions.iter().find(|direction| direction.1.split(' ').any(|own| own == word)).map(|direction| direction.0)
+}
+
+/// Whether a column only numbers the rows, as R and pandas write one.
+pub(crate) fn is_index(name: &str, column: usize) -> bool {
+    let name = plain_name(name);
+    name.is_empty() || name.starts_with("unnamed") || ["index", "rownames"].contains(&&*name) || column <= 1 && ["x", "x1", "1"].contains(&&*name)
+}
+
+/// Whether a column names the station or instrument that a row is from.
+pub(crate) fn is_identifier(name: &str) -> bool {
+    let name = plain_name(name);
+    let stems = ["station", "stn", "site", "platform", "wmo", "buoy", "float", "ship", "sensor", "cycle", "profile", "cast", "cruise", "monitor"];
+    let endings = ["", "id", "no", "nr", "num", "number", "name", "code"];
+    ["id", "name", "poc", "usaf", "wban"].contains(&&*name) || stems.iter().any(|stem| name.strip_prefix(stem).is_some_and(|rest| endings.contains(&rest)))
+}
+
+/// Whether a column gives a depth, a pressure or a level.
+pub(crate) fn is_vertical_name(name: &str) -> bool {
+    let stems = ["depth", "deph", "pres", "press", "pressure", "prs", "ctdprs", "level", "lev", "plev", "pressurelevel", "isobaric", "isobaricinhpa", "tiefe", "profondeur", "profundidad"];
+    let name = plain_name(name);
+    stems.iter().any(|stem| name.strip_prefix(stem).is_some_and(|rest| ["", "m", "cm", "db", "dbar", "hpa", "mb", "pa", "meters", "metres"].contains(&rest)))
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -22,7 +71,7 @@ pub(crate) fn plain_name(name: &str) -> String {
     let bare = name.split(['(', '[']).next().unwrap_or(name);
     let plain: String = bare.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
     let units =
-        ["degreesnorth", "degreeseast", "degrees", "degn", "dege", "deg", "dd", "radians", "rad", "utc"];
+        ["degreesnorth", "degreeseast", "degreessouth", "degreeswest", "degs", "degw", "south", "west", "north", "east", "degrees", "degn", "dege", "deg", "dd", "radians", "rad", "utc"];
     units
         .iter()
         .find_map(|unit| plain.strip_suffix(unit).filter(|rest| rest.len() >= 3))
@@ -30,7 +79,7 @@ pub(crate) fn plain_name(name: &str) -> String {
         .to_owned()
 }
 
-pub(super) fn bracketed(name: &str) -> &str {
+pub(crate) fn bracketed(name: &str) -> &str {
     name.split(['(', '[']).nth(1).map_or("", |unit| unit.trim_end_matches([')', ']']).trim())
 }
 
@@ -49,7 +98,7 @@ impl Role {
                 "xlat",
                 "ylat",
                 "latitud",
-                "breite",
+                "breite", "latitudes", "latitudine", "breitengrad",
             ],
             Self::Lon => &[
                 "lon",
@@ -64,7 +113,7 @@ impl Role {
                 "xlong",
                 "xlon",
                 "longitud",
-                "länge",
+                "länge", "lonw", "longw", "longitudew", "longitudine", "längengrad", "laenge",
             ],
             Self::Lat1 => &["lat1", "latitude1"],
             Self::Lon1 => &["lon1", "longitude1", "long1", "lng1"],
@@ -94,7 +143,7 @@ impl Role {
                 "validtime",
                 "eventdate",
                 "juld",
-                "datum",
+                "datum", "fecha",
             ],
         }
     }
@@ -141,7 +190,7 @@ impl Role {
         Some(name.as_str()).filter(|name| !name.is_empty() && !crossed)
     }
 
-    pub(super) fn could_be(self, name: &str, reader: &Reader) -> bool {
+    pub(crate) fn could_be(self, name: &str, reader: &Reader) -> bool {
         match self.given(reader) {
             Some(given) => given == name || plain_name(given) == plain_name(name),
             None => self.remembered(reader) == Some(name) || self.aliases().contains(&&*plain_name(name)),
@@ -149,62 +198,3 @@ impl Role {
     }
 }
 
-impl Table {
-    pub(super) fn named(&self, plain: &str) -> Option<usize> {
-        self.header.iter().position(|name| plain_name(name) == plain)
-    }
-
-    /// The columns that best match a role.
-    pub(super) fn candidates(&self, role: Role, reader: &Reader) -> Vec<usize> {
-        let matching = |test: &dyn Fn(&str) -> bool| {
-            (0..self.header.len()).filter(|&column| test(&self.header[column])).collect::<Vec<_>>()
-        };
-        let exact = matching(&|name| role.given(reader).or(role.remembered(reader)) == Some(name));
-        let canonical = matching(&|name| {
-            role != Role::Time && role.given(reader).is_none() && plain_name(name) == role.aliases()[0]
-        });
-        [exact, canonical]
-            .into_iter()
-            .find(|found| !found.is_empty())
-            .unwrap_or_else(|| matching(&|name| role.could_be(name, reader)))
-    }
-
-    pub(super) fn find(&self, role: Role, reader: &Reader) -> Result<Option<usize>> {
-        let (what, option) = role.words();
-        match (&self.candidates(role, reader)[..], role.given(reader)) {
-            ([], Some(given)) => Err(self.header_fault(format!(
-                "there is no column {} for {option}; the columns are {}",
-                quoted(given),
-                self.names()
-            ))),
-            ([], None) => Ok(None),
-            (&[column], _) => Ok(Some(column)),
-            (several, _) => {
-                let names = listed(several.iter().map(|&column| &*self.header[column]));
-                let cure = if option.is_empty() {
-                    "rename all but one".to_owned()
-                } else {
-                    format!("choose one with {option}")
-                };
-                Err(self.header_fault(format!("{names} could each be the {what} column; {cure}")))
-            }
-        }
-    }
-
-    pub(super) fn require(&self, role: Role, reader: &Reader) -> Result<usize> {
-        self.find(role, reader)?.ok_or_else(|| {
-            let (what, option) = role.words();
-            let projected = ["easting", "northing", "x", "y", "utmx", "utmy"].iter().any(|name| self.named(name).is_some());
-            let cure = match option {
-                "" => String::new(),
-                _ if projected => format!("; projected coordinates must be converted to degrees, and if these are degrees name one with {option}"),
-                _ => format!("; name it with {option}"),
-            };
-            self.header_fault(format!("there is no {what} column among {}{cure}", self.names()))
-        })
-    }
-
-    pub(super) fn names(&self) -> String {
-        listed(self.header.iter().map(String::as_str))
-    }
-}

@@ -1,0 +1,46 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use sphericov_workflow::Session;
+use sphericov_workflow::internal::validation_table;
+
+use crate::console;
+use crate::options::{self, Fitting, Reading};
+
+/// Score predictions on held-out parts of your own data
+///
+/// A tenth each of the places, of the stretches of time at known places, and of the whole fields is hidden. The rest
+/// is fitted as `fill` would, and compared with isotropic kriging and with the mean alone. Lower RMSE and log scores
+/// are better, and coverage should be near 0.95.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  sphericov validate stations.csv --report report.html")]
+pub struct Args {
+    /// Tables or NetCDF files, perhaps gzipped; - is standard input
+    #[arg(required = true)]
+    data: Vec<PathBuf>,
+    /// Also fit all the data, and write their report with these scores and a calibration plot
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// The seed of the folds
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    fitting: Fitting,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Args {
+    pub fn run(self, session: &Session) -> Result<()> {
+        options::check_targets(self.report.as_deref(), &self.data)?;
+        let data = session.read(&self.reading.reader(session), &options::inputs(&self.data))?;
+        let options = session.settle(&data, &self.fitting.options(self.seed));
+        let validation = session.validate(&data, &options)?;
+        console::print(|out| writeln!(out, "{}", validation_table(&validation)))?;
+        if let Some(path) = &self.report {
+            super::report::write(&session.fit(&data, &options)?.with_validation(validation), path)?;
+            console::note(format_args!("wrote {}", path.display()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,119 @@
+//! How a model is fitted.
+
+use std::sync::Arc;
+
+use clap::{Args, ValueEnum};
+use sphericov::{Centering, Folds, Operator, Penalty, Solver};
+use sphericov_workflow::{FitOptions, Transform};
+
+use crate::values;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum CenteringArg {
+    /// Smooth products of the residuals from the mean
+    Residual,
+    /// The paper's: smooth products of the values, then subtract the product of the means
+    Raw,
+    /// Take the mean as zero
+    None,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum SolverArg {
+    Auto,
+    Exact,
+    LowRank,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum HoldOutArg {
+    /// Whole fields, in contiguous stretches for a time series
+    Fields,
+    /// The paper's shuffled products, which leak and undersmooth
+    Products,
+    /// Whole fields and, where places repeat, places as well
+    Places,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum TransformArg {
+    Log,
+    Sqrt,
+    /// Whichever the data call for, if either
+    Auto,
+}
+
+#[derive(Args)]
+pub struct Fitting {
+    /// Also fit autocovariances up to this many time steps [default: 0; fill and validate take 1 for a time series]
+    #[arg(long, value_name = "H")]
+    lags: Option<usize>,
+    /// Let the mean vary smoothly over the year [fill and validate: if the data show a cycle]
+    #[arg(long)]
+    deseasonalize: bool,
+    /// The number of annual harmonics in that mean
+    #[arg(long, value_name = "N", default_value_t = 2, requires = "deseasonalize", value_parser = clap::value_parser!(u8).range(1..=6))]
+    harmonics: u8,
+    /// Model a skewed or positive quantity on another scale; results come back in its own units
+    #[arg(long)]
+    transform: Option<TransformArg>,
+    /// Let the mean change linearly with time
+    #[arg(long)]
+    trend: bool,
+    /// matern:nu=2.5,scale=0.4, sobolev:p=3 or wendland:k=1,radius=0.5; lengths are chords, or as in 2500km or 20deg [default: chosen]
+    #[arg(long, value_parser = values::operator, help_heading = "Tuning")]
+    operator: Option<Arc<dyn Operator>>,
+    /// The mean's operator [default: --operator if given, else chosen]
+    #[arg(long, value_name = "OPERATOR", value_parser = values::operator, help_heading = "Tuning")]
+    mean_operator: Option<Arc<dyn Operator>>,
+    /// A number, cv to cross-validate, or rate:C for C times the paper's rate
+    #[arg(long, value_name = "ETA", default_value = "cv", value_parser = values::penalty, allow_negative_numbers = true, help_heading = "Tuning")]
+    penalty: Penalty,
+    /// The same for the mean
+    #[arg(long, value_name = "ETA", default_value = "cv", value_parser = values::penalty, allow_negative_numbers = true, help_heading = "Tuning")]
+    mean_penalty: Penalty,
+    /// How the mean is taken out
+    #[arg(long, default_value = "residual", help_heading = "Tuning")]
+    centering: CenteringArg,
+    /// The solver; auto takes the cheaper
+    #[arg(long, default_value = "auto", help_heading = "Tuning")]
+    solver: SolverArg,
+    /// The relative L² distance allowed from the exact minimiser [default: 1e-2, or 1e-10 with --solver exact]
+    #[arg(long, value_name = "T", allow_negative_numbers = true, help_heading = "Tuning")]
+    tolerance: Option<f64>,
+    /// The number of cross-validation folds
+    #[arg(long, value_name = "K", default_value_t = 5, help_heading = "Tuning")]
+    folds: usize,
+    /// What a fold holds out
+    #[arg(long, value_name = "WHAT", default_value = "places", help_heading = "Tuning")]
+    hold_out: HoldOutArg,
+}
+
+impl Fitting {
+    /// With lags and seasons left open unless they were given.
+    pub fn options(&self, seed: u64) -> FitOptions {
+        let mut options = FitOptions::default();
+        options.lags = self.lags;
+        options.harmonics = self.deseasonalize.then_some(self.harmonics.into());
+        options.transform = self.transform.map(|transform| [Transform::Log, Transform::Sqrt, Transform::Auto][transform as usize]);
+        options.trend = self.trend;
+        options.operator.clone_from(&self.operator);
+        options.mean_operator.clone_from(&self.mean_operator);
+        options.penalty = self.penalty;
+        options.mean_penalty = self.mean_penalty;
+        options.centering = [Centering::Residual, Centering::Raw, Centering::None][self.centering as usize];
+        options.solver = [Solver::Auto, Solver::Exact, Solver::LowRank][self.solver as usize];
+        options.tolerance = self.tolerance;
+        options.folds = [Folds::Fields, Folds::Products, Folds::Places][self.hold_out as usize](self.folds);
+        options.seed = seed;
+        options
+    }
+
+    /// With no lags or seasons unless they were given.
+    pub fn exact_options(&self, seed: u64) -> FitOptions {
+        let mut options = self.options(seed);
+        options.lags.get_or_insert(0);
+        options.harmonics.get_or_insert(0);
+        options
+    }
+}

@@ -1,0 +1,73 @@
+//! The place of each element of a variable.
+
+use netcdf_reader::NcVariable;
+use sphere_core::Point;
+
+use super::arrays::{numbers, text};
+use super::file::{File, Window};
+use super::indexer::Indexer;
+use super::roles::NO_PLACES;
+use crate::roles::{RADIANS_DOUBT, TELLING_PLACES, angle_unit, could_be_radians, hemisphere};
+use crate::{Angles, Result, sentinels};
+
+#[derive(Debug, Clone)]
+pub(super) struct Places {
+    pub names: [String; 2],
+    degrees: [Vec<f64>; 2],
+    indexers: [Indexer; 2],
+    /// The latitude and longitude of the grid's north pole, and the grid's longitude of the true one.
+    pole: Option<[f64; 3]>,
+}
+
+impl Places {
+    pub fn new(file: &File, data: &NcVariable) -> Result<Self> {
+        let (variables, rotated) = file.angles(data)?.ok_or_else(|| file.fault(data, format!("it has no latitude and longitude; {NO_PLACES}")))?;
+        let whole = Window::new();
+        let mut degrees = [file.values(variables[0], &whole)?, file.values(variables[1], &whole)?];
+        let stated = file.reader.angles.or(angle_unit(&text(variables[0], "units")));
+        let present = |axis: usize| degrees[axis].iter().copied().filter(|x| !x.is_nan());
+        let fractional = present(0).filter(|lat| (2.0 * lat).fract() != 0.0).count();
+        if stated.is_none() && fractional >= TELLING_PLACES && present(0).all(|lat| could_be_radians(lat, 0.0)) && present(1).all(|lon| could_be_radians(0.0, lon)) {
+            return Err(file.fault(variables[0], RADIANS_DOUBT));
+        }
+        for (axis, (values, variable)) in degrees.iter_mut().zip(variables).enumerate() {
+            values.iter_mut().filter(|x| sentinels::is_coordinate(**x, axis == 0)).for_each(|x| *x = f64::NAN);
+            let negated = matches!(hemisphere(&text(variable, "units")), Some('S' | 'W')) && values.iter().any(|&x| x > 0.0);
+            for x in values {
+                *x = if stated == Some(Angles::Radians) { x.to_degrees() } else { *x } * if negated { -1.0 } else { 1.0 };
+            }
+        }
+        if let Some(lat) = degrees[0].iter().find(|lat| lat.abs() > 90.001) {
+            return Err(file.fault(variables[0], format!("the latitude {lat} is outside -90 to 90; {NO_PLACES}")));
+        }
+        degrees[0].iter_mut().for_each(|lat| *lat = lat.clamp(-90.0, 90.0));
+        let pole = file.pole(data).filter(|_| rotated).map(|mapping| {
+            let number = |name: &str| numbers(mapping, name).first().copied().or(text(mapping, name).parse().ok());
+            let found = number("grid_north_pole_latitude").zip(number("grid_north_pole_longitude"));
+            let (lat, lon) = found.ok_or_else(|| file.fault(mapping, "the rotated pole's latitude or longitude is missing"))?;
+            Ok::<_, crate::Error>([lat, lon, number("north_pole_grid_longitude").unwrap_or(0.0)])
+        });
+        let indexers = [Indexer::new(file, data, &variables[0].dimensions, &whole)?, Indexer::new(file, data, &variables[1].dimensions, &whole)?];
+        Ok(Self { names: variables.map(|variable| variable.name.clone()), degrees, indexers, pole: pole.transpose()? })
+    }
+
+    /// Nothing if a coordinate is missing.
+    pub fn at(&self, indices: &[usize]) -> Option<Point> {
+        let [lat, lon] = [0, 1].map(|axis| self.degrees[axis][self.indexers[axis].at(indices)]);
+        let Some([pole_lat, pole_lon, offset]) = self.pole else { return Point::from_lat_lon(lat, lon).ok() };
+        // Tilt the grid's pole down to its latitude, on the far side from the grid's origin, then turn it to its longitude.
+        let own = Point::from_lat_lon(lat, lon - offset).ok()?;
+        let [x, y, z] = [0, 1, 2].map(|axis| own.as_ref()[axis]);
+        let (sin, cos) = pole_lat.to_radians().sin_cos();
+        let tilted = Point::from_vector([cos * z - sin * x, -y, cos * x + sin * z]).ok()?;
+        Point::from_lat_lon(tilted.lat(), tilted.lon() + pole_lon).ok()
+    }
+
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        self.indexers.iter().flat_map(Indexer::positions)
+    }
+
+    pub fn is_rotated(&self) -> bool {
+        self.pole.is_some()
+    }
+}

@@ -1,0 +1,59 @@
+//! Columns of results, and what their rows stand for.
+
+use crate::{Cells, FieldKeys, Grid, Query};
+
+#[derive(Debug, Clone)]
+pub(super) struct Results<'a> {
+    pub layout: Layout<'a>,
+    /// For a grid, the field of each of its repeats; otherwise the field of each row.
+    pub fields: Option<(FieldKeys, Vec<i64>)>,
+    pub columns: Vec<Column>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Layout<'a> {
+    Query(&'a Query),
+    Grid(Grid),
+    Cells(&'a Cells),
+    Rows(usize),
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Column {
+    pub name: String,
+    pub units: String,
+    pub values: Vec<f64>,
+}
+
+impl Results<'_> {
+    /// The cells in each repeat, if the rows are those of a grid.
+    pub fn cell_count(&self) -> Option<usize> {
+        match self.layout {
+            Layout::Grid(grid) => Some(grid.cell_count()),
+            Layout::Cells(cells) => Some(cells.points().len()),
+            Layout::Query(_) | Layout::Rows(_) => None,
+        }
+    }
+
+    pub fn row_count(&self) -> usize {
+        match self.layout {
+            Layout::Query(query) => query.points().len(),
+            Layout::Rows(count) => count,
+            _ => self.cell_count().unwrap_or(0) * self.fields.as_ref().map_or(1, |fields| fields.1.len()),
+        }
+    }
+
+    /// A cell's latitude and longitude, if the rows are those of a grid.
+    pub fn degrees(&self, cell: usize) -> Option<[f64; 2]> {
+        match self.layout {
+            Layout::Grid(grid) => Some(grid.degrees(cell)),
+            Layout::Cells(cells) => sphere_core::Point::from_vector(&cells.points()[cell]).ok().map(|place| [place.lat(), place.lon()].map(|angle| (angle * 1e10).round() / 1e10 + 0.0)),
+            Layout::Query(_) | Layout::Rows(_) => None,
+        }
+    }
+
+    /// The input columns that no result replaces.
+    pub fn kept(&self, query: &Query) -> Vec<usize> {
+        (0..query.table.header.len()).filter(|&index| self.columns.iter().all(|column| column.name != query.table.header[index])).collect()
+    }
+}

@@ -1,0 +1,148 @@
+//! Results, and the choice of their format.
+
+use std::io::Write;
+use std::path::Path;
+
+use super::ending::{self, Format};
+use super::layout::{Column, Layout, Results};
+use super::{classic, csv, fits, netcdf};
+use crate::error::content;
+use crate::grid::Kind;
+use crate::{Cells, Error, FieldKeys, Grid, Query, Result, limits};
+
+/// Columns of results, laid out on the rows of a [`Query`], on a [`Grid`], on [`Cells`], or on rows of their own.
+///
+/// ```
+/// let mut output = sphericov_io::Output::for_rows(2);
+/// output.push("depth", "m", vec![5.0, 12.5])?;
+/// let mut text = Vec::new();
+/// output.write_csv(&mut text)?;
+/// assert_eq!(text, b"depth\n5\n12.5\n");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Output<'a>(Results<'a>);
+
+impl<'a> Output<'a> {
+    fn new(layout: Layout<'a>) -> Self {
+        Self(Results { layout, fields: None, columns: Vec::new() })
+    }
+
+    /// Results for each row of a table. A result replaces a column of the same name.
+    pub fn for_query(query: &'a Query) -> Self {
+        Self::new(Layout::Query(query))
+    }
+
+    /// Results for each cell of a grid.
+    pub fn for_grid(grid: Grid) -> Self {
+        Self::new(Layout::Grid(grid))
+    }
+
+    /// Results for each point of a file's cells, written on that file's coordinates.
+    pub fn for_cells(cells: &'a Cells) -> Self {
+        Self::new(Layout::Cells(cells))
+    }
+
+    /// Results for each cell of a grid, for one field after another.
+    ///
+    /// # Errors
+    /// As [`Output::repeated`].
+    pub fn for_grid_fields(grid: Grid, keys: &'a FieldKeys, fields: Vec<i64>) -> Result<Self> {
+        Self::for_grid(grid).repeated(keys, fields)
+    }
+
+    /// The same grid or cells, with no results yet, for one field after another.
+    ///
+    /// # Errors
+    /// If the rows are not those of a grid, or would pass [`limits::OUTPUT_ROWS`].
+    pub fn repeated(self, keys: &FieldKeys, fields: Vec<i64>) -> Result<Self> {
+        match self.0.cell_count().map(|cells| cells.saturating_mul(fields.len())) {
+            None => Err(Error::Setting("only a grid can be repeated for several fields".into())),
+            Some(rows) if rows > limits::OUTPUT_ROWS => Err(Error::Setting(format!("the output would have over {} rows; use fewer fields or a coarser grid", limits::OUTPUT_ROWS))),
+            Some(_) => Ok(Self(Results { fields: Some((keys.clone(), fields)), columns: Vec::new(), ..self.0 })),
+        }
+    }
+
+    /// Results on this many rows.
+    pub fn for_rows(count: usize) -> Self {
+        Self::new(Layout::Rows(count))
+    }
+
+    /// Results on a row for each of these keys.
+    pub fn for_fields(keys: &'a FieldKeys, fields: Vec<i64>) -> Self {
+        Self::for_keys(keys, fields)
+    }
+
+    /// The same, with a copy of the keys.
+    pub fn for_keys(keys: &FieldKeys, fields: Vec<i64>) -> Self {
+        Self(Results { layout: Layout::Rows(fields.len()), fields: Some((keys.clone(), fields)), columns: Vec::new() })
+    }
+
+    /// The number of values in a column.
+    pub fn row_count(&self) -> usize {
+        self.0.row_count()
+    }
+
+    /// The name, units and values of each result.
+    pub fn columns(&self) -> impl Iterator<Item = (&str, &str, &[f64])> {
+        self.0.columns.iter().map(|column| (&*column.name, &*column.units, &*column.values))
+    }
+
+    /// The field of each row, or of each repeat of a grid, with what the keys mean.
+    pub fn fields(&self) -> Option<(&FieldKeys, &[i64])> {
+        self.0.fields.as_ref().map(|(keys, fields)| (keys, &fields[..]))
+    }
+
+    /// Adds a column, with its units if they are known.
+    ///
+    /// # Errors
+    /// Unless there is a value for each row.
+    pub fn push(&mut self, name: &str, units: &str, values: Vec<f64>) -> Result<()> {
+        if values.len() != self.row_count() {
+            return Err(Error::Setting(format!("the column {name} has {} values for {} rows", values.len(), self.row_count())));
+        }
+        self.0.columns.retain(|column| column.name != name);
+        self.0.columns.push(Column { name: name.to_owned(), units: units.to_owned(), values });
+        Ok(())
+    }
+
+    /// Writes CSV at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    ///
+    /// # Errors
+    /// If the writer fails.
+    pub fn write_csv(&self, out: &mut dyn Write) -> std::io::Result<()> {
+        csv::write(&self.0, out)
+    }
+
+    /// Checks that these results can be saved with this path's extension, so that work need not be wasted.
+    ///
+    /// # Errors
+    /// If the extension is not known, or is FITS for anything but a HEALPix grid.
+    pub fn check_path(&self, path: impl AsRef<Path>) -> Result<()> {
+        match (ending::format(path.as_ref())?.0, self.nside()) {
+            (Format::Fits, None) => Err(content(path.as_ref().display(), "FITS holds HEALPix maps only; give --grid healpix:NSIDE")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Writes `.csv`, `.nc` (CF NetCDF) or, for a HEALPix grid, `.fits`, each perhaps with `.gz`, whole or not at all.
+    ///
+    /// # Errors
+    /// As [`Output::check_path`], or if the file cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        self.check_path(path)?;
+        match ending::format(path)? {
+            (Format::Csv, gzip) => ending::save(path, gzip, |out| self.write_csv(out)),
+            (Format::Fits, gzip) => ending::save(path, gzip, |out| fits::write(&self.0, self.nside().unwrap_or(1), out)),
+            (Format::NetCdf, gzip) => {
+                let schema = netcdf::schema(&self.0).map_err(|error| content(path.display(), error))?;
+                ending::save(path, gzip, |out| classic::write(&schema, out))
+            }
+        }
+    }
+
+    fn nside(&self) -> Option<usize> {
+        if let Layout::Grid(Grid(Kind::Healpix(grid))) = self.0.layout { Some(grid.nside()) } else { None }
+    }
+}

@@ -1,0 +1,110 @@
+//! The ways in.
+
+use std::path::Path;
+
+use crate::error::content;
+use crate::input::Origin;
+use crate::netcdf::cube::Cube;
+use crate::netcdf::file::File;
+use crate::netcdf::{argo, arrays};
+use crate::observations::Observations;
+use crate::roles::Role;
+use crate::source::{self, Source};
+use crate::table::rows::Table;
+use crate::table::samples::read_samples;
+use crate::{Cells, Dataset, FieldKeys, Input, Query, Reader, Result};
+
+pub(crate) enum Opened {
+    Table(Table),
+    Arrays(File),
+}
+
+impl Opened {
+    pub fn read(&self, reader: &Reader, seen: &mut Observations) -> Result<()> {
+        match self {
+            Self::Table(table) => read_samples(table, reader, seen).map(drop),
+            Self::Arrays(file) if argo::is_argo(file) => argo::read(file, seen),
+            Self::Arrays(file) => Cube::new(file.clone())?.read(None, seen),
+        }
+    }
+}
+
+impl Reader {
+    pub(crate) fn open(&self, input: &Input, needed: [Role; 2]) -> Result<Opened> {
+        Ok(match &input.0 {
+            Origin::Arrays(arrays) => Opened::Arrays(File::new(arrays.clone(), self)),
+            Origin::Columns(name, header, columns) => Opened::Table(Table::of_columns(name, header, columns.clone())?),
+            Origin::Path(path) => match source::open(path, self.room())? {
+                Source::Text(bytes) => Opened::Table(Table::new(source::name(path), bytes, self, needed)?),
+                Source::NetCdf(bytes) => Opened::Arrays(File::new(arrays::open(path, bytes, self)?, self)),
+            },
+        })
+    }
+
+    /// Reads samples from one file or several. Equal labels or steps in different files are one field.
+    ///
+    /// # Errors
+    /// If a file cannot be read, could be read in two ways, mixes different things, or passes a limit.
+    pub fn read(&self, paths: &[impl AsRef<Path>]) -> Result<Dataset> {
+        self.read_inputs(&paths.iter().map(Input::from).collect::<Vec<_>>())
+    }
+
+    /// The same for any inputs.
+    ///
+    /// # Errors
+    /// As [`Reader::read`].
+    pub fn read_inputs(&self, inputs: &[Input]) -> Result<Dataset> {
+        let mut seen = Observations::new(self);
+        inputs.iter().try_for_each(|input| self.open(input, [Role::Lat, Role::Lon])?.read(self, &mut seen))?;
+        seen.finish()
+    }
+
+    /// Reads a table of points, with `lat` and `lon`.
+    ///
+    /// # Errors
+    /// If the file is no such table, or a coordinate is missing.
+    pub fn read_points(&self, path: impl AsRef<Path>) -> Result<Query> {
+        self.read_query(&path.into(), false)
+    }
+
+    /// Reads a table of pairs of points, with `lat1`, `lon1`, `lat2` and `lon2`.
+    ///
+    /// # Errors
+    /// As [`Reader::read_points`].
+    pub fn read_pairs(&self, path: impl AsRef<Path>) -> Result<Query> {
+        self.read_query(&path.into(), true)
+    }
+
+    /// Reads a table of points, or of pairs of them, from any input.
+    ///
+    /// # Errors
+    /// As [`Reader::read_points`].
+    pub fn read_query(&self, input: &Input, pairs: bool) -> Result<Query> {
+        let sides: &[[Role; 2]] = if pairs { &[[Role::Lat1, Role::Lon1], [Role::Lat2, Role::Lon2]] } else { &[[Role::Lat, Role::Lon]] };
+        match self.open(input, sides[0])? {
+            Opened::Table(table) => Query::new(table, self, sides),
+            Opened::Arrays(file) => Err(content(file.name(), "points must come from a table, not from NetCDF; --like takes a file's grid")),
+        }
+    }
+
+    /// Reads a table of points that also names each one's field, and gives each row's key.
+    ///
+    /// # Errors
+    /// As [`Reader::read_points`], or if a field is missing or of another kind than the keys.
+    pub fn read_targets(&self, path: impl AsRef<Path>, keys: &mut FieldKeys) -> Result<(Query, Vec<i64>)> {
+        let query = self.read_points(path)?;
+        let fields = query.fields(self, keys)?.into_iter().map(|(key, _)| key).collect();
+        Ok((query, fields))
+    }
+
+    /// Reads the cells of a NetCDF file's grid, mesh or stations.
+    ///
+    /// # Errors
+    /// If the file is not NetCDF, or has no latitudes and longitudes.
+    pub fn read_cells(&self, input: &Input) -> Result<Cells> {
+        match self.open(input, [Role::Lat, Role::Lon])? {
+            Opened::Arrays(file) => Cells::find(file),
+            Opened::Table(table) => Err(content(table.name, "a grid must come from NetCDF; --at takes a table of points")),
+        }
+    }
+}

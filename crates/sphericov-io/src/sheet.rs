@@ -1,0 +1,228 @@
+//! A table of stations, completed with a row for every station and step.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use sphere_core::{Point, Points};
+
+use crate::observations::Observations;
+use crate::read::Opened;
+use crate::roles::Role;
+use crate::table::body::Column;
+use crate::table::fields::{FieldColumns, Part};
+use crate::table::rows::Table;
+use crate::table::samples::{Used, read_rows};
+use crate::{Dataset, Error, FieldKeys, Input, Query, Reader, Result, limits, units};
+
+/// One row of the completed table.
+#[derive(Debug, Clone)]
+pub struct SheetRow {
+    /// The key of its field, and its time within that step.
+    pub key: i64,
+    /// From 0 to 1.
+    pub time: f64,
+    /// Its place among [`Sheet::places`].
+    pub place: usize,
+    /// Its value, or NaN in a gap.
+    pub value: f64,
+    /// Its error if one is read, then its covariates.
+    pub details: Vec<f64>,
+    /// The input's row that it is, or else the one of its station that it copies what is constant from.
+    pub source: usize,
+    /// Whether it is that row itself.
+    pub is_own: bool,
+    /// A row of the input with the same step, if there is one.
+    pub same_step: Option<usize>,
+}
+
+/// A table with its samples.
+#[derive(Debug)]
+pub struct Sheet {
+    /// The samples.
+    pub data: Dataset,
+    /// The distinct places, observed or not.
+    pub places: Points,
+    /// By field, then in the order of the input, then the rows that were added.
+    pub rows: Vec<SheetRow>,
+    /// Whether each column is the same in all the rows of each station.
+    pub constant: Vec<bool>,
+    /// The units of the table's values.
+    pub units: String,
+    header: Vec<String>,
+    /// The input's rows, as the index of each cell among its column's distinct texts, and the line of each.
+    columns: Vec<(Vec<u32>, Vec<String>)>,
+    lines: Vec<usize>,
+    used: Used,
+    parts: Vec<Part>,
+}
+
+/// The samples as a table of their own, for inputs whose rows are not their samples.
+fn plain(data: &Dataset) -> Result<Table> {
+    let samples = data.samples();
+    let codes = samples.fields().zip(0..).flat_map(|(field, code)| field.rows().map(move |_| code)).collect();
+    let places: Vec<Point> = samples.fields().flat_map(|field| field.place_indices()).flat_map(|&place| Point::from_vector(&samples.places()[place as usize])).collect();
+    let angles = |angle: fn(Point) -> f64| Column::Numbers(places.iter().map(|&place| (angle(place) * 1e10).round() / 1e10).collect(), "degrees".into());
+    let mut header: Vec<String> = [data.keys().column_name(), "lat", "lon", data.description().value_name()].map(String::from).into();
+    let labels = Column::Labels(codes, samples.fields().map(|field| data.keys().label(field.key())).collect());
+    let mut columns = vec![labels, angles(Point::lat), angles(Point::lon), Column::Numbers(samples.values().to_vec(), data.description().units().into())];
+    for name in data.description().covariates() {
+        header.push(name.clone());
+        columns.push(Column::Numbers(samples.detail(&sphericov::Detail::Covariate(name.clone())).unwrap_or_default().to_vec(), String::new()));
+    }
+    Table::of_columns("the samples", &header, columns.into())
+}
+
+impl Reader {
+    /// Reads the inputs as one table of stations. They keep their other columns if all are tables with one header.
+    #[doc(hidden)]
+    pub fn read_sheet(&self, inputs: &[Input]) -> Result<Sheet> {
+        let opened = inputs.iter().map(|input| self.open(input, [Role::Lat, Role::Lon])).collect::<Result<Vec<_>>>()?;
+        let tables: Vec<&Table> = opened.iter().filter_map(|opened| if let Opened::Table(table) = opened { Some(table) } else { None }).collect();
+        let alike = tables.len() == opened.len() && tables.iter().all(|table| (&table.header, &table.units) == (&tables[0].header, &tables[0].units));
+        if let Some(sheet) = alike.then(|| Sheet::new(&tables, self)).transpose()?.filter(|sheet| sheet.used.by_row) {
+            return Ok(sheet);
+        }
+        let mut seen = Observations::new(self);
+        opened.iter().try_for_each(|opened| opened.read(self, &mut seen))?;
+        let data = seen.finish()?;
+        let mut like = data.description().clone();
+        (like.level, like.error, like.conditions, like.pooled) = Default::default();
+        let reader = Reader::default().like(&like).value(like.value_name()).keep_duplicates(true).memory(self.room());
+        let sheet = Sheet::new(&[&plain(&data)?], &reader)?;
+        Ok(Sheet { data, lines: Vec::new(), ..sheet })
+    }
+}
+
+impl Sheet {
+    fn new(tables: &[&Table], reader: &Reader) -> Result<Self> {
+        let first = *tables.first().ok_or(Error::Setting("there is no input".into()))?;
+        let mut seen = Observations::new(reader);
+        let mut columns = vec![(Vec::new(), HashMap::<String, u32>::new()); first.header.len()];
+        let (mut places, mut numbers) = (Vec::new(), HashMap::new());
+        let (mut rows, mut tags, mut lines, mut used) = (Vec::new(), Vec::new(), Vec::new(), None);
+        for table in tables {
+            let offset = seen.tags.len();
+            used = Some(read_rows(table, reader, &mut seen, |row, point, reading| {
+                for (column, (codes, texts)) in columns.iter_mut().enumerate() {
+                    let next = texts.len() as u32;
+                    codes.push(texts.get(row.cell(column)).copied().unwrap_or_else(|| *texts.entry(row.cell(column).to_owned()).or_insert(next)));
+                }
+                let place = *numbers.entry([0, 1, 2].map(|axis| point.as_ref()[axis].to_bits())).or_insert(places.len());
+                places.extend((place == places.len()).then_some(point));
+                tags.push((offset + reading.tag.unwrap_or_default() as usize, reading.identity));
+                lines.push(row.line);
+                rows.push(SheetRow { key: 0, time: 0.5, place, value: reading.value, details: reading.details.to_vec(), source: rows.len(), is_own: true, same_step: None });
+            })?);
+        }
+        let all_tags = seen.tags.clone();
+        let mut data = seen.finish()?;
+        for (row, (tag, _)) in rows.iter_mut().zip(&tags) {
+            row.key = data.keys.of_tag(&all_tags[*tag]).map_err(Error::Setting)?;
+            row.time = if data.description.timed { data.keys.axis.fraction(&all_tags[*tag]) } else { 0.5 };
+        }
+        let texts = |known: HashMap<String, u32>| known.into_iter().map(|(text, code)| (code, text)).collect::<BTreeMap<_, _>>().into_values().collect();
+        let used = used.ok_or(Error::Setting("there is no input".into()))?;
+        let mut sheet = Self {
+            units: reader.units.clone().unwrap_or(first.units[used.value].clone()),
+            data,
+            places: places.into_iter().collect(),
+            rows,
+            constant: Vec::new(),
+            header: first.header.clone(),
+            columns: columns.into_iter().map(|(codes, known)| (codes, texts(known))).collect(),
+            lines,
+            used,
+            parts: FieldColumns::new(first, reader)?.map_or(Vec::new(), |field| field.parts),
+        };
+        sheet.complete(&tags.iter().map(|tag| tag.1).collect::<Vec<_>>(), reader)?;
+        Ok(sheet)
+    }
+
+    /// Adds the missing rows, if the places are stations: seen twice or more on average.
+    fn complete(&mut self, identities: &[u32], reader: &Reader) -> Result<()> {
+        // Two stations may share a place. But an identifier that differs in nearly every row is not a station's.
+        let distinct = |with_identity: bool| self.rows.iter().zip(identities).map(|(row, &identity)| (row.place, identity * u32::from(with_identity))).collect::<HashSet<_>>().len();
+        let with_identity = distinct(true) <= 2 * distinct(false);
+        let (mut stations, mut numbers, mut present, mut steps) = (Vec::new(), HashMap::new(), HashSet::new(), BTreeMap::new());
+        self.constant = vec![true; self.header.len()];
+        for (index, (row, &identity)) in self.rows.iter().zip(identities).enumerate() {
+            let first = *numbers.entry((row.place, identity * u32::from(with_identity))).or_insert(index);
+            stations.extend((first == index).then_some(index));
+            present.insert((first, row.key));
+            steps.entry(row.key).or_insert(index);
+            self.constant.iter_mut().zip(&self.columns).for_each(|(constant, (codes, _))| *constant &= codes[index] == codes[first]);
+        }
+        self.used.place.iter().for_each(|&column| self.constant[column] = true);
+        self.used.field.iter().chain([&self.used.value]).for_each(|&column| self.constant[column] = false);
+        if present.len() >= 2 * stations.len() {
+            let (first, last) = steps.keys().next().zip(steps.keys().next_back()).map_or((0, 0), |(first, last)| (*first, *last));
+            let count = if self.data.samples.is_series() { last.abs_diff(first) as f64 + 1.0 } else { steps.len() as f64 } * stations.len() as f64;
+            if count > (limits::OUTPUT_ROWS as f64).min(reader.room() as f64 / (250 + 8 * self.header.len()) as f64) {
+                return Err(Error::Setting(format!("a row for every station and step makes {count} rows, too many for the memory limit; raise --memory, or give a longer --period")));
+            }
+            let keys: Vec<i64> = if self.data.samples.is_series() { (first..=last).collect() } else { steps.keys().copied().collect() };
+            for (key, &station) in keys.into_iter().flat_map(|key| stations.iter().map(move |station| (key, station))).filter(|&(key, &station)| !present.contains(&(station, key))) {
+                let mut row = SheetRow { key, time: 0.5, value: f64::NAN, is_own: false, same_step: steps.get(&key).copied(), ..self.rows[station].clone() };
+                let errors = usize::from(self.data.description.error.is_some());
+                row.details[..errors].fill(0.0);
+                // A covariate that changes at a station is not known in a row that was never there.
+                for (number, name) in row.details[errors..].iter_mut().zip(self.data.description.covariates()) {
+                    let changes = self.header.iter().zip(&self.constant).any(|(own, constant)| own.eq_ignore_ascii_case(name) && !constant);
+                    *number = if changes { f64::NAN } else { *number };
+                }
+                self.rows.push(row);
+            }
+        }
+        self.rows.sort_by_key(|row| row.key);
+        Ok(())
+    }
+
+    /// The name of the value's column.
+    pub fn value_name(&self) -> &str {
+        &self.header[self.used.value]
+    }
+
+    /// The columns that give the time or replicate.
+    pub fn field_columns(&self) -> &[usize] {
+        &self.used.field
+    }
+
+    /// The position in its input of a row that [`SheetRow::source`] names; nothing if the rows are not the input's.
+    pub fn line(&self, source: usize) -> Option<usize> {
+        self.lines.get(source).copied()
+    }
+
+    /// The factor and offset from some units to the table's.
+    pub fn conversion_from(&self, units: &str) -> [f64; 2] {
+        units::conversion((units, None), (&self.units, None)).unwrap_or([1.0, 0.0])
+    }
+
+    /// The text of a time column in a step that the input lacks.
+    pub fn step_text(&self, column: usize, key: i64) -> String {
+        let keys: &FieldKeys = self.data.keys();
+        let part = self.used.field.iter().position(|&own| own == column).and_then(|index| self.parts.get(index));
+        match part.zip(keys.axis.start(key)) {
+            Some((part, (calendar, start))) => part.of(calendar.stamp(start), calendar, self.parts.len() == 1),
+            None => keys.label(key),
+        }
+    }
+
+    /// The completed table, for results to be added to.
+    pub fn query(&self) -> Result<Query> {
+        let column = |(index, (codes, texts)): (usize, &(Vec<u32>, Vec<String>))| {
+            let (mut texts, mut made) = (texts.clone(), HashMap::new());
+            let is_time = self.used.field.contains(&index);
+            let code = |row: &SheetRow| match row.same_step {
+                _ if row.is_own || self.constant[index] => codes[row.source],
+                Some(other) if is_time => codes[other],
+                None if is_time => *made.entry(row.key).or_insert_with(|| {
+                    texts.push(self.step_text(index, row.key));
+                    texts.len() as u32 - 1
+                }),
+                _ => u32::MAX,
+            };
+            Column::Labels(self.rows.iter().map(code).collect(), texts)
+        };
+        let table = Table::of_columns("the filled table", &self.header, self.columns.iter().enumerate().map(column).collect::<Vec<_>>().into())?;
+        Ok(Query::of_points(table, self.used.place, self.places.select(self.rows.iter().map(|row| row.place))))
+    }
+}

@@ -1,0 +1,69 @@
+//! A table's cells, and one row of them.
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+/// A column in memory.
+#[derive(Debug, Clone)]
+pub enum Column {
+    /// Numbers, with NaN where one is missing, and their units if they are known.
+    Numbers(Vec<f64>, String),
+    /// For each row its index among the distinct texts. Any other index is a missing one.
+    Labels(Vec<u32>, Vec<String>),
+}
+
+impl Column {
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Self::Numbers(numbers, _) => numbers.len(),
+            Self::Labels(codes, _) => codes.len(),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Body {
+    /// The lines below the header. Runs of blanks that separate cells have become tabs.
+    Text(String),
+    Columns(Arc<Vec<Column>>),
+}
+
+pub(crate) struct Row<'a> {
+    /// The line of a file, or the position of a row in memory.
+    pub line: usize,
+    pub(super) cells: Cells<'a>,
+}
+
+pub(super) enum Cells<'a> {
+    Text(&'a csv::StringRecord),
+    /// With the text of each number, made when it is asked for.
+    Columns(&'a [Column], &'a [OnceCell<String>]),
+}
+
+impl<'a> Row<'a> {
+    pub fn cell(&self, column: usize) -> &'a str {
+        match self.cells {
+            Cells::Text(record) => {
+                let cell = record.get(column).unwrap_or("").trim();
+                // Quotes after a space are still quotes.
+                cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).map_or(cell, str::trim)
+            }
+            Cells::Columns(columns, texts) => match &columns[column] {
+                Column::Labels(codes, labels) => labels.get(codes[self.line] as usize).map_or("", |label| label.trim()),
+                Column::Numbers(numbers, _) if numbers[self.line].is_nan() => "",
+                Column::Numbers(numbers, _) => texts[column].get_or_init(|| numbers[self.line].to_string()),
+            },
+        }
+    }
+
+    /// The cell, if it is held as a finite number.
+    pub fn number(&self, column: usize) -> Option<f64> {
+        match self.cells {
+            Cells::Columns(columns, _) => match &columns[column] {
+                Column::Numbers(numbers, _) => Some(numbers[self.line]).filter(|x| x.is_finite()),
+                Column::Labels(..) => None,
+            },
+            Cells::Text(_) => None,
+        }
+    }
+}

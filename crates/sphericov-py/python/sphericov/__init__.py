@@ -1,0 +1,19 @@
+"""Fill gaps, and learn the mean, covariance and modes of fields on the sphere from sparse, noisy samples.
+
+Data are xarray objects, pandas tables or paths. Keywords are the flags of the ``sphericov`` command, with underscores
+for hyphens, and none is required.
+
+>>> import sphericov
+>>> model = sphericov.fit(sphericov.simulate(), predictor=False)
+>>> list(model.evaluate(grid="latlon:30").data_vars)
+['mean', 'variance']
+"""
+
+from ._fill import fill
+from ._functions import fit, load, simulate, validate
+from ._listener import SphericovWarning
+from ._model import Model
+from ._native import __version__
+from ._operator import Operator
+
+__all__ = ["Model", "Operator", "SphericovWarning", "__version__", "fill", "fit", "load", "simulate", "validate"]

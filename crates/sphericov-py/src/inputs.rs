@@ -1,0 +1,117 @@
+//! Paths, columns and labelled arrays from Python, as inputs to the readers.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+use sphericov_io::Input;
+use sphericov_io::internal::{Arrays, Column, NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
+
+#[derive(FromPyObject)]
+enum Cells<'py> {
+    Numbers(PyReadonlyArray1<'py, f64>, String),
+    Labels(PyReadonlyArray1<'py, u32>, Vec<String>),
+}
+
+#[derive(FromPyObject)]
+enum Attribute {
+    Text(String),
+    Whole(Vec<i64>),
+    Numbers(Vec<f64>),
+}
+
+/// A name, dimensions with their sizes, a NumPy type, and attributes.
+type Variable = (String, Vec<(String, u64)>, String, Vec<(String, Attribute)>);
+
+/// An xarray object, whose values are fetched a window at a time.
+struct Labelled {
+    name: String,
+    variables: Vec<NcVariable>,
+    attributes: Vec<NcAttribute>,
+    source: Py<PyAny>,
+}
+
+fn attributes(given: Vec<(String, Attribute)>) -> Vec<NcAttribute> {
+    let value = |value| match value {
+        Attribute::Text(text) => NcAttrValue::Chars(text),
+        Attribute::Whole(numbers) => NcAttrValue::Int64s(numbers),
+        Attribute::Numbers(numbers) => NcAttrValue::Doubles(numbers),
+    };
+    given.into_iter().map(|(name, own)| NcAttribute { name, value: value(own) }).collect()
+}
+
+fn variable((name, dimensions, kind, own): Variable) -> NcVariable {
+    let dtype = match &*kind {
+        "text" => NcType::String,
+        "float32" => NcType::Float,
+        "int8" => NcType::Byte,
+        "uint8" => NcType::UByte,
+        "int16" => NcType::Short,
+        "uint16" => NcType::UShort,
+        "int32" => NcType::Int,
+        "uint32" => NcType::UInt,
+        "int64" => NcType::Int64,
+        "uint64" => NcType::UInt64,
+        _ => NcType::Double,
+    };
+    let dimensions = dimensions.into_iter().map(|(name, size)| NcDimension { name, size, is_unlimited: false }).collect();
+    NcVariable { name, dimensions, dtype, attributes: attributes(own), data_offset: 0, _data_size: 0, is_record_var: false, record_size: 0 }
+}
+
+impl Arrays for Labelled {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn variables(&self) -> &[NcVariable] {
+        &self.variables
+    }
+
+    fn attributes(&self) -> &[NcAttribute] {
+        &self.attributes
+    }
+
+    fn numbers(&self, variable: &str, ranges: &[Range<usize>]) -> Result<Vec<f64>, String> {
+        let ranges: Vec<(usize, usize)> = ranges.iter().map(|range| (range.start, range.end)).collect();
+        let fetch = |py: Python| -> PyResult<Vec<f64>> {
+            let found = self.source.bind(py).call_method1("numbers", (variable, ranges))?;
+            Ok(found.extract::<PyReadonlyArray1<f64>>()?.as_array().to_vec())
+        };
+        Python::attach(|py| fetch(py).map_err(|error| error.to_string()))
+    }
+
+    fn strings(&self, variable: &str) -> Result<Vec<String>, String> {
+        Python::attach(|py| {
+            let found = self.source.bind(py).call_method1("strings", (variable,));
+            found.and_then(|found| found.extract()).map_err(|error| error.to_string())
+        })
+    }
+}
+
+/// One of the classes of `_inputs.py`, or a path.
+pub fn input(given: &Bound<PyAny>) -> PyResult<Input> {
+    if let Ok(path) = given.extract::<PathBuf>() {
+        return Ok(path.into());
+    }
+    let name: String = given.getattr("name")?.extract()?;
+    if let Ok(columns) = given.getattr("columns") {
+        let column = |cells| match cells {
+            Cells::Numbers(numbers, units) => Column::Numbers(numbers.as_array().to_vec(), units),
+            Cells::Labels(codes, texts) => Column::Labels(codes.as_array().to_vec(), texts),
+        };
+        let columns = columns.extract::<Vec<Cells>>()?.into_iter().map(column).collect();
+        return Ok(Input::columns(&name, given.getattr("header")?.extract()?, columns));
+    }
+    Ok(Input::arrays(Arc::new(Labelled {
+        name,
+        variables: given.getattr("variables")?.extract::<Vec<Variable>>()?.into_iter().map(variable).collect(),
+        attributes: attributes(given.getattr("attributes")?.extract()?),
+        source: given.clone().unbind(),
+    })))
+}
+
+pub fn inputs(given: &[Bound<PyAny>]) -> PyResult<Vec<Input>> {
+    given.iter().map(input).collect()
+}

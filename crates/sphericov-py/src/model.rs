@@ -1,0 +1,45 @@
+//! A fitted model.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use sphericov_workflow::{describe, describe_as_json};
+
+use crate::errors::raise;
+
+#[pyclass(frozen, module = "sphericov._native")]
+pub struct Model(pub sphericov_io::Model);
+
+#[pymethods]
+impl Model {
+    #[staticmethod]
+    fn open(py: Python, path: PathBuf) -> PyResult<Self> {
+        py.detach(|| sphericov_io::Model::open(path)).map(Self).map_err(|error| raise(py, error))
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python, bytes: &[u8]) -> PyResult<Self> {
+        sphericov_io::Model::from_bytes(bytes).map(Self).map_err(|error| raise(py, error))
+    }
+
+    fn to_bytes(&self, py: Python) -> PyResult<Vec<u8>> {
+        self.0.to_bytes().map_err(|error| raise(py, error))
+    }
+
+    fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
+        py.detach(|| self.0.save(path)).map_err(|error| raise(py, error))
+    }
+
+    fn describe(&self, py: Python) -> PyResult<String> {
+        describe(&self.0).map_err(|error| raise(py, error))
+    }
+
+    fn json(&self, py: Python) -> PyResult<String> {
+        py.detach(|| describe_as_json(&self.0)).map(|json| json.to_string()).map_err(|error| raise(py, error))
+    }
+
+    /// The sampled steps on each side of a field that can bear on its prediction.
+    fn window(&self) -> usize {
+        self.0.predictor().map_or(0, sphericov_io::Predictor::window)
+    }
+}

@@ -1,0 +1,101 @@
+//! What samples show about time: a seasonal cycle, or a trend.
+
+use std::f64::consts::TAU;
+
+use sphericov::{Mean, Samples};
+
+use crate::Result;
+use crate::describe::short;
+
+/// The samples that are enough to see a trend in.
+const TREND_SAMPLES: usize = 100_000;
+/// A trend is worth a warning if it is this many standard errors, and this share of the residual variance.
+const TREND: (f64, f64) = (3.0, 0.05);
+/// The samples in each patch of places that gets a cycle of its own.
+const PATCH: usize = 400;
+/// A cycle is modelled if it explains this share of the variance in years that it was not fitted to.
+const CYCLE: f64 = 0.05;
+
+/// A warning if the residuals from a mean rise or fall over the record.
+pub(crate) fn trend(mean: &Mean, samples: &Samples) -> Result<Option<String>> {
+    if !samples.is_series() || samples.fields().len() < 12 {
+        return Ok(None);
+    }
+    let stride = samples.sample_count().div_ceil(TREND_SAMPLES);
+    let some = samples.filter(|row| row % stride == 0)?;
+    let residuals = mean.residuals(&some)?;
+    let average = |field: &sphericov::Field| residuals[field.rows()].iter().sum::<f64>() / field.rows().len() as f64;
+    let averages: Vec<f64> = some.fields().map(|field| average(&field)).collect();
+    let count = averages.len() as f64;
+    let middle = some.fields().map(|field| field.key() as f64).sum::<f64>() / count;
+    let times: Vec<f64> = some.fields().map(|field| field.key() as f64 - middle).collect();
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    let slope = dot(&times, &averages) / dot(&times, &times);
+    let level = averages.iter().sum::<f64>() / count;
+    let left: Vec<f64> = averages.iter().zip(&times).map(|(average, time)| average - level - slope * time).collect();
+    // An autocorrelation ρ leaves n (1 − ρ) / (1 + ρ) independent steps.
+    let rho = (dot(&left[1..], &left) / dot(&left, &left)).max(0.0);
+    let independent = (count * (1.0 - rho) / (1.0 + rho) - 2.0).max(0.0);
+    let explained = slope * slope * dot(&times, &times);
+    let is_clear = explained * independent > TREND.0.powi(2) * dot(&left, &left);
+    let is_large = explained / count > TREND.1 * dot(&residuals, &residuals) / residuals.len() as f64;
+    Ok((is_clear && is_large).then(|| {
+        format!("the values change by about {} over the record, which is taken for covariance; --trend models it", short(slope * (times[times.len() - 1] - times[0])))
+    }))
+}
+
+/// Sums for the regression of one patch on 1, cos and sin of the season.
+#[derive(Default, Clone, Copy)]
+struct Sums {
+    /// Σ x xᵀ for x = (1, cos, sin, value).
+    products: [[f64; 4]; 4],
+}
+
+impl Sums {
+    /// The coefficients of the first `terms` terms, by Gauss–Seidel with a ridge of one sample.
+    fn fit(&self, terms: usize) -> [f64; 3] {
+        let mut beta = [0.0; 3];
+        for term in (0..terms).cycle().take(20 * terms) {
+            let row = &self.products[term];
+            let others: f64 = (0..3).filter(|&other| other != term).map(|other| row[other] * beta[other]).sum();
+            beta[term] = (row[3] - others) / (row[term] + 1.0);
+        }
+        beta
+    }
+
+    fn squared_error(&self, beta: [f64; 3]) -> f64 {
+        let x = [beta[0], beta[1], beta[2], -1.0];
+        (0..16).map(|entry| x[entry / 4] * self.products[entry / 4][entry % 4] * x[entry % 4]).sum()
+    }
+}
+
+/// Whether an annual wave, fitted patch by patch to alternate years, predicts the other years.
+pub(crate) fn has_seasons(samples: &Samples) -> bool {
+    let Some(seasons) = samples.fields().map(|field| field.season()).collect::<Option<Vec<f64>>>() else { return false };
+    let ranks = samples.spatial_ranks();
+    let visits = samples.visits();
+    let mut means = vec![0.0; ranks.len()];
+    for field in samples.fields() {
+        field.place_indices().iter().zip(field.values()).for_each(|(&place, value)| means[place as usize] += value / f64::from(visits[place as usize]));
+    }
+    let overall = samples.values().iter().sum::<f64>() / samples.sample_count() as f64;
+    let patch = (PATCH * ranks.len()).div_ceil(samples.sample_count());
+    let mut sums = vec![[Sums::default(); 2]; ranks.len().div_ceil(patch)];
+    let mut year = 0;
+    for (index, field) in samples.fields().enumerate() {
+        // Years count from the season of the first field, so that each is whole.
+        let phase = |index: usize| (seasons[index] - seasons[0] + 1e-2).rem_euclid(1.0);
+        year += usize::from(index > 0 && phase(index) < phase(index - 1));
+        let (sin, cos) = (TAU * seasons[index]).sin_cos();
+        for (&place, value) in field.place_indices().iter().zip(field.values()) {
+            let place = place as usize;
+            let x = [1.0, cos, sin, value - if visits[place] >= 4 { means[place] } else { overall }];
+            let products = &mut sums[ranks[place] as usize / patch][year % 2].products;
+            (0..16).for_each(|entry| products[entry / 4][entry % 4] += x[entry / 4] * x[entry % 4]);
+        }
+    }
+    let held_out = |terms: usize| {
+        sums.iter().map(|[even, odd]| even.squared_error(odd.fit(terms)) + odd.squared_error(even.fit(terms))).sum::<f64>()
+    };
+    year > 0 && held_out(3) < (1.0 - CYCLE) * held_out(1)
+}

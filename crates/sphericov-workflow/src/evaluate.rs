@@ -1,0 +1,99 @@
+//! The mean, the variance and the covariance at given places.
+
+use sphericov_io::{Model, Output, Query};
+use sphericov_predict::Targets;
+
+use crate::describe::{squared, working_units};
+use crate::error::require;
+use crate::sites::Kind;
+use crate::{Error, Result, Session, Sites};
+
+/// How to evaluate a model.
+///
+/// ```
+/// let mut options = sphericov_workflow::EvalOptions::default();
+/// options.lag = 1;
+/// ```
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct EvalOptions {
+    /// For pairs, the steps by which the first point is later.
+    pub lag: i64,
+    /// Whether to skip the projection that makes lag 0 positive semi-definite.
+    pub unprojected: bool,
+    /// The date or step of a seasonal mean or one with a trend; by default its average.
+    pub date: Option<String>,
+}
+
+impl Session {
+    /// The columns `mean` and `variance`. The crate's front page has an example.
+    ///
+    /// # Errors
+    /// If there is a lag, or a date for a mean that never changes, or the sites lack a covariate.
+    pub fn evaluate<'a>(&self, model: &Model, sites: &'a Sites, options: &EvalOptions) -> Result<Output<'a>> {
+        let fit = model.covariance();
+        require(options.lag == 0, "--lag is for --pairs")?;
+        require(
+            options.date.is_none() || fit.mean().is_seasonal() || model.preparation().trend().is_some(),
+            "--date needs a model fitted with --deseasonalize or --trend",
+        )?;
+        let mut output = sites.output();
+        self.check_room(&output, 2)?;
+        let points = sites.points();
+        let mut keys = model.description().keys();
+        let key = options.date.as_ref().map(|date| keys.key(date)).transpose()?;
+        let season = key.and_then(|key| keys.season(key));
+        let (mean, variance) = rayon::join(
+            || fit.mean().values_in_season(&points, season),
+            || if options.unprojected { fit.unprojected(0)?.pairs(&points, &points) } else { fit.variance(&points) },
+        );
+        let mut mean = mean?;
+        let mut targets = Targets::new(key.unwrap_or(0), season, &points);
+        if matches!(sites.kind, Kind::Grid(_)) && model.preparation().covariates().next().is_some() {
+            self.warn("--grid has no covariates, so this is the mean at their average values; use --at or --like");
+        } else {
+            let mut unknown = vec![false; points.len()];
+            for (detail, mut numbers) in sites.covariates(model)? {
+                for (number, unknown) in numbers.iter_mut().zip(&mut unknown).filter(|(number, _)| number.is_nan()) {
+                    *number = 0.0;
+                    *unknown = true;
+                }
+                targets = targets.with_detail(detail, numbers)?;
+            }
+            for ((mean, effect), unknown) in mean.iter_mut().zip(model.preparation().effects(&targets, key.is_some())?).zip(unknown) {
+                *mean = if unknown { f64::NAN } else { *mean + effect };
+            }
+        }
+        let units = working_units(model);
+        output.push("mean", &units, mean)?;
+        output.push("variance", &squared(&units), variance?)?;
+        self.qualify(model, options)?;
+        Ok(output)
+    }
+
+    /// The column `covariance`, for a table of pairs.
+    ///
+    /// # Errors
+    /// If the lag was not fitted.
+    pub fn covariance<'a>(&self, model: &Model, pairs: &'a Query, options: &EvalOptions) -> Result<Output<'a>> {
+        let fit = model.covariance();
+        let unprojected = fit.unprojected(options.lag).map_err(|error| Error::Setting(format!("{error}; fit with --lags {}", options.lag.unsigned_abs())))?;
+        let mut output = Output::for_query(pairs);
+        self.check_room(&output, 1)?;
+        let surface = if options.unprojected { unprojected } else { fit.lag(options.lag)? };
+        output.push("covariance", &squared(&working_units(model)), surface.pairs(pairs.points(), pairs.second_points())?)?;
+        self.qualify(model, options)?;
+        Ok(output)
+    }
+
+    fn qualify(&self, model: &Model, options: &EvalOptions) -> Result<()> {
+        let fit = model.covariance();
+        if model.preparation().transform().is_some() {
+            self.note("these are moments of the transformed values; `predict` answers in the original units");
+        }
+        if options.lag == 0 && !options.unprojected && fit.projection_error()? > fit.tolerance().max(1e-6) {
+            self.warn(format_args!("the projection is accurate to {:.1e} only; --unprojected is as accurate as the fit", fit.projection_error()?));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,8 @@
+//! From data with gaps to the same data, filled.
+
+pub(crate) mod filling;
+mod grid;
+mod mask;
+pub(crate) mod options;
+mod preview;
+mod stations;

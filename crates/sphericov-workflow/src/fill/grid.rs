@@ -1,0 +1,133 @@
+//! Filling a stack of maps, a few steps at a time.
+
+use rayon::prelude::*;
+use sphericov::Detail;
+use sphericov_io::internal::Record;
+use sphericov_io::{Dataset, Model, Reader};
+use sphericov_predict::Draws;
+
+use super::mask;
+use super::options::Mask;
+use crate::predict::{Rows, predictor};
+use crate::{Error, Result, Session};
+
+/// The most samples that a model is fitted to, and the bytes that each takes during the fit.
+const FITTED: (usize, usize) = (2_500_000, 400);
+/// The most samples that are given at once, and the bytes that each takes then.
+const GIVEN: (usize, usize) = (2_000_000, 250);
+/// A long record is fitted on stretches of at most this many steps, and at least that many stretches.
+const STRETCHES: (usize, usize) = (12, 4);
+
+/// A record with the cells to fill.
+#[derive(Debug)]
+pub(crate) struct Maps {
+    pub record: Record,
+    pub wanted: Vec<bool>,
+    /// The steps in order of time.
+    pub order: Vec<usize>,
+    /// The samples in each step.
+    pub counts: Vec<usize>,
+}
+
+impl Maps {
+    /// Reads the record once through, to see where it has samples.
+    pub fn survey(session: &Session, reader: &Reader, record: Record, mask: Option<&Mask>) -> Result<Self> {
+        let mut observed = vec![false; record.cells.points().len()];
+        let mut counts = Vec::new();
+        for step in 0..record.steps.len() {
+            session.progress("reading", step as f64 / record.steps.len() as f64)?;
+            let values = record.maps(step)?.swap_remove(0);
+            observed.iter_mut().zip(&values).for_each(|(observed, value)| *observed |= value.is_finite());
+            counts.push(values.iter().filter(|value| value.is_finite()).count());
+        }
+        let wanted = mask::choose(session, reader, &record, mask, &observed)?;
+        let mut order: Vec<usize> = (0..record.steps.len()).collect();
+        order.sort_by_key(|&step| record.steps[step].key);
+        Ok(Self { record, wanted, order, counts })
+    }
+
+    /// The samples to fit to: all of a short record, or stretches spread over a long one.
+    pub fn training(&self, session: &Session) -> Result<Dataset> {
+        let total: usize = self.counts.iter().sum();
+        let steps = self.order.len();
+        let budget = FITTED.0.min(session.memory / FITTED.1);
+        let taken = ((steps as f64 * budget as f64 / total as f64) as usize).max(2 * STRETCHES.1).min(steps);
+        let stretches = taken.div_ceil(STRETCHES.0).max(STRETCHES.1);
+        let length = taken.div_ceil(stretches);
+        // Each stretch lies in its own part of the record, shifted by the golden ratio so that all seasons are seen.
+        let stretch = |part: usize| {
+            let room = (steps / stretches).saturating_sub(length);
+            let start = part * steps / stretches + ((room + 1) as f64 * (0.618_034 * part as f64).fract()) as usize;
+            start..(start + length).min(steps)
+        };
+        let mut chosen: Vec<usize> = if taken == steps { (0..steps).collect() } else { (0..stretches).flat_map(stretch).collect() };
+        chosen.sort_unstable();
+        chosen.dedup();
+        let data = self.record.dataset(chosen.iter().map(|&index| self.order[index]))?;
+        let data = data.ok_or_else(|| Error::Setting(format!("there are no samples of {:?} to fit to", self.record.name())))?;
+        session.announce(&data);
+        if chosen.len() < steps {
+            session.note(format_args!("the model is fitted to these {} of the {steps} steps, and fills all of them", chosen.len()));
+        }
+        Ok(data)
+    }
+
+    /// Hands on each step in order of time, with its samples and then its predictions at every cell.
+    pub fn for_each(
+        &self, session: &Session, model: &Model, mut draws: Option<Draws>, only: Option<&[usize]>,
+        mut take: impl FnMut(usize, Vec<f64>, Vec<Vec<f64>>) -> Result<()>,
+    ) -> Result<()> {
+        let predictor = predictor(model)?;
+        let key = |index: usize| self.record.steps[self.order[index]].key;
+        let budget = GIVEN.0.min(session.memory / GIVEN.1);
+        
+        let mut start = 0;
+        while start < self.order.len() {
+            let mut held = 0;
+            let fits = |&&step: &&usize| {
+                held += self.counts[step];
+                held <= budget
+            };
+            let end = start + self.order[start..].iter().take_while(fits).count().max(1);
+            // The sampled steps on each side that can bear on these.
+            let mut sampled: Vec<i64> = (0..self.order.len()).filter(|&index| self.counts[self.order[index]] > 0).map(key).collect();
+            sampled.dedup();
+            let before = sampled.partition_point(|&own| own < key(start)).saturating_sub(predictor.window());
+            let after = (sampled.partition_point(|&own| own <= key(end - 1)) + predictor.window()).min(sampled.len());
+            let near = self.order.iter().copied().filter(|&step| sampled[before..after].binary_search(&self.record.steps[step].key).is_ok());
+            let data = self.record.dataset(near)?;
+            let given = data.as_ref().map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
+            let batch = if draws.is_some() { 1 } else { rayon::current_num_threads() };
+            let own: Vec<usize> = self.order[start..end].iter().copied().filter(|step| only.is_none_or(|only| only.contains(step))).collect();
+for (number, steps) in own.chunks(batch).enumerate() {
+                session.progress("filling", (start + number * batch) as f64 / self.order.len() as f64)?;
+                let maps = steps.iter().map(|&step| Ok((step, self.record.maps(step)?))).collect::<Result<Vec<_>>>()?;
+                let found: Result<Vec<_>> = match &mut draws { None => maps.into_par_iter().map(|(step, maps)| self.step(model, &given, step, maps, None)).collect(),
+                    Some(draws) => maps.into_iter().map(|(step, maps)| self.step(model, &given, step, maps, Some(draws))).collect(),
+                };
+                steps.iter().zip(found?).try_for_each(|(&step, (values, columns))| take(step, values, columns))?;
+            }
+            start = end;
+        }
+        Ok(())
+    }
+
+    fn step(&self, model: &Model, given: &sphericov_predict::Conditioned, step: usize, mut maps: Vec<Vec<f64>>, draws: Option<&mut Draws>) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
+        let record = &self.record;
+        let own = &record.steps[step];
+        let values = maps.remove(0);
+        let mut details: Vec<(Detail, Vec<f64>)> = super::filling::details(model, maps.len()).into_iter().zip(maps).collect();
+        details.iter_mut().filter(|detail| detail.0 == Detail::Error).flat_map(|detail| &mut detail.1).for_each(|error| *error = error.max(0.0));
+        details.extend(own.time.map(|time| (Detail::Time, vec![time; values.len()])));
+        let cells: Vec<usize> = (0..values.len()).filter(|&cell| self.wanted[cell] || values[cell].is_finite()).collect();
+        let mut found = Rows { points: record.cells.points(), details: &details, keys: &record.keys }.predict(given, own.key, &cells, draws)?;
+        super::filling::convert(&mut found, record.conversion_from(model.description().units()));
+        let spread = |column: Vec<f64>| {
+            let mut all = vec![f64::NAN; values.len()];
+            cells.iter().zip(column).for_each(|(&cell, value)| all[cell] = value);
+            all
+        };
+        let columns = found.into_iter().map(spread).collect();
+        Ok((values, columns))
+    }
+}

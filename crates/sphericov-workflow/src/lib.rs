@@ -1,0 +1,42 @@
+#![doc = include_str!("../README.md")]
+
+mod bootstrap;
+mod demo;
+mod describe;
+mod diagnose;
+mod error;
+mod evaluate;
+mod fill;
+mod fit;
+mod memory;
+mod modes;
+mod predict;
+mod session;
+mod simulate;
+mod sites;
+mod table;
+mod validate;
+
+pub use bootstrap::BootstrapOptions;
+pub use describe::{describe, describe_as_json};
+pub use error::{Error, Result};
+pub use evaluate::EvalOptions;
+pub use fill::filling::Filling;
+pub use fill::options::{FillOptions, Mask};
+pub use fit::FitOptions;
+pub use modes::ModeOptions;
+pub use predict::PredictOptions;
+pub use session::{Event, Session};
+pub use simulate::{FieldKind, Simulation};
+pub use sites::Sites;
+pub use sphericov;
+pub use sphericov_io::{self, Dataset, Grid, Input, Model, Output, Query, Reader, Validation};
+pub use sphericov_predict::Transform;
+
+/// Pieces that the command and the Python package share. Not part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::demo::{Demo, demo};
+    pub use crate::describe::{short, validation_table};
+    pub use crate::table::table;
+}

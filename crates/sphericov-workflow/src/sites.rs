@@ -1,0 +1,102 @@
+//! Where results are wanted.
+
+use sphere_core::Point;
+use sphericov::{Detail, Points};
+use sphericov_io::{Cells, Grid, Model, Output, Query, Reader};
+
+use crate::{Error, Result};
+
+/// The rows of a table, the cells of a regular grid, or the cells of a file. The crate's front page has an example.
+#[derive(Debug)]
+pub struct Sites {
+    pub(crate) kind: Kind,
+    /// Reads the table's fields and covariates.
+    pub(crate) reader: Reader,
+}
+
+#[derive(Debug)]
+pub(crate) enum Kind {
+    Table(Box<Query>),
+    Grid(Grid),
+    Cells(Box<Cells>),
+}
+
+impl From<Grid> for Sites {
+    fn from(grid: Grid) -> Self {
+        Self { kind: Kind::Grid(grid), reader: Reader::default() }
+    }
+}
+
+impl From<Cells> for Sites {
+    fn from(cells: Cells) -> Self {
+        Self { kind: Kind::Cells(cells.into()), reader: Reader::default() }
+    }
+}
+
+/// The south, north, west and east edges of the smallest box about some places.
+pub(crate) fn bounds(places: &Points) -> [f64; 4] {
+    let places: Vec<Point> = places.iter().flat_map(Point::from_vector).collect();
+    let south = places.iter().map(|place| place.lat()).fold(90.0, f64::min);
+    let north = places.iter().map(|place| place.lat()).fold(-90.0, f64::max);
+    let mut lons: Vec<f64> = places.iter().map(|place| place.lon()).collect();
+    lons.sort_by(f64::total_cmp);
+    lons.extend(lons.first().map(|first| first + 360.0));
+    // The box is all but the widest gap in longitude.
+    let gap = lons.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0]))).unwrap_or(&[0.0; 2]);
+    [south, north, (gap[1] + 180.0).rem_euclid(360.0) - 180.0, gap[0]]
+}
+
+impl Sites {
+    /// The rows of a table, with the reader that read it.
+    pub fn table(query: Query, reader: &Reader) -> Self {
+        Self { kind: Kind::Table(query.into()), reader: reader.clone() }
+    }
+
+    /// Cells of `step` degrees over the places of a model's data.
+    ///
+    /// # Errors
+    /// As [`Grid::region`].
+    pub fn around(model: &Model, step: f64) -> Result<Self> {
+        let [south, north, west, east] = bounds(model.covariance().places());
+        let east = if east < west - 1e-9 { east + 360.0 } else { east };
+        let below = |angle: f64| (angle / step - 1e-6).floor() * step;
+        let above = |angle: f64| (angle / step + 1e-6).ceil() * step;
+        let edges = [below(south).max(-90.0), above(north).min(90.0), below(west), above(east).min(below(west) + 360.0)];
+        Ok(Grid::region(step, edges)?.into())
+    }
+
+    /// Results at these sites, as yet with no columns.
+    pub fn output(&self) -> Output<'_> {
+        match &self.kind {
+            Kind::Table(query) => Output::for_query(query),
+            Kind::Grid(grid) => Output::for_grid(*grid),
+            Kind::Cells(cells) => Output::for_cells(cells),
+        }
+    }
+
+    /// The regular grid, if the sites are one.
+#[doc(hidden)]
+pub fn grid(&self) -> Option<Grid> {
+    if let Kind::Grid(grid) = self.kind { Some(grid) } else { None }
+}
+
+pub(crate) fn points(&self) -> Points {
+        match &self.kind {
+            Kind::Table(query) => query.points().clone(),
+            Kind::Grid(grid) => grid.points(),
+            Kind::Cells(cells) => cells.points().clone(),
+        }
+    }
+
+    /// Each of a model's covariates at every site.
+    pub(crate) fn covariates(&self, model: &Model) -> Result<Vec<(Detail, Vec<f64>)>> {
+        let numbers = |name: &str| match &self.kind {
+            Kind::Table(query) => Ok(query.numbers(name, &self.reader)?),
+            Kind::Cells(cells) => Ok(cells.numbers(name)?),
+            Kind::Grid(_) => Err(Error::Setting(format!(
+                "the model needs the covariate {name:?}, which --grid lacks; give it in a table with --at, or in a grid file with --like"
+            ))),
+        };
+        model.preparation().covariates().map(|(name, _)| Ok((Detail::Covariate(name.to_owned()), numbers(name)?))).collect()
+    }
+}
