@@ -10,6 +10,8 @@ use sphericov_io::{Model, Reader};
 
 use crate::inner_loops;
 use crate::process::{self, Usage};
+use crate::table::{Noise, Table};
+use crate::whole::Whole;
 
 /// Time whole commands beside peers.py, with peak memory and the distance from the exact solution
 #[derive(clap::Args)]
@@ -20,15 +22,18 @@ pub struct Args {
     /// The folder with the five-sources files [default: ../golden from the folder of peers.py]
     #[arg(long, value_name = "DIR")]
     golden: Option<PathBuf>,
-    /// The folder of real data, to time fits with no options as well
+    /// The folder of real data, to time whole commands with no options as well
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
-    /// A Python with numpy, scipy and pandas, and perhaps ducc0
+    /// A Python with numpy, scipy, pandas, xarray and netCDF4, and perhaps ducc0
     #[arg(long, default_value = "python3")]
     python: String,
     /// Time only the inner loops
     #[arg(long)]
     inner: bool,
+/// Fail if a ratio or a peak is worse than that in docs/performance.md by more than its noise
+#[arg(long)]
+check: bool,
 }
 
 struct Bench {
@@ -106,17 +111,14 @@ fn distance(found: &Model, exact: &Model) -> Result<String> {
     Ok(format!("{:.1e}", (weighted(found)? - &exact).norm_l2() / exact.norm_l2()))
 }
 
-fn row(case: &str, (usage, model): &(Usage, Model), distance: String, against: String) -> Result<()> {
+fn row(table: &Table, case: &str, (usage, model): &(Usage, Model), distance: String, against: String) -> Result<()> {
     let summary = model.covariance().summary(0)?;
     let solver = if summary.solver == sphericov::Solver::Exact {
         "exact".to_owned()
     } else {
         format!("rank {}", summary.rank)
     };
-    println!(
-        "| {case} | {solver} | {:.3} | {:.0} | {distance} | {against} |",
-        usage.seconds, usage.megabytes
-    );
+    table.row(&[case, &solver, &format!("{:.3}", usage.seconds), &format!("{:.0}", usage.megabytes), &distance, &against]);
     Ok(())
 }
 
@@ -128,8 +130,10 @@ impl Args {
         if !self.inner {
             let bench =
                 Bench { binary: process::binary()?.display().to_string(), scratch: tempfile::tempdir()? };
-            self.given_options(&bench, &small, &large)?;
-            self.data.iter().try_for_each(|data| no_options(&bench, data))?;
+            let numpy = self.given_options(&bench, &small, &large)?;
+if let Some(data) = &self.data {
+    Whole { binary: &bench.binary, python: &self.python, peers: &self.peers, data, scratch: bench.scratch.path(), numpy }.run(self.check)?;
+}
         }
         inner_loops::products(Reader::default().read(&[large])?.samples())?;
         inner_loops::kernels_and_transforms(&self.python)
@@ -152,16 +156,18 @@ impl Args {
         Ok(seconds)
     }
 
-    fn given_options(&self, bench: &Bench, small: &str, large: &str) -> Result<()> {
-        println!(
-            "| Case | Solver | Seconds | Peak MB | Distance from exact | Speed |\n|---|---|---|---|---|---|"
-        );
-        let sparse = self.peer("sparse-cg", "64x12", small, "0.15")?;
+    /// Gives the seconds of `numpy-cg` on the larger file.
+fn given_options(&self, bench: &Bench, small: &str, large: &str) -> Result<f64> {
+let columns = [
+    ("Case", Noise::Any), ("Solver", Noise::Any), ("Seconds", Noise::Any), ("Peak MB", Noise::Share(0.25)),
+    ("Distance from exact", Noise::Share(1.0)), ("Speed", Noise::Gain(0.35)),
+];
+let table = Table::new("performance.md", self.check, &columns)?;
+let sparse = self.peer("sparse-cg", "64x12", small, "0.15")?;
         let numpy = self.peer("numpy-cg", "64x12", small, "0.15")?;
         let exact = bench.fit(small, "0.15", &["--solver", "exact"])?;
         let fit = bench.fit(small, "0.15", &[])?;
-        row(
-            "64x12",
+        row(&table, "64x12",
             &fit,
             distance(&fit.1, &exact.1)?,
             format!("{:.0} × `sparse-cg`, {:.1} × `numpy-cg`", sparse / fit.0.seconds, numpy / fit.0.seconds),
@@ -174,27 +180,19 @@ impl Args {
             [("128x64", &[][..]), ("128x64, exact to 1e-6", &["--solver", "exact", "--tolerance", "1e-6"])]
         {
             let fit = bench.fit(large, "0.03", more)?;
-            row(case, &fit, distance(&fit.1, &exact.1)?, speed(&fit.0))?;
+            row(&table, case, &fit, distance(&fit.1, &exact.1)?, speed(&fit.0))?;
         }
         for fields in ["2000", "20000"] {
             let data = bench.file("many.csv");
             process::measure(&[&bench.binary, "simulate", "-n", fields, "-r", "50", "-o", &data])?;
             let fit = bench.fit(&data, "0.03", &[])?;
-            row(&format!("{fields} fields of 50"), &fit, String::new(), speed(&fit.0))?;
+            row(&table, &format!("{fields} fields of 50"), &fit, String::new(), speed(&fit.0))?;
         }
         let fit = bench.fit(&bench.gridded()?, "0.03", &[])?;
-        row("500 fields on 10,000 cells, 30% missing", &fit, String::new(), speed(&fit.0))
+        row(&table, "500 fields on 10,000 cells, 30% missing", &fit, String::new(), speed(&fit.0))?;
+table.finish()?;
+Ok(numpy)
     }
 }
 
-fn no_options(bench: &Bench, data: &std::path::Path) -> Result<()> {
-    println!("\n| Data | `fit` seconds | Peak MB | `eval --grid healpix:128` seconds |\n|---|---|---|---|");
-    for (name, more) in [("pacific-sst", &[][..]), ("global-air", &[]), ("argo-2016", &["--period", "day"])] {
-        let train = data.join(name).join("train.csv").display().to_string();
-        let model = bench.file("real.model");
-        let fit = bench.run(&[&["fit", &train, "-o", &model], more].concat())?;
-        let eval = bench.run(&["eval", &model, "--grid", "healpix:128", "-o", &bench.file("maps.csv")])?;
-        println!("| {name} | {:.1} | {:.0} | {:.2} |", fit.seconds, fit.megabytes, eval.seconds);
-    }
-    Ok(())
-}
+

@@ -5,7 +5,7 @@ use anyhow::{Context, Result, ensure};
 use crate::process::{cargo, metadata, output};
 
 /// The crates from the bottom up, each with how many of the first it may use.
-const LAYERS: [(&str, usize); 9] = [
+const LAYERS: [(&str, usize); 10] = [
     ("sphere-core", 0),
     ("sph-operators", 1),
     ("rkhs-solve", 0),
@@ -14,7 +14,8 @@ const LAYERS: [(&str, usize); 9] = [
     ("sphericov-predict", 4),
     ("sphericov-io", 6),
     ("sphericov-plot", 7),
-    ("sphericov-cli", 8),
+    ("sphericov-workflow", 8),
+("sphericov-cli", 9),
 ];
 
 pub fn check() -> Result<()> {

@@ -7,6 +7,8 @@ mod paper;
 mod process;
 mod rates;
 mod skill;
+mod table;
+mod whole;
 
 use clap::Parser;
 

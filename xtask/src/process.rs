@@ -22,6 +22,11 @@ pub fn json(command: &mut Command) -> Result<Value> {
     Ok(serde_json::from_str(&output(command)?)?)
 }
 
+/// What a peer on stations or grids prints. They are quickest on one thread.
+pub fn peer(python: &str, script: &Path, arguments: &[&str]) -> Result<Value> {
+    json(Command::new(python).env("OPENBLAS_NUM_THREADS", "1").arg(script).args(arguments))
+}
+
 pub fn cargo(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO"));
     command.current_dir(root()).args(arguments);
@@ -34,7 +39,7 @@ pub fn metadata() -> Result<Value> {
 
 /// Builds the `sphericov` binary.
 pub fn binary() -> Result<PathBuf> {
-    output(&mut cargo(&["build", "--release"]))?;
+    output(&mut cargo(&["build", "--release", "--package", "sphericov-cli"]))?;
     Ok(Path::new(metadata()?["target_directory"].as_str().context("no target directory")?)
         .join("release/sphericov"))
 }

@@ -1,5 +1,7 @@
 //! Prediction scores on real data.
 
+mod gaps;
+
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -8,42 +10,48 @@ use sphericov::{Covariance, Field, Samples};
 use sphericov_io::{Dataset, Period, Reader};
 use sphericov_predict::{Prediction, Predictor};
 
+use crate::table::{Noise, Table};
+
 /// Score predictions and covariances on real data, beside isotropic kriging
 #[derive(clap::Args)]
 pub struct Args {
-    /// A folder of folders, each with train.csv and targets.csv, and perhaps given.csv and full-grid-covariance.csv
+    /// A folder of folders, each with train.csv or train.nc and its targets, as docs/skill.md describes
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
     /// The period for a set whose time stamps are irregular
-    #[arg(long, default_value = "day")]
+    #[arg(long, default_value = "10d")]
     period: Period,
-    /// peers.py, to add its isotropic kriging
+    /// peers.py, to add its methods and those of station_peers.py and grid_peers.py beside it
     #[arg(long, value_name = "FILE")]
     peers: Option<PathBuf>,
     /// The Python that runs it
     #[arg(long, default_value = "python3")]
     python: String,
+/// Fail if a figure is worse than that in docs/skill.md by more than its noise
+#[arg(long)]
+check: bool,
 }
 
-/// The RMSE, log score and coverage of predictions for each target field, as table cells.
-fn score(
-    targets: &Dataset,
-    mut predict: impl FnMut(Field) -> Result<Option<Vec<Prediction>>>,
-) -> Result<[String; 3]> {
-    let (mut sums, mut count) = ([0.0; 3], 0.0);
-    for field in targets.samples().fields() {
-        for (value, found) in field.values().iter().zip(predict(field)?.unwrap_or_default()) {
-            let z = (value - found.mean) / found.sd_observed;
-            let log_score = 0.5 * (std::f64::consts::TAU * found.sd_observed.powi(2)).ln() + 0.5 * z * z;
-            rkhs_solve::dense::add_scaled(
-                &mut sums,
-                1.0,
-                &[(value - found.mean).powi(2), log_score, f64::from(z.abs() < 1.96)],
-            );
-            count += 1.0;
-        }
+/// The RMSE, log score and coverage as table cells, from each value with its prediction and standard deviation.
+fn scores(rows: impl Iterator<Item = [f64; 3]>) -> [String; 3] {
+    let mut sums = [0.0; 4];
+    for [value, mean, sd] in rows {
+        let z = (value - mean) / sd;
+        let log_score = 0.5 * (std::f64::consts::TAU * sd * sd).ln() + 0.5 * z * z;
+        rkhs_solve::dense::add_scaled(&mut sums, 1.0, &[(value - mean).powi(2), log_score, f64::from(z.abs() < 1.96), 1.0]);
     }
-    Ok([(sums[0] / count).sqrt(), sums[1] / count, sums[2] / count].map(|x| format!("{x:.3}")))
+    let [squares, log_score, covered, count] = sums;
+    [(squares / count).sqrt(), log_score / count, covered / count].map(|x| format!("{x:.3}"))
+}
+
+/// The same for a prediction of each target field.
+fn score(targets: &Dataset, mut predict: impl FnMut(Field) -> Result<Option<Vec<Prediction>>>) -> Result<[String; 3]> {
+    let mut rows = Vec::new();
+    for field in targets.samples().fields() {
+        let found = predict(field)?.unwrap_or_default();
+        rows.extend(field.values().iter().zip(found).map(|(&value, found)| [value, found.mean, found.sd_observed]));
+    }
+    Ok(scores(rows.into_iter()))
 }
 
 fn covariance_error(fit: &Covariance, path: &Path, lag: i64) -> Result<Option<f64>> {
@@ -80,30 +88,37 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let mut folders: Vec<PathBuf> =
             std::fs::read_dir(&self.data).context("--data")?.flatten().map(|entry| entry.path()).collect();
-        folders.retain(|folder| folder.join("train.csv").exists());
+        let train = |folder: &Path| ["train.csv", "train.nc"].map(|name| folder.join(name)).into_iter().find(|path| path.exists());
+folders.retain(|folder| train(folder).is_some());
         folders.sort();
         anyhow::ensure!(!folders.is_empty(), "no folder in {} has a train.csv", self.data.display());
-        println!(
-            "| Data | Method | RMSE | Log score | 95% coverage | Covariance error |\n|---|---|---|---|---|---|"
-        );
-        folders.iter().try_for_each(|folder| self.judge(folder))
+        let columns = [
+    ("Data", Noise::Any), ("Method", Noise::Any), ("RMSE", Noise::Share(0.015)), ("Log score", Noise::Plus(0.02)),
+    ("95% coverage", Noise::Coverage(0.01)), ("Covariance error", Noise::Share(0.03)),
+];
+let table = Table::new("skill.md", self.check, &columns)?;
+for folder in &folders {
+    match train(folder).filter(|_| !folder.join("given.csv").exists()) {
+        Some(train) => gaps::judge(&self, &table, folder, &train)?,
+        None => self.judge(&table, folder)?,
     }
+}
+table.finish()
+}
 
-    fn judge(&self, folder: &Path) -> Result<()> {
-        let name = folder.file_name().unwrap_or_default().display();
-        let row = |method: &str, cells: [String; 3], error: String| {
-            println!("| {name} | {method} | {} | {error} |", cells.join(" | "))
-        };
-        let [train_file, given_file, targets_file, full] =
+/// A set whose targets lie in new fields, of which some other samples are given.
+fn judge(&self, table: &Table, folder: &Path) -> Result<()> {
+let name = folder.file_name().unwrap_or_default().to_string_lossy();
+let row = |method: &str, cells: [String; 3], error: String| table.row(&[&name, method, &cells[0], &cells[1], &cells[2], &error]);
+let [train_file, given_file, targets_file, full] =
             ["train", "given", "targets", "full-grid-covariance"]
                 .map(|file| [folder.join(format!("{file}.csv"))]);
         let train = Reader::default()
             .read(&train_file)
             .or_else(|_| Reader::default().period(self.period).read(&train_file))?;
         let reader = Reader::default().like(train.description());
-        let has_given = given_file[0].exists();
-        let given = if has_given { reader.read(&given_file)? } else { train.clone() };
-        let targets = reader.read(&targets_file)?;
+        let given = reader.read(&given_file)?;
+let targets = reader.read(&targets_file)?;
         let fill = |predictor: &Predictor| {
             let conditioned = predictor.given(given.samples())?;
             let mut keys = given.keys().clone();
@@ -124,12 +139,12 @@ impl Args {
             )
         };
 
-        if let Some(peers) = self.peers.as_ref().filter(|_| has_given) {
+        if let Some(peers) = &self.peers {
             let found =
                 crate::process::json(Command::new(&self.python).arg(peers).arg("isotropic").arg(folder))?;
             let cell = |key: &str| found[key].as_f64().map_or(String::new(), |x| format!("{x:.3}"));
             row(
-                "isotropic kriging, `peers.py`",
+                "peer: isotropic kriging",
                 ["rmse", "log_score", "coverage95"].map(cell),
                 cell("covariance_error"),
             );
@@ -141,7 +156,7 @@ impl Args {
             String::new(),
         );
         row("sphericov", fill(&Predictor::params().fit(&fit, train.samples())?)?, errors(&fit, &[0])?);
-        if !(train.samples().is_series() && has_given) {
+        if !train.samples().is_series() {
             return Ok(());
         }
         let fit = Covariance::auto().lags(6).fit(train.samples())?;

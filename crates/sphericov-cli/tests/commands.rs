@@ -68,12 +68,12 @@ fn the_commands_give_their_documented_columns() {
         ("modes m --count 1 --scores data.csv", "time,score1,se1", 40),
         (
             "predict m --given data.csv --at at.csv --draws 1",
-            "time,lat,lon,prediction,sd,sd_observed,draw1",
+            "time,lat,lon,prediction,sd,sd_observed,draw1,lower,upper",
             2,
         ),
         (
             "predict m --given data.csv --grid healpix:1 --field 7 --field 50",
-            "time,lat,lon,prediction,sd,sd_observed",
+            "time,lat,lon,prediction,sd,sd_observed,lower,upper",
             24,
         ),
         (
@@ -222,4 +222,43 @@ fn a_closed_pipe_a_full_disk_and_ctrl_c_end_cleanly() {
         Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
     );
     assert!(child.wait().unwrap().code() == Some(130) && shell.read("m") == before);
+}
+
+#[test]
+#[cfg(unix)]
+fn no_output_replaces_an_input_and_bad_names_fail_before_the_work() {
+    let shell = Shell::new();
+    shell.ok("fit data.csv -o m --operator matern:nu=2.5,scale=0.4");
+    shell.write("at.csv", "time,lat,lon\n3,10,20\n");
+    std::fs::hard_link(shell.0.path().join("at.csv"), shell.0.path().join("hard.csv")).unwrap();
+    std::os::unix::fs::symlink("data.csv", shell.0.path().join("soft.csv")).unwrap();
+    for line in [
+        "eval m --at at.csv -o hard.csv",
+        "eval m --pairs pairs.csv -o ./pairs.csv",
+        "predict m --given data.csv --at at.csv -o at.csv",
+        "fill data.csv -o soft.csv",
+        "fill data.csv -o new.csv --report data.csv",
+    ] {
+        shell.fails(line, "would replace an input");
+    }
+    shell.fails("fill data.csv -o new.csv --report ./new.csv", "two outputs");
+    shell.fails("fill absent.csv -o new.xlsx", "xlsx");
+    shell.fails("fit data.csv -o filled.nc", "sphericov fill");
+    shell.ok("eval m --grid latlon:30 -o maps.nc.gz");
+    assert_eq!(shell.ok("eval m --like maps.nc.gz"), shell.ok("eval m --grid latlon:30"));
+    let across = shell.ok("eval m --grid latlon:0.01 --region 0,0.02,179.98,-179.98");
+    assert_eq!(column(&across, "mean").len(), 8);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_ignored_hang_up_stays_ignored() {
+    let shell = Shell::new();
+    let script = format!("trap '' HUP; exec {} fit - -o m --no-predictor", env!("CARGO_BIN_EXE_sphericov"));
+    let mut child = Command::new("sh").args(["-c", &script]).current_dir(shell.0.path()).stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut messages = BufReader::new(child.stderr.take().unwrap());
+    messages.read_line(&mut String::new()).unwrap();
+    assert!(Command::new("sh").args(["-c", &format!("kill -HUP {}", child.id())]).status().unwrap().success());
+    child.stdin.take().unwrap().write_all(&shell.read("data.csv")).unwrap();
+    assert!(child.wait().unwrap().success());
 }

@@ -84,7 +84,8 @@ pub fn reading(dataset: &Dataset) -> String {
         words += &format!("; from {} to {}", dataset.keys().label(first.key()), dataset.keys().label(last.key()));
     }
     let [south, north, west, east] = crate::sites::bounds(samples.places()).map(|angle| (100.0 * angle).round() / 100.0 + 0.0);
-    words + &format!("; {} places, latitude {south} to {north}, longitude {west} to {east}", samples.places().len())
+    let east = if east < west { ((east + 360.0) * 100.0).round() / 100.0 } else { east };
+words + &format!("; {} places, latitude {south} to {north}, longitude {west} to {east}", samples.places().len())
 }
 
 /// Scores on held-out data as a table of text.

@@ -28,10 +28,24 @@ pub enum Flaw {
     DiagonalLeftIn,
 }
 
+/// Which estimate is judged.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Estimate {
+    /// The theorems' own, with the penalty of their rule.
+    Unprojected,
+    /// That, made positive semi-definite.
+    Projected,
+    /// What a fit with no options gives.
+    Automatic,
+}
+
 #[derive(Clone)]
 pub struct Case {
     pub name: String,
     pub claim: Claim,
+pub estimate: Estimate,
+/// The largest squared relative error allowed at the last size: about twice that measured.
+pub level: f64,
     pub field: RandomField,
     pub operator: Arc<dyn Operator>,
     /// The constants of the penalty rules for the mean and the second moments, for an operator with D_0 = 1.
@@ -144,12 +158,15 @@ impl Case {
             }
             _ => {}
         }
-        let fit = params.fit(&samples)?;
-        let mut errors = vec![truth.mean_error(&mean)? / truth.mean_norm()];
-        for lag in 0..=self.lags {
-            errors.push(truth.lag_error(fit.unprojected((lag + shift) as i64)?, lag)? / truth.lag_norm(lag)?);
-        }
-        Ok(Run { fields, count, errors, penalty: fit.summary(0)?.penalty })
+        let is_automatic = self.estimate == Estimate::Automatic;
+let fit = if is_automatic { Covariance::auto() } else { params }.fit(&samples)?;
+let mut errors = vec![truth.mean_error(if is_automatic { fit.mean() } else { &mean })? / truth.mean_norm()];
+for lag in 0..=self.lags {
+    let own = (lag + shift) as i64;
+    let surface = if self.estimate == Estimate::Unprojected { fit.unprojected(own)? } else { fit.lag(own)? };
+    errors.push(truth.lag_error(surface, lag)? / truth.lag_norm(lag)?);
+}
+Ok(Run { fields, count, errors, penalty: fit.summary(0)?.penalty })
     }
 }
 

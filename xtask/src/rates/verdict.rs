@@ -11,6 +11,9 @@ const PLATEAU_MARGIN: f64 = 0.15;
 /// The largest share of the statistical error that the solver's may be.
 const SOLVER_SHARE: f64 = 0.1;
 
+/// The most that a slope's interval may reach to each side. A wider one would pass whatever the rate.
+const MOST_HALF_WIDTH: f64 = 0.2;
+
 #[derive(serde::Serialize)]
 pub struct Verdict {
     case: String,
@@ -87,7 +90,9 @@ impl Verdict {
             _ if !measured.is_finite() || !half_width.is_finite() => (false, "FAILED: not a number"),
             _ if TOLERANCE * TOLERANCE > SOLVER_SHARE * last => (false, "FAILED: solver error too near"),
             Claim::Rate if measured - half_width > promised => (false, "FAILED: too slow"),
-            Claim::Plateau if (measured - 1.0).abs() > half_width + PLATEAU_MARGIN => {
+            Claim::Rate if half_width > MOST_HALF_WIDTH => (false, "FAILED: too noisy to tell"),
+Claim::Rate if last > case.level => (false, "FAILED: error too large"),
+Claim::Plateau if (measured - 1.0).abs() > half_width + PLATEAU_MARGIN => {
                 (false, "FAILED: off the plateau")
             }
             // By a wide margin, which no quirk of a control's design could explain.
@@ -151,7 +156,11 @@ mod tests {
                 Errors { lag: None, sizes: [10.0, 100.0, 1000.0].map(size).into(), single_field: 10.0 };
             Verdict::new(cases.iter().find(|case| case.name.contains(name)).unwrap(), &errors).unwrap().passed
         };
-        assert!(passes("C_beta, beta = 4", 1.0, -0.8) && !passes("C_beta, beta = 4", 1.0, -0.7));
+        assert!(!passes("C_beta, beta = 4", 30.0, -0.8));
+let noisy = |n: f64| (n, 10.0, [0.3, 1.0, 1.7].map(|noise| noise * (n / 10.0).powf(-0.8)).into());
+let noisy = Errors { lag: None, sizes: [10.0, 100.0, 1000.0].map(noisy).into(), single_field: 10.0 };
+assert_eq!(Verdict::new(&cases[1], &noisy).unwrap().outcome, "FAILED: too noisy to tell");
+assert!(passes("C_beta, beta = 4", 1.0, -0.8) && !passes("C_beta, beta = 4", 1.0, -0.7));
         assert!(passes("fixed penalty", 1.0, -0.3) && !passes("fixed penalty", 1.0, -0.8));
         assert_eq!([0.6, 1.0, 1.6].map(|level| passes("dense", level, 0.0)), [false, true, false]);
     }

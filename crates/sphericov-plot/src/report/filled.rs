@@ -14,12 +14,12 @@ fn nearest(canvas: &Canvas, preview: &Preview) -> Vec<Option<usize>> {
     let places = &preview.points;
     let tree = Neighbours::new(places);
     let mut gaps: Vec<f64> = places.iter().step_by(places.len().div_ceil(500))
-        .map(|u| tree.nearest(u, 5, |_| true).last().map_or(0.0, |&other| chord(u, &places[other]))).collect();
+        .map(|u| tree.nearest(u, if places.len() < STATIONS { 2 } else { 5 }, |_| true).last().map_or(0.0, |&other| chord(u, &places[other]))).collect();
     gaps.sort_by(f64::total_cmp);
     let middle = canvas.points().len() / 2 + canvas.columns / 4;
     let pixel = chord(&canvas.points()[middle], &canvas.points()[middle + 1]);
-    let reach = if places.len() < STATIONS { (0.75 * gaps[gaps.len() / 2]).max(3.0 * pixel) } else { (0.75 * gaps[gaps.len() / 2]).max(pixel) };
-    canvas.points().iter().map(|u| tree.nearest(u, 1, |_| true).into_iter().find(|&place| chord(u, &places[place]) <= reach)).collect()
+    let reach = (0.75 * gaps[gaps.len() / 2]).max(if places.len() < STATIONS { 5.0 * pixel } else { pixel });
+canvas.points().iter().map(|u| tree.nearest(u, 1, |_| true).into_iter().find(|&place| chord(u, &places[place]) <= reach)).collect()
 }
 
 fn series(preview: &Preview, series: &Series, units: &str) -> Option<Figure> {

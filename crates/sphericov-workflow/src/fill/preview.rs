@@ -6,7 +6,7 @@ use sphericov_io::internal::{Frame, Preview, Series};
 
 const FRAMES: usize = 12;
 const POINTS: usize = 40_000;
-const SERIES: usize = 3;
+const SERIES: usize = 4;
 /// The last steps that a series shows.
 const STEPS: usize = 240;
 

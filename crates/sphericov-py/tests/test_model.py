@@ -1,0 +1,112 @@
+import doctest
+import os
+import pickle
+import signal
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from eofs.standard import Eof
+
+import sphericov
+
+GIVEN = {"operator": "matern:nu=2.5,scale=0.4", "penalty": 0.1, "mean_penalty": 0.1, "predictor": False}
+POINTS = pd.DataFrame({"lat": [30.0, 41.5], "lon": [-20.0, 3.0], "time": pd.to_datetime(["2020-01-05"] * 2)}, ["a", "b"])
+
+
+@pytest.mark.parametrize("module", ["", "._fill", "._functions", "._model", "._operator"])
+def test_examples_run(module):
+    outcome = doctest.testmod(__import__("importlib").import_module("sphericov" + module))
+    assert outcome.attempted and not outcome.failed
+
+
+def test_results_and_models_are_the_commands(cloudy, model, command, tmp_path):
+    cloudy.to_netcdf(tmp_path / "in.nc")
+    POINTS.to_csv(tmp_path / "at.csv", index=False)
+    model.save(tmp_path / "python.model")
+    command("fit in.nc --lags 1 -o command.model")
+    command("predict python.model --given in.nc --at at.csv -o out.csv")
+    expected = pd.read_csv(tmp_path / "out.csv").iloc[:, 3:]
+    for own in (model, sphericov.load(tmp_path / "command.model"), pickle.loads(pickle.dumps(model))):
+        found = own.predict(cloudy, POINTS)
+        assert list(found.index) == ["a", "b"]
+        np.testing.assert_allclose(found[list(expected)], expected, rtol=1e-6)
+
+
+def test_any_shape_of_the_same_samples_gives_the_same_fit(cloudy):
+    stations = cloudy.stack(station=["lat", "lon"])
+    curvilinear = cloudy.rename(lat="y", lon="x")
+    lat, lon = xr.broadcast(curvilinear.y, curvilinear.x)
+    shapes = [
+        cloudy.transpose("lon", "time", "lat").rename(lat="latitude", lon="longitude").to_dataset(),
+        curvilinear.assign_coords(nav_lat=lat.variable, nav_lon=lon.variable).drop_vars(["x", "y"]),
+        stations,
+        cloudy.convert_calendar("all_leap"),
+        cloudy.chunk(time=7),
+        cloudy.to_series(),
+        cloudy.to_dataframe().reset_index().sample(frac=1, random_state=0),
+    ]
+    expected = sphericov.fit(cloudy, **GIVEN).evaluate(POINTS)
+    for shape in shapes:
+        pd.testing.assert_frame_equal(sphericov.fit(shape, **GIVEN).evaluate(POINTS), expected, rtol=1e-6)
+
+
+def test_labelled_targets_come_back_on_their_coordinates(cloudy, model):
+    at = cloudy.isel(time=[3, 17]).transpose("lon", "time", "lat")
+    found = model.predict(cloudy, at)
+    assert found.prediction.dims == at.dims and found.sd.attrs["units"] == "degC"
+    xr.testing.assert_equal(found.time, at.time)
+    one = pd.DataFrame({"lat": [at.lat.values[4]], "lon": [at.lon.values[5]], "time": [at.time.values[1]]})
+    assert found.prediction[5, 1, 4] == pytest.approx(model.predict(cloudy, one).prediction[0])
+    assert model.evaluate(at)["mean"].dims == ("lon", "lat")
+    assert model.predict(cloudy, grid="latlon:10", region="data", field="2020-01-18").sizes["time"] == 1
+    xr.testing.assert_equal(model.scores(cloudy.drop_isel(time=17)).time, cloudy.time.drop_isel(time=17))
+    assert (model.bootstrap(cloudy, resamples=10, count=2).eigenvalue_upper > 0).all()
+
+
+def test_modes_match_eofs_with_area_weights(truth):
+    weights = np.sqrt(np.cos(np.radians(truth.lat.values)))[:, None]
+    peer = Eof(truth.values, weights=weights, ddof=0)
+    model = sphericov.fit(truth, predictor=False)
+    modes = model.modes(truth, count=3)
+    for number, expected in enumerate(peer.eofs(neofs=3), 1):
+        found = modes[f"mode{number}"].values * weights
+        assert abs((found * expected).sum()) / np.linalg.norm(found) > 0.99
+    np.testing.assert_allclose(model.modes(count=3).variance_explained, peer.varianceFraction(3), atol=0.03)
+
+
+def test_an_operator_from_a_function_is_the_built_in_one():
+    samples = sphericov.simulate()
+    own = sphericov.fit(samples, **{**GIVEN, "operator": lambda degree: (1 + degree * (degree + 1)) ** 1.5})
+    built_in = sphericov.fit(samples, **{**GIVEN, "operator": "sobolev:p=3"})
+    pd.testing.assert_frame_equal(own.evaluate(POINTS), built_in.evaluate(POINTS), rtol=1e-4)
+
+
+def test_errors_and_warnings_are_pythons_and_name_keywords(cloudy):
+    with pytest.raises(FileNotFoundError):
+        sphericov.fit("absent.csv")
+    with pytest.raises(ValueError, match="mean_penalty=") as error:
+        sphericov.fit(cloudy, mean_penalty=-1)
+    assert "--" not in str(error.value)
+    with pytest.raises(ValueError, match="level="):
+        sphericov.fit(cloudy.expand_dims(depth=[0, 10]))
+    with pytest.raises(MemoryError):
+        sphericov.fit(cloudy, memory="100kB")
+    with pytest.raises(TypeError, match="lag"):
+        sphericov.fit(cloudy, lag=1)
+    samples = sphericov.simulate()
+    with pytest.warns(sphericov.SphericovWarning, match="-999"):
+        sphericov.fit(samples.assign(value=samples.value.where(samples.index > 3, -999)), **GIVEN)
+
+
+def test_a_signal_stops_a_fit_while_other_threads_run():
+    samples = sphericov.simulate(4000, 50)
+    finished = []
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        finished.append(sphericov.fit(samples))
+        time.sleep(5)
+    assert not finished
