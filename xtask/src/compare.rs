@@ -31,9 +31,9 @@ pub struct Args {
     /// Time only the inner loops
     #[arg(long)]
     inner: bool,
-/// Fail if a ratio or a peak is worse than that in docs/performance.md by more than its noise
-#[arg(long)]
-check: bool,
+    /// Fail if a ratio or a peak is worse than that in docs/performance.md by more than its noise
+    #[arg(long)]
+    check: bool,
 }
 
 struct Bench {
@@ -111,14 +111,27 @@ fn distance(found: &Model, exact: &Model) -> Result<String> {
     Ok(format!("{:.1e}", (weighted(found)? - &exact).norm_l2() / exact.norm_l2()))
 }
 
-fn row(table: &Table, case: &str, (usage, model): &(Usage, Model), distance: String, against: String) -> Result<()> {
+fn row(
+    table: &Table,
+    case: &str,
+    (usage, model): &(Usage, Model),
+    distance: String,
+    against: String,
+) -> Result<()> {
     let summary = model.covariance().summary(0)?;
     let solver = if summary.solver == sphericov::Solver::Exact {
         "exact".to_owned()
     } else {
         format!("rank {}", summary.rank)
     };
-    table.row(&[case, &solver, &format!("{:.3}", usage.seconds), &format!("{:.0}", usage.megabytes), &distance, &against]);
+    table.row(&[
+        case,
+        &solver,
+        &format!("{:.3}", usage.seconds),
+        &format!("{:.0}", usage.megabytes),
+        &distance,
+        &against,
+    ]);
     Ok(())
 }
 
@@ -131,9 +144,17 @@ impl Args {
             let bench =
                 Bench { binary: process::binary()?.display().to_string(), scratch: tempfile::tempdir()? };
             let numpy = self.given_options(&bench, &small, &large)?;
-if let Some(data) = &self.data {
-    Whole { binary: &bench.binary, python: &self.python, peers: &self.peers, data, scratch: bench.scratch.path(), numpy }.run(self.check)?;
-}
+            if let Some(data) = &self.data {
+                Whole {
+                    binary: &bench.binary,
+                    python: &self.python,
+                    peers: &self.peers,
+                    data,
+                    scratch: bench.scratch.path(),
+                    numpy,
+                }
+                .run(self.check)?;
+            }
         }
         inner_loops::products(Reader::default().read(&[large])?.samples())?;
         inner_loops::kernels_and_transforms(&self.python)
@@ -157,17 +178,23 @@ if let Some(data) = &self.data {
     }
 
     /// Gives the seconds of `numpy-cg` on the larger file.
-fn given_options(&self, bench: &Bench, small: &str, large: &str) -> Result<f64> {
-let columns = [
-    ("Case", Noise::Any), ("Solver", Noise::Any), ("Seconds", Noise::Any), ("Peak MB", Noise::Share(0.25)),
-    ("Distance from exact", Noise::Share(1.0)), ("Speed", Noise::Gain(0.35)),
-];
-let table = Table::new("performance.md", self.check, &columns)?;
-let sparse = self.peer("sparse-cg", "64x12", small, "0.15")?;
+    fn given_options(&self, bench: &Bench, small: &str, large: &str) -> Result<f64> {
+        let columns = [
+            ("Case", Noise::Any),
+            ("Solver", Noise::Any),
+            ("Seconds", Noise::Any),
+            ("Peak MB", Noise::Share(0.25)),
+            ("Distance from exact", Noise::Share(1.0)),
+            ("Speed", Noise::Gain(0.35)),
+        ];
+        let table = Table::new("performance.md", self.check, &columns)?;
+        let sparse = self.peer("sparse-cg", "64x12", small, "0.15")?;
         let numpy = self.peer("numpy-cg", "64x12", small, "0.15")?;
         let exact = bench.fit(small, "0.15", &["--solver", "exact"])?;
         let fit = bench.fit(small, "0.15", &[])?;
-        row(&table, "64x12",
+        row(
+            &table,
+            "64x12",
             &fit,
             distance(&fit.1, &exact.1)?,
             format!("{:.0} × `sparse-cg`, {:.1} × `numpy-cg`", sparse / fit.0.seconds, numpy / fit.0.seconds),
@@ -190,9 +217,7 @@ let sparse = self.peer("sparse-cg", "64x12", small, "0.15")?;
         }
         let fit = bench.fit(&bench.gridded()?, "0.03", &[])?;
         row(&table, "500 fields on 10,000 cells, 30% missing", &fit, String::new(), speed(&fit.0))?;
-table.finish()?;
-Ok(numpy)
+        table.finish()?;
+        Ok(numpy)
     }
 }
-
-

@@ -15,7 +15,7 @@ const LAYERS: [(&str, usize); 10] = [
     ("sphericov-io", 6),
     ("sphericov-plot", 7),
     ("sphericov-workflow", 8),
-("sphericov-cli", 9),
+    ("sphericov-cli", 9),
 ];
 
 pub fn check() -> Result<()> {

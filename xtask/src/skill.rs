@@ -27,9 +27,9 @@ pub struct Args {
     /// The Python that runs it
     #[arg(long, default_value = "python3")]
     python: String,
-/// Fail if a figure is worse than that in docs/skill.md by more than its noise
-#[arg(long)]
-check: bool,
+    /// Fail if a figure is worse than that in docs/skill.md by more than its noise
+    #[arg(long)]
+    check: bool,
 }
 
 /// The RMSE, log score and coverage as table cells, from each value with its prediction and standard deviation.
@@ -38,18 +38,27 @@ fn scores(rows: impl Iterator<Item = [f64; 3]>) -> [String; 3] {
     for [value, mean, sd] in rows {
         let z = (value - mean) / sd;
         let log_score = 0.5 * (std::f64::consts::TAU * sd * sd).ln() + 0.5 * z * z;
-        rkhs_solve::dense::add_scaled(&mut sums, 1.0, &[(value - mean).powi(2), log_score, f64::from(z.abs() < 1.96), 1.0]);
+        rkhs_solve::dense::add_scaled(
+            &mut sums,
+            1.0,
+            &[(value - mean).powi(2), log_score, f64::from(z.abs() < 1.96), 1.0],
+        );
     }
     let [squares, log_score, covered, count] = sums;
     [(squares / count).sqrt(), log_score / count, covered / count].map(|x| format!("{x:.3}"))
 }
 
 /// The same for a prediction of each target field.
-fn score(targets: &Dataset, mut predict: impl FnMut(Field) -> Result<Option<Vec<Prediction>>>) -> Result<[String; 3]> {
+fn score(
+    targets: &Dataset,
+    mut predict: impl FnMut(Field) -> Result<Option<Vec<Prediction>>>,
+) -> Result<[String; 3]> {
     let mut rows = Vec::new();
     for field in targets.samples().fields() {
         let found = predict(field)?.unwrap_or_default();
-        rows.extend(field.values().iter().zip(found).map(|(&value, found)| [value, found.mean, found.sd_observed]));
+        rows.extend(
+            field.values().iter().zip(found).map(|(&value, found)| [value, found.mean, found.sd_observed]),
+        );
     }
     Ok(scores(rows.into_iter()))
 }
@@ -88,29 +97,37 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let mut folders: Vec<PathBuf> =
             std::fs::read_dir(&self.data).context("--data")?.flatten().map(|entry| entry.path()).collect();
-        let train = |folder: &Path| ["train.csv", "train.nc"].map(|name| folder.join(name)).into_iter().find(|path| path.exists());
-folders.retain(|folder| train(folder).is_some());
+        let train = |folder: &Path| {
+            ["train.csv", "train.nc"].map(|name| folder.join(name)).into_iter().find(|path| path.exists())
+        };
+        folders.retain(|folder| train(folder).is_some());
         folders.sort();
         anyhow::ensure!(!folders.is_empty(), "no folder in {} has a train.csv", self.data.display());
         let columns = [
-    ("Data", Noise::Any), ("Method", Noise::Any), ("RMSE", Noise::Share(0.015)), ("Log score", Noise::Plus(0.02)),
-    ("95% coverage", Noise::Coverage(0.01)), ("Covariance error", Noise::Share(0.03)),
-];
-let table = Table::new("skill.md", self.check, &columns)?;
-for folder in &folders {
-    match train(folder).filter(|_| !folder.join("given.csv").exists()) {
-        Some(train) => gaps::judge(&self, &table, folder, &train)?,
-        None => self.judge(&table, folder)?,
+            ("Data", Noise::Any),
+            ("Method", Noise::Any),
+            ("RMSE", Noise::Share(0.015)),
+            ("Log score", Noise::Plus(0.02)),
+            ("95% coverage", Noise::Coverage(0.01)),
+            ("Covariance error", Noise::Share(0.03)),
+        ];
+        let table = Table::new("skill.md", self.check, &columns)?;
+        for folder in &folders {
+            match train(folder).filter(|_| !folder.join("given.csv").exists()) {
+                Some(train) => gaps::judge(&self, &table, folder, &train)?,
+                None => self.judge(&table, folder)?,
+            }
+        }
+        table.finish()
     }
-}
-table.finish()
-}
 
-/// A set whose targets lie in new fields, of which some other samples are given.
-fn judge(&self, table: &Table, folder: &Path) -> Result<()> {
-let name = folder.file_name().unwrap_or_default().to_string_lossy();
-let row = |method: &str, cells: [String; 3], error: String| table.row(&[&name, method, &cells[0], &cells[1], &cells[2], &error]);
-let [train_file, given_file, targets_file, full] =
+    /// A set whose targets lie in new fields, of which some other samples are given.
+    fn judge(&self, table: &Table, folder: &Path) -> Result<()> {
+        let name = folder.file_name().unwrap_or_default().to_string_lossy();
+        let row = |method: &str, cells: [String; 3], error: String| {
+            table.row(&[&name, method, &cells[0], &cells[1], &cells[2], &error])
+        };
+        let [train_file, given_file, targets_file, full] =
             ["train", "given", "targets", "full-grid-covariance"]
                 .map(|file| [folder.join(format!("{file}.csv"))]);
         let train = Reader::default()
@@ -118,7 +135,7 @@ let [train_file, given_file, targets_file, full] =
             .or_else(|_| Reader::default().period(self.period).read(&train_file))?;
         let reader = Reader::default().like(train.description());
         let given = reader.read(&given_file)?;
-let targets = reader.read(&targets_file)?;
+        let targets = reader.read(&targets_file)?;
         let fill = |predictor: &Predictor| {
             let conditioned = predictor.given(given.samples())?;
             let mut keys = given.keys().clone();

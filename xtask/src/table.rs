@@ -47,7 +47,9 @@ impl Table {
     /// With `check`, against this page of the docs.
     pub fn new(page: &str, check: bool, columns: &[(&str, Noise)]) -> Result<Self> {
         let path = crate::process::root().join("docs").join(page);
-        let page = check.then(|| std::fs::read_to_string(&path).with_context(|| path.display().to_string())).transpose()?;
+        let page = check
+            .then(|| std::fs::read_to_string(&path).with_context(|| path.display().to_string()))
+            .transpose()?;
         let names: Vec<&str> = columns.iter().map(|column| column.0).collect();
         println!("\n| {} |\n{}|", names.join(" | "), "|---".repeat(names.len()));
         Ok(Self { page, noise: columns.iter().map(|column| column.1).collect(), faults: RefCell::default() })
@@ -56,13 +58,16 @@ impl Table {
     pub fn row(&self, cells: &[&str]) {
         println!("| {} |", cells.join(" | "));
         let Some(page) = &self.page else { return };
-        let mut rows = page.lines().map(|line| line.trim_matches('|').split('|').map(str::trim).collect::<Vec<_>>());
+        let mut rows =
+            page.lines().map(|line| line.trim_matches('|').split('|').map(str::trim).collect::<Vec<_>>());
         let name = cells[..2].join(", ");
         let Some(documented) = rows.find(|row| row.len() == cells.len() && row[..2] == cells[..2]) else {
             return self.faults.borrow_mut().push(format!("{name}: the docs have no such row"));
         };
         for ((found, documented), noise) in cells.iter().zip(documented).zip(&self.noise) {
-            let holds = |(index, figure): (usize, f64)| noise.allows(figures(found).get(index).copied().unwrap_or(f64::NAN), figure);
+            let holds = |(index, figure): (usize, f64)| {
+                noise.allows(figures(found).get(index).copied().unwrap_or(f64::NAN), figure)
+            };
             if !figures(documented).into_iter().enumerate().all(holds) {
                 self.faults.borrow_mut().push(format!("{name}: {found} is worse than {documented}"));
             }
@@ -80,12 +85,18 @@ impl Table {
 fn a_worse_missing_or_undocumented_figure_fails() {
     let passes = |cells: [&str; 4]| {
         let noise = vec![Noise::Any, Noise::Any, Noise::Share(0.02), Noise::Coverage(0.01)];
-        let table = Table { page: Some("| a | b | 1.000 | 0.940 |".into()), noise, faults: RefCell::default() };
+        let table =
+            Table { page: Some("| a | b | 1.000 | 0.940 |".into()), noise, faults: RefCell::default() };
         table.row(&cells);
         table.finish().is_ok()
     };
     assert!(passes(["a", "b", "1.015", "0.965"]) && passes(["a", "b", "0.5", "0.95"]));
-    for cells in [["a", "b", "1.03", "0.95"], ["a", "b", "1", "0.92"], ["a", "b", "NaN", "0.95"], ["a", "c", "1", "0.95"]] {
+    for cells in [
+        ["a", "b", "1.03", "0.95"],
+        ["a", "b", "1", "0.92"],
+        ["a", "b", "NaN", "0.95"],
+        ["a", "c", "1", "0.95"],
+    ] {
         assert!(!passes(cells), "{cells:?}");
     }
 }

@@ -49,32 +49,66 @@ impl Whole<'_> {
 
     pub fn run(&self, check: bool) -> Result<()> {
         let columns = [
-            ("Command", Noise::Any), ("Peer", Noise::Any), ("Seconds", Noise::Any), ("Times the peer's", Noise::Share(0.35)),
-            ("Peak MB", Noise::Share(0.25)), ("Error", Noise::Share(0.03)), ("Coverage", Noise::Coverage(0.01)),
+            ("Command", Noise::Any),
+            ("Peer", Noise::Any),
+            ("Seconds", Noise::Any),
+            ("Times the peer's", Noise::Share(0.35)),
+            ("Peak MB", Noise::Share(0.25)),
+            ("Error", Noise::Share(0.03)),
+            ("Coverage", Noise::Coverage(0.01)),
         ];
         let table = Table::new("performance.md", check, &columns)?;
         let row = |case: &str, peer: (&str, f64), usage: &Usage, error: &str, coverage: &str| {
-            let figures = [format!("{:.1}", usage.seconds), format!("{:.2}", usage.seconds / peer.1), format!("{:.0}", usage.megabytes)];
+            let figures = [
+                format!("{:.1}", usage.seconds),
+                format!("{:.2}", usage.seconds / peer.1),
+                format!("{:.0}", usage.megabytes),
+            ];
             table.row(&[case, peer.0, &figures[0], &figures[1], &figures[2], error, coverage]);
         };
         let model = text(self.scratch.join("whole.model"));
         let numpy = ("`numpy-cg` on 128x64", self.numpy);
 
         let colorado = self.data.join("colorado");
-        let em = process::peer(self.python, &self.peers.with_file_name("station_peers.py"), &[&text(&colorado), "--seasonal"])?;
-        let usage = self.ours(&["fit", &text(colorado.join("train.csv")), "-o", &model, "--deseasonalize", "--lags", "1", "--covariates", "elevation"])?;
+        let em = process::peer(
+            self.python,
+            &self.peers.with_file_name("station_peers.py"),
+            &[&text(&colorado), "--seasonal"],
+        )?;
+        let usage = self.ours(&[
+            "fit",
+            &text(colorado.join("train.csv")),
+            "-o",
+            &model,
+            "--deseasonalize",
+            "--lags",
+            "1",
+            "--covariates",
+            "elevation",
+        ])?;
         row("`fit` colorado", ("EM", number(&em["em, outages"]["seconds"])?), &usage, "", "");
 
         let ostia = self.scratch.join("ostia");
         let ocean = self.scratch.join("ocean");
         self.cloudy(&["clouds", &text(self.data.join("netcdf/ostia_monthly.nc")), &text(&ostia)])?;
         self.cloudy(&["ocean", "240", "1", &text(&ocean)])?;
-        for (name, folder) in [("alboran", self.data.join("alboran")), ("OSTIA under clouds", ostia), ("a cut of the ocean", ocean.join("cut"))] {
-            let peers = process::peer(self.python, &self.peers.with_file_name("grid_peers.py"), &[&text(&folder)])?;
+        for (name, folder) in [
+            ("alboran", self.data.join("alboran")),
+            ("OSTIA under clouds", ostia),
+            ("a cut of the ocean", ocean.join("cut")),
+        ] {
+            let peers =
+                process::peer(self.python, &self.peers.with_file_name("grid_peers.py"), &[&text(&folder)])?;
             let best = number(&peers["eof"]["rmse"])?.min(number(&peers["kriging"]["rmse"])?);
             let (usage, rmse, coverage) = self.fill(&folder)?;
             let error = format!("{:.3} of the better peer's", rmse / best);
-            row(&format!("`fill` {name}"), ("`eof`", number(&peers["eof"]["seconds"])?), &usage, &error, &coverage);
+            row(
+                &format!("`fill` {name}"),
+                ("`eof`", number(&peers["eof"]["seconds"])?),
+                &usage,
+                &error,
+                &coverage,
+            );
         }
         let (usage, rmse, coverage) = self.fill(&ocean)?;
         row("`fill` a 1° ocean, 240 months", numpy, &usage, &format!("{rmse:.3}"), &coverage);
@@ -84,7 +118,8 @@ impl Whole<'_> {
             let data = text(self.scratch.join("many.csv"));
             self.ours(&["simulate", "-n", fields, "-r", "50", "-o", &data])?;
             let usage = self.ours(&["fit", &data, "-o", &model])?;
-            let error = (truth.lag_error(Model::open(&model)?.covariance().lag(0)?, 0)? / truth.lag_norm(0)?).sqrt();
+            let error =
+                (truth.lag_error(Model::open(&model)?.covariance().lag(0)?, 0)? / truth.lag_norm(0)?).sqrt();
             row(&format!("`fit` {fields} fields of 50"), numpy, &usage, &format!("{error:.3}"), "");
         }
         table.finish()

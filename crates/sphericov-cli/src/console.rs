@@ -77,7 +77,10 @@ impl Stage {
         if began.elapsed() < Duration::from_secs(2) || fraction < from + 0.02 || fraction >= 1.0 {
             return String::new();
         }
-        format!(", about {} left", HumanDuration(began.elapsed().mul_f64((1.0 - fraction) / (fraction - from))))
+        format!(
+            ", about {} left",
+            HumanDuration(began.elapsed().mul_f64((1.0 - fraction) / (fraction - from)))
+        )
     }
 }
 
@@ -93,7 +96,11 @@ pub fn show_progress(name: &str, fraction: f64) {
         if !is_terminal {
             let _ = writeln!(std::io::stderr(), "{bare} ...");
         }
-        stages.push(Stage { name: bare.to_owned(), start: (Instant::now(), fraction), logged: Instant::now() });
+        stages.push(Stage {
+            name: bare.to_owned(),
+            start: (Instant::now(), fraction),
+            logged: Instant::now(),
+        });
         stages.len() - 1
     });
     let stage = &mut stages[index];
@@ -103,7 +110,8 @@ pub fn show_progress(name: &str, fraction: f64) {
     if is_terminal {
         let mut bar = lock(&BAR);
         let bar = bar.get_or_insert_with(|| {
-            let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+            let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {msg}")
+                .unwrap_or_else(|_| ProgressStyle::default_bar());
             let bar = ProgressBar::new(1000).with_style(style.progress_chars("=> "));
             bar.enable_steady_tick(Duration::from_millis(250));
             bar

@@ -17,12 +17,18 @@ pub mod internal {
 }
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{bootstrap, convert, demo, eval, fill, fit, info, modes, plot, predict, report, simulate, validate};
+use commands::{
+    bootstrap, convert, demo, eval, fill, fit, info, modes, plot, predict, report, simulate, validate,
+};
 use sphericov_workflow::Session;
 
 /// Mean, covariance and predictions for scattered, noisy samples of fields on the sphere.
 #[derive(Parser)]
-#[command(name = "sphericov", version, after_help = "Examples:\n  sphericov demo\n  sphericov fill cloudy.nc -o filled.nc")]
+#[command(
+    name = "sphericov",
+    version,
+    after_help = "Examples:\n  sphericov demo\n  sphericov fill cloudy.nc -o filled.nc"
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

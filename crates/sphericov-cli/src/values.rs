@@ -102,7 +102,12 @@ pub struct GridArg {
 
 /// Any positive step passes here, since a region may follow.
 pub fn grid(text: &str) -> Result<GridArg> {
-    let step = text.trim().to_lowercase().strip_prefix("latlon:").and_then(|step| number(step).ok()).filter(|&step| step > 0.0 && step <= 180.0);
+    let step = text
+        .trim()
+        .to_lowercase()
+        .strip_prefix("latlon:")
+        .and_then(|step| number(step).ok())
+        .filter(|&step| step > 0.0 && step <= 180.0);
     if step.is_none() {
         text.parse::<sphericov_io::Grid>()?;
     }
@@ -119,7 +124,12 @@ pub fn region(text: &str) -> Result<Region> {
     if text.eq_ignore_ascii_case("data") {
         return Ok(Region::Data);
     }
-    let edges = text.split(',').map(number).collect::<Result<Vec<f64>>>().ok().and_then(|edges| edges.try_into().ok());
+    let edges = text
+        .split(',')
+        .map(number)
+        .collect::<Result<Vec<f64>>>()
+        .ok()
+        .and_then(|edges| edges.try_into().ok());
     edges.map(Region::Edges).context("use SOUTH,NORTH,WEST,EAST in degrees, or data")
 }
 

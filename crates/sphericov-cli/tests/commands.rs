@@ -255,10 +255,18 @@ fn no_output_replaces_an_input_and_bad_names_fail_before_the_work() {
 fn an_ignored_hang_up_stays_ignored() {
     let shell = Shell::new();
     let script = format!("trap '' HUP; exec {} fit - -o m --no-predictor", env!("CARGO_BIN_EXE_sphericov"));
-    let mut child = Command::new("sh").args(["-c", &script]).current_dir(shell.0.path()).stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = Command::new("sh")
+        .args(["-c", &script])
+        .current_dir(shell.0.path())
+        .stdin(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut messages = BufReader::new(child.stderr.take().unwrap());
     messages.read_line(&mut String::new()).unwrap();
-    assert!(Command::new("sh").args(["-c", &format!("kill -HUP {}", child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -HUP {}", child.id())]).status().unwrap().success()
+    );
     child.stdin.take().unwrap().write_all(&shell.read("data.csv")).unwrap();
     assert!(child.wait().unwrap().success());
 }

@@ -22,10 +22,16 @@ pub fn check_writable(path: impl AsRef<Path>) -> Result<()> {
     match std::fs::metadata(path) {
         Ok(found) if found.is_dir() => fault("this is a folder"),
         Ok(found) if !found.is_file() => Ok(()),
-        Ok(_) if std::fs::OpenOptions::new().append(true).open(path).is_err() => fault("this file may not be written"),
+        Ok(_) if std::fs::OpenOptions::new().append(true).open(path).is_err() => {
+            fault("this file may not be written")
+        }
         Err(error) if error.kind() == std::io::ErrorKind::InvalidFilename => Err(io(path.display())(error)),
         _ if !folder(path).is_dir() => fault("its folder does not exist"),
-        _ => tempfile::Builder::new().prefix(".sphericov-").tempfile_in(folder(path)).map(drop).map_err(io(path.display())),
+        _ => tempfile::Builder::new()
+            .prefix(".sphericov-")
+            .tempfile_in(folder(path))
+            .map(drop)
+            .map_err(io(path.display())),
     }
 }
 

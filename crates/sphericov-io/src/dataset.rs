@@ -33,7 +33,11 @@ impl Dataset {
     /// If none does.
     pub fn filter(&self, keep: impl Fn(usize) -> bool) -> Result<Self> {
         let samples = self.samples.filter(keep)?;
-        let description = Description { samples: samples.sample_count(), fields: samples.fields().len(), ..self.description.clone() };
+        let description = Description {
+            samples: samples.sample_count(),
+            fields: samples.fields().len(),
+            ..self.description.clone()
+        };
         Ok(Self { samples, keys: self.keys.clone(), description })
     }
 

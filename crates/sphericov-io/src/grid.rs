@@ -67,13 +67,23 @@ impl Grid {
     /// If the region is empty or off the globe, or has more than [`limits::GRID_CELLS`] cells.
     pub fn region(step: f64, [south, north, west, east]: [f64; 4]) -> Result<Self, Error> {
         let width = if east > west { east - west } else { east + 360.0 - west };
-        if !(step > 0.0 && -90.0 <= south && south < north && north <= 90.0 && width > 0.0 && width <= 360.0) {
-            return Err(Error::Setting("a region is SOUTH,NORTH,WEST,EAST in degrees, with the south below the north".into()));
+        if !(step > 0.0 && -90.0 <= south && south < north && north <= 90.0 && width > 0.0 && width <= 360.0)
+        {
+            return Err(Error::Setting(
+                "a region is SOUTH,NORTH,WEST,EAST in degrees, with the south below the north".into(),
+            ));
         }
         // The last row may reach beyond the region, but its centre not beyond the pole.
-        let counts = [((north - south) / step - 1e-6).ceil().min(((90.0 - south) / step + 0.5).floor()), (width / step - 1e-6).ceil()].map(|count| count.max(1.0));
+        let counts = [
+            ((north - south) / step - 1e-6).ceil().min(((90.0 - south) / step + 0.5).floor()),
+            (width / step - 1e-6).ceil(),
+        ]
+        .map(|count| count.max(1.0));
         if counts[0] * counts[1] > limits::GRID_CELLS as f64 || south + 0.5 * step > 90.0 {
-            return Err(Error::Setting(format!("the region must have from 1 to the limit of {} cells at this spacing", limits::GRID_CELLS)));
+            return Err(Error::Setting(format!(
+                "the region must have from 1 to the limit of {} cells at this spacing",
+                limits::GRID_CELLS
+            )));
         }
         Ok(Self(Kind::Region([south, west], step, counts.map(|count| count as usize))))
     }
@@ -106,9 +116,8 @@ impl Grid {
     /// The latitude and longitude of a cell's centre.
     pub fn degrees(self, cell: usize) -> [f64; 2] {
         match self.0 {
-            Kind::Region(corner, step, [_, columns]) => {
-                [(0, cell / columns), (1, cell % columns)].map(|(axis, i)| ((corner[axis] + (i as f64 + 0.5) * step) * 1e10).round() / 1e10)
-            }
+            Kind::Region(corner, step, [_, columns]) => [(0, cell / columns), (1, cell % columns)]
+                .map(|(axis, i)| ((corner[axis] + (i as f64 + 0.5) * step) * 1e10).round() / 1e10),
             Kind::Healpix(grid) => {
                 grid.centre(cell).map_or([f64::NAN; 2], |centre| [centre.lat(), centre.lon()])
             }

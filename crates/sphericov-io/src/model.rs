@@ -36,9 +36,11 @@ impl Body {
     fn is_consistent(&self) -> bool {
         let fits = |preview: &Preview| {
             let count = preview.points.len();
-            preview.frames.iter().flat_map(|frame| &frame.maps).all(|map| map.len() == count) && preview.series.iter().all(|series| series.point < count)
+            preview.frames.iter().flat_map(|frame| &frame.maps).all(|map| map.len() == count)
+                && preview.series.iter().all(|series| series.point < count)
         };
-        self.predictor.as_ref().is_none_or(|predictor| predictor.dimension() == self.covariance.dimension()) && self.preview.as_ref().is_none_or(fits)
+        self.predictor.as_ref().is_none_or(|predictor| predictor.dimension() == self.covariance.dimension())
+            && self.preview.as_ref().is_none_or(fits)
     }
 }
 
@@ -48,7 +50,14 @@ impl Model {
 
     /// A model with no predictor and no description.
     pub fn new(covariance: Covariance) -> Self {
-        Self(Body { covariance, predictor: None, description: Description::default(), preparation: Preparation::default(), validation: None, preview: None })
+        Self(Body {
+            covariance,
+            predictor: None,
+            description: Description::default(),
+            preparation: Preparation::default(),
+            validation: None,
+            preview: None,
+        })
     }
 
     /// Adds the predictor.
@@ -142,7 +151,9 @@ impl Model {
     /// The bytes of the file.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         if !self.0.is_consistent() {
-            return Err(Error::Setting("the model's covariance and predictor lie on different spheres".into()));
+            return Err(Error::Setting(
+                "the model's covariance and predictor lie on different spheres".into(),
+            ));
         }
         let mut body = Vec::new();
         ciborium::into_writer(&self.0, &mut body).map_err(|error| content("the model", error))?;

@@ -79,7 +79,20 @@ impl<'a> Observations<'a> {
         };
         let sentinels = reader.missing.iter().filter_map(|text| text.parse().ok()).collect();
         let (rows, levels, details, places, known, tags, files) = Default::default();
-        Self { reader, sentinels, rows, first: 0, levels, details, places, known, tags, calendar: None, files, description }
+        Self {
+            reader,
+            sentinels,
+            rows,
+            first: 0,
+            levels,
+            details,
+            places,
+            known,
+            tags,
+            calendar: None,
+            files,
+            description,
+        }
     }
 
     /// Sets the units that every file's values are brought to.
@@ -101,7 +114,8 @@ impl<'a> Observations<'a> {
 
     /// Sentinels match to single precision, which is how most were stored.
     pub fn is_sentinel(&self, text: &str, value: f64) -> bool {
-        self.sentinels.iter().any(|&sentinel| (value - sentinel).abs() <= 1e-7 * sentinel.abs()) || self.reader.missing.iter().any(|word| word == text)
+        self.sentinels.iter().any(|&sentinel| (value - sentinel).abs() <= 1e-7 * sentinel.abs())
+            || self.reader.missing.iter().any(|word| word == text)
     }
 
     fn number(&mut self, place: Point) -> u32 {
@@ -115,25 +129,39 @@ impl<'a> Observations<'a> {
     /// Adds a reading, or counts it if any part is missing.
     pub fn push(&mut self, reading: Reading) -> std::result::Result<(), String> {
         let Reading { value, identity, level, details, .. } = reading;
-        let is_whole = !value.is_nan() && !self.is_sentinel("\n", value) && level.is_none_or(|level| !level.is_nan());
+        let is_whole =
+            !value.is_nan() && !self.is_sentinel("\n", value) && level.is_none_or(|level| !level.is_nan());
         let Some((tag, place)) = reading.tag.zip(reading.place).filter(|_| is_whole) else {
             self.description.skipped += usize::from(level.is_none());
             return Ok(());
         };
-        let held = (self.rows.len() * (ROW_BYTES + 24 * details.len())).saturating_add(self.places.len() * PLACE_BYTES);
+        let held = (self.rows.len() * (ROW_BYTES + 24 * details.len()))
+            .saturating_add(self.places.len() * PLACE_BYTES);
         let has_error = usize::from(self.description.error.is_some());
         if value.abs() > 1e100 {
-            return Err(format!("the value {value:e} is too large; if it marks a missing value, name it with --missing"));
+            return Err(format!(
+                "the value {value:e} is too large; if it marks a missing value, name it with --missing"
+            ));
         } else if held >= self.reader.room() || self.rows.len() >= u32::MAX as usize / 2 {
             return Err(format!("the memory limit allows only {} samples; raise --memory", self.rows.len()));
         } else if let Some(j) = details.iter().position(|x| !x.is_finite() || self.is_sentinel("\n", *x)) {
-            let name = j.checked_sub(has_error).map_or("its standard error".to_owned(), |j| format!("the covariate {}", quoted(&self.description.covariates[j])));
-            return Err(format!("this sample has a value, but {name} is missing; fill it in, or leave the sample out"));
+            let name = j.checked_sub(has_error).map_or("its standard error".to_owned(), |j| {
+                format!("the covariate {}", quoted(&self.description.covariates[j]))
+            });
+            return Err(format!(
+                "this sample has a value, but {name} is missing; fill it in, or leave the sample out"
+            ));
         } else if details[..has_error].iter().any(|&error| error < 0.0) {
             return Err(format!("the standard error {} is negative", details[0]));
         }
         let place = self.number(place);
-        self.rows.push(Row { tag: self.tags.len() as u32 + tag, place, identity, detail: (self.details.len() / details.len().max(1)) as u32, value });
+        self.rows.push(Row {
+            tag: self.tags.len() as u32 + tag,
+            place,
+            identity,
+            detail: (self.details.len() / details.len().max(1)) as u32,
+            value,
+        });
         self.details.extend_from_slice(details);
         self.levels.extend(level);
         Ok(())
@@ -146,10 +174,13 @@ impl<'a> Observations<'a> {
         let key = |(row, _): &(Row, f64)| (row.tag, row.place, row.identity);
         all.sort_by_key(key);
         for profile in all.chunk_by(|a, b| key(a) == key(b)) {
-            let value = profiles::interpolate(profile.iter().map(|(row, level)| (*level, row.value)), wanted, floats);
+            let value =
+                profiles::interpolate(profile.iter().map(|(row, level)| (*level, row.value)), wanted, floats);
             let nearest = profile.iter().min_by(|a, b| (a.1 - wanted).abs().total_cmp(&(b.1 - wanted).abs()));
             match nearest.filter(|_| !value.is_nan()) {
-                Some((_, level)) if *level == wanted => self.rows.extend(profile.iter().filter(|entry| entry.1 == wanted).map(|entry| entry.0)),
+                Some((_, level)) if *level == wanted => {
+                    self.rows.extend(profile.iter().filter(|entry| entry.1 == wanted).map(|entry| entry.0))
+                }
                 Some((row, _)) => self.rows.push(Row { value, ..*row }),
                 None => self.description.skipped += 1,
             }
@@ -166,18 +197,33 @@ impl<'a> Observations<'a> {
     fn convert(&mut self, file: &str, own: &str) -> Result<()> {
         let like = &self.reader.like;
         let (whose, wanted, typical) = match like.units() {
-            "" => ("the files before it are", self.description.names.units.clone(), Self::typical(&self.rows[..self.first])),
+            "" => (
+                "the files before it are",
+                self.description.names.units.clone(),
+                Self::typical(&self.rows[..self.first]),
+            ),
             units => ("the model is", units.to_owned(), like.typical),
         };
-        let Some([factor, offset]) = units::conversion((own, Self::typical(&self.rows[self.first..])), (&wanted, typical)) else {
-            let (own, wanted) = (quoted(own), quoted(&wanted));
-            return Err(content(file, format!("its values are in {own}, but {whose} in {wanted}, and there is no sure conversion; if they are the same units, say so with --units {wanted}")));
+        let Some([factor, offset]) =
+            units::conversion((own, Self::typical(&self.rows[self.first..])), (&wanted, typical))
+        else {
+            let own = quoted(own);
+            let wanted = quoted(&wanted);
+            return Err(content(
+                file,
+                format!(
+                    "its values are in {own}, but {whose} in {wanted}, and there is no sure conversion; if they are the same units, say so with --units {wanted}"
+                ),
+            ));
         };
         if [factor, offset] != [1.0, 0.0] {
             let width = self.detail_count();
             for row in &mut self.rows[self.first..] {
                 row.value = factor * row.value + offset;
-                self.description.error.iter().for_each(|_| self.details[row.detail as usize * width] *= factor);
+                self.description
+                    .error
+                    .iter()
+                    .for_each(|_| self.details[row.detail as usize * width] *= factor);
             }
             self.note(format!("values in {} were converted to {}", quoted(own), quoted(&wanted)));
         }
@@ -192,7 +238,12 @@ impl<'a> Observations<'a> {
     /// Closes the current file.
     pub fn end(&mut self, Ending { file, tags, names, calendar, floats }: Ending) -> Result<()> {
         let is_real = |calendar: Calendar| matches!(calendar, Calendar::Standard | Calendar::Proleptic);
-        if self.tags.first().zip(tags.first()).is_some_and(|(a, b)| std::mem::discriminant(a) != std::mem::discriminant(b)) {
+        if self
+            .tags
+            .first()
+            .zip(tags.first())
+            .is_some_and(|(a, b)| std::mem::discriminant(a) != std::mem::discriminant(b))
+        {
             return Err(content(file, "the files must all have labels, all have steps or all have dates"));
         } else if self.calendar.zip(calendar).is_some_and(|(a, b)| a != b && !(is_real(a) && is_real(b))) {
             return Err(content(file, "its calendar differs from that of the files before it"));
@@ -218,15 +269,24 @@ impl<'a> Observations<'a> {
     /// Keeps one of each set of rows that agree in everything, with the values to single precision.
     fn drop_repeats(&mut self) {
         let mut first = HashMap::new();
-        let same: Vec<u32> = self.tags.iter().zip(0..).map(|(tag, index)| *first.entry(tag).or_insert(index)).collect();
+        let same: Vec<u32> =
+            self.tags.iter().zip(0..).map(|(tag, index)| *first.entry(tag).or_insert(index)).collect();
         let width = self.detail_count();
         let key = |row: &Row| (same[row.tag as usize], row.place, row.identity);
         let details = |row: &Row| &self.details[row.detail as usize * width..][..width];
         let before = self.rows.len();
         self.rows.sort_unstable_by(|a, b| key(a).cmp(&key(b)).then(a.value.total_cmp(&b.value)));
-        self.rows.dedup_by(|a, b| key(a) == key(b) && a.value as f32 == b.value as f32 && (a.value - b.value).abs() <= 1e-6 * a.value.abs() && details(a) == details(b));
+        self.rows.dedup_by(|a, b| {
+            key(a) == key(b)
+                && a.value as f32 == b.value as f32
+                && (a.value - b.value).abs() <= 1e-6 * a.value.abs()
+                && details(a) == details(b)
+        });
         if before > self.rows.len() {
-            self.note(format!("{} rows that repeat others exactly were counted once; --keep-duplicates keeps them", before - self.rows.len()));
+            self.note(format!(
+                "{} rows that repeat others exactly were counted once; --keep-duplicates keeps them",
+                before - self.rows.len()
+            ));
         }
     }
 
@@ -238,11 +298,14 @@ impl<'a> Observations<'a> {
     pub fn keys(&mut self, samples: usize) -> Result<FieldKeys> {
         let (axis, chosen) = self.axis(samples).map_err(|cause| content(self.file(), cause))?;
         if let (Axis::Dates { period, .. }, true) = (axis, chosen) {
-            self.note(format!("the time stamps are irregular, so they were grouped by {period}; --period sets another"));
+            self.note(format!(
+                "the time stamps are irregular, so they were grouped by {period}; --period sets another"
+            ));
         }
         self.description.axis = axis;
         let mut seen = HashMap::new();
-        let shares_a_step = |tag: &Tag| axis.key(tag).is_some_and(|key| *seen.entry(key).or_insert(tag.clone()) != *tag);
+        let shares_a_step =
+            |tag: &Tag| axis.key(tag).is_some_and(|key| *seen.entry(key).or_insert(tag.clone()) != *tag);
         self.description.timed = self.reader.like.timed || self.tags.iter().any(shares_a_step);
         Ok(FieldKeys::new(axis, &self.tags))
     }
@@ -252,7 +315,9 @@ impl<'a> Observations<'a> {
             let cause = match self.description.skipped {
                 0 if self.description.conditions.is_empty() => "it has no rows",
                 0 => "no row meets --where",
-                _ if self.reader.level.is_some() => "every row has a missing value, or no profile reaches --level",
+                _ if self.reader.level.is_some() => {
+                    "every row has a missing value, or no profile reaches --level"
+                }
                 _ => "every row has a missing value",
             };
             return Err(Error::NoSamples { file: self.file(), cause });
@@ -270,22 +335,37 @@ impl<'a> Observations<'a> {
         self.description.typical = Self::typical(&self.rows);
         self.description.axis = keys.axis;
         let of_tag = self.tags.iter().map(|tag| Ok((keys.of_tag(tag)?, keys.axis.fraction(tag))));
-        let of_tag: Vec<(i64, f64)> = of_tag.collect::<std::result::Result<_, String>>().map_err(|cause| content(self.file(), cause))?;
+        let of_tag: Vec<(i64, f64)> = of_tag
+            .collect::<std::result::Result<_, String>>()
+            .map_err(|cause| content(self.file(), cause))?;
         let width = self.detail_count();
         let Self { rows, details, places, mut description, known, .. } = self;
         drop(known);
-        let mut kinds: Vec<Detail> = description.error.iter().map(|_| Detail::Error).chain(description.covariates.iter().cloned().map(Detail::Covariate)).collect();
+        let mut kinds: Vec<Detail> = description
+            .error
+            .iter()
+            .map(|_| Detail::Error)
+            .chain(description.covariates.iter().cloned().map(Detail::Covariate))
+            .collect();
         kinds.extend(description.timed.then_some(Detail::Time));
-        let mut samples = if description.is_series() { Samples::series(2)? } else { Samples::replicates(2)? }.with_details(kinds)?;
+        let mut samples = if description.is_series() { Samples::series(2)? } else { Samples::replicates(2)? }
+            .with_details(kinds)?;
         let mut own = Vec::new();
         for row in rows {
             let (key, time) = of_tag[row.tag as usize];
             own.clear();
-            own.extend(details[row.detail as usize * width..][..width].iter().copied().chain(description.timed.then_some(time)));
+            own.extend(
+                details[row.detail as usize * width..][..width]
+                    .iter()
+                    .copied()
+                    .chain(description.timed.then_some(time)),
+            );
             samples.push_detailed(key, places[row.place as usize], row.value, &own)?;
         }
         let distinct: std::collections::BTreeSet<i64> = of_tag.into_iter().map(|(key, _)| key).collect();
-        distinct.into_iter().try_for_each(|key| keys.season(key).map_or(Ok(()), |season| samples.set_season(key, season)))?;
+        distinct
+            .into_iter()
+            .try_for_each(|key| keys.season(key).map_or(Ok(()), |season| samples.set_season(key, season)))?;
         let samples = samples.build()?;
         description.samples = samples.sample_count();
         description.fields = samples.fields().len();
@@ -297,17 +377,32 @@ impl<'a> Observations<'a> {
         let Reader { period, steps_per_year, .. } = self.reader;
         let model = self.reader.model_axis();
         let Some(first) = self.tags.first() else { return Ok((model, false)) };
-        if steps_per_year.is_some_and(|steps| !(steps >= 1.0 && steps.is_finite() && matches!(first, Tag::Step(_)))) {
+        if steps_per_year
+            .is_some_and(|steps| !(steps >= 1.0 && steps.is_finite() && matches!(first, Tag::Step(_))))
+        {
             return Err("--steps-per-year must be at least 1, and is for whole-number times".into());
         }
         let field = &self.description.names.field;
         let axis = match (first, model) {
-            (Tag::Date(_), Axis::Dates { period: own, .. }) if period.is_none_or(|period| period == own) => model,
-            (Tag::Date(_), _) => {
-                let stamps = self.tags.iter().filter_map(|tag| if let Tag::Date(stamp) = tag { Some(*stamp) } else { None });
-                return Axis::for_dates(self.calendar.unwrap_or_default(), stamps.collect(), *period, samples, self.reader.choose_period);
+            (Tag::Date(_), Axis::Dates { period: own, .. }) if period.is_none_or(|period| period == own) => {
+                model
             }
-            _ if period.is_some_and(|period| plain_name(field) != period.to_string()) => return Err(format!("--period groups dates, but {} holds none", quoted(field))),
+            (Tag::Date(_), _) => {
+                let stamps = self
+                    .tags
+                    .iter()
+                    .filter_map(|tag| if let Tag::Date(stamp) = tag { Some(*stamp) } else { None });
+                return Axis::for_dates(
+                    self.calendar.unwrap_or_default(),
+                    stamps.collect(),
+                    *period,
+                    samples,
+                    self.reader.choose_period,
+                );
+            }
+            _ if period.is_some_and(|period| plain_name(field) != period.to_string()) => {
+                return Err(format!("--period groups dates, but {} holds none", quoted(field)));
+            }
             (Tag::Step(_), Axis::Steps { .. }) if steps_per_year.is_none() => model,
             (Tag::Step(_), _) => Axis::Steps { per_year: *steps_per_year },
             (Tag::Label(_), _) => Axis::Labels,

@@ -6,7 +6,11 @@ const NEAR: f64 = 0.01;
 /// The value at a level, linear between the good levels on either side.
 ///
 /// A float's levels must not be far apart, and its top one stands for the mixed water above it.
-pub(crate) fn interpolate(levels: impl Iterator<Item = (f64, f64)> + Clone, wanted: f64, is_float: bool) -> f64 {
+pub(crate) fn interpolate(
+    levels: impl Iterator<Item = (f64, f64)> + Clone,
+    wanted: f64,
+    is_float: bool,
+) -> f64 {
     let good = levels.filter(|(level, value)| !(level + value).is_nan());
     let above = good.clone().filter(|level| level.0 <= wanted).max_by(|a, b| a.0.total_cmp(&b.0));
     let below = good.filter(|level| level.0 > wanted).min_by(|a, b| a.0.total_cmp(&b.0));
@@ -16,7 +20,11 @@ pub(crate) fn interpolate(levels: impl Iterator<Item = (f64, f64)> + Clone, want
             above.1 + (below.1 - above.1) * (wanted - above.0) / (below.0 - above.0)
         }
         (None, Some(below)) if is_float && below.0 <= 10.0 => below.1,
-        (Some(only), None) | (None, Some(only)) if !is_float && (only.0 - wanted).abs() <= NEAR * wanted.abs() => only.1,
+        (Some(only), None) | (None, Some(only))
+            if !is_float && (only.0 - wanted).abs() <= NEAR * wanted.abs() =>
+        {
+            only.1
+        }
         _ => f64::NAN,
     }
 }

@@ -28,8 +28,9 @@ impl Query {
             let mut points = Points::default();
             let mut degrees = [Vec::new(), Vec::new()];
             table.for_each(|row| {
-                let absent =
-                    place.columns[usize::from(row.number(place.columns[0]).is_some() || !is_missing(row.cell(place.columns[0])))];
+                let absent = place.columns[usize::from(
+                    row.number(place.columns[0]).is_some() || !is_missing(row.cell(place.columns[0])),
+                )];
                 let (angles, point) = place
                     .read(row, |_, _| false)?
                     .ok_or_else(|| table.fault(row.line, absent, "the coordinate is missing"))?;
@@ -51,18 +52,27 @@ impl Query {
     }
 
     pub(crate) fn of_points(table: Table, columns: [usize; 2], points: Points) -> Self {
-        let places: Vec<sphere_core::Point> = points.iter().flat_map(sphere_core::Point::from_vector).collect();
+        let places: Vec<sphere_core::Point> =
+            points.iter().flat_map(sphere_core::Point::from_vector).collect();
         let mut degrees = [Vec::new(), Vec::new()];
         // A cell that says where its place is stays as it was written.
         let _ = table.for_each(|row| {
             for (axis, angle) in [places[row.line].lat(), places[row.line].lon()].into_iter().enumerate() {
-                let written = row.cell(columns[axis]).parse().ok().filter(|x: &f64| ((x - angle + 180.0).rem_euclid(360.0) - 180.0).abs() < 1e-9);
+                let written = row
+                    .cell(columns[axis])
+                    .parse()
+                    .ok()
+                    .filter(|x: &f64| ((x - angle + 180.0).rem_euclid(360.0) - 180.0).abs() < 1e-9);
                 degrees[axis].push(written.unwrap_or((angle * 1e10).round() / 1e10));
             }
             Ok(())
         });
         let [lats, lons] = degrees;
-        Self { table, points: vec![points], coordinates: vec![(columns[0], Role::Lat, lats), (columns[1], Role::Lon, lons)] }
+        Self {
+            table,
+            points: vec![points],
+            coordinates: vec![(columns[0], Role::Lat, lats), (columns[1], Role::Lon, lons)],
+        }
     }
 
     /// A column's number in each row, with NaN where it is missing.
@@ -70,9 +80,15 @@ impl Query {
     /// # Errors
     /// If there is no such column, or it holds text.
     pub fn numbers(&self, name: &str, reader: &Reader) -> Result<Vec<f64>> {
-        let column = Numbers::new(&self.table, self.table.column(name, "the covariate of that name")?, self.coordinates[0].0, reader)?;
+        let column = Numbers::new(
+            &self.table,
+            self.table.column(name, "the covariate of that name")?,
+            self.coordinates[0].0,
+            reader,
+        )?;
         let mut numbers = Vec::new();
-        self.table.for_each(|row| column.read(&self.table, row, reader).map(|number| numbers.push(number)))?;
+        self.table
+            .for_each(|row| column.read(&self.table, row, reader).map(|number| numbers.push(number)))?;
         Ok(numbers)
     }
 
@@ -117,7 +133,12 @@ impl Query {
         let of_entry = tags
             .iter()
             .enumerate()
-            .map(|(i, tag)| Ok((keys.of_tag(tag).map_err(|cause| field.fault(i, cause))?, reader.like.timed.then(|| keys.axis.fraction(tag)))))
+            .map(|(i, tag)| {
+                Ok((
+                    keys.of_tag(tag).map_err(|cause| field.fault(i, cause))?,
+                    reader.like.timed.then(|| keys.axis.fraction(tag)),
+                ))
+            })
             .collect::<Result<Vec<_>>>()?;
         Ok(entries.into_iter().map(|entry| of_entry[entry as usize]).collect())
     }

@@ -33,7 +33,9 @@ impl Reader {
     pub(crate) fn open(&self, input: &Input, needed: [Role; 2]) -> Result<Opened> {
         Ok(match &input.0 {
             Origin::Arrays(arrays) => Opened::Arrays(File::new(arrays.clone(), self)),
-            Origin::Columns(name, header, columns) => Opened::Table(Table::of_columns(name, header, columns.clone())?),
+            Origin::Columns(name, header, columns) => {
+                Opened::Table(Table::of_columns(name, header, columns.clone())?)
+            }
             Origin::Path(path) => match source::open(path, self.room())? {
                 Source::Text(bytes) => Opened::Table(Table::new(source::name(path), bytes, self, needed)?),
                 Source::NetCdf(bytes) => Opened::Arrays(File::new(arrays::open(path, bytes, self)?, self)),
@@ -55,7 +57,9 @@ impl Reader {
     /// As [`Reader::read`].
     pub fn read_inputs(&self, inputs: &[Input]) -> Result<Dataset> {
         let mut seen = Observations::new(self);
-        inputs.iter().try_for_each(|input| self.open(input, [Role::Lat, Role::Lon])?.read(self, &mut seen))?;
+        inputs
+            .iter()
+            .try_for_each(|input| self.open(input, [Role::Lat, Role::Lon])?.read(self, &mut seen))?;
         seen.finish()
     }
 
@@ -80,10 +84,17 @@ impl Reader {
     /// # Errors
     /// As [`Reader::read_points`].
     pub fn read_query(&self, input: &Input, pairs: bool) -> Result<Query> {
-        let sides: &[[Role; 2]] = if pairs { &[[Role::Lat1, Role::Lon1], [Role::Lat2, Role::Lon2]] } else { &[[Role::Lat, Role::Lon]] };
+        let sides: &[[Role; 2]] = if pairs {
+            &[[Role::Lat1, Role::Lon1], [Role::Lat2, Role::Lon2]]
+        } else {
+            &[[Role::Lat, Role::Lon]]
+        };
         match self.open(input, sides[0])? {
             Opened::Table(table) => Query::new(table, self, sides),
-            Opened::Arrays(file) => Err(content(file.name(), "points must come from a table, not from NetCDF; --like takes a file's grid")),
+            Opened::Arrays(file) => Err(content(
+                file.name(),
+                "points must come from a table, not from NetCDF; --like takes a file's grid",
+            )),
         }
     }
 
@@ -104,7 +115,9 @@ impl Reader {
     pub fn read_cells(&self, input: &Input) -> Result<Cells> {
         match self.open(input, [Role::Lat, Role::Lon])? {
             Opened::Arrays(file) => Cells::find(file),
-            Opened::Table(table) => Err(content(table.name, "a grid must come from NetCDF; --at takes a table of points")),
+            Opened::Table(table) => {
+                Err(content(table.name, "a grid must come from NetCDF; --at takes a table of points"))
+            }
         }
     }
 }

@@ -46,7 +46,9 @@ impl Reader {
                 return Ok(None);
             }
             let Opened::Arrays(file) = self.open(input, [Role::Lat, Role::Lon])? else { return Ok(None) };
-            let Some(cube) = (!argo::is_argo(&file)).then(|| Cube::new(file)).transpose()? else { return Ok(None) };
+            let Some(cube) = (!argo::is_argo(&file)).then(|| Cube::new(file)).transpose()? else {
+                return Ok(None);
+            };
             let Some(own) = cube.slices() else { return Ok(None) };
             slices.extend(own.into_iter().map(|slice| (cubes.len(), slice)));
             cubes.push(cube);
@@ -64,16 +66,35 @@ impl Reader {
         }
         let mut seen = Observations::new(self);
         for (index, cube) in cubes.iter().enumerate() {
-            let tags = slices.iter().filter(|slice| slice.0 == index).flat_map(|slice| slice.1.tag.clone()).collect();
+            let tags = slices
+                .iter()
+                .filter(|slice| slice.0 == index)
+                .flat_map(|slice| slice.1.tag.clone())
+                .collect();
             let names = crate::dataset::Names { field: cube.time_name().to_owned(), ..Default::default() };
-            seen.end(Ending { file: cube.file.name().to_owned(), tags, names, calendar: cube.calendar(), floats: false })?;
+            seen.end(Ending {
+                file: cube.file.name().to_owned(),
+                tags,
+                names,
+                calendar: cube.calendar(),
+                floats: false,
+            })?;
         }
         let mut keys = seen.keys(slices.len() * cells.points().len())?;
         let mut step = |(cube, slice): (usize, Slice)| {
             let tag: &Tag = slice.tag.as_ref().ok_or("one of its maps has no time".to_owned())?;
-            Ok(Step { key: keys.of_tag(tag)?, time: seen.description.timed.then(|| keys.axis.fraction(tag)), cube, slice })
+            Ok(Step {
+                key: keys.of_tag(tag)?,
+                time: seen.description.timed.then(|| keys.axis.fraction(tag)),
+                cube,
+                slice,
+            })
         };
-        let steps = slices.into_iter().map(&mut step).collect::<std::result::Result<_, String>>().map_err(|cause| content(cells.file.name(), cause))?;
+        let steps = slices
+            .into_iter()
+            .map(&mut step)
+            .collect::<std::result::Result<_, String>>()
+            .map_err(|cause| content(cells.file.name(), cause))?;
         Ok(Some(Record { reader: self.clone(), cubes, cells, steps, keys, notes: seen.description.notes }))
     }
 }
@@ -86,7 +107,10 @@ impl Record {
 
     /// The dimension along which a single file's maps lie.
     pub fn dimension(&self) -> Option<&str> {
-        self.cubes[0].step_dimension().flatten().map(|position| &*self.cubes[0].data.dimensions[position].name)
+        self.cubes[0]
+            .step_dimension()
+            .flatten()
+            .map(|position| &*self.cubes[0].data.dimensions[position].name)
     }
 
     /// The dimensions that a level or a condition has cut, each with its index.
@@ -127,7 +151,9 @@ impl Record {
         let mut maps = self.cubes[*cube].map(&self.cells, &slice.window)?;
         let [factor, offset] = self.conversion_from(&self.cubes[*cube].units());
         let sentinels = Observations::new(&self.reader);
-        maps[0].iter_mut().for_each(|value| *value = if sentinels.is_sentinel("\n", *value) { f64::NAN } else { factor * *value + offset });
+        maps[0].iter_mut().for_each(|value| {
+            *value = if sentinels.is_sentinel("\n", *value) { f64::NAN } else { factor * *value + offset }
+        });
         Ok(maps)
     }
 }

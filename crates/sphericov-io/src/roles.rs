@@ -4,53 +4,98 @@ use crate::{Angles, Reader};
 
 /// Fewer places than this near (0, 0) are no sign of radians.
 pub(crate) const TELLING_PLACES: usize = 8;
-pub(crate) const RADIANS_DOUBT: &str =
-    "all latitudes are within ±π/2 and all longitudes from -π to 2π, which looks like radians; give --angles radians or --angles degrees";
+pub(crate) const RADIANS_DOUBT: &str = "all latitudes are within ±π/2 and all longitudes from -π to 2π, which looks like radians; give --angles radians or --angles degrees";
 
 pub(crate) fn could_be_radians(lat: f64, lon: f64) -> bool {
     lat.abs() <= 1.5709 && (-3.1417..=6.2833).contains(&lon)
 }
 
 fn words(text: &str) -> Vec<String> {
-    text.to_lowercase().split(|c: char| !c.is_alphabetic() || c == 'º').filter(|word| !word.is_empty()).map(String::from).collect()
+    text.to_lowercase()
+        .split(|c: char| !c.is_alphabetic() || c == 'º')
+        .filter(|word| !word.is_empty())
+        .map(String::from)
+        .collect()
 }
 
 /// The unit of angle that a name or its units state, in any of several languages.
 pub(crate) fn angle_unit(text: &str) -> Option<Angles> {
-    let starts = |stems: &[&str]| words(text).iter().any(|word| stems.iter().any(|stem| word.starts_with(stem)));
-    if text.contains(['°', 'º']) || text.to_lowercase().contains("deg") || starts(&["grad", "grau", "graad", "stop", "град", "度"]) {
+    let starts =
+        |stems: &[&str]| words(text).iter().any(|word| stems.iter().any(|stem| word.starts_with(stem)));
+    if text.contains(['°', 'º'])
+        || text.to_lowercase().contains("deg")
+        || starts(&["grad", "grau", "graad", "stop", "град", "度"])
+    {
         return Some(Angles::Degrees);
     }
-    (starts(&["rad", "рад"]) || words(text).iter().any(|word| word.ends_with("rad") || word.ends_with("radians"))).then_some(Angles::Radians)
+    (starts(&["rad", "рад"])
+        || words(text).iter().any(|word| word.ends_with("rad") || word.ends_with("radians")))
+    .then_some(Angles::Radians)
 }
 
 /// The direction that a name or its units say is positive: N, S, E or W.
 pub(crate) fn hemisphere(text: &str) -> Option<char> {
     let last = words(text).pop()?;
     let word = ["degrees", "degree", "deg"].iter().find_map(|unit| last.strip_prefix(unit)).unwrap_or(&last);
-    let directions = [('N', "n north nord norte"), ('S', "s south sud süd sur sul"), ('E', "e east est ost este"), ('W', "w west ouest oeste")];
-    directions.iter().find(|direction| direction.1.split(' ').any(|own| own == word)).map(|direction| direction.0)
+    let directions = [
+        ('N', "n north nord norte"),
+        ('S', "s south sud süd sur sul"),
+        ('E', "e east est ost este"),
+        ('W', "w west ouest oeste"),
+    ];
+    directions
+        .iter()
+        .find(|direction| direction.1.split(' ').any(|own| own == word))
+        .map(|direction| direction.0)
 }
 
 /// Whether a column only numbers the rows, as R and pandas write one.
 pub(crate) fn is_index(name: &str, column: usize) -> bool {
     let name = plain_name(name);
-    name.is_empty() || name.starts_with("unnamed") || ["index", "rownames"].contains(&&*name) || column <= 1 && ["x", "x1", "1"].contains(&&*name)
+    name.is_empty()
+        || name.starts_with("unnamed")
+        || ["index", "rownames"].contains(&&*name)
+        || column <= 1 && ["x", "x1", "1"].contains(&&*name)
 }
 
 /// Whether a column names the station or instrument that a row is from.
 pub(crate) fn is_identifier(name: &str) -> bool {
     let name = plain_name(name);
-    let stems = ["station", "stn", "site", "platform", "wmo", "buoy", "float", "ship", "sensor", "cycle", "profile", "cast", "cruise", "monitor"];
+    let stems = [
+        "station", "stn", "site", "platform", "wmo", "buoy", "float", "ship", "sensor", "cycle", "profile",
+        "cast", "cruise", "monitor",
+    ];
     let endings = ["", "id", "no", "nr", "num", "number", "name", "code"];
-    ["id", "name", "poc", "usaf", "wban"].contains(&&*name) || stems.iter().any(|stem| name.strip_prefix(stem).is_some_and(|rest| endings.contains(&rest)))
+    ["id", "name", "poc", "usaf", "wban"].contains(&&*name)
+        || stems.iter().any(|stem| name.strip_prefix(stem).is_some_and(|rest| endings.contains(&rest)))
 }
 
 /// Whether a column gives a depth, a pressure or a level.
 pub(crate) fn is_vertical_name(name: &str) -> bool {
-    let stems = ["depth", "deph", "pres", "press", "pressure", "prs", "ctdprs", "level", "lev", "plev", "pressurelevel", "isobaric", "isobaricinhpa", "tiefe", "profondeur", "profundidad"];
+    let stems = [
+        "depth",
+        "deph",
+        "pres",
+        "press",
+        "pressure",
+        "prs",
+        "ctdprs",
+        "level",
+        "lev",
+        "plev",
+        "pressurelevel",
+        "isobaric",
+        "isobaricinhpa",
+        "tiefe",
+        "profondeur",
+        "profundidad",
+    ];
     let name = plain_name(name);
-    stems.iter().any(|stem| name.strip_prefix(stem).is_some_and(|rest| ["", "m", "cm", "db", "dbar", "hpa", "mb", "pa", "meters", "metres"].contains(&rest)))
+    stems.iter().any(|stem| {
+        name.strip_prefix(stem).is_some_and(|rest| {
+            ["", "m", "cm", "db", "dbar", "hpa", "mb", "pa", "meters", "metres"].contains(&rest)
+        })
+    })
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -70,8 +115,26 @@ pub(crate) enum Role {
 pub(crate) fn plain_name(name: &str) -> String {
     let bare = name.split(['(', '[']).next().unwrap_or(name);
     let plain: String = bare.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
-    let units =
-        ["degreesnorth", "degreeseast", "degreessouth", "degreeswest", "degs", "degw", "south", "west", "north", "east", "degrees", "degn", "dege", "deg", "dd", "radians", "rad", "utc"];
+    let units = [
+        "degreesnorth",
+        "degreeseast",
+        "degreessouth",
+        "degreeswest",
+        "degs",
+        "degw",
+        "south",
+        "west",
+        "north",
+        "east",
+        "degrees",
+        "degn",
+        "dege",
+        "deg",
+        "dd",
+        "radians",
+        "rad",
+        "utc",
+    ];
     units
         .iter()
         .find_map(|unit| plain.strip_suffix(unit).filter(|rest| rest.len() >= 3))
@@ -98,7 +161,10 @@ impl Role {
                 "xlat",
                 "ylat",
                 "latitud",
-                "breite", "latitudes", "latitudine", "breitengrad",
+                "breite",
+                "latitudes",
+                "latitudine",
+                "breitengrad",
             ],
             Self::Lon => &[
                 "lon",
@@ -113,7 +179,13 @@ impl Role {
                 "xlong",
                 "xlon",
                 "longitud",
-                "länge", "lonw", "longw", "longitudew", "longitudine", "längengrad", "laenge",
+                "länge",
+                "lonw",
+                "longw",
+                "longitudew",
+                "longitudine",
+                "längengrad",
+                "laenge",
             ],
             Self::Lat1 => &["lat1", "latitude1"],
             Self::Lon1 => &["lon1", "longitude1", "long1", "lng1"],
@@ -143,7 +215,8 @@ impl Role {
                 "validtime",
                 "eventdate",
                 "juld",
-                "datum", "fecha",
+                "datum",
+                "fecha",
             ],
         }
     }
@@ -197,4 +270,3 @@ impl Role {
         }
     }
 }
-

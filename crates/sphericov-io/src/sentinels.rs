@@ -7,7 +7,8 @@ const SENTINELS: [f64; 14] = [
 
 /// Whether a number is one that files commonly use for a missing one.
 pub(crate) fn is_usual(x: f64) -> bool {
-    x.abs() >= 99.0 && (x.abs() >= 1e19 || SENTINELS.iter().any(|sentinel| (x.abs() - sentinel).abs() < 1e-6 * sentinel))
+    x.abs() >= 99.0
+        && (x.abs() >= 1e19 || SENTINELS.iter().any(|sentinel| (x.abs() - sentinel).abs() < 1e-6 * sentinel))
 }
 
 /// Whether a coordinate is such a number, and beyond the degrees that it could have.

@@ -174,7 +174,12 @@ impl<'a> Reader {
 
     /// Whether an option has said what a column or variable is.
     pub(crate) fn explains(&self, name: &str) -> bool {
-        let named = self.conditions().iter().map(|condition| &condition.0).chain(self.pooled()).chain(self.covariate_names());
+        let named = self
+            .conditions()
+            .iter()
+            .map(|condition| &condition.0)
+            .chain(self.pooled())
+            .chain(self.covariate_names());
         named.chain(&self.error).any(|own| own.eq_ignore_ascii_case(name))
     }
 
@@ -185,5 +190,4 @@ impl<'a> Reader {
     pub(crate) fn model_axis(&self) -> Axis {
         self.like.axis
     }
-
 }

@@ -59,14 +59,33 @@ pub struct Sheet {
 fn plain(data: &Dataset) -> Result<Table> {
     let samples = data.samples();
     let codes = samples.fields().zip(0..).flat_map(|(field, code)| field.rows().map(move |_| code)).collect();
-    let places: Vec<Point> = samples.fields().flat_map(|field| field.place_indices()).flat_map(|&place| Point::from_vector(&samples.places()[place as usize])).collect();
-    let angles = |angle: fn(Point) -> f64| Column::Numbers(places.iter().map(|&place| (angle(place) * 1e10).round() / 1e10).collect(), "degrees".into());
-    let mut header: Vec<String> = [data.keys().column_name(), "lat", "lon", data.description().value_name()].map(String::from).into();
-    let labels = Column::Labels(codes, samples.fields().map(|field| data.keys().label(field.key())).collect());
-    let mut columns = vec![labels, angles(Point::lat), angles(Point::lon), Column::Numbers(samples.values().to_vec(), data.description().units().into())];
+    let places: Vec<Point> = samples
+        .fields()
+        .flat_map(|field| field.place_indices())
+        .flat_map(|&place| Point::from_vector(&samples.places()[place as usize]))
+        .collect();
+    let angles = |angle: fn(Point) -> f64| {
+        Column::Numbers(
+            places.iter().map(|&place| (angle(place) * 1e10).round() / 1e10).collect(),
+            "degrees".into(),
+        )
+    };
+    let mut header: Vec<String> =
+        [data.keys().column_name(), "lat", "lon", data.description().value_name()].map(String::from).into();
+    let labels =
+        Column::Labels(codes, samples.fields().map(|field| data.keys().label(field.key())).collect());
+    let mut columns = vec![
+        labels,
+        angles(Point::lat),
+        angles(Point::lon),
+        Column::Numbers(samples.values().to_vec(), data.description().units().into()),
+    ];
     for name in data.description().covariates() {
         header.push(name.clone());
-        columns.push(Column::Numbers(samples.detail(&sphericov::Detail::Covariate(name.clone())).unwrap_or_default().to_vec(), String::new()));
+        columns.push(Column::Numbers(
+            samples.detail(&sphericov::Detail::Covariate(name.clone())).unwrap_or_default().to_vec(),
+            String::new(),
+        ));
     }
     Table::of_columns("the samples", &header, columns.into())
 }
@@ -75,10 +94,21 @@ impl Reader {
     /// Reads the inputs as one table of stations. They keep their other columns if all are tables with one header.
     #[doc(hidden)]
     pub fn read_sheet(&self, inputs: &[Input]) -> Result<Sheet> {
-        let opened = inputs.iter().map(|input| self.open(input, [Role::Lat, Role::Lon])).collect::<Result<Vec<_>>>()?;
-        let tables: Vec<&Table> = opened.iter().filter_map(|opened| if let Opened::Table(table) = opened { Some(table) } else { None }).collect();
-        let alike = tables.len() == opened.len() && tables.iter().all(|table| (&table.header, &table.units) == (&tables[0].header, &tables[0].units));
-        if let Some(sheet) = alike.then(|| Sheet::new(&tables, self)).transpose()?.filter(|sheet| sheet.used.by_row) {
+        let opened = inputs
+            .iter()
+            .map(|input| self.open(input, [Role::Lat, Role::Lon]))
+            .collect::<Result<Vec<_>>>()?;
+        let tables: Vec<&Table> = opened
+            .iter()
+            .filter_map(|opened| if let Opened::Table(table) = opened { Some(table) } else { None })
+            .collect();
+        let alike = tables.len() == opened.len()
+            && tables
+                .iter()
+                .all(|table| (&table.header, &table.units) == (&tables[0].header, &tables[0].units));
+        if let Some(sheet) =
+            alike.then(|| Sheet::new(&tables, self)).transpose()?.filter(|sheet| sheet.used.by_row)
+        {
             return Ok(sheet);
         }
         let mut seen = Observations::new(self);
@@ -86,7 +116,8 @@ impl Reader {
         let data = seen.finish()?;
         let mut like = data.description().clone();
         (like.level, like.error, like.conditions, like.pooled) = Default::default();
-        let reader = Reader::default().like(&like).value(like.value_name()).keep_duplicates(true).memory(self.room());
+        let reader =
+            Reader::default().like(&like).value(like.value_name()).keep_duplicates(true).memory(self.room());
         let sheet = Sheet::new(&[&plain(&data)?], &reader)?;
         Ok(Sheet { data, lines: Vec::new(), ..sheet })
     }
@@ -97,20 +128,40 @@ impl Sheet {
         let first = *tables.first().ok_or(Error::Setting("there is no input".into()))?;
         let mut seen = Observations::new(reader);
         let mut columns = vec![(Vec::new(), HashMap::<String, u32>::new()); first.header.len()];
-        let (mut places, mut numbers) = (Vec::new(), HashMap::new());
-        let (mut rows, mut tags, mut lines, mut used) = (Vec::new(), Vec::new(), Vec::new(), None);
+        let mut places = Vec::new();
+        let mut numbers = HashMap::new();
+        let mut rows = Vec::new();
+        let mut tags = Vec::new();
+        let mut lines = Vec::new();
+        let mut used = None;
         for table in tables {
             let offset = seen.tags.len();
             used = Some(read_rows(table, reader, &mut seen, |row, point, reading| {
                 for (column, (codes, texts)) in columns.iter_mut().enumerate() {
                     let next = texts.len() as u32;
-                    codes.push(texts.get(row.cell(column)).copied().unwrap_or_else(|| *texts.entry(row.cell(column).to_owned()).or_insert(next)));
+                    codes.push(
+                        texts
+                            .get(row.cell(column))
+                            .copied()
+                            .unwrap_or_else(|| *texts.entry(row.cell(column).to_owned()).or_insert(next)),
+                    );
                 }
-                let place = *numbers.entry([0, 1, 2].map(|axis| point.as_ref()[axis].to_bits())).or_insert(places.len());
+                let place = *numbers
+                    .entry([0, 1, 2].map(|axis| point.as_ref()[axis].to_bits()))
+                    .or_insert(places.len());
                 places.extend((place == places.len()).then_some(point));
                 tags.push((offset + reading.tag.unwrap_or_default() as usize, reading.identity));
                 lines.push(row.line);
-                rows.push(SheetRow { key: 0, time: 0.5, place, value: reading.value, details: reading.details.to_vec(), source: rows.len(), is_own: true, same_step: None });
+                rows.push(SheetRow {
+                    key: 0,
+                    time: 0.5,
+                    place,
+                    value: reading.value,
+                    details: reading.details.to_vec(),
+                    source: rows.len(),
+                    is_own: true,
+                    same_step: None,
+                });
             })?);
         }
         let all_tags = seen.tags.clone();
@@ -119,7 +170,14 @@ impl Sheet {
             row.key = data.keys.of_tag(&all_tags[*tag]).map_err(Error::Setting)?;
             row.time = if data.description.timed { data.keys.axis.fraction(&all_tags[*tag]) } else { 0.5 };
         }
-        let texts = |known: HashMap<String, u32>| known.into_iter().map(|(text, code)| (code, text)).collect::<BTreeMap<_, _>>().into_values().collect();
+        let texts = |known: HashMap<String, u32>| {
+            known
+                .into_iter()
+                .map(|(text, code)| (code, text))
+                .collect::<BTreeMap<_, _>>()
+                .into_values()
+                .collect()
+        };
         let used = used.ok_or(Error::Setting("there is no input".into()))?;
         let mut sheet = Self {
             units: reader.units.clone().unwrap_or(first.units[used.value].clone()),
@@ -140,33 +198,79 @@ impl Sheet {
     /// Adds the missing rows, if the places are stations: seen twice or more on average.
     fn complete(&mut self, identities: &[u32], reader: &Reader) -> Result<()> {
         // Two stations may share a place. But an identifier that differs in nearly every row is not a station's.
-        let distinct = |with_identity: bool| self.rows.iter().zip(identities).map(|(row, &identity)| (row.place, identity * u32::from(with_identity))).collect::<HashSet<_>>().len();
+        let distinct = |with_identity: bool| {
+            self.rows
+                .iter()
+                .zip(identities)
+                .map(|(row, &identity)| (row.place, identity * u32::from(with_identity)))
+                .collect::<HashSet<_>>()
+                .len()
+        };
         let with_identity = distinct(true) <= 2 * distinct(false);
-        let (mut stations, mut numbers, mut present, mut steps) = (Vec::new(), HashMap::new(), HashSet::new(), BTreeMap::new());
+        let mut stations = Vec::new();
+        let mut numbers = HashMap::new();
+        let mut present = HashSet::new();
+        let mut steps = BTreeMap::new();
         self.constant = vec![true; self.header.len()];
         for (index, (row, &identity)) in self.rows.iter().zip(identities).enumerate() {
             let first = *numbers.entry((row.place, identity * u32::from(with_identity))).or_insert(index);
             stations.extend((first == index).then_some(index));
             present.insert((first, row.key));
             steps.entry(row.key).or_insert(index);
-            self.constant.iter_mut().zip(&self.columns).for_each(|(constant, (codes, _))| *constant &= codes[index] == codes[first]);
+            self.constant
+                .iter_mut()
+                .zip(&self.columns)
+                .for_each(|(constant, (codes, _))| *constant &= codes[index] == codes[first]);
         }
         self.used.place.iter().for_each(|&column| self.constant[column] = true);
         self.used.field.iter().chain([&self.used.value]).for_each(|&column| self.constant[column] = false);
         if present.len() >= 2 * stations.len() {
-            let (first, last) = steps.keys().next().zip(steps.keys().next_back()).map_or((0, 0), |(first, last)| (*first, *last));
-            let count = if self.data.samples.is_series() { last.abs_diff(first) as f64 + 1.0 } else { steps.len() as f64 } * stations.len() as f64;
-            if count > (limits::OUTPUT_ROWS as f64).min(reader.room() as f64 / (250 + 8 * self.header.len()) as f64) {
-                return Err(Error::Setting(format!("a row for every station and step makes {count} rows, too many for the memory limit; raise --memory, or give a longer --period")));
+            let (first, last) = steps
+                .keys()
+                .next()
+                .zip(steps.keys().next_back())
+                .map_or((0, 0), |(first, last)| (*first, *last));
+            let count = if self.data.samples.is_series() {
+                last.abs_diff(first) as f64 + 1.0
+            } else {
+                steps.len() as f64
+            } * stations.len() as f64;
+            if count
+                > (limits::OUTPUT_ROWS as f64)
+                    .min(reader.room() as f64 / (250 + 8 * self.header.len()) as f64)
+            {
+                return Err(Error::Setting(format!(
+                    "a row for every station and step makes {count} rows, too many for the memory limit; raise --memory, or give a longer --period"
+                )));
             }
-            let keys: Vec<i64> = if self.data.samples.is_series() { (first..=last).collect() } else { steps.keys().copied().collect() };
-            for (key, &station) in keys.into_iter().flat_map(|key| stations.iter().map(move |station| (key, station))).filter(|&(key, &station)| !present.contains(&(station, key))) {
-                let mut row = SheetRow { key, time: 0.5, value: f64::NAN, is_own: false, same_step: steps.get(&key).copied(), ..self.rows[station].clone() };
+            let keys: Vec<i64> = if self.data.samples.is_series() {
+                (first..=last).collect()
+            } else {
+                steps.keys().copied().collect()
+            };
+            for (key, &station) in keys
+                .into_iter()
+                .flat_map(|key| stations.iter().map(move |station| (key, station)))
+                .filter(|&(key, &station)| !present.contains(&(station, key)))
+            {
+                let mut row = SheetRow {
+                    key,
+                    time: 0.5,
+                    value: f64::NAN,
+                    is_own: false,
+                    same_step: steps.get(&key).copied(),
+                    ..self.rows[station].clone()
+                };
                 let errors = usize::from(self.data.description.error.is_some());
                 row.details[..errors].fill(0.0);
                 // A covariate that changes at a station is not known in a row that was never there.
-                for (number, name) in row.details[errors..].iter_mut().zip(self.data.description.covariates()) {
-                    let changes = self.header.iter().zip(&self.constant).any(|(own, constant)| own.eq_ignore_ascii_case(name) && !constant);
+                for (number, name) in row.details[errors..].iter_mut().zip(self.data.description.covariates())
+                {
+                    let changes = self
+                        .header
+                        .iter()
+                        .zip(&self.constant)
+                        .any(|(own, constant)| own.eq_ignore_ascii_case(name) && !constant);
                     *number = if changes { f64::NAN } else { *number };
                 }
                 self.rows.push(row);
@@ -199,9 +303,12 @@ impl Sheet {
     /// The text of a time column in a step that the input lacks.
     pub fn step_text(&self, column: usize, key: i64) -> String {
         let keys: &FieldKeys = self.data.keys();
-        let part = self.used.field.iter().position(|&own| own == column).and_then(|index| self.parts.get(index));
+        let part =
+            self.used.field.iter().position(|&own| own == column).and_then(|index| self.parts.get(index));
         match part.zip(keys.axis.start(key)) {
-            Some((part, (calendar, start))) => part.of(calendar.stamp(start), calendar, self.parts.len() == 1),
+            Some((part, (calendar, start))) => {
+                part.of(calendar.stamp(start), calendar, self.parts.len() == 1)
+            }
             None => keys.label(key),
         }
     }
@@ -209,7 +316,8 @@ impl Sheet {
     /// The completed table, for results to be added to.
     pub fn query(&self) -> Result<Query> {
         let column = |(index, (codes, texts)): (usize, &(Vec<u32>, Vec<String>))| {
-            let (mut texts, mut made) = (texts.clone(), HashMap::new());
+            let mut texts = texts.clone();
+            let mut made = HashMap::new();
             let is_time = self.used.field.contains(&index);
             let code = |row: &SheetRow| match row.same_step {
                 _ if row.is_own || self.constant[index] => codes[row.source],
@@ -222,7 +330,15 @@ impl Sheet {
             };
             Column::Labels(self.rows.iter().map(code).collect(), texts)
         };
-        let table = Table::of_columns("the filled table", &self.header, self.columns.iter().enumerate().map(column).collect::<Vec<_>>().into())?;
-        Ok(Query::of_points(table, self.used.place, self.places.select(self.rows.iter().map(|row| row.place))))
+        let table = Table::of_columns(
+            "the filled table",
+            &self.header,
+            self.columns.iter().enumerate().map(column).collect::<Vec<_>>().into(),
+        )?;
+        Ok(Query::of_points(
+            table,
+            self.used.place,
+            self.places.select(self.rows.iter().map(|row| row.place)),
+        ))
     }
 }

@@ -29,7 +29,9 @@ pub(crate) fn may_be_netcdf(path: &Path) -> bool {
         let mut bytes = [0; 4];
         reader.read_exact(&mut bytes).is_ok() && is_netcdf(&bytes)
     };
-    path.is_file() && (open().is_some_and(|file| starts(Box::new(file))) || open().is_some_and(|file| starts(Box::new(flate2::read::GzDecoder::new(file)))))
+    path.is_file()
+        && (open().is_some_and(|file| starts(Box::new(file)))
+            || open().is_some_and(|file| starts(Box::new(flate2::read::GzDecoder::new(file)))))
 }
 
 /// Reads a file, or standard input for `-`, through gzip if it is compressed.

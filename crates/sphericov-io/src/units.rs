@@ -3,7 +3,12 @@
 /// A quantity, the factor and offset to its first unit, and the spellings of one unit.
 const UNITS: [(&str, f64, f64, &str); 21] = [
     ("temperature", 1.0, 0.0, "k kelvin kelvins degk degreek degreekelvin"),
-    ("temperature", 1.0, 273.15, "c degc degreec celsius degreecelsius degcelsius centigrade degreecentigrade ℃"),
+    (
+        "temperature",
+        1.0,
+        273.15,
+        "c degc degreec celsius degreecelsius degcelsius centigrade degreecentigrade ℃",
+    ),
     ("temperature", 5.0 / 9.0, 459.67 * 5.0 / 9.0, "f degf degreef fahrenheit degreefahrenheit"),
     ("pressure", 1.0, 0.0, "pa pascal pascals"),
     ("pressure", 100.0, 0.0, "hpa hectopascal hectopascals mb mbar millibar millibars"),
@@ -29,7 +34,8 @@ const UNITS: [(&str, f64, f64, &str); 21] = [
 const LEAST_KELVIN: f64 = 100.0;
 
 fn spelling(units: &str) -> String {
-    let text = units.to_lowercase().replace("degrees", "degree").replace(['°', 'º'], "deg").replace(['µ', 'μ'], "u");
+    let text =
+        units.to_lowercase().replace("degrees", "degree").replace(['°', 'º'], "deg").replace(['µ', 'μ'], "u");
     let text = text.replace(['²'], "2").replace(['³'], "3").replace([' ', '_', '^', '*', '·'], "");
     // W/m2 is W m-2.
     match text.rsplit_once('/').filter(|(_, below)| below.ends_with(|c: char| c.is_ascii_digit())) {
@@ -40,7 +46,10 @@ fn spelling(units: &str) -> String {
 
 fn find(units: &str) -> Option<(&'static str, f64, f64)> {
     let spelling = spelling(units);
-    UNITS.iter().find(|unit| unit.3.split(' ').any(|known| known == spelling)).map(|unit| (unit.0, unit.1, unit.2))
+    UNITS
+        .iter()
+        .find(|unit| unit.3.split(' ').any(|known| known == spelling))
+        .map(|unit| (unit.0, unit.1, unit.2))
 }
 
 pub(crate) fn is_pressure(units: &str) -> bool {
@@ -59,16 +68,25 @@ pub(crate) fn conversion(from: (&str, Option<f64>), to: (&str, Option<f64>)) -> 
         return Some([1.0, 0.0]);
     }
     let (a, b) = find(from.0).zip(find(to.0)).filter(|(a, b)| a.0 == b.0)?;
-    let is_difference = |unit: (&str, f64, f64), typical: Option<f64>| unit.2 == 0.0 && typical.is_some_and(|x| x < LEAST_KELVIN);
-    (a.2 == b.2 || !is_difference(a, from.1) && !is_difference(b, to.1)).then(|| [a.1 / b.1, (a.2 - b.2) / b.1])
+    let is_difference = |unit: (&str, f64, f64), typical: Option<f64>| {
+        unit.2 == 0.0 && typical.is_some_and(|x| x < LEAST_KELVIN)
+    };
+    (a.2 == b.2 || !is_difference(a, from.1) && !is_difference(b, to.1))
+        .then(|| [a.1 / b.1, (a.2 - b.2) / b.1])
 }
 
 #[test]
 fn units_convert_unless_in_doubt() {
-    let convert = |from, to, x: f64| conversion((from, Some(x)), (to, None)).map(|[factor, offset]| ((factor * x + offset) * 1e6).round() / 1e6);
+    let convert = |from, to, x: f64| {
+        conversion((from, Some(x)), (to, None))
+            .map(|[factor, offset]| ((factor * x + offset) * 1e6).round() / 1e6)
+    };
     assert_eq!(convert("K", "degrees_Celsius", 300.0), Some(26.85));
     assert_eq!(convert("°F", "degC", 212.0), Some(100.0));
     assert_eq!(convert("Pa", "hPa", 101_325.0), Some(1013.25));
     assert_eq!(convert("W/m^2", "W m-2", 3.0), Some(3.0));
-    assert_eq!([convert("K", "degC", 0.4), convert("ppb", "ug/m3", 40.0), convert("m", "Pa", 1.0)], [None; 3]);
+    assert_eq!(
+        [convert("K", "degC", 0.4), convert("ppb", "ug/m3", 40.0), convert("m", "Pa", 1.0)],
+        [None; 3]
+    );
 }

@@ -9,7 +9,8 @@ use sphericov::{Domain, Points};
 use sphericov_io::*;
 
 /// Between them, every kind of kernel, solver and time axis, and a predictor with lags.
-const FIXTURES: [&str; 3] = ["format-1-series", "format-1-raw", "format-1-compact"];
+const FIXTURES: [&str; 5] =
+    ["format-1-series", "format-1-raw", "format-1-compact", "format-2-network", "format-2-scattered"];
 
 fn bytes(name: &str) -> Vec<u8> {
     std::fs::read(fixture(&format!("{name}.model"))).unwrap()
@@ -42,8 +43,10 @@ fn outputs(model: &Model) -> std::result::Result<Vec<f64>, sphericov::Error> {
 }
 
 #[test]
-fn format_1_opens_with_the_numbers_it_was_saved_with() {
-    let expected = std::fs::read_to_string(fixture("format-1-expected.txt")).unwrap();
+fn every_format_opens_with_the_numbers_it_was_saved_with() {
+    let expected = [1, 2]
+        .map(|format| std::fs::read_to_string(fixture(&format!("format-{format}-expected.txt"))).unwrap())
+        .concat();
     assert_eq!(expected.lines().count(), FIXTURES.len());
     for (name, expected) in FIXTURES.iter().zip(expected.lines()) {
         let (model, copy) = (Model::open(file(bytes(name))).unwrap(), file(""));
@@ -68,7 +71,7 @@ fn truncated_corrupt_foreign_and_newer_files_say_so() {
         (changed(19, 0x7f), "truncated"),
         (changed(23, 0x7f), "corrupt"),
         (changed(500, !good[500]), "corrupt"),
-        (changed(12, 2), "newer"),
+        (changed(12, 3), "newer"),
         (b"time,lat,lon,value\n".to_vec(), "not a sphericov model"),
     ] {
         assert_says(Model::open(file(bytes)), &[word]);
@@ -109,7 +112,7 @@ fn damage(value: &mut Value, choices: &[prop::sample::Index], kind: usize) {
 }
 
 proptest! {
-    #![proptest_config(seeded(400))]
+    #![proptest_config(seeded(1000))]
 
     #[test]
     fn files_that_lie_under_a_good_checksum_never_panic(name in prop::sample::select(&FIXTURES[..]), choices: [prop::sample::Index; 9], kind in 0..5usize) {

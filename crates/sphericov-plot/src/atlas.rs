@@ -132,7 +132,11 @@ impl<'a> Atlas<'a> {
 
     fn heading(&self, what: &str, power: &str) -> String {
         let name = self.model.description().value_name();
-        let units = if self.model.preparation().transform().is_some() { "transformed" } else { self.model.description().units() };
+        let units = if self.model.preparation().transform().is_some() {
+            "transformed"
+        } else {
+            self.model.description().units()
+        };
         let of = if name == "value" { String::new() } else { format!(" of {name}") };
         if units.is_empty() { format!("{what}{of}") } else { format!("{what}{of} ({units}){power}") }
     }

@@ -55,24 +55,31 @@ impl Canvas {
     }
 
     /// Draws the Earth's coastlines and large lakes, and on a regional map its borders.
-pub fn with_coastlines(mut self) -> Self {
-    let [[south, north], [west, east]] = self.frame.bounds();
-    let is_regional = (north - south).max(east - west) < 100.0;
-    let borders = is_regional.then(|| (coast::borders(), r##"stroke="#555" stroke-width=".5" stroke-dasharray="2 1.5""##));
-    for (line, style) in borders.into_iter().chain([(coast::shores(is_regional), r##"stroke="#222" stroke-width=".55""##)]) {
-        let path = coast::path(self.frame, self.size, line);
-        self.overlay += &format!(r#"<path d="{path}" fill="none" {style} stroke-linejoin="round"/>"#);
+    pub fn with_coastlines(mut self) -> Self {
+        let [[south, north], [west, east]] = self.frame.bounds();
+        let is_regional = (north - south).max(east - west) < 100.0;
+        let borders = is_regional
+            .then(|| (coast::borders(), r##"stroke="#555" stroke-width=".5" stroke-dasharray="2 1.5""##));
+        for (line, style) in
+            borders.into_iter().chain([(coast::shores(is_regional), r##"stroke="#222" stroke-width=".55""##)])
+        {
+            let path = coast::path(self.frame, self.size, line);
+            self.overlay += &format!(r#"<path d="{path}" fill="none" {style} stroke-linejoin="round"/>"#);
+        }
+        self
     }
-    self
-}
 
-/// Names what is drawn over the map, or if another figure of the page has done so, refers to that.
-pub(crate) fn sharing_overlay(self, name: &str, is_first: bool) -> Self {
-    let overlay = if is_first { format!(r#"<g id="{name}">{}</g>"#, self.overlay) } else { format!(r##"<use href="#{name}"/>"##) };
-    Self { overlay, ..self }
-}
+    /// Names what is drawn over the map, or if another figure of the page has done so, refers to that.
+    pub(crate) fn sharing_overlay(self, name: &str, is_first: bool) -> Self {
+        let overlay = if is_first {
+            format!(r#"<g id="{name}">{}</g>"#, self.overlay)
+        } else {
+            format!(r##"<use href="#{name}"/>"##)
+        };
+        Self { overlay, ..self }
+    }
 
-/// Fades the maps outside a region.
+    /// Fades the maps outside a region.
     pub fn faded_outside(self, region: &Region) -> Self {
         // Gaps too small to see as shapes would only speckle the map.
         let radius = (1.4 * region.radius()).max(0.035 * sphericov::internal::extent(region.points()));

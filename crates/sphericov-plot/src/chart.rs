@@ -57,32 +57,37 @@ impl Chart {
 
     /// Adds points joined by a line. One with an empty name stays out of the legend.
     pub fn line(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-    self.with(Style::Line, name, points)
-}
+        self.with(Style::Line, name, points)
+    }
 
-/// Adds a dashed line, for reference.
-pub fn guide(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-    self.with(Style::Guide, name, points)
-}
+    /// Adds a dashed line, for reference.
+    pub fn guide(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.with(Style::Guide, name, points)
+    }
 
-pub(crate) fn curve(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-    self.with(Style::Curve, name, points)
-}
+    pub(crate) fn curve(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.with(Style::Curve, name, points)
+    }
 
-pub(crate) fn dots(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-    self.with(Style::Dots, name, points)
-}
+    pub(crate) fn dots(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.with(Style::Dots, name, points)
+    }
 
-pub(crate) fn band(self, name: &str, lower: impl Iterator<Item = (f64, f64)>, upper: impl DoubleEndedIterator<Item = (f64, f64)>) -> Self {
-    self.with(Style::Band, name, lower.chain(upper.rev()))
-}
+    pub(crate) fn band(
+        self,
+        name: &str,
+        lower: impl Iterator<Item = (f64, f64)>,
+        upper: impl DoubleEndedIterator<Item = (f64, f64)>,
+    ) -> Self {
+        self.with(Style::Band, name, lower.chain(upper.rev()))
+    }
 
-fn with(mut self, style: Style, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-    self.series.push(Series { name: name.to_owned(), points: points.into_iter().collect(), style });
-    self
-}
+    fn with(mut self, style: Style, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.series.push(Series { name: name.to_owned(), points: points.into_iter().collect(), style });
+        self
+    }
 
-/// Draws the chart.
+    /// Draws the chart.
     pub fn figure(&self) -> Figure {
         let scaled = |series: &Series| -> Vec<[f64; 2]> {
             let point = |&(x, y): &(f64, f64)| {
@@ -137,27 +142,32 @@ fn with(mut self, style: Style, name: &str, points: impl IntoIterator<Item = (f6
         let mut legend = [AREA[0] - 30.0, SIZE[1] + 6.0];
         for series in &self.series {
             let colour = match series.style {
-    Style::Guide => "#555",
-    Style::Band => "#c6dcee",
-    _ => colours.next().unwrap_or(&COLOURS[0]),
-};
-let style = match series.style {
-    Style::Guide => format!(r#"fill="none" stroke="{colour}" stroke-width="1.5" stroke-dasharray="5 4""#),
-    Style::Band => format!(r#"fill="{colour}" stroke="{colour}" stroke-width="1.5""#),
-    _ => format!(r#"fill="none" stroke="{colour}" stroke-width="1.5""#),
-};
-let radius = if series.style == Style::Dots { 1.6 } else { 2.4 };
-let points: Vec<[f64; 2]> =
+                Style::Guide => "#555",
+                Style::Band => "#c6dcee",
+                _ => colours.next().unwrap_or(&COLOURS[0]),
+            };
+            let style = match series.style {
+                Style::Guide => {
+                    format!(r#"fill="none" stroke="{colour}" stroke-width="1.5" stroke-dasharray="5 4""#)
+                }
+                Style::Band => format!(r#"fill="{colour}" stroke="{colour}" stroke-width="1.5""#),
+                _ => format!(r#"fill="none" stroke="{colour}" stroke-width="1.5""#),
+            };
+            let radius = if series.style == Style::Dots { 1.6 } else { 2.4 };
+            let points: Vec<[f64; 2]> =
                 scaled(series).iter().map(|point| [pixel(0, point[0]), pixel(1, point[1])]).collect();
             body += &format!(
                 r#"<polyline points="{}" {style}/>"#,
-                points.iter().filter(|_| series.style != Style::Dots).map(|[x, y]| format!("{x:.1},{y:.1} ")).collect::<String>()
-            );
-            body.extend(
                 points
                     .iter()
-                    .filter(|_| matches!(series.style, Style::Line | Style::Dots))
-                    .map(|[x, y]| format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" fill="{colour}"/>"#)),
+                    .filter(|_| series.style != Style::Dots)
+                    .map(|[x, y]| format!("{x:.1},{y:.1} "))
+                    .collect::<String>()
+            );
+            body.extend(
+                points.iter().filter(|_| matches!(series.style, Style::Line | Style::Dots)).map(|[x, y]| {
+                    format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" fill="{colour}"/>"#)
+                }),
             );
             if !series.name.is_empty() {
                 let length = 36.0 + 5.8 * series.name.chars().count() as f64;

@@ -10,6 +10,8 @@ pub(crate) const EARTH_KM: f64 = 6371.0;
 /// assert_eq!(sphericov_plot::in_km("matern:nu=2.5,scale=0.4"), "matern:nu=2.5,scale=0.4 (2550 km)");
 /// ```
 pub fn in_km(operator: &str) -> String {
-    let length = operator.split([':', ',']).find_map(|part| part.strip_prefix("scale=").or(part.strip_prefix("radius="))?.parse::<f64>().ok());
+    let length = operator
+        .split([':', ','])
+        .find_map(|part| part.strip_prefix("scale=").or(part.strip_prefix("radius="))?.parse::<f64>().ok());
     length.map_or(operator.to_owned(), |chord| format!("{operator} ({} km)", short(EARTH_KM * chord, 3)))
 }

@@ -52,9 +52,9 @@ pub fn report_with(model: &Model, heading: &str, words: &str, figures: &[Figure]
             format!(r#"<h2>Warnings</h2><ul class="warnings">{warnings}</ul>"#)
         },
         section(&escape(heading), &escape(words), figures),
-model.preview().map_or(Ok(String::new()), |preview| filled::section(preview, description.units()))?,
-model.validation().map_or(String::new(), validation::section),
-section(
+        model.preview().map_or(Ok(String::new()), |preview| filled::section(preview, description.units()))?,
+        model.validation().map_or(String::new(), validation::section),
+        section(
             "Samples, mean and spread",
             "Maps are faded where there are no samples nearby.",
             &[atlas.samples(), atlas.mean()?, atlas.standard_deviation()?],
@@ -95,8 +95,9 @@ fn facts(model: &Model) -> Result<String> {
     let fit = model.covariance();
     let description = model.description();
     let mut rows = Vec::new();
-    let choice =
-        |summary: &sphericov::Summary| format!("{}, penalty {}", crate::in_km(&summary.operator), short(summary.penalty, 3));
+    let choice = |summary: &sphericov::Summary| {
+        format!("{}, penalty {}", crate::in_km(&summary.operator), short(summary.penalty, 3))
+    };
     if description.sample_count() > 0 {
         let step = description.period().map_or(String::new(), |period| format!(", one each {period}"));
         rows.push((
@@ -105,12 +106,19 @@ fn facts(model: &Model) -> Result<String> {
         ));
     }
     rows.push(("Mean", fit.mean().summary().map_or("taken as zero".to_owned(), choice)));
-    let estimator = if fit.is_shrunk() { "automatic, shrunk towards an isotropic fit" } else { "the paper's estimator" };
-rows.push(("Covariance", format!("{estimator}: {}", choice(fit.summary(0)?))));
-let preparation = model.preparation();
-rows.extend(preparation.transform().map(|transform| ("Transform", format!("{transform:?}; the mean and covariance are on that scale"))));
-rows.extend(preparation.covariates().map(|(name, slope)| ("Covariate", format!("{name}, {} for each unit; the mean is shown at its average", short(slope, 3)))));
-rows.extend(preparation.trend().map(|trend| ("Trend", format!("{} for each step", short(trend, 3)))));
+    let estimator =
+        if fit.is_shrunk() { "automatic, shrunk towards an isotropic fit" } else { "the paper's estimator" };
+    rows.push(("Covariance", format!("{estimator}: {}", choice(fit.summary(0)?))));
+    let preparation = model.preparation();
+    rows.extend(
+        preparation.transform().map(|transform| {
+            ("Transform", format!("{transform:?}; the mean and covariance are on that scale"))
+        }),
+    );
+    rows.extend(preparation.covariates().map(|(name, slope)| {
+        ("Covariate", format!("{name}, {} for each unit; the mean is shown at its average", short(slope, 3)))
+    }));
+    rows.extend(preparation.trend().map(|trend| ("Trend", format!("{} for each step", short(trend, 3)))));
     rows.push((
         "Noise",
         format!("standard deviation {} {}", short(fit.noise_variance().sqrt(), 3), description.units()),

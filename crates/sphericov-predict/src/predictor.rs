@@ -111,7 +111,9 @@ impl Predictor {
 
     /// The model with nothing given.
     pub fn prior(&self) -> Conditioned<'_> {
-        let (mean, unit, functions) = (&self.mean, self.unit, self.functions.as_ref());
+        let mean = &self.mean;
+        let unit = self.unit;
+        let functions = self.functions.as_ref();
         match (&self.process, self.residual.zip(self.spread)) {
             (Some(process), _) => Conditioned::new(process.view(mean, unit, functions), &self.preparation),
             (None, Some((residual, spread))) => Conditioned::format1(Model {

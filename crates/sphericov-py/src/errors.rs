@@ -13,7 +13,8 @@ pub fn reworded(py: Python, words: &str) -> String {
 pub fn raise(py: Python, error: impl Into<anyhow::Error>) -> PyErr {
     let error = error.into();
     let words = format!("{error:#}");
-    let is_memory = words.contains("--memory") || matches!(error.downcast_ref(), Some(Error::Estimator(sphericov::Error::Memory { .. })));
+    let is_memory = words.contains("--memory")
+        || matches!(error.downcast_ref(), Some(Error::Estimator(sphericov::Error::Memory { .. })));
     let words = reworded(py, &words);
     let file = match error.downcast_ref() {
         Some(Error::File(file)) => Some(file),

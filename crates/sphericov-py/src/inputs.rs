@@ -56,8 +56,18 @@ fn variable((name, dimensions, kind, own): Variable) -> NcVariable {
         "uint64" => NcType::UInt64,
         _ => NcType::Double,
     };
-    let dimensions = dimensions.into_iter().map(|(name, size)| NcDimension { name, size, is_unlimited: false }).collect();
-    NcVariable { name, dimensions, dtype, attributes: attributes(own), data_offset: 0, _data_size: 0, is_record_var: false, record_size: 0 }
+    let dimensions =
+        dimensions.into_iter().map(|(name, size)| NcDimension { name, size, is_unlimited: false }).collect();
+    NcVariable {
+        name,
+        dimensions,
+        dtype,
+        attributes: attributes(own),
+        data_offset: 0,
+        _data_size: 0,
+        is_record_var: false,
+        record_size: 0,
+    }
 }
 
 impl Arrays for Labelled {
@@ -106,7 +116,12 @@ pub fn input(given: &Bound<PyAny>) -> PyResult<Input> {
     }
     Ok(Input::arrays(Arc::new(Labelled {
         name,
-        variables: given.getattr("variables")?.extract::<Vec<Variable>>()?.into_iter().map(variable).collect(),
+        variables: given
+            .getattr("variables")?
+            .extract::<Vec<Variable>>()?
+            .into_iter()
+            .map(variable)
+            .collect(),
         attributes: attributes(given.getattr("attributes")?.extract()?),
         source: given.clone().unbind(),
     })))

@@ -8,7 +8,9 @@ use pyo3::prelude::*;
 use sphericov::{Domain, Operator};
 use sphericov_cli::internal::{DomainArg, Fitting, Places, Reading, Simulating, bytes};
 use sphericov_io::{Reader, write_atomically};
-use sphericov_workflow::{BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, PredictOptions};
+use sphericov_workflow::{
+    BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, PredictOptions,
+};
 
 use crate::errors::raise;
 use crate::inputs::{input, inputs};
@@ -65,7 +67,9 @@ pub struct Job {
 
 impl Job {
     fn reader(&self, model: Option<&Model>) -> Reader {
-        model.iter().fold(self.flags.reading.reader(&self.runner.session), |reader, model| reader.like(model.0.description()))
+        model.iter().fold(self.flags.reading.reader(&self.runner.session), |reader, model| {
+            reader.like(model.0.description())
+        })
     }
 
     fn with_operators(&self, mut options: FitOptions) -> FitOptions {
@@ -97,10 +101,19 @@ fn eval_options(lag: i64, unprojected: bool, date: Option<String>) -> EvalOption
 #[pymethods]
 impl Job {
     #[new]
-    fn new(py: Python, flags: Vec<String>, operators: [Option<Tabulated>; 2], listener: Py<PyAny>) -> PyResult<Self> {
+    fn new(
+        py: Python,
+        flags: Vec<String>,
+        operators: [Option<Tabulated>; 2],
+        listener: Py<PyAny>,
+    ) -> PyResult<Self> {
         let flags: Flags = parse(py, flags)?;
         let runner = Runner::new(listener, flags.memory, flags.threads.map(usize::from)).into();
-        Ok(Self { flags, operators: operators.map(|own| own.map(|own| Arc::new(own) as Arc<dyn Operator>)), runner })
+        Ok(Self {
+            flags,
+            operators: operators.map(|own| own.map(|own| Arc::new(own) as Arc<dyn Operator>)),
+            runner,
+        })
     }
 
     fn fit(&self, py: Python, data: Vec<Bound<PyAny>>, predictor: bool, validate: bool) -> PyResult<Model> {
@@ -111,26 +124,48 @@ impl Job {
             let samples = session.read(&self.reader(None), &data)?;
             drop(data);
             let model = session.fit(&samples, &options)?;
-            Ok(Model(if validate { model.with_validation(session.validate(&samples, &options)?) } else { model }))
+            Ok(Model(if validate {
+                model.with_validation(session.validate(&samples, &options)?)
+            } else {
+                model
+            }))
         })
     }
 
-    fn fill(&self, py: Python, data: Vec<Bound<PyAny>>, model: Option<&Model>, variable: Option<String>, mask: Option<Bound<PyAny>>) -> PyResult<Filling> {
+    fn fill(
+        &self,
+        py: Python,
+        data: Vec<Bound<PyAny>>,
+        model: Option<&Model>,
+        variable: Option<String>,
+        mask: Option<Bound<PyAny>>,
+    ) -> PyResult<Filling> {
         let data = inputs(&data)?;
         let mut options = FillOptions::default();
         options.fit = self.open_options();
         options.model = model.map(|model| model.0.clone());
         options.mask = mask.as_ref().map(input).transpose()?.map(Mask::File).or(variable.map(Mask::Variable));
         options.draws = self.flags.draws.into();
-        let filling = self.runner.run(py, |session| Ok(session.fill(&self.reader(None), &data, &options)?))?;
+        let filling =
+            self.runner.run(py, |session| Ok(session.fill(&self.reader(None), &data, &options)?))?;
         Ok(Filling { filling, runner: self.runner.clone() })
     }
 
     #[allow(clippy::type_complexity)]
-    fn validate(&self, py: Python, data: Vec<Bound<PyAny>>) -> PyResult<Vec<(String, String, usize, f64, f64, f64)>> {
+    fn validate(
+        &self,
+        py: Python,
+        data: Vec<Bound<PyAny>>,
+    ) -> PyResult<Vec<(String, String, usize, f64, f64, f64)>> {
         let data = inputs(&data)?;
-        let found = self.runner.run(py, |session| Ok(session.validate(&session.read(&self.reader(None), &data)?, &self.open_options())?))?;
-        Ok(found.scores.into_iter().map(|own| (own.held_out, own.method, own.count, own.rmse, own.log_score, own.coverage)).collect())
+        let found = self.runner.run(py, |session| {
+            Ok(session.validate(&session.read(&self.reader(None), &data)?, &self.open_options())?)
+        })?;
+        Ok(found
+            .scores
+            .into_iter()
+            .map(|own| (own.held_out, own.method, own.count, own.rmse, own.log_score, own.coverage))
+            .collect())
     }
 
     fn simulate(&self, py: Python, flags: Vec<String>) -> PyResult<Columns> {
@@ -140,16 +175,26 @@ impl Job {
     }
 
     /// The rows of a table or the cells of a grid; with nothing, the grid that the flags name, if any.
-    fn sites(&self, py: Python, model: &Model, at: Option<Bound<PyAny>>, is_table: bool) -> PyResult<Option<Sites>> {
+    fn sites(
+        &self,
+        py: Python,
+        model: &Model,
+        at: Option<Bound<PyAny>>,
+        is_table: bool,
+    ) -> PyResult<Option<Sites>> {
         let at = at.as_ref().map(input).transpose()?;
         let reader = self.reader(Some(model));
         self.runner.run(py, |_| {
             let (layout, sites) = match at {
-                Some(at) if is_table => (None, Some(sphericov_workflow::Sites::table(reader.read_query(&at, false)?, &reader))),
+                Some(at) if is_table => {
+                    (None, Some(sphericov_workflow::Sites::table(reader.read_query(&at, false)?, &reader)))
+                }
                 Some(at) => reader.read_cells(&at).map(|cells| (Some(layout(&cells)), Some(cells.into())))?,
                 None => (None, self.flags.places.load(&reader, &model.0)?),
             };
-            let cells = |grid: sphericov_io::Grid| ((0..grid.cell_count()).map(|cell| grid.degrees(cell)).collect(), grid.shape());
+            let cells = |grid: sphericov_io::Grid| {
+                ((0..grid.cell_count()).map(|cell| grid.degrees(cell)).collect(), grid.shape())
+            };
             Ok(sites.map(|sites| Sites { grid: sites.grid().map(cells), sites, layout }))
         })
     }
@@ -159,15 +204,36 @@ impl Job {
         let at = input(&at)?;
         self.runner.run(py, |_| {
             let record = self.reader(Some(model)).read_record(&[at])?;
-            Ok(record.and_then(|record| Some((record.dimension()?.to_owned(), record.steps.iter().map(|step| record.keys.label(step.key)).collect()))))
+            Ok(record.and_then(|record| {
+                Some((
+                    record.dimension()?.to_owned(),
+                    record.steps.iter().map(|step| record.keys.label(step.key)).collect(),
+                ))
+            }))
         })
     }
 
-    fn evaluate(&self, py: Python, model: &Model, at: &Sites, unprojected: bool, date: Option<String>) -> PyResult<Columns> {
-        self.runner.run(py, |session| Ok(session.evaluate(&model.0, &at.sites, &eval_options(0, unprojected, date))?.into()))
+    fn evaluate(
+        &self,
+        py: Python,
+        model: &Model,
+        at: &Sites,
+        unprojected: bool,
+        date: Option<String>,
+    ) -> PyResult<Columns> {
+        self.runner.run(py, |session| {
+            Ok(session.evaluate(&model.0, &at.sites, &eval_options(0, unprojected, date))?.into())
+        })
     }
 
-    fn covariance(&self, py: Python, model: &Model, pairs: Bound<PyAny>, lag: i64, unprojected: bool) -> PyResult<Columns> {
+    fn covariance(
+        &self,
+        py: Python,
+        model: &Model,
+        pairs: Bound<PyAny>,
+        lag: i64,
+        unprojected: bool,
+    ) -> PyResult<Columns> {
         let pairs = input(&pairs)?;
         self.runner.run(py, |session| {
             let pairs = self.reader(Some(model)).read_query(&pairs, true)?;
@@ -176,27 +242,48 @@ impl Job {
     }
 
     fn modes(&self, py: Python, model: &Model, at: Option<&Sites>) -> PyResult<Columns> {
-        self.runner.run(py, |session| Ok(session.modes(&model.0, at.map(|at| &at.sites), &self.mode_options())?.into()))
+        self.runner.run(py, |session| {
+            Ok(session.modes(&model.0, at.map(|at| &at.sites), &self.mode_options())?.into())
+        })
     }
 
     fn scores(&self, py: Python, model: &Model, data: Vec<Bound<PyAny>>) -> PyResult<Columns> {
         let data = inputs(&data)?;
-        self.runner.run(py, |session| Ok(session.scores(&model.0, &session.read(&self.reader(Some(model)), &data)?, &self.mode_options())?.into()))
+        self.runner.run(py, |session| {
+            Ok(session
+                .scores(&model.0, &session.read(&self.reader(Some(model)), &data)?, &self.mode_options())?
+                .into())
+        })
     }
 
-    fn predict(&self, py: Python, model: &Model, given: Vec<Bound<PyAny>>, at: &Sites, fields: Vec<String>) -> PyResult<Columns> {
+    fn predict(
+        &self,
+        py: Python,
+        model: &Model,
+        given: Vec<Bound<PyAny>>,
+        at: &Sites,
+        fields: Vec<String>,
+    ) -> PyResult<Columns> {
         let given = inputs(&given)?;
         let mut options = PredictOptions::default();
         options.fields = fields;
         options.draws = self.flags.draws.into();
         options.seed = self.flags.seed;
         self.runner.run(py, |session| {
-            let given = (!given.is_empty()).then(|| session.read(&self.reader(Some(model)), &given)).transpose()?;
+            let given =
+                (!given.is_empty()).then(|| session.read(&self.reader(Some(model)), &given)).transpose()?;
             Ok(session.predict(&model.0, given.as_ref(), &at.sites, &options)?.into())
         })
     }
 
-    fn bootstrap(&self, py: Python, model: &Model, data: Vec<Bound<PyAny>>, at: Option<&Sites>, settings: (usize, f64, Option<usize>)) -> PyResult<Columns> {
+    fn bootstrap(
+        &self,
+        py: Python,
+        model: &Model,
+        data: Vec<Bound<PyAny>>,
+        at: Option<&Sites>,
+        settings: (usize, f64, Option<usize>),
+    ) -> PyResult<Columns> {
         let data = inputs(&data)?;
         let mut options = BootstrapOptions::default();
         (options.resamples, options.confidence, options.block) = settings;

@@ -38,9 +38,17 @@ impl From<Output<'_>> for Columns {
     fn from(output: Output) -> Self {
         let fields = output.fields().map(|(keys, fields)| {
             let runs = || fields.chunk_by(|a, b| a == b);
-            (keys.column_name(), keys.calendar(), runs().map(|run| keys.label(run[0])).collect(), runs().map(|run| run.len() as u32).collect())
+            (
+                keys.column_name(),
+                keys.calendar(),
+                runs().map(|run| keys.label(run[0])).collect(),
+                runs().map(|run| run.len() as u32).collect(),
+            )
         });
-        let columns = output.columns().map(|(name, units, values)| (name.to_owned(), units.to_owned(), values.to_vec())).collect();
+        let columns = output
+            .columns()
+            .map(|(name, units, values)| (name.to_owned(), units.to_owned(), values.to_vec()))
+            .collect();
         Self { columns, fields }
     }
 }
@@ -51,7 +59,11 @@ impl<'py> IntoPyObject<'py> for Columns {
     type Error = PyErr;
 
     fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
-        let columns: Vec<_> = self.columns.into_iter().map(|(name, units, values)| (name, units, values.into_pyarray(py))).collect();
+        let columns: Vec<_> = self
+            .columns
+            .into_iter()
+            .map(|(name, units, values)| (name, units, values.into_pyarray(py)))
+            .collect();
         (columns, self.fields).into_pyobject(py)
     }
 }
@@ -88,15 +100,26 @@ impl Filling {
 
     /// Where each row of a completed table comes from, unless the data are a record.
     fn sheet<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        let Some(sheet) = self.filling.sheet().filter(|sheet| sheet.line(0).is_some()) else { return Ok(None) };
-        let line = |source: Option<usize>| source.and_then(|source| sheet.line(source)).map_or(-1, |line| line as i64);
-        let column = |of: &dyn Fn(&sphericov_io::internal::SheetRow) -> i64| sheet.rows.iter().map(of).collect::<Vec<_>>().into_pyarray(py);
+        let Some(sheet) = self.filling.sheet().filter(|sheet| sheet.line(0).is_some()) else {
+            return Ok(None);
+        };
+        let line = |source: Option<usize>| {
+            source.and_then(|source| sheet.line(source)).map_or(-1, |line| line as i64)
+        };
+        let column = |of: &dyn Fn(&sphericov_io::internal::SheetRow) -> i64| {
+            sheet.rows.iter().map(of).collect::<Vec<_>>().into_pyarray(py)
+        };
         let new_steps = || sheet.rows.iter().filter(|row| !row.is_own && row.same_step.is_none());
-        let texts = |&column: &usize| (column, new_steps().map(|row| sheet.step_text(column, row.key)).collect::<Vec<_>>());
+        let texts = |&column: &usize| {
+            (column, new_steps().map(|row| sheet.step_text(column, row.key)).collect::<Vec<_>>())
+        };
         let facts = PyDict::new(py);
         facts.set_item("source", column(&|row| line(Some(row.source))))?;
         facts.set_item("own", column(&|row| row.is_own.into()))?;
-        facts.set_item("same_step", column(&|row| line(if row.is_own { Some(row.source) } else { row.same_step })))?;
+        facts.set_item(
+            "same_step",
+            column(&|row| line(if row.is_own { Some(row.source) } else { row.same_step })),
+        )?;
         facts.set_item("constant", &sheet.constant)?;
         facts.set_item("times", sheet.field_columns().iter().map(texts).collect::<Vec<_>>())?;
         Ok(Some(facts))
@@ -105,7 +128,11 @@ impl Filling {
     /// Each column over all steps and cells in row-major order, or over a table's rows, and the model with a preview.
     #[allow(clippy::type_complexity)]
     #[pyo3(signature = (only=None))]
-fn columns<'py>(&self, py: Python<'py>, only: Option<Vec<usize>>) -> PyResult<(Vec<Bound<'py, PyArray1<f64>>>, Model)> {
+    fn columns<'py>(
+        &self,
+        py: Python<'py>,
+        only: Option<Vec<usize>>,
+    ) -> PyResult<(Vec<Bound<'py, PyArray1<f64>>>, Model)> {
         let (columns, model) = self.runner.run(py, |_| {
             let mut all = vec![Vec::new(); self.filling.names().len()];
             let model = self.filling.for_each(only.as_deref(), |step, columns| {
@@ -117,7 +144,10 @@ fn columns<'py>(&self, py: Python<'py>, only: Option<Vec<usize>>) -> PyResult<(V
                 let size: usize = dimensions.iter().map(|dimension| dimension.1).product();
                 for (all, column) in all.iter_mut().zip(columns) {
                     all.resize(size * record.steps.len(), f64::NAN);
-                    positions.iter().zip(column).for_each(|(position, value)| all[step * size + position] = value);
+                    positions
+                        .iter()
+                        .zip(column)
+                        .for_each(|(position, value)| all[step * size + position] = value);
                 }
                 Ok(())
             })?;

@@ -38,10 +38,13 @@ impl Runner {
     pub fn new(listener: Py<PyAny>, memory: Option<usize>, threads: Option<usize>) -> Self {
         let mail = Arc::<Mutex<Mail>>::default();
         let cancelled = Arc::<AtomicBool>::default();
-        let (outbox, flag) = (mail.clone(), cancelled.clone());
+        let outbox = mail.clone();
+        let flag = cancelled.clone();
         let session = Session::default().memory(memory).listener(move |event| {
             match event {
-                Event::Progress(stage, fraction) => lock(&outbox).progress = Some((stage.to_owned(), fraction)),
+                Event::Progress(stage, fraction) => {
+                    lock(&outbox).progress = Some((stage.to_owned(), fraction))
+                }
                 Event::Warning(words) => lock(&outbox).messages.push(("warning", words.to_owned())),
                 Event::Note(words) => lock(&outbox).messages.push(("note", words.to_owned())),
                 _ => {}
@@ -63,14 +66,25 @@ impl Runner {
     }
 
     /// An exception on this thread, as from Ctrl-C, cancels the work and is raised once that has stopped.
-    pub fn run<T: Send>(&self, py: Python, work: impl FnOnce(&Session) -> anyhow::Result<T> + Send) -> PyResult<T> {
+    pub fn run<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&Session) -> anyhow::Result<T> + Send,
+    ) -> PyResult<T> {
         // A pool of its own also works in a forked process, where the threads of a global one are gone.
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).stack_size(8 << 20).build().map_err(|error| raise(py, error))?;
-        let (caller, done) = (std::thread::current(), AtomicBool::new(false));
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.unwrap_or(0))
+            .stack_size(8 << 20)
+            .build()
+            .map_err(|error| raise(py, error))?;
+        let caller = std::thread::current();
+        let done = AtomicBool::new(false);
         let mut served = Ok(());
         let outcome = std::thread::scope(|scope| {
             let worker = scope.spawn(|| {
-                let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| pool.install(|| work(&self.session))));
+                let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+                    pool.install(|| work(&self.session))
+                }));
                 done.store(true, Ordering::Release);
                 caller.unpark();
                 outcome
@@ -87,6 +101,8 @@ impl Runner {
         let served = served.and_then(|()| self.serve(py));
         self.listener.call1(py, ("done", "", 1.0))?;
         served?;
-        outcome.map_err(|_| PyRuntimeError::new_err("sphericov met a fault of its own; please report it"))?.map_err(|error| raise(py, error))
+        outcome
+            .map_err(|_| PyRuntimeError::new_err("sphericov met a fault of its own; please report it"))?
+            .map_err(|error| raise(py, error))
     }
 }

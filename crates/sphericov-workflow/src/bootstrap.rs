@@ -36,8 +36,16 @@ impl Default for BootstrapOptions {
 
 fn push(output: &mut Output, name: &str, units: &str, intervals: &[Interval]) -> Result<()> {
     output.push(name, units, intervals.iter().map(|interval| interval.estimate).collect())?;
-    output.push(&format!("{name}_lower"), units, intervals.iter().map(|interval| interval.lower).collect())?;
-    output.push(&format!("{name}_upper"), units, intervals.iter().map(|interval| interval.upper).collect())?;
+    output.push(
+        &format!("{name}_lower"),
+        units,
+        intervals.iter().map(|interval| interval.lower).collect(),
+    )?;
+    output.push(
+        &format!("{name}_upper"),
+        units,
+        intervals.iter().map(|interval| interval.upper).collect(),
+    )?;
     Ok(())
 }
 
@@ -46,7 +54,13 @@ impl Session {
     ///
     /// # Errors
     /// As [`Bootstrap::run`].
-    pub fn bootstrap<'a>(&self, model: &Model, data: &Dataset, sites: Option<&'a Sites>, options: &BootstrapOptions) -> Result<Output<'a>> {
+    pub fn bootstrap<'a>(
+        &self,
+        model: &Model,
+        data: &Dataset,
+        sites: Option<&'a Sites>,
+        options: &BootstrapOptions,
+    ) -> Result<Output<'a>> {
         let units = working_units(model);
         let found = data.samples().sample_count();
         let fitted = model.description().sample_count();
@@ -58,14 +72,32 @@ impl Session {
         }
         let mut output = sites.map_or(Output::for_rows(0), Sites::output);
         self.check_room(&output, 6)?;
-        let bootstrap = Bootstrap::default().resamples(options.resamples).confidence(options.confidence).modes(options.modes.count, options.modes.domain);
-        let bootstrap = options.block.into_iter().fold(bootstrap, Bootstrap::block_length).seed(options.seed).memory(self.memory).observer(self.observer());
-        let found = bootstrap.run(model.covariance(), &prepared(model, data)?, &sites.map_or_else(Points::default, Sites::points))?;
+        let bootstrap = Bootstrap::default()
+            .resamples(options.resamples)
+            .confidence(options.confidence)
+            .modes(options.modes.count, options.modes.domain);
+        let bootstrap = options
+            .block
+            .into_iter()
+            .fold(bootstrap, Bootstrap::block_length)
+            .seed(options.seed)
+            .memory(self.memory)
+            .observer(self.observer());
+        let found = bootstrap.run(
+            model.covariance(),
+            &prepared(model, data)?,
+            &sites.map_or_else(Points::default, Sites::points),
+        )?;
         if sites.is_some() {
             push(&mut output, "mean", &units, &found.mean)?;
             push(&mut output, "variance", &squared(&units), &found.variance)?;
             for (number, interval) in (1..).zip(&found.eigenvalues) {
-                self.note(format_args!("eigenvalue {number}: {} ({} to {})", short(interval.estimate), short(interval.lower), short(interval.upper)));
+                self.note(format_args!(
+                    "eigenvalue {number}: {} ({} to {})",
+                    short(interval.estimate),
+                    short(interval.lower),
+                    short(interval.upper)
+                ));
             }
         } else {
             output = Output::for_rows(found.eigenvalues.len());

@@ -1,6 +1,5 @@
 //! A model in words and in JSON.
 
-
 use serde_json::{Value, json};
 use sphericov::{Centering, Solver, Summary};
 use sphericov_io::{Dataset, Description, Model, Validation};
@@ -47,7 +46,8 @@ fn choice(summary: &Summary) -> String {
     let penalty = chosen(!summary.penalty_curve.is_empty());
     format!(
         "{}{operator}, penalty {}{penalty}, {} solver{rank}",
-        sphericov_plot::in_km(&summary.operator), short(summary.penalty),
+        sphericov_plot::in_km(&summary.operator),
+        short(summary.penalty),
         solver(summary)
     )
 }
@@ -80,19 +80,38 @@ pub fn reading(dataset: &Dataset) -> String {
     let samples = dataset.samples();
     let mut words = data(dataset.description());
     words.extend(dataset.description().level().map(|level| format!("; at level {level}")));
-    if let Some((first, last)) = samples.fields().next().zip(samples.fields().last()).filter(|_| samples.is_series()) {
-        words += &format!("; from {} to {}", dataset.keys().label(first.key()), dataset.keys().label(last.key()));
+    if let Some((first, last)) =
+        samples.fields().next().zip(samples.fields().last()).filter(|_| samples.is_series())
+    {
+        words +=
+            &format!("; from {} to {}", dataset.keys().label(first.key()), dataset.keys().label(last.key()));
     }
-    let [south, north, west, east] = crate::sites::bounds(samples.places()).map(|angle| (100.0 * angle).round() / 100.0 + 0.0);
+    let [south, north, west, east] =
+        crate::sites::bounds(samples.places()).map(|angle| (100.0 * angle).round() / 100.0 + 0.0);
     let east = if east < west { ((east + 360.0) * 100.0).round() / 100.0 } else { east };
-words + &format!("; {} places, latitude {south} to {north}, longitude {west} to {east}", samples.places().len())
+    words
+        + &format!(
+            "; {} places, latitude {south} to {north}, longitude {west} to {east}",
+            samples.places().len()
+        )
 }
 
 /// Scores on held-out data as a table of text.
 pub fn validation_table(validation: &Validation) -> String {
-    let mut text = format!("{:<10} {:<18} {:>8} {:>10} {:>10} {:>9}", "held out", "method", "samples", "RMSE", "log score", "coverage");
+    let mut text = format!(
+        "{:<10} {:<18} {:>8} {:>10} {:>10} {:>9}",
+        "held out", "method", "samples", "RMSE", "log score", "coverage"
+    );
     for score in &validation.scores {
-        text += &format!("\n{:<10} {:<18} {:>8} {:>10} {:>10.3} {:>9.3}", score.held_out, score.method, score.count, short(score.rmse), score.log_score, score.coverage);
+        text += &format!(
+            "\n{:<10} {:<18} {:>8} {:>10} {:>10.3} {:>9.3}",
+            score.held_out,
+            score.method,
+            score.count,
+            short(score.rmse),
+            score.log_score,
+            score.coverage
+        );
     }
     text
 }
@@ -109,15 +128,17 @@ pub fn describe(model: &Model) -> Result<String> {
         add("read", data(model.description()));
     }
     let preparation = model.preparation();
-if let Some(transform) = preparation.transform() {
-    add("transform", format!("{transform:?}").to_lowercase());
-}
-preparation.covariates().for_each(|(name, slope)| add("covariate", format!("{name:?}, {} for each unit", short(slope))));
-if let Some(trend) = preparation.trend() {
-    add("trend", format!("{} for each step", short(trend)));
-}
-add("estimator", estimator(model).to_owned());
-add(
+    if let Some(transform) = preparation.transform() {
+        add("transform", format!("{transform:?}").to_lowercase());
+    }
+    preparation
+        .covariates()
+        .for_each(|(name, slope)| add("covariate", format!("{name:?}, {} for each unit", short(slope))));
+    if let Some(trend) = preparation.trend() {
+        add("trend", format!("{} for each step", short(trend)));
+    }
+    add("estimator", estimator(model).to_owned());
+    add(
         "mean",
         fit.mean().summary().map_or("taken as zero".to_owned(), choice)
             + if fit.mean().is_seasonal() { ", seasonal" } else { "" },

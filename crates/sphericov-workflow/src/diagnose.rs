@@ -24,7 +24,8 @@ pub(crate) fn trend(mean: &Mean, samples: &Samples) -> Result<Option<String>> {
     let stride = samples.sample_count().div_ceil(TREND_SAMPLES);
     let some = samples.filter(|row| row % stride == 0)?;
     let residuals = mean.residuals(&some)?;
-    let average = |field: &sphericov::Field| residuals[field.rows()].iter().sum::<f64>() / field.rows().len() as f64;
+    let average =
+        |field: &sphericov::Field| residuals[field.rows()].iter().sum::<f64>() / field.rows().len() as f64;
     let averages: Vec<f64> = some.fields().map(|field| average(&field)).collect();
     let count = averages.len() as f64;
     let middle = some.fields().map(|field| field.key() as f64).sum::<f64>() / count;
@@ -32,7 +33,8 @@ pub(crate) fn trend(mean: &Mean, samples: &Samples) -> Result<Option<String>> {
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let slope = dot(&times, &averages) / dot(&times, &times);
     let level = averages.iter().sum::<f64>() / count;
-    let left: Vec<f64> = averages.iter().zip(&times).map(|(average, time)| average - level - slope * time).collect();
+    let left: Vec<f64> =
+        averages.iter().zip(&times).map(|(average, time)| average - level - slope * time).collect();
     // An autocorrelation ρ leaves n (1 − ρ) / (1 + ρ) independent steps.
     let rho = (dot(&left[1..], &left) / dot(&left, &left)).max(0.0);
     let independent = (count * (1.0 - rho) / (1.0 + rho) - 2.0).max(0.0);
@@ -40,7 +42,10 @@ pub(crate) fn trend(mean: &Mean, samples: &Samples) -> Result<Option<String>> {
     let is_clear = explained * independent > TREND.0.powi(2) * dot(&left, &left);
     let is_large = explained / count > TREND.1 * dot(&residuals, &residuals) / residuals.len() as f64;
     Ok((is_clear && is_large).then(|| {
-        format!("the values change by about {} over the record, which is taken for covariance; --trend models it", short(slope * (times[times.len() - 1] - times[0])))
+        format!(
+            "the values change by about {} over the record, which is taken for covariance; --trend models it",
+            short(slope * (times[times.len() - 1] - times[0]))
+        )
     }))
 }
 
@@ -57,7 +62,8 @@ impl Sums {
         let mut beta = [0.0; 3];
         for term in (0..terms).cycle().take(20 * terms) {
             let row = &self.products[term];
-            let others: f64 = (0..3).filter(|&other| other != term).map(|other| row[other] * beta[other]).sum();
+            let others: f64 =
+                (0..3).filter(|&other| other != term).map(|other| row[other] * beta[other]).sum();
             beta[term] = (row[3] - others) / (row[term] + 1.0);
         }
         beta
@@ -71,12 +77,18 @@ impl Sums {
 
 /// Whether an annual wave, fitted patch by patch to alternate years, predicts the other years.
 pub(crate) fn has_seasons(samples: &Samples) -> bool {
-    let Some(seasons) = samples.fields().map(|field| field.season()).collect::<Option<Vec<f64>>>() else { return false };
+    let Some(seasons) = samples.fields().map(|field| field.season()).collect::<Option<Vec<f64>>>() else {
+        return false;
+    };
     let ranks = samples.spatial_ranks();
     let visits = samples.visits();
     let mut means = vec![0.0; ranks.len()];
     for field in samples.fields() {
-        field.place_indices().iter().zip(field.values()).for_each(|(&place, value)| means[place as usize] += value / f64::from(visits[place as usize]));
+        field
+            .place_indices()
+            .iter()
+            .zip(field.values())
+            .for_each(|(&place, value)| means[place as usize] += value / f64::from(visits[place as usize]));
     }
     let overall = samples.values().iter().sum::<f64>() / samples.sample_count() as f64;
     let patch = (PATCH * ranks.len()).div_ceil(samples.sample_count());
@@ -95,7 +107,9 @@ pub(crate) fn has_seasons(samples: &Samples) -> bool {
         }
     }
     let held_out = |terms: usize| {
-        sums.iter().map(|[even, odd]| even.squared_error(odd.fit(terms)) + odd.squared_error(even.fit(terms))).sum::<f64>()
+        sums.iter()
+            .map(|[even, odd]| even.squared_error(odd.fit(terms)) + odd.squared_error(even.fit(terms)))
+            .sum::<f64>()
     };
     year > 0 && held_out(3) < (1.0 - CYCLE) * held_out(1)
 }

@@ -26,9 +26,9 @@ pub enum Error {
     #[error(transparent)]
     File(#[from] sphericov_io::Error),
     /// From simulating.
-#[error(transparent)]
-Simulation(#[from] sphericov_sim::Error),
-/// From drawing.
+    #[error(transparent)]
+    Simulation(#[from] sphericov_sim::Error),
+    /// From drawing.
     #[error(transparent)]
     Plot(#[from] sphericov_plot::Error),
 }

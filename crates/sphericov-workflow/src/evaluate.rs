@@ -45,22 +45,34 @@ impl Session {
         let season = key.and_then(|key| keys.season(key));
         let (mean, variance) = rayon::join(
             || fit.mean().values_in_season(&points, season),
-            || if options.unprojected { fit.unprojected(0)?.pairs(&points, &points) } else { fit.variance(&points) },
+            || {
+                if options.unprojected {
+                    fit.unprojected(0)?.pairs(&points, &points)
+                } else {
+                    fit.variance(&points)
+                }
+            },
         );
         let mut mean = mean?;
         let mut targets = Targets::new(key.unwrap_or(0), season, &points);
         if matches!(sites.kind, Kind::Grid(_)) && model.preparation().covariates().next().is_some() {
-            self.warn("--grid has no covariates, so this is the mean at their average values; use --at or --like");
+            self.warn(
+                "--grid has no covariates, so this is the mean at their average values; use --at or --like",
+            );
         } else {
             let mut unknown = vec![false; points.len()];
             for (detail, mut numbers) in sites.covariates(model)? {
-                for (number, unknown) in numbers.iter_mut().zip(&mut unknown).filter(|(number, _)| number.is_nan()) {
+                for (number, unknown) in
+                    numbers.iter_mut().zip(&mut unknown).filter(|(number, _)| number.is_nan())
+                {
                     *number = 0.0;
                     *unknown = true;
                 }
                 targets = targets.with_detail(detail, numbers)?;
             }
-            for ((mean, effect), unknown) in mean.iter_mut().zip(model.preparation().effects(&targets, key.is_some())?).zip(unknown) {
+            for ((mean, effect), unknown) in
+                mean.iter_mut().zip(model.preparation().effects(&targets, key.is_some())?).zip(unknown)
+            {
                 *mean = if unknown { f64::NAN } else { *mean + effect };
             }
         }
@@ -75,13 +87,24 @@ impl Session {
     ///
     /// # Errors
     /// If the lag was not fitted.
-    pub fn covariance<'a>(&self, model: &Model, pairs: &'a Query, options: &EvalOptions) -> Result<Output<'a>> {
+    pub fn covariance<'a>(
+        &self,
+        model: &Model,
+        pairs: &'a Query,
+        options: &EvalOptions,
+    ) -> Result<Output<'a>> {
         let fit = model.covariance();
-        let unprojected = fit.unprojected(options.lag).map_err(|error| Error::Setting(format!("{error}; fit with --lags {}", options.lag.unsigned_abs())))?;
+        let unprojected = fit.unprojected(options.lag).map_err(|error| {
+            Error::Setting(format!("{error}; fit with --lags {}", options.lag.unsigned_abs()))
+        })?;
         let mut output = Output::for_query(pairs);
         self.check_room(&output, 1)?;
         let surface = if options.unprojected { unprojected } else { fit.lag(options.lag)? };
-        output.push("covariance", &squared(&working_units(model)), surface.pairs(pairs.points(), pairs.second_points())?)?;
+        output.push(
+            "covariance",
+            &squared(&working_units(model)),
+            surface.pairs(pairs.points(), pairs.second_points())?,
+        )?;
         self.qualify(model, options)?;
         Ok(output)
     }
@@ -92,7 +115,10 @@ impl Session {
             self.note("these are moments of the transformed values; `predict` answers in the original units");
         }
         if options.lag == 0 && !options.unprojected && fit.projection_error()? > fit.tolerance().max(1e-6) {
-            self.warn(format_args!("the projection is accurate to {:.1e} only; --unprojected is as accurate as the fit", fit.projection_error()?));
+            self.warn(format_args!(
+                "the projection is accurate to {:.1e} only; --unprojected is as accurate as the fit",
+                fit.projection_error()?
+            ));
         }
         Ok(())
     }

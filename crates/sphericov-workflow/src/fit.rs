@@ -54,9 +54,20 @@ pub struct FitOptions {
 impl Default for FitOptions {
     fn default() -> Self {
         Self {
-            lags: None, harmonics: None, predictor: true, transform: None, trend: false, operator: None, mean_operator: None,
-            penalty: Penalty::CrossValidated, mean_penalty: Penalty::CrossValidated, centering: Centering::Residual,
-            solver: Solver::Auto, tolerance: None, folds: Folds::default(), seed: 0,
+            lags: None,
+            harmonics: None,
+            predictor: true,
+            transform: None,
+            trend: false,
+            operator: None,
+            mean_operator: None,
+            penalty: Penalty::CrossValidated,
+            mean_penalty: Penalty::CrossValidated,
+            centering: Centering::Residual,
+            solver: Solver::Auto,
+            tolerance: None,
+            folds: Folds::default(),
+            seed: 0,
         }
     }
 }
@@ -70,9 +81,17 @@ impl FitOptions {
         if let Some(tolerance) = self.tolerance {
             params = params.tolerance(tolerance);
         }
-        params.penalty(self.penalty).mean_penalty(self.mean_penalty).centering(self.centering).solver(self.solver)
-            .folds(self.folds).seasonal_harmonics(self.harmonics.unwrap_or(0)).lags(self.lags.unwrap_or(0)).seed(self.seed)
-            .memory(session.memory).observer(session.observer())
+        params
+            .penalty(self.penalty)
+            .mean_penalty(self.mean_penalty)
+            .centering(self.centering)
+            .solver(self.solver)
+            .folds(self.folds)
+            .seasonal_harmonics(self.harmonics.unwrap_or(0))
+            .lags(self.lags.unwrap_or(0))
+            .seed(self.seed)
+            .memory(session.memory)
+            .observer(session.observer())
     }
 }
 
@@ -92,9 +111,16 @@ impl Session {
             harmonics == 0 || samples.fields().all(|field| field.season().is_some()),
             "--deseasonalize needs dates, or whole time steps with --steps-per-year",
         )?;
-        let preparation = Preparation::params().transform(options.transform).seasonal_harmonics(harmonics).trend(options.trend).fit(samples)?;
-        let is_plain = preparation.transform().is_none() && preparation.trend().is_none() && preparation.covariates().next().is_none();
-        let prepared = (!is_plain).then(|| samples.clone().with_values(preparation.values(samples)?)).transpose()?;
+        let preparation = Preparation::params()
+            .transform(options.transform)
+            .seasonal_harmonics(harmonics)
+            .trend(options.trend)
+            .fit(samples)?;
+        let is_plain = preparation.transform().is_none()
+            && preparation.trend().is_none()
+            && preparation.covariates().next().is_none();
+        let prepared =
+            (!is_plain).then(|| samples.clone().with_values(preparation.values(samples)?)).transpose()?;
         let session = self.beside(SAMPLE_BYTES * samples.sample_count() * (1 + usize::from(!is_plain)));
         let estimate = options.params(&session).fit(prepared.as_ref().unwrap_or(samples))?;
 
@@ -106,11 +132,21 @@ impl Session {
         if options.transform.is_none() && options.predictor && Transform::suggested(samples).is_some() {
             doubts.push("the values are skewed and never negative, so intervals may reach below zero; try --transform auto".into());
         }
-        let predictor = Predictor::params().seed(options.seed).memory(session.memory).preparation(preparation.clone()).observer(self.observer());
+        let predictor = Predictor::params()
+            .seed(options.seed)
+            .memory(session.memory)
+            .preparation(preparation.clone())
+            .observer(self.observer());
         let predictor = options.predictor.then(|| predictor.fit(&estimate, samples)).transpose()?;
-        let model = Model::new(estimate).with_description(data.description().clone()).with_preparation(preparation);
+        let model =
+            Model::new(estimate).with_description(data.description().clone()).with_preparation(preparation);
         let model = predictor.into_iter().fold(model, Model::with_predictor);
-        model.warnings()?.iter().skip(data.description().warnings().len()).chain(&doubts).for_each(|warning| self.warn(warning));
+        model
+            .warnings()?
+            .iter()
+            .skip(data.description().warnings().len())
+            .chain(&doubts)
+            .for_each(|warning| self.warn(warning));
         Ok(model)
     }
 }

@@ -18,7 +18,8 @@ fn address_space() -> Option<u64> {
         Some(limit.saturating_sub(1024 * status("/proc/self/status", used)?))
     };
     let reserved = PER_THREAD * (rayon::current_num_threads() as u64 - 1);
-    let virtual_left = left("Max address space", "VmSize:").map(|left| left.saturating_sub(reserved).max(left / 3));
+    let virtual_left =
+        left("Max address space", "VmSize:").map(|left| left.saturating_sub(reserved).max(left / 3));
     virtual_left.into_iter().chain(left("Max data size", "VmData:")).min()
 }
 

@@ -46,7 +46,12 @@ impl Session {
     ///
     /// # Errors
     /// As [`sphericov::Covariance::modes`], or if the results are too large.
-    pub fn modes<'a>(&self, model: &Model, sites: Option<&'a Sites>, options: &ModeOptions) -> Result<Output<'a>> {
+    pub fn modes<'a>(
+        &self,
+        model: &Model,
+        sites: Option<&'a Sites>,
+        options: &ModeOptions,
+    ) -> Result<Output<'a>> {
         let (modes, count) = self.leading(model, options)?;
         let eigenvalues = modes.eigenvalues()[..count].to_vec();
         let shares = modes.variance_explained()[..count].to_vec();
@@ -56,7 +61,12 @@ impl Session {
             let values = modes.values(&sites.points(), count)?;
             for k in 0..count {
                 output.push(&format!("mode{}", k + 1), "rad^-1", values.col_as_slice(k).to_vec())?;
-                self.note(format_args!("mode{}: eigenvalue {}, {}% of the variance", k + 1, short(eigenvalues[k]), short(100.0 * shares[k])));
+                self.note(format_args!(
+                    "mode{}: eigenvalue {}, {}% of the variance",
+                    k + 1,
+                    short(eigenvalues[k]),
+                    short(100.0 * shares[k])
+                ));
             }
         } else {
             output.push("mode", "", (1..=count).map(|number| number as f64).collect())?;
@@ -72,12 +82,21 @@ impl Session {
     /// As [`sphericov::Covariance::scores`].
     pub fn scores(&self, model: &Model, data: &Dataset, options: &ModeOptions) -> Result<Output<'static>> {
         let (modes, count) = self.leading(model, options)?;
-        let mut output = Output::for_keys(data.keys(), data.samples().fields().map(|field| field.key()).collect());
+        let mut output =
+            Output::for_keys(data.keys(), data.samples().fields().map(|field| field.key()).collect());
         let scores = model.covariance().scores(&modes, &prepared(model, data)?, count)?;
         let units = working_units(model);
         for k in 0..count {
-            output.push(&format!("score{}", k + 1), &units, scores.iter().map(|field| field[k].value).collect())?;
-            output.push(&format!("se{}", k + 1), &units, scores.iter().map(|field| field[k].standard_error).collect())?;
+            output.push(
+                &format!("score{}", k + 1),
+                &units,
+                scores.iter().map(|field| field[k].value).collect(),
+            )?;
+            output.push(
+                &format!("se{}", k + 1),
+                &units,
+                scores.iter().map(|field| field[k].standard_error).collect(),
+            )?;
         }
         Ok(output)
     }

@@ -33,7 +33,9 @@ pub struct PredictOptions {
 pub(crate) const COLUMNS: [&str; 5] = ["prediction", "sd", "sd_observed", "lower", "upper"];
 
 pub(crate) fn predictor(model: &Model) -> Result<&Predictor> {
-    model.predictor().ok_or(Error::Setting("this model has no predictor; fit it again without --no-predictor".into()))
+    model
+        .predictor()
+        .ok_or(Error::Setting("this model has no predictor; fit it again without --no-predictor".into()))
 }
 
 pub(crate) fn check_steps(model: &Model, keys: &FieldKeys) -> Result<()> {
@@ -55,32 +57,52 @@ pub(crate) struct Rows<'a> {
 
 impl Rows<'_> {
     /// [`COLUMNS`] and the draws, for some rows of one field.
-    pub fn predict(&self, given: &Conditioned, key: i64, rows: &[usize], draws: Option<&mut Draws>) -> Result<Vec<Vec<f64>>> {
+    pub fn predict(
+        &self,
+        given: &Conditioned,
+        key: i64,
+        rows: &[usize],
+        draws: Option<&mut Draws>,
+    ) -> Result<Vec<Vec<f64>>> {
         let point = |index: &usize| rows[*index] % self.points.len();
-        let is_known = |index: &usize| self.details.iter().all(|(_, numbers)| numbers[point(index)].is_finite());
+        let is_known =
+            |index: &usize| self.details.iter().all(|(_, numbers)| numbers[point(index)].is_finite());
         let known: Vec<usize> = (0..rows.len()).filter(is_known).collect();
         let points = self.points.select(known.iter().map(point));
         let mut targets = Targets::new(key, self.keys.season(key), &points);
         for (detail, numbers) in self.details {
-            targets = targets.with_detail(detail.clone(), known.iter().map(|index| numbers[point(index)]).collect())?;
+            targets = targets
+                .with_detail(detail.clone(), known.iter().map(|index| numbers[point(index)]).collect())?;
         }
         let drawn = draws.map(|draws| given.draw(&targets, draws)).transpose()?;
-        let mut columns = vec![vec![f64::NAN; rows.len()]; COLUMNS.len() + drawn.as_ref().map_or(0, |drawn| drawn.ncols())];
+        let mut columns =
+            vec![vec![f64::NAN; rows.len()]; COLUMNS.len() + drawn.as_ref().map_or(0, |drawn| drawn.ncols())];
         for (i, (&index, found)) in known.iter().zip(given.predict_at(&targets)?).enumerate() {
             let values = [found.mean, found.sd, found.sd_observed, found.lower, found.upper];
             let drawn = drawn.iter().flat_map(|drawn| drawn.row(i).iter().copied());
-            columns.iter_mut().zip(values.into_iter().chain(drawn)).for_each(|(column, value)| column[index] = value);
+            columns
+                .iter_mut()
+                .zip(values.into_iter().chain(drawn))
+                .for_each(|(column, value)| column[index] = value);
         }
         Ok(columns)
     }
 
     /// The same for rows of many fields, given the key of each.
-    pub fn predict_all(&self, session: &Session, given: &Conditioned, keys: &[i64], count: usize, seed: u64) -> Result<Vec<Vec<f64>>> {
+    pub fn predict_all(
+        &self,
+        session: &Session,
+        given: &Conditioned,
+        keys: &[i64],
+        count: usize,
+        seed: u64,
+    ) -> Result<Vec<Vec<f64>>> {
         let mut jobs = BTreeMap::<i64, Vec<usize>>::new();
         keys.iter().enumerate().for_each(|(row, &key)| jobs.entry(key).or_default().push(row));
         let done = AtomicUsize::new(0);
         let run = |(key, rows): (&i64, &Vec<usize>), draws: Option<&mut Draws>| {
-            session.progress("predicting", done.fetch_add(1, Ordering::Relaxed) as f64 / jobs.len() as f64)?;
+            session
+                .progress("predicting", done.fetch_add(1, Ordering::Relaxed) as f64 / jobs.len() as f64)?;
             self.predict(given, *key, rows, draws)
         };
         let mut draws = Draws::new(count, seed);
@@ -104,19 +126,31 @@ impl Session {
     ///
     /// # Errors
     /// If the model has no predictor, no field is named or given, or the sites lack a covariate.
-    pub fn predict<'a>(&self, model: &Model, given: Option<&Dataset>, sites: &'a Sites, options: &PredictOptions) -> Result<Output<'a>> {
+    pub fn predict<'a>(
+        &self,
+        model: &Model,
+        given: Option<&Dataset>,
+        sites: &'a Sites,
+        options: &PredictOptions,
+    ) -> Result<Output<'a>> {
         let predictor = predictor(model)?;
         let mut keys = given.map_or_else(|| model.description().keys(), |data| data.keys().clone());
         check_steps(model, &keys)?;
-        let seen: Vec<i64> = given.iter().flat_map(|data| data.samples().fields()).map(|field| field.key()).collect();
+        let seen: Vec<i64> =
+            given.iter().flat_map(|data| data.samples().fields()).map(|field| field.key()).collect();
         let named = options.fields.iter().map(|text| Ok(keys.key(text)?)).collect::<Result<Vec<i64>>>()?;
         let mut details = sites.covariates(model)?;
         let mut output = sites.output();
         let room = |output: &Output| self.check_room(output, COLUMNS.len() + 2 + options.draws);
         let fields: Vec<i64> = if let Kind::Table(query) = &sites.kind {
-            require(named.len() <= 1, "--at takes one --field, or none if the table names each point's field")?;
+            require(
+                named.len() <= 1,
+                "--at takes one --field, or none if the table names each point's field",
+            )?;
             room(&output)?;
-            let errors = query.errors(&sites.reader).map(|errors| errors.into_iter().map(|error| error.max(0.0)).collect());
+            let errors = query
+                .errors(&sites.reader)
+                .map(|errors| errors.into_iter().map(|error| error.max(0.0)).collect());
             details.extend(errors.map(|errors| (Detail::Error, errors)));
             let found = match named.first() {
                 Some(&key) => vec![(key, None); query.points().len()],
@@ -127,7 +161,10 @@ impl Session {
             found.into_iter().map(|field| field.0).collect()
         } else {
             let fields = if named.is_empty() { seen.clone() } else { named };
-            require(!fields.is_empty(), "name the fields to predict with --field, or give samples with --given")?;
+            require(
+                !fields.is_empty(),
+                "name the fields to predict with --field, or give samples with --given",
+            )?;
             let each = output.row_count();
             output = output.repeated(&keys, fields.clone())?;
             room(&output)?;
@@ -138,15 +175,25 @@ impl Session {
         distinct.dedup();
         let unseen = distinct.iter().filter(|key| seen.binary_search(key).is_err()).count();
         if unseen > 0 {
-            let outcome = if predictor.uses_lags() && !seen.is_empty() { "are predicted from other steps" } else { "get the prior" };
-            self.note(format_args!("{unseen} of {} fields have no given samples and {outcome}", distinct.len()));
+            let outcome = if predictor.uses_lags() && !seen.is_empty() {
+                "are predicted from other steps"
+            } else {
+                "get the prior"
+            };
+            self.note(format_args!(
+                "{unseen} of {} fields have no given samples and {outcome}",
+                distinct.len()
+            ));
         }
         let conditioned = given.map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
         let rows = Rows { points: &sites.points(), details: &details, keys: &keys };
         let columns = rows.predict_all(self, &conditioned, &fields, options.draws, options.seed)?;
         let unknown = columns[0].iter().filter(|value| value.is_nan()).count();
         if unknown > 0 {
-            self.warn(format_args!("{unknown} of {} rows lack a covariate, and get no prediction", fields.len()));
+            self.warn(format_args!(
+                "{unknown} of {} rows lack a covariate, and get no prediction",
+                fields.len()
+            ));
         }
         let mut named: Vec<(String, Vec<f64>)> = names(options.draws).zip(columns).collect();
         // Scripts find the draws from the fourth column on.

@@ -64,15 +64,31 @@ pub struct Simulation {
 impl Default for Simulation {
     fn default() -> Self {
         Self {
-            kind: FieldKind::FiveSources, fields: 64, samples: 12..=12, operator: None, truncation: 1e-3, sources: 20, mean: 0.0,
-            gradient: 0.0, ar: None, ma: Vec::new(), drift: 0.0, noise: 0.1, heavy_tails: None, concentration: None, seed: 0,
+            kind: FieldKind::FiveSources,
+            fields: 64,
+            samples: 12..=12,
+            operator: None,
+            truncation: 1e-3,
+            sources: 20,
+            mean: 0.0,
+            gradient: 0.0,
+            ar: None,
+            ma: Vec::new(),
+            drift: 0.0,
+            noise: 0.1,
+            heavy_tails: None,
+            concentration: None,
+            seed: 0,
         }
     }
 }
 
 impl Simulation {
     fn field(&self) -> Result<RandomField> {
-        require(self.operator.is_none() || self.kind != FieldKind::FiveSources, "--operator needs --kind noise or --kind splines")?;
+        require(
+            self.operator.is_none() || self.kind != FieldKind::FiveSources,
+            "--operator needs --kind noise or --kind splines",
+        )?;
         let operator = self.operator.clone().unwrap_or(Arc::new(Sobolev::new(3.0)?.with_scale(0.2)?));
         let field = match self.kind {
             FieldKind::FiveSources => RandomField::five_sources(self.seed)?,
@@ -84,9 +100,12 @@ impl Simulation {
                 RandomField::splines(kernel, Points::fibonacci(self.sources), weights.as_ref())?
             }
         };
-        let dynamics = self.ar.map_or_else(|| Dynamics::moving_average(&self.ma), Dynamics::autoregressive)?;
+        let dynamics =
+            self.ar.map_or_else(|| Dynamics::moving_average(&self.ma), Dynamics::autoregressive)?;
         let Self { mean, gradient, .. } = *self;
-        Ok(field.with_mean(move |u| mean + gradient * u[2]).with_dynamics(dynamics.drift(self.drift.to_radians())?))
+        Ok(field
+            .with_mean(move |u| mean + gradient * u[2])
+            .with_dynamics(dynamics.drift(self.drift.to_radians())?))
     }
 }
 
@@ -99,7 +118,10 @@ impl Session {
         self.check_room(&Output::for_rows(options.fields.saturating_mul(*options.samples.end())), 4)?;
         let field = options.field()?;
         if let Some((degree, share)) = field.truncation() {
-            self.note(format_args!("the series stops at degree {degree}, leaving out {} of the variance", short(share)));
+            self.note(format_args!(
+                "the series stops at degree {degree}, leaving out {} of the variance",
+                short(share)
+            ));
         }
         let mut design = Design::new(options.fields, 1).counts(options.samples.clone()).noise(options.noise);
         design = options.heavy_tails.into_iter().fold(design, Design::heavy_tails);
@@ -107,6 +129,11 @@ impl Session {
             design = design.density(move |u| (k * u[2] - k.abs()).exp().min(1.0));
         }
         let samples = design.sample(&field, options.seed)?;
-        table(self, &samples, &if samples.is_series() { FieldKeys::steps() } else { FieldKeys::default() }, "")
+        table(
+            self,
+            &samples,
+            &if samples.is_series() { FieldKeys::steps() } else { FieldKeys::default() },
+            "",
+        )
     }
 }

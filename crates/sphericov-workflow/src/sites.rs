@@ -61,7 +61,12 @@ impl Sites {
         let east = if east < west - 1e-9 { east + 360.0 } else { east };
         let below = |angle: f64| (angle / step - 1e-6).floor() * step;
         let above = |angle: f64| (angle / step + 1e-6).ceil() * step;
-        let edges = [below(south).max(-90.0), above(north).min(90.0), below(west), above(east).min(below(west) + 360.0)];
+        let edges = [
+            below(south).max(-90.0),
+            above(north).min(90.0),
+            below(west),
+            above(east).min(below(west) + 360.0),
+        ];
         Ok(Grid::region(step, edges)?.into())
     }
 
@@ -75,12 +80,12 @@ impl Sites {
     }
 
     /// The regular grid, if the sites are one.
-#[doc(hidden)]
-pub fn grid(&self) -> Option<Grid> {
-    if let Kind::Grid(grid) = self.kind { Some(grid) } else { None }
-}
+    #[doc(hidden)]
+    pub fn grid(&self) -> Option<Grid> {
+        if let Kind::Grid(grid) = self.kind { Some(grid) } else { None }
+    }
 
-pub(crate) fn points(&self) -> Points {
+    pub(crate) fn points(&self) -> Points {
         match &self.kind {
             Kind::Table(query) => query.points().clone(),
             Kind::Grid(grid) => grid.points(),
@@ -97,6 +102,10 @@ pub(crate) fn points(&self) -> Points {
                 "the model needs the covariate {name:?}, which --grid lacks; give it in a table with --at, or in a grid file with --like"
             ))),
         };
-        model.preparation().covariates().map(|(name, _)| Ok((Detail::Covariate(name.to_owned()), numbers(name)?))).collect()
+        model
+            .preparation()
+            .covariates()
+            .map(|(name, _)| Ok((Detail::Covariate(name.to_owned()), numbers(name)?)))
+            .collect()
     }
 }

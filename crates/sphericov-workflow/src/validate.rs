@@ -54,7 +54,8 @@ fn hold_out(samples: &Samples, seed: u64) -> Vec<Option<usize>> {
 
 fn score(values: &[f64], columns: &[Vec<f64>]) -> Score {
     let [mean, _, sd, lower, upper] = [0, 1, 2, 3, 4].map(|column| &columns[column]);
-    let average = |term: &dyn Fn(usize) -> f64| (0..values.len()).map(term).sum::<f64>() / values.len() as f64;
+    let average =
+        |term: &dyn Fn(usize) -> f64| (0..values.len()).map(term).sum::<f64>() / values.len() as f64;
     let z = |i: usize| (values[i] - mean[i]) / sd[i];
     let mut score = Score::default();
     score.count = values.len();
@@ -83,20 +84,35 @@ impl Session {
         let options = self.settle(&kept, options);
         let model = self.fit(&kept, &options)?;
         let own = predictor(&model)?;
-        let isotropic = Predictor::params().isotropic(true).seed(options.seed).memory(self.memory).preparation(model.preparation().clone());
+        let isotropic = Predictor::params()
+            .isotropic(true)
+            .seed(options.seed)
+            .memory(self.memory)
+            .preparation(model.preparation().clone());
         let isotropic = isotropic.observer(self.observer()).fit(model.covariance(), kept.samples())?;
-        let methods: [(&str, Conditioned); 3] =
-            [("sphericov", own.given(kept.samples())?), ("isotropic kriging", isotropic.given(kept.samples())?), ("mean", isotropic.prior())];
+        let methods: [(&str, Conditioned); 3] = [
+            ("sphericov", own.given(kept.samples())?),
+            ("isotropic kriging", isotropic.given(kept.samples())?),
+            ("mean", isotropic.prior()),
+        ];
         let mut validation = Validation::default();
         for (kind, name) in KINDS.iter().enumerate() {
             let count = kinds.iter().filter(|&&own| own == Some(kind)).count() as u64;
             if count == 0 {
                 continue;
             }
-            let held = data.samples().filter(|row| kinds[row] == Some(kind) && hash(row) % count < MOST_SCORED as u64)?;
-            let points = held.places().select(held.fields().flat_map(|field| field.place_indices()).map(|&place| place as usize));
-            let details: Vec<(Detail, Vec<f64>)> = held.details().map(|detail| (detail.clone(), held.detail(detail).unwrap_or_default().to_vec())).collect();
-            let keys: Vec<i64> = held.fields().flat_map(|field| field.rows().map(move |_| field.key())).collect();
+            let held = data
+                .samples()
+                .filter(|row| kinds[row] == Some(kind) && hash(row) % count < MOST_SCORED as u64)?;
+            let points = held
+                .places()
+                .select(held.fields().flat_map(|field| field.place_indices()).map(|&place| place as usize));
+            let details: Vec<(Detail, Vec<f64>)> = held
+                .details()
+                .map(|detail| (detail.clone(), held.detail(detail).unwrap_or_default().to_vec()))
+                .collect();
+            let keys: Vec<i64> =
+                held.fields().flat_map(|field| field.rows().map(move |_| field.key())).collect();
             let rows = Rows { points: &points, details: &details, keys: data.keys() };
             for (method, given) in &methods {
                 let mut score = score(held.values(), &rows.predict_all(self, given, &keys, 0, 0)?);

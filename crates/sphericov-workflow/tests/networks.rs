@@ -32,23 +32,36 @@ impl Network {
     /// An exponential covariance with a range of 380 km, whose size doubles from west to east.
     fn new() -> Self {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(7);
-        let places: Vec<[f64; 3]> = (0..KNOWN + NEW).map(|_| [rng.random_range(40.0..48.0), rng.random_range(0.0..12.0), rng.random_range(0.0..2.0)]).collect();
-        let points: Points = places.iter().map(|place| Point::from_lat_lon(place[0], place[1]).unwrap()).collect();
+        let places: Vec<[f64; 3]> = (0..KNOWN + NEW)
+            .map(|_| [rng.random_range(40.0..48.0), rng.random_range(0.0..12.0), rng.random_range(0.0..2.0)])
+            .collect();
+        let points: Points =
+            places.iter().map(|place| Point::from_lat_lon(place[0], place[1]).unwrap()).collect();
         let size = |i: usize| 1.0 + places[i][1] / 12.0;
-        let covariance = Mat::from_fn(places.len(), places.len(), |i, j| size(i) * size(j) * (-sphere_core::chord(&points[i], &points[j]) / 0.06).exp());
-        let mut normal = |rows, columns| Mat::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
-        let mut fields = rkhs_solve::dense::cholesky(covariance.as_ref()).unwrap() * normal(places.len(), STEPS);
+        let covariance = Mat::from_fn(places.len(), places.len(), |i, j| {
+            size(i) * size(j) * (-sphere_core::chord(&points[i], &points[j]) / 0.06).exp()
+        });
+        let mut normal =
+            |rows, columns| Mat::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
+        let mut fields =
+            rkhs_solve::dense::cholesky(covariance.as_ref()).unwrap() * normal(places.len(), STEPS);
         for (step, i) in (1..STEPS).flat_map(|step| (0..places.len()).map(move |i| (step, i))) {
-            fields[(i, step)] = PERSISTENCE * fields[(i, step - 1)] + (1.0 - PERSISTENCE.powi(2)).sqrt() * fields[(i, step)];
+            fields[(i, step)] =
+                PERSISTENCE * fields[(i, step - 1)] + (1.0 - PERSISTENCE.powi(2)).sqrt() * fields[(i, step)];
         }
         let noise = normal(places.len(), STEPS);
-        let values = Mat::from_fn(places.len(), STEPS, |i, step| 15.0 + LAPSE * places[i][2] + fields[(i, step)] + NOISE * noise[(i, step)]);
+        let values = Mat::from_fn(places.len(), STEPS, |i, step| {
+            15.0 + LAPSE * places[i][2] + fields[(i, step)] + NOISE * noise[(i, step)]
+        });
         Self { places, points, covariance, values, folder: tempfile::tempdir().unwrap() }
     }
 
     fn write(&self, name: &str, keep: impl Fn(usize, usize) -> bool, scale: fn(f64) -> f64) -> Input {
         let mut text = "time,lat,lon,height,value\n".to_owned();
-        for (step, i) in (0..STEPS).flat_map(|step| (0..KNOWN + NEW).map(move |i| (step, i))).filter(|&(step, i)| keep(i, step)) {
+        for (step, i) in (0..STEPS)
+            .flat_map(|step| (0..KNOWN + NEW).map(move |i| (step, i)))
+            .filter(|&(step, i)| keep(i, step))
+        {
             let [lat, lon, height] = self.places[i];
             writeln!(text, "{step},{lat},{lon},{height},{}", scale(self.values[(i, step)])).unwrap();
         }
@@ -109,16 +122,31 @@ fn the_covariance_and_the_predictions_hold_at_stations_that_the_fit_never_saw() 
         network.covariance[(i, i)] + NOISE * NOISE - rkhs_solve::dense::dot(&weights, cross)
     };
     let best = ((KNOWN..KNOWN + NEW).map(left).sum::<f64>() / NEW as f64).sqrt();
-    let (rmse, coverage) = rmse_and_coverage(&predict(&data, &model, &network.write("new.csv", |i, _| i >= KNOWN, |x| x), 0));
+    let (rmse, coverage) =
+        rmse_and_coverage(&predict(&data, &model, &network.write("new.csv", |i, _| i >= KNOWN, |x| x), 0));
     assert!(rmse < 1.1 * best && (0.925..0.975).contains(&coverage), "{rmse} against {best}, {coverage}");
-    let (rmse, coverage) = rmse_and_coverage(&predict(&data, &model, &network.write("out.csv", |i, step| i < KNOWN && is_out(i, step), |x| x), 0));
+    let (rmse, coverage) = rmse_and_coverage(&predict(
+        &data,
+        &model,
+        &network.write("out.csv", |i, step| i < KNOWN && is_out(i, step), |x| x),
+        0,
+    ));
     assert!(rmse < best && (0.925..0.975).contains(&coverage), "{rmse} against {best}, {coverage}");
 
     // Draws of the mean of 12 steps at a new station spread as the persistence says, not as independent ones would.
-    let columns = predict(&data, &model, &network.write("season.csv", |i, step| i == KNOWN && (50..62).contains(&step), |x| x), 600);
-    let totals = columns[4..604].iter().map(|draw| draw.iter().zip(&columns[1]).map(|(draw, mean)| draw - mean).sum::<f64>());
-    let ratio = totals.map(|total| total * total / 600.0).sum::<f64>() / columns[2].iter().map(|sd| sd * sd).sum::<f64>();
-    let expected = (0..144).map(|pair: i32| PERSISTENCE.powi((pair / 12 - pair % 12).abs()) / 12.0).sum::<f64>();
+    let columns = predict(
+        &data,
+        &model,
+        &network.write("season.csv", |i, step| i == KNOWN && (50..62).contains(&step), |x| x),
+        600,
+    );
+    let totals = columns[4..604]
+        .iter()
+        .map(|draw| draw.iter().zip(&columns[1]).map(|(draw, mean)| draw - mean).sum::<f64>());
+    let ratio = totals.map(|total| total * total / 600.0).sum::<f64>()
+        / columns[2].iter().map(|sd| sd * sd).sum::<f64>();
+    let expected =
+        (0..144).map(|pair: i32| PERSISTENCE.powi((pair / 12 - pair % 12).abs()) / 12.0).sum::<f64>();
     assert!((0.7..1.4).contains(&(ratio / expected)), "{ratio} against {expected}");
 }
 
@@ -128,7 +156,8 @@ fn a_transform_keeps_intervals_positive_and_honest() {
     let skewed = |x: f64| (0.4 * (x - 9.0)).exp();
     let (data, model) = network.fit(skewed, Some(Transform::Auto));
     assert_eq!(model.preparation().transform(), Some(Transform::Log));
-    let columns = predict(&data, &model, &network.write("out.csv", |i, step| i < KNOWN && is_out(i, step), skewed), 0);
+    let columns =
+        predict(&data, &model, &network.write("out.csv", |i, step| i < KNOWN && is_out(i, step), skewed), 0);
     let coverage = rmse_and_coverage(&columns).1;
     assert!(columns[4].iter().all(|&lower| lower >= 0.0) && (0.925..0.975).contains(&coverage), "{coverage}");
     let bias = columns[1].iter().sum::<f64>() / columns[0].iter().sum::<f64>();
@@ -141,14 +170,19 @@ fn validation_ranks_the_methods_and_a_fill_completes_the_table() {
     let session = Session::default();
     let reader = session.reader().covariate("height");
     let train = [network.write("train.csv", |i, step| i < 30 && step < 80 && !is_out(i, step), |x| x)];
-    let validation = session.validate(&session.read(&reader, &train).unwrap(), &FitOptions::default()).unwrap();
+    let validation =
+        session.validate(&session.read(&reader, &train).unwrap(), &FitOptions::default()).unwrap();
     assert_eq!(validation.scores.len(), 9);
-    assert!(validation.scores.chunks(3).all(|scores| scores[0].rmse < 0.9 * scores[2].rmse), "{validation:?}");
+    assert!(
+        validation.scores.chunks(3).all(|scores| scores[0].rmse < 0.9 * scores[2].rmse),
+        "{validation:?}"
+    );
 
     let path = network.folder.path().join("filled.csv");
     session.fill(&reader, &train, &FillOptions::default()).unwrap().save(&path, "").unwrap();
     let filled = reader.read_points(&path).unwrap();
-    let [time, height, value, flag] = ["time", "height", "value", "filled"].map(|name| filled.numbers(name, &reader).unwrap());
+    let [time, height, value, flag] =
+        ["time", "height", "value", "filled"].map(|name| filled.numbers(name, &reader).unwrap());
     assert_eq!(value.len(), 30 * 80);
     for row in 0..value.len() {
         let station = network.places.iter().position(|place| place[2] == height[row]).unwrap();

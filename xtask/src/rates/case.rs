@@ -43,9 +43,9 @@ pub enum Estimate {
 pub struct Case {
     pub name: String,
     pub claim: Claim,
-pub estimate: Estimate,
-/// The largest squared relative error allowed at the last size: about twice that measured.
-pub level: f64,
+    pub estimate: Estimate,
+    /// The largest squared relative error allowed at the last size: about twice that measured.
+    pub level: f64,
     pub field: RandomField,
     pub operator: Arc<dyn Operator>,
     /// The constants of the penalty rules for the mean and the second moments, for an operator with D_0 = 1.
@@ -159,14 +159,16 @@ impl Case {
             _ => {}
         }
         let is_automatic = self.estimate == Estimate::Automatic;
-let fit = if is_automatic { Covariance::auto() } else { params }.fit(&samples)?;
-let mut errors = vec![truth.mean_error(if is_automatic { fit.mean() } else { &mean })? / truth.mean_norm()];
-for lag in 0..=self.lags {
-    let own = (lag + shift) as i64;
-    let surface = if self.estimate == Estimate::Unprojected { fit.unprojected(own)? } else { fit.lag(own)? };
-    errors.push(truth.lag_error(surface, lag)? / truth.lag_norm(lag)?);
-}
-Ok(Run { fields, count, errors, penalty: fit.summary(0)?.penalty })
+        let fit = if is_automatic { Covariance::auto() } else { params }.fit(&samples)?;
+        let mut errors =
+            vec![truth.mean_error(if is_automatic { fit.mean() } else { &mean })? / truth.mean_norm()];
+        for lag in 0..=self.lags {
+            let own = (lag + shift) as i64;
+            let surface =
+                if self.estimate == Estimate::Unprojected { fit.unprojected(own)? } else { fit.lag(own)? };
+            errors.push(truth.lag_error(surface, lag)? / truth.lag_norm(lag)?);
+        }
+        Ok(Run { fields, count, errors, penalty: fit.summary(0)?.penalty })
     }
 }
 

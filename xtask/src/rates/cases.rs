@@ -30,8 +30,8 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         anyhow::Ok(Case {
             name: name.to_owned(),
             claim: Claim::Rate,
-estimate: Estimate::Unprojected,
-level: 0.1,
+            estimate: Estimate::Unprojected,
+            level: 0.1,
             field: with_rough_mean(field, order, scale)?,
             operator: operator(family, order, scale, dimension)?,
             constants,
@@ -62,8 +62,11 @@ level: 0.1,
         Case { constants: [16.0, 8.0], ..varied("uneven design, heavy tails", Claim::Rate, uneven) },
         case("S^3, B_beta, beta = 5.5", splines(5.5, 1.5 * SCALE, 3)?, 4.0, [8.0, 0.5])?,
         Case { name: "projected".into(), estimate: Estimate::Projected, ..base.clone() },
-Case { estimate: Estimate::Automatic, ..varied("automatic", Claim::Rate, |factor| Design::new(15 * factor, 28).noise(0.3)) },
-// The plateau is that of no smoothing at all, so this case smooths less than would be best.
+        Case {
+            estimate: Estimate::Automatic,
+            ..varied("automatic", Claim::Rate, |factor| Design::new(15 * factor, 28).noise(0.3))
+        },
+        // The plateau is that of no smoothing at all, so this case smooths less than would be best.
         Case {
             constants: [2.0, 0.25],
             ..varied("sparse to dense", Claim::Plateau, |factor| Design::new(16, 4 * factor).noise(0.3))

@@ -91,8 +91,8 @@ impl Verdict {
             _ if TOLERANCE * TOLERANCE > SOLVER_SHARE * last => (false, "FAILED: solver error too near"),
             Claim::Rate if measured - half_width > promised => (false, "FAILED: too slow"),
             Claim::Rate if half_width > MOST_HALF_WIDTH => (false, "FAILED: too noisy to tell"),
-Claim::Rate if last > case.level => (false, "FAILED: error too large"),
-Claim::Plateau if (measured - 1.0).abs() > half_width + PLATEAU_MARGIN => {
+            Claim::Rate if last > case.level => (false, "FAILED: error too large"),
+            Claim::Plateau if (measured - 1.0).abs() > half_width + PLATEAU_MARGIN => {
                 (false, "FAILED: off the plateau")
             }
             // By a wide margin, which no quirk of a control's design could explain.
@@ -157,10 +157,10 @@ mod tests {
             Verdict::new(cases.iter().find(|case| case.name.contains(name)).unwrap(), &errors).unwrap().passed
         };
         assert!(!passes("C_beta, beta = 4", 30.0, -0.8));
-let noisy = |n: f64| (n, 10.0, [0.3, 1.0, 1.7].map(|noise| noise * (n / 10.0).powf(-0.8)).into());
-let noisy = Errors { lag: None, sizes: [10.0, 100.0, 1000.0].map(noisy).into(), single_field: 10.0 };
-assert_eq!(Verdict::new(&cases[1], &noisy).unwrap().outcome, "FAILED: too noisy to tell");
-assert!(passes("C_beta, beta = 4", 1.0, -0.8) && !passes("C_beta, beta = 4", 1.0, -0.7));
+        let noisy = |n: f64| (n, 10.0, [0.3, 1.0, 1.7].map(|noise| noise * (n / 10.0).powf(-0.8)).into());
+        let noisy = Errors { lag: None, sizes: [10.0, 100.0, 1000.0].map(noisy).into(), single_field: 10.0 };
+        assert_eq!(Verdict::new(&cases[1], &noisy).unwrap().outcome, "FAILED: too noisy to tell");
+        assert!(passes("C_beta, beta = 4", 1.0, -0.8) && !passes("C_beta, beta = 4", 1.0, -0.7));
         assert!(passes("fixed penalty", 1.0, -0.3) && !passes("fixed penalty", 1.0, -0.8));
         assert_eq!([0.6, 1.0, 1.6].map(|level| passes("dense", level, 0.0)), [false, true, false]);
     }

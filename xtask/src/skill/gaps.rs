@@ -11,12 +11,14 @@ use crate::process;
 use crate::table::Table;
 
 /// Each file of targets, with the task that it stands for.
-const TASKS: [(&str, &str); 3] = [("targets.csv", ""), ("outages.csv", ", outages"), ("new-stations.csv", ", new stations")];
+const TASKS: [(&str, &str); 3] =
+    [("targets.csv", ""), ("outages.csv", ", outages"), ("new-stations.csv", ", new stations")];
 
 fn peer_rows(table: &Table, name: &str, found: &Value) {
     for (method, scores) in found.as_object().into_iter().flatten() {
         let cell = |key: &str| scores[key].as_f64().map_or(String::new(), |x| format!("{x:.3}"));
-        let [rmse, log_score, coverage, error] = ["rmse", "log_score", "coverage95", "covariance_error"].map(cell);
+        let [rmse, log_score, coverage, error] =
+            ["rmse", "log_score", "coverage95", "covariance_error"].map(cell);
         table.row(&[name, &format!("peer: {method}"), &rmse, &log_score, &coverage, &error]);
     }
 }
@@ -27,16 +29,27 @@ pub fn judge(args: &Args, table: &Table, folder: &Path, train: &Path) -> Result<
     let session = Session::default();
     let plain = session.reader().choose_period(false);
     let readers = [plain.clone().covariate("elevation"), plain.clone(), plain.period(args.period)];
-    let data = readers.iter().find_map(|reader| reader.read(&[train]).ok()).with_context(|| format!("{name} cannot be read"))?;
+    let data = readers
+        .iter()
+        .find_map(|reader| reader.read(&[train]).ok())
+        .with_context(|| format!("{name} cannot be read"))?;
     let model = session.fit(&data, &session.settle(&data, &FitOptions::default()))?;
     if let Some(peers) = &args.peers {
         let folder_name = folder.display().to_string();
         let seasonal = model.covariance().mean().is_seasonal().then_some("--seasonal");
         if folder.join("outages.csv").exists() {
             let arguments: Vec<&str> = std::iter::once(&*folder_name).chain(seasonal).collect();
-            peer_rows(table, &name, &process::peer(&args.python, &peers.with_file_name("station_peers.py"), &arguments)?);
+            peer_rows(
+                table,
+                &name,
+                &process::peer(&args.python, &peers.with_file_name("station_peers.py"), &arguments)?,
+            );
         } else if train.extension().is_some_and(|ending| ending == "nc") {
-            peer_rows(table, &name, &process::peer(&args.python, &peers.with_file_name("grid_peers.py"), &[&folder_name])?);
+            peer_rows(
+                table,
+                &name,
+                &process::peer(&args.python, &peers.with_file_name("grid_peers.py"), &[&folder_name])?,
+            );
         }
     }
     let reader = session.reader().like(model.description());
@@ -46,9 +59,18 @@ pub fn judge(args: &Args, table: &Table, folder: &Path, train: &Path) -> Result<
         let sites = Sites::table(query, &reader);
         let output = session.predict(&model, Some(&data), &sites, &PredictOptions::default())?;
         let columns: Vec<&[f64]> = output.columns().map(|column| column.2).collect();
-        let [rmse, log_score, coverage] = super::scores((0..values.len()).map(|row| [values[row], columns[0][row], columns[2][row]]));
-        let error = covariance_error(model.covariance(), &folder.join("covariances.csv"), 0)?.filter(|_| task.contains("new"));
-        table.row(&[&name, &format!("sphericov{task}"), &rmse, &log_score, &coverage, &error.map_or(String::new(), |error| format!("{error:.3}"))]);
+        let [rmse, log_score, coverage] =
+            super::scores((0..values.len()).map(|row| [values[row], columns[0][row], columns[2][row]]));
+        let error = covariance_error(model.covariance(), &folder.join("covariances.csv"), 0)?
+            .filter(|_| task.contains("new"));
+        table.row(&[
+            &name,
+            &format!("sphericov{task}"),
+            &rmse,
+            &log_score,
+            &coverage,
+            &error.map_or(String::new(), |error| format!("{error:.3}")),
+        ]);
     }
     Ok(())
 }

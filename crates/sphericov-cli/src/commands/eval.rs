@@ -48,7 +48,8 @@ impl Args {
             self.destination.check(&sites.output(), inputs)?;
             return self.destination.write(&session.evaluate(&model, &sites, &options)?);
         }
-        let pairs = reader.read_pairs(self.pairs.as_ref().context("give --at, --grid, --like or --pairs")?)?;
+        let pairs =
+            reader.read_pairs(self.pairs.as_ref().context("give --at, --grid, --like or --pairs")?)?;
         self.destination.check(&Output::for_query(&pairs), inputs)?;
         self.destination.write(&session.covariance(&model, &pairs, &options)?)
     }

@@ -13,7 +13,9 @@ use crate::{console, signals};
 /// predicted there instead.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("places"))]
-#[command(after_help = "Examples:\n  sphericov fill cloudy.nc -o filled.nc --report report.html\n  sphericov fill stations.csv --covariates elevation -o filled.csv")]
+#[command(
+    after_help = "Examples:\n  sphericov fill cloudy.nc -o filled.nc --report report.html\n  sphericov fill stations.csv --covariates elevation -o filled.csv"
+)]
 pub struct Args {
     /// Tables or NetCDF files, perhaps gzipped; - is standard input
     #[arg(required = true)]
@@ -51,7 +53,10 @@ impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         let targets = [Some(&self.output), self.save_model.as_ref(), self.report.as_ref()];
         let inputs = self.data.iter().chain(&self.model).chain(&self.mask).chain(self.places.files());
-        ensure!(self.output != Path::new("-"), "-o needs a file here; /dev/stdout gives CSV on standard output");
+        ensure!(
+            self.output != Path::new("-"),
+            "-o needs a file here; /dev/stdout gives CSV on standard output"
+        );
         options::check_targets(targets.into_iter().flatten().map(PathBuf::as_path), inputs)?;
         Output::for_rows(0).check_path(&self.output)?;
         self.save_model.as_deref().map_or(Ok(()), options::check_model_name)?;
@@ -59,8 +64,14 @@ impl Args {
         options.fit = self.fitting.options(self.seed);
         options.draws = self.draws.into();
         options.model = self.model.as_ref().map(Model::open).transpose()?;
-        options.mask = self.mask.as_ref().map(|mask| if mask.is_file() { Mask::File(mask.into()) } else { Mask::Variable(mask.display().to_string()) });
-        let model = if self.places.is_given() { self.elsewhere(session, options)? } else { self.in_place(session, &options)? };
+        options.mask = self.mask.as_ref().map(|mask| {
+            if mask.is_file() { Mask::File(mask.into()) } else { Mask::Variable(mask.display().to_string()) }
+        });
+        let model = if self.places.is_given() {
+            self.elsewhere(session, options)?
+        } else {
+            self.in_place(session, &options)?
+        };
         if let Some(path) = &self.save_model {
             signals::writing(|| model.save(path))?;
         }
@@ -77,11 +88,18 @@ impl Args {
     }
 
     fn elsewhere(&self, session: &Session, options: FillOptions) -> Result<Model> {
-        let reader = options.model.iter().fold(self.reading.reader(session), |reader, model| reader.like(model.description()));
+        let reader = options
+            .model
+            .iter()
+            .fold(self.reading.reader(session), |reader, model| reader.like(model.description()));
         let data = session.read(&reader, &options::inputs(&self.data))?;
-        let model = options.model.map_or_else(|| session.fit(&data, &session.settle(&data, &options.fit)), Ok)?;
+        let model =
+            options.model.map_or_else(|| session.fit(&data, &session.settle(&data, &options.fit)), Ok)?;
         console::note(super::choices(&describe(&model)?));
-        let sites = self.places.load(&reader.like(model.description()), &model)?.context("give --at, --grid or --like")?;
+        let sites = self
+            .places
+            .load(&reader.like(model.description()), &model)?
+            .context("give --at, --grid or --like")?;
         let mut wanted = PredictOptions::default();
         wanted.draws = options.draws;
         wanted.seed = options.fit.seed;

@@ -44,8 +44,12 @@ impl Args {
         let model = Model::open(&self.model)?;
         let reader = self.reading.reader(session).like(model.description());
         let sites = self.places.load(&reader, &model)?.context("give --at, --grid or --like")?;
-        self.destination.check(&sites.output(), self.given.iter().chain([&self.model]).chain(self.places.files()))?;
-        let given = match (!self.given.is_empty()).then(|| session.read(&reader, &options::inputs(&self.given))).transpose() {
+        self.destination
+            .check(&sites.output(), self.given.iter().chain([&self.model]).chain(self.places.files()))?;
+        let given = match (!self.given.is_empty())
+            .then(|| session.read(&reader, &options::inputs(&self.given)))
+            .transpose()
+        {
             Err(Error::File(empty @ sphericov_io::Error::NoSamples { .. })) => {
                 console::warn(format_args!("{empty}, so every field gets the prior"));
                 None

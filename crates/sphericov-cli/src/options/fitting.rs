@@ -95,7 +95,9 @@ impl Fitting {
         let mut options = FitOptions::default();
         options.lags = self.lags;
         options.harmonics = self.deseasonalize.then_some(self.harmonics.into());
-        options.transform = self.transform.map(|transform| [Transform::Log, Transform::Sqrt, Transform::Auto][transform as usize]);
+        options.transform = self
+            .transform
+            .map(|transform| [Transform::Log, Transform::Sqrt, Transform::Auto][transform as usize]);
         options.trend = self.trend;
         options.operator.clone_from(&self.operator);
         options.mean_operator.clone_from(&self.mean_operator);

@@ -56,7 +56,9 @@ impl Places {
             (_, Some(path), ..) => reader.read_cells(&path.into())?.into(),
             (.., Some(grid), None) => grid.text.parse::<Grid>().context("--grid without --region")?.into(),
             (.., Some(GridArg { step: Some(step), .. }), Some(Region::Data)) => Sites::around(model, *step)?,
-            (.., Some(GridArg { step: Some(step), .. }), Some(Region::Edges(edges))) => Grid::region(*step, edges)?.into(),
+            (.., Some(GridArg { step: Some(step), .. }), Some(Region::Edges(edges))) => {
+                Grid::region(*step, edges)?.into()
+            }
             (.., Some(_), _) => bail!("--region needs --grid latlon:DEGREES"),
             _ => return Ok(None),
         }))

@@ -44,13 +44,13 @@ pub struct Coordinates {
 
 impl Coordinates {
     pub fn reader(&self, session: &Session) -> Reader {
-let angles = self.angles.map(|angles| [Angles::Degrees, Angles::Radians][angles as usize]);
-        session.reader()
+        let angles = self.angles.map(|angles| [Angles::Degrees, Angles::Radians][angles as usize]);
+        session
+            .reader()
             .lat(self.lat.as_deref())
             .lon(self.lon.as_deref())
             .angles(angles)
             .encoding(self.encoding.as_deref())
-            
     }
 }
 
@@ -121,12 +121,15 @@ impl Reading {
             .missing
             .iter()
             .fold(self.coordinates.reader(session), |reader, sentinel| reader.missing(sentinel));
-let reader = self.covariates.iter().fold(reader, |reader, name| reader.covariate(name));
-let reader = self.conditions.iter().fold(reader, |reader, (name, value)| reader.only(name, value));
-let reader = self.pool.iter().fold(reader, |reader, name| reader.pool(name));
-let reader = reader.error(self.error.as_deref()).units(self.units.as_deref())
-    .time_units(self.time_units.as_deref().or(self.serial_dates.then_some("days since 1899-12-30")))
-    .keep_duplicates(self.keep_duplicates).keep_flagged(self.keep_flagged);
+        let reader = self.covariates.iter().fold(reader, |reader, name| reader.covariate(name));
+        let reader = self.conditions.iter().fold(reader, |reader, (name, value)| reader.only(name, value));
+        let reader = self.pool.iter().fold(reader, |reader, name| reader.pool(name));
+        let reader = reader
+            .error(self.error.as_deref())
+            .units(self.units.as_deref())
+            .time_units(self.time_units.as_deref().or(self.serial_dates.then_some("days since 1899-12-30")))
+            .keep_duplicates(self.keep_duplicates)
+            .keep_flagged(self.keep_flagged);
         let reader = reader
             .value(self.value.as_deref())
             .replicate(self.replicate.as_deref())

@@ -35,7 +35,12 @@ impl std::fmt::Debug for dyn Arrays {
 }
 
 pub(crate) fn text(variable: &NcVariable, attribute: &str) -> String {
-    variable.attribute(attribute).and_then(|found| found.value.as_string()).unwrap_or_default().trim_matches(['\0', ' ']).to_owned()
+    variable
+        .attribute(attribute)
+        .and_then(|found| found.value.as_string())
+        .unwrap_or_default()
+        .trim_matches(['\0', ' '])
+        .to_owned()
 }
 
 pub(crate) fn numbers(variable: &NcVariable, attribute: &str) -> Vec<f64> {
@@ -54,12 +59,16 @@ struct Stored {
 /// Each group with the prefix of its variables' paths, parents first.
 fn groups<'a>(group: &'a NcGroup, prefix: String, found: &mut Vec<(String, &'a NcGroup)>) {
     found.push((prefix.clone(), group));
-    group.groups.iter().for_each(|child| groups(child, format!("{prefix}{}/", child.name.rsplit('/').next().unwrap_or("")), found));
+    group.groups.iter().for_each(|child| {
+        groups(child, format!("{prefix}{}/", child.name.rsplit('/').next().unwrap_or("")), found)
+    });
 }
 
 pub(crate) fn open(path: &Path, bytes: Option<Vec<u8>>, reader: &Reader) -> Result<Arc<dyn Arrays>> {
     let name = source::name(path);
-    let unreadable = |error: netcdf_reader::Error| content(&name, format!("the NetCDF file is damaged or unsupported: {error}"));
+    let unreadable = |error: netcdf_reader::Error| {
+        content(&name, format!("the NetCDF file is damaged or unsupported: {error}"))
+    };
     let mut options = NcOpenOptions { max_read_bytes: reader.room(), ..Default::default() };
     options.chunk_cache_bytes = options.chunk_cache_bytes.min(reader.room() / 8);
     let file = match bytes {
@@ -72,12 +81,15 @@ pub(crate) fn open(path: &Path, bytes: Option<Vec<u8>>, reader: &Reader) -> Resu
     // The group that `--value` names comes first, and then its ancestors, as CF looks for coordinates.
     let wanted = reader.value.as_deref().unwrap_or("").trim_start_matches('/');
     all.sort_by_key(|(prefix, _)| std::cmp::Reverse(wanted.starts_with(prefix).then_some(prefix.len())));
-    let (mut variables, mut attributes, mut paths) = (Vec::new(), Vec::new(), HashMap::new());
+    let mut variables = Vec::new();
+    let mut attributes = Vec::new();
+    let mut paths = HashMap::new();
     for (prefix, group) in all {
         attributes.extend(group.attributes.iter().cloned());
         for variable in &group.variables {
             let path = format!("{prefix}{}", variable.name);
-            let name = if paths.contains_key(&variable.name) { format!("/{path}") } else { variable.name.clone() };
+            let name =
+                if paths.contains_key(&variable.name) { format!("/{path}") } else { variable.name.clone() };
             paths.insert(name.clone(), path);
             variables.push(NcVariable { name, ..variable.clone() });
         }
@@ -101,17 +113,35 @@ impl Arrays for Stored {
     fn numbers(&self, variable: &str, ranges: &[Range<usize>]) -> std::result::Result<Vec<f64>, String> {
         let path = self.paths.get(variable).ok_or("it is not in the file")?;
         let own = self.variables.iter().find(|own| own.name == variable).ok_or("it is not in the file")?;
-        let array = if own.dimensions.iter().zip(ranges).all(|(dimension, range)| dimension.size == range.len() as u64) {
+        let array = if own
+            .dimensions
+            .iter()
+            .zip(ranges)
+            .all(|(dimension, range)| dimension.size == range.len() as u64)
+        {
             self.file.read_variable_as_f64(path)
         } else {
-            let selections = ranges.iter().map(|range| NcSliceInfoElem::Slice { start: range.start as u64, end: range.end as u64, step: 1 }).collect();
+            let selections = ranges
+                .iter()
+                .map(|range| NcSliceInfoElem::Slice {
+                    start: range.start as u64,
+                    end: range.end as u64,
+                    step: 1,
+                })
+                .collect();
             self.file.read_variable_slice_as_f64(path, &NcSliceInfo { selections })
         };
         let array = array.map_err(|error| error.to_string())?;
-        Ok(if array.is_standard_layout() { array.into_raw_vec_and_offset().0 } else { array.iter().copied().collect() })
+        Ok(if array.is_standard_layout() {
+            array.into_raw_vec_and_offset().0
+        } else {
+            array.iter().copied().collect()
+        })
     }
 
     fn strings(&self, variable: &str) -> std::result::Result<Vec<String>, String> {
-        self.file.read_variable_as_strings(self.paths.get(variable).ok_or("it is not in the file")?).map_err(|error| error.to_string())
+        self.file
+            .read_variable_as_strings(self.paths.get(variable).ok_or("it is not in the file")?)
+            .map_err(|error| error.to_string())
     }
 }

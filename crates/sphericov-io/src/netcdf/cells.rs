@@ -44,27 +44,53 @@ impl Cells {
         // A file of coordinates alone stands for a variable over all the dimensions that they have.
         let everywhere = file.variables().first().map(|any| {
             let mut dimensions: Vec<NcDimension> = Vec::new();
-            file.variables().iter().flat_map(|variable| &variable.dimensions).for_each(|own| dimensions.extend((!dimensions.contains(own)).then(|| own.clone())));
+            file.variables()
+                .iter()
+                .flat_map(|variable| &variable.dimensions)
+                .for_each(|own| dimensions.extend((!dimensions.contains(own)).then(|| own.clone())));
             NcVariable { name: "grid".into(), dimensions, attributes: Vec::new(), ..any.clone() }
         });
-        let data = own.or(everywhere).ok_or_else(|| content(file.name(), format!("it has no latitudes and longitudes; {NO_PLACES}")))?;
+        let data = own.or(everywhere).ok_or_else(|| {
+            content(file.name(), format!("it has no latitudes and longitudes; {NO_PLACES}"))
+        })?;
         let places = Places::new(&file, &data)?;
         Self::new(file, data, &places, &Window::new())
     }
 
     fn new(file: File, data: NcVariable, places: &Places, fixed: &Window) -> Result<Self> {
         let is_own = |position: usize| places.positions().any(|own| own == position);
-        let mut window: Window = (0..data.dimensions.len()).filter(|&position| !is_own(position)).map(|position| (data.dimensions[position].name.clone(), 0..1)).collect();
+        let mut window: Window = (0..data.dimensions.len())
+            .filter(|&position| !is_own(position))
+            .map(|position| (data.dimensions[position].name.clone(), 0..1))
+            .collect();
         window.extend(fixed.iter().cloned());
         // A latitude or longitude of one entry is still a dimension of the grid.
-        let is_kept = |own: &NcDimension| window.iter().all(|cut| cut.0 != own.name) || places.names.iter().any(|name| file.find(name).is_some_and(|axis| axis.dimensions.contains(own)) && own.size == 1);
-        let dimensions: Vec<NcDimension> = data.dimensions.iter().filter(|own| is_kept(own)).cloned().collect();
+        let is_kept = |own: &NcDimension| {
+            window.iter().all(|cut| cut.0 != own.name)
+                || places.names.iter().any(|name| {
+                    file.find(name).is_some_and(|axis| axis.dimensions.contains(own)) && own.size == 1
+                })
+        };
+        let dimensions: Vec<NcDimension> =
+            data.dimensions.iter().filter(|own| is_kept(own)).cloned().collect();
         let count: f64 = dimensions.iter().map(|dimension| dimension.size as f64).product();
         if count > limits::GRID_CELLS as f64 {
-            return Err(file.fault(&data, format!("its grid has more than the limit of {} cells", limits::GRID_CELLS)));
+            return Err(file
+                .fault(&data, format!("its grid has more than the limit of {} cells", limits::GRID_CELLS)));
         }
-        let (names, is_rotated) = (places.names.clone(), places.is_rotated());
-        let mut cells = Self { file, data, window, dimensions, names, is_rotated, points: Points::default(), positions: Vec::new(), count: count as usize };
+        let names = places.names.clone();
+        let is_rotated = places.is_rotated();
+        let mut cells = Self {
+            file,
+            data,
+            window,
+            dimensions,
+            names,
+            is_rotated,
+            points: Points::default(),
+            positions: Vec::new(),
+            count: count as usize,
+        };
         let mut found: Vec<Point> = Vec::new();
         indexer::for_each(&cells.ranges(), |position, indices| {
             found.extend(places.at(indices).inspect(|_| cells.positions.push(position)));
@@ -85,7 +111,10 @@ impl Cells {
     /// The names and sizes of the dimensions, and each point's position in their row-major order.
     #[doc(hidden)]
     pub fn layout(&self) -> (Vec<(&str, usize)>, &[usize]) {
-        (self.dimensions.iter().map(|dimension| (&*dimension.name, dimension.size as usize)).collect(), &self.positions)
+        (
+            self.dimensions.iter().map(|dimension| (&*dimension.name, dimension.size as usize)).collect(),
+            &self.positions,
+        )
     }
 
     /// A variable of the file at each point, with NaN where it is missing. One with other dimensions gives its first map.
@@ -94,13 +123,23 @@ impl Cells {
     /// If there is no such variable on these cells.
     pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
         let variable = self.file.named(name, "the covariate or mask of that name")?;
-        let mut window: Window = variable.dimensions.iter().filter(|own| !self.data.dimensions.contains(own)).map(|own| (own.name.clone(), 0..1)).collect();
-        let own: Vec<NcDimension> = variable.dimensions.iter().filter(|own| self.data.dimensions.contains(own)).cloned().collect();
+        let mut window: Window = variable
+            .dimensions
+            .iter()
+            .filter(|own| !self.data.dimensions.contains(own))
+            .map(|own| (own.name.clone(), 0..1))
+            .collect();
+        let own: Vec<NcDimension> =
+            variable.dimensions.iter().filter(|own| self.data.dimensions.contains(own)).cloned().collect();
         if own.is_empty() {
             return Err(self.file.fault(variable, "it does not lie on the grid"));
         }
         window.extend(self.window.iter().cloned());
-        self.gather(&self.file.values(variable, &window)?, &Indexer::new(&self.file, &self.data, &own, &window)?, &self.ranges())
+        self.gather(
+            &self.file.values(variable, &window)?,
+            &Indexer::new(&self.file, &self.data, &own, &window)?,
+            &self.ranges(),
+        )
     }
 
     fn gather(&self, values: &[f64], indexer: &Indexer, ranges: &[Range<usize>]) -> Result<Vec<f64>> {
@@ -115,7 +154,11 @@ impl Cells {
     /// The names of the variables that look like masks, or else of the file's only variable.
     #[doc(hidden)]
     pub fn masks(&self, or_only: bool) -> Vec<String> {
-        let named = self.file.variables().iter().filter(|variable| is_mask(variable) && (or_only || variable.name != self.data.name));
+        let named = self
+            .file
+            .variables()
+            .iter()
+            .filter(|variable| is_mask(variable) && (or_only || variable.name != self.data.name));
         let found: Vec<String> = named.map(|variable| variable.name.clone()).collect();
         if found.is_empty() && or_only { vec![self.data.name.clone()] } else { found }
     }
@@ -135,10 +178,15 @@ impl Cube {
 
     /// Its maps in the order of the file, if it is a stack of them.
     pub fn slices(&self) -> Option<Vec<Slice>> {
-        let Some(position) = self.step_dimension()? else { return Some(vec![Slice { window: self.fixed.clone(), tag: self.fields.tags.first()?.clone() }]) };
+        let Some(position) = self.step_dimension()? else {
+            return Some(vec![Slice { window: self.fixed.clone(), tag: self.fields.tags.first()?.clone() }]);
+        };
         let slice = |index: usize| {
             let cut = (self.data.dimensions[position].name.clone(), index..index + 1);
-            Slice { window: self.fixed.iter().cloned().chain([cut]).collect(), tag: self.fields.tags[index].clone() }
+            Slice {
+                window: self.fixed.iter().cloned().chain([cut]).collect(),
+                tag: self.fields.tags[index].clone(),
+            }
         };
         Some(self.ranges(&self.fixed)[position].clone().map(slice).collect())
     }
@@ -155,7 +203,9 @@ impl Cube {
     pub fn map(&self, cells: &Cells, window: &Window) -> Result<Vec<Vec<f64>>> {
         let values = self.file.values(&self.data, window)?;
         if values.len() != cells.count {
-            return Err(self.file.fault(&self.data, format!("its grid differs from that of {}", quoted(cells.file.name()))));
+            return Err(self
+                .file
+                .fault(&self.data, format!("its grid differs from that of {}", quoted(cells.file.name()))));
         }
         let mut maps = vec![cells.positions.iter().map(|&position| values[position]).collect()];
         for (numbers, indexer) in self.details(window)? {

@@ -43,18 +43,28 @@ fn choose_level(file: &File, variable: &NcVariable, levels: &[f64]) -> Result<us
     let mut distinct: Vec<f64> = levels.iter().copied().filter(|level| !level.is_nan()).collect();
     distinct.sort_by(f64::total_cmp);
     distinct.dedup();
-    let nearest = |wanted: f64| distinct.iter().copied().min_by(|a, b| (a - wanted).abs().total_cmp(&(b - wanted).abs())).filter(|level| (level - wanted).abs() <= 1e-2 * wanted.abs());
-    let level = file.reader.chosen_level().map_or(distinct.first().copied().filter(|_| distinct.len() == 1), nearest);
+    let nearest = |wanted: f64| {
+        distinct
+            .iter()
+            .copied()
+            .min_by(|a, b| (a - wanted).abs().total_cmp(&(b - wanted).abs()))
+            .filter(|level| (level - wanted).abs() <= 1e-2 * wanted.abs())
+    };
+    let level =
+        file.reader.chosen_level().map_or(distinct.first().copied().filter(|_| distinct.len() == 1), nearest);
     level.and_then(|level| levels.iter().position(|&other| other == level)).ok_or_else(|| {
         let shown: Vec<String> = distinct.iter().take(60).map(|level| (*level as f32).to_string()).collect();
-        let (count, units, name) = (distinct.len(), text(variable, "units"), quoted(&variable.name));
+        let count = distinct.len();
+let units = text(variable, "units");
+let name = quoted(&variable.name);
         file.fault(variable, format!("choose one of its {count} levels with --level: {} {units}; or use them all with --pool {name}", shown.join(", ")))
     })
 }
 
 /// The dimensions that conditions cut, and the conditions on other variables.
 fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<(Vec<bool>, Indexer)>)> {
-    let (mut fixed, mut filters) = (Window::new(), Vec::new());
+    let mut fixed = Window::new();
+    let mut filters = Vec::new();
     for (name, wanted) in file.reader.conditions() {
         let dimension = data.dimensions.iter().find(|dimension| dimension.name.eq_ignore_ascii_case(name));
         let variable = file.named(name, "--where").ok().filter(|variable| file.describes(variable, data));
@@ -62,14 +72,27 @@ fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<(Vec<bool>,
             (Some(variable), _) => file.texts(variable)?,
             (None, Some(dimension)) => (0..dimension.size.min(1 << 20)).map(|i| i.to_string()).collect(),
             (None, None) if file.reader.conditions.is_empty() => continue,
-            (None, None) => return Err(file.fault(data, format!("it has no dimension or coordinate {} for --where", quoted(name)))),
+            (None, None) => {
+                return Err(file
+                    .fault(data, format!("it has no dimension or coordinate {} for --where", quoted(name))));
+            }
         };
         let met: Vec<bool> = entries.iter().map(|entry| matches(entry, wanted)).collect();
         let Some(index) = met.iter().position(|&met| met) else {
-            return Err(file.fault(data, format!("its {} is never {}; it has {}", quoted(name), quoted(wanted), listed(entries.iter().map(String::as_str)))));
+            return Err(file.fault(
+                data,
+                format!(
+                    "its {} is never {}; it has {}",
+                    quoted(name),
+                    quoted(wanted),
+                    listed(entries.iter().map(String::as_str))
+                ),
+            ));
         };
         match variable.map_or(dimension.map(std::slice::from_ref).unwrap_or_default(), shape) {
-            [only] if met.iter().filter(|&&met| met).count() == 1 && data.dimensions.contains(only) => fixed.push((only.name.clone(), index..index + 1)),
+            [only] if met.iter().filter(|&&met| met).count() == 1 && data.dimensions.contains(only) => {
+                fixed.push((only.name.clone(), index..index + 1))
+            }
             dimensions => filters.push((met, Indexer::new(file, data, dimensions, &Window::new())?)),
         }
     }
@@ -83,12 +106,23 @@ fn cast_levels(file: &File, data: &NcVariable) -> Result<Option<(NcVariable, Ind
         _ => None,
     };
     let Some(own) = sizes(data) else { return Ok(None) };
-    let beside = |variable: &&NcVariable| file.is_vertical(variable) && sizes(variable).is_some_and(|link| link.name != own.name && link.dimensions == own.dimensions);
-    let Some((vertical, link)) = file.variables().iter().find(beside).and_then(|vertical| Some((vertical, sizes(vertical)?))) else { return Ok(None) };
+    let beside = |variable: &&NcVariable| {
+        file.is_vertical(variable)
+            && sizes(variable).is_some_and(|link| link.name != own.name && link.dimensions == own.dimensions)
+    };
+    let Some((vertical, link)) =
+        file.variables().iter().find(beside).and_then(|vertical| Some((vertical, sizes(vertical)?)))
+    else {
+        return Ok(None);
+    };
     file.check_size(data, data.dimensions[0].size as f64)?;
-    let (mut indices, mut first) = (Vec::new(), 0usize);
+    let mut indices = Vec::new();
+    let mut first = 0usize;
     for (count, levels) in row_sizes(file, own)?.into_iter().zip(row_sizes(file, link)?) {
-        if count > levels || first.saturating_add(levels) > vertical.dimensions[0].size as usize || indices.len() + count > data.dimensions[0].size as usize {
+        if count > levels
+            || first.saturating_add(levels) > vertical.dimensions[0].size as usize
+            || indices.len() + count > data.dimensions[0].size as usize
+        {
             return Err(file.fault(own, "a cast has more values than levels"));
         }
         indices.extend(first..first + count);
@@ -100,9 +134,16 @@ fn cast_levels(file: &File, data: &NcVariable) -> Result<Option<(NcVariable, Ind
 /// Cuts a vertical axis to its level, or gives the levels of profiles.
 fn levels(file: &File, data: &NcVariable, fixed: &mut Window) -> Result<Option<(Vec<f64>, Indexer)>> {
     let reader = &file.reader;
-    let is_open = |variable: &&NcVariable| reader.replicate.as_ref() != Some(&variable.name) && !reader.explains(&variable.name);
-    let verticals = file.variables().iter().filter(|variable| file.is_vertical(variable) && file.describes(variable, data)).filter(is_open);
-    let vertical = verticals.max_by_key(|variable| (variable.dimensions.iter().any(|own| own.size > 1), is_axis(variable)));
+    let is_open = |variable: &&NcVariable| {
+        reader.replicate.as_ref() != Some(&variable.name) && !reader.explains(&variable.name)
+    };
+    let verticals = file
+        .variables()
+        .iter()
+        .filter(|variable| file.is_vertical(variable) && file.describes(variable, data))
+        .filter(is_open);
+    let vertical = verticals
+        .max_by_key(|variable| (variable.dimensions.iter().any(|own| own.size > 1), is_axis(variable)));
     let (variable, indexer) = match (cast_levels(file, data)?.filter(|cast| is_open(&&cast.0)), vertical) {
         (Some(cast), _) => cast,
         (_, Some(variable)) if is_axis(variable) && data.dimensions.contains(&variable.dimensions[0]) => {
@@ -111,10 +152,16 @@ fn levels(file: &File, data: &NcVariable, fixed: &mut Window) -> Result<Option<(
             return Ok(None);
         }
         // Stations may stand at different heights, but a profile's depths must not be pooled.
-        (_, Some(variable)) if reader.chosen_level().is_some() || variable.dimensions == data.dimensions || text(variable, "positive") == "down" => {
+        (_, Some(variable))
+            if reader.chosen_level().is_some()
+                || variable.dimensions == data.dimensions
+                || text(variable, "positive") == "down" =>
+        {
             (variable.clone(), Indexer::new(file, data, &variable.dimensions, &Window::new())?)
         }
-        (_, None) if reader.level.is_some() => return Err(file.fault(data, "it has no vertical coordinate for --level")),
+        (_, None) if reader.level.is_some() => {
+            return Err(file.fault(data, "it has no vertical coordinate for --level"));
+        }
         _ => return Ok(None),
     };
     let levels = file.values(&variable, &Window::new())?;
@@ -133,40 +180,72 @@ impl Cube {
         let reader = &file.reader;
         let (mut fixed, filters) = conditions(&file, &data)?;
         let levels = levels(&file, &data, &mut fixed)?;
-        let declared: f64 = data.dimensions.iter().map(|dimension| range(&fixed, dimension).len().max(1) as f64).product();
+        let declared: f64 =
+            data.dimensions.iter().map(|dimension| range(&fixed, dimension).len().max(1) as f64).product();
         let widest = data.dimensions.iter().map(|dimension| dimension.size as f64).fold(1.0, f64::max);
         file.check_size(&data, declared / widest)?;
         let places = Places::new(&file, &data)?;
         let names_position = |name: &String, position: usize| {
             let own = &data.dimensions[position];
-            own.name.eq_ignore_ascii_case(name) || file.find(name).is_some_and(|variable| shape(variable) == std::slice::from_ref(own))
+            own.name.eq_ignore_ascii_case(name)
+                || file.find(name).is_some_and(|variable| shape(variable) == std::slice::from_ref(own))
         };
-        let pooled: Vec<usize> = (0..data.dimensions.len()).filter(|&position| reader.pooled().iter().any(|name| names_position(name, position))).collect();
+        let pooled: Vec<usize> = (0..data.dimensions.len())
+            .filter(|&position| reader.pooled().iter().any(|name| names_position(name, position)))
+            .collect();
         let mut used: Vec<usize> = places.positions().chain(pooled.iter().copied()).collect();
-        used.extend(levels.iter().flat_map(|levels| levels.1.positions()).chain(filters.iter().flat_map(|filter| filter.1.positions())));
-        let unused = |used: &[usize]| (0..data.dimensions.len()).map(|position| (position, &data.dimensions[position])).find(|(position, own)| range(&fixed, own).len() > 1 && !used.contains(position)).map(|found| found.1);
+        used.extend(
+            levels
+                .iter()
+                .flat_map(|levels| levels.1.positions())
+                .chain(filters.iter().flat_map(|filter| filter.1.positions())),
+        );
+        let unused = |used: &[usize]| {
+            (0..data.dimensions.len())
+                .map(|position| (position, &data.dimensions[position]))
+                .find(|(position, own)| range(&fixed, own).len() > 1 && !used.contains(position))
+                .map(|found| found.1)
+        };
 
         let is_attribute = reader.time.as_ref().is_some_and(|name| file.named(name, "").is_err());
-        let time = if reader.replicate.is_some() || is_attribute { None } else { file.coordinate(&data, Role::Time)? };
-        // A single time beside a dimension that is left over is that of an ensemble, whose members are the fields.
-        let time = time.filter(|time| shape(time).iter().any(|dimension| dimension.size > 1) || unused(&used).is_none());
-        let fields = match (time, reader.replicate.as_deref().or(unused(&used).map(|dimension| &*dimension.name))) {
-            (Some(time), _) => Fields::of_time(&file, &data, time)?,
-            (None, Some(name)) => Fields::of_labels(&file, &data, name)?,
-            (None, None) => Fields::of_file(&file)?,
+        let time = if reader.replicate.is_some() || is_attribute {
+            None
+        } else {
+            file.coordinate(&data, Role::Time)?
         };
+        // A single time beside a dimension that is left over is that of an ensemble, whose members are the fields.
+        let time = time
+            .filter(|time| shape(time).iter().any(|dimension| dimension.size > 1) || unused(&used).is_none());
+        let fields =
+            match (time, reader.replicate.as_deref().or(unused(&used).map(|dimension| &*dimension.name))) {
+                (Some(time), _) => Fields::of_time(&file, &data, time)?,
+                (None, Some(name)) => Fields::of_labels(&file, &data, name)?,
+                (None, None) => Fields::of_file(&file)?,
+            };
         used.extend(fields.indexer.positions());
         if let Some(dimension) = unused(&used) {
-            let first = file.find(&dimension.name).and_then(|variable| file.texts(variable).ok()?.into_iter().next()).unwrap_or("0".into());
-            let (name, condition) = (quoted(&dimension.name), quoted(&format!("{}={first}", dimension.name)));
+            let first = file
+                .find(&dimension.name)
+                .and_then(|variable| file.texts(variable).ok()?.into_iter().next())
+                .unwrap_or("0".into());
+            let name = quoted(&dimension.name);
+            let condition = quoted(&format!("{}={first}", dimension.name));
             return Err(file.fault(&data, format!("its dimension {name} is not a place, a level or the field; choose one entry with --where {condition}, or use them all with --pool {name}")));
         }
         let error = match (&reader.error, &reader.like.error) {
             (Some(name), _) => Some(Some(file.named(name, "--error")?)),
             (None, remembered) => remembered.as_ref().map(|name| file.find(name)),
         };
-        let covariates = reader.covariate_names().iter().map(|name| file.named(name, "the covariate of that name").map(Some));
-        let details = error.map(Ok).into_iter().chain(covariates).map(|found| found.map(Option::<&NcVariable>::cloned)).collect::<Result<_>>()?;
+        let covariates = reader
+            .covariate_names()
+            .iter()
+            .map(|name| file.named(name, "the covariate of that name").map(Some));
+        let details = error
+            .map(Ok)
+            .into_iter()
+            .chain(covariates)
+            .map(|found| found.map(Option::<&NcVariable>::cloned))
+            .collect::<Result<_>>()?;
         Ok(Self { file, data, fixed, places, fields, filters, levels, pooled, details })
     }
 
@@ -177,8 +256,14 @@ impl Cube {
     /// The dimension of the fields, if each of its indices is a map on the same cells. `Some(None)` is a single map.
     pub fn step_dimension(&self) -> Option<Option<usize>> {
         let positions: Vec<usize> = self.fields.indexer.positions().collect();
-        let is_plain = self.levels.is_none() && self.filters.is_empty() && self.pooled.is_empty() && self.places.positions().next().is_some();
-        let is_own = |position: usize| self.places.positions().all(|other| other != position) && self.fields.tags.len() == self.data.dimensions[position].size as usize;
+        let is_plain = self.levels.is_none()
+            && self.filters.is_empty()
+            && self.pooled.is_empty()
+            && self.places.positions().next().is_some();
+        let is_own = |position: usize| {
+            self.places.positions().all(|other| other != position)
+                && self.fields.tags.len() == self.data.dimensions[position].size as usize
+        };
         match positions[..] {
             [] if is_plain => Some(None),
             [position] if is_plain && is_own(position) => Some(Some(position)),
@@ -189,7 +274,10 @@ impl Cube {
     /// Each detail within a window, with the way to its elements.
     pub(super) fn details(&self, window: &Window) -> Result<Vec<(Vec<f64>, Indexer)>> {
         let read = |variable: &Option<NcVariable>| match variable {
-            Some(variable) => Ok((self.file.values(variable, window)?, Indexer::new(&self.file, &self.data, &variable.dimensions, window)?)),
+            Some(variable) => Ok((
+                self.file.values(variable, window)?,
+                Indexer::new(&self.file, &self.data, &variable.dimensions, window)?,
+            )),
             None => Ok((vec![0.0], Indexer::default())),
         };
         self.details.iter().map(read).collect()
@@ -202,7 +290,8 @@ impl Cube {
             tags.push(tag);
             tags.len() as u32 - 1
         };
-        let numbers: Vec<Option<u32>> = self.fields.tags.iter().map(|tag| tag.clone().map(&mut number)).collect();
+        let numbers: Vec<Option<u32>> =
+            self.fields.tags.iter().map(|tag| tag.clone().map(&mut number)).collect();
         let whole = window.unwrap_or(&self.fixed);
         let ranges = self.ranges(whole);
         let total: f64 = ranges.iter().map(|range| range.len() as f64).product();
@@ -210,15 +299,31 @@ impl Cube {
             return self.file.check_size(&self.data, total);
         }
         let first = ranges.iter().position(|range| range.len() > 1);
-        let stride = first.map_or(1, |first| (SLAB.min(self.file.reader.room() / 100) * ranges[first].len() / (total as usize).max(1)).max(1));
+        let stride = first.map_or(1, |first| {
+            (SLAB.min(self.file.reader.room() / 100) * ranges[first].len() / (total as usize).max(1)).max(1)
+        });
         for start in first.map_or(0..1, |first| ranges[first].clone()).step_by(stride) {
             let mut slab = whole.clone();
-            slab.extend(first.map(|first| (self.data.dimensions[first].name.clone(), start..ranges[first].end.min(start + stride))));
+            slab.extend(first.map(|first| {
+                (self.data.dimensions[first].name.clone(), start..ranges[first].end.min(start + stride))
+            }));
             self.read_slab(&slab, &numbers, seen)?;
         }
         let [lat, lon] = self.places.names.clone();
-        let names = Names { lat, lon, value: self.data.name.clone(), field: self.fields.name.clone(), units: text(&self.data, "units") };
-        seen.end(Ending { file: self.file.name().to_owned(), tags, names, calendar: self.fields.calendar, floats: false })
+        let names = Names {
+            lat,
+            lon,
+            value: self.data.name.clone(),
+            field: self.fields.name.clone(),
+            units: text(&self.data, "units"),
+        };
+        seen.end(Ending {
+            file: self.file.name().to_owned(),
+            tags,
+            names,
+            calendar: self.fields.calendar,
+            floats: false,
+        })
     }
 
     fn read_slab(&self, window: &Window, numbers: &[Option<u32>], seen: &mut Observations) -> Result<()> {
@@ -235,7 +340,9 @@ impl Cube {
                 tag: numbers.get(self.fields.indexer.at(indices)).copied().flatten(),
                 place: if values[position].is_nan() { None } else { self.places.at(indices) },
                 value: values[position],
-                identity: self.pooled.iter().fold(0, |hash: u32, &position| hash.wrapping_mul(65_599).wrapping_add(indices[position] as u32)),
+                identity: self.pooled.iter().fold(0, |hash: u32, &position| {
+                    hash.wrapping_mul(65_599).wrapping_add(indices[position] as u32)
+                }),
                 level: self.levels.as_ref().map(|(levels, indexer)| levels[indexer.at(indices)]),
                 details: &own,
             };

@@ -23,7 +23,8 @@ pub(crate) fn is_text(variable: &NcVariable) -> bool {
 
 /// A variable's dimensions, without that along the characters of a text.
 pub(crate) fn shape(variable: &NcVariable) -> &[NcDimension] {
-    &variable.dimensions[..variable.dimensions.len().saturating_sub(usize::from(variable.dtype == NcType::Char))]
+    &variable.dimensions
+        [..variable.dimensions.len().saturating_sub(usize::from(variable.dtype == NcType::Char))]
 }
 
 #[derive(Debug, Clone)]
@@ -55,14 +56,25 @@ impl File {
         let loosely = || self.variables().iter().find(|variable| variable.name.eq_ignore_ascii_case(bare));
         self.find(name).or(self.find(bare)).or_else(loosely).ok_or_else(|| {
             let all = listed(self.variables().iter().map(|variable| &*variable.name));
-            content(self.name(), format!("there is no variable {} for {option}; the variables are {all}", quoted(name)))
+            content(
+                self.name(),
+                format!("there is no variable {} for {option}; the variables are {all}", quoted(name)),
+            )
         })
     }
 
     /// A global attribute as text, by its name in any letter case.
     pub fn global(&self, name: &str) -> Option<String> {
-        let value = &self.arrays.attributes().iter().find(|attribute| attribute.name.eq_ignore_ascii_case(name))?.value;
-        value.as_string().or(value.as_f64().map(|x| x.to_string())).map(|text| text.trim_matches(['\0', ' ']).to_owned())
+        let value = &self
+            .arrays
+            .attributes()
+            .iter()
+            .find(|attribute| attribute.name.eq_ignore_ascii_case(name))?
+            .value;
+        value
+            .as_string()
+            .or(value.as_f64().map(|x| x.to_string()))
+            .map(|text| text.trim_matches(['\0', ' ']).to_owned())
     }
 
     pub fn fault(&self, variable: &NcVariable, cause: impl std::fmt::Display) -> Error {
@@ -74,18 +86,26 @@ impl File {
         /// The stored value, its conversion and its unpacked copy.
         const BYTES: f64 = 24.0;
         if count > limits::ARRAY_VALUES as f64 {
-            return Err(self.fault(variable, format!("it declares {count:e} values, over the limit of {}", limits::ARRAY_VALUES)));
+            return Err(self.fault(
+                variable,
+                format!("it declares {count:e} values, over the limit of {}", limits::ARRAY_VALUES),
+            ));
         } else if BYTES * count > self.reader.room() as f64 {
-            return Err(self.fault(variable, format!("reading it needs about {:.0} MB; raise --memory", 1e-6 * BYTES * count)));
+            return Err(self.fault(
+                variable,
+                format!("reading it needs about {:.0} MB; raise --memory", 1e-6 * BYTES * count),
+            ));
         }
         Ok(())
     }
 
     /// The numbers within a window, as they are stored.
     pub fn stored(&self, variable: &NcVariable, window: &Window) -> Result<Vec<f64>> {
-        let ranges: Vec<Range<usize>> = variable.dimensions.iter().map(|dimension| range(window, dimension)).collect();
+        let ranges: Vec<Range<usize>> =
+            variable.dimensions.iter().map(|dimension| range(window, dimension)).collect();
         self.check_size(variable, ranges.iter().map(|range| range.len().max(1) as f64).product())?;
-        let numbers = self.arrays.numbers(&variable.name, &ranges).map_err(|error| self.fault(variable, error))?;
+        let numbers =
+            self.arrays.numbers(&variable.name, &ranges).map_err(|error| self.fault(variable, error))?;
         if numbers.len() != ranges.iter().map(Range::len).product::<usize>() {
             return Err(self.fault(variable, "it does not have the size that it declares"));
         }
@@ -101,7 +121,10 @@ impl File {
     }
 
     pub fn strings(&self, variable: &NcVariable) -> Result<Vec<String>> {
-        self.check_size(variable, variable.dimensions.iter().map(|dimension| dimension.size.max(1) as f64).product())?;
+        self.check_size(
+            variable,
+            variable.dimensions.iter().map(|dimension| dimension.size.max(1) as f64).product(),
+        )?;
         self.arrays.strings(&variable.name).map_err(|error| self.fault(variable, error))
     }
 
@@ -116,7 +139,9 @@ impl File {
             true => self.strings(variable)?.iter().map(|text| text.trim().to_owned()).collect(),
             false => self.values(variable, &Window::new())?.into_iter().map(number).collect(),
         };
-        if texts.len() as f64 != shape(variable).iter().map(|dimension| dimension.size as f64).product::<f64>() {
+        if texts.len() as f64
+            != shape(variable).iter().map(|dimension| dimension.size as f64).product::<f64>()
+        {
             return Err(self.fault(variable, "it does not have the size that it declares"));
         }
         Ok(texts)

@@ -29,10 +29,16 @@ impl Indexer {
         let mut stride = 1;
         for own in dimensions.iter().rev().filter(|own| own.size != 1) {
             let link = |dimension: &NcDimension| file.link(&dimension.name, &own.name);
-            let position = data.dimensions.iter().position(|dimension| (&dimension.name, dimension.size) == (&own.name, own.size) || link(dimension).is_some());
-            let position = position.ok_or_else(|| file.fault(data, format!("it lacks the dimension {}", quoted(&own.name))))?;
+            let position = data.dimensions.iter().position(|dimension| {
+                (&dimension.name, dimension.size) == (&own.name, own.size) || link(dimension).is_some()
+            });
+            let position = position
+                .ok_or_else(|| file.fault(data, format!("it lacks the dimension {}", quoted(&own.name))))?;
             let samples = &data.dimensions[position];
-            let linked = link(samples).filter(|_| samples.name != own.name).map(|link| linked(file, link, samples, own)).transpose()?;
+            let linked = link(samples)
+                .filter(|_| samples.name != own.name)
+                .map(|link| linked(file, link, samples, own))
+                .transpose()?;
             let cut = if linked.is_some() { 0..own.size as usize } else { range(window, own) };
             terms.push(Term { position, stride, linked, first: cut.start });
             stride *= cut.len();
@@ -47,7 +53,13 @@ impl Indexer {
 
     /// The coordinate's index for the data's element with these indices.
     pub fn at(&self, indices: &[usize]) -> usize {
-        let part = |term: &Term| term.stride * term.linked.as_ref().map_or_else(|| indices[term.position] - term.first, |linked| linked[indices[term.position]]);
+        let part = |term: &Term| {
+            term.stride
+                * term.linked.as_ref().map_or_else(
+                    || indices[term.position] - term.first,
+                    |linked| linked[indices[term.position]],
+                )
+        };
         self.0.iter().map(part).sum()
     }
 
@@ -66,16 +78,37 @@ pub(super) fn row_sizes(file: &File, link: &NcVariable) -> Result<Vec<usize>> {
 fn linked(file: &File, link: &NcVariable, samples: &NcDimension, other: &NcDimension) -> Result<Vec<usize>> {
     let count = samples.size as usize;
     file.check_size(link, count as f64)?;
-    let indices = || Ok::<_, crate::Error>(file.values(link, &Window::new())?.into_iter().map(|x| if x >= 0.0 { x as usize } else { usize::MAX }));
+    let indices = || {
+        Ok::<_, crate::Error>(
+            file.values(link, &Window::new())?
+                .into_iter()
+                .map(|x| if x >= 0.0 { x as usize } else { usize::MAX }),
+        )
+    };
     let compressed = text(link, "compress");
     let found: Vec<usize> = if link.attribute("sample_dimension").is_some() {
-        row_sizes(file, link)?.into_iter().enumerate().flat_map(|(row, size)| std::iter::repeat_n(row, size)).take(count + 1).collect()
+        row_sizes(file, link)?
+            .into_iter()
+            .enumerate()
+            .flat_map(|(row, size)| std::iter::repeat_n(row, size))
+            .take(count + 1)
+            .collect()
     } else if compressed.is_empty() {
         indices()?.collect()
     } else {
-        let size = |name: &str| file.variables().iter().flat_map(|variable| &variable.dimensions).find(|own| own.name == name).map_or(1, |own| own.size.max(1) as usize);
+        let size = |name: &str| {
+            file.variables()
+                .iter()
+                .flat_map(|variable| &variable.dimensions)
+                .find(|own| own.name == name)
+                .map_or(1, |own| own.size.max(1) as usize)
+        };
         let names: Vec<&str> = compressed.split_whitespace().collect();
-        let stride = names.iter().rev().take_while(|name| **name != other.name).fold(1usize, |stride, name| stride.saturating_mul(size(name)));
+        let stride = names
+            .iter()
+            .rev()
+            .take_while(|name| **name != other.name)
+            .fold(1usize, |stride, name| stride.saturating_mul(size(name)));
         // The first dimension is not wrapped, so that an index beyond the grid is caught.
         let wrap = if names[0] == other.name { usize::MAX } else { size(&other.name) };
         indices()?.map(|index| index / stride % wrap).collect()
@@ -87,7 +120,10 @@ fn linked(file: &File, link: &NcVariable, samples: &NcDimension, other: &NcDimen
 }
 
 /// Visits the indices of every element within some ranges, in row-major order, with its position in that order.
-pub(super) fn for_each(ranges: &[Range<usize>], mut visit: impl FnMut(usize, &[usize]) -> Result<()>) -> Result<()> {
+pub(super) fn for_each(
+    ranges: &[Range<usize>],
+    mut visit: impl FnMut(usize, &[usize]) -> Result<()>,
+) -> Result<()> {
     let mut indices: Vec<usize> = ranges.iter().map(|range| range.start).collect();
     for position in 0..ranges.iter().map(Range::len).product() {
         visit(position, &indices)?;

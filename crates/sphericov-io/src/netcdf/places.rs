@@ -21,34 +21,57 @@ pub(super) struct Places {
 
 impl Places {
     pub fn new(file: &File, data: &NcVariable) -> Result<Self> {
-        let (variables, rotated) = file.angles(data)?.ok_or_else(|| file.fault(data, format!("it has no latitude and longitude; {NO_PLACES}")))?;
+        let (variables, rotated) = file
+            .angles(data)?
+            .ok_or_else(|| file.fault(data, format!("it has no latitude and longitude; {NO_PLACES}")))?;
         let whole = Window::new();
         let mut degrees = [file.values(variables[0], &whole)?, file.values(variables[1], &whole)?];
         let stated = file.reader.angles.or(angle_unit(&text(variables[0], "units")));
         let present = |axis: usize| degrees[axis].iter().copied().filter(|x| !x.is_nan());
         let fractional = present(0).filter(|lat| (2.0 * lat).fract() != 0.0).count();
-        if stated.is_none() && fractional >= TELLING_PLACES && present(0).all(|lat| could_be_radians(lat, 0.0)) && present(1).all(|lon| could_be_radians(0.0, lon)) {
+        if stated.is_none()
+            && fractional >= TELLING_PLACES
+            && present(0).all(|lat| could_be_radians(lat, 0.0))
+            && present(1).all(|lon| could_be_radians(0.0, lon))
+        {
             return Err(file.fault(variables[0], RADIANS_DOUBT));
         }
         for (axis, (values, variable)) in degrees.iter_mut().zip(variables).enumerate() {
-            values.iter_mut().filter(|x| sentinels::is_coordinate(**x, axis == 0)).for_each(|x| *x = f64::NAN);
-            let negated = matches!(hemisphere(&text(variable, "units")), Some('S' | 'W')) && values.iter().any(|&x| x > 0.0);
+            values
+                .iter_mut()
+                .filter(|x| sentinels::is_coordinate(**x, axis == 0))
+                .for_each(|x| *x = f64::NAN);
+            let negated = matches!(hemisphere(&text(variable, "units")), Some('S' | 'W'))
+                && values.iter().any(|&x| x > 0.0);
             for x in values {
-                *x = if stated == Some(Angles::Radians) { x.to_degrees() } else { *x } * if negated { -1.0 } else { 1.0 };
+                *x = if stated == Some(Angles::Radians) { x.to_degrees() } else { *x }
+                    * if negated { -1.0 } else { 1.0 };
             }
         }
         if let Some(lat) = degrees[0].iter().find(|lat| lat.abs() > 90.001) {
-            return Err(file.fault(variables[0], format!("the latitude {lat} is outside -90 to 90; {NO_PLACES}")));
+            return Err(
+                file.fault(variables[0], format!("the latitude {lat} is outside -90 to 90; {NO_PLACES}"))
+            );
         }
         degrees[0].iter_mut().for_each(|lat| *lat = lat.clamp(-90.0, 90.0));
         let pole = file.pole(data).filter(|_| rotated).map(|mapping| {
-            let number = |name: &str| numbers(mapping, name).first().copied().or(text(mapping, name).parse().ok());
+            let number =
+                |name: &str| numbers(mapping, name).first().copied().or(text(mapping, name).parse().ok());
             let found = number("grid_north_pole_latitude").zip(number("grid_north_pole_longitude"));
-            let (lat, lon) = found.ok_or_else(|| file.fault(mapping, "the rotated pole's latitude or longitude is missing"))?;
+            let (lat, lon) = found
+                .ok_or_else(|| file.fault(mapping, "the rotated pole's latitude or longitude is missing"))?;
             Ok::<_, crate::Error>([lat, lon, number("north_pole_grid_longitude").unwrap_or(0.0)])
         });
-        let indexers = [Indexer::new(file, data, &variables[0].dimensions, &whole)?, Indexer::new(file, data, &variables[1].dimensions, &whole)?];
-        Ok(Self { names: variables.map(|variable| variable.name.clone()), degrees, indexers, pole: pole.transpose()? })
+        let indexers = [
+            Indexer::new(file, data, &variables[0].dimensions, &whole)?,
+            Indexer::new(file, data, &variables[1].dimensions, &whole)?,
+        ];
+        Ok(Self {
+            names: variables.map(|variable| variable.name.clone()),
+            degrees,
+            indexers,
+            pole: pole.transpose()?,
+        })
     }
 
     /// Nothing if a coordinate is missing.

@@ -10,7 +10,17 @@ use crate::error::{content, quoted};
 use crate::time::{Calendar, Tag, TimeUnits, parse_times};
 
 /// The global attributes in which a file of one step gives its time, by preference.
-const ATTRIBUTES: [&str; 9] = ["time_coverage_start", "start_time", "start_date", "RangeBeginningDate", "date", "time", "valid_time", "data_date", "observation_date"];
+const ATTRIBUTES: [&str; 9] = [
+    "time_coverage_start",
+    "start_time",
+    "start_date",
+    "RangeBeginningDate",
+    "date",
+    "time",
+    "valid_time",
+    "data_date",
+    "observation_date",
+];
 
 #[derive(Debug, Clone)]
 pub(super) struct Fields {
@@ -22,11 +32,24 @@ pub(super) struct Fields {
 
 impl File {
     /// A time variable's dates, or its steps if its units name no origin.
-    pub(super) fn times(&self, variable: &NcVariable, values: &[f64]) -> Result<(Vec<Option<Tag>>, Option<Calendar>)> {
+    pub(super) fn times(
+        &self,
+        variable: &NcVariable,
+        values: &[f64],
+    ) -> Result<(Vec<Option<Tag>>, Option<Calendar>)> {
         let units = self.reader.time_units.clone().unwrap_or(text(variable, "units"));
         let calendar = text(variable, "calendar");
-        let calendar = Calendar::named(&calendar).ok_or_else(|| self.fault(variable, format!("the calendar {} is not known; --replicate reads the times as labels", quoted(&calendar))))?;
-        let decoder = TimeUnits::parse(&units, calendar).or_else(|| TimeUnits::evident(&units, values, calendar));
+        let calendar = Calendar::named(&calendar).ok_or_else(|| {
+            self.fault(
+                variable,
+                format!(
+                    "the calendar {} is not known; --replicate reads the times as labels",
+                    quoted(&calendar)
+                ),
+            )
+        })?;
+        let decoder =
+            TimeUnits::parse(&units, calendar).or_else(|| TimeUnits::evident(&units, values, calendar));
         if decoder.is_none() && TimeUnits::is_dated(&units) {
             return Err(self.fault(variable, format!("the time units {} are not understood; give others, as in --time-units \"days since 1970-01-01\"", quoted(&units))));
         }
@@ -42,13 +65,19 @@ impl File {
 
     /// Moves each time that is stamped at or after the end of its bounds to their start, in the period that it is of.
     fn apply_bounds(&self, time: &NcVariable, values: &mut [f64]) -> Result<()> {
-        let guessed = ["_bnds", "_bounds", "_bound"].iter().find_map(|suffix| self.find(&format!("{}{suffix}", time.name)));
-        let Some(bounds) = self.find(&text(time, "bounds")).or(guessed).filter(|bounds| !is_text(bounds)) else { return Ok(()) };
+        let guessed = ["_bnds", "_bounds", "_bound"]
+            .iter()
+            .find_map(|suffix| self.find(&format!("{}{suffix}", time.name)));
+        let Some(bounds) = self.find(&text(time, "bounds")).or(guessed).filter(|bounds| !is_text(bounds))
+        else {
+            return Ok(());
+        };
         let ends = self.values(bounds, &Window::new())?;
         let units = text(bounds, "units");
         if ends.len() == 2 * values.len() && (units.is_empty() || units == text(time, "units")) {
             for (value, ends) in values.iter_mut().zip(ends.chunks_exact(2)) {
-                let (start, end) = (ends[0].min(ends[1]), ends[0].max(ends[1]));
+                let start = ends[0].min(ends[1]);
+                let end = ends[0].max(ends[1]);
                 *value = if *value >= end - 1e-6 * (end - start) { start } else { *value };
             }
         }
@@ -57,7 +86,9 @@ impl File {
 
     fn text_times(&self, texts: &[String]) -> std::result::Result<Vec<Option<Tag>>, String> {
         let present: Vec<String> = texts.iter().filter(|text| !text.is_empty()).cloned().collect();
-        let mut tags = parse_times(&present, "", self.reader.date_order, self.reader.model_axis().calendar()).map_err(|(_, cause)| cause)?.into_iter();
+        let mut tags = parse_times(&present, "", self.reader.date_order, self.reader.model_axis().calendar())
+            .map_err(|(_, cause)| cause)?
+            .into_iter();
         Ok(texts.iter().map(|text| if text.is_empty() { None } else { tags.next() }).collect())
     }
 }
@@ -71,30 +102,60 @@ impl Fields {
             file.apply_bounds(time, &mut values)?;
             file.times(time, &values)?
         };
-        Ok(Self { name: time.name.clone(), tags, indexer: Indexer::new(file, data, shape(time), &Window::new())?, calendar })
+        Ok(Self {
+            name: time.name.clone(),
+            tags,
+            indexer: Indexer::new(file, data, shape(time), &Window::new())?,
+            calendar,
+        })
     }
 
     /// The labels of a variable, or of a bare dimension.
     pub fn of_labels(file: &File, data: &NcVariable, name: &str) -> Result<Self> {
-        let (texts, dimensions) = match (file.find(name), data.dimensions.iter().find(|dimension| dimension.name == name)) {
-            (Some(variable), _) => (file.texts(variable)?, shape(variable)),
-            (None, Some(dimension)) => {
-                file.check_size(data, dimension.size as f64)?;
-                ((0..dimension.size).map(|i| i.to_string()).collect(), std::slice::from_ref(dimension))
-            }
-            (None, None) => return Err(file.fault(data, format!("there is no variable or dimension {} for --replicate", quoted(name)))),
-        };
+        let (texts, dimensions) =
+            match (file.find(name), data.dimensions.iter().find(|dimension| dimension.name == name)) {
+                (Some(variable), _) => (file.texts(variable)?, shape(variable)),
+                (None, Some(dimension)) => {
+                    file.check_size(data, dimension.size as f64)?;
+                    ((0..dimension.size).map(|i| i.to_string()).collect(), std::slice::from_ref(dimension))
+                }
+                (None, None) => {
+                    return Err(file.fault(
+                        data,
+                        format!("there is no variable or dimension {} for --replicate", quoted(name)),
+                    ));
+                }
+            };
         let tags = texts.into_iter().map(|text| (!text.is_empty()).then_some(Tag::Label(text))).collect();
-        Ok(Self { name: name.to_owned(), tags, indexer: Indexer::new(file, data, dimensions, &Window::new())?, calendar: None })
+        Ok(Self {
+            name: name.to_owned(),
+            tags,
+            indexer: Indexer::new(file, data, dimensions, &Window::new())?,
+            calendar: None,
+        })
     }
 
     /// One field: at the time in a global attribute, or else labelled by the file's name.
     pub fn of_file(file: &File) -> Result<Self> {
-        let dated = |name: &str| file.text_times(&[file.global(name)?]).ok()?.pop()?.filter(|tag| matches!(tag, Tag::Date(_)));
-        let tag = match &file.reader.time {
-            Some(name) => dated(name).ok_or_else(|| content(file.name(), format!("there is no variable or dated attribute {} for --time", quoted(name))))?,
-            None => ATTRIBUTES.iter().find_map(|name| dated(name)).unwrap_or_else(|| Tag::of_file(file.name())),
+        let dated = |name: &str| {
+            file.text_times(&[file.global(name)?]).ok()?.pop()?.filter(|tag| matches!(tag, Tag::Date(_)))
         };
-        Ok(Self { name: file.reader.time.clone().unwrap_or_default(), tags: vec![Some(tag)], indexer: Indexer::default(), calendar: None })
+        let tag = match &file.reader.time {
+            Some(name) => dated(name).ok_or_else(|| {
+                content(
+                    file.name(),
+                    format!("there is no variable or dated attribute {} for --time", quoted(name)),
+                )
+            })?,
+            None => {
+                ATTRIBUTES.iter().find_map(|name| dated(name)).unwrap_or_else(|| Tag::of_file(file.name()))
+            }
+        };
+        Ok(Self {
+            name: file.reader.time.clone().unwrap_or_default(),
+            tags: vec![Some(tag)],
+            indexer: Indexer::default(),
+            calendar: None,
+        })
     }
 }

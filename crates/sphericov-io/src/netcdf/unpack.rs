@@ -8,7 +8,13 @@ use super::arrays::{numbers, text};
 pub(super) fn unpacker(variable: &NcVariable) -> impl Fn(&f64) -> f64 {
     let (default_fill, wrap) = match variable.dtype {
         // With a valid range, every byte within it is data.
-        NcType::Byte | NcType::UByte if ["valid_range", "valid_min", "valid_max"].iter().any(|name| variable.attribute(name).is_some()) => (f64::NAN, 256.0),
+        NcType::Byte | NcType::UByte
+            if ["valid_range", "valid_min", "valid_max"]
+                .iter()
+                .any(|name| variable.attribute(name).is_some()) =>
+        {
+            (f64::NAN, 256.0)
+        }
         NcType::Byte => (-127.0, 256.0),
         NcType::UByte => (255.0, 0.0),
         NcType::Int64 => (-9_223_372_036_854_775_806.0, 18_446_744_073_709_551_616.0),

@@ -41,10 +41,15 @@ impl Lines<'_> {
 }
 
 pub(super) fn escaped(cell: &str) -> String {
-    let formula = cell.starts_with(['=', '+', '-', '@', '\t', '\r']) && !cell.replace(',', ".").parse().is_ok_and(f64::is_finite);
+    let formula = cell.starts_with(['=', '+', '-', '@', '\t', '\r'])
+        && !cell.replace(',', ".").parse().is_ok_and(f64::is_finite);
     let guard = if formula { "'" } else { "" };
     // Semicolons and tabs are quoted too, since some spreadsheets split on them.
-    if cell.contains([',', '"', '\n', ';', '\t']) { format!("\"{guard}{}\"", cell.replace('"', "\"\"")) } else { [guard, cell].concat() }
+    if cell.contains([',', '"', '\n', ';', '\t']) {
+        format!("\"{guard}{}\"", cell.replace('"', "\"\""))
+    } else {
+        [guard, cell].concat()
+    }
 }
 
 pub(super) fn write(output: &Results, out: &mut dyn Write) -> std::io::Result<()> {

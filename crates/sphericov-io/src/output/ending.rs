@@ -21,17 +21,27 @@ pub(super) fn format(path: &Path) -> Result<(Format, bool)> {
         "csv" | "txt" | "" => Format::Csv,
         "nc" | "nc4" | "cdf" => Format::NetCdf,
         "fits" | "fit" => Format::Fits,
-        _ => return Err(content(path.display(), "the extension is not known; use .csv, .nc or .fits, each perhaps with .gz")),
+        _ => {
+            return Err(content(
+                path.display(),
+                "the extension is not known; use .csv, .nc or .fits, each perhaps with .gz",
+            ));
+        }
     };
     Ok((format, gzip))
 }
 
-pub(super) fn save(path: &Path, gzip: bool, write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
+pub(super) fn save(
+    path: &Path,
+    gzip: bool,
+    write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+) -> Result<()> {
     write_atomically(path, |out| {
         if !gzip {
             return write(out);
         }
-        let mut packed = std::io::BufWriter::new(flate2::write::GzEncoder::new(out, flate2::Compression::fast()));
+        let mut packed =
+            std::io::BufWriter::new(flate2::write::GzEncoder::new(out, flate2::Compression::fast()));
         write(&mut packed)?;
         packed.into_inner().map_err(std::io::IntoInnerError::into_error)?.try_finish()
     })

@@ -29,7 +29,10 @@ pub struct FilledFile<'a> {
 fn unpacked_type(variable: &NcVariable) -> Type {
     let packing = variable.attribute("scale_factor").or(variable.attribute("add_offset"));
     match (&variable.dtype, packing.map(|attribute| &attribute.value)) {
-        (NcType::Float | NcType::Byte | NcType::UByte | NcType::Short | NcType::UShort, None | Some(netcdf_reader::NcAttrValue::Floats(_))) => Type::Float,
+        (
+            NcType::Float | NcType::Byte | NcType::UByte | NcType::Short | NcType::UShort,
+            None | Some(netcdf_reader::NcAttrValue::Floats(_)),
+        ) => Type::Float,
         _ => Type::Double,
     }
 }
@@ -37,12 +40,27 @@ fn unpacked_type(variable: &NcVariable) -> Type {
 impl<'a> FilledFile<'a> {
     /// For results with these names and descriptions. The first is the filled variable, and `filled` is its flag.
     pub fn new(record: &'a Record, path: &Path, names: &[(String, String)]) -> Result<Self> {
-        let kind = if record.cubes.iter().all(|cube| unpacked_type(&cube.data) == Type::Float) { Type::Float } else { Type::Double };
-        let column = |(index, (name, words)): (usize, &(String, String))| {
-            let spool = tempfile::tempfile_in(atomic::folder(path)).or_else(|_| tempfile::tempfile()).map_err(io(path.display()))?;
-            Ok((name.clone(), words.clone(), if index > 0 && name == "filled" { Type::Byte } else { kind }, spool))
+        let kind = if record.cubes.iter().all(|cube| unpacked_type(&cube.data) == Type::Float) {
+            Type::Float
+        } else {
+            Type::Double
         };
-        Ok(Self { record, path: path.to_owned(), columns: names.iter().enumerate().map(column).collect::<Result<_>>()? })
+        let column = |(index, (name, words)): (usize, &(String, String))| {
+            let spool = tempfile::tempfile_in(atomic::folder(path))
+                .or_else(|_| tempfile::tempfile())
+                .map_err(io(path.display()))?;
+            Ok((
+                name.clone(),
+                words.clone(),
+                if index > 0 && name == "filled" { Type::Byte } else { kind },
+                spool,
+            ))
+        };
+        Ok(Self {
+            record,
+            path: path.to_owned(),
+            columns: names.iter().enumerate().map(column).collect::<Result<_>>()?,
+        })
     }
 
     /// Keeps one step: for each column, a value at each of the cells' points.
@@ -50,18 +68,28 @@ impl<'a> FilledFile<'a> {
         use std::io::Seek;
         let cells = &self.record.cells;
         let data = &self.record.cubes[self.record.steps[step].cube].data;
-        let [scale, offset] = [("scale_factor", 1.0), ("add_offset", 0.0)].map(|(name, absent)| numbers(data, name).first().copied().unwrap_or(absent));
+        let [scale, offset] = [("scale_factor", 1.0), ("add_offset", 0.0)]
+            .map(|(name, absent)| numbers(data, name).first().copied().unwrap_or(absent));
         for (index, ((_, _, kind, spool), values)) in self.columns.iter_mut().zip(columns).enumerate() {
             let mut all = vec![f64::NAN; cells.count];
             cells.positions.iter().zip(values).for_each(|(&position, &value)| all[position] = value);
             // Readers unpack in the attributes' own precision, so an observed cell gets the bits that they gave it.
-            for value in all.iter_mut().filter(|_| index == 0 && *kind == Type::Float && [scale, offset] != [1.0, 0.0]) {
+            for value in
+                all.iter_mut().filter(|_| index == 0 && *kind == Type::Float && [scale, offset] != [1.0, 0.0])
+            {
                 let stored = (*value - offset) / scale;
-                *value = if (stored - stored.round()).abs() < 1e-6 { f64::from(stored.round() as f32 * scale as f32 + offset as f32) } else { *value };
+                *value = if (stored - stored.round()).abs() < 1e-6 {
+                    f64::from(stored.round() as f32 * scale as f32 + offset as f32)
+                } else {
+                    *value
+                };
             }
             let mut bytes = Vec::new();
             kind.encode(all.into_iter(), &mut bytes);
-            spool.seek(std::io::SeekFrom::Start((step * bytes.len()) as u64)).and_then(|_| spool.write_all(&bytes)).map_err(io(self.path.display()))?;
+            spool
+                .seek(std::io::SeekFrom::Start((step * bytes.len()) as u64))
+                .and_then(|_| spool.write_all(&bytes))
+                .map_err(io(self.path.display()))?;
         }
         Ok(())
     }
@@ -69,37 +97,68 @@ impl<'a> FilledFile<'a> {
     /// The dimensions of the results and the one of them along the steps, with the variables that describe them.
     fn coordinates(&self, schema: &mut Schema) -> Result<(Vec<usize>, usize, super::schema::Attributes)> {
         let Record { cubes, cells, steps, keys, .. } = self.record;
-        let (cube, file) = (&cubes[0], &cubes[0].file);
+        let cube = &cubes[0];
+        let file = &cubes[0].file;
         let time = file.find(cube.time_name());
-        let along = self.record.dimension().or(time.and_then(|time| shape(time).first()).map(|own| &*own.name).filter(|name| cube.data.dimensions.iter().any(|own| own.name == *name)));
+        let along = self.record.dimension().or(time
+            .and_then(|time| shape(time).first())
+            .map(|own| &*own.name)
+            .filter(|name| cube.data.dimensions.iter().any(|own| own.name == *name)));
         let is_joined = cubes.len() > 1;
         let name = along.unwrap_or(keys.column_name());
-        let mut dimensions: Vec<usize> = (is_joined && along.is_none()).then(|| schema.dimension(name, steps.len())).into_iter().collect();
+        let mut dimensions: Vec<usize> =
+            (is_joined && along.is_none()).then(|| schema.dimension(name, steps.len())).into_iter().collect();
         for own in &cube.data.dimensions {
-            dimensions.push(schema.dimension(&own.name, if Some(&*own.name) == along { steps.len() } else { range(&cube.fixed, own).len() }));
+            dimensions.push(schema.dimension(
+                &own.name,
+                if Some(&*own.name) == along { steps.len() } else { range(&cube.fixed, own).len() },
+            ));
         }
-        let position = dimensions.iter().position(|&dimension| schema.dimensions[dimension].0 == name).unwrap_or(0);
+        let position =
+            dimensions.iter().position(|&dimension| schema.dimensions[dimension].0 == name).unwrap_or(0);
         if is_joined {
-            let fields: Vec<(i64, f64)> = steps.iter().map(|step| (step.key, step.slice.tag.as_ref().map_or(0.0, |tag| keys.axis.fraction(tag)))).collect();
+            let fields: Vec<(i64, f64)> = steps
+                .iter()
+                .map(|step| (step.key, step.slice.tag.as_ref().map_or(0.0, |tag| keys.axis.fraction(tag))))
+                .collect();
             schema.fields(name, keys, &fields, dimensions[position]);
         }
         let (_, mut shared) = schema.copy_cells(cells)?;
         // Whatever else describes the variable comes along, unless it is as large.
-        let varies = |variable: &NcVariable, wanted: &dyn Fn(&str) -> bool| variable.dimensions.iter().any(|own| wanted(&own.name));
+        let varies = |variable: &NcVariable, wanted: &dyn Fn(&str) -> bool| {
+            variable.dimensions.iter().any(|own| wanted(&own.name))
+        };
         let listed = ["coordinates", "cell_measures"].map(|name| text(&cube.data, name)).join(" ");
-        for variable in file.variables().iter().filter(|variable| variable.name != cube.data.name && self.columns.iter().all(|column| column.0 != variable.name)) {
-            let in_time = varies(variable, &|name| Some(name) == along) || Some(&variable.name) == time.map(|time| &time.name);
+        for variable in file.variables().iter().filter(|variable| {
+            variable.name != cube.data.name && self.columns.iter().all(|column| column.0 != variable.name)
+        }) {
+            let in_time = varies(variable, &|name| Some(name) == along)
+                || Some(&variable.name) == time.map(|time| &time.name);
             let on_cells = varies(variable, &|name| cells.dimensions.iter().any(|own| own.name == name));
             let fits = shape(variable).iter().all(|own| cube.data.dimensions.contains(own));
-            let is_wanted = !shape(variable).is_empty() || in_time || listed.split_whitespace().any(|name| name == variable.name);
-            if fits && is_wanted && !(in_time && (on_cells || is_joined)) && (variable.dtype.is_primitive() || variable.dtype == NcType::String) {
+            let is_wanted = !shape(variable).is_empty()
+                || in_time
+                || listed.split_whitespace().any(|name| name == variable.name);
+            if fits
+                && is_wanted
+                && !(in_time && (on_cells || is_joined))
+                && (variable.dtype.is_primitive() || variable.dtype == NcType::String)
+            {
                 schema.copy(file, variable, &cube.fixed)?;
             }
         }
-        for time in schema.variables.iter_mut().filter(|own| own.name == cube.time_name() && get(&own.attributes, "units").contains("since") && get(&own.attributes, "standard_name").is_empty()) {
+        for time in schema.variables.iter_mut().filter(|own| {
+            own.name == cube.time_name()
+                && get(&own.attributes, "units").contains("since")
+                && get(&own.attributes, "standard_name").is_empty()
+        }) {
             set(&mut time.attributes, "standard_name", "time");
         }
-        let mut auxiliary: Vec<String> = [text(&cube.data, "coordinates"), get(&shared, "coordinates")].join(" ").split_whitespace().map(String::from).collect();
+        let mut auxiliary: Vec<String> = [text(&cube.data, "coordinates"), get(&shared, "coordinates")]
+            .join(" ")
+            .split_whitespace()
+            .map(String::from)
+            .collect();
         auxiliary.sort();
         auxiliary.dedup();
         set(&mut shared, "coordinates", &auxiliary.join(" "));
@@ -109,20 +168,43 @@ impl<'a> FilledFile<'a> {
     /// Writes the file, whole or not at all, with a line for its history.
     pub fn save(self, history: &str, memory: usize) -> Result<()> {
         let cube = &self.record.cubes[0];
-        let mut schema = Schema { attributes: globals(carried(cube.file.arrays.attributes()), &format!("{} with its gaps filled", cube.data.name), history), ..Default::default() };
+        let mut schema = Schema {
+            attributes: globals(
+                carried(cube.file.arrays.attributes()),
+                &format!("{} with its gaps filled", cube.data.name),
+                history,
+            ),
+            ..Default::default()
+        };
         let (dimensions, position, shared) = self.coordinates(&mut schema)?;
         let steps = self.record.steps.len();
-        let outer = if steps > 1 { dimensions[..position].iter().map(|&dimension| schema.dimensions[dimension].1).product() } else { 1 };
+        let outer = if steps > 1 {
+            dimensions[..position].iter().map(|&dimension| schema.dimensions[dimension].1).product()
+        } else {
+            1
+        };
         for (index, (name, words, kind, file)) in self.columns.into_iter().enumerate() {
             let mut own = match (index, kind) {
                 (0, _) => carried(&cube.data.attributes),
-                (_, Type::Byte) => [attributes(&[("long_name", &words), ("flag_meanings", "observed filled")]), vec![("flag_values".into(), kind.attribute(&[0.0, 1.0]))]].concat(),
+                (_, Type::Byte) => [
+                    attributes(&[("long_name", &words), ("flag_meanings", "observed filled")]),
+                    vec![("flag_values".into(), kind.attribute(&[0.0, 1.0]))],
+                ]
+                .concat(),
                 _ => attributes(&[("long_name", &words), ("units", &self.record.units())]),
             };
             name_if_nameless(&mut own, &name);
-            shared.iter().for_each(|(name, value)| set(&mut own, name, &value.as_string().unwrap_or_default()));
+            shared
+                .iter()
+                .for_each(|(name, value)| set(&mut own, name, &value.as_string().unwrap_or_default()));
             own.extend((kind != Type::Byte).then(|| ("_FillValue".into(), kind.attribute(&[f64::NAN]))));
-            schema.variables.push(Variable { name, dimensions: dimensions.clone(), kind, attributes: own, data: Data::Spooled { file, steps, outer } });
+            schema.variables.push(Variable {
+                name,
+                dimensions: dimensions.clone(),
+                kind,
+                attributes: own,
+                data: Data::Spooled { file, steps, outer },
+            });
         }
         schema.drop_dangling();
         let (_, gzip) = ending::format(&self.path)?;
@@ -144,7 +226,16 @@ impl<'a> FilledFile<'a> {
         use std::io::{Read, Seek};
         let Record { cells, steps, keys, .. } = self.record;
         let write = |out: &mut dyn Write| {
-            writeln!(out, "{},lat,lon,{}", keys.column_name(), self.columns.iter().map(|column| super::csv::escaped(&column.0)).collect::<Vec<_>>().join(","))?;
+            writeln!(
+                out,
+                "{},lat,lon,{}",
+                keys.column_name(),
+                self.columns
+                    .iter()
+                    .map(|column| super::csv::escaped(&column.0))
+                    .collect::<Vec<_>>()
+                    .join(",")
+            )?;
             self.columns.iter().try_for_each(|column| (&column.3).rewind())?;
             for step in steps {
                 let mut maps = Vec::new();
@@ -153,8 +244,13 @@ impl<'a> FilledFile<'a> {
                     { spool }.read_exact(&mut bytes)?;
                     maps.push((kind, bytes));
                 }
-                let label = super::csv::escaped(&step.slice.tag.as_ref().map_or(String::new(), ToString::to_string));
-                for (&position, place) in cells.positions.iter().zip(cells.points().iter().flat_map(sphere_core::Point::from_vector)) {
+                let label =
+                    super::csv::escaped(&step.slice.tag.as_ref().map_or(String::new(), ToString::to_string));
+                for (&position, place) in cells
+                    .positions
+                    .iter()
+                    .zip(cells.points().iter().flat_map(sphere_core::Point::from_vector))
+                {
                     let cell = |(kind, bytes): &(&Type, Vec<u8>)| match kind {
                         Type::Float => f32::from_be_bytes(bytes.as_chunks().0[position]).to_string(),
                         Type::Double => f64::from_be_bytes(bytes.as_chunks().0[position]).to_string(),
@@ -162,7 +258,8 @@ impl<'a> FilledFile<'a> {
                     };
                     let row: Vec<String> = maps.iter().map(cell).collect();
                     if row[0] != "NaN" {
-                        let [lat, lon] = [place.lat(), place.lon()].map(|angle| (angle * 1e10).round() / 1e10 + 0.0);
+                        let [lat, lon] =
+                            [place.lat(), place.lon()].map(|angle| (angle * 1e10).round() / 1e10 + 0.0);
                         writeln!(out, "{label},{lat},{lon},{}", row.join(",").replace("NaN", ""))?;
                     }
                 }

@@ -47,13 +47,17 @@ impl Results<'_> {
     pub fn degrees(&self, cell: usize) -> Option<[f64; 2]> {
         match self.layout {
             Layout::Grid(grid) => Some(grid.degrees(cell)),
-            Layout::Cells(cells) => sphere_core::Point::from_vector(&cells.points()[cell]).ok().map(|place| [place.lat(), place.lon()].map(|angle| (angle * 1e10).round() / 1e10 + 0.0)),
+            Layout::Cells(cells) => sphere_core::Point::from_vector(&cells.points()[cell])
+                .ok()
+                .map(|place| [place.lat(), place.lon()].map(|angle| (angle * 1e10).round() / 1e10 + 0.0)),
             Layout::Query(_) | Layout::Rows(_) => None,
         }
     }
 
     /// The input columns that no result replaces.
     pub fn kept(&self, query: &Query) -> Vec<usize> {
-        (0..query.table.header.len()).filter(|&index| self.columns.iter().all(|column| column.name != query.table.header[index])).collect()
+        (0..query.table.header.len())
+            .filter(|&index| self.columns.iter().all(|column| column.name != query.table.header[index]))
+            .collect()
     }
 }

@@ -10,7 +10,8 @@ use crate::{Query, Result};
 
 fn angle(schema: &mut Schema, role: Role, dimension: usize, degrees: Vec<f64>) -> &'static str {
     let name = role.aliases()[0];
-    let (standard, units) = if name.starts_with("lat") { ("latitude", "degrees_north") } else { ("longitude", "degrees_east") };
+    let (standard, units) =
+        if name.starts_with("lat") { ("latitude", "degrees_north") } else { ("longitude", "degrees_east") };
     schema.numbers(name, &[dimension], degrees, attributes(&[("standard_name", standard), ("units", units)]));
     name
 }
@@ -19,13 +20,19 @@ fn angle(schema: &mut Schema, role: Role, dimension: usize, degrees: Vec<f64>) -
 fn number(cell: &str) -> Option<f64> {
     let digits = cell.trim_start_matches('-');
     let is_padded = digits.starts_with('0') && digits[1..].starts_with(|c: char| c.is_ascii_digit());
-    let is_code = !digits.contains(['.', '-', '+']) && (digits.len() > 15 || !digits.bytes().all(|byte| byte.is_ascii_digit()));
-    if is_missing(cell) { Some(f64::NAN) } else { cell.parse().ok().filter(|x: &f64| x.is_finite() && !is_padded && !is_code && !cell.starts_with('+')) }
+    let is_code = !digits.contains(['.', '-', '+'])
+        && (digits.len() > 15 || !digits.bytes().all(|byte| byte.is_ascii_digit()));
+    if is_missing(cell) {
+        Some(f64::NAN)
+    } else {
+        cell.parse().ok().filter(|x: &f64| x.is_finite() && !is_padded && !is_code && !cell.starts_with('+'))
+    }
 }
 
 /// A name that NetCDF and CF allow, and that nothing has yet.
 fn allowed(name: &str, number: usize, is_taken: impl Fn(&str) -> bool) -> String {
-    let mut name: String = name.chars().take(100).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+    let mut name: String =
+        name.chars().take(100).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
     while !name.starts_with(char::is_alphabetic) || is_taken(&name) {
         name = format!("column{number}_{name}");
     }
@@ -33,15 +40,26 @@ fn allowed(name: &str, number: usize, is_taken: impl Fn(&str) -> bool) -> String
 }
 
 fn with_fill(mut own: Attributes, values: &[f64]) -> Attributes {
-    own.extend(values.iter().any(|x| x.is_nan()).then(|| ("_FillValue".to_owned(), Type::Double.attribute(&[f64::NAN]))));
+    own.extend(
+        values
+            .iter()
+            .any(|x| x.is_nan())
+            .then(|| ("_FillValue".to_owned(), Type::Double.attribute(&[f64::NAN]))),
+    );
     own
 }
 
 /// The input's other columns.
 fn echo(schema: &mut Schema, results: &Results, query: &Query, dimension: usize) -> Result<()> {
-    for column in results.kept(query).into_iter().filter(|&column| query.coordinates.iter().all(|coordinate| coordinate.0 != column)) {
+    for column in results
+        .kept(query)
+        .into_iter()
+        .filter(|&column| query.coordinates.iter().all(|coordinate| coordinate.0 != column))
+    {
         let header = &query.table.header[column];
-        let name = allowed(header, column + 1, |name| schema.has(name) || name == "point" || results.columns.iter().any(|result| result.name == name));
+        let name = allowed(header, column + 1, |name| {
+            schema.has(name) || name == "point" || results.columns.iter().any(|result| result.name == name)
+        });
         let mut cells = Vec::new();
         query.table.for_each(|row| {
             cells.push(row.cell(column).to_owned());
@@ -60,26 +78,43 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
     if results.row_count() == 0 {
         return Err(crate::Error::Setting("there are no rows to write".into()));
     }
-    let mut schema = Schema { attributes: globals(Vec::new(), "Results of sphericov", "written by sphericov"), ..Default::default() };
-    let (mut dimensions, mut auxiliary, mut shared) = (Vec::new(), Vec::new(), Attributes::new());
+    let mut schema = Schema {
+        attributes: globals(Vec::new(), "Results of sphericov", "written by sphericov"),
+        ..Default::default()
+    };
+    let mut dimensions = Vec::new();
+    let mut auxiliary = Vec::new();
+    let mut shared = Attributes::new();
     if let Some((keys, fields)) = &results.fields {
         let on_grid = results.cell_count().is_some();
         dimensions.push(schema.dimension(if on_grid { keys.column_name() } else { "row" }, fields.len()));
-        schema.fields(keys.column_name(), keys, &fields.iter().map(|&key| (key, 0.0)).collect::<Vec<_>>(), dimensions[0]);
+        schema.fields(
+            keys.column_name(),
+            keys,
+            &fields.iter().map(|&key| (key, 0.0)).collect::<Vec<_>>(),
+            dimensions[0],
+        );
         auxiliary.extend((!on_grid).then(|| keys.column_name()));
     }
     match results.layout {
         Layout::Grid(grid @ crate::Grid(Kind::Healpix(_))) => {
             let id = schema.dimension("pixel", grid.cell_count());
             for (axis, role) in [Role::Lat, Role::Lon].into_iter().enumerate() {
-                auxiliary.push(angle(&mut schema, role, id, (0..grid.cell_count()).map(|cell| grid.degrees(cell)[axis]).collect()));
+                auxiliary.push(angle(
+                    &mut schema,
+                    role,
+                    id,
+                    (0..grid.cell_count()).map(|cell| grid.degrees(cell)[axis]).collect(),
+                ));
             }
             set(&mut schema.attributes, "healpix_order", "ring");
             dimensions.push(id);
         }
         Layout::Grid(grid) => {
             let [rows, columns] = grid.shape();
-            for (axis, (role, count, stride)) in [(Role::Lat, rows, columns), (Role::Lon, columns, 1)].into_iter().enumerate() {
+            for (axis, (role, count, stride)) in
+                [(Role::Lat, rows, columns), (Role::Lon, columns, 1)].into_iter().enumerate()
+            {
                 let id = schema.dimension(role.aliases()[0], count);
                 angle(&mut schema, role, id, (0..count).map(|i| grid.degrees(i * stride)[axis]).collect());
                 dimensions.push(id);
@@ -92,7 +127,12 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
         }
         Layout::Query(query) => {
             let id = schema.dimension("point", results.row_count());
-            auxiliary.extend(query.coordinates.iter().map(|(_, role, degrees)| angle(&mut schema, *role, id, degrees.clone())));
+            auxiliary.extend(
+                query
+                    .coordinates
+                    .iter()
+                    .map(|(_, role, degrees)| angle(&mut schema, *role, id, degrees.clone())),
+            );
             echo(&mut schema, results, query, id)?;
             dimensions.push(id);
         }
@@ -105,15 +145,20 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
         let values: std::borrow::Cow<[f64]> = match results.layout {
             Layout::Cells(cells) if cells.count > cells.positions.len() => {
                 let mut all = vec![f64::NAN; column.values.len() / cells.positions.len() * cells.count];
-                for (map, values) in all.chunks_mut(cells.count).zip(column.values.chunks(cells.positions.len())) {
+                for (map, values) in
+                    all.chunks_mut(cells.count).zip(column.values.chunks(cells.positions.len()))
+                {
                     cells.positions.iter().zip(values).for_each(|(&position, &value)| map[position] = value);
                 }
                 all.into()
             }
             _ => (&column.values).into(),
         };
-        let mut own = [attributes(&[("long_name", &column.name), ("units", &column.units)]), shared.clone()].concat();
-        for (name, standard) in [("lat", "latitude"), ("lon", "longitude")].into_iter().filter(|(name, _)| column.name == *name) {
+        let mut own =
+            [attributes(&[("long_name", &column.name), ("units", &column.units)]), shared.clone()].concat();
+        for (name, standard) in
+            [("lat", "latitude"), ("lon", "longitude")].into_iter().filter(|(name, _)| column.name == *name)
+        {
             set(&mut own, "standard_name", standard);
             set(&mut own, "long_name", name);
         }

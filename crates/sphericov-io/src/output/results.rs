@@ -58,8 +58,13 @@ impl<'a> Output<'a> {
     pub fn repeated(self, keys: &FieldKeys, fields: Vec<i64>) -> Result<Self> {
         match self.0.cell_count().map(|cells| cells.saturating_mul(fields.len())) {
             None => Err(Error::Setting("only a grid can be repeated for several fields".into())),
-            Some(rows) if rows > limits::OUTPUT_ROWS => Err(Error::Setting(format!("the output would have over {} rows; use fewer fields or a coarser grid", limits::OUTPUT_ROWS))),
-            Some(_) => Ok(Self(Results { fields: Some((keys.clone(), fields)), columns: Vec::new(), ..self.0 })),
+            Some(rows) if rows > limits::OUTPUT_ROWS => Err(Error::Setting(format!(
+                "the output would have over {} rows; use fewer fields or a coarser grid",
+                limits::OUTPUT_ROWS
+            ))),
+            Some(_) => {
+                Ok(Self(Results { fields: Some((keys.clone(), fields)), columns: Vec::new(), ..self.0 }))
+            }
         }
     }
 
@@ -75,7 +80,11 @@ impl<'a> Output<'a> {
 
     /// The same, with a copy of the keys.
     pub fn for_keys(keys: &FieldKeys, fields: Vec<i64>) -> Self {
-        Self(Results { layout: Layout::Rows(fields.len()), fields: Some((keys.clone(), fields)), columns: Vec::new() })
+        Self(Results {
+            layout: Layout::Rows(fields.len()),
+            fields: Some((keys.clone(), fields)),
+            columns: Vec::new(),
+        })
     }
 
     /// The number of values in a column.
@@ -99,7 +108,11 @@ impl<'a> Output<'a> {
     /// Unless there is a value for each row.
     pub fn push(&mut self, name: &str, units: &str, values: Vec<f64>) -> Result<()> {
         if values.len() != self.row_count() {
-            return Err(Error::Setting(format!("the column {name} has {} values for {} rows", values.len(), self.row_count())));
+            return Err(Error::Setting(format!(
+                "the column {name} has {} values for {} rows",
+                values.len(),
+                self.row_count()
+            )));
         }
         self.0.columns.retain(|column| column.name != name);
         self.0.columns.push(Column { name: name.to_owned(), units: units.to_owned(), values });
@@ -120,7 +133,10 @@ impl<'a> Output<'a> {
     /// If the extension is not known, or is FITS for anything but a HEALPix grid.
     pub fn check_path(&self, path: impl AsRef<Path>) -> Result<()> {
         match (ending::format(path.as_ref())?.0, self.nside()) {
-            (Format::Fits, None) => Err(content(path.as_ref().display(), "FITS holds HEALPix maps only; give --grid healpix:NSIDE")),
+            (Format::Fits, None) => Err(content(
+                path.as_ref().display(),
+                "FITS holds HEALPix maps only; give --grid healpix:NSIDE",
+            )),
             _ => Ok(()),
         }
     }
@@ -134,7 +150,9 @@ impl<'a> Output<'a> {
         self.check_path(path)?;
         match ending::format(path)? {
             (Format::Csv, gzip) => ending::save(path, gzip, |out| self.write_csv(out)),
-            (Format::Fits, gzip) => ending::save(path, gzip, |out| fits::write(&self.0, self.nside().unwrap_or(1), out)),
+            (Format::Fits, gzip) => {
+                ending::save(path, gzip, |out| fits::write(&self.0, self.nside().unwrap_or(1), out))
+            }
             (Format::NetCdf, gzip) => {
                 let schema = netcdf::schema(&self.0).map_err(|error| content(path.display(), error))?;
                 ending::save(path, gzip, |out| classic::write(&schema, out))

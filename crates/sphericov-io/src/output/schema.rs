@@ -8,7 +8,11 @@ use netcdf_writer::{NcFileBuilder, NcWriteFormat, NcWriteOptions};
 pub(super) type Attributes = Vec<(String, NcAttrValue)>;
 
 pub(super) fn attributes(texts: &[(&str, &str)]) -> Attributes {
-    texts.iter().filter(|(_, value)| !value.is_empty()).map(|(name, value)| ((*name).to_owned(), NcAttrValue::Chars((*value).to_owned()))).collect()
+    texts
+        .iter()
+        .filter(|(_, value)| !value.is_empty())
+        .map(|(name, value)| ((*name).to_owned(), NcAttrValue::Chars((*value).to_owned())))
+        .collect()
 }
 
 /// The types of the classic format, with its codes for them.
@@ -33,7 +37,9 @@ impl Type {
     /// Appends numbers in big-endian order. A byte that is NaN becomes its fill value.
     pub fn encode(self, values: impl Iterator<Item = f64>, bytes: &mut Vec<u8>) {
         match self {
-            Self::Byte | Self::Char => bytes.extend(values.map(|x| if x.is_nan() { -127 } else { x as i8 } as u8)),
+            Self::Byte | Self::Char => {
+                bytes.extend(values.map(|x| if x.is_nan() { -127 } else { x as i8 } as u8))
+            }
             Self::Int => bytes.extend(values.flat_map(|x| (x as i32).to_be_bytes())),
             Self::Float => bytes.extend(values.flat_map(|x| (x as f32).to_be_bytes())),
             Self::Double => bytes.extend(values.flat_map(f64::to_be_bytes)),
@@ -55,7 +61,11 @@ pub(super) enum Data<'a> {
     Numbers(std::borrow::Cow<'a, [f64]>),
     Bytes(Vec<u8>),
     /// Encoded maps in a file, one step after another. The variable has `outer` entries before its step dimension.
-    Spooled { file: std::fs::File, steps: usize, outer: usize },
+    Spooled {
+        file: std::fs::File,
+        steps: usize,
+        outer: usize,
+    },
 }
 
 pub(super) struct Variable<'a> {
@@ -86,21 +96,41 @@ impl<'a> Schema<'a> {
         self.variables.iter().any(|variable| variable.name == name)
     }
 
-    pub fn numbers(&mut self, name: &str, dimensions: &[usize], values: impl Into<std::borrow::Cow<'a, [f64]>>, attributes: Attributes) {
-        self.variables.push(Variable { name: name.to_owned(), dimensions: dimensions.to_vec(), kind: Type::Double, attributes, data: Data::Numbers(values.into()) });
+    pub fn numbers(
+        &mut self,
+        name: &str,
+        dimensions: &[usize],
+        values: impl Into<std::borrow::Cow<'a, [f64]>>,
+        attributes: Attributes,
+    ) {
+        self.variables.push(Variable {
+            name: name.to_owned(),
+            dimensions: dimensions.to_vec(),
+            kind: Type::Double,
+            attributes,
+            data: Data::Numbers(values.into()),
+        });
     }
 
     pub fn strings(&mut self, name: &str, dimensions: &[usize], values: &[String], mut own: Attributes) {
         let width = values.iter().map(String::len).max().unwrap_or(0).max(1);
         let dimensions = [dimensions, &[self.dimension(&format!("{name}_length"), width)]].concat();
-        let bytes = values.iter().flat_map(|value| value.bytes().chain(std::iter::repeat(0)).take(width)).collect();
+        let bytes =
+            values.iter().flat_map(|value| value.bytes().chain(std::iter::repeat(0)).take(width)).collect();
         own.retain(|attribute| !attribute.0.starts_with('_'));
         own.extend(attributes(&[("_Encoding", "utf-8")]));
-        self.variables.push(Variable { name: name.to_owned(), dimensions, kind: Type::Char, attributes: own, data: Data::Bytes(bytes) });
+        self.variables.push(Variable {
+            name: name.to_owned(),
+            dimensions,
+            kind: Type::Char,
+            attributes: own,
+            data: Data::Bytes(bytes),
+        });
     }
 
     pub fn byte_count(&self, variable: &Variable) -> usize {
-        variable.dimensions.iter().map(|&dimension| self.dimensions[dimension].1).product::<usize>() * variable.kind.size()
+        variable.dimensions.iter().map(|&dimension| self.dimensions[dimension].1).product::<usize>()
+            * variable.kind.size()
     }
 
     /// Writes one variable's big-endian values in row-major order.
@@ -129,7 +159,9 @@ impl<'a> Schema<'a> {
                         file.seek(SeekFrom::Start(((step * outer + first) * inner) as u64))?;
                         file.read_exact(part)?;
                     }
-                    (0..length).step_by(inner).try_for_each(|at| block.chunks_exact(length).try_for_each(|part| out.write_all(&part[at..at + inner])))?;
+                    (0..length).step_by(inner).try_for_each(|at| {
+                        block.chunks_exact(length).try_for_each(|part| out.write_all(&part[at..at + inner]))
+                    })?;
                 }
                 Ok(())
             }
@@ -142,18 +174,34 @@ impl<'a> Schema<'a> {
         const CHUNK: usize = 1 << 18;
         const LEVEL: u8 = 1;
         let mut file = NcFileBuilder::new();
-        let ids = self.dimensions.iter().map(|(name, size)| file.add_dimension(name, *size as u64)).collect::<Result<Vec<_>, _>>()?;
+        let ids = self
+            .dimensions
+            .iter()
+            .map(|(name, size)| file.add_dimension(name, *size as u64))
+            .collect::<Result<Vec<_>, _>>()?;
         self.attributes.iter().try_for_each(|(name, value)| file.add_attribute(name, value.clone()))?;
         for variable in &self.variables {
             let dimensions: Vec<_> = variable.dimensions.iter().map(|&dimension| ids[dimension]).collect();
             let mut bytes = Vec::new();
             self.write_data(variable, &mut bytes)?;
-            let fill = variable.attributes.iter().find(|attribute| attribute.0 == "_FillValue").and_then(|fill| fill.1.as_f64());
+            let fill = variable
+                .attributes
+                .iter()
+                .find(|attribute| attribute.0 == "_FillValue")
+                .and_then(|fill| fill.1.as_f64());
             macro_rules! add {
                 ($type:ty) => {{
                     let id = file.add_variable::<$type>(&variable.name, &dimensions)?;
                     fill.map_or(Ok(()), |fill| file.set_variable_fill_value(id, fill as $type))?;
-                    file.write_variable(id, &bytes.as_chunks().0.iter().map(|bytes| <$type>::from_be_bytes(*bytes)).collect::<Vec<$type>>())?;
+                    file.write_variable(
+                        id,
+                        &bytes
+                            .as_chunks()
+                            .0
+                            .iter()
+                            .map(|bytes| <$type>::from_be_bytes(*bytes))
+                            .collect::<Vec<$type>>(),
+                    )?;
                     id
                 }};
             }
@@ -162,7 +210,9 @@ impl<'a> Schema<'a> {
                 Type::Int => add!(i32),
                 Type::Float => add!(f32),
                 Type::Double => add!(f64),
-                Type::Char => file.add_char_variable(&variable.name, &dimensions).and_then(|id| file.write_char_variable(id, &bytes).map(|()| id))?,
+                Type::Char => file
+                    .add_char_variable(&variable.name, &dimensions)
+                    .and_then(|id| file.write_char_variable(id, &bytes).map(|()| id))?,
             };
             for (name, value) in variable.attributes.iter().filter(|attribute| attribute.0 != "_FillValue") {
                 file.add_variable_attribute(id, name, value.clone())?;

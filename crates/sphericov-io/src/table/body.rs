@@ -49,7 +49,9 @@ impl<'a> Row<'a> {
                 cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).map_or(cell, str::trim)
             }
             Cells::Columns(columns, texts) => match &columns[column] {
-                Column::Labels(codes, labels) => labels.get(codes[self.line] as usize).map_or("", |label| label.trim()),
+                Column::Labels(codes, labels) => {
+                    labels.get(codes[self.line] as usize).map_or("", |label| label.trim())
+                }
                 Column::Numbers(numbers, _) if numbers[self.line].is_nan() => "",
                 Column::Numbers(numbers, _) => texts[column].get_or_init(|| numbers[self.line].to_string()),
             },

@@ -53,4 +53,3 @@ pub(super) fn number(cell: &str, mark: DecimalMark) -> Option<f64> {
         })?
     })
 }
-

@@ -33,11 +33,13 @@ impl<'a> Coordinates<'a> {
         // A column headed "°W" whose numbers are all negative has its signs already.
         for axis in (0..2).filter(|&axis| hemisphere(&hints[axis]) == Some(['S', 'W'][axis])) {
             table.for_each(|row| {
-                negated[axis] |= cells::angle(row.cell(columns[axis]), "").is_some_and(|x| x > 0.0 && !sentinels::is_coordinate(x, axis == 0));
+                negated[axis] |= cells::angle(row.cell(columns[axis]), "")
+                    .is_some_and(|x| x > 0.0 && !sentinels::is_coordinate(x, axis == 0));
                 Ok(())
             })?;
         }
-        Ok(Self { negated,
+        Ok(Self {
+            negated,
             table,
             columns,
             angles: reader.angles.or(angle_unit(&hints[0])),
@@ -60,7 +62,11 @@ impl<'a> Coordinates<'a> {
                 Some(angle) if sentinels::is_coordinate(angle, axis == 0) => return Ok(None),
                 // A sentinel that is also a possible coordinate is taken as one.
                 Some(angle) if angle.abs() <= [90.0, 360.0][axis] || !is_sentinel(cell, angle) => {
-                    degrees[axis] = if self.negated[axis] && !cell.contains(['N', 'S', 'E', 'W']) { -angle } else { angle };
+                    degrees[axis] = if self.negated[axis] && !cell.contains(['N', 'S', 'E', 'W']) {
+                        -angle
+                    } else {
+                        angle
+                    };
                 }
                 None if !is_missing(cell) && !is_sentinel(cell, f64::NAN) => {
                     let swapped = if cells::angle(cell, "NSEW").is_some() {

@@ -25,7 +25,14 @@ impl Numbers {
         }
         match row.cell(self.column) {
             cell if is_missing(cell) || reader.missing.iter().any(|word| word == cell) => Ok(f64::NAN),
-            cell => Err(table.fault(row.line, self.column, format!("{} is not a number; if it marks a missing value, name it with --missing", quoted(cell)))),
+            cell => Err(table.fault(
+                row.line,
+                self.column,
+                format!(
+                    "{} is not a number; if it marks a missing value, name it with --missing",
+                    quoted(cell)
+                ),
+            )),
         }
     }
 }
@@ -36,7 +43,12 @@ pub(crate) fn columns(table: &Table, coordinate: usize, reader: &Reader) -> Resu
         (Some(name), _) => Some(Some(table.column(name, "--error")?)),
         (None, remembered) => remembered.as_ref().map(|name| table.column(name, "").ok()),
     };
-    let covariates = reader.covariate_names().iter().map(|name| table.column(name, "the covariate of that name").map(Some));
-    let numbers = |column: Option<usize>| column.map(|column| Numbers::new(table, column, coordinate, reader)).transpose();
+    let covariates = reader
+        .covariate_names()
+        .iter()
+        .map(|name| table.column(name, "the covariate of that name").map(Some));
+    let numbers = |column: Option<usize>| {
+        column.map(|column| Numbers::new(table, column, coordinate, reader)).transpose()
+    };
     error.map(Ok).into_iter().chain(covariates).map(|column| numbers(column?)).collect()
 }

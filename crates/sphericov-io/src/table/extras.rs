@@ -42,12 +42,16 @@ fn hash(value: impl Hash) -> u64 {
 
 /// Whether a cell is the text or number that `--where` asks for.
 pub(crate) fn matches(cell: &str, wanted: &str) -> bool {
-    cell == wanted || cell.to_lowercase() == wanted.to_lowercase() || angle(cell, "").zip(angle(wanted, "")).is_some_and(|(a, b)| a == b)
+    cell == wanted
+        || cell.to_lowercase() == wanted.to_lowercase()
+        || angle(cell, "").zip(angle(wanted, "")).is_some_and(|(a, b)| a == b)
 }
 
 fn is_good(row: &Row, flags: Option<usize>) -> bool {
     // pandas writes a flag that it read from NetCDF as b'1'.
-    flags.is_none_or(|column| row.cell(column).trim_start_matches(['b', '\'']).bytes().next().is_some_and(profiles::is_good_flag))
+    flags.is_none_or(|column| {
+        row.cell(column).trim_start_matches(['b', '\'']).bytes().next().is_some_and(profiles::is_good_flag)
+    })
 }
 
 impl Flagged {
@@ -57,29 +61,47 @@ impl Flagged {
     }
 
     pub fn is_good(&self, row: &Row) -> bool {
-        is_good(row, self.adjusted.filter(|_| self.is_adjusted(row)).and_then(|adjusted| adjusted.2).or(self.flags))
+        is_good(
+            row,
+            self.adjusted.filter(|_| self.is_adjusted(row)).and_then(|adjusted| adjusted.2).or(self.flags),
+        )
     }
 }
 
 impl<'a> Extras<'a> {
     pub fn new(table: &'a Table, reader: &'a Reader, taken: &[usize]) -> Result<Self> {
         // What only the model's data needed may be absent here.
-        let find = |name: &str, option: &str, own: bool| table.column(name, option).map(Some).or_else(|error| if own { Err(error) } else { Ok(None) });
-        let mut extras = Self { table, conditions: Vec::new(), identities: Vec::new(), pooled: Vec::new(), others: Vec::new(), is_argo: false };
+        let find = |name: &str, option: &str, own: bool| {
+            table.column(name, option).map(Some).or_else(|error| if own { Err(error) } else { Ok(None) })
+        };
+        let mut extras = Self {
+            table,
+            conditions: Vec::new(),
+            identities: Vec::new(),
+            pooled: Vec::new(),
+            others: Vec::new(),
+            is_argo: false,
+        };
         for (name, wanted) in reader.conditions() {
-            extras.conditions.extend(find(name, "--where", !reader.conditions.is_empty())?.map(|column| (column, wanted.as_str())));
+            extras.conditions.extend(
+                find(name, "--where", !reader.conditions.is_empty())?.map(|column| (column, wanted.as_str())),
+            );
         }
         for name in reader.pooled() {
             extras.pooled.extend(find(name, "--pool", !reader.pooled.is_empty())?);
         }
         for (column, name) in table.header.iter().enumerate() {
-            let explained = taken.contains(&column) || extras.pooled.contains(&column) || extras.conditions.iter().any(|condition| condition.0 == column);
+            let explained = taken.contains(&column)
+                || extras.pooled.contains(&column)
+                || extras.conditions.iter().any(|condition| condition.0 == column);
             if !explained && !is_index(name, column) {
                 extras.identities.extend(is_identifier(name).then_some(column));
                 extras.others.push(column);
             }
         }
-        extras.is_argo = ["platformnumber", "positionqc", "cyclenumber", "datamode", "juldqc"].iter().any(|name| table.named(name).is_some());
+        extras.is_argo = ["platformnumber", "positionqc", "cyclenumber", "datamode", "juldqc"]
+            .iter()
+            .any(|name| table.named(name).is_some());
         Ok(extras)
     }
 
@@ -93,19 +115,26 @@ impl<'a> Extras<'a> {
 
     /// The same for rows that agree in station and pooled columns, in any order of columns.
     pub fn identity(&self, row: &Row) -> u32 {
-        self.identities.iter().chain(&self.pooled).fold(0, |sum: u32, &column| sum.wrapping_add(hash(row.cell(column)) as u32))
+        self.identities
+            .iter()
+            .chain(&self.pooled)
+            .fold(0, |sum: u32, &column| sum.wrapping_add(hash(row.cell(column)) as u32))
     }
 
     pub fn flagged(&self, column: usize) -> Flagged {
         let name = plain_name(&self.table.header[column]);
         let beside = |suffix: &str| self.table.named(&format!("{name}{suffix}")).filter(|_| self.is_argo);
         let adjusted = beside("datamode").or(self.table.named("datamode")).zip(beside("adjusted"));
-        Flagged { flags: beside("qc"), adjusted: adjusted.map(|(mode, values)| (mode, values, beside("adjustedqc"))) }
+        Flagged {
+            flags: beside("qc"),
+            adjusted: adjusted.map(|(mode, values)| (mode, values, beside("adjustedqc"))),
+        }
     }
 
     /// Argo's flags of the place and the time.
     pub fn position_flags(&self) -> Vec<Flagged> {
-        let flags = ["positionqc", "timeqc", "juldqc"].map(|name| self.table.named(name).filter(|_| self.is_argo));
+        let flags =
+            ["positionqc", "timeqc", "juldqc"].map(|name| self.table.named(name).filter(|_| self.is_argo));
         flags.into_iter().flatten().map(|column| Flagged { flags: Some(column), adjusted: None }).collect()
     }
 
@@ -115,7 +144,10 @@ impl<'a> Extras<'a> {
         if !columns.is_empty() {
             self.table.for_each(|row| {
                 for (set, &column) in sets.iter_mut().zip(columns).filter(|_| self.is_wanted(row)) {
-                    if set.len() <= MOST_CATEGORIES && !is_missing(row.cell(column)) && !set.contains(row.cell(column)) {
+                    if set.len() <= MOST_CATEGORIES
+                        && !is_missing(row.cell(column))
+                        && !set.contains(row.cell(column))
+                    {
                         set.insert(row.cell(column).to_owned());
                     }
                 }
@@ -124,7 +156,9 @@ impl<'a> Extras<'a> {
         }
         let sorted = |set: HashSet<String>| {
             let mut entries: Vec<String> = set.into_iter().collect();
-            entries.sort_by(|a, b| angle(a, "").partial_cmp(&angle(b, "")).unwrap_or(std::cmp::Ordering::Equal).then(a.cmp(b)));
+            entries.sort_by(|a, b| {
+                angle(a, "").partial_cmp(&angle(b, "")).unwrap_or(std::cmp::Ordering::Equal).then(a.cmp(b))
+            });
             entries
         };
         Ok(sets.into_iter().map(sorted).collect())
@@ -132,20 +166,30 @@ impl<'a> Extras<'a> {
 
     /// The column of depths, pressures or levels to interpolate in. One that varies is refused without a level.
     pub fn vertical(&self, reader: &Reader, keys: &[usize]) -> Result<Option<usize>> {
-        let mut columns: Vec<usize> = self.others.iter().copied().filter(|&column| is_vertical_name(&self.table.header[column])).collect();
+        let mut columns: Vec<usize> = self
+            .others
+            .iter()
+            .copied()
+            .filter(|&column| is_vertical_name(&self.table.header[column]))
+            .collect();
         // Floats measure pressure, and their depth is derived from it.
-        columns.sort_by_key(|&column| self.is_argo != plain_name(&self.table.header[column]).starts_with("pres"));
+        columns.sort_by_key(|&column| {
+            self.is_argo != plain_name(&self.table.header[column]).starts_with("pres")
+        });
         for (&column, entries) in columns.iter().zip(self.entries(&columns)?) {
             let name = &self.table.header[column];
             let numbers = || entries.iter().filter_map(|entry| angle(entry, ""));
             let is_barometer = plain_name(name).starts_with("pres")
                 && !self.is_argo
                 && !self.table.units[column].to_lowercase().starts_with('d')
-                && [1.0, 0.1, 100.0].iter().any(|unit| numbers().all(|x| (500.0..1100.0).contains(&(x / unit))));
+                && [1.0, 0.1, 100.0]
+                    .iter()
+                    .any(|unit| numbers().all(|x| (500.0..1100.0).contains(&(x / unit))));
             if reader.chosen_level().is_some() && numbers().next().is_some() {
                 return Ok(Some(column));
             } else if entries.len() > 1 && (!is_barometer || self.splits(&[column], keys)?[0]) {
-                let (first, bare) = (&entries[0], quoted(name));
+                let first = &entries[0];
+                let bare = quoted(name);
                 return Err(self.table.header_fault(format!(
                     "the rows are at different levels of {bare}, from {first} to {}; choose one with --level {first} or --where {}, or use them all with --pool {bare}",
                     entries[entries.len() - 1],
@@ -164,13 +208,18 @@ impl<'a> Extras<'a> {
         let mut differing = vec![0; columns.len()];
         self.table.for_each(|row| {
             if self.is_wanted(row) {
-                let key = keys.iter().fold(u64::from(self.identity(row)), |key, &column| hash((key, row.number(column).map_or_else(|| hash(row.cell(column)), f64::to_bits))));
+                let key = keys.iter().fold(u64::from(self.identity(row)), |key, &column| {
+                    hash((key, row.number(column).map_or_else(|| hash(row.cell(column)), f64::to_bits)))
+                });
                 let own = columns.iter().map(|&column| hash(row.cell(column)) as u32);
                 match *groups.entry(key).or_insert(firsts.len()) {
                     first if first == firsts.len() => firsts.extend(own),
                     first => {
                         repeats += 1;
-                        differing.iter_mut().zip(own.zip(&firsts[first..])).for_each(|(count, (own, first))| *count += usize::from(own != *first));
+                        differing
+                            .iter_mut()
+                            .zip(own.zip(&firsts[first..]))
+                            .for_each(|(count, (own, first))| *count += usize::from(own != *first));
                     }
                 }
             }
@@ -182,20 +231,32 @@ impl<'a> Extras<'a> {
     /// Fails if a category tells apart rows that agree in the `keys`: the place, the time and any level.
     pub fn check_categories(&self, keys: &[usize], rows: usize) -> Result<()> {
         let is_flag = |name: &str| name.ends_with("qc") || name.contains("flag") || name.contains("quality");
-        let is_open = |column: &usize| !keys.contains(column) && !self.identities.contains(column) && !is_flag(&plain_name(&self.table.header[*column]));
+        let is_open = |column: &usize| {
+            !keys.contains(column)
+                && !self.identities.contains(column)
+                && !is_flag(&plain_name(&self.table.header[*column]))
+        };
         let columns: Vec<usize> = self.others.iter().copied().filter(is_open).collect();
         let is_category = |(column, entries): &(usize, Vec<String>)| {
-            let is_named = CATEGORIES.split(' ').any(|word| plain_name(&self.table.header[*column]).starts_with(word));
-            let is_measured = entries.iter().any(|entry| angle(entry, "").is_some_and(|x| x.fract() != 0.0)) && entries.len() > 12;
-            (2..=MOST_CATEGORIES).contains(&entries.len()) && (is_named || !is_measured && 2 * entries.len() <= rows)
+            let is_named =
+                CATEGORIES.split(' ').any(|word| plain_name(&self.table.header[*column]).starts_with(word));
+            let is_measured = entries.iter().any(|entry| angle(entry, "").is_some_and(|x| x.fract() != 0.0))
+                && entries.len() > 12;
+            (2..=MOST_CATEGORIES).contains(&entries.len())
+                && (is_named || !is_measured && 2 * entries.len() <= rows)
         };
-        let mut categories: Vec<(usize, Vec<String>)> = columns.iter().copied().zip(self.entries(&columns)?).filter(is_category).collect();
+        let mut categories: Vec<(usize, Vec<String>)> =
+            columns.iter().copied().zip(self.entries(&columns)?).filter(is_category).collect();
         if categories.is_empty() {
             return Ok(());
         }
-        categories.sort_by_key(|(column, _)| !CATEGORIES.split(' ').any(|word| plain_name(&self.table.header[*column]).starts_with(word)));
+        categories.sort_by_key(|(column, _)| {
+            !CATEGORIES.split(' ').any(|word| plain_name(&self.table.header[*column]).starts_with(word))
+        });
         let splits = self.splits(&categories.iter().map(|category| category.0).collect::<Vec<_>>(), keys)?;
-        let Some(((column, entries), _)) = categories.iter().zip(splits).find(|(_, splits)| *splits) else { return Ok(()) };
+        let Some(((column, entries), _)) = categories.iter().zip(splits).find(|(_, splits)| *splits) else {
+            return Ok(());
+        };
         let name = &self.table.header[*column];
         Err(self.table.header_fault(format!(
             "{} tells apart rows for one place and time, with the entries {}; choose one with --where {}, or use them all with --pool {}",
@@ -208,16 +269,30 @@ impl<'a> Extras<'a> {
 
     /// Fails unless the table can be one map: no column that is not explained could be a time or a label.
     pub fn check_single_map(&self, value: usize, rows: usize) -> Result<()> {
-        let open: Vec<usize> = self.others.iter().copied().filter(|column| *column != value && !self.identities.contains(column)).collect();
+        let open: Vec<usize> = self
+            .others
+            .iter()
+            .copied()
+            .filter(|column| *column != value && !self.identities.contains(column))
+            .collect();
         let could_label = |(_, entries): &(usize, Vec<String>)| {
-            let is_date = |entry: &String| angle(entry, "").is_none() && entry.chars().filter(char::is_ascii_digit).count() >= 4;
-            entries.len() > 1 && (2 * entries.len() <= rows && entries.len() <= MOST_CATEGORIES || entries.iter().all(is_date))
+            let is_date = |entry: &String| {
+                angle(entry, "").is_none() && entry.chars().filter(char::is_ascii_digit).count() >= 4
+            };
+            entries.len() > 1
+                && (2 * entries.len() <= rows && entries.len() <= MOST_CATEGORIES
+                    || entries.iter().all(is_date))
         };
         let suspect = open.iter().copied().zip(self.entries(&open)?).find(could_label);
         if suspect.is_none() && rows >= 3 {
             return Ok(());
         }
-        let cure = suspect.map_or(String::new(), |(column, _)| format!(", or read the table as one map with --pool {}", quoted(&self.table.header[column])));
-        Err(self.table.header_fault(format!("no column among {} says which field a row is of; name one with --replicate or --time{cure}", self.table.names())))
+        let cure = suspect.map_or(String::new(), |(column, _)| {
+            format!(", or read the table as one map with --pool {}", quoted(&self.table.header[column]))
+        });
+        Err(self.table.header_fault(format!(
+            "no column among {} says which field a row is of; name one with --replicate or --time{cure}",
+            self.table.names()
+        )))
     }
 }

@@ -51,11 +51,21 @@ impl<'a> FieldColumns<'a> {
     /// Nothing if the table has neither a time nor a replicate column.
     pub fn new(table: &'a Table, reader: &Reader) -> Result<Option<Self>> {
         let given = |role: Role| role.given(reader).is_some();
-        let remembered = |role: Role| role.remembered(reader).is_some_and(|name| table.header.iter().any(|own| own == name));
+        let remembered = |role: Role| {
+            role.remembered(reader).is_some_and(|name| table.header.iter().any(|own| own == name))
+        };
         let wanted = |role: Role, other: Role| given(role) || !given(other) && !remembered(other);
         let is_open = |column: &usize| given(Role::Replicate) || !reader.explains(&table.header[*column]);
-        let replicate = if wanted(Role::Replicate, Role::Time) { table.find(Role::Replicate, reader)?.filter(is_open) } else { None };
-        let time = if wanted(Role::Time, Role::Replicate) { time_columns(table, reader, replicate.is_some())? } else { Vec::new() };
+        let replicate = if wanted(Role::Replicate, Role::Time) {
+            table.find(Role::Replicate, reader)?.filter(is_open)
+        } else {
+            None
+        };
+        let time = if wanted(Role::Time, Role::Replicate) {
+            time_columns(table, reader, replicate.is_some())?
+        } else {
+            Vec::new()
+        };
         let found = match (replicate, time.first()) {
             (None, None) => return Ok(None),
             (Some(column), None) => vec![(Part::Whole, column)],
@@ -68,16 +78,33 @@ impl<'a> FieldColumns<'a> {
             }
         };
         let (parts, columns) = found.into_iter().unzip();
-        Ok(Some(Self { table, columns, parts, series: replicate.is_none(), known: HashMap::new(), texts: Vec::new(), lines: Vec::new(), last: 0 }))
+        Ok(Some(Self {
+            table,
+            columns,
+            parts,
+            series: replicate.is_none(),
+            known: HashMap::new(),
+            texts: Vec::new(),
+            lines: Vec::new(),
+            last: 0,
+        }))
     }
 
     /// The index of the row's entry among the distinct ones, unless it is missing.
     pub fn read(&mut self, row: &Row) -> Option<u32> {
         // "NA" and "None" are fair labels, but not times.
-        if self.columns.iter().any(|&column| if self.series { is_missing(row.cell(column)) } else { row.cell(column).is_empty() }) {
+        if self.columns.iter().any(|&column| {
+            if self.series { is_missing(row.cell(column)) } else { row.cell(column).is_empty() }
+        }) {
             return None;
         }
-        let joined = (self.columns.len() > 1).then(|| self.columns.iter().map(|&column| row.cell(column).trim_end_matches(".0")).collect::<Vec<_>>().join("\n"));
+        let joined = (self.columns.len() > 1).then(|| {
+            self.columns
+                .iter()
+                .map(|&column| row.cell(column).trim_end_matches(".0"))
+                .collect::<Vec<_>>()
+                .join("\n")
+        });
         let text = joined.as_deref().unwrap_or(row.cell(self.columns[0]));
         if self.texts.get(self.last as usize).is_none_or(|last| last != text) {
             self.last = self.known.get(text).copied().unwrap_or_else(|| {
@@ -114,14 +141,22 @@ impl<'a> FieldColumns<'a> {
     /// The seconds that an entry's other parts add to its date. With `compact`, hours are written as 0630.
     fn seconds(&self, index: usize, compact: bool) -> Option<i64> {
         let number = |part, range: std::ops::RangeInclusive<f64>| {
-            self.part(index, part).map_or(Some(*range.start()), |text| text.replace(',', ".").parse().ok().filter(|x| range.contains(x)))
+            self.part(index, part).map_or(Some(*range.start()), |text| {
+                text.replace(',', ".").parse().ok().filter(|x| range.contains(x))
+            })
         };
         let hours = match self.part(index, Part::Hour).filter(|text| text.contains(':') || compact) {
             Some(clock) => crate::time::time_of_day(&format!("{clock:0>4}").to_lowercase())? as f64,
             None => 3600.0 * number(Part::Hour, 0.0..=24.0)?,
         };
         let days = number(Part::DayOfYear, 1.0..=367.0)? - 1.0;
-        Some((86_400.0 * days + hours + 60.0 * number(Part::Minute, 0.0..=60.0)? + number(Part::Second, 0.0..=61.0)?).round() as i64)
+        Some(
+            (86_400.0 * days
+                + hours
+                + 60.0 * number(Part::Minute, 0.0..=60.0)?
+                + number(Part::Second, 0.0..=61.0)?)
+            .round() as i64,
+        )
     }
 
     pub fn tags(&self, reader: &Reader) -> Result<Vec<Tag>> {
@@ -130,18 +165,28 @@ impl<'a> FieldColumns<'a> {
         }
         let calendar = reader.model_axis().calendar();
         let units = reader.time_units.as_deref().unwrap_or(&self.table.units[self.columns[0]]);
-        let parse = |texts: &[String], order| parse_times(texts, units, order, calendar).map_err(|(index, cause)| self.fault(index, cause));
+        let parse = |texts: &[String], order| {
+            parse_times(texts, units, order, calendar).map_err(|(index, cause)| self.fault(index, cause))
+        };
         if self.parts == [Part::Whole] {
             return parse(&self.texts, reader.date_order);
         }
         let indices = 0..self.texts.len();
         // Columns that are named settle the order, so a two-digit year needs no option.
-        let order = if self.parts[0] == Part::Whole { reader.date_order } else { Some(crate::DateOrder::YearFirst) };
+        let order =
+            if self.parts[0] == Part::Whole { reader.date_order } else { Some(crate::DateOrder::YearFirst) };
         let dates = parse(&indices.clone().map(|index| self.date(index)).collect::<Vec<_>>(), order)?;
-        let compact = indices.filter_map(|index| self.part(index, Part::Hour)?.parse::<u32>().ok()).any(|hour| hour > 24);
+        let compact = indices
+            .filter_map(|index| self.part(index, Part::Hour)?.parse::<u32>().ok())
+            .any(|hour| hour > 24);
         let shift = |(index, tag): (usize, Tag)| match (tag, self.seconds(index, compact)) {
-            (Tag::Date(date), Some(seconds)) => Ok(Tag::Date(calendar.stamp(calendar.seconds(date) + seconds))),
-            _ => Err(self.fault(index, format!("{} is not a date and a time of day", quoted(&self.texts[index].replace('\n', " "))))),
+            (Tag::Date(date), Some(seconds)) => {
+                Ok(Tag::Date(calendar.stamp(calendar.seconds(date) + seconds)))
+            }
+            _ => Err(self.fault(
+                index,
+                format!("{} is not a date and a time of day", quoted(&self.texts[index].replace('\n', " "))),
+            )),
         };
         dates.into_iter().enumerate().map(shift).collect()
     }
@@ -156,7 +201,10 @@ impl Part {
             Self::Year => stamp.year.to_string(),
             Self::Month => stamp.month.to_string(),
             Self::Day => stamp.day.to_string(),
-            Self::DayOfYear => ((calendar.seconds(day) - calendar.seconds(Stamp::from_months(12 * stamp.year))) / 86_400 + 1).to_string(),
+            Self::DayOfYear => {
+                ((calendar.seconds(day) - calendar.seconds(Stamp::from_months(12 * stamp.year))) / 86_400 + 1)
+                    .to_string()
+            }
             Self::Hour => (stamp.second / 3600).to_string(),
             Self::Minute => (stamp.second / 60 % 60).to_string(),
             Self::Second => (stamp.second % 60).to_string(),
@@ -188,25 +236,40 @@ fn glance(table: &Table, column: usize, rows: usize) -> Result<Glance> {
 
 fn time_columns(table: &Table, reader: &Reader, has_replicate: bool) -> Result<Vec<(Part, usize)>> {
     const FIRST_ROWS: usize = 200;
-    let is_open = |column: &usize| reader.value.as_ref() != Some(&table.header[*column]) && !reader.explains(&table.header[*column]);
+    let is_open = |column: &usize| {
+        reader.value.as_ref() != Some(&table.header[*column]) && !reader.explains(&table.header[*column])
+    };
     let mut parts: Vec<(Part, usize)> = Vec::new();
     for column in (0..table.header.len()).filter(is_open) {
         let name = plain_name(&table.header[column]);
         // In "YY MM DD hh mm" the second mm is the minute.
         let after_hour = name == "mm" && parts.last().is_some_and(|last| last.0 == Part::Hour);
-        let part = if after_hour { Some(Part::Minute) } else { NAMES.iter().find(|names| names.1.split(' ').any(|own| own == name)).map(|names| names.0) };
-        parts.extend(part.filter(|&part| parts.iter().all(|found| found.0 != part)).map(|part| (part, column)));
+        let part = if after_hour {
+            Some(Part::Minute)
+        } else {
+            NAMES.iter().find(|names| names.1.split(' ').any(|own| own == name)).map(|names| names.0)
+        };
+        parts.extend(
+            part.filter(|&part| parts.iter().all(|found| found.0 != part)).map(|part| (part, column)),
+        );
     }
     let find = |part: Part| parts.iter().find(|found| found.0 == part).copied();
-    let mut clock: Vec<(Part, usize)> = [Part::Hour, Part::Minute, Part::Second].into_iter().map_while(find).collect();
+    let mut clock: Vec<(Part, usize)> =
+        [Part::Hour, Part::Minute, Part::Second].into_iter().map_while(find).collect();
 
     let mut whole: Vec<usize> = table.candidates(Role::Time, reader).into_iter().filter(is_open).collect();
     if reader.time.is_none() {
         // T is a time only if nothing else could be, and otherwise a temperature.
-        let has_other = whole.len() > 1 || find(Part::Year).is_some() || has_replicate && table.candidates(Role::Value, reader).is_empty();
+        let has_other = whole.len() > 1
+            || find(Part::Year).is_some()
+            || has_replicate && table.candidates(Role::Value, reader).is_empty();
         whole.retain(|&column| !has_other || plain_name(&table.header[column]) != "t");
         // A column called time, beside a date, may hold the time of day.
-        if let Some(time) = table.named("time").filter(|&time| whole.iter().any(|&other| other != time) || find(Part::Year).is_some() || table.named("date").is_some()) {
+        if let Some(time) = table.named("time").filter(|&time| {
+            whole.iter().any(|&other| other != time)
+                || find(Part::Year).is_some()
+                || table.named("date").is_some()
+        }) {
             let seen = glance(table, time, FIRST_ROWS)?;
             let date = table.named("date").or(table.named("datum"));
             if seen.is_clock || seen.is_number && seen.largest <= 2400.0 && date.is_some() {
@@ -219,17 +282,34 @@ fn time_columns(table: &Table, reader: &Reader, has_replicate: bool) -> Result<V
     let mut date = match (&whole[..], [Part::Year, Part::Month, Part::Day, Part::DayOfYear].map(find)) {
         (&[column], _) => {
             let seen = glance(table, column, FIRST_ROWS)?;
-            if seen.has_clock || seen.is_number && seen.largest < 1e7 || !table.units[column].is_empty() && seen.is_number {
+            if seen.has_clock
+                || seen.is_number && seen.largest < 1e7
+                || !table.units[column].is_empty() && seen.is_number
+            {
                 clock.clear();
             }
             vec![(Part::Whole, column)]
         }
-        ([_, _, ..], _) => return table.find(Role::Time, reader).map(|found| found.map(|column| (Part::Whole, column)).into_iter().collect()),
-        _ if reader.time.is_some() => return table.require(Role::Time, reader).map(|column| vec![(Part::Whole, column)]),
+        ([_, _, ..], _) => {
+            return table
+                .find(Role::Time, reader)
+                .map(|found| found.map(|column| (Part::Whole, column)).into_iter().collect());
+        }
+        _ if reader.time.is_some() => {
+            return table.require(Role::Time, reader).map(|column| vec![(Part::Whole, column)]);
+        }
         (_, [Some(year), Some(month), Some(day), _]) => vec![year, month, day],
-        (_, [Some(year), _, _, Some(day)] | [Some(year), None, Some(day), None]) => vec![year, (Part::DayOfYear, day.1)],
+        (_, [Some(year), _, _, Some(day)] | [Some(year), None, Some(day), None]) => {
+            vec![year, (Part::DayOfYear, day.1)]
+        }
         (_, [Some(year), Some(month), None, None]) => return Ok(vec![year, month]),
-        (_, [Some(only), None, None, None] | [None, Some(only), None, None] | [None, None, Some(only), None] | [None, None, None, Some(only)]) => {
+        (
+            _,
+            [Some(only), None, None, None]
+            | [None, Some(only), None, None]
+            | [None, None, Some(only), None]
+            | [None, None, None, Some(only)],
+        ) => {
             return Ok(vec![(Part::Whole, only.1)]);
         }
         _ => return Ok(Vec::new()),

@@ -35,14 +35,20 @@ pub(super) fn split(line: &str, delimiter: char) -> Vec<String> {
     let line = if delimiter == ' ' { tabbed(line) } else { line.to_owned() };
     let record =
         records(&line, delimiter).into_records().next().and_then(|record| record.ok()).unwrap_or_default();
-    (0..record.len()).map(|column| Row { line: 0, cells: Cells::Text(&record) }.cell(column).to_owned()).collect()
+    (0..record.len())
+        .map(|column| Row { line: 0, cells: Cells::Text(&record) }.cell(column).to_owned())
+        .collect()
 }
 
 /// The index of the header among the first lines, with its delimiter and its cells.
 ///
 /// It is the first line that names the needed columns and has rows like it beneath. Failing that it is the most
 /// likely line, so that the error can say what is missing from it.
-pub(super) fn find_header(lines: &[&str], reader: &Reader, needed: [Role; 2]) -> Option<(usize, char, Vec<String>)> {
+pub(super) fn find_header(
+    lines: &[&str],
+    reader: &Reader,
+    needed: [Role; 2],
+) -> Option<(usize, char, Vec<String>)> {
     let mut best = None;
     for (index, line) in lines
         .iter()
@@ -77,4 +83,3 @@ pub(super) fn find_header(lines: &[&str], reader: &Reader, needed: [Role; 2]) ->
     }
     best.map(|(_, header)| header)
 }
-

@@ -63,14 +63,17 @@ impl Table {
         let mut table = Self {
             name,
             header,
-            units, body: Body::Text(body), footer: None, first_line: index + 2,
+            units,
+            body: Body::Text(body),
+            footer: None,
+            first_line: index + 2,
             delimiter,
             has_units_row: false,
             guessed,
         };
         let lat = table.require(needed[0], reader)?;
         let lon = table.require(needed[1], reader)?;
-table.cut_footer([lat, lon]);
+        table.cut_footer([lat, lon]);
         let mut first = Vec::new();
         table.walk(1, |row| {
             first = (0..table.header.len())
@@ -97,7 +100,17 @@ table.cut_footer([lat, lon]);
             _ => bracketed(name).to_owned(),
         };
         let units = header.iter().zip(columns.iter()).map(units).collect();
-        Ok(Self { name: name.to_owned(), header: header.to_vec(), units, body: Body::Columns(columns), footer: None, first_line: 0, delimiter: ',', has_units_row: false, guessed: false })
+        Ok(Self {
+            name: name.to_owned(),
+            header: header.to_vec(),
+            units,
+            body: Body::Columns(columns),
+            footer: None,
+            first_line: 0,
+            delimiter: ',',
+            has_units_row: false,
+            guessed: false,
+        })
     }
 
     /// Drops the last lines while they are words or rules, with no place in them. A row that was cut short stays.
@@ -106,15 +119,36 @@ table.cut_footer([lat, lon]);
         let delimiter = if self.delimiter == ' ' { '\t' } else { self.delimiter };
         let is_footer = |line: &&str| {
             let cells = split(line, delimiter);
-            let has_place = places.iter().all(|&column| cells.get(column).is_some_and(|cell| cells::angle(cell, "NSEW").is_some()));
-            let numbers = cells.iter().filter(|cell| cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.contains(' ') || cells::angle(cell, "NSEW").is_some()).count();
-            let starts_with_words = cells.first().is_none_or(|first| !first.starts_with(|c: char| c.is_ascii_digit()) && cells::angle(first, "").is_none() || first.contains(' ') && first.contains(char::is_alphabetic));
-            !has_place && line.matches('"').count().is_multiple_of(2) && (starts_with_words && numbers <= 1 || delimiter == '\t' && numbers <= 1 && cells.len() > 1 && cells[1].starts_with(char::is_alphabetic))
+            let has_place = places
+                .iter()
+                .all(|&column| cells.get(column).is_some_and(|cell| cells::angle(cell, "NSEW").is_some()));
+            let numbers = cells
+                .iter()
+                .filter(|cell| {
+                    cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.contains(' ')
+                        || cells::angle(cell, "NSEW").is_some()
+                })
+                .count();
+            let starts_with_words = cells.first().is_none_or(|first| {
+                !first.starts_with(|c: char| c.is_ascii_digit()) && cells::angle(first, "").is_none()
+                    || first.contains(' ') && first.contains(char::is_alphabetic)
+            });
+            !has_place
+                && line.matches('"').count().is_multiple_of(2)
+                && (starts_with_words && numbers <= 1
+                    || delimiter == '\t'
+                        && numbers <= 1
+                        && cells.len() > 1
+                        && cells[1].starts_with(char::is_alphabetic))
         };
-        let lines: Vec<&str> = body.split_inclusive('\n').rev().take(FOOTER_LINES).take_while(is_footer).collect();
+        let lines: Vec<&str> =
+            body.split_inclusive('\n').rev().take(FOOTER_LINES).take_while(is_footer).collect();
         let length: usize = lines.iter().map(|line| line.len()).sum();
         if length < body.len() {
-            self.footer = lines.iter().rfind(|line| line.contains(char::is_alphanumeric) && !is_comment(line)).map(|line| line.trim().to_owned());
+            self.footer = lines
+                .iter()
+                .rfind(|line| line.contains(char::is_alphanumeric) && !is_comment(line))
+                .map(|line| line.trim().to_owned());
             body.truncate(body.len() - length);
         }
     }
@@ -183,7 +217,8 @@ table.cut_footer([lat, lon]);
 
     pub fn fault(&self, line: usize, column: usize, cause: impl std::fmt::Display) -> Error {
         let unit = if matches!(self.body, Body::Text(_)) { "line" } else { "row" };
-        content(format!("{}, {unit} {line}, column {} ({})", self.name, column + 1, quoted(&self.header[column])),
+        content(
+            format!("{}, {unit} {line}, column {} ({})", self.name, column + 1, quoted(&self.header[column])),
             cause,
         )
     }
@@ -198,7 +233,13 @@ table.cut_footer([lat, lon]);
     /// The column that an option names.
     pub fn column(&self, name: &str, option: &str) -> Result<usize> {
         let found = self.header.iter().position(|own| own == name).or_else(|| self.named(&plain_name(name)));
-        found.ok_or_else(|| self.header_fault(format!("there is no column {} for {option}; the columns are {}", quoted(name), self.names())))
+        found.ok_or_else(|| {
+            self.header_fault(format!(
+                "there is no column {} for {option}; the columns are {}",
+                quoted(name),
+                self.names()
+            ))
+        })
     }
 }
 

@@ -34,9 +34,18 @@ struct Quantity {
 }
 
 impl Quantity {
-    fn new(table: &Table, column: usize, coordinate: usize, extras: &Extras, reader: &Reader) -> Result<Self> {
+    fn new(
+        table: &Table,
+        column: usize,
+        coordinate: usize,
+        extras: &Extras,
+        reader: &Reader,
+    ) -> Result<Self> {
         let flagged = extras.flagged(column);
-        let adjusted = flagged.adjusted.map(|(_, values, _)| Numbers::new(table, values, coordinate, reader)).transpose()?;
+        let adjusted = flagged
+            .adjusted
+            .map(|(_, values, _)| Numbers::new(table, values, coordinate, reader))
+            .transpose()?;
         Ok(Self { raw: Numbers::new(table, column, coordinate, reader)?, adjusted, flagged })
     }
 
@@ -52,20 +61,30 @@ pub(crate) fn read_samples(table: &Table, reader: &Reader, seen: &mut Observatio
 }
 
 /// Also shows `visit` each wanted row that has a place and a field, with its value or NaN.
-pub(crate) fn read_rows(table: &Table, reader: &Reader, seen: &mut Observations, mut visit: impl FnMut(&Row, Point, &Reading)) -> Result<Used> {
+pub(crate) fn read_rows(
+    table: &Table,
+    reader: &Reader,
+    seen: &mut Observations,
+    mut visit: impl FnMut(&Row, Point, &Reading),
+) -> Result<Used> {
     let mut place = Coordinates::new(table, [Role::Lat, Role::Lon], reader)?;
     let lat = place.columns[0];
     let mut field = FieldColumns::new(table, reader)?;
     let details = details::columns(table, lat, reader)?;
-    let mut keys: Vec<usize> = place.columns.iter().copied().chain(field.iter().flat_map(|field| field.columns.clone())).collect();
-    let taken: Vec<usize> = keys.iter().copied().chain(details.iter().flatten().map(|numbers| numbers.column)).collect();
+    let mut keys: Vec<usize> =
+        place.columns.iter().copied().chain(field.iter().flat_map(|field| field.columns.clone())).collect();
+    let taken: Vec<usize> =
+        keys.iter().copied().chain(details.iter().flatten().map(|numbers| numbers.column)).collect();
     let mut extras = Extras::new(table, reader, &taken)?;
     let column = value_column(table, reader, &extras.others)?;
     extras.others.retain(|&other| other != column);
     let vertical = extras.vertical(reader, &keys)?;
     keys.extend(vertical);
     if reader.level.is_some() && vertical.is_none() {
-        seen.warn(format!("{} has no depth, pressure or level column, so --level did not apply to it", table.name));
+        seen.warn(format!(
+            "{} has no depth, pressure or level column, so --level did not apply to it",
+            table.name
+        ));
     }
     let values = Quantity::new(table, column, lat, &extras, reader)?;
     let levels = vertical.map(|column| Quantity::new(table, column, lat, &extras, reader)).transpose()?;
@@ -80,7 +99,9 @@ pub(crate) fn read_rows(table: &Table, reader: &Reader, seen: &mut Observations,
         rows += 1;
         let (mut value, good) = values.read(table, row, reader)?;
         let level = levels.as_ref().map(|levels| levels.read(table, row, reader)).transpose()?;
-        let good = good && level.is_none_or(|level| level.1) && position_flags.iter().all(|flags| flags.is_good(row));
+        let good = good
+            && level.is_none_or(|level| level.1)
+            && position_flags.iter().all(|flags| flags.is_good(row));
         if !good && !reader.keep_flagged && !value.is_nan() {
             flagged += 1;
             value = f64::NAN;
@@ -92,11 +113,23 @@ pub(crate) fn read_rows(table: &Table, reader: &Reader, seen: &mut Observations,
             own.push(numbers.map_or(Ok(0.0), |numbers| numbers.read(table, row, reader))?);
         }
         let value = if seen.is_sentinel("\n", value) { f64::NAN } else { value };
-        let reading = Reading { tag, place: point, value, identity: extras.identity(row), level: level.map(|level| level.0), details: &own };
+        let reading = Reading {
+            tag,
+            place: point,
+            value,
+            identity: extras.identity(row),
+            level: level.map(|level| level.0),
+            details: &own,
+        };
         point.filter(|_| tag.is_some()).into_iter().for_each(|point| visit(row, point, &reading));
         seen.push(reading).map_err(|cause| table.fault(row.line, column, cause))
     })?;
-    let used = Used { place: place.columns, field: field.iter().flat_map(|field| field.columns.clone()).collect(), value: column, by_row: vertical.is_none() };
+    let used = Used {
+        place: place.columns,
+        field: field.iter().flat_map(|field| field.columns.clone()).collect(),
+        value: column,
+        by_row: vertical.is_none(),
+    };
     place.finish()?;
     if field.is_none() {
         extras.check_single_map(column, rows)?;
@@ -109,7 +142,13 @@ pub(crate) fn read_rows(table: &Table, reader: &Reader, seen: &mut Observations,
         seen.note("the table has quality flags that are not Argo's, so they were not applied; --where NAME=FLAG keeps one flag".into());
     }
     let [lat, lon, value] = [used.place[0], used.place[1], column].map(|column| table.header[column].clone());
-    let names = Names { lat, lon, value, field: field.as_ref().map_or("", FieldColumns::name).to_owned(), units: table.units[column].clone() };
+    let names = Names {
+        lat,
+        lon,
+        value,
+        field: field.as_ref().map_or("", FieldColumns::name).to_owned(),
+        units: table.units[column].clone(),
+    };
     seen.end(Ending { file: table.name.clone(), tags, names, calendar: None, floats: extras.is_argo() })?;
     Ok(used)
 }
@@ -117,14 +156,20 @@ pub(crate) fn read_rows(table: &Table, reader: &Reader, seen: &mut Observations,
 fn remark(table: &Table, tags: &[Tag], flagged: usize, seen: &mut Observations) {
     /// The serial numbers that spreadsheets give to the years 1954 to 2064.
     const SERIAL_DATES: std::ops::Range<i64> = 20_000..60_000;
-    if let Some(label) = tags.iter().filter(|_| table.guessed).map(ToString::to_string).find(|label| !label.is_ascii()) {
+    if let Some(label) =
+        tags.iter().filter(|_| table.guessed).map(ToString::to_string).find(|label| !label.is_ascii())
+    {
         seen.warn(format!("the file is not UTF-8, so labels such as {} were read as Windows-1252; --encoding names another code page", quoted(&label)));
     }
-    if !tags.is_empty() && tags.iter().all(|tag| matches!(tag, Tag::Step(step) if SERIAL_DATES.contains(step))) {
+    if !tags.is_empty()
+        && tags.iter().all(|tag| matches!(tag, Tag::Step(step) if SERIAL_DATES.contains(step)))
+    {
         seen.warn("the times look like a spreadsheet's serial dates, but were read as steps; --serial-dates reads them as dates".into());
     }
     if flagged > 0 {
-        seen.note(format!("{flagged} rows with bad Argo quality flags were skipped; --keep-flagged keeps them"));
+        seen.note(format!(
+            "{flagged} rows with bad Argo quality flags were skipped; --keep-flagged keeps them"
+        ));
     }
     if let Some(footer) = &table.footer {
         seen.note(format!("the footer from {} on was skipped", quoted(footer)));
@@ -140,14 +185,22 @@ fn value_column(table: &Table, reader: &Reader, others: &[usize]) -> Result<usiz
     if others.len() > 1 {
         let mut numeric = vec![false; table.header.len()];
         table.for_each(|row| {
-            let is_number = |cell| [DecimalMark::Point, DecimalMark::Comma].iter().any(|&mark| cells::number(cell, mark).is_some());
-            others.iter().for_each(|&column| numeric[column] = numeric[column] || is_number(row.cell(column)));
+            let is_number = |cell| {
+                [DecimalMark::Point, DecimalMark::Comma]
+                    .iter()
+                    .any(|&mark| cells::number(cell, mark).is_some())
+            };
+            others
+                .iter()
+                .for_each(|&column| numeric[column] = numeric[column] || is_number(row.cell(column)));
             Ok(())
         })?;
         candidates.retain(|&column| numeric[column]);
     }
     // A pressure may be the measurement itself, so only a level that is asked for or a depth rules its column out.
-    let is_level = |name: &str| is_vertical_name(name) && (reader.chosen_level().is_some() || !plain_name(name).starts_with("pres"));
+    let is_level = |name: &str| {
+        is_vertical_name(name) && (reader.chosen_level().is_some() || !plain_name(name).starts_with("pres"))
+    };
     let is_measurement = |column: &usize| {
         let name = &table.header[*column];
         !is_identifier(name) && !is_level(name) && !plain_name(name).ends_with("qc")
@@ -160,7 +213,8 @@ fn value_column(table: &Table, reader: &Reader, others: &[usize]) -> Result<usiz
         [] => table.require(Role::Value, reader),
         _ => {
             let names = listed(candidates.iter().map(|&column| &*table.header[column]));
-            Err(table.header_fault(format!("{names} could each be the value column; choose one with --value")))
+            Err(table
+                .header_fault(format!("{names} could each be the value column; choose one with --value")))
         }
     }
 }

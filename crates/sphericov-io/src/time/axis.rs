@@ -16,12 +16,22 @@ impl Tag {
     /// A label as it is compared: whole numbers in one spelling, and without the apostrophe that guards a formula.
     pub fn label(text: &str) -> Self {
         let whole = text.strip_suffix(".0").filter(|whole| whole.parse::<i64>().is_ok());
-        Self::Label(whole.or(text.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@']))).unwrap_or(text).to_owned())
+        Self::Label(
+            whole
+                .or(text.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])))
+                .unwrap_or(text)
+                .to_owned(),
+        )
     }
 
     /// The label of a file that is one field and does not say which.
     pub fn of_file(name: &str) -> Self {
-        Self::Label(std::path::Path::new(name).file_name().map_or(name.into(), |name| name.to_string_lossy()).into_owned())
+        Self::Label(
+            std::path::Path::new(name)
+                .file_name()
+                .map_or(name.into(), |name| name.to_string_lossy())
+                .into_owned(),
+        )
     }
 }
 
@@ -154,7 +164,9 @@ impl Axis {
         calendar: Calendar,
         mut stamps: Vec<Stamp>,
         period: Option<Period>,
-        samples: usize, choose: bool) -> Result<(Self, bool), String> {
+        samples: usize,
+        choose: bool,
+    ) -> Result<(Self, bool), String> {
         /// A chosen period leaves at least this many fields if it can, and is no longer than a month unless it must be.
         const LEAST_FIELDS: usize = 12;
         stamps.sort_unstable();
@@ -167,7 +179,10 @@ impl Axis {
             Self::Dates { calendar, period, origin: first - first.rem_euclid(whole) }
         };
         // Tracks are stamped to the minute or the hour, but so few samples make no field.
-        let is_field = |period: &Period| (stamps.len() < samples || samples < 3) && !(choose && period.length() < DAY && !period.is_monthly() && samples < 3 * stamps.len());
+        let is_field = |period: &Period| {
+            (stamps.len() < samples || samples < 3)
+                && !(choose && period.length() < DAY && !period.is_monthly() && samples < 3 * stamps.len())
+        };
         if let Some(period) = period.or_else(|| Period::regular(calendar, &stamps).filter(is_field)) {
             return Ok((axis(period), false));
         }
@@ -176,11 +191,25 @@ impl Axis {
                 .chunk_by(|a, b| axis(period).key(&Tag::Date(*a)) == axis(period).key(&Tag::Date(*b)))
                 .count()
         };
-        let lengths = [(Unit::Hour, 1), (Unit::Hour, 6), (Unit::Day, 1), (Unit::Week, 1), (Unit::Month, 1), (Unit::Year, 1)];
-        let periods: Vec<Period> = lengths.into_iter().filter_map(|(unit, count)| Period::new(unit, count)).collect();
+        let lengths = [
+            (Unit::Hour, 1),
+            (Unit::Hour, 6),
+            (Unit::Day, 1),
+            (Unit::Week, 1),
+            (Unit::Month, 1),
+            (Unit::Year, 1),
+        ];
+        let periods: Vec<Period> =
+            lengths.into_iter().filter_map(|(unit, count)| Period::new(unit, count)).collect();
         let least_samples = 20.min(samples.isqrt() / 3 + 1).max(2);
-        let shortest = periods.iter().position(|&period| samples >= least_samples * fields(period)).unwrap_or(periods.len() - 1);
-        let longest = periods[..periods.len() - 1].iter().rposition(|&period| fields(period) >= LEAST_FIELDS).unwrap_or(0);
+        let shortest = periods
+            .iter()
+            .position(|&period| samples >= least_samples * fields(period))
+            .unwrap_or(periods.len() - 1);
+        let longest = periods[..periods.len() - 1]
+            .iter()
+            .rposition(|&period| fields(period) >= LEAST_FIELDS)
+            .unwrap_or(0);
         let period = periods[shortest.max(longest)];
         if choose {
             return Ok((axis(period), true));
@@ -206,7 +235,8 @@ impl Axis {
     pub fn fraction(self, tag: &Tag) -> f64 {
         let within = || {
             let (Tag::Date(stamp), key) = (tag, self.key(tag)?) else { return None };
-            let ((calendar, start), (_, end)) = (self.start(key)?, self.start(key.checked_add(1)?)?);
+            let (calendar, start) = self.start(key)?;
+            let (_, end) = self.start(key.checked_add(1)?)?;
             Some((calendar.seconds(*stamp) - start) as f64 / (end - start).max(1) as f64)
         };
         within().unwrap_or(0.0).clamp(0.0, 1.0)

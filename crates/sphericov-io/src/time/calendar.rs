@@ -111,4 +111,3 @@ impl Calendar {
         (seconds as f64 - start as f64) / (end - start) as f64
     }
 }
-

@@ -88,7 +88,12 @@ impl Parts {
     }
 
     /// Two-digit years are read only with an order, as 1969 to 2068.
-    pub(super) fn stamp(&self, order: Option<DateOrder>, short_years: bool, calendar: Calendar) -> Option<Stamp> {
+    pub(super) fn stamp(
+        &self,
+        order: Option<DateOrder>,
+        short_years: bool,
+        calendar: Calendar,
+    ) -> Option<Stamp> {
         use DateOrder::{DayFirst, MonthFirst, YearFirst};
         let full = |(year, digits): (i64, usize)| match digits {
             4 => Some(year),
@@ -164,4 +169,3 @@ pub(super) fn origin(text: &str, calendar: Calendar) -> Option<i64> {
         Stamp { year, month: number(1).unwrap_or(1).max(1), day: number(2).unwrap_or(1).max(1), second: 0 };
     calendar.has(date).then(|| calendar.seconds(date) + 3600 * number(3).unwrap_or(0) + parts.seconds)
 }
-

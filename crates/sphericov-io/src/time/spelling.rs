@@ -21,9 +21,13 @@ pub(crate) fn parse_times(
     };
     let number = |i: usize| texts[i].replace(',', ".").parse::<f64>().ok();
     let numbers: Option<Vec<f64>> = (0..texts.len()).map(number).collect();
-    let evident = || TimeUnits::evident(units, numbers.as_ref()?, calendar).filter(|_| !units.is_empty() || texts[0].len() == 10 && !texts[0].starts_with('1'));
+    let evident = || {
+        TimeUnits::evident(units, numbers.as_ref()?, calendar)
+            .filter(|_| !units.is_empty() || texts[0].len() == 10 && !texts[0].starts_with('1'))
+    };
     // Units such as yyyy-mm-dd only say how the text is written.
-    let stated = TimeUnits::parse(units, calendar).filter(|_| texts.first().is_none_or(|_| number(0).is_some()));
+    let stated =
+        TimeUnits::parse(units, calendar).filter(|_| texts.first().is_none_or(|_| number(0).is_some()));
     if let Some(units) = stated.or_else(evident) {
         return each(&|i| units.stamp(number(i)?).map(Tag::Date), &|_| {
             "is not a time in the column's units".into()

@@ -22,7 +22,10 @@ enum Kind {
 
 /// The length of a UDUNITS unit of time, in seconds or else in months.
 fn length(unit: &str) -> Option<(f64, f64)> {
-    let (count, name) = unit.split_once(' ').and_then(|(count, name)| Some((count.parse().ok()?, name))).unwrap_or((1.0, unit));
+    let (count, name) = unit
+        .split_once(' ')
+        .and_then(|(count, name)| Some((count.parse().ok()?, name)))
+        .unwrap_or((1.0, unit));
     let name = name.trim();
     let singular = name.strip_suffix('s').filter(|rest| rest.len() > 1).unwrap_or(name);
     let seconds = match singular {
@@ -35,7 +38,9 @@ fn length(unit: &str) -> Option<(f64, f64)> {
         "day" | "d" | "julian day" | "decimal day" => 86_400.0,
         "week" => 604_800.0,
         "month" | "mon" | "calendar month" | "calendar_month" => return Some((0.0, count)),
-        "year" | "yr" | "common_year" | "calendar year" | "calendar_year" => return Some((0.0, 12.0 * count)),
+        "year" | "yr" | "common_year" | "calendar year" | "calendar_year" => {
+            return Some((0.0, 12.0 * count));
+        }
         _ => return None,
     };
     Some((count * seconds, 0.0))
@@ -47,17 +52,21 @@ fn split(units: &str) -> Option<(&str, &str)> {
 
 /// How many parts follow the year in a pattern such as `day as %Y%m%d.%f` or `yyyymm`.
 fn pattern(units: &str) -> Option<u32> {
-    let letters: String = units.rsplit(" as ").next()?.replace(".%f", "").chars().filter(|c| c.is_alphabetic()).collect();
+    let letters: String =
+        units.rsplit(" as ").next()?.replace(".%f", "").chars().filter(|c| c.is_alphabetic()).collect();
     let position = |patterns: [&str; 6]| patterns.iter().position(|pattern| *pattern == letters);
     let long = position(["yyyy", "yyyymm", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm", "yyyymmddhhmmss"]);
-    long.or(position(["y", "ym", "ymd", "ymdh", "ymdhm", "ymdhms"]).filter(|_| units.contains('%'))).map(|parts| parts as u32)
+    long.or(position(["y", "ym", "ymd", "ymdh", "ymdhm", "ymdhms"]).filter(|_| units.contains('%')))
+        .map(|parts| parts as u32)
 }
 
 impl TimeUnits {
     /// Whether some units claim to be those of dates.
     pub fn is_dated(units: &str) -> bool {
         let units = units.to_lowercase();
-        units.contains("since") || split(&units).is_some_and(|(unit, _)| length(unit.trim()).is_some()) || pattern(&units).is_some()
+        units.contains("since")
+            || split(&units).is_some_and(|(unit, _)| length(unit.trim()).is_some())
+            || pattern(&units).is_some()
     }
 
     pub fn parse(units: &str, calendar: Calendar) -> Option<Self> {
@@ -68,19 +77,30 @@ impl TimeUnits {
         let (seconds, months) = length(unit.trim())?;
         // Days from the start of the Julian period are Julian day numbers, which count the days of the real calendar.
         let is_real = matches!(calendar, Calendar::Standard | Calendar::Julian);
-        if is_real && ["-4713-01-01", "-4713-1-1", "-4712-01-01", "-4712-1-1"].iter().any(|start| origin.trim().starts_with(start)) {
+        if is_real
+            && ["-4713-01-01", "-4713-1-1", "-4712-01-01", "-4712-1-1"]
+                .iter()
+                .any(|start| origin.trim().starts_with(start))
+        {
             let origin = parts::origin(&origin.trim().replacen("4713", "4712", 1), Calendar::Julian)?;
             return Some(Self { calendar: Calendar::Standard, kind: Kind::Seconds(origin, seconds) });
         }
         let origin = parts::origin(origin, calendar)?;
-        Some(Self { calendar, kind: if months == 0.0 { Kind::Seconds(origin, seconds) } else { Kind::Months(origin, months) } })
+        Some(Self {
+            calendar,
+            kind: if months == 0.0 { Kind::Seconds(origin, seconds) } else { Kind::Months(origin, months) },
+        })
     }
 
     /// Units with no origin, where the values leave no doubt: Julian days, decimal years, or dates such as 20160131.
     pub fn evident(units: &str, values: &[f64], calendar: Calendar) -> Option<Self> {
         let units = units.to_lowercase();
-        let all = |test: &dyn Fn(f64) -> bool| values.iter().all(|&x| x.is_nan() || test(x)) && values.iter().any(|x| !x.is_nan());
-        let julian = |origin: i64| Some(Self { calendar: Calendar::Standard, kind: Kind::Seconds(origin, DAY as f64) });
+        let all = |test: &dyn Fn(f64) -> bool| {
+            values.iter().all(|&x| x.is_nan() || test(x)) && values.iter().any(|x| !x.is_nan())
+        };
+        let julian = |origin: i64| {
+            Some(Self { calendar: Calendar::Standard, kind: Kind::Seconds(origin, DAY as f64) })
+        };
         if units.contains("modified julian") || units == "mjd" {
             return julian(2_400_001 * DAY);
         } else if (units.contains("julian") || units == "jd") && all(&|x| JULIAN_DAYS.contains(&x)) {
@@ -89,14 +109,22 @@ impl TimeUnits {
         let is_year = |year: i64| (1600..=2400).contains(&year);
         let fits = |found: &Self| all(&|x| found.stamp(x).is_some_and(|stamp| is_year(stamp.year)));
         let decimal = units.contains("year") && values.iter().any(|x| x.fract() > 0.0);
-        let parts = if decimal { 0..1 } else { 1..4 * u32::from(length(&units).is_none() && values.iter().all(|x| x.is_nan() || x.fract() == 0.0)) };
+        let parts = if decimal {
+            0..1
+        } else {
+            1..4 * u32::from(
+                length(&units).is_none() && values.iter().all(|x| x.is_nan() || x.fract() == 0.0),
+            )
+        };
         parts.map(|parts| Self { calendar, kind: Kind::Digits(parts) }).find(fits)
     }
 
     pub fn stamp(&self, value: f64) -> Option<Stamp> {
         let calendar = self.calendar;
         match self.kind {
-            Kind::Seconds(origin, unit) => ((value * unit).abs() < 3e13).then(|| calendar.stamp(origin + (value * unit).round() as i64)),
+            Kind::Seconds(origin, unit) => {
+                ((value * unit).abs() < 3e13).then(|| calendar.stamp(origin + (value * unit).round() as i64))
+            }
             Kind::Months(origin, unit) => {
                 let months = Some(value * unit).filter(|months| months.abs() < 1e7)?;
                 let origin = calendar.stamp(origin);
@@ -105,14 +133,22 @@ impl TimeUnits {
                 Some(Stamp { day, ..Stamp::from_months(origin.months() + whole as i64) })
             }
             // Twelfths of a year are months, not equal spans of days.
-            Kind::Digits(0) if (24.0 * value - (24.0 * value).round()).abs() < 0.03 => Self { calendar, kind: Kind::Months(calendar.seconds(Stamp::from_months(0)), 0.5) }.stamp((24.0 * value).round()),
+            Kind::Digits(0) if (24.0 * value - (24.0 * value).round()).abs() < 0.03 => {
+                Self { calendar, kind: Kind::Months(calendar.seconds(Stamp::from_months(0)), 0.5) }
+                    .stamp((24.0 * value).round())
+            }
             Kind::Digits(parts) => {
                 let whole = (0.0..1e15).contains(&value).then_some(value as i64)?;
-                let part = |index: u32, absent: i64| if index <= parts { whole / 100i64.pow(parts - index) % 100 } else { absent };
-                let date = Stamp { year: whole / 100i64.pow(parts), month: part(1, 1), day: part(2, 1), second: 0 };
+                let part = |index: u32, absent: i64| {
+                    if index <= parts { whole / 100i64.pow(parts - index) % 100 } else { absent }
+                };
+                let date =
+                    Stamp { year: whole / 100i64.pow(parts), month: part(1, 1), day: part(2, 1), second: 0 };
                 let unit = [365.25 * 86_400.0, 30.0 * 86_400.0, 86_400.0, 3600.0, 60.0, 1.0][parts as usize];
-                let seconds = 3600 * part(3, 0) + 60 * part(4, 0) + part(5, 0) + (value.fract() * unit).round() as i64;
-                (calendar.has(date) && part(3, 0) <= 24).then(|| calendar.stamp(calendar.seconds(date) + seconds))
+                let seconds =
+                    3600 * part(3, 0) + 60 * part(4, 0) + part(5, 0) + (value.fract() * unit).round() as i64;
+                (calendar.has(date) && part(3, 0) <= 24)
+                    .then(|| calendar.stamp(calendar.seconds(date) + seconds))
             }
         }
     }
@@ -134,7 +170,8 @@ mod tests {
             ("360_day", "2042-09-01T06:00:00Z"),
         ] {
             let calendar = Calendar::named(name).unwrap();
-            let stamp = TimeUnits::parse("days since 1-1-1 00:00:0.0", calendar).unwrap().stamp(735_000.25).unwrap();
+            let stamp =
+                TimeUnits::parse("days since 1-1-1 00:00:0.0", calendar).unwrap().stamp(735_000.25).unwrap();
             assert_eq!((stamp.to_string().as_str(), calendar.name()), (expected, name));
         }
         let reform = TimeUnits::parse("days since 1582-10-04", Calendar::Standard).unwrap();
@@ -155,8 +192,13 @@ mod tests {
             ("3 hours ref 2016-02-28T21:00:00Z", 1.0),
             ("d @ 2016-2-1", 28.0),
         ] {
-            let found = TimeUnits::parse(units, Calendar::Standard).or_else(|| TimeUnits::evident(units, &[value], Calendar::Standard));
-            assert_eq!(found.and_then(|found| found.stamp(value)).map(|stamp| stamp.to_string()).as_deref(), Some("2016-02-29"), "{units}");
+            let found = TimeUnits::parse(units, Calendar::Standard)
+                .or_else(|| TimeUnits::evident(units, &[value], Calendar::Standard));
+            assert_eq!(
+                found.and_then(|found| found.stamp(value)).map(|stamp| stamp.to_string()).as_deref(),
+                Some("2016-02-29"),
+                "{units}"
+            );
         }
     }
 }

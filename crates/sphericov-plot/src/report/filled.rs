@@ -13,25 +13,45 @@ const STATIONS: usize = 1500;
 fn nearest(canvas: &Canvas, preview: &Preview) -> Vec<Option<usize>> {
     let places = &preview.points;
     let tree = Neighbours::new(places);
-    let mut gaps: Vec<f64> = places.iter().step_by(places.len().div_ceil(500))
-        .map(|u| tree.nearest(u, if places.len() < STATIONS { 2 } else { 5 }, |_| true).last().map_or(0.0, |&other| chord(u, &places[other]))).collect();
+    let mut gaps: Vec<f64> = places
+        .iter()
+        .step_by(places.len().div_ceil(500))
+        .map(|u| {
+            tree.nearest(u, if places.len() < STATIONS { 2 } else { 5 }, |_| true)
+                .last()
+                .map_or(0.0, |&other| chord(u, &places[other]))
+        })
+        .collect();
     gaps.sort_by(f64::total_cmp);
     let middle = canvas.points().len() / 2 + canvas.columns / 4;
     let pixel = chord(&canvas.points()[middle], &canvas.points()[middle + 1]);
     let reach = (0.75 * gaps[gaps.len() / 2]).max(if places.len() < STATIONS { 5.0 * pixel } else { pixel });
-canvas.points().iter().map(|u| tree.nearest(u, 1, |_| true).into_iter().find(|&place| chord(u, &places[place]) <= reach)).collect()
+    canvas
+        .points()
+        .iter()
+        .map(|u| tree.nearest(u, 1, |_| true).into_iter().find(|&place| chord(u, &places[place]) <= reach))
+        .collect()
 }
 
 fn series(preview: &Preview, series: &Series, units: &str) -> Option<Figure> {
     let place = Point::from_vector(&preview.points[series.point]).ok()?;
-    let column = |index: usize| series.steps.iter().map(move |step| (f64::from(step[0]), f64::from(step[index])));
-    let heading = format!("At latitude {}, longitude {}", ticks::short(place.lat(), 4), ticks::short(place.lon(), 5));
+    let column =
+        |index: usize| series.steps.iter().map(move |step| (f64::from(step[0]), f64::from(step[index])));
+    let heading =
+        format!("At latitude {}, longitude {}", ticks::short(place.lat(), 4), ticks::short(place.lon(), 5));
     let chart = Chart::new(&heading, &format!("steps from {} to {}", series.span[0], series.span[1]), units);
-    (series.steps.len() > 1).then(|| chart.band("95% interval", column(3), column(4)).curve("prediction", column(2)).dots("samples", column(1)).figure())
+    (series.steps.len() > 1).then(|| {
+        chart
+            .band("95% interval", column(3), column(4))
+            .curve("prediction", column(2))
+            .dots("samples", column(1))
+            .figure()
+    })
 }
 
 pub(super) fn section(preview: &Preview, units: &str) -> Result<String> {
-    let is_whole = preview.frames.iter().flat_map(|frame| &frame.maps).all(|map| map.len() == preview.points.len());
+    let is_whole =
+        preview.frames.iter().flat_map(|frame| &frame.maps).all(|map| map.len() == preview.points.len());
     if preview.points.is_empty() || preview.frames.is_empty() || !is_whole {
         return Ok(String::new());
     }
@@ -46,19 +66,33 @@ pub(super) fn section(preview: &Preview, units: &str) -> Result<String> {
         ];
         let mut figures = String::new();
         for (kind, name) in ["Observed", "Filled", "Standard deviation"].into_iter().enumerate() {
-            let values: Vec<f64> = shown.iter().map(|place| place.map_or(f64::NAN, |place| f64::from(frame.maps[kind][place]))).collect();
-            let heading = if units.is_empty() { format!("{name}, {}", frame.label) } else { format!("{name} ({units}), {}", frame.label) };
+            let values: Vec<f64> = shown
+                .iter()
+                .map(|place| place.map_or(f64::NAN, |place| f64::from(frame.maps[kind][place])))
+                .collect();
+            let heading = if units.is_empty() {
+                format!("{name}, {}", frame.label)
+            } else {
+                format!("{name} ({units}), {}", frame.label)
+            };
             let canvas = canvas.clone().sharing_overlay("outlines", index + kind == 0);
             figures += &canvas.map(&heading, &values, scales[kind / 2])?.to_svg();
         }
-        page += &format!(r#"<div class="frame{}" data-label="{}">{figures}</div>"#, if index == 0 { " shown" } else { "" }, escape(&frame.label));
+        page += &format!(
+            r#"<div class="frame{}" data-label="{}">{figures}</div>"#,
+            if index == 0 { " shown" } else { "" },
+            escape(&frame.label)
+        );
     }
     let own = preview.series.iter().filter(|own| own.point < preview.points.len());
-    let charts: String = own.filter_map(|own| series(preview, own, units)).map(|figure| figure.to_svg()).collect();
+    let charts: String =
+        own.filter_map(|own| series(preview, own, units)).map(|figure| figure.to_svg()).collect();
     Ok(format!(
         r#"<h2>The fill</h2><p>Some steps as they came and as they were filled, and some places through time.</p>
 <label>Step <input id="step" type="range" min="0" max="{}" value="0"> <output id="when">{}</output></label>
 {page}<div class="figures">{charts}</div><script>{}</script>"#,
-        preview.frames.len() - 1, escape(&preview.frames[0].label), include_str!("filled.js"),
+        preview.frames.len() - 1,
+        escape(&preview.frames[0].label),
+        include_str!("filled.js"),
     ))
 }

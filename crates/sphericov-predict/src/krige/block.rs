@@ -70,7 +70,8 @@ impl Whitened {
 
 /// The sources' sites in turn, with their values.
 pub(super) fn gather(empty: Sites, sources: &[Source]) -> (Sites, Vec<f64>) {
-    let (mut sites, mut values) = (empty, Vec::new());
+    let mut sites = empty;
+    let mut values = Vec::new();
     for Source { layer, lag, members } in sources {
         members.iter().for_each(|&member| sites.push_from(&layer.sites, member, *lag));
         values.extend(members.iter().filter_map(|&member| layer.values.get(member)));
@@ -149,7 +150,8 @@ impl<'a> Given<'a> {
             })
             .collect();
         let (sites, values) = gather(self.view.no_sites(), &block.sources);
-        let (table, noise) = (sites.table(), network.noise(law));
+        let table = sites.table();
+        let noise = network.noise(law);
         // The network's lag 0 includes the noise, which two samples of one station and step do not share.
         let between = |a: (usize, f64), b: (usize, f64)| entry(a, b) - if a == b { noise[a.0] } else { 0.0 };
         let is_repeated = |i: usize| given[..i].contains(&given[i]);
@@ -244,7 +246,8 @@ impl<'a> Given<'a> {
     }
 
     pub(super) fn calibrated(&self, key: i64, wanted: &Wanted) -> Result<Vec<Prediction>> {
-        let (process, unit) = (self.view.process, self.view.unit);
+        let process = self.view.process;
+        let unit = self.view.unit;
         let calibrate = |(kriged, normal): (Kriged, &crate::model::climate::Normal)| {
             let network = process.network.as_ref().filter(|_| kriged.at_station);
             let factor =

@@ -86,7 +86,8 @@ impl Given<'_> {
     /// Draws of the prepared values, a column each.
     pub fn draw(&self, targets: &Targets, chain: &mut Chain) -> Result<Mat<f64>> {
         let wanted = self.wanted(targets)?;
-        let (key, layer) = (targets.field, &wanted.layer);
+        let key = targets.field;
+        let layer = &wanted.layer;
         let planner = self.planner(key)?;
         let blocks =
             planner.map(layer, Neighbours::new(targets.points).spatial_order().to_vec(), &|block| block);

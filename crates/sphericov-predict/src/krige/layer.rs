@@ -9,7 +9,7 @@ use crate::model::sites::Sites;
 /// Each level of a layer keeps one in this many sites of the level below.
 const THINNING: usize = 8;
 /// Sites taken from each thinned level. They carry the large scales, and the far side of a gap.
-const PER_LEVEL: usize = 10;
+const PER_LEVEL: usize = 8;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Layer {

@@ -14,12 +14,18 @@ use crate::model::sites::NEVER;
 pub(super) const DENSE: usize = 700;
 /// Otherwise a target gets the nearest this many of the nearest step, of the next two, and of each further one.
 const NEIGHBOURS: [usize; 3] = [56, 26, 8];
+/// Where a large field has no gap, its own samples screen the rest, and these are enough.
+const WHERE_CLEAR: [usize; 3] = [40, 12, 0];
+/// The share of a cell's places that its own step must have for that.
+const CLEAR: f64 = 0.8;
+/// Elsewhere in a large field.
+const IN_LARGE_FIELDS: [usize; 3] = [56, 22, 3];
 /// And this many remembered samples.
 const REMEMBERED: usize = 32;
 /// A cell's radius is at most this share of the distance within which its neighbours lie, which leaves a margin.
-const REACH: f64 = 0.8;
+const REACH: f64 = 0.9;
 /// A cell holds at most this many distinct places of the nearest steps, so that it stays small within a gap too.
-const MOST_PLACES: usize = 36;
+const MOST_PLACES: usize = 72;
 
 /// Some sites of a layer, and how many steps after the targets that layer is.
 #[derive(Clone)]
@@ -86,16 +92,23 @@ pub(super) struct Planner<'a> {
     layers: Vec<(f64, &'a Layer)>,
     memory: Option<&'a Layer>,
     cube: Cube,
+    /// The sorted codes of the targets' own step, if that is large.
+    own: Vec<u64>,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(layers: Vec<(i64, &'a Layer)>, memory: Option<&'a Layer>, dimension: usize) -> Self {
-        let layers = layers
+        let layers: Vec<(f64, &Layer)> = layers
             .into_iter()
             .map(|(lag, layer)| (lag as f64, layer))
             .filter(|(lag, _)| lag.abs() < NEVER)
             .collect();
-        Self { layers, memory, cube: Cube::new(dimension) }
+        let cube = Cube::new(dimension);
+        let own = layers.first().filter(|(lag, layer)| *lag == 0.0 && layer.len() > DENSE);
+        let mut own: Vec<u64> =
+            own.iter().flat_map(|(_, layer)| layer.points.iter().map(|place| cube.code(place))).collect();
+        own.sort_unstable();
+        Self { layers, memory, cube, own }
     }
 
     /// Runs `work` on the block of each cell that has some of these targets, in an order that depends on them alone.
@@ -146,7 +159,7 @@ impl<'a> Planner<'a> {
             let (middle, radius) = self.cube.cell(targets[0].0, level);
             let deepest = level == self.cube.depth;
             let sources = (deepest || places.len() <= MOST_PLACES)
-                .then(|| self.sources(&middle, if deepest { 0.0 } else { radius }))
+                .then(|| self.sources(&middle, if deepest { 0.0 } else { radius }, places))
                 .flatten();
             match sources {
                 Some(sources) => {
@@ -159,8 +172,17 @@ impl<'a> Planner<'a> {
         cells.into_par_iter().flat_map_iter(cell).collect()
     }
 
-    /// The neighbours of a cell, unless it is too large for them.
-    fn sources(&self, middle: &[f64], radius: f64) -> Option<Vec<Source<'a>>> {
+    /// The neighbours of a cell with these places, unless it is too large for them.
+    fn sources(&self, middle: &[f64], radius: f64, places: &[u64]) -> Option<Vec<Source<'a>>> {
+        let seen = places.iter().filter(|code| self.own.binary_search(code).is_ok()).count();
+        let is_clear = places.len() >= 4 && seen as f64 >= CLEAR * places.len() as f64;
+        let mut counts = match (is_clear, self.own.is_empty()) {
+            (true, _) => WHERE_CLEAR,
+            (false, false) => IN_LARGE_FIELDS,
+            (false, true) => NEIGHBOURS,
+        };
+        // A disc about a square cell has π/2 times its area, and a margin is wanted beyond that.
+        counts[0] = counts[0].max(2 * seen + 8);
         let too_near = |layer: &Layer, members: &[usize]| {
             members.len() < layer.len()
                 && members.last().is_some_and(|&last| radius > REACH * chord(middle, &layer.points[last]))
@@ -169,22 +191,17 @@ impl<'a> Planner<'a> {
         for (rank, &(lag, layer)) in self.layers.iter().enumerate() {
             // A step with no samples of its own leans equally on the two nearest.
             let leading = rank == 0 || rank == 1 && self.layers[0].0 != 0.0;
-            let mut members = layer.nearest(
-                middle,
-                NEIGHBOURS[if leading {
-                    0
-                } else if rank <= 2 {
-                    1
-                } else {
-                    2
-                }],
-                |_| true,
-            );
+
+            let mut members =
+                layer.nearest(middle, counts[if leading { 0 } else { 1 + usize::from(rank > 2) }], |_| true);
+
             if leading {
                 if too_near(layer, &members) {
                     return None;
                 }
-                layer.widen(middle, &mut members, |_| true);
+                if !is_clear {
+                    layer.widen(middle, &mut members, |_| true);
+                }
             }
             sources.push(Source { layer, lag, members });
         }

@@ -89,7 +89,8 @@ impl Slopes {
 
     /// For all pairs of a table, the derivatives by the level, the warp and the modes, with a row for each site.
     pub fn by_function(&self, pairs: &Pairs) -> Mat<f64> {
-        let (table, size) = (pairs.table, pairs.table.len());
+        let table = pairs.table;
+        let size = pairs.table.len();
         let mut slopes = Mat::zeros(size, 1 + table.axes + self.modes.ncols());
         slopes.get_mut(.., 1 + table.axes..).copy_from(&self.modes);
         let ones = vec![1.0; size];
@@ -111,7 +112,6 @@ impl Slopes {
         slopes
     }
 }
-
 
 /// The bound makes the closure a `FnOnce`. Any other kind is called through a shim that is not inlined, and so is
 /// compiled without the vector instructions.

@@ -26,7 +26,8 @@ pub(super) fn within_fields(samples: &Samples) -> Vec<Contrast> {
     let each = MOST_CONTRASTS.div_ceil(fields.len());
     let mut contrasts = Vec::new();
     for field in fields.filter(|field| field.rows().len() > 1) {
-        let (points, first) = (field.points(), field.rows().start);
+        let points = field.points();
+        let first = field.rows().start;
         let tree = Neighbours::new(&points);
         for &i in tree.spatial_order().iter().step_by(points.len().div_ceil(each)) {
             let near = tree.nearest(&points[i], NEIGHBOURS, |j| j != i);

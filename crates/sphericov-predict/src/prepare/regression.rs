@@ -76,7 +76,8 @@ impl Regression {
 
         let fields: Vec<_> = samples.fields().collect();
         let ends = [0, fields.len() - 1].map(|i| fields[i].key() as f64);
-        let (middle, span) = (ends[0].midpoint(ends[1]), (ends[1] - ends[0]).max(1.0));
+        let middle = ends[0].midpoint(ends[1]);
+        let span = (ends[1] - ends[0]).max(1.0);
         // The columns: each covariate times each wave, the trend, and the waves alone, which are only allowed for.
         let slopes = standardised.len() * terms;
         let column = |k: usize, row: usize| {

@@ -142,7 +142,8 @@ impl Scale {
         let centre = self.back(mean);
         let mut sums = [0.0; 3];
         for z in NODES.map(|node| 0.25 * f64::from(node)) {
-            let (weight, value) = ((-0.5 * z * z).exp(), self.back(mean + sd * z) - centre);
+            let weight = (-0.5 * z * z).exp();
+            let value = self.back(mean + sd * z) - centre;
             sums = [sums[0] + weight, sums[1] + weight * value, sums[2] + weight * value * value];
         }
         let shift = sums[1] / sums[0];

@@ -32,7 +32,8 @@ pub(super) enum Gaps {
 
 /// Whether each sample is hidden in one round of trials.
 pub(super) fn hide(readings: &Readings, gaps: Gaps, round: u64, in_field: &[bool]) -> Vec<bool> {
-    let (fields, places) = (&readings.fields, readings.samples.places());
+    let fields = &readings.fields;
+    let places = readings.samples.places();
     let mut hidden = vec![false; readings.values.len()];
     for (index, field) in
         fields.iter().enumerate().filter(|&(index, _)| in_field[index] || gaps == Gaps::Places)

@@ -22,7 +22,8 @@ struct Evidence(Mat<f64>);
 
 /// The transition, if held-out groups prefer it to one rate for all modes. It is then fitted to all the groups.
 pub(super) fn fit(evaluated: &Evaluated, groups: &[Group]) -> Result<Option<Transition>> {
-    let (law, modes) = (&evaluated.state.law, evaluated.state.modes());
+    let law = &evaluated.state.law;
+    let modes = evaluated.state.modes();
     let rate = law
         .0
         .iter()
@@ -41,7 +42,8 @@ pub(super) fn fit(evaluated: &Evaluated, groups: &[Group]) -> Result<Option<Tran
             .map(|group| Evidence::new(evaluated, &rest, group))
             .collect::<Result<Vec<_>>>()
     };
-    let (mut kept, held_out) = (evidence(false)?, evidence(true)?);
+    let mut kept = evidence(false)?;
+    let held_out = evidence(true)?;
     let shared = Mat::<f64>::identity(modes, modes) * (-rate).exp().min(STRONGEST);
     let maximise = |evidence: &[Evidence]| {
         (0..STEPS).try_fold(shared.clone(), |transition, _| improve(evidence, transition.as_ref()))
@@ -60,7 +62,8 @@ pub(super) fn fit(evaluated: &Evaluated, groups: &[Group]) -> Result<Option<Tran
 impl Evidence {
     fn new(evaluated: &Evaluated, rest: &Law, group: &Group) -> Result<Self> {
         let table = evaluated.table(group);
-        let (modes, count) = (table.modes(), table.modes().ncols());
+        let modes = table.modes();
+        let count = table.modes().ncols();
         let Factored { lower, white, .. } = Factored::new(rest, &Pairs::all(&table), &group.values)?;
         let mut columns = Mat::from_fn(table.len(), 2 * count, |i, k| {
             if k / count == group.facts[i].time as usize { modes[(i, k % count)] } else { 0.0 }

@@ -65,7 +65,8 @@ struct Layout {
 
 impl Layout {
     fn new(samples: &Samples) -> Self {
-        let (places, fields) = (samples.places(), samples.fields().len());
+        let places = samples.places();
+        let fields = samples.fields().len();
         let visits = samples.visits();
         // The visits to the place of a sample taken at random.
         let usual = visits.iter().map(|&count| f64::from(count).powi(2)).sum::<f64>()
@@ -313,7 +314,9 @@ pub(crate) fn fit(
     let mut scores = Vec::new();
     if let Some(basis) = &basis {
         let mut search = Search { context, basis, kept, held_out, scores };
-        state = search.run(&state, &Candidates { lasting, drift, modes })?.state;
+        // On a network a warp learns pairs of stations, which their own covariance does without harm to new places.
+        let warp = layout.stations.is_none();
+        state = search.run(&state, &Candidates { lasting, drift, modes, warp })?.state;
         scores = search.scores;
     }
 

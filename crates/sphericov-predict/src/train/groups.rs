@@ -64,7 +64,9 @@ impl Builder<'_> {
         let fields = &self.readings.fields;
         let mut group = Group { places: Vec::new(), facts: Vec::new(), values: Vec::new(), held_out, short };
         for &(_, field, row) in &entries {
-            let (own, first, row) = (&fields[field as usize], entries[0].1, row as usize);
+            let own = &fields[field as usize];
+            let first = entries[0].1;
+            let row = row as usize;
             let place = own.place_indices()[row - own.rows().start] as usize;
             group.places.push(*self.numbers[place].get_or_insert_with(|| {
                 self.originals.push(place);
@@ -98,7 +100,7 @@ fn partition(pool: &[Entry], cluster: usize, seed: u64) -> Vec<Vec<Entry>> {
 fn nested(pool: &[Entry], cluster: usize, rng: &mut ChaCha8Rng) -> Vec<Entry> {
     let start = rng.random_range(0..pool.len());
     let clusters = GROUP / cluster;
-    let widest = (pool.len() as f64 / cluster as f64).powf(rng.random_range(0.3..1.0));
+    let widest = (pool.len() as f64 / cluster as f64).powf(rng.random_range(0.4..1.0));
     let mut entries = Vec::new();
     for k in 0..clusters {
         let stride = widest.powf(k as f64 / (clusters - 1) as f64).round().max(1.0) as u32;
@@ -115,7 +117,8 @@ fn nested(pool: &[Entry], cluster: usize, rng: &mut ChaCha8Rng) -> Vec<Entry> {
 
 impl Training {
     pub fn new(readings: &Readings, residuals: &[f64], unit: f64, plan: &Plan) -> Self {
-        let (samples, fields) = (readings.samples, &readings.fields);
+        let samples = readings.samples;
+        let fields = &readings.fields;
         let ranks = samples.spatial_ranks();
         let by_time = fields.len() >= LEAST_FIELDS;
         let held_fields: Vec<bool> = field_folds(fields.len(), 12, samples.is_series(), plan.seed)

@@ -22,8 +22,9 @@ use super::state::State;
 
 /// The pairs of steps that L-BFGS remembers.
 const HISTORY: usize = 12;
-/// Descent ends when a step gains less log likelihood than this for each sample.
-const LEAST_GAIN: f64 = 1e-5;
+/// Descent ends when a step gains less log likelihood than this for each sample: for a stationary model, whose few
+/// parameters trade off along narrow valleys, and for any other.
+const LEAST_GAIN: [f64; 2] = [1e-5, 5e-5];
 
 /// What every evaluation needs.
 #[derive(Clone, Copy)]
@@ -53,7 +54,7 @@ impl<'a> Context<'a> {
         let origin = vec![0.0; objective.strides.len()];
         objective.evaluate(&origin)?;
         if let Ok(solver) = LBFGS::new(MoreThuenteLineSearch::new(), HISTORY)
-            .with_tolerance_cost(LEAST_GAIN * objective.count)
+            .with_tolerance_cost(LEAST_GAIN[usize::from(!start.is_stationary())] * objective.count)
         {
             // A line search that fails ends the descent, and the best point so far stands.
             let _ = Executor::new(&objective, solver)

@@ -18,6 +18,8 @@ use crate::model::law::Law;
 pub(super) const STAGE: &str = "fitting the predictor";
 /// The groups on which the smoothness of the first field is chosen.
 const PILOT_GROUPS: usize = 80;
+/// The first penalty on the warp, for a basis of scale 1. It starts stiff, since a loose warp folds the places over.
+const STIFFNESS: f64 = 200.0;
 /// The number of trials in a usual search, for its progress.
 const USUAL_TRIALS: f64 = 18.0;
 
@@ -91,6 +93,7 @@ pub(super) struct Candidates {
     /// The fading length of a station's drift.
     pub drift: Option<f64>,
     pub modes: bool,
+    pub warp: bool,
 }
 
 pub(super) struct Search<'a> {
@@ -113,11 +116,13 @@ impl Search<'_> {
         if best.state.modes() > 0 {
             best = self.roughen(best, 0)?;
         }
-        let mut warped = self.basis.widen(&best.state, best.state.modes());
-        warped.penalties.warp = Some(24.0 / self.basis.scale.powi(2));
-        let warped = self.trial(&warped)?;
-        if warped.gain_over(&best) > 0.0 {
-            best = best.or_better(self.tune(warped, |penalties| penalties.warp.get_or_insert(1.0))?);
+        if candidates.warp {
+            let mut warped = self.basis.widen(&best.state, best.state.modes());
+            warped.penalties.warp = Some(STIFFNESS / self.basis.scale.powi(2));
+            let warped = self.trial(&warped)?;
+            if warped.gain_over(&best) > 0.0 {
+                best = best.or_better(self.tune(warped, |penalties| penalties.warp.get_or_insert(1.0))?);
+            }
         }
         let baseline = self.scores[0].1;
         self.scores.iter_mut().for_each(|score| score.1 -= baseline);
@@ -138,15 +143,27 @@ impl Search<'_> {
             candidates.lasting.then(|| Part::Field(Field::new(first.nu, 0.5 * sd, first.scale(), None))),
         );
         // A rough field is joined by a broad smooth one, and a smooth field by a fine rough one.
-        let (nu, factor) = if first.nu < 1.0 { (1.5, 1.0) } else { (0.5, 0.5) };
+        let (nu, size, factor) = if first.nu < 1.0 { (1.5, 0.9, 1.0) } else { (0.5, 0.4, 0.5) };
         parts.push(Part::Field(Field::new(
             nu,
-            0.4 * sd,
+            size * sd,
             factor * first.scale(),
             first.log_rate.map(|log| log + 0.5),
         )));
         for part in parts {
-            best = best.clone().or_better(self.trial(&best.changed(|state| state.law.0.push(part)))?);
+            let joins_rough = first.nu < 1.0 && matches!(part, Part::Field(field) if field.nu > 1.0);
+            let next = self.trial(&best.changed(|state| {
+                // The smooth field takes over the long range, and leaves the rough one the short.
+                for rough in state.law.fields().take(usize::from(joins_rough)) {
+                    rough.log_scale -= 1.6;
+                    rough.log_sd -= 0.9;
+                }
+                state.law.0.push(part);
+            }))?;
+            // A drift that is gone by the next step is only more noise.
+            if !matches!(next.state.law.0.last(), Some(Part::Drift(drift)) if drift.log_rate > 1.0) {
+                best = best.or_better(next);
+            }
         }
         let stretched =
             best.changed(|state| state.law.fields().for_each(|field| field.log_stretch = Some(0.0)));
@@ -200,7 +217,8 @@ impl Search<'_> {
             let mut moved = false;
             for _ in 0..MOST_MOVES {
                 let next = self.trial(&best.changed(|state| *which(&mut state.penalties) *= factor))?;
-                let (gained, clearly) = (next.gain_over(&best) > 0.0, next.clearly_beats(&best));
+                let gained = next.gain_over(&best) > 0.0;
+                let clearly = next.clearly_beats(&best);
                 if gained {
                     (best, moved) = (next, true);
                 }

@@ -56,8 +56,16 @@ pub(super) fn convert(columns: &mut [Vec<f64>], [factor, offset]: [f64; 2]) {
 
 /// The filled variable, then the predictions with the flag before the draws.
 fn assemble(values: Vec<f64>, mut columns: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
-    let flag = values.iter().zip(&columns[0]).map(|(value, prediction)| f64::from(!value.is_finite() && prediction.is_finite())).collect();
-    let filled = values.iter().zip(&columns[0]).map(|(&value, &prediction)| if value.is_finite() { value } else { prediction }).collect();
+    let flag = values
+        .iter()
+        .zip(&columns[0])
+        .map(|(value, prediction)| f64::from(!value.is_finite() && prediction.is_finite()))
+        .collect();
+    let filled = values
+        .iter()
+        .zip(&columns[0])
+        .map(|(&value, &prediction)| if value.is_finite() { value } else { prediction })
+        .collect();
     columns.insert(COLUMNS.len(), flag);
     columns.insert(0, filled);
     columns
@@ -70,7 +78,8 @@ impl Session {
     /// If the data or the mask cannot be read or do not suit a given model, or as [`Session::fit`].
     pub fn fill(&self, reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Filling> {
         self.progress("reading", 0.0)?;
-        let reader = options.model.iter().fold(reader.clone(), |reader, model| reader.like(model.description()));
+        let reader =
+            options.model.iter().fold(reader.clone(), |reader, model| reader.like(model.description()));
         let source = match reader.read_record(inputs)? {
             Some(record) => Source::Maps(Maps::survey(self, &reader, record, options.mask.as_ref())?.into()),
             None => {
@@ -82,8 +91,12 @@ impl Session {
         };
         let fit = |data: &sphericov_io::Dataset| self.fit(data, &self.settle(data, &options.fit));
         let (model, keys) = match &source {
-            Source::Maps(maps) => (options.model.clone().map_or_else(|| fit(&maps.training(self)?), Ok)?, &maps.record.keys),
-            Source::Sheet(sheet) => (options.model.clone().map_or_else(|| fit(&sheet.data), Ok)?, sheet.data.keys()),
+            Source::Maps(maps) => {
+                (options.model.clone().map_or_else(|| fit(&maps.training(self)?), Ok)?, &maps.record.keys)
+            }
+            Source::Sheet(sheet) => {
+                (options.model.clone().map_or_else(|| fit(&sheet.data), Ok)?, sheet.data.keys())
+            }
         };
         predict::check_steps(&model, keys)?;
         Ok(Filling { session: self.clone(), model, source, draws: options.draws, seed: options.fit.seed })
@@ -103,12 +116,12 @@ impl Filling {
     }
 
     /// The samples in each step of a record.
-#[doc(hidden)]
-pub fn counts(&self) -> &[usize] {
-    if let Source::Maps(maps) = &self.source { &maps.counts } else { &[] }
-}
+    #[doc(hidden)]
+    pub fn counts(&self) -> &[usize] {
+        if let Source::Maps(maps) = &self.source { &maps.counts } else { &[] }
+    }
 
-/// The completed table, unless the data are a record.
+    /// The completed table, unless the data are a record.
     #[doc(hidden)]
     pub fn sheet(&self) -> Option<&Sheet> {
         if let Source::Sheet(sheet) = &self.source { Some(sheet) } else { None }
@@ -117,7 +130,11 @@ pub fn counts(&self) -> &[usize] {
     /// The name and description of each column of results.
     #[doc(hidden)]
     pub fn names(&self) -> Vec<(String, String)> {
-        let own = self.record().map(|record| record.0.name()).or(self.sheet().map(Sheet::value_name)).unwrap_or_default();
+        let own = self
+            .record()
+            .map(|record| record.0.name())
+            .or(self.sheet().map(Sheet::value_name))
+            .unwrap_or_default();
         let words = [
             "prediction of the field, without noise",
             "standard deviation of the field about the prediction",
@@ -125,17 +142,26 @@ pub fn counts(&self) -> &[usize] {
             "lower end of a 95% interval for a new sample",
             "upper end of a 95% interval for a new sample",
         ];
-        let mut names: Vec<(String, &str)> = predict::names(self.draws).zip(words.into_iter().chain(std::iter::repeat("conditional simulation of the field"))).collect();
-        names.insert(COLUMNS.len(), ("filled".to_owned(), "whether the value was a gap that has been filled"));
+        let mut names: Vec<(String, &str)> = predict::names(self.draws)
+            .zip(words.into_iter().chain(std::iter::repeat("conditional simulation of the field")))
+            .collect();
+        names
+            .insert(COLUMNS.len(), ("filled".to_owned(), "whether the value was a gap that has been filled"));
         // The data's own name wins over one of ours.
-        let ours = names.into_iter().map(|(name, words)| (if name == own { format!("sphericov_{name}") } else { name }, words.to_owned()));
+        let ours = names.into_iter().map(|(name, words)| {
+            (if name == own { format!("sphericov_{name}") } else { name }, words.to_owned())
+        });
         std::iter::once((own.to_owned(), String::new())).chain(ours).collect()
     }
 
     /// Hands on the columns of each step of a record, or `only` of some, with its index, or those of a whole table.
-/// Returns the model with a preview for its report.
+    /// Returns the model with a preview for its report.
     #[doc(hidden)]
-    pub fn for_each(&self, only: Option<&[usize]>, mut take: impl FnMut(usize, Vec<Vec<f64>>) -> Result<()>) -> Result<Model> {
+    pub fn for_each(
+        &self,
+        only: Option<&[usize]>,
+        mut take: impl FnMut(usize, Vec<Vec<f64>>) -> Result<()>,
+    ) -> Result<Model> {
         let mut gaps = 0;
         let mut pass = |step: usize, columns: Vec<Vec<f64>>| {
             gaps += columns[COLUMNS.len() + 1].iter().filter(|&&flag| flag > 0.0).count();
@@ -144,21 +170,37 @@ pub fn counts(&self) -> &[usize] {
         let preview = match &self.source {
             Source::Maps(maps) => {
                 let Maps { record, wanted, order, .. } = &**maps;
-                let mut gatherer = Gatherer::new(&record.keys, record.cells.points(), (0..wanted.len()).filter(|&cell| wanted[cell]), order.len());
-                maps.for_each(&self.session, &self.model, (self.draws > 0).then(|| Draws::new(self.draws, self.seed)), only, |step, values, columns| {
-                    gatherer.push(record.steps[step].key, &values, &columns, Some);
-                    pass(step, assemble(values, columns))
-                })?;
+                let mut gatherer = Gatherer::new(
+                    &record.keys,
+                    record.cells.points(),
+                    (0..wanted.len()).filter(|&cell| wanted[cell]),
+                    order.len(),
+                );
+                maps.for_each(
+                    &self.session,
+                    &self.model,
+                    (self.draws > 0).then(|| Draws::new(self.draws, self.seed)),
+                    only,
+                    |step, values, columns| {
+                        gatherer.push(record.steps[step].key, &values, &columns, Some);
+                        pass(step, assemble(values, columns))
+                    },
+                )?;
                 Some(gatherer.finish())
             }
             Source::Sheet(sheet) => {
-                let (values, columns) = stations::predict(&self.session, &self.model, sheet, self.draws, self.seed)?;
+                let (values, columns) =
+                    stations::predict(&self.session, &self.model, sheet, self.draws, self.seed)?;
                 let rows: Vec<usize> = (0..sheet.rows.len()).collect();
-                let steps: Vec<&[usize]> = rows.chunk_by(|&a, &b| sheet.rows[a].key == sheet.rows[b].key).collect();
-                let mut gatherer = Gatherer::new(sheet.data.keys(), &sheet.places, 0..sheet.places.len(), steps.len());
+                let steps: Vec<&[usize]> =
+                    rows.chunk_by(|&a, &b| sheet.rows[a].key == sheet.rows[b].key).collect();
+                let mut gatherer =
+                    Gatherer::new(sheet.data.keys(), &sheet.places, 0..sheet.places.len(), steps.len());
                 for step in steps {
-                    let rows: HashMap<usize, usize> = step.iter().map(|&row| (sheet.rows[row].place, row)).collect();
-                    gatherer.push(sheet.rows[step[0]].key, &values, &columns, |place| rows.get(&place).copied());
+                    let rows: HashMap<usize, usize> =
+                        step.iter().map(|&row| (sheet.rows[row].place, row)).collect();
+                    gatherer
+                        .push(sheet.rows[step[0]].key, &values, &columns, |place| rows.get(&place).copied());
                 }
                 pass(0, assemble(values, columns))?;
                 // Scattered places have no maps or series to show.
@@ -183,7 +225,11 @@ pub fn counts(&self) -> &[usize] {
                 let mut file = FilledFile::new(&maps.record, path, &names)?;
                 let model = self.for_each(None, |step, columns| Ok(file.push(step, &columns)?))?;
                 self.session.progress("writing", 0.0)?;
-                if is_netcdf { file.save(history, self.session.memory)? } else { file.save_table()? }
+                if is_netcdf {
+                    file.save(history, self.session.memory)?
+                } else {
+                    file.save_table()?
+                }
                 Ok(model)
             }
             Source::Sheet(sheet) => {
@@ -192,7 +238,10 @@ pub fn counts(&self) -> &[usize] {
                 self.session.check_room(&output, names.len())?;
                 let model = self.for_each(None, |_, columns| {
                     let units = |name: &str| if name == "filled" { "" } else { &*sheet.units };
-                    Ok(names.iter().zip(columns).try_for_each(|((name, _), values)| output.push(name, units(name), values))?)
+                    Ok(names
+                        .iter()
+                        .zip(columns)
+                        .try_for_each(|((name, _), values)| output.push(name, units(name), values))?)
                 })?;
                 output.save(path)?;
                 Ok(model)

@@ -57,30 +57,41 @@ impl Maps {
         // Each stretch lies in its own part of the record, shifted by the golden ratio so that all seasons are seen.
         let stretch = |part: usize| {
             let room = (steps / stretches).saturating_sub(length);
-            let start = part * steps / stretches + ((room + 1) as f64 * (0.618_034 * part as f64).fract()) as usize;
+            let start =
+                part * steps / stretches + ((room + 1) as f64 * (0.618_034 * part as f64).fract()) as usize;
             start..(start + length).min(steps)
         };
-        let mut chosen: Vec<usize> = if taken == steps { (0..steps).collect() } else { (0..stretches).flat_map(stretch).collect() };
+        let mut chosen: Vec<usize> =
+            if taken == steps { (0..steps).collect() } else { (0..stretches).flat_map(stretch).collect() };
         chosen.sort_unstable();
         chosen.dedup();
         let data = self.record.dataset(chosen.iter().map(|&index| self.order[index]))?;
-        let data = data.ok_or_else(|| Error::Setting(format!("there are no samples of {:?} to fit to", self.record.name())))?;
+        let data = data.ok_or_else(|| {
+            Error::Setting(format!("there are no samples of {:?} to fit to", self.record.name()))
+        })?;
         session.announce(&data);
         if chosen.len() < steps {
-            session.note(format_args!("the model is fitted to these {} of the {steps} steps, and fills all of them", chosen.len()));
+            session.note(format_args!(
+                "the model is fitted to these {} of the {steps} steps, and fills all of them",
+                chosen.len()
+            ));
         }
         Ok(data)
     }
 
     /// Hands on each step in order of time, with its samples and then its predictions at every cell.
     pub fn for_each(
-        &self, session: &Session, model: &Model, mut draws: Option<Draws>, only: Option<&[usize]>,
+        &self,
+        session: &Session,
+        model: &Model,
+        mut draws: Option<Draws>,
+        only: Option<&[usize]>,
         mut take: impl FnMut(usize, Vec<f64>, Vec<Vec<f64>>) -> Result<()>,
     ) -> Result<()> {
         let predictor = predictor(model)?;
         let key = |index: usize| self.record.steps[self.order[index]].key;
         let budget = GIVEN.0.min(session.memory / GIVEN.1);
-        
+
         let mut start = 0;
         while start < self.order.len() {
             let mut held = 0;
@@ -90,37 +101,74 @@ impl Maps {
             };
             let end = start + self.order[start..].iter().take_while(fits).count().max(1);
             // The sampled steps on each side that can bear on these.
-            let mut sampled: Vec<i64> = (0..self.order.len()).filter(|&index| self.counts[self.order[index]] > 0).map(key).collect();
+            let mut sampled: Vec<i64> =
+                (0..self.order.len()).filter(|&index| self.counts[self.order[index]] > 0).map(key).collect();
             sampled.dedup();
             let before = sampled.partition_point(|&own| own < key(start)).saturating_sub(predictor.window());
-            let after = (sampled.partition_point(|&own| own <= key(end - 1)) + predictor.window()).min(sampled.len());
-            let near = self.order.iter().copied().filter(|&step| sampled[before..after].binary_search(&self.record.steps[step].key).is_ok());
+            let after =
+                (sampled.partition_point(|&own| own <= key(end - 1)) + predictor.window()).min(sampled.len());
+            let near =
+                self.order.iter().copied().filter(|&step| {
+                    sampled[before..after].binary_search(&self.record.steps[step].key).is_ok()
+                });
             let data = self.record.dataset(near)?;
-            let given = data.as_ref().map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
+            let given =
+                data.as_ref().map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
             let batch = if draws.is_some() { 1 } else { rayon::current_num_threads() };
-            let own: Vec<usize> = self.order[start..end].iter().copied().filter(|step| only.is_none_or(|only| only.contains(step))).collect();
-for (number, steps) in own.chunks(batch).enumerate() {
+            let own: Vec<usize> = self.order[start..end]
+                .iter()
+                .copied()
+                .filter(|step| only.is_none_or(|only| only.contains(step)))
+                .collect();
+            for (number, steps) in own.chunks(batch).enumerate() {
                 session.progress("filling", (start + number * batch) as f64 / self.order.len() as f64)?;
-                let maps = steps.iter().map(|&step| Ok((step, self.record.maps(step)?))).collect::<Result<Vec<_>>>()?;
-                let found: Result<Vec<_>> = match &mut draws { None => maps.into_par_iter().map(|(step, maps)| self.step(model, &given, step, maps, None)).collect(),
-                    Some(draws) => maps.into_iter().map(|(step, maps)| self.step(model, &given, step, maps, Some(draws))).collect(),
+                let maps = steps
+                    .iter()
+                    .map(|&step| Ok((step, self.record.maps(step)?)))
+                    .collect::<Result<Vec<_>>>()?;
+                let found: Result<Vec<_>> = match &mut draws {
+                    None => maps
+                        .into_par_iter()
+                        .map(|(step, maps)| self.step(model, &given, step, maps, None))
+                        .collect(),
+                    Some(draws) => maps
+                        .into_iter()
+                        .map(|(step, maps)| self.step(model, &given, step, maps, Some(draws)))
+                        .collect(),
                 };
-                steps.iter().zip(found?).try_for_each(|(&step, (values, columns))| take(step, values, columns))?;
+                steps
+                    .iter()
+                    .zip(found?)
+                    .try_for_each(|(&step, (values, columns))| take(step, values, columns))?;
             }
             start = end;
         }
         Ok(())
     }
 
-    fn step(&self, model: &Model, given: &sphericov_predict::Conditioned, step: usize, mut maps: Vec<Vec<f64>>, draws: Option<&mut Draws>) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
+    fn step(
+        &self,
+        model: &Model,
+        given: &sphericov_predict::Conditioned,
+        step: usize,
+        mut maps: Vec<Vec<f64>>,
+        draws: Option<&mut Draws>,
+    ) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
         let record = &self.record;
         let own = &record.steps[step];
         let values = maps.remove(0);
-        let mut details: Vec<(Detail, Vec<f64>)> = super::filling::details(model, maps.len()).into_iter().zip(maps).collect();
-        details.iter_mut().filter(|detail| detail.0 == Detail::Error).flat_map(|detail| &mut detail.1).for_each(|error| *error = error.max(0.0));
+        let mut details: Vec<(Detail, Vec<f64>)> =
+            super::filling::details(model, maps.len()).into_iter().zip(maps).collect();
+        details
+            .iter_mut()
+            .filter(|detail| detail.0 == Detail::Error)
+            .flat_map(|detail| &mut detail.1)
+            .for_each(|error| *error = error.max(0.0));
         details.extend(own.time.map(|time| (Detail::Time, vec![time; values.len()])));
-        let cells: Vec<usize> = (0..values.len()).filter(|&cell| self.wanted[cell] || values[cell].is_finite()).collect();
-        let mut found = Rows { points: record.cells.points(), details: &details, keys: &record.keys }.predict(given, own.key, &cells, draws)?;
+        let cells: Vec<usize> =
+            (0..values.len()).filter(|&cell| self.wanted[cell] || values[cell].is_finite()).collect();
+        let mut found = Rows { points: record.cells.points(), details: &details, keys: &record.keys }
+            .predict(given, own.key, &cells, draws)?;
         super::filling::convert(&mut found, record.conversion_from(model.description().units()));
         let spread = |column: Vec<f64>| {
             let mut all = vec![f64::NAN; values.len()];

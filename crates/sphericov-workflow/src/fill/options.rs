@@ -34,20 +34,25 @@ pub struct FillOptions {
 }
 
 impl Session {
-/// The options with lags and seasons chosen as for a fill, where they were not given.
-pub fn settle(&self, data: &Dataset, options: &FitOptions) -> FitOptions {
-let samples = data.samples();
-    let keys: Vec<i64> = samples.fields().map(|field| field.key()).collect();
-    // How far neighbouring steps help is then fitted, and may be not at all.
-    let has_neighbours = samples.is_series() && keys.windows(2).filter(|pair| pair[1] - pair[0] == 1).count() >= 2;
-    let harmonics = options.harmonics.unwrap_or_else(|| {
-        let is_seasonal = diagnose::has_seasons(samples);
-        if is_seasonal {
-            self.note("found a seasonal cycle, which goes into the mean");
+    /// The options with lags and seasons chosen as for a fill, where they were not given.
+    pub fn settle(&self, data: &Dataset, options: &FitOptions) -> FitOptions {
+        let samples = data.samples();
+        let keys: Vec<i64> = samples.fields().map(|field| field.key()).collect();
+        // How far neighbouring steps help is then fitted, and may be not at all.
+        let has_neighbours =
+            samples.is_series() && keys.windows(2).filter(|pair| pair[1] - pair[0] == 1).count() >= 2;
+        let harmonics = options.harmonics.unwrap_or_else(|| {
+            let is_seasonal = diagnose::has_seasons(samples);
+            if is_seasonal {
+                self.note("found a seasonal cycle, which goes into the mean");
+            }
+            2 * usize::from(is_seasonal)
+        });
+        FitOptions {
+            lags: options.lags.or(Some(has_neighbours.into())),
+            harmonics: Some(harmonics),
+            predictor: true,
+            ..options.clone()
         }
-        2 * usize::from(is_seasonal)
-    });
-    FitOptions { lags: options.lags.or(Some(has_neighbours.into())), harmonics: Some(harmonics), predictor: true, ..options.clone() }
-}
-
+    }
 }

@@ -24,30 +24,52 @@ pub(super) struct Gatherer<'a> {
 }
 
 impl<'a> Gatherer<'a> {
-    pub fn new(keys: &'a FieldKeys, places: &Points, wanted: impl Iterator<Item = usize>, steps: usize) -> Self {
+    pub fn new(
+        keys: &'a FieldKeys,
+        places: &Points,
+        wanted: impl Iterator<Item = usize>,
+        steps: usize,
+    ) -> Self {
         let wanted: Vec<usize> = wanted.collect();
         // A stride could alias with the width of a grid, and the golden ratio cannot.
         let share = POINTS as f64 / wanted.len() as f64;
-        let shown: Vec<usize> = wanted.into_iter().filter(|&place| (place as f64 * 0.618_033_988_75).fract() < share).collect();
-        let series = |number: usize| Series { point: (2 * number + 1) * shown.len() / (2 * SERIES), span: Default::default(), steps: Vec::new() };
+        let shown: Vec<usize> =
+            wanted.into_iter().filter(|&place| (place as f64 * 0.618_033_988_75).fract() < share).collect();
+        let series = |number: usize| Series {
+            point: (2 * number + 1) * shown.len() / (2 * SERIES),
+            span: Default::default(),
+            steps: Vec::new(),
+        };
         let series = (0..SERIES.min(shown.len())).map(series).collect();
         let preview = Preview { points: places.select(shown.iter().copied()), frames: Vec::new(), series };
         Self { keys, shown, stride: steps.div_ceil(FRAMES).max(1), steps: [0, steps], first: None, preview }
     }
 
     /// Takes a step. `row` gives the index of a place among the values and columns, if it has one.
-    pub fn push(&mut self, key: i64, values: &[f64], columns: &[Vec<f64>], row: impl Fn(usize) -> Option<usize>) {
+    pub fn push(
+        &mut self,
+        key: i64,
+        values: &[f64],
+        columns: &[Vec<f64>],
+        row: impl Fn(usize) -> Option<usize>,
+    ) {
         let at = |column: &[f64], place: usize| row(place).map_or(f32::NAN, |row| column[row] as f32);
         if self.steps[0] % self.stride == self.stride / 2 {
-            let [samples, predictions, sd] = [values, &columns[0], &columns[1]].map(|column| self.shown.iter().map(|&place| at(column, place)).collect::<Vec<f32>>());
-            let filled = samples.iter().zip(predictions).map(|(&sample, prediction)| if sample.is_nan() { prediction } else { sample }).collect();
+            let [samples, predictions, sd] = [values, &columns[0], &columns[1]]
+                .map(|column| self.shown.iter().map(|&place| at(column, place)).collect::<Vec<f32>>());
+            let filled = samples
+                .iter()
+                .zip(predictions)
+                .map(|(&sample, prediction)| if sample.is_nan() { prediction } else { sample })
+                .collect();
             self.preview.frames.push(Frame { label: self.keys.label(key), maps: [samples, filled, sd] });
         }
         self.steps[0] += 1;
         if self.steps[0] + STEPS > self.steps[1] {
             let first = *self.first.get_or_insert(key);
             for series in &mut self.preview.series {
-                let [sample, prediction, lower, upper] = [values, &columns[0], &columns[3], &columns[4]].map(|column| at(column, self.shown[series.point]));
+                let [sample, prediction, lower, upper] = [values, &columns[0], &columns[3], &columns[4]]
+                    .map(|column| at(column, self.shown[series.point]));
                 series.steps.push([(key - first) as f32, sample, prediction, lower, upper]);
                 series.span = [first, key].map(|key| self.keys.label(key));
             }

@@ -9,7 +9,13 @@ use crate::predict::{Rows, predictor};
 use crate::{Result, Session};
 
 /// The sample or NaN in each row of a completed table, in the table's units, and the predictions by column.
-pub(super) fn predict(session: &Session, model: &Model, sheet: &Sheet, draws: usize, seed: u64) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
+pub(super) fn predict(
+    session: &Session,
+    model: &Model,
+    sheet: &Sheet,
+    draws: usize,
+    seed: u64,
+) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
     let samples = sheet.data.samples();
     let given = predictor(model)?.given(samples)?;
     let column = |(index, detail): (usize, Detail)| {
@@ -17,11 +23,17 @@ pub(super) fn predict(session: &Session, model: &Model, sheet: &Sheet, draws: us
         (detail, sheet.rows.iter().map(|row| row.details[index].max(least)).collect())
     };
     let count = sheet.rows.first().map_or(0, |row| row.details.len());
-    let mut known: Vec<(Detail, Vec<f64>)> = details(model, count).into_iter().enumerate().map(column).collect();
-    known.extend(samples.detail(&Detail::Time).map(|_| (Detail::Time, sheet.rows.iter().map(|row| row.time).collect())));
+    let mut known: Vec<(Detail, Vec<f64>)> =
+        details(model, count).into_iter().enumerate().map(column).collect();
+    known.extend(
+        samples
+            .detail(&Detail::Time)
+            .map(|_| (Detail::Time, sheet.rows.iter().map(|row| row.time).collect())),
+    );
     let points = sheet.places.select(sheet.rows.iter().map(|row| row.place));
     let keys: Vec<i64> = sheet.rows.iter().map(|row| row.key).collect();
-    let mut columns = Rows { points: &points, details: &known, keys: sheet.data.keys() }.predict_all(session, &given, &keys, draws, seed)?;
+    let mut columns = Rows { points: &points, details: &known, keys: sheet.data.keys() }
+        .predict_all(session, &given, &keys, draws, seed)?;
     convert(&mut columns, sheet.conversion_from(model.description().units()));
     Ok((sheet.rows.iter().map(|row| row.value).collect(), columns))
 }

@@ -164,7 +164,8 @@ impl Covariance {
         self.tolerance
     }
 
-    /// The variance of the noise: how far the squares left out of the fit exceed it on average, or zero.
+    /// The variance of the noise: how far the squares left out of the fit exceed it on average, or zero. For a
+    /// shrunk estimate, it is the jump of the isotropic fit at zero distance.
     ///
     /// It includes any variation of the field that is finer than the estimate resolves.
     pub fn noise_variance(&self) -> f64 {

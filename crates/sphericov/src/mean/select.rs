@@ -78,6 +78,10 @@ impl<'a> Selection<'a> {
         let tested = self.splits.iter().map(|split| split.count).sum::<usize>().max(1) as f64;
         search::best_operator(&cells, 2, |kernel, step, done| {
             self.settings.monitor.report("choosing the mean's operator", done)?;
+            // A smooth part is for the large scales. With a short one its few degrees of freedom would be bumps.
+            if self.reach == Reach::Smooth && step < 0 {
+                return Ok((f64::INFINITY, 0.0));
+            }
             // Each halving of the scale pays as one parameter does in Akaike's criterion. Otherwise chance would
             // give a speckled mean to data that have none.
             let score = self.curve(kernel, false)?.score;

@@ -79,7 +79,8 @@ impl Component for Modes {
 
     fn add_covariance(&self, pairs: &Pairs, covariance: &mut [f64]) {
         let modes = pairs.table.modes();
-        let (height, width) = (pairs.rows.len(), pairs.columns.len());
+        let height = pairs.rows.len();
+let width = pairs.columns.len();
         let Some(transition) = &self.transition else {
             let mut products = vec![0.0; covariance.len()];
             let out = MatMut::from_column_major_slice_mut(&mut products, height, width);

@@ -34,7 +34,8 @@ impl Component for Noise {
     }
 
     fn add_covariance(&self, pairs: &Pairs, covariance: &mut [f64]) {
-        let (level, error) = (pairs.table.column(LEVEL), pairs.table.column(ERROR));
+        let level = pairs.table.column(LEVEL);
+let error = pairs.table.column(ERROR);
         for (j, site) in pairs.columns.clone().enumerate().filter(|(_, site)| pairs.rows.contains(site)) {
             covariance[j * pairs.rows.len() + site - pairs.rows.start] += LEAST_NOISE + self.fitted(level[site]) + error[site];
         }

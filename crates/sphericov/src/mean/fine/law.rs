@@ -104,7 +104,8 @@ pub(super) struct Factor {
 pub(super) fn losses(factors: &[Factor], law: Law) -> Result<Vec<f64>> {
     let kernels = law.kernels()?;
     let loss = |Factor { squares, readings }: &Factor| {
-        let (target, known) = (readings[readings.len() - 1], &readings[..readings.len() - 1]);
+        let target = readings[readings.len() - 1];
+        let known = &readings[..readings.len() - 1];
         let values = known.iter().map(|reading| reading.value).collect();
         let (mean, variance) = kernels.krige(squares, |i| known[i].noise(&law), values)?;
         let variance = variance + target.noise(&law);
