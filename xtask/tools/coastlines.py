@@ -48,7 +48,12 @@ def pack(all_lines: list[Line]) -> bytes:
         pen = None
         for lat, lon in line:
             # Polygons are closed along the date line and the south pole, which are no coast.
-            if pen is None or abs(lon - pen[1]) > 90 * UNITS or min(abs(lon), abs(pen[1])) >= 180 * UNITS or lat < -85.3 * UNITS:
+            if (
+                pen is None
+                or abs(lon - pen[1]) > 90 * UNITS
+                or min(abs(lon), abs(pen[1])) >= 180 * UNITS
+                or lat < -85.3 * UNITS
+            ):
                 packed += struct.pack("<Bhhbb", 0x80, lat, lon, 0, 0)
             else:
                 north, east = lat - pen[0], lon - pen[1]

@@ -1,10 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sphericov
 import xarray as xr
 from distributed import Client, LocalCluster
-
-import sphericov
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +39,10 @@ def test_the_command_writes_the_same_from_a_packed_file(cloudy, model, command, 
 def test_masks_units_and_levels(cloudy, model, filled):
     land = xr.zeros_like(cloudy.isel(time=0, drop=True), int).drop_attrs().rename("land")
     land[:2, :2] = 1
-    for found in (sphericov.fill(cloudy, model=model, mask=land), sphericov.fill(xr.merge([cloudy, land.rename("mask")]), model=model)):
+    for found in (
+        sphericov.fill(cloudy, model=model, mask=land),
+        sphericov.fill(xr.merge([cloudy, land.rename("mask")]), model=model),
+    ):
         assert (found.sst.isnull() == (land == 1)).all()
     kelvin = (cloudy.astype(float) + 273.15).assign_attrs(units="K").expand_dims(depth=[5.0])
     found = sphericov.fill(kelvin, model=model)

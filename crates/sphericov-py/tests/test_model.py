@@ -8,13 +8,14 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import sphericov
 import xarray as xr
 from eofs.standard import Eof
 
-import sphericov
-
 GIVEN = {"operator": "matern:nu=2.5,scale=0.4", "penalty": 0.1, "mean_penalty": 0.1, "predictor": False}
-POINTS = pd.DataFrame({"lat": [30.0, 41.5], "lon": [-20.0, 3.0], "time": pd.to_datetime(["2020-01-05"] * 2)}, ["a", "b"])
+POINTS = pd.DataFrame(
+    {"lat": [30.0, 41.5], "lon": [-20.0, 3.0], "time": pd.to_datetime(["2020-01-05"] * 2)}, ["a", "b"]
+)
 
 
 @pytest.mark.parametrize("module", ["", "._fill", "._functions", "._model", "._operator"])

@@ -35,7 +35,16 @@ def _is_chunked(dataset: xr.Dataset, name: str) -> bool:
     return name in dataset and dataset[name].chunks is not None
 
 
-def fill(data: Data, *, model: Model | Path | None = None, mask: Source | None = None, draws: int = 0, save_model: Path | None = None, report: Path | None = None, **options: Any) -> Any:
+def fill(
+    data: Data,
+    *,
+    model: Model | Path | None = None,
+    mask: Source | None = None,
+    draws: int = 0,
+    save_model: Path | None = None,
+    report: Path | None = None,
+    **options: Any,
+) -> Any:
     """Fill the gaps in a grid or a table of stations.
 
     A grid gives a Dataset on the same coordinates, and a table gives a table with a row for every station and step.
@@ -56,14 +65,25 @@ def fill(data: Data, *, model: Model | Path | None = None, mask: Source | None =
     work = job("fill", options, FITTING, draws=draws)
     if model is not None and (unused := sorted(TUNING.intersection(name for name, value in options.items() if value))):
         raise ValueError(f"{unused[0]}= is for fitting, and cannot be used with model=")
-    paths = [own for own in (*(data if isinstance(data, list | tuple) else [data]), mask, model) if isinstance(own, str | os.PathLike)]
+    paths = [
+        own
+        for own in (*(data if isinstance(data, list | tuple) else [data]), mask, model)
+        if isinstance(own, str | os.PathLike)
+    ]
     for target in (save_model, report):
-        if target and os.path.exists(target) and any(os.path.exists(own) and os.path.samefile(own, target) for own in paths):
+        if (
+            target
+            and os.path.exists(target)
+            and any(os.path.exists(own) and os.path.samefile(own, target) for own in paths)
+        ):
             raise ValueError(f"{target}: writing here would replace an input")
     native = model._native if isinstance(model, Model) else None if model is None else _native.Model.open(model)
     variable = mask if isinstance(mask, str) and not os.path.isfile(mask) else None
-    filling = work.fill(sources("data", data), native, variable, None if variable or mask is None else source("mask", mask))
+    filling = work.fill(
+        sources("data", data), native, variable, None if variable or mask is None else source("mask", mask)
+    )
     record, sheet = filling.record(), filling.sheet()
+    found: Any
     if record and is_labelled(data):
         dataset = as_dataset(data)
         if record["dimension"] and not draws and _is_chunked(dataset, filling.names()[0][0]):
@@ -71,10 +91,14 @@ def fill(data: Data, *, model: Model | Path | None = None, mask: Source | None =
             found = _lazy.fill(dataset, record, filling.names(), Model(native), options)
         else:
             columns, native = filling.columns()
-            found = _filled.dataset(dataset, record, filling.names(), [own.reshape(_filled.shape(record)) for own in columns])
+            found = _filled.dataset(
+                dataset, record, filling.names(), [own.reshape(_filled.shape(record)) for own in columns]
+            )
     elif sheet and not is_path(data) and is_a(data, "pandas", "DataFrame", "Series"):
         columns, native = filling.columns()
-        found = _filled.table(data, sheet, {name: np.asarray(own) for (name, _), own in zip(filling.names(), columns, strict=True)})
+        found = _filled.table(
+            data, sheet, {name: np.asarray(own) for (name, _), own in zip(filling.names(), columns, strict=True)}
+        )
     else:
         found, native = _through_file(filling)
     if save_model:

@@ -16,7 +16,17 @@ if TYPE_CHECKING:
 
 HISTORY = f"gaps filled by sphericov {__version__}"
 # Filled values may lie outside a range or a packing that was made for the observed ones.
-_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "valid_range", "valid_min", "valid_max", "actual_range"}
+_PACKING = {
+    "scale_factor",
+    "add_offset",
+    "_FillValue",
+    "missing_value",
+    "_Unsigned",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+    "actual_range",
+}
 
 
 def _sizes(record: dict[str, Any]) -> dict[str, int]:
@@ -45,7 +55,8 @@ def dataset(given: xr.Dataset, record: dict[str, Any], names: list[tuple[str, st
             variable.attrs = {"long_name": words, **({} if is_flag else units)}
         attributes = variable.attrs
         if set(variable.dims) != set(original.dims):
-            variable = variable.set_dims({**dict.fromkeys(original.dims, 1), **variable.sizes})
+            lacking = [own for own in original.dims if own not in variable.dims]
+            variable = xr.Variable([*lacking, *variable.dims], variable.data[(None,) * len(lacking)])
         found[name] = variable.transpose(*original.dims)
         found[name].attrs = attributes
     found.attrs = {**given.attrs, "history": f"{given.attrs.get('history', '')}\n{HISTORY}".strip()}
@@ -87,4 +98,6 @@ def table(given: Any, sheet: dict[str, Any], columns: dict[str, NDArray[np.float
         start = int(given.index.max()) + 1 if given.index.dtype.kind in "iu" else len(rows)
         kept = kept.append(pd.RangeIndex(start, start + added))
     found.index = kept
-    return found.drop(columns=[name for name in given.index.names if name and name not in getattr(given, "columns", ())])
+    return found.drop(
+        columns=[name for name in given.index.names if name and name not in getattr(given, "columns", ())]
+    )

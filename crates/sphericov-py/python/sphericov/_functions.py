@@ -12,7 +12,9 @@ from ._model import Model
 if TYPE_CHECKING:
     import pandas as pd
 
-_SIMULATING = set("kind operator truncation sources mean gradient ar ma drift noise heavy_tails concentration seed".split())
+_SIMULATING = set(
+    "kind operator truncation sources mean gradient ar ma drift noise heavy_tails concentration seed".split()
+)
 
 
 def fit(data: Data, *, predictor: bool = True, validate: bool = False, **options: Any) -> Model:
@@ -54,7 +56,11 @@ def simulate(fields: int = 64, samples: int | tuple[int, int] | str = 12, **opti
     (15, 4)
     """
     check("simulate", options, _SIMULATING | RESOURCES)
-    shared = {name: value for name, value in options.items() if name in RESOURCES or name == "operator" and not isinstance(value, str)}
+    shared = {
+        name: value
+        for name, value in options.items()
+        if name in RESOURCES or name == "operator" and not isinstance(value, str)
+    }
     own = {name: value for name, value in options.items() if name not in shared}
     counts = "..".join(map(str, samples)) if isinstance(samples, tuple | list) else samples
     return _outputs.table(job("simulate", shared, shared).simulate(flags({"fields": fields, "samples": counts, **own})))

@@ -91,7 +91,11 @@ def _attributes(attributes: Mapping[Any, Any]) -> list[tuple[str, Any]]:
     for name, value in attributes.items():
         if isinstance(value, str | bytes):
             found.append((str(name), text(value)))
-        elif isinstance(value, int | float | np.number | np.ndarray) or isinstance(value, list | tuple) and all(np.isscalar(own) for own in value):
+        elif (
+            isinstance(value, int | float | np.number | np.ndarray)
+            or isinstance(value, list | tuple)
+            and all(np.isscalar(own) for own in value)
+        ):
             numbers = np.ravel(value)
             found += [(str(name), numbers.tolist())] if numbers.dtype.kind in "fiu" else []
     return found
@@ -130,7 +134,9 @@ class Labelled:
 
     def __init__(self, name: str, data: Any) -> None:
         dataset = as_dataset(data)
-        stacked = [dimension for dimension, index in dataset.indexes.items() if index.nlevels > 1 and dimension in dataset.dims]
+        stacked = [
+            dimension for dimension, index in dataset.indexes.items() if index.nlevels > 1 and dimension in dataset.dims
+        ]
         dataset = dataset.reset_index(stacked)
         self.name = name
         self._variables = {str(key): variable for key, variable in dataset.variables.items()}
@@ -141,7 +147,11 @@ class Labelled:
     @staticmethod
     def _describe(dataset: xr.Dataset, key: Any) -> tuple[str, list[tuple[str, int]], str, list[tuple[str, Any]]]:
         variable = dataset.variables[key]
-        links = {name: variable.encoding[name] for name in ("bounds", "grid_mapping", "climatology") if name in variable.encoding}
+        links = {
+            name: variable.encoding[name]
+            for name in ("bounds", "grid_mapping", "climatology")
+            if name in variable.encoding
+        }
         attributes = {**links, **unpacked_attributes(variable)}
         kind = variable.dtype.name if variable.dtype.kind in "fiubm" else "text"
         if calendar := _calendar(variable):
@@ -166,7 +176,11 @@ class Labelled:
             values = variable[tuple(slice(*ends) for ends in outer)].values
             if outer != ranges:
                 self._chunk = ((name, outer), values)
-        return np.asarray(values[tuple(slice(start - first, end - first) for (start, end), (first, _) in zip(ranges, outer, strict=True))])
+        return np.asarray(
+            values[
+                tuple(slice(start - first, end - first) for (start, end), (first, _) in zip(ranges, outer, strict=True))
+            ]
+        )
 
     def numbers(self, name: str, ranges: list[tuple[int, int]]) -> NDArray[np.float64]:
         values = self._window(name, ranges)
@@ -180,7 +194,9 @@ class Labelled:
         return _numbers(values)
 
     def strings(self, name: str) -> list[str]:
-        return ["" if value is None or value != value else text(value) for value in self._variables[name].values.ravel()]
+        return [
+            "" if value is None or value != value else text(value) for value in self._variables[name].values.ravel()
+        ]
 
 
 def source(name: str, given: Any) -> object:

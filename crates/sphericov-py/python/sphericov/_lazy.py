@@ -29,7 +29,9 @@ def _fill_chunk(part: xr.Dataset, model: Model, options: dict[str, Any], own: ND
     return np.stack([column.reshape(_filled.shape(filling.record() or {}))[own] for column in columns])
 
 
-def fill(dataset: xr.Dataset, record: dict[str, Any], names: list[tuple[str, str]], model: Model, options: dict[str, Any]) -> xr.Dataset:
+def fill(
+    dataset: xr.Dataset, record: dict[str, Any], names: list[tuple[str, str]], model: Model, options: dict[str, Any]
+) -> xr.Dataset:
     import dask
     import dask.array
 
@@ -41,7 +43,12 @@ def fill(dataset: xr.Dataset, record: dict[str, Any], names: list[tuple[str, str
     keys = np.array(record["keys"])
     sampled = np.unique(keys[np.array(record["counts"]) > 0])
     window = model._native.window()
-    reading = {"threads": 1, **{key: value for key, value in options.items() if key in READING}, "value": name, "quiet": True}
+    reading = {
+        "threads": 1,
+        **{key: value for key, value in options.items() if key in READING},
+        "value": name,
+        "quiet": True,
+    }
     shared = dask.delayed(model, traverse=False)
     edges = np.cumsum([0, *dataset[name].chunksizes[along]])
     blocks = []
@@ -50,6 +57,8 @@ def fill(dataset: xr.Dataset, record: dict[str, Any], names: list[tuple[str, str
         before = np.searchsorted(sampled, keys[start:end].min()) - window
         after = np.searchsorted(sampled, keys[start:end].max(), side="right") + window
         steps = np.union1d(np.arange(start, end), np.flatnonzero(np.isin(keys, sampled[max(before, 0) : after])))
-        task = dask.delayed(_fill_chunk)(whole.isel({along: steps}), shared, reading, np.searchsorted(steps, np.arange(start, end)))
+        task = dask.delayed(_fill_chunk)(
+            whole.isel({along: steps}), shared, reading, np.searchsorted(steps, np.arange(start, end))
+        )
         blocks.append(dask.array.from_delayed(task, (len(names), int(end - start), *cells.values()), np.float64))
     return _filled.dataset(dataset, record, names, list(dask.array.concatenate(blocks, axis=1)))

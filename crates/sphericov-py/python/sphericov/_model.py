@@ -47,8 +47,14 @@ class Model:
         return "<sphericov.Model>\n" + self._native.describe()
 
     def _repr_html_(self) -> str:
-        rows = (line.split("  ", 1) if "  " in line[:12] else line.split(" ", 1) for line in self._native.describe().splitlines())
-        cells = (f"<tr><th>{html.escape(name)}</th><td style='text-align:left'>{html.escape(words)}</td></tr>" for name, words in rows)
+        rows = (
+            line.split("  ", 1) if "  " in line[:12] else line.split(" ", 1)
+            for line in self._native.describe().splitlines()
+        )
+        cells = (
+            f"<tr><th>{html.escape(name)}</th><td style='text-align:left'>{html.escape(words)}</td></tr>"
+            for name, words in rows
+        )
         return f"<table><caption>sphericov.Model</caption>{''.join(cells)}</table>"
 
     @property
@@ -69,11 +75,15 @@ class Model:
             return target
         raise ValueError("give at= or grid=")
 
-    def evaluate(self, at: Source | None = None, *, date: object = None, unprojected: bool = False, **options: Any) -> Any:
+    def evaluate(
+        self, at: Source | None = None, *, date: object = None, unprojected: bool = False, **options: Any
+    ) -> Any:
         """The ``mean`` and ``variance``. A seasonal mean is that at ``date``, or else the annual one."""
         work = job("evaluate", options, PLACES)
         target = self._target(work, at)
-        return target.label(work.evaluate(self._native, target.sites, unprojected, None if date is None else text(date)))
+        return target.label(
+            work.evaluate(self._native, target.sites, unprojected, None if date is None else text(date))
+        )
 
     def covariance(self, pairs: Source, lag: int = 0, *, unprojected: bool = False, **options: Any) -> Any:
         """The ``covariance`` for a table with lat1, lon1, lat2 and lon2, the first point being ``lag`` steps later."""
@@ -102,7 +112,16 @@ class Model:
                 return found.rename({table.columns[0]: own[0]}).assign_coords({own[0]: index.variable})
         return found
 
-    def predict(self, given: Data | None = None, at: Source | None = None, *, field: object = None, draws: int = 0, seed: int = 0, **options: Any) -> Any:
+    def predict(
+        self,
+        given: Data | None = None,
+        at: Source | None = None,
+        *,
+        field: object = None,
+        draws: int = 0,
+        seed: int = 0,
+        **options: Any,
+    ) -> Any:
         """``prediction``, ``sd``, ``sd_observed``, any draws, and the 95% interval ``lower`` to ``upper``.
 
         The fields are those that ``field`` names, or else those of ``at``, or else all that are given.
@@ -128,11 +147,25 @@ class Model:
         blank["value"] = (list(sizes), np.broadcast_to(np.nan, list(sizes.values())))
         return job("predict", {}, (), value="value", quiet=True).steps(self._native, source("at", blank))
 
-    def bootstrap(self, data: Data, at: Source | None = None, *, resamples: int = 100, confidence: float = 0.95, block: int | None = None, count: int = 5, domain: str = "sampled", seed: int = 0, **options: Any) -> Any:
+    def bootstrap(
+        self,
+        data: Data,
+        at: Source | None = None,
+        *,
+        resamples: int = 100,
+        confidence: float = 0.95,
+        block: int | None = None,
+        count: int = 5,
+        domain: str = "sampled",
+        seed: int = 0,
+        **options: Any,
+    ) -> Any:
         """Intervals for the mean and variance, by resampling the fitted data; with no places, for the eigenvalues."""
         if resamples < 0 or block is not None and block < 0:
             raise ValueError("resamples= and block= must be positive")
         work = job("bootstrap", options, PLACES, count=count, domain=domain, seed=seed)
         target = Target.find(work, self._native, at)
-        results = work.bootstrap(self._native, sources("data", data), target.sites if target else None, (resamples, confidence, block))
+        results = work.bootstrap(
+            self._native, sources("data", data), target.sites if target else None, (resamples, confidence, block)
+        )
         return target.label(results) if target else _outputs.table(results)

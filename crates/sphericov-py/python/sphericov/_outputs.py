@@ -96,7 +96,10 @@ class Target:
             coordinates[name] = xr.Variable(name, np.repeat(labels(texts, calendar), counts))
         found = xr.Dataset(coords={key: own for key, own in coordinates.items() if set(own.dims) <= set(sizes)})
         for name, units, values in columns:
-            spread = np.full((len(values) // len(positions), int(np.prod(list(sizes.values()))) * len(positions) // len(values)), np.nan)
+            spread = np.full(
+                (len(values) // len(positions), int(np.prod(list(sizes.values()))) * len(positions) // len(values)),
+                np.nan,
+            )
             spread[:, positions] = values.reshape(len(spread), -1)
             found[name] = (list(sizes), spread.reshape(list(sizes.values())), {"units": units} if units else {})
         return found.transpose(..., *(name for name in order if name in sizes))
@@ -111,8 +114,17 @@ class Target:
             return dict(layout[0]), np.array(layout[1]), dict(dataset.coords.variables), order
         cells, (rows, columns) = self.sites.grid or ([], [0, 0])
         lat, lon = np.array(cells).T
-        is_regular = columns > 1 and rows * columns == len(lat) and bool((lat[:columns] == lat[0]).all() and (lon[::columns] == lon[0]).all()) and rows > 1
-        axes = {"lat": ("lat", lat[::columns]), "lon": ("lon", lon[:columns])} if is_regular else {"lat": ("cell", lat), "lon": ("cell", lon)}
+        is_regular = (
+            columns > 1
+            and rows * columns == len(lat)
+            and bool((lat[:columns] == lat[0]).all() and (lon[::columns] == lon[0]).all())
+            and rows > 1
+        )
+        axes = (
+            {"lat": ("lat", lat[::columns]), "lon": ("lon", lon[:columns])}
+            if is_regular
+            else {"lat": ("cell", lat), "lon": ("cell", lon)}
+        )
         units = {"lat": "degrees_north", "lon": "degrees_east"}
         coordinates = {name: xr.Variable(*axis, {"units": units[name]}) for name, axis in axes.items()}
         return {name: len(values) for name, values in axes.values()}, np.arange(len(lat)), coordinates, []
