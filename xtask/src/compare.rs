@@ -28,6 +28,9 @@ pub struct Args {
     /// A Python with numpy, scipy, pandas, xarray and netCDF4, and perhaps ducc0
     #[arg(long, default_value = "python3")]
     python: String,
+    /// The command to time [default: built in release mode]
+    #[arg(long, value_name = "FILE")]
+    binary: Option<PathBuf>,
     /// Time only the inner loops
     #[arg(long)]
     inner: bool,
@@ -141,8 +144,10 @@ impl Args {
         let [small, large] = ["64x12", "128x64"]
             .map(|size| golden.join(format!("five-sources-{size}.csv")).display().to_string());
         if !self.inner {
-            let bench =
-                Bench { binary: process::binary()?.display().to_string(), scratch: tempfile::tempdir()? };
+            let bench = Bench {
+                binary: self.binary.clone().map_or_else(process::binary, Ok)?.display().to_string(),
+                scratch: tempfile::tempdir()?,
+            };
             let numpy = self.given_options(&bench, &small, &large)?;
             if let Some(data) = &self.data {
                 Whole {

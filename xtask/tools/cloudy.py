@@ -3,6 +3,7 @@
     python cloudy.py clouds COMPLETE.nc FOLDER     hides a third of a complete grid
     python cloudy.py ocean MONTHS STEP FOLDER      simulates an ocean with cells of STEP degrees, and a cut of it
     python cloudy.py score FILLED.nc FOLDER        prints the RMSE and coverage at the folder's targets
+    python cloudy.py picture FILLED.nc PICTURE     draws docs/images/fill.png, from the cut of `ocean 36 0.5`
 
 A folder gets train.nc, and targets.csv with some of the hidden cells.
 """
@@ -74,11 +75,33 @@ def score(filled: Path, folder: Path) -> dict[str, float]:
     return {"rmse": float(np.sqrt(np.mean((found["prediction"].values - value) ** 2))), "coverage": covered.mean()}
 
 
+def picture(filled: Path, path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    month = xr.open_dataset(filled).isel(time=6)
+    sst = month["sst"]
+    maps = {
+        "Observed (°C)": sst.where(month["filled"] == 0),
+        "Filled (°C)": sst,
+        "Standard deviation (°C)": month["sd"],
+    }
+    figure, panels = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
+    for panel, (title, values) in zip(panels, maps.items(), strict=True):
+        ends = (0.0, float(values.max())) if "dev" in title else (float(sst.min()), float(sst.max()))
+        panel.imshow(sst.isnull(), origin="lower", cmap="Greys", vmin=0, vmax=3)
+        image = panel.imshow(values, origin="lower", cmap="magma" if "dev" in title else "viridis", clim=ends)
+        panel.set(title=title, xticks=[], yticks=[])
+        figure.colorbar(image)
+    figure.savefig(path, dpi=100)
+
+
 if __name__ == "__main__":
     job, *arguments, last = sys.argv[1:]
     folder, rng = Path(last), np.random.default_rng(0)
     if job == "score":
         print(json.dumps(score(Path(arguments[0]), folder)))
+    elif job == "picture":
+        picture(Path(arguments[0]), folder)
     elif job == "clouds":
         grid = next(own for own in xr.open_dataset(arguments[0]).data_vars.values() if own.ndim == 3)
         axes = {name: grid[own].values for name, own in zip(("time", "lat", "lon"), grid.dims, strict=True)}

@@ -44,6 +44,10 @@ impl ConjugateGradient {
     }
 
     /// Solves `system`·x = `rhs`, from `start` or from zero.
+    ///
+    /// # Errors
+    /// If the sizes differ, a number is not finite, the matrix is not positive definite, the observer stops it, or it
+    /// does not converge.
     pub fn solve(
         &self,
         system: &(impl Gram + ?Sized),

@@ -61,6 +61,9 @@ pub struct PivotedCholesky<E> {
 impl<E: Entries> PivotedCholesky<E> {
     /// A factor of rank zero. Rows count by their positive `weights`, and a row is finished once its remaining
     /// diagonal is below `tolerance` times the largest at the start.
+    ///
+    /// # Errors
+    /// If the weights do not suit the matrix, or an entry is not finite.
     pub fn new(entries: E, weights: &[f64], tolerance: f64) -> Result<Self> {
         let remaining = entries.diagonal();
         check_length("weights", remaining.len(), weights.len())?;
@@ -81,6 +84,9 @@ impl<E: Entries> PivotedCholesky<E> {
     }
 
     /// Adds columns until there are `rank` or the factor is complete. Earlier columns never change.
+    ///
+    /// # Errors
+    /// If an entry is not finite, or a column has the wrong length.
     pub fn grow(&mut self, rank: usize) -> Result<()> {
         let size = self.weights.len();
         let rank = rank.min(self.weights.len());

@@ -28,11 +28,20 @@ impl Preconditioner for Identity {
 }
 
 /// The inverse of a diagonal matrix.
+///
+/// ```
+/// # use rkhs_solve::*;
+/// assert!(Diagonal::new(vec![1.0, 4.0]).is_ok() && Diagonal::new(vec![0.0]).is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Diagonal(Vec<f64>);
 
 impl Diagonal {
     /// For a system whose diagonal is about these positive entries.
+    ///
+    /// # Errors
+    /// If the sizes differ, or the matrix that it stands for is not positive definite.
     pub fn new(entries: Vec<f64>) -> Result<Self> {
         check_positive("a diagonal entry", &entries)?;
         Ok(Self(entries))
@@ -57,6 +66,9 @@ pub struct LowRank<'a> {
 impl<'a> LowRank<'a> {
     /// For a Gram matrix near `factor`·`factor`ᵀ, such as [`PivotedCholesky`](crate::PivotedCholesky) gives,
     /// plus the positive `diagonal` λ/w.
+    ///
+    /// # Errors
+    /// If the sizes differ, or the matrix that it stands for is not positive definite.
     pub fn new(factor: MatRef<'a, f64>, diagonal: Vec<f64>) -> Result<Self> {
         let diagonal = Diagonal::new(diagonal)?;
         let mut inner = dense::weighted_gram(factor, &diagonal.solve(&vec![1.0; factor.nrows()])?);

@@ -10,6 +10,14 @@ use crate::{
 ///
 /// Each solve gives the coefficients α of f = Σ α_i ν_i. Measurements may repeat or depend on each other.
 /// See Theorem "Representer Theorem on Hilbert Spaces" in Caponera, Fageot, Simeoni and Panaretos, arXiv 2112.12694.
+///
+/// ```
+/// # use rkhs_solve::*;
+/// let gram = faer::Mat::<f64>::identity(2, 2);
+/// let coefficients = Problem::new(&gram, &[2.0, 4.0])?.solve_direct(1.0)?;
+/// assert!((coefficients[1] - 2.0).abs() < 1e-12);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Problem<'a, G: ?Sized> {
     gram: &'a G,
@@ -26,6 +34,9 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
     /// assert_eq!(Problem::new(&mat![[3.0]], &[8.0])?.solve_direct(1.0)?, [2.0]);
     /// # Ok::<(), rkhs_solve::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// If there is not one finite value for each measurement.
     pub fn new(gram: &'a G, values: &'a [f64]) -> Result<Self> {
         check_shape(gram, values.len())?;
         if !values.iter().all(|value| value.is_finite()) {
@@ -35,6 +46,9 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
     }
 
     /// Sets a positive weight for each measurement.
+    ///
+    /// # Errors
+    /// If there is not one positive weight for each measurement.
     pub fn with_weights(self, weights: &'a [f64]) -> Result<Self> {
         check_length("weights", self.values.len(), weights.len())?;
         check_positive("a weight", weights)?;
@@ -47,6 +61,9 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
     }
 
     /// Solves by Cholesky factorisation, in cubic time.
+    ///
+    /// # Errors
+    /// If the penalty is out of range, or the matrix is not symmetric and positive semi-definite.
     pub fn solve_direct(&self, penalty: f64) -> Result<Vec<f64>> {
         check_positive("the penalty", &[penalty])?;
         let matrix = checked_dense(self.gram, self.values.len())?;
@@ -54,6 +71,9 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
     }
 
     /// Solves by conjugate gradients. The preconditioner should approximate the inverse of G + λ/w.
+    ///
+    /// # Errors
+    /// If the penalty is out of range, or as [`ConjugateGradient::solve`](crate::ConjugateGradient::solve).
     pub fn solve_iterative(
         &self,
         penalty: f64,
@@ -77,6 +97,9 @@ impl<'a, G: Gram + ?Sized> Problem<'a, G> {
     /// Solves for every penalty with the products that the smallest needs without a preconditioner.
     ///
     /// Residuals, and the vectors that the observer sees, are those of the system scaled by √w on both sides.
+    ///
+    /// # Errors
+    /// As [`Problem::solve_iterative`], for any of the penalties.
     pub fn solve_path(
         &self,
         penalties: &[f64],

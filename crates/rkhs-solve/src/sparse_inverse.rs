@@ -28,6 +28,9 @@ impl SparseInverse {
     /// assert!((inverse.solve(&[1.0, 0.5, 0.25])?[0] - 1.0).abs() < 1e-14);
     /// # Ok::<(), rkhs_solve::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// If the neighbours do not suit the matrix, or it is not positive definite on them.
     pub fn new(
         size: usize,
         neighbours: impl Fn(usize) -> Vec<usize> + Sync,

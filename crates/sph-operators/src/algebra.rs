@@ -4,7 +4,7 @@ use sphere_core::{multiplicity, surface_area};
 
 use crate::error::{check_dimension, check_order, check_same_sphere};
 use crate::spectrum::funk_hecke;
-use crate::{Error, Kernel, Operator, Result, Sobolev, series};
+use crate::{Error, Kernel, Operator, Result, Sobolev};
 
 /// Beyond the highest degree that can be transformed, and about a millisecond's work for a Matérn operator.
 const INSPECTED_DEGREES: usize = 4096;
@@ -17,6 +17,12 @@ const SPECTRUM_TOLERANCE: f64 = 1e-3;
 ///
 /// A function is a slice of its orthonormal harmonic coefficients, by increasing degree and with every degree
 /// complete. On S² that is the order of [`sphere_core::Harmonics`].
+///
+/// ```
+/// # use sph_operators::*;
+/// assert_eq!(Sobolev::new(2.0)?.apply(&[1.0; 4])?, [1.0, 3.0, 3.0, 3.0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait OperatorExt: Operator {
     /// The coefficients of Df.
     fn apply(&self, function: &[f64]) -> Result<Vec<f64>> {
@@ -51,7 +57,7 @@ pub trait OperatorExt: Operator {
 
     /// The Green kernel of D itself, whose spectrum is 1/D_ℓ. It exists for p > d.
     fn green_kernel(&self) -> Result<Kernel> {
-        series::tabulate(self, 1)
+        crate::operator::tabulate(self, 1)
     }
 
     /// Checks the conditions of admissibility, and names the first that fails.
@@ -95,6 +101,12 @@ pub trait OperatorExt: Operator {
 impl<T: Operator + ?Sized> OperatorExt for T {}
 
 /// The composition of two operators, from [`OperatorExt::compose`] or [`OperatorExt::adjoint_product`].
+///
+/// ```
+/// # use sph_operators::*;
+/// assert_eq!(Sobolev::new(2.0)?.adjoint_product().order(), 4.0);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct Product<A, B>(A, B);
 
@@ -129,21 +141,37 @@ impl<A: Operator, B: Operator> Operator for Product<A, B> {
 ///
 /// A function of two points is a square matrix of coefficients stored by rows, a row for each harmonic of the
 /// first point.
+///
+/// ```
+/// # use sph_operators::*;
+/// let operator = Sobolev::new(2.0)?;
+/// let on_pairs = operator.tensor(&operator);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct Tensor<A, B>(A, B);
 
 impl<A: Operator, B: Operator> Tensor<A, B> {
     /// The coefficients of (A ⊗ B)g.
+    ///
+    /// # Errors
+    /// If the coefficients are not a whole number of degrees on this sphere, or do not suit the operator.
     pub fn apply(&self, function: &[f64]) -> Result<Vec<f64>> {
         Ok(function.iter().zip(self.diagonal(function.len())?).map(|(g, d)| g * d).collect())
     }
 
     /// The coefficients of (A ⊗ B)⁻¹g.
+    ///
+    /// # Errors
+    /// If the coefficients are not a whole number of degrees on this sphere, or do not suit the operator.
     pub fn invert(&self, function: &[f64]) -> Result<Vec<f64>> {
         Ok(function.iter().zip(self.diagonal(function.len())?).map(|(g, d)| g / d).collect())
     }
 
     /// The L² norm of (A ⊗ B)g.
+    ///
+    /// # Errors
+    /// If the coefficients are not a whole number of degrees on this sphere, or do not suit the operator.
     pub fn norm(&self, function: &[f64]) -> Result<f64> {
         Ok(euclidean(&self.apply(function)?))
     }
@@ -161,11 +189,17 @@ impl<A: Operator, B: Operator> Tensor<A, B> {
 
 /// The norm of a function on S² in the Sobolev space of the given order.
 /// On other spheres, use [`OperatorExt::norm`] of a [`Sobolev`] operator.
+///
+/// # Errors
+/// If the coefficients are not a whole number of degrees on this sphere, or do not suit the operator.
 pub fn sobolev_norm(order: f64, function: &[f64]) -> Result<f64> {
     Sobolev::new(order)?.norm(function)
 }
 
 /// The norm of a function on S² × S² in the tensor Sobolev space of the given order.
+///
+/// # Errors
+/// If the coefficients are not a whole number of degrees on this sphere, or do not suit the operator.
 pub fn tensor_sobolev_norm(order: f64, function: &[f64]) -> Result<f64> {
     let operator = Sobolev::new(order)?;
     operator.tensor(operator).norm(function)

@@ -3,10 +3,17 @@
 use sphere_core::Points;
 
 use crate::error::{check, check_same_sphere};
-use crate::table::Table;
+use crate::table::{Table, horner};
 use crate::{Error, Result};
 
 /// A function of the distance between two points of a sphere.
+///
+/// ```
+/// # use sph_operators::*;
+/// let kernel = Kernel::from_fn(|chord| (-chord * chord).exp(), None)?;
+/// assert!((kernel.at(1.0) - (-1f64).exp()).abs() < 1e-9);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Kernel {
     pub(crate) shape: Shape,
@@ -52,6 +59,9 @@ impl Kernel {
     /// assert!((kernel.at(0.3) - (-0.3f64).exp()).abs() < 1e-11);
     /// # Ok::<(), sph_operators::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// If the function is not finite, or its support is out of range.
     pub fn from_fn(function: impl Fn(f64) -> f64, support: Option<f64>) -> Result<Self> {
         let reach = support.map_or(Ok(2.0), |radius| check("the support", radius, 1e-4, 2.0))?;
         let value = |x: &f64| if support.is_some() && *x >= reach * reach { 0.0 } else { function(x.sqrt()) };
@@ -83,6 +93,9 @@ impl Kernel {
     }
 
     /// Writes the matrix of values between two lists of points, column after column.
+    ///
+    /// # Errors
+    /// If the points lie on different spheres, or the matrix has another size.
     pub fn fill(&self, rows: &Points, columns: &Points, matrix: &mut [f64]) -> Result<()> {
         check_same_sphere(rows.dimension(), columns.dimension())?;
         let height = rows.len();
@@ -179,11 +192,6 @@ fn squared_chords(axes: &[f64], point: &[f64], out: &mut [f64]) {
             *out = (x - u).mul_add(x - u, *out);
         }
     }
-}
-
-#[inline(always)]
-pub(crate) fn horner<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
-    coefficients[..N - 1].iter().rev().fold(coefficients[N - 1], |sum, &c| sum.mul_add(x, c))
 }
 
 /// exp(−x) for x ≥ 0, without branches or calls so that it vectorises. Past 200 it gives zero, which keeps

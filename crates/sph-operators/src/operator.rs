@@ -8,6 +8,20 @@ use crate::{Kernel, Result, series};
 ///
 /// It is admissible when no D_ℓ is zero and |D_ℓ| stays within constant factors of (1 + ℓ)^p.
 /// [`OperatorExt`](crate::OperatorExt) checks that, and derives everything else from these methods.
+///
+/// ```
+/// # use sph_operators::*;
+/// struct Square;
+///
+/// impl Operator for Square {
+///     fn name(&self) -> String { "square".into() }
+///     fn order(&self) -> f64 { 2.0 }
+///     fn coefficient(&self, degree: usize) -> f64 { (1.0 + degree as f64).powi(2) }
+/// }
+///
+/// Square.check_admissible()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait Operator: Send + Sync {
     /// A short description, kept with fitted models, such as `sobolev:p=3`.
     fn name(&self) -> String;
@@ -32,8 +46,17 @@ pub trait Operator: Send + Sync {
     ///
     /// The default tabulates the series. Override it with [`Kernel::from_fn`] if there is a closed form.
     fn kernel(&self) -> Result<Kernel> {
-        series::tabulate(self, 2)
+        tabulate(self, 2)
     }
+}
+
+/// The kernel whose spectrum is 1/D_ℓ to a power.
+pub(crate) fn tabulate(operator: &(impl Operator + ?Sized), power: i32) -> Result<Kernel> {
+    let coefficients = &|degree| operator.coefficients(degree);
+    series::tabulate(
+        &series::Spectrum { dimension: operator.dimension(), order: operator.order(), coefficients },
+        power,
+    )
 }
 
 macro_rules! forward {

@@ -11,11 +11,19 @@ use sphere_core::{Gegenbauer, multiplicity, surface_area};
 use crate::error::check_order;
 use crate::kernel::Shape;
 use crate::table::Table;
-use crate::{Error, Kernel, Operator, Result};
+use crate::{Error, Kernel, Result};
+
+/// What the series needs of an operator.
+pub(crate) struct Spectrum<'a> {
+    pub dimension: usize,
+    pub order: f64,
+    /// D_0 up to a degree.
+    pub coefficients: &'a dyn Fn(usize) -> Vec<f64>,
+}
 
 /// The kernel whose spectrum is 1/D_ℓ^`power`.
-pub(crate) fn tabulate(operator: &(impl Operator + ?Sized), power: i32) -> Result<Kernel> {
-    let polynomials = Gegenbauer::new(operator.dimension())?;
+pub(crate) fn tabulate(operator: &Spectrum, power: i32) -> Result<Kernel> {
+    let polynomials = Gegenbauer::new(operator.dimension)?;
     let (terms, peak, truncation) = terms(operator, power)?;
     let tolerance = (truncation / 20.0).clamp(1e-13, 1e-11) * peak;
     let mut tapered = BTreeMap::new();
@@ -44,9 +52,9 @@ pub(crate) fn tabulate(operator: &(impl Operator + ?Sized), power: i32) -> Resul
 }
 
 /// The series' terms, the sum of their sizes, and the share of it that tapering and the tail leave out.
-fn terms(operator: &(impl Operator + ?Sized), power: i32) -> Result<(Vec<f64>, f64, f64)> {
-    let dimension = operator.dimension();
-    let order = check_order(operator.order())?;
+fn terms(operator: &Spectrum, power: i32) -> Result<(Vec<f64>, f64, f64)> {
+    let dimension = operator.dimension;
+    let order = check_order(operator.order)?;
     let tail_order = f64::from(power) * order - dimension as f64;
     if tail_order <= 0.0 {
         return Err(Error::OrderTooLow { order, least: dimension as f64 / f64::from(power) });
@@ -55,7 +63,7 @@ fn terms(operator: &(impl Operator + ?Sized), power: i32) -> Result<(Vec<f64>, f
     let area = surface_area(dimension);
     let mut length = 256;
     loop {
-        let mut terms = operator.coefficients(length - 1);
+        let mut terms = (operator.coefficients)(length - 1);
         if terms.len() != length {
             return Err(Error::Length { expected: "one coefficient a degree", found: terms.len() });
         }

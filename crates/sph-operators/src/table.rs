@@ -5,7 +5,6 @@
 
 use std::f64::consts::PI;
 
-use crate::kernel::horner;
 use crate::{Error, Result};
 
 const TERMS: usize = 6;
@@ -143,4 +142,9 @@ fn clenshaw(series: &[f64], t: f64) -> f64 {
 fn monomials(c: [f64; TERMS]) -> [f64; TERMS] {
     let odd = [c[1] - 3.0 * c[3] + 5.0 * c[5], 4.0 * c[3] - 20.0 * c[5], 16.0 * c[5]];
     [c[0] - c[2] + c[4], odd[0], 2.0 * c[2] - 8.0 * c[4], odd[1], 8.0 * c[4], odd[2]]
+}
+
+#[inline(always)]
+pub(crate) fn horner<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+    coefficients[..N - 1].iter().rev().fold(coefficients[N - 1], |sum, &c| sum.mul_add(x, c))
 }

@@ -38,6 +38,9 @@ impl Gegenbauer {
     pub const LEGENDRE: Self = Self { dimension: 2 };
 
     /// The polynomials of S^`dimension`.
+    ///
+    /// # Errors
+    /// If the dimension is not that of a sphere that is supported.
     pub fn new(dimension: usize) -> Result<Self> {
         check_dimension(dimension)?;
         Ok(Self { dimension })

@@ -25,6 +25,9 @@ const LANES: usize = 8;
 
 impl Harmonics {
     /// Prepares the recurrences up to `max_degree`, at most [`MAX_DEGREE`].
+    ///
+    /// # Errors
+    /// If the degree is too large.
     pub fn new(max_degree: usize) -> Result<Self> {
         check_range("the degree", max_degree, 0, MAX_DEGREE)?;
         Ok(Self { orders: legendre::orders(max_degree) })
@@ -46,6 +49,9 @@ impl Harmonics {
     }
 
     /// Every harmonic at every point: [`Harmonics::count`] values for the first point, then for the second.
+    ///
+    /// # Errors
+    /// If the point is not a direction in three dimensions.
     pub fn evaluate(&self, points: &Points) -> Result<Vec<f64>> {
         check_length("coordinates", 3, points.dimension() + 1)?;
         let count = Self::count(self.max_degree());
@@ -59,6 +65,9 @@ impl Harmonics {
     }
 
     /// Σ `coefficients[i]` Y_i at every point.
+    ///
+    /// # Errors
+    /// If the coefficients or the points are not those of this basis.
     pub fn synthesize(&self, coefficients: &[f64], points: &Points) -> Result<Vec<f64>> {
         check_length("coordinates", 3, points.dimension() + 1)?;
         check_length("coefficients", Self::count(self.max_degree()), coefficients.len())?;

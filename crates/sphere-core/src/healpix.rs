@@ -10,6 +10,12 @@ use crate::{Error, Point, Points, Result};
 const MAX_NSIDE: usize = 8192;
 
 /// How HEALPix pixels are numbered.
+///
+/// ```
+/// # use sphere_core::*;
+/// assert!(Healpix::new(3, PixelOrder::Ring).is_ok() && Healpix::new(3, PixelOrder::Nested).is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum PixelOrder {
@@ -67,6 +73,9 @@ fn face_longitude(face: i64) -> i64 {
 
 impl Healpix {
     /// The grid with `nside` from 1 to 8192, which for NESTED order must be a power of two.
+    ///
+    /// # Errors
+    /// If `nside` is out of range, or does not suit the order.
     pub fn new(nside: usize, order: PixelOrder) -> Result<Self> {
         check_range("nside", nside, 1, MAX_NSIDE)?;
         if order == PixelOrder::Nested && !nside.is_power_of_two() {
@@ -96,6 +105,9 @@ impl Healpix {
     }
 
     /// The centre of a pixel.
+    ///
+    /// # Errors
+    /// If there is no such pixel.
     pub fn centre(self, pixel: usize) -> Result<Point> {
         check_range("the pixel", pixel, 0, self.pixel_count() - 1)?;
         Ok(self.cell_centre(self.cell(pixel)))
@@ -138,6 +150,9 @@ impl Healpix {
     }
 
     /// The number that a pixel of this grid has in another order.
+    ///
+    /// # Errors
+    /// If there is no such pixel, or `nside` does not suit the order.
     pub fn convert(self, pixel: usize, to: PixelOrder) -> Result<usize> {
         check_range("the pixel", pixel, 0, self.pixel_count() - 1)?;
         Ok(Self::new(self.nside, to)?.number(self.cell(pixel)))

@@ -3,6 +3,13 @@
 use crate::{Error, Result};
 
 /// A point of the ordinary sphere S², held as a unit vector with z towards the north pole.
+///
+/// ```
+/// # use sphere_core::*;
+/// let pole = Point::from_lat_lon(90.0, 0.0)?;
+/// assert!((pole.as_ref()[2] - 1.0).abs() < 1e-15);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Point(pub(crate) [f64; 3]);
 
@@ -16,6 +23,9 @@ impl Point {
     /// assert_eq!(Point::from_lat_lon(10.0, 370.0)?, Point::from_lat_lon(10.0, 10.0)?);
     /// # Ok::<(), sphere_core::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// If an angle is not finite, or the latitude is beyond 90°.
     pub fn from_lat_lon(lat: f64, lon: f64) -> Result<Self> {
         if !(-90.0..=90.0).contains(&lat) {
             return Err(Error::Latitude(lat));
@@ -33,6 +43,9 @@ impl Point {
     }
 
     /// The point in the direction of a vector of three coordinates.
+    ///
+    /// # Errors
+    /// Unless the vector has three finite entries and is not zero.
     pub fn from_vector(vector: impl AsRef<[f64]>) -> Result<Self> {
         let vector = vector.as_ref();
         crate::error::check_length("coordinates", 3, vector.len())?;

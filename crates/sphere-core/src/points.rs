@@ -7,6 +7,14 @@ use crate::error::{check_dimension, check_length};
 use crate::{Point, Result, point};
 
 /// A list of points on S^d, each a unit vector of d + 1 coordinates.
+///
+/// ```
+/// # use sphere_core::*;
+/// let mut points = Points::fibonacci(10);
+/// points.push([0.0, 0.0, 6371.0])?;
+/// assert_eq!(points[10], [0.0, 0.0, 1.0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Points {
     dimension: usize,
@@ -26,12 +34,18 @@ crate::checked_serde!(
 
 impl Points {
     /// An empty list on S^`dimension`. [`Points::default`] is the one on S².
+    ///
+    /// # Errors
+    /// If the dimension is not that of a sphere that is supported.
     pub fn new(dimension: usize) -> Result<Self> {
         check_dimension(dimension)?;
         Ok(Self { dimension, coordinates: Vec::new() })
     }
 
     /// The list of one point, on the sphere that its number of coordinates implies.
+    ///
+    /// # Errors
+    /// If the vector is zero, not finite or too short.
     pub fn single(vector: impl AsRef<[f64]>) -> Result<Self> {
         let mut points = Self::new(vector.as_ref().len().saturating_sub(1))?;
         points.push(vector)?;
@@ -39,6 +53,9 @@ impl Points {
     }
 
     /// Independent points, uniform by area.
+    ///
+    /// # Errors
+    /// If the dimension is not that of a sphere that is supported.
     pub fn uniform(dimension: usize, count: usize, rng: &mut impl Rng) -> Result<Self> {
         let mut points = Self::new(dimension)?;
         let mut vector = vec![0.0; dimension + 1];
@@ -63,6 +80,9 @@ impl Points {
     }
 
     /// Appends the point in the direction of `vector`.
+    ///
+    /// # Errors
+    /// If the vector is zero, not finite or of another length.
     pub fn push(&mut self, vector: impl AsRef<[f64]>) -> Result<()> {
         let vector = vector.as_ref();
         check_length("coordinates", self.dimension + 1, vector.len())?;

@@ -63,6 +63,13 @@ fn gauss_zonal(dimension: usize, count: usize) -> (Vec<f64>, Vec<f64>) {
 }
 
 /// Points on a sphere with the area each stands for.
+///
+/// ```
+/// # use sphere_core::*;
+/// let integral = Quadrature::product(2, 4)?.integrate(|u| u[2] * u[2]);
+/// assert!((integral - 4.0 * std::f64::consts::PI / 3.0).abs() < 1e-12);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Quadrature {
     points: Points,
@@ -73,6 +80,9 @@ impl Quadrature {
     /// The product rule on S^`dimension` that integrates every polynomial up to `degree` exactly.
     ///
     /// On S² it has `degree`/2 + 1 rings, north to south, of `degree` + 1 points from longitude 0 eastwards.
+    ///
+    /// # Errors
+    /// If the dimension is out of range, or the rule would be too large.
     pub fn product(dimension: usize, degree: usize) -> Result<Self> {
         check_dimension(dimension)?;
         let rings = degree / 2 + 1;

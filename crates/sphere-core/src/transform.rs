@@ -41,6 +41,9 @@ impl Transform {
     ///
     /// It has `max_degree` + 1 rings of at least 2·`max_degree` + 1 points, rounded up to a length that suits
     /// the FFT; [`Transform::points`] lists them.
+    ///
+    /// # Errors
+    /// If the degree is too large.
     pub fn gauss(max_degree: usize) -> Result<Self> {
         check_range("the degree", max_degree, 0, MAX_DEGREE)?;
         let count = longitude::fast_length(2 * max_degree + 1);
@@ -53,6 +56,9 @@ impl Transform {
     }
 
     /// On a HEALPix grid in either order. Analysis is approximate, and refines well up to degree 2·nside.
+    ///
+    /// # Errors
+    /// If the degree is too large.
     pub fn healpix(grid: Healpix, max_degree: usize) -> Result<Self> {
         check_range("the degree", max_degree, 0, MAX_DEGREE)?;
         let ring_numbers = (grid.order() == PixelOrder::Nested)
@@ -83,6 +89,9 @@ impl Transform {
     }
 
     /// The map of the field with these coefficients.
+    ///
+    /// # Errors
+    /// If the number of coefficients is wrong.
     pub fn synthesize(&self, coefficients: &[f64]) -> Result<Vec<f64>> {
         check_length("coefficients", Harmonics::count(self.orders.len() - 1), coefficients.len())?;
         let map = self.to_rings(coefficients);
@@ -91,6 +100,9 @@ impl Transform {
 
     /// The coefficients of a map by quadrature, followed by `refinements` corrections from the residual map.
     /// The Gauss grid needs none; three is usual on HEALPix.
+    ///
+    /// # Errors
+    /// If the number of values is wrong, or the grid cannot carry the degree.
     pub fn analyze(&self, map: &[f64], refinements: usize) -> Result<Vec<f64>> {
         check_length("map values", self.point_count(), map.len())?;
         let mut by_ring = std::borrow::Cow::Borrowed(map);

@@ -38,6 +38,9 @@ pub fn check_writable(path: impl AsRef<Path>) -> Result<()> {
 /// Runs `write` on a temporary file beside `path`, and puts that in its place once it is complete and on disk.
 ///
 /// A link is followed, and a device or pipe is written to directly.
+///
+/// # Errors
+/// If `write` fails, or the file cannot be made or moved. Any old file is then unchanged.
 pub fn write_atomically(
     path: impl AsRef<Path>,
     write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,

@@ -9,6 +9,8 @@ use crate::time::{Axis, Tag, parse_times};
 use crate::{Error, Period, Result};
 
 /// What a [`Reader`](crate::Reader) returns.
+///
+/// [`Reader`](crate::Reader) has an example.
 #[derive(Debug, Clone)]
 pub struct Dataset {
     pub(crate) samples: Samples,
@@ -57,6 +59,8 @@ pub(crate) struct Names {
 }
 
 /// What some data were: their names, units, time steps and size.
+///
+/// [`Reader`](crate::Reader) has an example.
 #[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Description {
     pub(crate) names: Names,
@@ -159,6 +163,12 @@ impl Description {
 }
 
 /// Turns labels, steps and dates into the keys of [`Samples`], and back.
+///
+/// ```
+/// # use sphericov_io::*;
+/// assert_eq!(FieldKeys::steps().key("12")?, 12);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Default)]
 pub struct FieldKeys {
     pub(crate) axis: Axis,
@@ -183,6 +193,9 @@ impl FieldKeys {
     }
 
     /// The key of a label, step or date. A new label gets a new key.
+    ///
+    /// # Errors
+    /// If the text is not a label, a step or a date of the kind that these keys stand for.
     pub fn key(&mut self, text: &str) -> Result<i64> {
         let tag = match self.axis {
             Axis::Labels => Tag::label(text),

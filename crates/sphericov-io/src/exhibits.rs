@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 use sphere_core::Points;
 
 /// How well one method predicted one kind of held-out sample.
+///
+/// [`Validation`] has an example.
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Score {

@@ -15,6 +15,13 @@ const MAGIC: &[u8; 12] = b"SPHERICOV\r\n\0";
 const HEADER: usize = 28;
 
 /// A fit with everything needed to use it again, whatever its operator.
+///
+/// ```no_run
+/// # use sphericov_io::*;
+/// let model = Model::open("floats.model")?;
+/// println!("noise variance {}", model.covariance().noise_variance());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Model(Body);
 
@@ -118,6 +125,9 @@ impl Model {
     }
 
     /// What a user should know before trusting the model: the reader's warnings, and signs of a weak fit.
+    ///
+    /// # Errors
+    /// If the projection cannot be computed.
     pub fn warnings(&self) -> Result<Vec<String>> {
         let fit = self.covariance();
         let mut warnings = self.description().warnings().to_vec();
@@ -143,6 +153,9 @@ impl Model {
     }
 
     /// Writes the file, whole or not at all.
+    ///
+    /// # Errors
+    /// If the file cannot be written, or the parts lie on different spheres.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let bytes = self.to_bytes()?;
         write_atomically(path, |out| out.write_all(&bytes))
@@ -164,6 +177,9 @@ impl Model {
     }
 
     /// Reads a file. No size that it declares is trusted before the bytes are there.
+    ///
+    /// # Errors
+    /// If the file cannot be read, is not a model, is damaged, or has a newer format.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display();
         Self::read(std::fs::File::open(&path).map_err(io(&name))?, name)

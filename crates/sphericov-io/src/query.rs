@@ -11,6 +11,15 @@ use crate::table::rows::Table;
 use crate::{FieldKeys, Reader, Result};
 
 /// A table of points or pairs of points, whose columns an [`Output`](crate::Output) repeats.
+///
+/// ```no_run
+/// # use sphericov_io::*;
+/// let query = Reader::default().read_points("places.csv")?;
+/// let mut output = Output::for_query(&query);
+/// output.push("z", "", query.points().iter().map(|u| u[2]).collect())?;
+/// output.save("heights.csv")?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Query {
     pub(crate) table: Table,

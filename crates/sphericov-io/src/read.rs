@@ -68,7 +68,7 @@ impl Reader {
     /// # Errors
     /// If the file is no such table, or a coordinate is missing.
     pub fn read_points(&self, path: impl AsRef<Path>) -> Result<Query> {
-        self.read_query(&path.into(), false)
+        self.read_query(&path.as_ref().into(), false)
     }
 
     /// Reads a table of pairs of points, with `lat1`, `lon1`, `lat2` and `lon2`.
@@ -76,7 +76,7 @@ impl Reader {
     /// # Errors
     /// As [`Reader::read_points`].
     pub fn read_pairs(&self, path: impl AsRef<Path>) -> Result<Query> {
-        self.read_query(&path.into(), true)
+        self.read_query(&path.as_ref().into(), true)
     }
 
     /// Reads a table of points, or of pairs of them, from any input.

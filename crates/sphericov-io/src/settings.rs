@@ -4,6 +4,12 @@ use crate::time::Axis;
 use crate::{Description, Period};
 
 /// The unit of latitudes and longitudes.
+///
+/// ```
+/// # use sphericov_io::*;
+/// let reader = Reader::default().angles(Angles::Radians);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Angles {
@@ -14,6 +20,12 @@ pub enum Angles {
 }
 
 /// The order of the numbers in a date.
+///
+/// ```
+/// # use sphericov_io::*;
+/// let reader = Reader::default().date_order(DateOrder::DayFirst);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DateOrder {
@@ -26,6 +38,12 @@ pub enum DateOrder {
 }
 
 /// The decimal mark. The other one may then group thousands.
+///
+/// ```
+/// # use sphericov_io::*;
+/// let reader = Reader::default().decimal(DecimalMark::Comma);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DecimalMark {
@@ -38,6 +56,14 @@ pub enum DecimalMark {
 /// Reads tables and NetCDF files. Whatever is not set is found from the file, or asked for by an error.
 ///
 /// The path `-` is standard input, and gzip is undone.
+///
+/// ```no_run
+/// # use sphericov_io::*;
+/// let reader = Reader::default().value("temp").level(100.0).period("month".parse::<Period>()?);
+/// let data = reader.read(&["floats.csv"])?;
+/// println!("{} samples in {}", data.samples().sample_count(), data.description().units());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Default)]
 pub struct Reader {
     pub(crate) lat: Option<String>,

@@ -35,7 +35,8 @@ const CASTS: &str = "time,lat,lon,depth,value\n1,10,20,0,9\n1,10,20,20,5\n2,11,2
 const ELEMENTS: &str =
     "time,lat,lon,element,value\n1,10,20,TMAX,9\n1,10,20,TMIN,5\n2,10,20,TMAX,8\n2,10,20,TMIN,6\n";
 const TWICE: &str = "time,lat,lon,value\n1,10,20,3\n2,10,20,4\n1,10,20,3\n2,10,20,5\n";
-const FLAGGED: &str = "time,latitude,longitude,temp,temp_qc\n1,10,20,3,1\n1,11,20,99,4\n2,10,20,4,2\n";
+const FLAGGED: &str =
+    "time,latitude,longitude,temp,temp_qc,position_qc\n1,10,20,3,1,1\n1,11,20,99,4,1\n2,10,20,4,2,1\n";
 const SERIAL: &str = "date,lat,lon,value\n43831,10,20,1\n43832,10,20,2\n";
 
 #[test]

@@ -8,6 +8,13 @@ use crate::error::drawing;
 use crate::{Canvas, ColourScale, Figure, Frame, Result, ticks};
 
 /// Draws a model on S², zoomed to its samples, with coastlines, and faded where it has no data.
+///
+/// ```no_run
+/// # use sphericov_plot::*;
+/// let model = Model::open("floats.model")?;
+/// Atlas::new(&model, 700)?.mode(1)?.save("mode.png")?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Atlas<'a> {
     model: &'a Model,
@@ -18,6 +25,9 @@ pub struct Atlas<'a> {
 
 impl<'a> Atlas<'a> {
     /// An atlas of maps that are `width` pixels across.
+    ///
+    /// # Errors
+    /// If the model is not on S².
     pub fn new(model: &'a Model, width: usize) -> Result<Self> {
         let places = model.covariance().places();
         let region = Region::around(places)?;
@@ -36,6 +46,9 @@ impl<'a> Atlas<'a> {
     }
 
     /// The mean, on a diverging scale if it has both signs in comparable measure.
+    ///
+    /// # Errors
+    /// If the model cannot be evaluated.
     pub fn mean(&self) -> Result<Figure> {
         let values = self.fit().mean().values(self.canvas.points())?;
         // A mean that barely varies beside the field's spread should look flat.
@@ -59,11 +72,17 @@ impl<'a> Atlas<'a> {
     }
 
     /// The variance.
+    ///
+    /// # Errors
+    /// If the model cannot be evaluated.
     pub fn variance(&self) -> Result<Figure> {
         self.sizes(&self.heading("Variance", "²"), &self.fit().variance(self.canvas.points())?)
     }
 
     /// The standard deviation.
+    ///
+    /// # Errors
+    /// If the model cannot be evaluated.
     pub fn standard_deviation(&self) -> Result<Figure> {
         let values: Vec<f64> =
             self.fit().variance(self.canvas.points())?.into_iter().map(f64::sqrt).collect();
@@ -71,11 +90,17 @@ impl<'a> Atlas<'a> {
     }
 
     /// A mode over the sampled region, numbered from 1.
+    ///
+    /// # Errors
+    /// If there is no such mode.
     pub fn mode(&self, number: usize) -> Result<Figure> {
         self.mode_of(&self.fit().modes(Domain::Sampled)?, number)
     }
 
     /// The covariance of the field everywhere with the field `lag` steps earlier at one place.
+    ///
+    /// # Errors
+    /// If the lag was not fitted.
     pub fn covariance(&self, place: Point, lag: i64) -> Result<Figure> {
         let values = self.slice(place, lag)?;
         let scale = ColourScale::diverging(self.canvas.present(&values));
@@ -87,6 +112,9 @@ impl<'a> Atlas<'a> {
     }
 
     /// The same as a correlation.
+    ///
+    /// # Errors
+    /// If the lag was not fitted.
     pub fn correlation(&self, place: Point, lag: i64) -> Result<Figure> {
         let own = self.fit().at(place, place)?;
         let variances = self.fit().variance(self.canvas.points())?;

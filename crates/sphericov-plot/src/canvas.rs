@@ -10,6 +10,15 @@ use crate::{ColourScale, Figure, Frame, Result, coast, ticks};
 const TOP: f64 = 28.0;
 
 /// A frame at a size, with what is drawn over each of its maps.
+///
+/// ```
+/// # use sphericov_plot::*;
+/// let canvas = Canvas::new(Frame::globe(), 200).with_coastlines();
+/// let heights: Vec<f64> = canvas.points().iter().map(|u| u[2]).collect();
+/// let figure = canvas.map("z", &heights, ColourScale::diverging([1.0]))?;
+/// assert!(figure.to_svg().starts_with("<svg"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Canvas {
     frame: Frame,
@@ -116,6 +125,9 @@ impl Canvas {
     }
 
     /// The map of one value for each of [`Canvas::points`], with its colour bar.
+    ///
+    /// # Errors
+    /// If the number of values is wrong.
     pub fn map(&self, heading: &str, values: &[f64], scale: ColourScale) -> Result<Figure> {
         if values.len() != self.points.len() {
             return Err(drawing(format!("the map needs {} values, not {}", self.points.len(), values.len())));

@@ -10,6 +10,12 @@ const SIZE: [f64; 2] = [420.0, 290.0];
 const AREA: [f64; 4] = [66.0, 30.0, 402.0, 246.0];
 
 /// A chart of lines through points, on linear or logarithmic axes. Points that an axis cannot show are left out.
+///
+/// ```
+/// # use sphericov_plot::*;
+/// let figure = Chart::new("Squares", "x", "x²").log_y().line("", [(1.0, 1.0), (2.0, 4.0)]).figure();
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Chart {
     heading: String,

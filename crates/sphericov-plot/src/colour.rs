@@ -1,6 +1,8 @@
 //! Perceptually uniform colour scales.
 
 /// A mapping from values to colours. Maps that are given the same scale can be compared.
+///
+/// [`Canvas`](crate::Canvas) has an example.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ColourScale {
     pub(crate) low: f64,

@@ -9,6 +9,8 @@ use crate::Result;
 use crate::error::drawing;
 
 /// A map, a chart, or several side by side.
+///
+/// [`Canvas`](crate::Canvas) has an example.
 #[derive(Debug, Clone)]
 pub struct Figure {
     pub(crate) width: f64,
@@ -47,6 +49,9 @@ impl Figure {
     }
 
     /// The picture as a PNG file, at up to twice its nominal size.
+    ///
+    /// # Errors
+    /// If the picture is too large.
     pub fn to_png(&self) -> Result<Vec<u8>> {
         let mut fonts = usvg::fontdb::Database::new();
         fonts.load_font_data(dejavu::sans::regular().to_vec());
@@ -72,6 +77,9 @@ impl Figure {
     }
 
     /// Writes `.svg` or `.png`, whole or not at all.
+    ///
+    /// # Errors
+    /// If the name has another ending, or the file cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let bytes = match &*path.as_ref().extension().unwrap_or_default().to_string_lossy().to_lowercase() {
             "svg" => self.to_svg().into_bytes(),

@@ -5,6 +5,8 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use sphere_core::{Point, Points};
 
 /// The part of the sphere that a map shows, and its projection.
+///
+/// [`Canvas`](crate::Canvas) has an example.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Frame(Kind);
 

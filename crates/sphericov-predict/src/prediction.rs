@@ -6,6 +6,8 @@ use sphericov::{Detail, Error, Points, Result};
 pub(crate) const NORMAL_95: f64 = 1.959_963_984_540_054;
 
 /// The conditional distribution at one place, in the units of the samples.
+///
+/// The crate's front page has an example.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Prediction {

@@ -196,7 +196,7 @@ fn each_prediction_has_the_mean_of_its_own_places_and_season() {
         samples.set_season(step, season).unwrap();
     }
     let samples = samples.build().unwrap();
-    let fit = Covariance::params(Matern::new(2.5, 1.0).unwrap()).seasonal_harmonics(1).fit(&samples).unwrap();
+    let fit = Covariance::auto().seasonal_harmonics(1).fit(&samples).unwrap();
     let predictor = Predictor::params().fit(&fit, &samples).unwrap();
     let (prior, places) = (predictor.prior(), Points::fibonacci(4));
     for (place, season) in [(0, 0.0), (0, 0.0), (0, 0.5), (3, 0.5)] {

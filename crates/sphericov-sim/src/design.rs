@@ -20,6 +20,13 @@ const MOST_REJECTIONS: usize = 1_000_000;
 const BATCH: usize = 64;
 
 /// A plan for sampling a [`RandomField`], checked when it runs.
+///
+/// ```
+/// # use sphericov_sim::*;
+/// let samples = Design::new(8, 5).noise(0.1).sample(&RandomField::five_sources(0)?, 1)?;
+/// assert_eq!(samples.sample_count(), 40);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Design {
     fields: usize,
@@ -65,6 +72,9 @@ impl Design {
     }
 
     /// Draws the samples, with keys from 0. They form a time series if the fields depend on each other.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or does not suit the field.
     pub fn sample(&self, field: &RandomField, seed: u64) -> Result<Samples> {
         require(
             self.fields > 0 && *self.counts.start() > 0 && !self.counts.is_empty(),

@@ -8,6 +8,12 @@ use crate::error::require;
 /// A stationary law for the sequence of a field's standardised weights z_t.
 ///
 /// The lag-h covariance of the weights is ρ(h)·Qʰ, where Q is the rotation set by [`Dynamics::drift`].
+///
+/// ```
+/// # use sphericov_sim::*;
+/// assert_eq!(Dynamics::autoregressive(0.5)?.correlation(2), 0.25);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Dynamics {
     /// z_t = persistence·Q z_{t−1} + Σ_j innovations[j]·Qʲ e_{t−j}, with only one of the two reaching back.
@@ -25,12 +31,18 @@ impl Default for Dynamics {
 
 impl Dynamics {
     /// First-order autoregression, with ρ(h) = φʰ.
+    ///
+    /// # Errors
+    /// Unless the coefficient is between −1 and 1.
     pub fn autoregressive(phi: f64) -> Result<Self> {
         require(phi.abs() < 1.0, "an autoregressive coefficient must lie between -1 and 1")?;
         Ok(Self { persistence: phi, innovations: vec![(1.0 - phi * phi).sqrt()], drift: 0.0 })
     }
 
     /// The moving average e_t + θ₁e_{t−1} + θ₂e_{t−2} + …, scaled to unit variance.
+    ///
+    /// # Errors
+    /// If a coefficient is not finite.
     pub fn moving_average(thetas: &[f64]) -> Result<Self> {
         let norm = thetas.iter().fold(1f64, |norm, theta| norm.hypot(*theta));
         require(norm.is_finite(), "moving-average coefficients must be finite")?;
@@ -39,6 +51,9 @@ impl Dynamics {
 
     /// Turns the past by this many radians a step, so that C_1(u, v) differs from C_1(v, u). Filtered noise then
     /// travels east by that angle, and splines pass their weight between pairs of patterns.
+    ///
+    /// # Errors
+    /// If the angle is not finite.
     pub fn drift(self, radians: f64) -> Result<Self> {
         require(radians.is_finite(), "the drift must be finite")?;
         Ok(Self { drift: radians, ..self })

@@ -17,6 +17,8 @@ const MAX_DEGREE: usize = 512;
 pub(crate) type Function = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
 
 /// A stationary sequence of Gaussian fields X_t = μ + Σ_k z_tk b_k, with standard normal weights z_tk.
+///
+/// [`Design`](crate::Design) has an example.
 #[derive(Clone)]
 pub struct RandomField {
     basis: Basis,
@@ -48,6 +50,9 @@ impl RandomField {
     ///
     /// The series stops at the first degree that leaves out at most `truncation` of the variance. The true moments
     /// are those of the series as it is cut.
+    ///
+    /// # Errors
+    /// If the operator gives no field of finite variance, or the truncation is out of range.
     pub fn filtered_noise(operator: &dyn Operator, truncation: f64) -> Result<Self> {
         const SUMMED: usize = 16 * MAX_DEGREE;
         operator.check_admissible()?;
@@ -77,6 +82,9 @@ impl RandomField {
 
     /// The random spline Σ_k ξ_k ψ(·, u_k) with weights ξ of this covariance, on the sources' sphere. It is of the
     /// class B_β if ψ is the [Green kernel](OperatorExt::green_kernel) of an operator of order β.
+    ///
+    /// # Errors
+    /// Unless the matrix is a covariance with a row for each source.
     pub fn splines(kernel: Kernel, sources: Points, weight_covariance: MatRef<f64>) -> Result<Self> {
         let count = sources.len();
         let peak = weight_covariance.norm_max();
@@ -103,6 +111,9 @@ impl RandomField {
 
     /// The paper's example: five Matérn bumps (ν = 5/2, scale 0.4) at uniform places drawn from the seed, with its
     /// weight covariance.
+    ///
+    /// # Errors
+    /// As [`RandomField::splines`].
     pub fn five_sources(seed: u64) -> Result<Self> {
         let weights = faer::mat![
             [0.812, -0.013, -0.209, -0.416, -0.028],
@@ -142,12 +153,18 @@ impl RandomField {
     }
 
     /// The true mean.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn mean(&self, points: &Points) -> Result<Vec<f64>> {
         self.check(points)?;
         Ok(points.iter().map(|u| (self.mean)(u)).collect())
     }
 
     /// The true variance.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn variance(&self, points: &Points) -> Result<Vec<f64>> {
         let chunk = |first: usize| self.functions(&points.select(first..points.len().min(first + 64)));
         let mut variances = Vec::with_capacity(points.len());
@@ -158,6 +175,9 @@ impl RandomField {
     }
 
     /// The true covariance of the field at `rows` with the field `lag` steps earlier at `columns`.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn covariance(&self, lag: i64, rows: &Points, columns: &Points) -> Result<Mat<f64>> {
         let mut earlier = self.functions(columns)?;
         (0..columns.len()).for_each(|j| self.turn(earlier.col_as_slice_mut(j), lag));

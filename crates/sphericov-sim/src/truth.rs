@@ -11,6 +11,13 @@ const MOST_ENTRIES: usize = 200_000_000;
 
 /// A field's true moments on a quadrature rule, from [`RandomField::truth`]. All norms and errors are squared, and
 /// in L² by area.
+///
+/// ```
+/// # use sphericov_sim::*;
+/// let truth = RandomField::five_sources(0)?.truth(20, 0)?;
+/// assert!(truth.lag_norm(0)? <= truth.trace().powi(2));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Truth {
     rule: Quadrature,
@@ -21,6 +28,9 @@ pub struct Truth {
 impl RandomField {
     /// The moments up to `max_lag` on the product rule that is exact to `degree`. Errors are exact for functions of
     /// at most half that degree, and converge quickly for smooth ones.
+    ///
+    /// # Errors
+    /// If the quadrature would be too large.
     pub fn truth(&self, degree: usize, max_lag: usize) -> Result<Truth> {
         let rule = Quadrature::product(self.dimension(), degree)?;
         let points = rule.points();
@@ -39,6 +49,9 @@ impl RandomField {
 
 impl Truth {
     /// ‖μ̂ − μ‖².
+    ///
+    /// # Errors
+    /// If the estimate lies on another sphere.
     pub fn mean_error(&self, estimate: &Mean) -> Result<f64> {
         let found = estimate.values(self.rule.points())?;
         Ok(self.integrate(|i| (found[i] - self.mean[i]).powi(2)))
@@ -50,6 +63,9 @@ impl Truth {
     }
 
     /// ‖Ĉ − C_lag‖².
+    ///
+    /// # Errors
+    /// If the lag was not prepared, or the estimate lies on another sphere.
     pub fn lag_error(&self, estimate: Surface, lag: usize) -> Result<f64> {
         let truth = self.lag(lag)?;
         let found = estimate.matrix(self.rule.points(), self.rule.points())?;
@@ -57,6 +73,9 @@ impl Truth {
     }
 
     /// ‖C_lag‖².
+    ///
+    /// # Errors
+    /// If the lag was not prepared.
     pub fn lag_norm(&self, lag: usize) -> Result<f64> {
         let truth = self.lag(lag)?;
         Ok(self.integrate(|j| self.integrate(|i| truth[(i, j)].powi(2))))

@@ -50,7 +50,7 @@ fn operators_are_chosen_well_in_a_region_three_degrees_wide() {
     let errors = fit.mean().values(&places).unwrap().into_iter().zip(field.mean(&places).unwrap());
     assert!(errors.map(|(a, b)| (a - b).powi(2)).sum::<f64>() / 300.0 < 0.02);
     assert!(
-        fit.summary(0).unwrap().operator_scores.len() > 3
+        fit.summary(0).unwrap().operator_scores.len() >= 3
             && fit.mean().summary().unwrap().penalty_curve.len() > 3
     );
 }

@@ -1,5 +1,6 @@
 //! From data with gaps to the same data, filled.
 
+mod columns;
 pub(crate) mod filling;
 mod grid;
 mod mask;

@@ -30,11 +30,17 @@ pub struct Matern {
 
 impl Matern {
     /// The operator on S² with smoothness ν from 0.05 to 16 and a scale (ε, a chord) from 1e-4 to 100.
+    ///
+    /// # Errors
+    /// If ν or the scale is out of range.
     pub fn new(nu: f64, scale: f64) -> Result<Self> {
         Ok(Self { nu: check("nu", nu, 0.05, 16.0)?, scale: check_scale(scale)?, dimension: 2 })
     }
 
     /// Moves the operator to S^`dimension`.
+    ///
+    /// # Errors
+    /// If the dimension is not that of a sphere that is supported.
     pub fn on_sphere(self, dimension: usize) -> Result<Self> {
         Ok(Self { dimension: check_dimension(dimension)?, ..self })
     }

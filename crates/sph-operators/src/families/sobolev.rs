@@ -19,16 +19,25 @@ pub struct Sobolev {
 
 impl Sobolev {
     /// The operator of order p on S², with scale 1.
+    ///
+    /// # Errors
+    /// If the order is out of range.
     pub fn new(order: f64) -> Result<Self> {
         Ok(Self { order: check_order(order)?, scale: 1.0, dimension: 2 })
     }
 
     /// Sets the length below which the penalty takes hold, from 1e-4 to 100.
+    ///
+    /// # Errors
+    /// If the scale is out of range.
     pub fn with_scale(self, scale: f64) -> Result<Self> {
         Ok(Self { scale: check_scale(scale)?, ..self })
     }
 
     /// Moves the operator to S^`dimension`.
+    ///
+    /// # Errors
+    /// If the dimension is not that of a sphere that is supported.
     pub fn on_sphere(self, dimension: usize) -> Result<Self> {
         Ok(Self { dimension: check_dimension(dimension)?, ..self })
     }

@@ -23,6 +23,9 @@ pub struct Spectral {
 
 impl Spectral {
     /// The operator on S² of the given order whose coefficient at each degree comes from the closure.
+    ///
+    /// # Errors
+    /// If the order or a coefficient is out of range.
     pub fn from_fn(
         name: &str,
         order: f64,
@@ -37,6 +40,9 @@ impl Spectral {
     }
 
     /// The operator on S² with these first coefficients, continued in proportion to (ℓ + 1/2)^`order`.
+    ///
+    /// # Errors
+    /// If the order or a coefficient is out of range.
     pub fn from_coefficients(name: &str, order: f64, coefficients: &[f64]) -> Result<Self> {
         if coefficients.is_empty() {
             return Err(Error::Length { expected: "at least one coefficient", found: 0 });
@@ -46,6 +52,9 @@ impl Spectral {
     }
 
     /// Moves the operator to S^`dimension`.
+    ///
+    /// # Errors
+    /// If the dimension is not that of a sphere that is supported.
     pub fn on_sphere(self, dimension: usize) -> Result<Self> {
         Ok(Self { dimension: check_dimension(dimension)?, ..self })
     }

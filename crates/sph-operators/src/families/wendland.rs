@@ -25,6 +25,9 @@ pub struct Wendland {
 
 impl Wendland {
     /// The operator with k from 0 to 3 and a radius (a chord) from 0.001 to 2.
+    ///
+    /// # Errors
+    /// If k or the radius is out of range.
     pub fn new(k: usize, radius: f64) -> Result<Self> {
         check("k", k as f64, 0.0, 3.0)?;
         let rate = 1.0 / check("the radius", radius, 1e-3, 2.0)?;

@@ -25,6 +25,9 @@ pub struct Zonal {
 
 impl Zonal {
     /// The operator on S^`dimension` of the given order, whose kernel is zero from `support` on if that is given.
+    ///
+    /// # Errors
+    /// If the kernel has no spectrum that an operator could have.
     pub fn new(
         name: &str,
         dimension: usize,

@@ -99,9 +99,10 @@ impl<'a> Extras<'a> {
                 extras.others.push(column);
             }
         }
-        extras.is_argo = ["platformnumber", "positionqc", "cyclenumber", "datamode", "juldqc"]
-            .iter()
-            .any(|name| table.named(name).is_some());
+        extras.is_argo =
+            ["platformnumber", "positionqc", "cyclenumber", "datamode", "juldqc", "presqc", "tempadjustedqc"]
+                .iter()
+                .any(|name| table.named(name).is_some());
         Ok(extras)
     }
 

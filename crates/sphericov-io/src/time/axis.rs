@@ -47,6 +47,12 @@ impl std::fmt::Display for Tag {
 
 /// The length of a time step, parsed from `hour`, `day`, `week`, `month`, `year`, or a multiple such as `6h`, `10d`
 /// or `3month`. Days start at midnight UTC and weeks on Monday; other multiples count from the first sample's.
+///
+/// ```
+/// # use sphericov_io::*;
+/// assert!("10d".parse::<Period>().is_ok() && "soon".parse::<Period>().is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Period {
     unit: Unit,

@@ -158,7 +158,7 @@ impl Maps {
         let own = &record.steps[step];
         let values = maps.remove(0);
         let mut details: Vec<(Detail, Vec<f64>)> =
-            super::filling::details(model, maps.len()).into_iter().zip(maps).collect();
+            super::columns::details(model, maps.len()).into_iter().zip(maps).collect();
         details
             .iter_mut()
             .filter(|detail| detail.0 == Detail::Error)
@@ -169,7 +169,7 @@ impl Maps {
             (0..values.len()).filter(|&cell| self.wanted[cell] || values[cell].is_finite()).collect();
         let mut found = Rows { points: record.cells.points(), details: &details, keys: &record.keys }
             .predict(given, own.key, &cells, draws)?;
-        super::filling::convert(&mut found, record.conversion_from(model.description().units()));
+        super::columns::convert(&mut found, record.conversion_from(model.description().units()));
         let spread = |column: Vec<f64>| {
             let mut all = vec![f64::NAN; values.len()];
             cells.iter().zip(column).for_each(|(&cell, value)| all[cell] = value);

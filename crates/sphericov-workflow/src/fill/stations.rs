@@ -4,7 +4,7 @@ use sphericov::Detail;
 use sphericov_io::Model;
 use sphericov_io::internal::Sheet;
 
-use super::filling::{convert, details};
+use super::columns::{convert, details};
 use crate::predict::{Rows, predictor};
 use crate::{Result, Session};
 

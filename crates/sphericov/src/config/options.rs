@@ -4,6 +4,12 @@ use crate::Result;
 use crate::error::check_option;
 
 /// How the mean is taken out of the second moments.
+///
+/// ```
+/// # use sphericov::*;
+/// let params = Covariance::auto().centering(Centering::Raw);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
@@ -18,6 +24,12 @@ pub enum Centering {
 }
 
 /// How the minimiser is computed.
+///
+/// ```
+/// # use sphericov::*;
+/// let params = Covariance::params(Matern::new(2.5, 0.4)?).solver(Solver::Exact);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
@@ -32,6 +44,12 @@ pub enum Solver {
 }
 
 /// How a penalty η is set. A number converts to [`Penalty::Fixed`].
+///
+/// ```
+/// # use sphericov::*;
+/// let params = Covariance::auto().penalty(Penalty::Fixed(0.1)).mean_penalty(Penalty::Rate(1.0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[non_exhaustive]
 pub enum Penalty {
@@ -76,6 +94,12 @@ pub(crate) fn rate(size: f64, order: f64, dimension: usize) -> f64 {
 }
 
 /// What cross-validation holds out.
+///
+/// ```
+/// # use sphericov::*;
+/// let params = Covariance::auto().folds(Folds::Fields(10));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Folds {
@@ -103,6 +127,15 @@ impl Folds {
 }
 
 /// What a long computation is doing.
+///
+/// ```
+/// # use sphericov::*;
+/// let params = Covariance::auto().observer(|progress: &Progress| {
+///     eprintln!("{}: {:.0}%", progress.stage, 100.0 * progress.fraction);
+///     std::ops::ControlFlow::Continue(())
+/// });
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Progress<'a> {

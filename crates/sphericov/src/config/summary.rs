@@ -3,6 +3,18 @@
 use crate::Solver;
 
 /// What was chosen for the mean or for one lag, and how it was solved.
+///
+/// ```
+/// # use sphericov::*;
+/// # let mut samples = Samples::replicates(2)?;
+/// # for (i, place) in Points::fibonacci(400).iter().enumerate() {
+/// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
+/// # }
+/// # let samples = samples.build()?;
+/// let fit = Covariance::params(Matern::new(2.5, 1.5)?).fit(&samples)?;
+/// assert_eq!(fit.summary(0)?.operator, "matern:nu=2.5,scale=1.5");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

@@ -12,6 +12,19 @@ use crate::{Covariance, Domain, Error, Result, Samples};
 
 /// Resamples whole fields, or blocks of consecutive ones in a time series, and refits with the operators and
 /// penalties held fixed. The intervals show sampling variation, not the bias of smoothing.
+///
+/// ```
+/// # use sphericov::*;
+/// # let mut samples = Samples::replicates(2)?;
+/// # for (i, place) in Points::fibonacci(400).iter().enumerate() {
+/// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
+/// # }
+/// # let samples = samples.build()?;
+/// let fit = Covariance::params(Matern::new(2.5, 1.5)?).fit(&samples)?;
+/// let intervals = Bootstrap::default().resamples(20).run(&fit, &samples, &Points::fibonacci(3))?;
+/// assert!(intervals.variance[0].lower <= intervals.variance[0].upper);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Bootstrap {
     resamples: usize,
@@ -23,6 +36,8 @@ pub struct Bootstrap {
 }
 
 /// An estimate with its interval.
+///
+/// [`Bootstrap`] has an example.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Interval {
@@ -35,6 +50,8 @@ pub struct Interval {
 }
 
 /// What [`Bootstrap::run`] finds.
+///
+/// [`Bootstrap`] has an example.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Intervals {
@@ -83,6 +100,9 @@ impl Bootstrap {
     resource_setters!();
 
     /// Intervals at some points for a fit, given the samples that it was fitted to.
+    ///
+    /// # Errors
+    /// If a setting is out of range, the samples or points do not suit the fit, a refit fails, or it is cancelled.
     pub fn run(&self, fit: &Covariance, samples: &Samples, points: &Points) -> Result<Intervals> {
         let fields = samples.runs.len();
         let usual =

@@ -27,6 +27,19 @@ use crate::{Centering, Error, Mean, Region, Result, Samples, Summary};
 /// The automatic estimate divides the residuals by a smooth standard deviation, smooths their products less an
 /// isotropic fit, and adds that fit back. It so keeps the variance at short range that a spline cannot resolve, and is
 /// the isotropic fit far from the samples.
+///
+/// ```
+/// # use sphericov::*;
+/// # let mut samples = Samples::replicates(2)?;
+/// # for (i, place) in Points::fibonacci(400).iter().enumerate() {
+/// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
+/// # }
+/// # let samples = samples.build()?;
+/// // The samples are of twenty fields, each z or −z.
+/// let fit = Covariance::params(Matern::new(2.5, 1.5)?).fit(&samples)?;
+/// assert!((fit.at([0.0, 0.0, 1.0], [0.0, 0.0, -1.0])? + 1.0).abs() < 0.1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Covariance {
     pub(crate) mean: Mean,
@@ -111,11 +124,17 @@ impl Covariance {
     }
 
     /// The projected covariance between two points.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn at(&self, u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> Result<f64> {
         self.lag(0)?.at(u, v)
     }
 
     /// The projected variance at many points.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn variance(&self, points: &Points) -> Result<Vec<f64>> {
         match self.shrinkage {
             Some(_) => Ok(self.lag(0)?.pairs(points, points)?.into_iter().map(|x| x.max(0.0)).collect()),
@@ -129,6 +148,9 @@ impl Covariance {
     }
 
     /// The autocovariance at a lag of either sign, with C_−h(u, v) = C_h(v, u). Lag 0 is projected.
+    ///
+    /// # Errors
+    /// If the lag was not fitted.
     pub fn lag(&self, lag: i64) -> Result<Surface<'_>> {
         match &self.shrinkage {
             _ if lag != 0 => self.unprojected(lag),
@@ -140,6 +162,9 @@ impl Covariance {
     }
 
     /// The minimiser itself at a lag. It differs from [`Covariance::lag`] only at lag 0.
+    ///
+    /// # Errors
+    /// If the lag was not fitted.
     pub fn unprojected(&self, lag: i64) -> Result<Surface<'_>> {
         Ok(Surface::spline(self.spline(lag)?))
     }
@@ -150,6 +175,9 @@ impl Covariance {
     }
 
     /// What was chosen for a lag, and how it was solved.
+    ///
+    /// # Errors
+    /// If the lag was not fitted.
     pub fn summary(&self, lag: i64) -> Result<&Summary> {
         Ok(&self.fitted(lag)?.summary)
     }
@@ -174,12 +202,18 @@ impl Covariance {
 
     /// The sum of the sizes of the negative eigenvalues that the projection removed. For the automatic
     /// estimate they are eigenvalues of the mean over the samples, and otherwise of the integral over the sphere.
+    ///
+    /// # Errors
+    /// If the projection cannot be computed.
     pub fn negative_mass(&self) -> Result<f64> {
         Ok(self.projection()?.negative_mass)
     }
 
     /// A bound on the relative L² error that the projection adds. It is zero unless the basis had to be compressed,
     /// which happens above 1024 functions, and it stays within the tolerance while 3072 functions suffice for that.
+    ///
+    /// # Errors
+    /// If the projection cannot be computed.
     pub fn projection_error(&self) -> Result<f64> {
         Ok(self.projection()?.error)
     }
@@ -228,6 +262,9 @@ impl Covariance {
     ///
     /// Those of the automatic estimate lie in the span of its spline's basis, which follows the samples. The variance
     /// beyond that span belongs to no mode.
+    ///
+    /// # Errors
+    /// If the sampled region is asked for on a sphere other than S².
     pub fn modes(&self, domain: Domain) -> Result<Modes> {
         let own = &self.projection()?.modes;
         let mut modes = own.clone();
@@ -263,6 +300,9 @@ impl Covariance {
     }
 
     /// The scores on the first `count` of these modes for each field of any samples, seen in the fit or new.
+    ///
+    /// # Errors
+    /// If the samples lie on another sphere, or lack the seasons that the mean needs.
     pub fn scores(&self, modes: &Modes, samples: &Samples, count: usize) -> Result<Vec<Vec<Score>>> {
         let residuals = self.mean.residuals(samples)?;
         let count = count.min(modes.eigenvalues.len());

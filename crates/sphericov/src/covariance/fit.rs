@@ -17,6 +17,12 @@ use crate::{Centering, Error, Mean, Penalty, Result, Samples, Solver, Summary, m
 const MAX_LAGS: usize = 1000;
 
 /// The options of a [`Covariance`] fit, checked when it runs.
+///
+/// ```
+/// # use sphericov::*;
+/// let params = Covariance::params(Matern::new(2.5, 0.4)?).penalty(0.1).lags(2).tolerance(1e-3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct CovarianceParams {
     operator: Option<Arc<dyn Operator>>,
@@ -81,6 +87,10 @@ impl CovarianceParams {
     setters!();
 
     /// Fits the mean and the second moments.
+    ///
+    /// # Errors
+    /// If a setting is out of range, the samples have no pairs at a lag, the tolerance or the memory limit cannot be
+    /// met, or the observer cancels.
     pub fn fit(&self, samples: &Samples) -> Result<Covariance> {
         let settings = self.settings.beside(samples)?;
         let outcome = self.fit_with(samples, &settings);

@@ -10,6 +10,8 @@ use crate::Result;
 use crate::basis::expansion::Expansion;
 
 /// The area over which modes are orthonormal.
+///
+/// [`Modes`] has an example.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub enum Domain {
@@ -23,6 +25,19 @@ pub enum Domain {
 /// Eigenfunctions of a covariance, orthonormal by area in steradians, by decreasing eigenvalue.
 ///
 /// Each is positive at the sampled place where it is largest in size.
+///
+/// ```
+/// # use sphericov::*;
+/// # let mut samples = Samples::replicates(2)?;
+/// # for (i, place) in Points::fibonacci(400).iter().enumerate() {
+/// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
+/// # }
+/// # let samples = samples.build()?;
+/// // The samples are of twenty fields, each z or −z.
+/// let fit = Covariance::params(Matern::new(2.5, 1.5)?).fit(&samples)?;
+/// assert!(fit.modes(Domain::Sphere)?.variance_explained()[0] > 0.95);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Modes {
     pub(crate) functions: Expansion,
@@ -62,6 +77,19 @@ sphere_core::checked_serde!(
 );
 
 /// A field's coefficient on one mode, as far as its samples tell.
+///
+/// ```
+/// # use sphericov::*;
+/// # let mut samples = Samples::replicates(2)?;
+/// # for (i, place) in Points::fibonacci(400).iter().enumerate() {
+/// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
+/// # }
+/// # let samples = samples.build()?;
+/// let fit = Covariance::params(Matern::new(2.5, 1.5)?).fit(&samples)?;
+/// let scores = fit.scores(&fit.modes(Domain::Sphere)?, &samples, 1)?;
+/// assert!(scores[0][0].value * scores[1][0].value < 0.0);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Score {
@@ -91,6 +119,9 @@ impl Modes {
     }
 
     /// The first `count` modes, or all if there are fewer, with a row for each point.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn values(&self, points: &Points, count: usize) -> Result<Mat<f64>> {
         let count = count.min(self.eigenvalues.len());
         let functions = &self.functions;

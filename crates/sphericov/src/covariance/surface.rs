@@ -16,6 +16,19 @@ use crate::moments::isotropic::Mixture;
 use crate::{Mean, Result};
 
 /// One lag of a [`Covariance`](crate::Covariance), as a function of two points.
+///
+/// ```
+/// # use sphericov::*;
+/// # let mut samples = Samples::replicates(2)?;
+/// # for (i, place) in Points::fibonacci(400).iter().enumerate() {
+/// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
+/// # }
+/// # let samples = samples.build()?;
+/// let fit = Covariance::params(Matern::new(2.5, 1.5)?).fit(&samples)?;
+/// let points = Points::fibonacci(5);
+/// assert_eq!(fit.lag(0)?.matrix(&points, &points)?.shape(), (5, 5));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct Surface<'a>(Kind<'a>);
 
@@ -95,11 +108,17 @@ impl<'a> Surface<'a> {
     }
 
     /// The value at one pair of points.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn at(&self, u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> Result<f64> {
         Ok(self.pairs(&Points::single(u)?, &Points::single(v)?)?[0])
     }
 
     /// The values at the pairs (`first[i]`, `second[i]`).
+    ///
+    /// # Errors
+    /// If the points lie on another sphere, or the two lists differ in length.
     pub fn pairs(&self, first: &Points, second: &Points) -> Result<Vec<f64>> {
         self.check(first, second)?;
         if first.len() != second.len() {
@@ -128,6 +147,9 @@ impl<'a> Surface<'a> {
     }
 
     /// The values between every point of `rows` and every point of `columns`.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn matrix(&self, rows: &Points, columns: &Points) -> Result<Mat<f64>> {
         self.check(rows, columns)?;
         match self.0 {

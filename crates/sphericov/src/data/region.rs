@@ -13,6 +13,13 @@ use crate::{Error, Result};
 ///
 /// It closes the gaps between scattered places but does not bridge a continent. At its edge it reaches as far beyond
 /// a place as that place's share of the area reaches inwards.
+///
+/// ```
+/// # use sphericov::*;
+/// let region = Region::around(&Points::fibonacci(500))?;
+/// assert!(region.contains(Point::from_lat_lon(10.0, 20.0)?));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Region {
     places: Points,
@@ -32,6 +39,9 @@ impl Region {
     /// assert!((northern.area() / std::f64::consts::TAU - 1.0).abs() < 0.01);
     /// # Ok::<(), sphericov::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// If there are no places, or they are not on S².
     pub fn around(places: &Points) -> Result<Self> {
         check_dimension(2, places.dimension())?;
         let tree = Neighbours::new(places);

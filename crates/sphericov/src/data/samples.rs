@@ -15,6 +15,16 @@ const MAX_KEY: i64 = 1 << 60;
 /// Noisy values of several fields, each at its own places. Places may repeat, within a field too.
 ///
 /// Samples are kept in an order of their own, so that no result depends on the order they were added in.
+///
+/// ```
+/// # use sphericov::*;
+/// let mut builder = Samples::series(2)?;
+/// builder.push(7, Point::from_lat_lon(10.0, 20.0)?, 1.5)?;
+/// let samples = builder.build()?;
+/// let field = samples.fields().next().unwrap();
+/// assert_eq!((field.key(), field.values()), (7, &[1.5][..]));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Samples {
     pub(crate) places: Points,
@@ -36,6 +46,8 @@ pub(crate) struct Run {
 }
 
 /// Collects [`Samples`].
+///
+/// [`Samples`] has an example.
 #[derive(Debug, Clone)]
 pub struct SamplesBuilder {
     places: Points,
@@ -49,6 +61,8 @@ pub struct SamplesBuilder {
 }
 
 /// One field of some [`Samples`].
+///
+/// [`Samples`] has an example.
 #[derive(Debug, Clone, Copy)]
 pub struct Field<'a> {
     samples: &'a Samples,
@@ -57,6 +71,9 @@ pub struct Field<'a> {
 
 impl Samples {
     /// Starts a set of independent fields on S^`dimension`, whose keys are mere labels.
+    ///
+    /// # Errors
+    /// If the dimension is not that of a sphere that is supported.
     pub fn replicates(dimension: usize) -> Result<SamplesBuilder> {
         let places = Points::new(dimension)?;
         Ok(SamplesBuilder {
@@ -70,6 +87,9 @@ impl Samples {
     }
 
     /// Starts a stationary time series on S^`dimension`, whose keys are time steps. A missing step is a gap.
+    ///
+    /// # Errors
+    /// If the dimension is not that of a sphere that is supported.
     pub fn series(dimension: usize) -> Result<SamplesBuilder> {
         Ok(SamplesBuilder { series: true, ..Self::replicates(dimension)? })
     }
@@ -248,6 +268,9 @@ impl SamplesBuilder {
         Ok(Self { details: details.into_iter().map(|detail| (detail, Vec::new())).collect(), ..self })
     }
     /// Adds the value that a field has at a [`Point`](crate::Point), or in the direction of a vector.
+    ///
+    /// # Errors
+    /// If the place is not a direction on this sphere, or the value is not finite or too large.
     pub fn push(&mut self, field: i64, place: impl AsRef<[f64]>, value: f64) -> Result<()> {
         self.push_detailed(field, place, value, &[])
     }
@@ -293,6 +316,9 @@ impl SamplesBuilder {
     }
 
     /// Records a field's time of year, in years (0.5 is early July), which a seasonal mean needs.
+    ///
+    /// # Errors
+    /// If the season is not finite.
     pub fn set_season(&mut self, field: i64, season: f64) -> Result<()> {
         check_option("a season", "finite", season, season.is_finite())?;
         self.seasons.insert(field, season.rem_euclid(1.0));
@@ -300,6 +326,9 @@ impl SamplesBuilder {
     }
 
     /// Finishes the set, which must have a sample.
+    ///
+    /// # Errors
+    /// If there are no samples.
     pub fn build(self) -> Result<Samples> {
         let Self { places, mut fields, seasons, series, known, mut details } = self;
         drop(known);

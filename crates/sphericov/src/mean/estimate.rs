@@ -94,16 +94,25 @@ impl Mean {
     }
 
     /// The annual mean at one point.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn at(&self, point: impl AsRef<[f64]>) -> Result<f64> {
         Ok(self.values(&Points::single(point)?)?[0])
     }
 
     /// The annual mean at many points.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere.
     pub fn values(&self, points: &Points) -> Result<Vec<f64>> {
         self.values_in_season(points, None)
     }
 
     /// The mean at a time of year, in years, or the annual mean for `None`.
+    ///
+    /// # Errors
+    /// If the points lie on another sphere, or the season is not finite.
     pub fn values_in_season(&self, points: &Points, season: Option<f64>) -> Result<Vec<f64>> {
         check_dimension(self.dimension, points.dimension())?;
         season.map_or(Ok(()), |season| check_option("a season", "finite", season, season.is_finite()))?;
@@ -113,6 +122,9 @@ impl Mean {
     }
 
     /// Every sample less the mean at its place and season, field after field.
+    ///
+    /// # Errors
+    /// If the samples lie on another sphere, or lack the seasons that the mean needs.
     pub fn residuals(&self, samples: &Samples) -> Result<Vec<f64>> {
         self.map_residuals(samples, |residual, _| residual)
     }

@@ -21,6 +21,19 @@ const MAX_SWEEPS: usize = 500;
 const LEAST_SEASONAL_COVER: f64 = 0.05;
 
 /// The options of a [`Mean`] fit, checked when it runs.
+///
+/// ```
+/// # use sphericov::*;
+/// # let mut samples = Samples::replicates(2)?;
+/// # for (i, place) in Points::fibonacci(400).iter().enumerate() {
+/// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
+/// # }
+/// # let samples = samples.build()?;
+/// // The samples are of twenty fields, each z or −z.
+/// let mean = Mean::params(Matern::new(2.5, 1.0)?).penalty(1.0).fit(&samples)?;
+/// assert!(mean.at([0.0, 0.0, 1.0])?.abs() < 0.3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct MeanParams {
     operator: Option<Arc<dyn Operator>>,
@@ -69,6 +82,9 @@ impl MeanParams {
     setters!();
 
     /// Fits the mean.
+    ///
+    /// # Errors
+    /// If a setting is out of range, the tolerance or the memory limit cannot be met, or the observer cancels.
     pub fn fit(&self, samples: &Samples) -> Result<Mean> {
         let offset = samples.average(|i| samples.values[i]);
         Ok(fit(samples, self.operator.as_ref(), self.penalty, Some(offset), &self.settings.beside(samples)?)?
