@@ -31,8 +31,11 @@ pub struct Sites {
 /// The columns of an output, and the name, calendar and labels of its fields if it has any.
 pub struct Columns {
     columns: Vec<(String, String, Vec<f64>)>,
-    fields: Option<(&'static str, Option<&'static str>, Vec<String>, Vec<u32>)>,
+    fields: Option<Fields>,
 }
+
+/// A name, a calendar, and the label and length of each run of rows.
+type Fields = (&'static str, Option<&'static str>, Vec<String>, Vec<u32>);
 
 impl From<Output<'_>> for Columns {
     fn from(output: Output) -> Self {

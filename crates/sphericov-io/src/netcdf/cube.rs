@@ -30,7 +30,7 @@ pub(crate) struct Cube {
     pub(super) places: Places,
     pub(super) fields: Fields,
     /// Conditions on variables that are no axis: whether each entry meets its own.
-    filters: Vec<(Vec<bool>, Indexer)>,
+    filters: Vec<Filter>,
     /// The level of each element, if they lie in profiles.
     levels: Option<(Vec<f64>, Indexer)>,
     pooled: Vec<usize>,
@@ -61,8 +61,11 @@ let name = quoted(&variable.name);
     })
 }
 
+/// Whether each element of a variable meets a condition, and where it lies in the data.
+type Filter = (Vec<bool>, Indexer);
+
 /// The dimensions that conditions cut, and the conditions on other variables.
-fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<(Vec<bool>, Indexer)>)> {
+fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<Filter>)> {
     let mut fixed = Window::new();
     let mut filters = Vec::new();
     for (name, wanted) in file.reader.conditions() {

@@ -49,8 +49,7 @@ pub(super) fn hide(readings: &Readings, gaps: Gaps, round: u64, in_field: &[bool
                 Gaps::Places => hash() % SHARE == round % SHARE,
                 Gaps::Outages => {
                     scramble(&[hash() as f64, (field.key() + (hash() % 8) as i64).div_euclid(OUTAGE) as f64])
-                        % SHARE
-                        == 0
+                        .is_multiple_of(SHARE)
                 }
                 Gaps::Borrowed => covered[place as usize],
             };

@@ -151,10 +151,8 @@ fn candidate(places: &Points, nu: f64, step: i32) -> Result<Matern> {
 /// Searches the scale for each smoothness in turn, each from the best scale so far and at most `widest` doublings
 /// up. `score` takes the kernel, its step and the share done. It also gives a handicap, and an infinite score rules
 /// an operator out.
-
 pub(crate) fn best_operator(
     places: &Points,
-
     widest: i32,
     mut score: impl FnMut(&Kernel, i32, f64) -> Result<(f64, f64)>,
 ) -> Result<(Matern, Vec<(String, f64)>)> {

@@ -188,18 +188,23 @@ fn choose(fine: &Fine, sites: &Sites, term: &FineTerm, monitor: &Monitor) -> Res
     let rough = law::maximise(&factors, start, scales, &tick)?;
     let smoother = Law { nu: 1.5, scale: (0.5 * rough.0.scale).max(scales.0), ..rough.0 };
     let smooth = law::maximise(&factors, smoother, scales, &tick)?;
-    // The rougher law is the safer one to be wrong with, so the other has to gain what Akaike asks of two parameters.
-    let best = if smooth.1 < rough.1 - 2.0 { smooth.0 } else { rough.0 };
+    // The rougher law is the safer one to be wrong with.
+    let best = if clearly_beats(&factors, smooth.0, rough.0)? { smooth.0 } else { rough.0 };
 
     // With no fine part, a rare place's value is all noise.
     let rare = || (0..count).filter(|&site| !fine.stations[site]);
     let all_noise = rare().map(|site| term.weights[site] * term.values[site].powi(2)).sum::<f64>()
         / rare().count().max(1) as f64;
     let none = Law { sill: 0.0, nugget: 0.0, noise: [all_noise + LEAST_VARIANCE, best.noise[1]], ..best };
+    Ok(clearly_beats(&factors, best, none)?.then_some(best))
+}
+
+/// Whether a law gains what Akaike asks of two parameters over another, by two standard errors.
+fn clearly_beats(factors: &[Factor], law: Law, other: Law) -> Result<bool> {
     let gains: Vec<f64> =
-        law::losses(&factors, none)?.iter().zip(law::losses(&factors, best)?).map(|(a, b)| a - b).collect();
+        law::losses(factors, other)?.iter().zip(law::losses(factors, law)?).map(|(a, b)| a - b).collect();
     let gain: f64 = gains.iter().sum();
     let standard_error = gains.iter().map(|x| (x - gain / gains.len() as f64).powi(2)).sum::<f64>().sqrt();
     // Large gains scatter widely, and need no test.
-    Ok((gain > 2.0 + (2.0 * standard_error).min(0.1 * gains.len() as f64)).then_some(best))
+    Ok(gain > 2.0 + (2.0 * standard_error).min(0.1 * gains.len() as f64))
 }
