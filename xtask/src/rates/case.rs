@@ -44,7 +44,7 @@ pub struct Case {
     pub name: String,
     pub claim: Claim,
     pub estimate: Estimate,
-    /// The largest squared relative error allowed at the last size: about twice that measured.
+    /// The largest squared relative error allowed at the last size.
     pub level: f64,
     pub field: RandomField,
     pub operator: Arc<dyn Operator>,
@@ -72,8 +72,19 @@ impl Case {
         if quick { &[2, 9, 42, 200] } else { &[3, 10, 30, 100, 300] }
     }
 
+    /// The relative distance that the solver leaves. A fit with no options has the library's default.
+    pub fn tolerance(&self) -> f64 {
+        if self.estimate == Estimate::Automatic { 1e-2 } else { TOLERANCE }
+    }
+
     pub fn measure(&self, quick: bool) -> Result<Vec<Errors>> {
-        let runs = if quick { 4 } else { 8 } * if self.claim == Claim::Plateau { 4 } else { 1 };
+        let runs = if quick { 4 } else { 8 }
+            * match (self.claim, self.estimate) {
+                (Claim::Plateau, _) => 4,
+                // Its choices add to the scatter between runs.
+                (_, Estimate::Automatic) => 2,
+                _ => 1,
+            };
         self.errors(self.factors(quick), runs, 0)
     }
 

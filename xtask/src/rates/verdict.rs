@@ -4,7 +4,7 @@ use anyhow::Result;
 use sphericov_plot::{Chart, Figure};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::case::{Case, Claim, Errors, TOLERANCE};
+use super::case::{Case, Claim, Errors};
 
 /// How far the last error of a plateau may lie from the closed form, beyond chance, since r is finite.
 const PLATEAU_MARGIN: f64 = 0.15;
@@ -88,7 +88,7 @@ impl Verdict {
 
         let (passed, outcome) = match case.claim {
             _ if !measured.is_finite() || !half_width.is_finite() => (false, "FAILED: not a number"),
-            _ if TOLERANCE * TOLERANCE > SOLVER_SHARE * last => (false, "FAILED: solver error too near"),
+            _ if case.tolerance().powi(2) > SOLVER_SHARE * last => (false, "FAILED: solver error too near"),
             Claim::Rate if measured - half_width > promised => (false, "FAILED: too slow"),
             Claim::Rate if half_width > MOST_HALF_WIDTH => (false, "FAILED: too noisy to tell"),
             Claim::Rate if last > case.level => (false, "FAILED: error too large"),
