@@ -196,12 +196,18 @@ fn each_prediction_has_the_mean_of_its_own_places_and_season() {
         samples.set_season(step, season).unwrap();
     }
     let samples = samples.build().unwrap();
-    let fit = Covariance::auto().seasonal_harmonics(1).fit(&samples).unwrap();
+    let fit = Covariance::params(Matern::new(2.5, 1.0).unwrap()).seasonal_harmonics(1).fit(&samples).unwrap();
     let predictor = Predictor::params().fit(&fit, &samples).unwrap();
     let (prior, places) = (predictor.prior(), Points::fibonacci(4));
+    // A twin that remembers no earlier question is asked for all places at once.
+    let twin = |season| {
+        Predictor::params().fit(&fit, &samples).unwrap().prior().predict(0, Some(season), &places).unwrap()
+    };
+    let twins = [0.0, 0.5].map(twin);
     for (place, season) in [(0, 0.0), (0, 0.0), (0, 0.5), (3, 0.5)] {
         let at = places.select([place]);
-        let mean = fit.mean().values_in_season(&at, Some(season)).unwrap()[0];
+        let mean = twins[usize::from(season > 0.0)][place].mean;
+        assert!((mean - at[0][2] * (std::f64::consts::TAU * season).cos()).abs() < 0.1, "{mean}");
         assert!((prior.predict(0, Some(season), &at).unwrap()[0].mean - mean).abs() < 1e-12);
     }
 }

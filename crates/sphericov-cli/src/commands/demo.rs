@@ -17,10 +17,10 @@ pub struct Args {
     #[arg(short, long, value_name = "DIR", default_value = "sphericov-demo")]
     output: PathBuf,
     /// The number of fields
-    #[arg(short = 'n', long, value_name = "N", default_value_t = 1024)]
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 512)]
     fields: usize,
     /// The samples in each field
-    #[arg(short = 'r', long, value_name = "R", default_value_t = 48)]
+    #[arg(short = 'r', long, value_name = "R", default_value_t = 40)]
     samples: usize,
     /// The seed
     #[arg(long, default_value_t = 0)]
