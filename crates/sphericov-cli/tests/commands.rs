@@ -270,3 +270,19 @@ fn an_ignored_hang_up_stays_ignored() {
     child.stdin.take().unwrap().write_all(&shell.read("data.csv")).unwrap();
     assert!(child.wait().unwrap().success());
 }
+
+#[test]
+fn a_filled_table_keeps_its_columns_in_their_order() {
+    let shell = Shell::new();
+    let row = |i: i32| {
+        format!("{},{},00{},{},20\n", i / 4, f64::from(i % 4) + f64::from(i / 4).sin(), i % 4, 10 + i % 4)
+    };
+    let rows: String = (0..80).filter(|&i| i != 41).map(row).collect();
+    shell.write("stations.csv", &format!("time,value,station,lat,lon\n{rows}"));
+    shell.ok("fill stations.csv -o filled.csv");
+    let filled = String::from_utf8(shell.read("filled.csv")).unwrap();
+    assert!(filled.starts_with("time,value,station,lat,lon,prediction,sd,sd_observed,lower,upper,filled\n"));
+    let added: Vec<&str> = filled.lines().find(|line| line.ends_with(",1")).unwrap().split(',').collect();
+    assert_eq!([added[0], added[2], added[3]], ["10", "001", "11"]);
+    assert!((added[1].parse::<f64>().unwrap() - 1.0 - 10f64.sin()).abs() < 0.05, "{added:?}");
+}

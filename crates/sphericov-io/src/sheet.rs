@@ -313,9 +313,12 @@ impl Sheet {
         }
     }
 
-    /// The completed table, for results to be added to.
-    pub fn query(&self) -> Result<Query> {
+    /// The completed table with these values in place of its own, for results to be added to.
+    pub fn query(&self, values: &[f64]) -> Result<Query> {
         let column = |(index, (codes, texts)): (usize, &(Vec<u32>, Vec<String>))| {
+            if index == self.used.value {
+                return Column::Numbers(values.to_vec(), self.units.clone());
+            }
             let mut texts = texts.clone();
             let mut made = HashMap::new();
             let is_time = self.used.field.contains(&index);

@@ -88,12 +88,10 @@ pub fn reading(dataset: &Dataset) -> String {
     }
     let [south, north, west, east] =
         crate::sites::bounds(samples.places()).map(|angle| (100.0 * angle).round() / 100.0 + 0.0);
-    let east = if east < west { ((east + 360.0) * 100.0).round() / 100.0 } else { east };
-    words
-        + &format!(
-            "; {} places, latitude {south} to {north}, longitude {west} to {east}",
-            samples.places().len()
-        )
+    let is_all_round = (east - west).rem_euclid(360.0) > 350.0;
+    let longitudes =
+        if is_all_round { "all longitudes".to_owned() } else { format!("longitude {west} to {east}") };
+    words + &format!("; {} places, latitude {south} to {north}, {longitudes}", samples.places().len())
 }
 
 /// Scores on held-out data as a table of text.

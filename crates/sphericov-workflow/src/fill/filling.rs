@@ -201,16 +201,18 @@ impl Filling {
                 Ok(model)
             }
             Source::Sheet(sheet) => {
-                let query = sheet.query()?;
-                let mut output = Output::for_query(&query);
-                self.session.check_room(&output, names.len())?;
-                let model = self.for_each(None, |_, columns| {
-                    let units = |name: &str| if name == "filled" { "" } else { &*sheet.units };
-                    Ok(names
-                        .iter()
-                        .zip(columns)
-                        .try_for_each(|((name, _), values)| output.push(name, units(name), values))?)
+                self.session.check_room(&Output::for_rows(sheet.rows.len()), names.len())?;
+                let mut columns = Vec::new();
+                let model = self.for_each(None, |_, found| {
+                    columns = found;
+                    Ok(())
                 })?;
+                let query = sheet.query(&columns[0])?;
+                let mut output = Output::for_query(&query);
+                // In CSV the values keep their column. In NetCDF they are a variable with units, like the rest.
+                for ((name, _), values) in names.iter().zip(columns).skip(usize::from(!is_netcdf)) {
+                    output.push(name, if name == "filled" { "" } else { &sheet.units }, values)?;
+                }
                 output.save(path)?;
                 Ok(model)
             }

@@ -61,13 +61,10 @@ impl Mean {
         }
         let mut mean = fit.finish()?;
         if let Some(like) = &self.fine {
-            mean.fine = super::fine::fit::fit(
-                samples,
-                mean.residuals(samples)?,
-                mean.terms.len(),
-                Some(like),
-                &settings.monitor,
-            )?;
+            let residuals = mean.residuals(samples)?;
+            settings.monitor.pulse()?;
+            mean.fine =
+                super::fine::fit::fit(samples, residuals, mean.terms.len(), Some(like), &settings.monitor)?;
         }
         Ok(mean)
     }
@@ -241,6 +238,7 @@ impl<'a> Backfit<'a> {
                 break outcome?;
             }
         };
+        self.settings.monitor.pulse()?;
         let summary = chosen.solved_as(&solved);
         let replaced = index..self.mean.terms.len().min(index + 1);
         self.mean.terms.splice(replaced, [Term { smoother, field, summary }]);
