@@ -80,9 +80,8 @@ impl Case {
     pub fn measure(&self, quick: bool) -> Result<Vec<Errors>> {
         let runs = if quick { 4 } else { 8 }
             * match (self.claim, self.estimate) {
-                (Claim::Plateau, _) => 4,
-                // Its choices add to the scatter between runs.
-                (_, Estimate::Automatic) => 2,
+                // A ratio needs more runs than a slope, and choices add to the scatter between runs.
+                (Claim::Plateau, _) | (_, Estimate::Automatic) => 4,
                 _ => 1,
             };
         self.errors(self.factors(quick), runs, 0)

@@ -31,7 +31,7 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
             name: name.to_owned(),
             claim: Claim::Rate,
             estimate: Estimate::Unprojected,
-            level: 0.1,
+            level: 0.04,
             field: with_rough_mean(field, order, scale)?,
             operator: operator(family, order, scale, dimension)?,
             constants,
@@ -57,7 +57,13 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         base.clone(),
         case("B_beta, beta = 4", splines(4.0, SCALE, 2)?, 3.0, [32.0, 2.0])?,
         case("B_beta, beta = 5", splines(5.0, SCALE, 2)?, 4.0, [32.0, 2.0])?,
-        Case { name: "drifting autoregression".into(), field: drifting, lags: 2, ..base.clone() },
+        Case {
+            name: "drifting autoregression".into(),
+            field: drifting,
+            lags: 2,
+            level: 0.08,
+            ..base.clone()
+        },
         varied("unequal counts", Claim::Rate, |factor| Design::new(25 * factor, 1).counts(8..=60).noise(0.3)),
         Case { constants: [16.0, 8.0], ..varied("uneven design, heavy tails", Claim::Rate, uneven) },
         case("S^3, B_beta, beta = 5.5", splines(5.5, 1.5 * SCALE, 3)?, 4.0, [8.0, 0.5])?,
