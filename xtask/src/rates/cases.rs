@@ -68,10 +68,10 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         Case { constants: [16.0, 8.0], ..varied("uneven design, heavy tails", Claim::Rate, uneven) },
         case("S^3, B_beta, beta = 5.5", splines(5.5, 1.5 * SCALE, 3)?, 4.0, [8.0, 0.5])?,
         Case { name: "projected".into(), estimate: Estimate::Projected, ..base.clone() },
-        // No theorem covers it, so it is held to the rate of its middle candidate, Matérn's with ν = 3/2.
+        // No theorem covers it, but it is held to the rate of the operator that suits the truth.
         Case {
             estimate: Estimate::Automatic,
-            operator: operator("matern", 2.5, SCALE, 2)?,
+
             ..varied("automatic", Claim::Rate, |factor| Design::new(15 * factor, 28).noise(0.3))
         },
         // The plateau is that of no smoothing at all, so this case smooths less than would be best.
