@@ -2,7 +2,6 @@
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
-use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -60,14 +59,13 @@ pub fn warn(line: impl Display) {
     say(format_args!("warning: {line}"));
 }
 
-pub fn listen(event: Event) -> ControlFlow<()> {
+pub fn listen(event: Event) {
     match event {
         Event::Progress(stage, fraction) => show_progress(stage, fraction),
         Event::Note(words) => note(words),
         Event::Warning(words) => warn(words),
         _ => {}
     }
-    ControlFlow::Continue(())
 }
 
 impl Stage {

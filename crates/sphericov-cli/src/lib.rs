@@ -79,7 +79,7 @@ fn execute(cli: Cli) -> anyhow::Result<()> {
     console::start(cli.quiet);
     signals::start();
     let session = Session::default().memory(cli.memory).listener(|event| {
-        console::listen(event)?;
+        console::listen(event);
         signals::check()
     });
     match cli.command {

@@ -92,6 +92,9 @@ impl Maps {
         let key = |index: usize| self.record.steps[self.order[index]].key;
         let budget = GIVEN.0.min(session.memory / GIVEN.1);
 
+        let mut sampled: Vec<i64> =
+            (0..self.order.len()).filter(|&index| self.counts[self.order[index]] > 0).map(key).collect();
+        sampled.dedup();
         let mut start = 0;
         while start < self.order.len() {
             let mut held = 0;
@@ -101,9 +104,6 @@ impl Maps {
             };
             let end = start + self.order[start..].iter().take_while(fits).count().max(1);
             // The sampled steps on each side that can bear on these.
-            let mut sampled: Vec<i64> =
-                (0..self.order.len()).filter(|&index| self.counts[self.order[index]] > 0).map(key).collect();
-            sampled.dedup();
             let before = sampled.partition_point(|&own| own < key(start)).saturating_sub(predictor.window());
             let after =
                 (sampled.partition_point(|&own| own <= key(end - 1)) + predictor.window()).min(sampled.len());
