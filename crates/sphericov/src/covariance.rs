@@ -1,10 +1,11 @@
 //! The fitted second moments, and what is computed from them.
 
-mod amplitude;
+mod assembly;
 pub(crate) mod bootstrap;
 pub(crate) mod estimate;
 pub(crate) mod fit;
 pub(crate) mod modes;
+pub(crate) mod partitioned;
 mod problem;
 pub(crate) mod projection;
 pub(crate) mod surface;

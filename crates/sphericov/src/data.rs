@@ -5,4 +5,4 @@ pub(crate) mod mesh;
 pub(crate) mod places;
 pub(crate) mod region;
 pub(crate) mod samples;
-mod stations;
+pub(crate) mod stations;

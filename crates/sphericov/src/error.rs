@@ -90,6 +90,9 @@ pub enum Error {
         /// What is wrong with it.
         cause: &'static str,
     },
+    /// Partitions that do not make up one record, or a failure of whatever holds them.
+    #[error("{0}")]
+    Partitions(String),
     /// The observer asked to stop.
     #[error("the fit was cancelled")]
     Cancelled,
@@ -107,6 +110,14 @@ pub enum Error {
 pub(crate) const NO_RANK: Error = Error::Unsupported(
     "no affordable rank comes near the minimiser; allow more memory, or use a larger scale or penalty",
 );
+
+impl Error {
+    /// Whether the low-rank solver ran out of ranks.
+    #[doc(hidden)]
+    pub fn needs_larger_rank(&self) -> bool {
+        matches!(self, Self::Tolerance { .. }) || *self == NO_RANK
+    }
+}
 
 impl From<rkhs_solve::Error> for Error {
     fn from(error: rkhs_solve::Error) -> Self {

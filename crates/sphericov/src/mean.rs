@@ -4,7 +4,7 @@ pub(crate) mod estimate;
 pub(crate) mod fine;
 pub(crate) mod fit;
 mod neighbourhood;
-mod pooled;
+pub(crate) mod pooled;
 pub(crate) mod select;
 pub(crate) mod solve;
 pub(crate) mod wave;

@@ -1,5 +1,7 @@
 //! Nyström features, rotated to be uncorrelated over the samples.
 
+use std::sync::Arc;
+
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
 use rkhs_solve::dense;
@@ -10,6 +12,46 @@ use crate::Result;
 use crate::basis::expansion::Expansion;
 use crate::basis::kernel::Tile;
 use crate::basis::landmarks::Landmarks;
+
+/// What defines some [`Features`], apart from the places that they are used on.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Basis {
+    pub kernel: Kernel,
+    pub centres: Points,
+    transform: Mat<f64>,
+    eigenvalues: Vec<f64>,
+    complete: bool,
+}
+
+sphere_core::checked_serde!(
+    Basis,
+    |basis| !basis.centres.is_empty()
+        && [basis.transform.nrows(), basis.transform.ncols(), basis.eigenvalues.len()] == [basis.centres.len(); 3],
+    {
+        kernel: Kernel,
+        centres: Points,
+        #[serde(with = "dense::stored")]
+        transform: Mat<f64>,
+        eigenvalues: Vec<f64>,
+        complete: bool,
+    }
+);
+
+impl Basis {
+    /// The features on some places, with no table.
+    pub fn on<'a>(&'a self, places: &'a Points) -> Result<Features<'a>> {
+        crate::error::check_dimension(self.centres.dimension(), places.dimension())?;
+        Ok(Features {
+            kernel: &self.kernel,
+            places,
+            centres: self.centres.clone(),
+            transform: self.transform.clone(),
+            eigenvalues: self.eigenvalues.clone(),
+            complete: self.complete,
+            table: None,
+        })
+    }
+}
 
 /// Functions φ_a, orthonormal in the kernel's own norm, whose weighted Gram matrix on the places is diagonal.
 #[derive(Clone)]
@@ -24,7 +66,7 @@ pub struct Features<'a> {
     /// Whether the features span the kernel on every place.
     pub(crate) complete: bool,
     /// The features at every place, a column to a place, if they are kept.
-    pub(crate) table: Option<Tile>,
+    pub(crate) table: Option<Arc<Tile>>,
 }
 
 impl<'a> Features<'a> {
@@ -43,22 +85,35 @@ impl<'a> Features<'a> {
             complete: landmarks.is_complete(),
             table: None,
         };
-        if keep {
-            let mut table = Tile::zeros(features.rank(), features.places.len());
-            dense::row_chunks(table.view_mut().transpose_mut(), 256).for_each(|(first, out)| {
-                let tile = features.tile(first..first + out.nrows());
-                dense::set_product(out.transpose_mut(), 1.0, features.transform.transpose(), tile.view());
-            });
-            features.table = Some(table);
-        }
+        features.table = keep.then(|| features.tabulate());
         Ok(features)
+    }
+
+    /// The values at all places.
+    pub(crate) fn tabulate(&self) -> Arc<Tile> {
+        let mut table = Tile::zeros(self.rank(), self.places.len());
+        dense::row_chunks(table.view_mut().transpose_mut(), 256).for_each(|(first, out)| {
+            let tile = self.tile(first..first + out.nrows());
+            dense::set_product(out.transpose_mut(), 1.0, self.transform.transpose(), tile.view());
+        });
+        table.into()
+    }
+
+    pub(crate) fn basis(&self) -> Basis {
+        Basis {
+            kernel: self.kernel.clone(),
+            centres: self.centres.clone(),
+            transform: self.transform.clone(),
+            eigenvalues: self.eigenvalues.clone(),
+            complete: self.complete,
+        }
     }
 
     /// Each feature times its scale, which must keep the eigenvalues in order.
     pub(crate) fn scaled(mut self, scales: &[f64]) -> Self {
         self.transform.col_iter_mut().zip(scales).for_each(|(mut column, scale)| column *= *scale);
         self.eigenvalues.iter_mut().zip(scales).for_each(|(x, scale)| *x *= scale * scale);
-        for column in self.table.iter_mut().flat_map(|table| table.view_mut().col_iter_mut()) {
+        for column in self.table.iter_mut().flat_map(|table| Arc::make_mut(table).view_mut().col_iter_mut()) {
             column.iter_mut().zip(scales).for_each(|(x, scale)| *x *= scale);
         }
         self

@@ -44,8 +44,7 @@ impl Summary {
     pub(crate) fn raise_after(&mut self, failure: &crate::Error) -> bool {
         /// Each step about halves the rank that is needed.
         const STEP: f64 = 4.0;
-        let too_fine = matches!(failure, crate::Error::Tolerance { .. }) || *failure == crate::error::NO_RANK;
-        let raise = too_fine
+        let raise = failure.needs_larger_rank()
             && !self.penalty_curve.is_empty()
             && self.penalty < 1e6 * self.raised_from.unwrap_or(self.penalty);
         if raise {

@@ -7,12 +7,12 @@ use rayon::prelude::*;
 use sph_operators::Kernel;
 use sphere_core::Points;
 
-use super::amplitude::Amplitude;
 use super::modes::{Domain, Modes, Score, Unresolved};
 use super::projection::Projection;
 use super::surface::{Spline, Surface};
 use crate::basis::kernel::Smoother;
 use crate::data::places::evenly_spaced;
+use crate::moments::amplitude::Amplitude;
 use crate::moments::coefficients::Coefficients;
 use crate::moments::isotropic::Mixture;
 use crate::{Centering, Error, Mean, Region, Result, Samples, Summary};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sph_operators::{Operator, OperatorExt};
+use sph_operators::{Kernel, Operator, OperatorExt};
 
 use super::estimate::Covariance;
 use super::problem::{Problem, offset};
@@ -25,13 +25,13 @@ const MAX_LAGS: usize = 1000;
 /// ```
 #[derive(Debug, Clone)]
 pub struct CovarianceParams {
-    operator: Option<Arc<dyn Operator>>,
-    mean_operator: Option<Arc<dyn Operator>>,
-    penalty: Penalty,
-    mean_penalty: Penalty,
-    centering: Centering,
-    lags: usize,
-    settings: Settings,
+    pub(super) operator: Option<Arc<dyn Operator>>,
+    pub(super) mean_operator: Option<Arc<dyn Operator>>,
+    pub(super) penalty: Penalty,
+    pub(super) mean_penalty: Penalty,
+    pub(super) centering: Centering,
+    pub(super) lags: usize,
+    pub(super) settings: Settings,
 }
 
 impl Covariance {
@@ -99,7 +99,7 @@ impl CovarianceParams {
 
     fn fit_with(&self, samples: &Samples, settings: &Settings) -> Result<Covariance> {
         let dimension = samples.dimension();
-        self.check(samples)?;
+        self.check(samples.is_series())?;
         let blocks = (0..=self.lags)
             .map(|lag| Ok(Pairs::new(samples, lag)?.block_count()))
             .collect::<Result<Vec<_>>>()?;
@@ -138,8 +138,8 @@ impl CovarianceParams {
             }
         };
         let by_rule = |&count: &usize| {
-            let size = count as f64 * samples.harmonic_count() / (count as f64).ln().max(1.0);
-            self.penalty.resolve(size, smoother.order, dimension).map(|penalty| (penalty, Vec::new()))
+            let penalty = self.penalty_by_rule(count, samples.harmonic_count(), &smoother, dimension);
+            penalty.map(|penalty| (penalty, Vec::new()))
         };
         let penalties = match blocks.iter().map(by_rule).collect() {
             Some(penalties) => penalties,
@@ -155,27 +155,37 @@ impl CovarianceParams {
                 ..Default::default()
             }
         };
-        let mut summaries: Vec<Summary> = penalties.into_iter().map(summary).collect();
-        let mean_overlap = match mean_operator.filter(|_| self.centering == Centering::Raw) {
-            Some(mean_operator) => Some(operator.compose(mean_operator)?.kernel()?),
-            None => None,
-        };
-        loop {
-            let outcome = problem.solve(smoother.clone(), summaries.clone(), settings);
-            if !outcome
-                .as_ref()
-                .is_err_and(|failure| summaries.iter_mut().all(|summary| summary.raise_after(failure)))
-            {
-                return Ok(Covariance { mean_overlap, ..outcome? });
-            }
-        }
+        let summaries: Vec<Summary> = penalties.into_iter().map(summary).collect();
+        let mean_overlap = self.mean_overlap(Some(operator).zip(mean_operator))?;
+        Ok(Covariance { mean_overlap, ..problem.solve(smoother, summaries, settings)? })
     }
 
-    fn check(&self, samples: &Samples) -> Result<()> {
+    /// The penalty of a lag with so many blocks, unless it is left to cross-validation.
+    pub(super) fn penalty_by_rule(
+        &self,
+        blocks: usize,
+        harmonic_count: f64,
+        smoother: &Smoother,
+        dimension: usize,
+    ) -> Option<f64> {
+        let size = blocks as f64 * harmonic_count / (blocks as f64).ln().max(1.0);
+        self.penalty.resolve(size, smoother.order, dimension)
+    }
+
+    /// Under raw centering, the L² inner product of the kernels of the covariance's operator and the mean's.
+    pub(super) fn mean_overlap(
+        &self,
+        operators: Option<(Arc<dyn Operator>, Arc<dyn Operator>)>,
+    ) -> Result<Option<Kernel>> {
+        let operators = operators.filter(|_| self.centering == Centering::Raw);
+        operators.map(|(own, of_mean)| Ok(own.compose(of_mean)?.kernel()?)).transpose()
+    }
+
+    pub(super) fn check(&self, is_series: bool) -> Result<()> {
         self.penalty.check("the penalty")?;
         self.mean_penalty.check("the mean's penalty")?;
         check_option("the number of lags", "at most 1000", self.lags as f64, self.lags <= MAX_LAGS)?;
-        if self.lags > 0 && !samples.is_series() {
+        if self.lags > 0 && !is_series {
             return Err(Error::Unsupported(
                 "lags need a time series, but these fields are independent replicates",
             ));

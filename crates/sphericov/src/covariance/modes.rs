@@ -5,9 +5,9 @@ use faer::{Mat, MatRef};
 use rkhs_solve::dense;
 use sphere_core::Points;
 
-use super::amplitude::Amplitude;
 use crate::Result;
 use crate::basis::expansion::Expansion;
+use crate::moments::amplitude::Amplitude;
 
 /// The area over which modes are orthonormal.
 ///

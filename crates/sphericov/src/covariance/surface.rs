@@ -6,11 +6,11 @@ use rkhs_solve::dense;
 use sph_operators::Kernel;
 use sphere_core::{Points, chord};
 
-use super::amplitude::Amplitude;
 use super::modes::Modes;
 use crate::basis::expansion;
 use crate::basis::kernel::Tile;
 use crate::error::check_dimension;
+use crate::moments::amplitude::Amplitude;
 use crate::moments::coefficients::{Coefficients, spline_pairs};
 use crate::moments::isotropic::Mixture;
 use crate::{Mean, Result};

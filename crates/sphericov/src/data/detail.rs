@@ -10,6 +10,7 @@
 /// # Ok::<(), sphericov::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Detail {
     /// When the sample was taken, from 0 at the start of its time step to 1 at the end.

@@ -26,6 +26,22 @@ pub(crate) fn spacing(places: &Points, tree: &Neighbours, rank: usize, quantile:
     gaps.get((quantile * gaps.len() as f64) as usize).copied().unwrap_or(0.0)
 }
 
+/// A hash of a place's bits, spread evenly over all 64 and the same in every process.
+pub fn hash_place(place: &[f64]) -> u64 {
+    // The finaliser of SplitMix64.
+    let mix = |x: u64| {
+        let x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        x ^ (x >> 31)
+    };
+    place.iter().fold(0x9e37_79b9_7f4a_7c15, |hash, x| mix(hash ^ x.to_bits()))
+}
+
+/// Whether the place with this hash is among a share of all places. A smaller share lies within a larger.
+pub fn is_in_share(hash: u64, share: f64) -> bool {
+    hash as f64 <= share * u64::MAX as f64
+}
+
 /// At most `most` evenly spaced indices below `count`.
 pub(crate) fn evenly_spaced(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
     let kept = most.min(count);

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use sphere_core::Points;
 
 use super::detail::Detail;
+use super::places::hash_place;
 use crate::error::check_option;
 use crate::{Error, Result};
 
@@ -38,7 +39,21 @@ pub struct Samples {
     details: Vec<(Detail, Vec<f64>)>,
 }
 
+sphere_core::checked_serde!(
+    Samples,
+    |samples| samples.is_consistent(),
+    {
+        places: Points,
+        place: Vec<u32>,
+        values: Vec<f64>,
+        runs: Vec<Run>,
+        series: bool,
+        details: Vec<(Detail, Vec<f64>)>,
+    }
+);
+
 #[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Run {
     pub key: i64,
     pub rows: Range<usize>,
@@ -167,6 +182,43 @@ impl Samples {
         if kept.runs.is_empty() { Err(Error::Empty) } else { Ok(kept) }
     }
 
+    #[cfg(feature = "serde")]
+    fn is_consistent(&self) -> bool {
+        let count = self.values.len();
+        let ends = self.runs.first().zip(self.runs.last());
+        ends.is_some_and(|(first, last)| (first.rows.start..last.rows.end) == (0..count))
+            && self.runs.iter().all(|run| !run.rows.is_empty() && (-MAX_KEY..=MAX_KEY).contains(&run.key))
+            && self
+                .runs
+                .windows(2)
+                .all(|pair| pair[0].key < pair[1].key && pair[0].rows.end == pair[1].rows.start)
+            && self.place.len() == count
+            && self.place.iter().all(|&place| (place as usize) < self.places.len())
+            && self.details.iter().all(|(_, numbers)| numbers.len() == count)
+    }
+
+    /// Adds the fields of other samples that come after all of these, and drops the details.
+    pub(crate) fn append(&mut self, later: &Self) -> Result<()> {
+        crate::error::check_dimension(self.dimension(), later.dimension())?;
+        let known: HashMap<u64, u32> = self.places.iter().map(hash_place).zip(0..).collect();
+        let mut numbers = Vec::with_capacity(later.places.len());
+        for place in later.places.iter() {
+            numbers.push(match known.get(&hash_place(place)) {
+                Some(&index) => index,
+                None => add_place(&mut self.places, place)?,
+            });
+        }
+        self.details.clear();
+        let last = self.runs.last().map(|run| run.key);
+        for run in later.runs.iter().filter(|run| Some(run.key) > last) {
+            let first = self.values.len();
+            self.values.extend_from_slice(&later.values[run.rows.clone()]);
+            self.place.extend(later.place[run.rows.clone()].iter().map(|&place| numbers[place as usize]));
+            self.runs.push(Run { rows: first..self.values.len(), ..*run });
+        }
+        Ok(())
+    }
+
     /// The places alone.
     pub(crate) fn without_samples(&self) -> Self {
         Self {
@@ -190,6 +242,26 @@ impl Samples {
         let mut weights = vec![0.0; self.places.len()];
         self.weights().for_each(|(i, weight)| weights[self.place[i] as usize] += weight);
         weights
+    }
+
+    /// The fields from this key on.
+    pub(crate) fn runs_from(&self, first: i64) -> &[Run] {
+        &self.runs[self.runs.partition_point(|run| run.key < first)..]
+    }
+
+    /// For each place, the sum over some fields of its share of their samples.
+    pub(crate) fn field_shares(&self, runs: &[Run]) -> Vec<f64> {
+        let mut shares = vec![0.0; self.places.len()];
+        for run in runs {
+            self.place[run.rows.clone()]
+                .iter()
+                .for_each(|&place| shares[place as usize] += 1.0 / run.rows.len() as f64);
+        }
+        shares
+    }
+
+    pub(crate) fn without_details(self) -> Self {
+        Self { details: Vec::new(), ..self }
     }
 
     pub(crate) fn average(&self, value: impl Fn(usize) -> f64) -> f64 {
@@ -255,6 +327,12 @@ impl Samples {
     }
 }
 
+fn add_place(places: &mut Points, place: &[f64]) -> Result<u32> {
+    let index = u32::try_from(places.len()).map_err(|_| Error::Unsupported("there are over 2^32 places"))?;
+    places.push(place)?;
+    Ok(index)
+}
+
 fn check_value(field: i64, value: f64) -> Result<()> {
     if value.abs() <= 1e100 { Ok(()) } else { Err(Error::Value { field, value }) }
 }
@@ -297,15 +375,11 @@ impl SamplesBuilder {
             .map_err(|_| Error::Unsupported("there are over 2^32 samples"))?;
         check_option("a field's key", "within ±2^60", field as f64, (-MAX_KEY..=MAX_KEY).contains(&field))?;
         let place = place.as_ref();
-        let hash = place
-            .iter()
-            .fold(0u64, |hash, x| (hash.rotate_left(23) ^ x.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let hash = hash_place(place);
         let index = match self.known.get(&hash) {
             Some(&index) if self.places[index as usize] == *place => index,
             _ => {
-                let index = u32::try_from(self.places.len())
-                    .map_err(|_| Error::Unsupported("there are over 2^32 places"))?;
-                self.places.push(place)?;
+                let index = add_place(&mut self.places, place)?;
                 self.known.insert(hash, index);
                 index
             }

@@ -11,6 +11,11 @@ const STATION_RARITY: usize = 20;
 /// Fields are thinned in this many stretches, so that lags keep their pairs and every era is seen.
 const STRETCHES: usize = 10;
 
+/// Whether a place that is seen in so many of the fields is a station. The cells of a grid are stations too.
+pub(crate) fn is_station(visits: usize, fields: usize) -> bool {
+    visits >= (fields / STATION_RARITY).max(2)
+}
+
 impl Samples {
     /// The number of fields in which each place is seen.
     #[doc(hidden)]
@@ -26,10 +31,9 @@ impl Samples {
         visits
     }
 
-    /// Whether each place is a station. The cells of a grid are stations too.
+    /// Whether each place is a station.
     pub(crate) fn stations(&self) -> Vec<bool> {
-        let least = (self.runs.len() / STATION_RARITY).max(2);
-        self.visits().into_iter().map(|visits| visits as usize >= least).collect()
+        self.visits().into_iter().map(|visits| is_station(visits as usize, self.runs.len())).collect()
     }
 
     /// Each place's position along a curve that keeps near places together.

@@ -32,10 +32,10 @@ use crate::{Result, Samples, Summary};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Mean {
     dimension: usize,
-    pub(super) offset: f64,
+    pub(crate) offset: f64,
     /// The annual mean, then the cosine and sine of each harmonic. Empty for a mean taken as zero.
     pub(crate) terms: Vec<Term>,
-    pub(super) fine: Option<Fine>,
+    pub(crate) fine: Option<Fine>,
 }
 
 sphere_core::checked_serde!(
@@ -173,7 +173,7 @@ impl Mean {
     /// What each term is multiplied by at a time of year.
     #[doc(hidden)]
     pub fn waves(&self, season: Option<f64>) -> Result<Vec<f64>> {
-        (0..self.terms.len().max(1)).map(|term| wave(term, season)).collect()
+        super::wave::waves(self.terms.len().max(1), season)
     }
 
     /// The first `count` terms at some points, with the constant in the first.

@@ -3,4 +3,4 @@
 pub(crate) mod field;
 pub(crate) mod fit;
 mod law;
-mod network;
+pub(crate) mod network;

@@ -4,21 +4,18 @@ use std::sync::Arc;
 
 use rkhs_solve::dense::add_scaled;
 use sph_operators::Operator;
-use sphere_core::surface_area;
 
 use super::estimate::{Mean, Term, term_values};
 use super::pooled::Pooled;
-use super::select::{RANK, Reach, Selection};
-use super::solve;
-use super::wave::wave;
+use super::select::Selection;
+use super::solve::{self, Reach};
+use super::wave::{check_seasons, wave_products};
 use crate::basis::kernel::Smoother;
 use crate::config::settings::{Settings, setters};
-use crate::{Error, Penalty, Result, Samples, Summary};
+use crate::{Penalty, Result, Samples, Summary};
 
 /// Backfitting converges geometrically, and in a few sweeps when the fields cover the year evenly.
 const MAX_SWEEPS: usize = 500;
-/// The least eigenvalue of the waves' Gram matrix over the fields. It is 1/2 when they cover the year evenly.
-const LEAST_SEASONAL_COVER: f64 = 0.05;
 
 /// The options of a [`Mean`] fit, checked when it runs.
 ///
@@ -98,7 +95,7 @@ pub(crate) fn fit(
     settings: &Settings,
 ) -> Result<(Mean, Arc<dyn Operator>)> {
     penalty.check("the mean's penalty")?;
-    check_seasons(samples, settings.harmonics)?;
+    check_seasons(&wave_products(2 * settings.harmonics + 1, &samples.runs)?)?;
     let automatic = given.is_none()
         && penalty == Penalty::CrossValidated
         && offset.is_some()
@@ -128,22 +125,13 @@ pub(crate) fn fit(
     Ok((mean, annual))
 }
 
-/// Fails unless the fields' seasons can tell the harmonics apart.
-fn check_seasons(samples: &Samples, harmonics: usize) -> Result<()> {
-    let terms = 2 * harmonics + 1;
-    let waves = |run: &crate::data::samples::Run| {
-        (0..terms).map(|term| wave(term, run.season)).collect::<Result<Vec<f64>>>()
-    };
-    let waves = samples.runs.iter().map(waves).collect::<Result<Vec<_>>>()?;
-    let gram = faer::Mat::from_fn(terms, terms, |a, b| {
-        waves.iter().map(|wave| wave[a] * wave[b]).sum::<f64>() / waves.len() as f64
-    });
-    if rkhs_solve::dense::eigen(gram.as_ref())?.0[terms - 1] < LEAST_SEASONAL_COVER {
-        return Err(Error::Unsupported(
-            "the fields do not cover enough of the year to fit a seasonal mean with this many harmonics",
-        ));
+/// Whether backfitting is done, now that this sweep has moved the fit so far in units of the largest residual.
+pub(crate) fn has_settled(sweep: usize, moved: f64, settings: &Settings) -> Result<bool> {
+    let is_settled = moved <= 0.1 * settings.tolerance().max(1e-11);
+    if !is_settled && sweep == MAX_SWEEPS {
+        return Err(rkhs_solve::Error::NotConverged { iterations: sweep, residual: moved }.into());
     }
-    Ok(())
+    Ok(is_settled)
 }
 
 /// The terms so far, and what they leave of the samples.
@@ -228,20 +216,10 @@ impl<'a> Backfit<'a> {
         self.settings.monitor.pulse()?;
         let pooled = Pooled::new(self.samples, &self.rest, index)?;
         let previous = self.mean.terms.get(index).map(|term| &term.field);
-        let (field, solved) = loop {
-            let ridge = chosen.penalty / surface_area(self.samples.dimension());
-            let outcome = match self.reach {
-                Reach::Smooth => solve::at_rank(&smoother, &pooled, ridge, RANK),
-                Reach::Whole => solve::solve(&smoother, &pooled, ridge, previous, self.settings),
-            };
-            if !outcome.as_ref().is_err_and(|failure| chosen.raise_after(failure)) {
-                break outcome?;
-            }
-        };
+        let field = solve::term(&smoother, &mut chosen, self.reach, &pooled, previous, self.settings)?;
         self.settings.monitor.pulse()?;
-        let summary = chosen.solved_as(&solved);
         let replaced = index..self.mean.terms.len().min(index + 1);
-        self.mean.terms.splice(replaced, [Term { smoother, field, summary }]);
+        self.mean.terms.splice(replaced, [Term { smoother, field, summary: chosen }]);
         Ok(())
     }
 
@@ -257,10 +235,8 @@ impl<'a> Backfit<'a> {
             self.isolate(0)?;
             let moved = self.samples.average(|i| (self.rest[i] - before[i]).powi(2)).sqrt();
             sweeps += 1;
-            if moved <= 0.1 * self.settings.tolerance().max(1e-11) {
+            if has_settled(sweeps, moved, self.settings)? {
                 break;
-            } else if sweeps == MAX_SWEEPS {
-                return Err(rkhs_solve::Error::NotConverged { iterations: sweeps, residual: moved }.into());
             }
         }
         self.mean.terms.iter_mut().for_each(|term| term.field.coefficients *= self.scale);

@@ -1,13 +1,12 @@
 //! Cross-validation for one spline of the mean.
 
-use faer::Mat;
 use rayon::prelude::*;
 use rkhs_solve::dense;
 use sph_operators::{Kernel, Matern};
 use sphere_core::{Points, surface_area};
 
 use super::neighbourhood::LocalScore;
-use super::solve::normal_equations;
+use super::solve::{Equations, RANK, Reach, normal_equations};
 use crate::basis::features::Features;
 use crate::basis::landmarks::{CANDIDATES, Landmarks};
 use crate::config::settings::Settings;
@@ -15,8 +14,6 @@ use crate::selection::pooled::{Cells, Part, Split, splits};
 use crate::selection::search::{self, Curve};
 use crate::{Result, Samples};
 
-/// The rank at which splines are compared, and at which the smooth part of an automatic mean is fitted.
-pub(super) const RANK: usize = 160;
 /// A rank can speak for a spline with up to this share of it as degrees of freedom.
 const RESOLVED_SHARE: f64 = 0.4;
 /// A smooth part has at most one degree of freedom for this many places, so that it follows no single one of them.
@@ -26,15 +23,6 @@ const LEAST_FREEDOM: f64 = 3.0;
 /// The cells that places are pooled into: 25 for each feature, or as many as a search by neighbours can afford.
 const SMOOTH_CELLS: usize = 4096;
 const FINE_CELLS: usize = 65_536;
-
-/// How much of the mean a spline has to carry.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Reach {
-    /// What a low rank resolves. The rest is left to the fine part.
-    Smooth,
-    /// All of it.
-    Whole,
-}
 
 pub(super) struct Selection<'a> {
     cells: Points,
@@ -48,9 +36,6 @@ pub(super) struct Selection<'a> {
     /// Where the last search ended: its degrees of freedom or, by neighbours, its ridge over the natural one.
     hint: f64,
 }
-
-/// ΦᵀWΦ (lower triangle) and ΦᵀWy.
-type Equations = (Mat<f64>, Vec<f64>);
 
 impl<'a> Selection<'a> {
     pub fn new(

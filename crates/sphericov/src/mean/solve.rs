@@ -13,6 +13,8 @@ use crate::basis::truncation::{RANKS, Truncation};
 use crate::config::settings::{PROHIBITIVE, Settings};
 use crate::{Result, Solver, Summary};
 
+/// The rank at which splines are compared, and at which the smooth part of an automatic mean is fitted.
+pub(super) const RANK: usize = 160;
 /// Up to this many places, a Cholesky factorisation takes a few hundredths of a second.
 const DIRECT: usize = 1200;
 /// Neighbours in each row of the Vecchia preconditioner.
@@ -30,8 +32,72 @@ const EIGEN_COST: f64 = 30.0;
 const RESIDUAL_MARGIN: f64 = 0.03;
 const STAGE: &str = "fitting the mean";
 
+/// How much of the mean a spline has to carry.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Reach {
+    /// What a low rank resolves. The rest is left to the fine part.
+    Smooth,
+    /// All of it.
+    Whole,
+}
+
+/// ΦᵀWΦ (lower triangle) and ΦᵀWy, for features Φ.
+pub(crate) type Equations = (Mat<f64>, Vec<f64>);
+
+/// The samples that one term is fitted to, as its solvers see them.
+pub(crate) trait Readings {
+    /// Weighted places among which landmarks are chosen.
+    fn places(&self) -> (&Points, &[f64]);
+
+    /// The normal equations for features on those places.
+    fn equations(&self, features: &Features) -> Result<Equations>;
+
+    /// The samples themselves, if they are at hand for an exact solve.
+    fn pooled(&self) -> Option<&Pooled>;
+}
+
+impl Readings for Pooled {
+    fn places(&self) -> (&Points, &[f64]) {
+        (&self.places, &self.weights)
+    }
+
+    fn equations(&self, features: &Features) -> Result<Equations> {
+        let everywhere: Vec<usize> = (0..self.weights.len()).collect();
+        Ok(normal_equations(features, &everywhere, &self.weights, &self.values))
+    }
+
+    fn pooled(&self) -> Option<&Pooled> {
+        Some(self)
+    }
+}
+
+/// The minimiser for the penalty in `chosen`, which is raised if it must be, and is told how it was solved.
+pub(crate) fn term(
+    smoother: &Smoother,
+    chosen: &mut Summary,
+    reach: Reach,
+    readings: &dyn Readings,
+    previous: Option<&Expansion>,
+    settings: &Settings,
+) -> Result<Expansion> {
+    loop {
+        let ridge = chosen.penalty / sphere_core::surface_area(readings.places().0.dimension());
+        let outcome = match (reach, readings.pooled()) {
+            (Reach::Smooth, _) => at_rank(smoother, readings, ridge, RANK),
+            (Reach::Whole, Some(pooled)) => solve(smoother, pooled, ridge, previous, settings),
+            (Reach::Whole, None) => low_rank(smoother, readings, ridge, settings, f64::INFINITY)
+                .and_then(|solved| solved.ok_or(crate::error::NO_RANK)),
+        };
+        if !outcome.as_ref().is_err_and(|failure| chosen.raise_after(failure)) {
+            let (field, solved) = outcome?;
+            *chosen = chosen.clone().solved_as(&solved);
+            return Ok(field);
+        }
+    }
+}
+
 /// The minimiser, with the solver's part of its summary. An exact `previous` one is the start of the iteration.
-pub(super) fn solve(
+fn solve(
     smoother: &Smoother,
     pooled: &Pooled,
     ridge: f64,
@@ -75,25 +141,25 @@ pub(super) fn solve(
 }
 
 /// The minimiser among the first `rank` features.
-pub(super) fn at_rank(
+fn at_rank(
     smoother: &Smoother,
-    pooled: &Pooled,
+    readings: &dyn Readings,
     ridge: f64,
     rank: usize,
 ) -> Result<(Expansion, Summary)> {
-    let mut landmarks = Landmarks::new(&smoother.kernel, &pooled.places, &pooled.weights)?;
+    let (places, weights) = readings.places();
+    let mut landmarks = Landmarks::new(&smoother.kernel, places, weights)?;
     landmarks.grow(rank)?;
     let features = Features::new(&landmarks, false)?;
     Ok((
-        on_features(&features, pooled, ridge)?,
+        on_features(&features, readings, ridge)?,
         Summary { solver: Solver::LowRank, rank: features.rank(), ..Default::default() },
     ))
 }
 
 /// Solves (ΦᵀWΦ + ridge·I)·β = ΦᵀWy, with Φ places × rank.
-fn on_features(features: &Features, pooled: &Pooled, ridge: f64) -> Result<Expansion> {
-    let everywhere: Vec<usize> = (0..pooled.weights.len()).collect();
-    let (gram, loads) = normal_equations(features, &everywhere, &pooled.weights, &pooled.values);
+fn on_features(features: &Features, readings: &dyn Readings, ridge: f64) -> Result<Expansion> {
+    let (gram, loads) = readings.equations(features)?;
     Ok(features.combine(dense::column(&dense::solve_shifted(gram.as_ref(), |_| ridge, &loads)?)))
 }
 
@@ -147,7 +213,7 @@ fn iterate(
 /// Nothing if a rank would cost more than `budget` operations before the tolerance is met.
 fn low_rank(
     smoother: &Smoother,
-    pooled: &Pooled,
+    readings: &dyn Readings,
     ridge: f64,
     settings: &Settings,
     budget: f64,
@@ -155,11 +221,12 @@ fn low_rank(
     if budget == 0.0 {
         return Ok(None);
     }
-    let mut landmarks = Landmarks::new(&smoother.kernel, &pooled.places, &pooled.weights)?;
-    let mut truncation = Truncation::new(smoother.order, pooled.places.dimension());
+    let (places, weights) = readings.places();
+    let mut landmarks = Landmarks::new(&smoother.kernel, places, weights)?;
+    let mut truncation = Truncation::new(smoother.order, places.dimension());
     let mut previous = Mat::zeros(0, 1);
     let overlap = smoother.overlap()?;
-    let size = pooled.weights.len() as f64;
+    let size = weights.len() as f64;
     let candidates = size.min(CANDIDATES as f64);
     for rank in RANKS {
         let width = (rank as f64).min(size);
@@ -175,7 +242,7 @@ fn low_rank(
         if budget.is_finite() && rank > 150 && features.eigenvalues[features.rank() - 1] > 10.0 * ridge {
             break;
         }
-        let field = on_features(&features, pooled, ridge)?;
+        let field = on_features(&features, readings, ridge)?;
         previous.resize_with(features.rank(), 1, |_, _| 0.0);
         let norm = |coefficients: &Mat<f64>| squared_norm(overlap, &field.centres, coefficients);
         truncation.record(norm(&(&field.coefficients - &previous)), norm(&field.coefficients));
@@ -208,7 +275,7 @@ pub(super) fn normal_equations(
     places: &[usize],
     weights: &[f64],
     values: &[f64],
-) -> (Mat<f64>, Vec<f64>) {
+) -> Equations {
     const CHUNK: usize = 512;
     let leaf = |chunk: usize| {
         let range = chunk * CHUNK..places.len().min((chunk + 1) * CHUNK);

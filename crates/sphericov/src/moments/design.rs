@@ -61,26 +61,12 @@ impl<'a> Design<'a> {
         dense::reduce(0..weights.len().div_ceil(CHUNK), &leaf, &|sum, part| *sum += part)
     }
 
-    /// B = W S Wᵀ: the coefficients of φᵀ S φ on the landmarks' kernels.
-    pub fn on_landmarks(&self, packed: &[f64]) -> Mat<f64> {
-        let w = self.features.transform.as_ref();
-        let lead = w.subcols(0, self.cross.width);
-        let halves: Vec<Mat<f64>> =
-            self.cross.unpack(packed).iter().map(|half| dense::product(w, half.as_ref())).collect();
-        let mut coefficients = dense::product(halves[0].as_ref(), lead.transpose());
-        match halves.get(1) {
-            Some(half) => dense::add_product_parallel(coefficients.as_mut(), 1.0, lead, half.transpose()),
-            None => symmetrize(coefficients.as_mut(), 1.0),
-        }
-        coefficients
-    }
-
     /// The features of the samples at some places.
     pub fn columns(&self, places: impl Iterator<Item = usize>) -> Columns<'a> {
         let places: Vec<usize> = places.collect();
         let width = self.cross.width;
         let count = places.len();
-        match &self.features.table {
+        match self.features.table.as_deref() {
             Some(table) if places.windows(2).all(|pair| pair[1] == pair[0] + 1) => {
                 Columns { x: Cow::Borrowed(table), range: places[0]..places[0] + count, lead: None, width }
             }

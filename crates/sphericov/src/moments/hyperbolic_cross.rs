@@ -58,6 +58,10 @@ impl HyperbolicCross {
         self.panels.iter().map(|panel| panel.rows.len() * panel.columns.len()).sum()
     }
 
+    pub fn packed_length(&self) -> usize {
+        self.halves * self.area()
+    }
+
     /// Calls `visit` with the half, row, column and scale of each packed entry in turn.
     fn for_each(&self, mut visit: impl FnMut(usize, usize, usize, f64)) {
         for half in 0..self.halves {
@@ -74,14 +78,14 @@ impl HyperbolicCross {
 
     /// The packed vector of `x_a·x_b`.
     pub fn outer(&self, x: &[f64]) -> Vec<f64> {
-        let mut packed = Vec::with_capacity(self.halves * self.area());
+        let mut packed = Vec::with_capacity(self.packed_length());
         self.for_each(|_, a, b, _| packed.push(x[a] * x[b]));
         packed
     }
 
     /// Packs the matrix G whose entry (a, b) is `entry(0, a, b)`, and whose entry (b, a) is `entry(1, a, b)`.
     pub fn pack(&self, entry: impl Fn(usize, usize, usize) -> f64) -> Vec<f64> {
-        let mut packed = Vec::with_capacity(self.halves * self.area());
+        let mut packed = Vec::with_capacity(self.packed_length());
         let factor = (2.0 / self.halves as f64).sqrt();
         self.for_each(|half, a, b, scale| packed.push(factor * scale * entry(half, a, b)));
         packed

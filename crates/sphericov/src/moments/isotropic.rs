@@ -7,7 +7,7 @@
 use faer::Mat;
 use rkhs_solve::dense;
 use sph_operators::{Kernel, Matern, Operator};
-use sphere_core::chord;
+use sphere_core::{Points, chord};
 
 use super::pairs::Pairs;
 use crate::Result;
@@ -16,6 +16,8 @@ use crate::data::places::extent;
 /// Bins to each doubling of the distance, and in all: down to a chord of 2⁻¹⁵, or 200 m on the Earth.
 const BINS_PER_OCTAVE: f64 = 3.0;
 const BINS: usize = 48;
+/// The length of a correlogram.
+pub(crate) const SUMS: usize = 4 * BINS;
 /// The products that are looked at, which fix each bin's correlation to about 0.005.
 const MOST_PRODUCTS: usize = 1_000_000;
 /// A bin counts as at most this many independent products, since they share fields.
@@ -79,7 +81,7 @@ impl Mixture {
 }
 
 /// The products at about one distance.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Bin {
     count: f64,
     /// The sums of the distance, of x·y, and of (x² + y²)/2.
@@ -89,6 +91,12 @@ struct Bin {
 }
 
 impl Bin {
+    /// The bins of a correlogram that have enough products.
+    fn all(correlogram: &[f64]) -> Vec<Self> {
+        let bin = |&[count, distance, product, square]: &[f64; 4]| Self { count, distance, product, square };
+        let bins = correlogram.as_chunks().0.iter().map(bin);
+        bins.filter(|bin| bin.count >= LEAST_PRODUCTS && bin.square > 0.0).collect()
+    }
     fn correlation(&self) -> f64 {
         self.product / self.square
     }
@@ -106,7 +114,14 @@ fn offsets(first: usize, length: usize) -> impl Iterator<Item = usize> {
         .take_while(move |&offset| offset < length)
 }
 
-fn correlogram(pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Vec<Bin> {
+/// The sums of each [`Bin`] in turn, for pairs that are this share of a record's and follow `before` of its blocks.
+pub(crate) fn correlogram(
+    pairs: &Pairs,
+    values: &[f64],
+    ranks: &[u32],
+    share: f64,
+    before: usize,
+) -> Vec<f64> {
     const PARTS: usize = 8;
     let samples = pairs.samples;
     let rank = |i: usize| ranks[samples.place[i] as usize];
@@ -116,13 +131,13 @@ fn correlogram(pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Vec<Bin> {
         .iter()
         .map(|block| block.later.len() * offsets(first, block.earlier.len()).count())
         .sum();
-    let stride = products.div_ceil(MOST_PRODUCTS).max(1);
+    let stride = ((products as f64 / share) as usize).div_ceil(MOST_PRODUCTS).max(1);
     let part = |part: usize| {
-        let mut bins = vec![Bin::default(); BINS];
+        let mut bins = vec![[0.0; 4]; BINS];
         for (index, block) in pairs.blocks.iter().enumerate().skip(part).step_by(PARTS) {
             let mut earlier: Vec<usize> = block.earlier.clone().collect();
             earlier.sort_by_cached_key(|&i| rank(i));
-            for i in block.later.clone().skip(index % stride).step_by(stride) {
+            for i in block.later.clone().skip((before + index) % stride).step_by(stride) {
                 let position = earlier.partition_point(|&j| rank(j) < rank(i));
                 for offset in offsets(first, earlier.len()) {
                     let j = earlier[(position + offset) % earlier.len()];
@@ -135,25 +150,14 @@ fn correlogram(pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Vec<Bin> {
                         continue;
                     }
                     let bin = &mut bins[((BINS_PER_OCTAVE * (2.0 / distance).log2()) as usize).min(BINS - 1)];
-                    bin.count += 1.0;
-                    bin.distance += distance;
-                    bin.product += values[i] * values[j];
-                    bin.square += 0.5 * (values[i] * values[i] + values[j] * values[j]);
+                    let square = 0.5 * (values[i] * values[i] + values[j] * values[j]);
+                    dense::add_scaled(bin, 1.0, &[1.0, distance, values[i] * values[j], square]);
                 }
             }
         }
-        bins
+        bins.into_flattened()
     };
-    let mut bins = dense::reduce(0..PARTS, &part, &|bins, part| {
-        for (bin, other) in bins.iter_mut().zip(part) {
-            bin.count += other.count;
-            bin.distance += other.distance;
-            bin.product += other.product;
-            bin.square += other.square;
-        }
-    });
-    bins.retain(|bin| bin.count >= LEAST_PRODUCTS && bin.square > 0.0);
-    bins
+    dense::reduce(0..PARTS, &part, &|sums, part| dense::add_scaled(sums, 1.0, &part))
 }
 
 /// The weights from 0 to `most` that bring the terms nearest to the bins' correlations, with a sum of at most 1.
@@ -204,18 +208,16 @@ fn least_squares(bins: &[Bin], terms: &[[f64; 3]], sign: f64) -> Result<Vec<f64>
 }
 
 /// The isotropic correlation function at each of these lags, of which the first is 0. No lag exceeds lag 0 in any term.
-pub(crate) fn correlations(lags: &[Pairs], values: &[f64]) -> Result<Vec<Mixture>> {
-    let samples = lags[0].samples;
-    let ranks = samples.spatial_ranks();
-    let extent = extent(&samples.places);
+pub(crate) fn correlations(correlograms: &[Vec<f64>], places: &Points) -> Result<Vec<Mixture>> {
+    let extent = extent(places);
     let mixture = |terms: &[[f64; 3]], weights: Vec<f64>, sign: f64| {
         let terms = terms.iter().zip(weights).filter(|(_, weight)| *weight > 1e-6);
         Mixture {
-            dimension: samples.dimension(),
+            dimension: places.dimension(),
             terms: terms.map(|(term, weight)| [term[0], term[1], sign * weight]).collect(),
         }
     };
-    let bins = correlogram(&lags[0], values, &ranks);
+    let bins = Bin::all(&correlograms[0]);
     // A term narrower than the nearest well-known bins could not be told from noise.
     let nearest = bins
         .iter()
@@ -228,8 +230,8 @@ pub(crate) fn correlations(lags: &[Pairs], values: &[f64]) -> Result<Vec<Mixture
         mixture(&dictionary, least_squares(&bins, &dictionary, 1.0)?, 1.0).times(1.0 - BROAD_SHARE);
     spatial.terms.push([1.5, 0.4 * extent, BROAD_SHARE]);
     let mut all = vec![spatial];
-    for pairs in &lags[1..] {
-        let bins = correlogram(pairs, values, &ranks);
+    for correlogram in &correlograms[1..] {
+        let bins = Bin::all(correlogram);
         let sign = prevailing_sign(&bins);
         all.push(mixture(&all[0].terms, least_squares(&bins, &all[0].terms, sign)?, sign));
     }
@@ -238,7 +240,7 @@ pub(crate) fn correlations(lags: &[Pairs], values: &[f64]) -> Result<Vec<Mixture
 
 /// The isotropic covariance of some of the pairs, made of the same functions as `like`.
 pub(super) fn refit(like: &Mixture, pairs: &Pairs, values: &[f64], ranks: &[u32]) -> Result<Mixture> {
-    let bins = correlogram(pairs, values, ranks);
+    let bins = Bin::all(&correlogram(pairs, values, ranks, 1.0, 0));
     let sign = if pairs.lag == 0 { 1.0 } else { prevailing_sign(&bins) };
     let terms: Vec<[f64; 3]> = like.terms.iter().map(|&[nu, scale, _]| [nu, scale, 1.0]).collect();
     let mean_square = |block: &super::pairs::Block| {

@@ -4,8 +4,10 @@ use faer::{Mat, MatRef};
 use rkhs_solve::{Iteration, dense};
 
 use super::coefficients::Coefficients;
+use super::equations::{Equations, Record};
 use super::hyperbolic_cross::HyperbolicCross;
-use super::system::{System, costs};
+use super::products::Room;
+use super::system::costs;
 use super::task::{Solved, Task};
 use crate::basis::features::Features;
 use crate::basis::kernel::{Smoother, Tile};
@@ -34,6 +36,23 @@ struct State {
     done: bool,
 }
 
+/// The operations that some tasks may take before another solver is the better one.
+#[derive(Clone, Copy)]
+pub(crate) struct Budget<'a> {
+    pub operations: f64,
+    pub tasks: &'a [Task<'a>],
+}
+
+impl Budget<'_> {
+    fn is_worth_starting(self) -> bool {
+        RANKS[..USUAL_ATTEMPTS].iter().map(|&rank| cost(self.tasks, rank)).sum::<f64>() <= self.operations
+    }
+
+    fn allows(self, attempt: usize) -> bool {
+        attempt < USUAL_ATTEMPTS || cost(self.tasks, RANKS[attempt]) <= LAST_SHARE * self.operations
+    }
+}
+
 /// The operations to solve every task at one rank.
 fn cost(tasks: &[Task], rank: usize) -> f64 {
     /// Times places·M² for the features, times M³ for the eigenproblem and changes of basis, and products in a solve.
@@ -56,17 +75,15 @@ struct Footprint {
 }
 
 impl Footprint {
-    fn new(tasks: &[Task], rank: f64) -> Self {
+    fn new(record: &Record, lags: usize, rank: f64) -> Self {
         /// Matrices of M × M beside each lag's coefficients.
         const SQUARE_MATRICES: usize = 10;
         /// A thread holds X, U, V and the kernel for a chunk of about 200 samples, or for the longest field.
         const PER_SAMPLE: f64 = 4.0;
-        let samples = tasks[0].pairs.samples;
-        let longest = samples.runs.iter().map(|run| run.rows.len()).max().unwrap_or(0) as f64;
-        let cholesky = 2.0 * samples.places.len().min(CANDIDATES) as f64;
+        let cholesky = 2.0 * record.places.len().min(CANDIDATES) as f64;
         Self {
-            shared: rank * (cholesky + (SQUARE_MATRICES + tasks.len()) as f64 * rank),
-            per_thread: rank * PER_SAMPLE * (longest + 200.0),
+            shared: rank * (cholesky + (SQUARE_MATRICES + lags) as f64 * rank),
+            per_thread: rank * PER_SAMPLE * (record.longest_field as f64 + 200.0),
         }
     }
 
@@ -101,33 +118,31 @@ impl State {
     }
 }
 
-/// Nothing if the next rank would take the operations past `budget`, or not fit in memory, while that is finite.
-pub(super) fn solve(
+/// Solves each lag from 0 with its ridge. With a budget, nothing if the next rank would pass it or not fit in memory.
+pub(crate) fn solve(
     smoother: &Smoother,
-    tasks: &[Task],
-    values: &[f64],
+    record: &Record,
+    ridges: &[f64],
     settings: &Settings,
-    budget: f64,
+    budget: Option<Budget>,
 ) -> Result<Option<Solved>> {
-    if RANKS[..USUAL_ATTEMPTS].iter().map(|&rank| cost(tasks, rank)).sum::<f64>() > budget {
+    if budget.is_some_and(|budget| !budget.is_worth_starting()) {
         return Ok(None);
     }
-    let samples = tasks[0].pairs.samples;
     let tolerance = settings.tolerance();
-    let places = samples.places.len() as f64;
-    let weights = samples.place_weights();
-    let mut landmarks = Landmarks::new(&smoother.kernel, &samples.places, &weights)?;
-    let truncation = Truncation::new(smoother.order, samples.dimension());
+    let places = record.places.len() as f64;
+    let mut landmarks = Landmarks::new(&smoother.kernel, record.places, &record.weights)?;
+    let truncation = Truncation::new(smoother.order, record.places.dimension());
     let state =
         |_| State { truncation: truncation.clone(), coefficients: Mat::new(), iterations: 0, done: false };
-    let mut states: Vec<State> = tasks.iter().map(state).collect();
+    let mut states: Vec<State> = ridges.iter().map(state).collect();
     let mut mean_diagonal = 0.0;
     for (attempt, rank) in RANKS.into_iter().enumerate() {
         let width = (rank as f64).min(places);
-        let footprint = Footprint::new(tasks, width);
+        let footprint = Footprint::new(record, ridges.len(), width);
         let needed = footprint.planned();
-        if cost(tasks, rank) > LAST_SHARE * budget && attempt >= USUAL_ATTEMPTS || !settings.fits(needed) {
-            if attempt < LEAST_ATTEMPTS && budget.is_infinite() {
+        if budget.is_some_and(|budget| !budget.allows(attempt)) || !settings.fits(needed) {
+            if attempt < LEAST_ATTEMPTS && budget.is_none() {
                 settings.reserve("the low-rank solver", needed, "raise the limit")?;
             }
             break;
@@ -138,21 +153,23 @@ pub(super) fn solve(
         let tick = || settings.monitor.report(&stage, progress);
         tick()?;
         landmarks.grow(rank)?;
-        let table = 2.0 * places * width;
-        let keep = places * width <= MOST_KEPT && settings.fits(needed + table);
-        let features = Features::new(&landmarks, keep)?;
+        let features = Features::new(&landmarks, false)?;
         let geometry = Geometry::new(smoother.overlap()?, &landmarks, &features);
         let numbers = settings.memory as f64 / 8.0;
-        let room = (numbers - needed - table) / tasks.len() as f64;
-        for (task, state) in tasks.iter().zip(&mut states).filter(|(_, state)| !state.done) {
-            let cross =
-                HyperbolicCross::new(&features.eigenvalues, features.complete, task.pairs.is_symmetric());
-            let system = System::new(&task.pairs, &features, &cross, room);
-            let solve = || geometry.solve(&system, task.ridge, values, state, tolerance, tick);
-            let packed = footprint.run(if keep { numbers - table } else { numbers }, solve)?;
+        // A table is held twice while its columns are gathered.
+        let table = 2.0 * places * width;
+        let room = Room {
+            table: MOST_KEPT.min(0.5 * (numbers - needed)),
+            weights: (numbers - needed - table) / ridges.len() as f64,
+        };
+        let for_threads = if places * width <= room.table { numbers - table } else { numbers };
+        for (lag, state) in states.iter_mut().enumerate().filter(|(_, state)| !state.done) {
+            let equations = Equations::new(record, &features, lag, room);
+            let solve = || geometry.solve(&equations, ridges[lag], state, tolerance, tick);
+            let packed = footprint.run(for_threads, solve)?;
             state.done = features.complete || state.truncation.error() <= tolerance;
-            if state.done && task.pairs.lag == 0 {
-                mean_diagonal = system.design.mean_diagonal(&packed, &weights);
+            if state.done && lag == 0 {
+                mean_diagonal = equations.mean_diagonal(packed)?;
             }
         }
         if states.iter().all(|state| state.done) {
@@ -161,7 +178,7 @@ pub(super) fn solve(
         }
     }
     match worst(&states) {
-        Some(truncation) if budget.is_infinite() => Err(truncation.failure(tolerance, landmarks.rank())),
+        Some(truncation) if budget.is_none() => Err(truncation.failure(tolerance, landmarks.rank())),
         _ => Ok(None),
     }
 }
@@ -191,14 +208,13 @@ impl Geometry {
     /// Solves from the state's solution, moves the state on, and returns the packed S.
     fn solve(
         &self,
-        system: &System,
+        equations: &Equations,
         ridge: f64,
-        values: &[f64],
         state: &mut State,
         tolerance: f64,
         tick: impl Fn() -> Result<()>,
     ) -> Result<Vec<f64>> {
-        let cross = system.design.cross;
+        let cross = &equations.cross;
         let known = state.coefficients.nrows();
         // The earlier landmarks come first, so the last solution B is S = W⁻¹ B W⁻ᵀ on the new features.
         let start = (known > 0).then(|| {
@@ -210,7 +226,7 @@ impl Geometry {
             cross.pack(|half, a, b| if half == 0 { s[(a, b)] } else { s[(b, a)] })
         });
         // The preconditioned residual stands in for the error, and is weighed as the L² norm weighs it.
-        let diagonal = system.diagonal();
+        let diagonal = equations.diagonal();
         let norms = cross.outer(&self.norms);
         let observer = |step: &Iteration| {
             let (mut error, mut size) = (0.0, 0.0);
@@ -226,9 +242,9 @@ impl Geometry {
                 Ok(()) => rkhs_solve::Control::Continue,
             }
         };
-        let solution = system.solve(ridge, &system.loads(values), start.as_deref(), 1e-15, observer)?;
+        let solution = equations.solve(ridge, &equations.loads()?, start.as_deref(), 1e-15, observer)?;
 
-        let coefficients = system.design.on_landmarks(&solution.coefficients);
+        let coefficients = equations.on_landmarks(&solution.coefficients);
         state.coefficients.resize_with(cross.rank, cross.rank, |_, _| 0.0);
         let step = &coefficients - &state.coefficients;
         state

@@ -1,7 +1,7 @@
 //! Which products of samples a lag smooths, and with what weights.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use faer::Mat;
 
@@ -41,6 +41,8 @@ impl Mask {
     }
 }
 
+pub(crate) type PlaceWeights = Arc<OnceLock<Mat<f64>>>;
+
 pub(crate) struct Pairs<'a> {
     pub(super) samples: &'a Samples,
     pub(super) blocks: Vec<Block>,
@@ -48,41 +50,47 @@ pub(crate) struct Pairs<'a> {
     pub(super) lag: usize,
     pub(super) mask: Option<Mask>,
     /// The total weight on each pair of places, once it is needed.
-    pub(super) place_weights: OnceLock<Mat<f64>>,
+    pub(super) place_weights: PlaceWeights,
     /// Told of progress within each pass over the pairs.
     pub(super) monitor: Option<&'a Monitor>,
 }
 
+/// Fails if a lag has no blocks.
+pub(crate) fn check_blocks(count: usize, lag: usize) -> Result<()> {
+    match (count, lag) {
+        (0, 0) => Err(Error::NoPairs),
+        (0, _) => Err(Error::NoPairsAtLag(lag)),
+        _ => Ok(()),
+    }
+}
+
 impl<'a> Pairs<'a> {
+    /// All pairs at a lag, with weights that add up to 1.
     pub fn new(samples: &'a Samples, lag: usize) -> Result<Self> {
+        let all = Self::ending_from(samples, lag, i64::MIN);
+        check_blocks(all.blocks.len(), lag)?;
+        Ok(all.with(all.blocks.iter(), 1.0 / all.blocks.len() as f64, None))
+    }
+
+    /// The pairs whose later field has the key `first` or more. The weights in each block add up to 1.
+    pub fn ending_from(samples: &'a Samples, lag: usize, first: i64) -> Self {
         let block = |earlier: &crate::data::samples::Run| {
             let later = &samples.runs
                 [samples.runs.binary_search_by_key(&(earlier.key + lag as i64), |run| run.key).ok()?];
             let count = later.rows.len() * (earlier.rows.len() - usize::from(lag == 0));
-            (count > 0).then(|| Block {
+            (count > 0 && later.key >= first).then(|| Block {
                 later: later.rows.clone(),
                 earlier: earlier.rows.clone(),
                 weight: 1.0 / count as f64,
             })
         };
         let blocks: Vec<Block> = samples.runs.iter().filter_map(block).collect();
-        if blocks.is_empty() {
-            return Err(if lag == 0 { Error::NoPairs } else { Error::NoPairsAtLag(lag) });
-        }
-        let empty = Self {
-            samples,
-            blocks: Vec::new(),
-            lag,
-            mask: None,
-            place_weights: OnceLock::new(),
-            monitor: None,
-        };
-        Ok(empty.with(blocks.iter(), 1.0 / blocks.len() as f64, None))
+        Self { samples, blocks, lag, mask: None, place_weights: Arc::default(), monitor: None }
     }
 
     fn with<'b>(&self, blocks: impl Iterator<Item = &'b Block>, factor: f64, mask: Option<Mask>) -> Self {
         let blocks = blocks.map(|block| Block { weight: block.weight * factor, ..block.clone() }).collect();
-        Self { blocks, mask, place_weights: OnceLock::new(), ..*self }
+        Self { blocks, mask, place_weights: Arc::default(), ..*self }
     }
 
     pub fn watched_by(self, monitor: &'a Monitor) -> Self {
@@ -98,12 +106,7 @@ impl<'a> Pairs<'a> {
             ..*block
         });
         let blocks: Vec<Block> = blocks.filter(|block| self.count(block) > 0).collect();
-        (!blocks.is_empty()).then(|| Self {
-            samples: subset,
-            blocks,
-            place_weights: OnceLock::new(),
-            ..*self
-        })
+        (!blocks.is_empty()).then(|| Self { samples: subset, blocks, place_weights: Arc::default(), ..*self })
     }
 
     /// The same pairs with weights that add up to 1.

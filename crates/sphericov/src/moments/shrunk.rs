@@ -11,12 +11,13 @@ use sph_operators::Kernel;
 use sphere_core::{Points, surface_area};
 
 use super::coefficients::Coefficients;
+use super::equations::{Equations, Record};
 use super::folds::{Scorer, Split};
 use super::hyperbolic_cross::HyperbolicCross;
 use super::isotropic::{self, Mixture};
 use super::pairs::Pairs;
 use super::pilot::Pilot;
-use super::system::System;
+use super::products::Room;
 use crate::basis::features::Features;
 use crate::basis::landmarks::{CANDIDATES, Landmarks};
 use crate::config::settings::Settings;
@@ -36,7 +37,25 @@ const LEAST_SAMPLES: usize = 20_000;
 /// Features are kept for up to this many places, in 400 MB, and otherwise recomputed in each pass.
 const MOST_KEPT: usize = 200_000;
 /// The best ridge falls as this power of the number of fields: the paper's rate for an operator of order 3.
-const RATE: f64 = 0.75;
+pub(crate) const RATE: f64 = 0.75;
+
+/// The samples of each field that the final fit keeps, if there are so many fields.
+pub(crate) fn samples_per_field(fields: usize) -> usize {
+    PER_FIELD.max(LEAST_SAMPLES / fields)
+}
+
+/// The numbers held beside any table of features.
+fn footprint(places: usize, settings: &Settings) -> f64 {
+    // The Cholesky factor twice, and 16 matrices' worth of search directions in each fold.
+    let rank = RANK.min(places);
+    (rank * (2 * places.min(CANDIDATES) + 16 * settings.folds.count() * rank)) as f64
+}
+
+fn room(places: usize, settings: &Settings) -> Room {
+    let numbers = settings.memory as f64 / 8.0;
+    let table = ((MOST_KEPT * RANK) as f64).min(0.5 * (numbers - footprint(places, settings)));
+    Room { table, weights: 0.25 * numbers }
+}
 
 /// What cross-validation settles.
 pub(crate) struct Choices {
@@ -101,8 +120,15 @@ impl<'a> Tilted<'a> {
 impl Target {
     pub fn fit(samples: &Samples, values: &[f64], lags: usize) -> Result<Self> {
         let pairs = (0..=lags).map(|lag| Pairs::new(samples, lag)).collect::<Result<Vec<_>>>()?;
-        let correlations = isotropic::correlations(&pairs, values)?;
-        let variance = samples.average(|i| values[i] * values[i]);
+        let ranks = samples.spatial_ranks();
+        let correlograms: Vec<_> =
+            pairs.iter().map(|pairs| isotropic::correlogram(pairs, values, &ranks, 1.0, 0)).collect();
+        Self::of_correlograms(&correlograms, &samples.places, samples.average(|i| values[i] * values[i]))
+    }
+
+    /// From the correlogram at each lag, places that show the samples' extent, and their mean square.
+    pub fn of_correlograms(correlograms: &[Vec<f64>], places: &Points, variance: f64) -> Result<Self> {
+        let correlations = isotropic::correlations(correlograms, places)?;
         let correlation = correlations[0].times(1.0 / correlations[0].variance());
         Ok(Self {
             kernel: correlation.kernel()?,
@@ -111,15 +137,17 @@ impl Target {
         })
     }
 
-    fn features<'a>(&'a self, samples: &'a Samples, settings: &Settings) -> Result<Features<'a>> {
-        let places = samples.places.len();
-        let rank = RANK.min(places);
-        // The Cholesky factor twice, and 16 matrices' worth of search directions in each fold.
-        let needed = (rank * (2 * places.min(CANDIDATES) + 16 * settings.folds.count() * rank)) as f64;
-        settings.reserve("the automatic estimate", needed, "raise the limit")?;
-        let mut landmarks = Landmarks::new(&self.kernel, &samples.places, &samples.place_weights())?;
+    fn features<'a>(
+        &'a self,
+        places: &'a Points,
+        weights: &[f64],
+        keep: bool,
+        settings: &Settings,
+    ) -> Result<Features<'a>> {
+        settings.reserve("the automatic estimate", footprint(places.len(), settings), "raise the limit")?;
+        let mut landmarks = Landmarks::new(&self.kernel, places, weights)?;
         landmarks.grow(RANK)?;
-        Features::new(&landmarks, places <= MOST_KEPT && settings.fits(needed + (2 * rank * places) as f64))
+        Features::new(&landmarks, keep)
     }
 
     /// Each fold with the isotropic fit to its own training pairs. One to all the data would have seen the test pairs,
@@ -149,7 +177,9 @@ impl Target {
     /// The tilt and the penalties that do best on held-out data.
     pub fn choose(&self, samples: &Samples, values: &[f64], settings: &Settings) -> Result<Choices> {
         let pilot = Pilot::new(samples, values, self.lags.len() - 1, RANK, settings);
-        let features = self.features(&pilot.samples, settings)?;
+        let places = &pilot.samples.places;
+        let keep = (places.len() * RANK.min(places.len())) as f64 <= room(places.len(), settings).table;
+        let features = self.features(places, &pilot.samples.place_weights(), keep, settings)?;
         let ranks = pilot.samples.spatial_ranks();
         let folds = self.refitted(pilot.first_splits(settings)?, &ranks)?;
         let mut freedom = 50.0;
@@ -184,31 +214,23 @@ impl Target {
         Ok(Choices { tilt, summaries })
     }
 
-    pub fn solve(
-        &self,
-        all: &Samples,
-        values: &[f64],
-        choices: Choices,
-        settings: &Settings,
-    ) -> Result<Shrunk> {
-        let thinned = all.thinned(values, PER_FIELD.max(LEAST_SAMPLES / all.runs.len()), usize::MAX);
-        let thinned =
-            thinned.filter(|thinned| (0..self.lags.len()).all(|lag| Pairs::new(thinned, lag).is_ok()));
-        let (samples, values) = thinned.as_ref().map_or((all, values), |thinned| (thinned, &thinned.values));
-        let basis = Tilted::new(self.features(samples, settings)?, choices.tilt);
+    /// The splines through a record's products, with the choices made.
+    pub fn solve(&self, record: &Record, choices: Choices, settings: &Settings) -> Result<Shrunk> {
+        let basis =
+            Tilted::new(self.features(record.places, &record.weights, false, settings)?, choices.tilt);
         let features = &basis.features;
         let mut lags = Vec::new();
         let mut spatial = Mat::new();
         for (lag, summary) in choices.summaries.into_iter().enumerate() {
             let stage = format!("fitting the covariance at lag {lag}");
             settings.monitor.report(&stage, 0.0)?;
-            let pairs = Pairs::new(samples, lag)?.watched_by(&settings.monitor);
-            let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, lag == 0);
-            let system = System::new(&pairs, features, &cross, settings.memory as f64 / 32.0);
-            let ridge = summary.penalty / surface_area(samples.dimension()).powi(2);
+            let equations = Equations::new(record, features, lag, room(record.places.len(), settings));
+            let cross = &equations.cross;
+            let ridge = summary.penalty / surface_area(record.places.dimension()).powi(2);
             // (H + ridge·I)·G = b − H·T.
-            let loads = system.loads_about(values, Some(&basis.target(&self.lags[lag], &cross)?));
-            let diagonal = system.diagonal();
+            let mut loads = equations.loads()?;
+            dense::add_scaled(&mut loads, -1.0, &equations.apply(basis.target(&self.lags[lag], cross)?)?);
+            let diagonal = equations.diagonal();
             let observer = |step: &Iteration| {
                 // The preconditioned residual stands in for the error, weighed as the mean square over the pairs.
                 let error: f64 =
@@ -216,7 +238,7 @@ impl Target {
                 let size: f64 = step.solution.iter().zip(&diagonal).map(|(g, d)| d * g * g).sum();
                 settings.monitor.steer(&stage, (error / size).sqrt(), 0.3 * settings.tolerance())
             };
-            let solution = system.solve(ridge, &loads, None, 1e-14, observer)?;
+            let solution = equations.solve(ridge, &loads, None, 1e-14, observer)?;
             if lag == 0 {
                 spatial = cross.to_matrix(&solution.coefficients);
             }
@@ -226,7 +248,7 @@ impl Target {
                 iterations: solution.iterations,
                 ..summary
             };
-            lags.push((Coefficients::dense(system.design.on_landmarks(&solution.coefficients)), summary));
+            lags.push((Coefficients::dense(equations.on_landmarks(&solution.coefficients)), summary));
         }
         self.project(&basis, spatial, lags)
     }

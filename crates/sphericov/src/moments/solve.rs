@@ -1,5 +1,7 @@
 //! The choice between the two solvers.
 
+use super::equations::Record;
+use super::low_rank::Budget;
 use super::task::{Solved, Task};
 use super::{exact, low_rank};
 use crate::basis::kernel::Smoother;
@@ -10,19 +12,22 @@ use crate::{Result, Solver};
 pub(crate) fn solve(
     smoother: &Smoother,
     tasks: &[Task],
+    record: &Record,
     values: &[f64],
     settings: &Settings,
 ) -> Result<Solved> {
     let plan = exact::Plan::new(smoother, tasks);
     let compact = smoother.kernel.support().is_some();
     let possible = plan.cost < PROHIBITIVE && settings.fits(plan.numbers);
-    let budget = match settings.solver {
-        Solver::Exact => 0.0,
-        Solver::Auto if possible && compact => 0.0,
-        Solver::Auto if possible => plan.cost,
-        _ => f64::INFINITY,
+    let operations = match settings.solver {
+        Solver::Exact => Some(0.0),
+        Solver::Auto if possible && compact => Some(0.0),
+        Solver::Auto if possible => Some(plan.cost),
+        _ => None,
     };
-    match low_rank::solve(smoother, tasks, values, settings, budget)? {
+    let budget = operations.map(|operations| Budget { operations, tasks });
+    let ridges: Vec<f64> = tasks.iter().map(|task| task.ridge).collect();
+    match low_rank::solve(smoother, record, &ridges, settings, budget)? {
         Some(solved) => Ok(solved),
         None => plan.solve(
             values,

@@ -63,25 +63,32 @@ impl<'a> System<'a> {
         tolerance: f64,
         observer: impl Observer,
     ) -> rkhs_solve::Result<Solution> {
-        let shifted = MatrixFree::new(loads.len(), |x| {
-            let mut image = self.apply(x);
-            dense::add_scaled(&mut image, ridge, x);
-            image
-        });
-        let preconditioner = Diagonal::new(self.diagonal().into_iter().map(|x| x + ridge).collect())?;
-        ConjugateGradient::default().tolerance(tolerance).solve(
-            &shifted,
-            &preconditioner,
-            loads,
-            start,
-            observer,
-        )
+        solve_with_ridge(|x| self.apply(x), self.diagonal(), ridge, loads, start, tolerance, observer)
     }
+}
+
+/// Solves (H + ridge·I)·x = loads by conjugate gradients, given the product with H and about its diagonal.
+pub(super) fn solve_with_ridge(
+    product: impl Fn(&[f64]) -> Vec<f64>,
+    diagonal: Vec<f64>,
+    ridge: f64,
+    loads: &[f64],
+    start: Option<&[f64]>,
+    tolerance: f64,
+    observer: impl Observer,
+) -> rkhs_solve::Result<Solution> {
+    let shifted = MatrixFree::new(loads.len(), |x| {
+        let mut image = product(x);
+        dense::add_scaled(&mut image, ridge, x);
+        image
+    });
+    let preconditioner = Diagonal::new(diagonal.into_iter().map(|x| x + ridge).collect())?;
+    ConjugateGradient::default().tolerance(tolerance).solve(&shifted, &preconditioner, loads, start, observer)
 }
 
 impl Gram for System<'_> {
     fn shape(&self) -> (usize, usize) {
-        let size = self.design.cross.halves * self.design.cross.area();
+        let size = self.design.cross.packed_length();
         (size, size)
     }
 

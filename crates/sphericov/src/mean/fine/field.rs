@@ -88,6 +88,7 @@ impl MeanTerms {
 }
 
 impl Fine {
+    #[cfg(feature = "serde")]
     pub fn dimension(&self) -> usize {
         self.sites.dimension()
     }

@@ -7,10 +7,10 @@ use sphere_core::Points;
 
 use super::field::{Fine, FineTerm, NEIGHBOURS};
 use super::law::{self, Factor, Law, squared_chords};
-use super::network::{Network, PlaceMeans};
+use super::network::{Network, Partial, PlaceMeans};
 use crate::config::monitor::Monitor;
 use crate::data::places::{evenly_spaced, extent, normalized, shuffled, spacing};
-use crate::mean::wave::wave;
+
 use crate::selection::pooled::Cells;
 use crate::{Result, Samples};
 
@@ -32,24 +32,20 @@ struct Sites {
     of_place: Vec<usize>,
 }
 
+/// Which half of a record the field at this position of so many belongs to.
+pub(crate) fn half_of(position: u64, fields: u64) -> bool {
+    // Up to 16 stretches in Thue and Morse's order, which no season or trend lines up with.
+    let stretches = (fields / 3).clamp(2, 16);
+    (u128::from(position) * u128::from(stretches) / u128::from(fields.max(1))).count_ones() % 2 == 1
+}
+
 impl Sites {
-    fn new(samples: &Samples, is_station: &[bool]) -> Result<Self> {
-        // Up to 16 stretches in Thue and Morse's order, which no season or trend lines up with.
-        let stretches = (samples.runs.len() / 3).clamp(2, 16);
-        let mut half = vec![None; is_station.len()];
-        for (field, run) in samples.runs.iter().enumerate() {
-            let side = (field * stretches / samples.runs.len()).count_ones() % 2 == 1;
-            for &place in samples.place[run.rows.clone()].iter().filter(|&&place| !is_station[place as usize])
-            {
-                half[place as usize].get_or_insert(side);
-            }
-        }
-        let mut sites =
-            Self { points: samples.places.select([]), halves: Vec::new(), of_place: vec![0; half.len()] };
+    fn new(places: &Points, half: &[Option<bool>]) -> Result<Self> {
+        let mut sites = Self { points: places.select([]), halves: Vec::new(), of_place: vec![0; half.len()] };
         for kind in [None, Some(false), Some(true)] {
             let members: Vec<usize> = (0..half.len()).filter(|&place| half[place] == kind).collect();
             let cells = Cells::new(
-                &samples.places.select(members.iter().copied()),
+                &places.select(members.iter().copied()),
                 kind.map_or(usize::MAX, |_| MOST_RARE_SITES),
             )?;
             members
@@ -87,9 +83,38 @@ pub(crate) fn fit(
         return Ok(None);
     }
     let is_station = samples.stations();
-    let sites = Sites::new(samples, &is_station)?;
-    let network = Network::new(samples, &is_station);
-    let (mut rest, unit) = normalized(residuals);
+    let mut halves = vec![None; is_station.len()];
+    for (field, run) in samples.runs.iter().enumerate() {
+        let half = half_of(field as u64, samples.runs.len() as u64);
+        for &place in samples.place[run.rows.clone()].iter().filter(|&&place| !is_station[place as usize]) {
+            halves[place as usize].get_or_insert(half);
+        }
+    }
+    let (residuals, unit) = normalized(residuals);
+    fit_to_sums(&samples.places, &halves, unit, terms, like, monitor, |network, term, fitted| {
+        network.sums(&Partial {
+            runs: &samples.runs,
+            place: &samples.place,
+            residuals: &residuals,
+            term,
+            fitted,
+        })
+    })
+}
+
+/// The same for places that are stations or else lie in one half of the fields. `sums` gives the [`Network::sums`] of
+/// one term beside the others, for residuals in units of `unit`.
+pub(crate) fn fit_to_sums(
+    places: &Points,
+    halves: &[Option<bool>],
+    unit: f64,
+    terms: usize,
+    like: Option<&Fine>,
+    monitor: &Monitor,
+    sums: impl Fn(&Network, usize, &[Vec<f64>]) -> Result<Vec<f64>>,
+) -> Result<Option<Fine>> {
+    let sites = Sites::new(places, halves)?;
+    let network = Network::new(places, &halves.iter().map(Option::is_none).collect::<Vec<_>>());
     let stations = sites.halves.iter().map(Option::is_none).collect();
     let mut fine = Fine {
         sites: sites.points.clone(),
@@ -107,12 +132,9 @@ pub(crate) fn fit(
             continue;
         }
         monitor.report(STAGE, turn as f64 / turns as f64)?;
-        let waves = samples.runs.iter().map(|run| wave(index, run.season)).collect::<Result<Vec<f64>>>()?;
-        add_term(samples, &mut rest, &waves, &at_places[index], 1.0);
-        let means = network.means(samples, &rest, &waves)?;
+        let means = network.means(&sums(&network, index, &at_places)?)?;
         let (values, weights) = sites.pool(&means);
-        let variance = samples.average(|i| rest[i] * rest[i]).max(LEAST_VARIANCE);
-        let noise = [variance, means.semivariance.max(LEAST_VARIANCE)];
+        let noise = [means.variance, means.semivariance].map(|x| x.max(LEAST_VARIANCE));
         let mut term = FineTerm {
             law: Law { nu: 0.5, scale: 1.0, sill: 0.0, nugget: 0.0, fade: 0.0, noise },
             values,
@@ -127,9 +149,7 @@ pub(crate) fn fit(
         term.law = law;
         fine.terms[index] = Some(term);
         if turn + 1 < turns {
-            at_places[index] =
-                fine.at(&samples.places, index..index + 1)?.values.col_as_slice(index).to_vec();
-            add_term(samples, &mut rest, &waves, &at_places[index], -1.0);
+            at_places[index] = fine.at(places, index..index + 1)?.values.col_as_slice(index).to_vec();
         }
     }
     Ok(fine.terms.iter().any(Option::is_some).then_some(Fine { unit, ..fine }))
@@ -144,13 +164,6 @@ impl Law {
             noise: self.noise.map(|x| x / square),
             ..self
         }
-    }
-}
-
-/// Adds `sign`·wave·coefficient to each sample's value, if there are coefficients.
-fn add_term(samples: &Samples, values: &mut [f64], waves: &[f64], at_places: &[f64], sign: f64) {
-    for (run, wave) in samples.runs.iter().zip(waves).filter(|_| !at_places.is_empty()) {
-        run.rows.clone().for_each(|i| values[i] += sign * wave * at_places[samples.place[i] as usize]);
     }
 }
 

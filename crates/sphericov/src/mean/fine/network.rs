@@ -9,9 +9,11 @@
 //! generalised least squares under a working covariance, so it is unbiased whatever the weights.
 
 use rkhs_solve::{ConjugateGradient, Diagonal, MatrixFree, dense};
-use sphere_core::Neighbours;
+use sphere_core::{Neighbours, Points};
 
-use crate::{Result, Samples};
+use crate::Result;
+use crate::data::samples::Run;
+use crate::mean::wave::waves;
 
 /// The neighbours of a cell of a hexagonal grid.
 const NEIGHBOURS: usize = 6;
@@ -20,13 +22,35 @@ const LEAST_SEMIVARIANCE: f64 = 1e-4;
 /// The parts that the fields are summed in.
 const PARTS: usize = 4;
 
-pub(super) struct Network {
+#[derive(Debug, Clone)]
+pub(crate) struct Network {
+    pub places: Points,
     /// Pairs of places, both stations.
     edges: Vec<[u32; 2]>,
 }
 
+sphere_core::checked_serde!(
+    Network,
+    |network| network.edges.iter().flatten().all(|&place| (place as usize) < network.places.len()),
+    {
+        places: Points,
+        edges: Vec<[u32; 2]>,
+    }
+);
+
+/// The residuals that one term is fitted to: those of the smooth mean, less the other terms of the fine part.
+pub(crate) struct Partial<'a> {
+    pub runs: &'a [Run],
+    /// Each sample's index among the network's places.
+    pub place: &'a [u32],
+    pub residuals: &'a [f64],
+    pub term: usize,
+    /// Each term at the places; empty for one that is still zero.
+    pub fitted: &'a [Vec<f64>],
+}
+
 /// Sums over the fields for one place or one edge, of a value or difference y.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Sums {
     count: f64,
     /// Σ b², Σ b·y and Σ y².
@@ -36,15 +60,12 @@ struct Sums {
 }
 
 impl Sums {
-    fn add(&mut self, wave: f64, value: f64) {
-        self.merge(Self { count: 1.0, weight: wave * wave, load: wave * value, energy: value * value });
-    }
-
-    fn merge(&mut self, other: Self) {
-        self.count += other.count;
-        self.weight += other.weight;
-        self.load += other.load;
-        self.energy += other.energy;
+    /// Adds a value to sums that are held in the order of the fields above.
+    fn add(sums: &mut [f64; 4], wave: f64, value: f64) {
+        sums[0] += 1.0;
+        sums[1] += wave * wave;
+        sums[2] += wave * value;
+        sums[3] += value * value;
     }
 
     /// The variance about each entry's own fit, pooled; nothing if none has two values.
@@ -64,60 +85,74 @@ pub(super) struct PlaceMeans {
     pub weights: Vec<f64>,
     /// The part of a sample's variance that its neighbours do not share.
     pub semivariance: f64,
+    /// The mean square of the values.
+    pub variance: f64,
 }
 
 impl Network {
-    pub fn new(samples: &Samples, is_station: &[bool]) -> Self {
+    pub fn new(places: &Points, is_station: &[bool]) -> Self {
         let stations: Vec<usize> = (0..is_station.len()).filter(|&place| is_station[place]).collect();
-        let tree = Neighbours::new(&samples.places.select(stations.iter().copied()));
+        let tree = Neighbours::new(&places.select(stations.iter().copied()));
         let mut edges = Vec::new();
         for (i, &place) in stations.iter().enumerate() {
-            let near = tree.nearest(&samples.places[place], NEIGHBOURS, |j| j != i);
+            let near = tree.nearest(&places[place], NEIGHBOURS, |j| j != i);
             edges.extend(
                 near.into_iter().map(|j| [place.min(stations[j]) as u32, place.max(stations[j]) as u32]),
             );
         }
         edges.sort_unstable();
         edges.dedup();
-        Self { edges }
+        Self { places: places.clone(), edges }
     }
 
-    fn sums(&self, samples: &Samples, values: &[f64], waves: &[f64]) -> [Vec<Sums>; 2] {
+    /// The number of [`Network::sums`].
+    pub fn sum_count(&self) -> usize {
+        4 * (self.places.len() + self.edges.len() + 1)
+    }
+
+    /// The [`Sums`] of each place and each edge, and last those of the fields' root mean squares.
+    pub fn sums(&self, partial: &Partial) -> Result<Vec<f64>> {
+        let Partial { runs, place, residuals, term, fitted } = *partial;
+        let waves = runs.iter().map(|run| waves(fitted.len(), run.season)).collect::<Result<Vec<_>>>()?;
+        let others: Vec<usize> = (0..fitted.len()).filter(|&k| k != term && !fitted[k].is_empty()).collect();
+        let count = self.places.len();
         let part = |part: usize| {
-            let mut places = vec![Sums::default(); samples.places.len()];
-            let mut edges = vec![Sums::default(); self.edges.len()];
-            let mut field = vec![f64::NAN; samples.places.len()];
-            for (run, &wave) in samples.runs.iter().zip(waves).skip(part).step_by(PARTS) {
+            let mut sums = vec![[0.0; 4]; count + self.edges.len() + 1];
+            let mut field = vec![f64::NAN; count];
+            for (run, waves) in runs.iter().zip(&waves).skip(part).step_by(PARTS) {
+                let mut squares = 0.0;
                 for i in run.rows.clone() {
-                    places[samples.place[i] as usize].add(wave, values[i]);
-                    field[samples.place[i] as usize] = values[i];
+                    let place = place[i] as usize;
+                    let value =
+                        residuals[i] - others.iter().map(|&k| waves[k] * fitted[k][place]).sum::<f64>();
+                    Sums::add(&mut sums[place], waves[term], value);
+                    field[place] = value;
+                    squares += value * value;
                 }
-                for (sums, &[p, q]) in edges.iter_mut().zip(&self.edges) {
+                for (sums, &[p, q]) in sums[count..].iter_mut().zip(&self.edges) {
                     let difference = field[p as usize] - field[q as usize];
                     if !difference.is_nan() {
-                        sums.add(wave, difference);
+                        Sums::add(sums, waves[term], difference);
                     }
                 }
-                run.rows.clone().for_each(|i| field[samples.place[i] as usize] = f64::NAN);
+                Sums::add(&mut sums[count + self.edges.len()], 1.0, (squares / run.rows.len() as f64).sqrt());
+                run.rows.clone().for_each(|i| field[place[i] as usize] = f64::NAN);
             }
-            [places, edges]
+            sums.into_flattened()
         };
-        dense::reduce(0..PARTS, &part, &|total, part| {
-            total
-                .iter_mut()
-                .flatten()
-                .zip(part.into_iter().flatten())
-                .for_each(|(total, part)| total.merge(part))
-        })
+        Ok(dense::reduce(0..PARTS, &part, &|sums, part| dense::add_scaled(sums, 1.0, &part)))
     }
 
-    /// The coefficients of one wave, given at each field, in some values.
-    pub fn means(&self, samples: &Samples, values: &[f64], waves: &[f64]) -> Result<PlaceMeans> {
+    /// The coefficients of one wave, from its [`Network::sums`] over all fields.
+    pub(super) fn means(&self, sums: &[f64]) -> Result<PlaceMeans> {
         /// Keeps a place solvable if the wave vanishes on all its samples.
         const LEAST_WEIGHT: f64 = 1e-6;
-        let [places, edges] = self.sums(samples, values, waves);
-        let variance = Sums::variance(&places).unwrap_or(0.0);
-        let semivariance = Sums::variance(&edges)
+        let named = |&[count, weight, load, energy]: &[f64; 4]| Sums { count, weight, load, energy };
+        let sums: Vec<Sums> = sums.as_chunks().0.iter().map(named).collect();
+        let (places, rest) = sums.split_at(self.places.len());
+        let (edges, fields) = rest.split_at(self.edges.len());
+        let variance = Sums::variance(places).unwrap_or(0.0);
+        let semivariance = Sums::variance(edges)
             .map_or(variance, |x| (0.5 * x).clamp(LEAST_SEMIVARIANCE * variance, variance));
         let weights: Vec<f64> = places.iter().map(|sums| sums.weight + LEAST_WEIGHT).collect();
         // The weight of a difference beside that of a value. Where neighbours share nothing it is zero.
@@ -143,6 +178,6 @@ impl Network {
         let plain: Vec<f64> = places.iter().zip(&weights).map(|(sums, weight)| sums.load / weight).collect();
         let solver = ConjugateGradient::default().tolerance(1e-4);
         let values = solver.solve(&system, &Diagonal::new(diagonal)?, &loads, Some(&plain), ())?.coefficients;
-        Ok(PlaceMeans { values, weights, semivariance })
+        Ok(PlaceMeans { values, weights, semivariance, variance: fields[0].energy / fields[0].count })
     }
 }

@@ -43,10 +43,29 @@ impl Amplitude {
         }
     }
 
+    /// The cells that the squares were pooled in.
+    pub fn cells(&self) -> &Points {
+        &self.sums.centres
+    }
+
+    /// The amplitude with this kernel and these cells, from each cell's Σ w and Σ w·y² over so many samples.
+    pub fn refitted(&self, sums: &[[f64; 2]], samples: usize) -> Self {
+        let [weight, squares] = [0, 1].map(|k| sums.iter().map(|sum| sum[k]).sum::<f64>().max(1e-300));
+        let shares: Vec<[f64; 2]> = sums.iter().map(|sum| [sum[0] / weight, sum[1] / squares]).collect();
+        Self::new(&self.sums.kernel, self.cells(), &Part::new(&shares, 1.0), samples)
+    }
+
     /// s at some points.
     pub fn at(&self, points: &Points) -> Result<Vec<f64>> {
         self.sums
             .reduce(points, |_, sums| ((sums[0] + PRIOR_SAMPLES) / (sums[1] + PRIOR_SAMPLES)).abs().sqrt())
+    }
+
+    /// Divides each value by s at its place.
+    pub fn divide(&self, places: &Points, place: &[u32], values: &mut [f64]) -> Result<()> {
+        let at_places = self.at(places)?;
+        values.iter_mut().zip(place).for_each(|(value, &place)| *value /= at_places[place as usize]);
+        Ok(())
     }
 
     /// The amplitude of some residuals, with the kernel of `like` or else the one that does best on held-out data.

@@ -1,0 +1,113 @@
+//! The products that the low-rank solvers need, each a sum over some of the fields.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::hyperbolic_cross::HyperbolicCross;
+use super::pairs::{Pairs, PlaceWeights};
+use super::system::System;
+use crate::basis::features::{Basis, Features};
+use crate::basis::kernel::Tile;
+use crate::config::monitor::Monitor;
+use crate::{Error, Result, Samples};
+
+/// The numbers that may be held to save work.
+#[derive(Debug, Clone, Copy)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Room {
+    /// In a table of the features at every place.
+    pub table: f64,
+    /// In each lag's weights between every two places.
+    pub weights: f64,
+}
+
+/// With H and b the two sides of a lag's normal equations, and S a packed matrix.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Product {
+    /// b, summed over blocks.
+    Loads,
+    /// H·S, summed over blocks.
+    Apply(Vec<f64>),
+    /// The mean of φᵀSφ over a field's samples, summed over fields.
+    Diagonal(Vec<f64>),
+}
+
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Request {
+    pub basis: Basis,
+    pub lag: usize,
+    pub product: Product,
+    pub room: Room,
+}
+
+/// What one set of samples keeps from one product to the next.
+#[derive(Debug, Default)]
+pub(crate) struct Cache {
+    table: Mutex<Option<(Basis, Arc<Tile>)>>,
+    weights: Mutex<HashMap<usize, PlaceWeights>>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Cache {
+    fn table(&self, basis: &Basis, features: &Features) -> Arc<Tile> {
+        // An outdated table goes before the new one is made, and that not under the lock: a thread that steals other
+        // work there could wait on itself.
+        let known = lock(&self.table).take().filter(|known| known.0 == *basis);
+        let known = known.unwrap_or_else(|| (basis.clone(), features.tabulate()));
+        lock(&self.table).insert(known).1.clone()
+    }
+}
+
+impl Request {
+    /// Its room within so many numbers, for samples at so many places.
+    pub fn room_within(&self, numbers: f64, places: usize) -> Room {
+        let table = (places * self.basis.centres.len()) as f64;
+        // Lag h gets 1/2^(h+1) of what the table leaves, so that any number of lags fit.
+        let weights = (numbers - table) * 0.5f64.powf(self.lag as f64 + 1.0);
+        Room { table: self.room.table.min(numbers), weights: self.room.weights.min(weights) }
+    }
+
+    /// The sum over the fields from the key `first` on, or nothing if they have no pairs.
+    pub fn answer(
+        &self,
+        samples: &Samples,
+        first: i64,
+        room: Room,
+        cache: Option<&Cache>,
+        monitor: &Monitor,
+    ) -> Result<Option<Vec<f64>>> {
+        let mut features = self.basis.on(&samples.places)?;
+        let places = samples.places.len();
+        let has_room = (places * features.rank()) as f64 <= room.table;
+        let mut pairs = Pairs::ending_from(samples, self.lag, first).watched_by(monitor);
+        if let Some(cache) = cache {
+            pairs.place_weights = lock(&cache.weights).entry(self.lag).or_default().clone();
+            features.table = has_room.then(|| cache.table(&self.basis, &features));
+            if !has_room {
+                *lock(&cache.table) = None;
+            }
+        } else if has_room && samples.sample_count() >= 2 * places {
+            // For one product, a table pays only if places repeat.
+            features.table = Some(features.tabulate());
+        }
+        let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, self.lag == 0);
+        let system = System::new(&pairs, &features, &cross, room.weights);
+        Ok(match &self.product {
+            Product::Apply(packed) | Product::Diagonal(packed) if packed.len() != cross.packed_length() => {
+                return Err(Error::Partitions("a pass is damaged".into()));
+            }
+            Product::Diagonal(packed) => {
+                let weights = samples.field_shares(samples.runs_from(first));
+                Some(vec![system.design.mean_diagonal(packed, &weights)])
+            }
+            _ if pairs.block_count() == 0 => None,
+            Product::Loads => Some(system.loads(&samples.values)),
+            Product::Apply(packed) => Some(rkhs_solve::Gram::apply(&system, packed)),
+        })
+    }
+}

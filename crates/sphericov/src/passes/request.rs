@@ -1,0 +1,54 @@
+//! What a fit sends to every partition.
+
+use sphere_core::Points;
+
+use super::centre::Centre;
+use super::mean_sums::{ByPlace, OnBasis, OnNetwork};
+use crate::moments::amplitude::Amplitude;
+use crate::moments::products::Request;
+
+/// A question that every [`Partition`](crate::Partition) answers with its [`Sums`](crate::Sums).
+///
+/// Its size depends on the rank of the fit, and not on the number of samples. [`Partitions`](crate::Partitions) has an
+/// example.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Pass(pub(crate) Question);
+
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Question {
+    Census {
+        lags: usize,
+        terms: usize,
+    },
+    MeanByPlace(ByPlace),
+    MeanOnBasis(OnBasis),
+    MeanOnNetwork(OnNetwork),
+    /// Σ 1/r and Σ y²/r over the samples nearest to each of these places.
+    Squares(Points),
+    /// The correlogram at each lag, for a record of so many samples.
+    Correlograms {
+        lags: usize,
+        samples: usize,
+    },
+    Product(Request),
+}
+
+/// A change that a fit makes to every [`Partition`](crate::Partition), such as taking out the mean.
+///
+/// [`Partitions`](crate::Partitions) has an example.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Update {
+    /// The share of the places that is kept.
+    pub(crate) share: f64,
+    /// What is subtracted from the values, and then what they are divided by.
+    pub(crate) centre: Option<Centre>,
+    pub(crate) unit: f64,
+    pub(crate) amplitude: Option<Amplitude>,
+}
+
+impl Update {
+    pub(crate) const NONE: Self = Self { share: 1.0, centre: None, unit: 1.0, amplitude: None };
+}
