@@ -24,6 +24,12 @@ impl Dataset {
         &self.samples
     }
 
+    /// The samples alone.
+    #[doc(hidden)]
+    pub fn into_samples(self) -> Samples {
+        self.samples
+    }
+
     /// The link between the fields' keys and their names in the file.
     pub fn keys(&self) -> &FieldKeys {
         &self.keys
@@ -156,6 +162,11 @@ impl Description {
         self.error.is_some()
     }
 
+    /// The numbers that each sample has beside its value and its time.
+    pub(crate) fn detail_count(&self) -> usize {
+        usize::from(self.error.is_some()) + self.covariates.len()
+    }
+
     /// The keys of these data's time steps, with no labels known.
     pub fn keys(&self) -> FieldKeys {
         FieldKeys::new(self.axis, &[])
@@ -169,7 +180,7 @@ impl Description {
 /// assert_eq!(FieldKeys::steps().key("12")?, 12);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct FieldKeys {
     pub(crate) axis: Axis,
     labels: Vec<String>,

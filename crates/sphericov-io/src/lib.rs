@@ -46,8 +46,10 @@ pub mod internal {
 
     pub use crate::exhibits::{Frame, Preview, Series};
     pub use crate::netcdf::arrays::Arrays;
+    pub use crate::observations::piece::{Agreement, Piece, Selection};
+    pub use crate::observations::survey::{Outline, Survey};
     pub use crate::output::filled::FilledFile;
-    pub use crate::record::{Record, Step};
+    pub use crate::record::{FieldDimension, Record, Step};
     pub use crate::sheet::{Sheet, SheetRow};
     pub use crate::table::body::Column;
 }

@@ -1,5 +1,8 @@
 //! Rows gathered from any kind of file, before they are grouped into fields.
 
+pub(crate) mod piece;
+pub(crate) mod survey;
+
 use std::collections::HashMap;
 
 use sphere_core::Point;
@@ -7,9 +10,10 @@ use sphericov::{Detail, Samples};
 
 use crate::dataset::Names;
 use crate::error::{content, quoted};
-use crate::roles::plain_name;
+use crate::roles::{AngleDoubt, plain_name};
+use crate::sentinels::Tally;
 use crate::time::{Axis, Calendar, Tag};
-use crate::{Dataset, Description, Error, FieldKeys, Reader, Result, profiles, sentinels, units};
+use crate::{Dataset, Description, Error, FieldKeys, Reader, Result, profiles, units};
 
 /// The bytes that a row, and a distinct place, take up until the samples are built.
 const ROW_BYTES: usize = 72;
@@ -30,7 +34,7 @@ pub(crate) struct Reading<'a> {
     pub details: &'a [f64],
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Row {
     pub tag: u32,
     pub place: u32,
@@ -50,6 +54,18 @@ pub(crate) struct Ending {
     pub floats: bool,
 }
 
+/// What a part of a table leaves to be judged with the other parts.
+#[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct TablePart {
+    pub angles: AngleDoubt,
+    /// Whether its profiles are those of floats.
+    floats: bool,
+}
+
+fn repeats_note(count: usize) -> String {
+    format!("{count} rows that repeat others exactly were counted once; --keep-duplicates keeps them")
+}
+
 pub(crate) struct Observations<'a> {
     reader: &'a Reader,
     sentinels: Vec<f64>,
@@ -63,6 +79,10 @@ pub(crate) struct Observations<'a> {
     pub tags: Vec<Tag>,
     calendar: Option<Calendar>,
     files: Vec<String>,
+    /// The factor and offset that the last file's values were converted with.
+    conversion: [f64; 2],
+    /// Nothing unless the rows are only a part of their table.
+    pub part: Option<TablePart>,
     pub description: Description,
 }
 
@@ -91,6 +111,8 @@ impl<'a> Observations<'a> {
             tags,
             calendar: None,
             files,
+            conversion: [1.0, 0.0],
+            part: None,
             description,
         }
     }
@@ -216,8 +238,9 @@ impl<'a> Observations<'a> {
                 ),
             ));
         };
-        if [factor, offset] != [1.0, 0.0] {
-            let width = self.detail_count();
+        self.conversion = [factor, offset];
+        if self.conversion != [1.0, 0.0] {
+            let width = self.description.detail_count();
             for row in &mut self.rows[self.first..] {
                 row.value = factor * row.value + offset;
                 self.description
@@ -229,10 +252,6 @@ impl<'a> Observations<'a> {
         }
         self.description.names.units = if wanted.is_empty() { own.to_owned() } else { wanted };
         Ok(())
-    }
-
-    fn detail_count(&self) -> usize {
-        usize::from(self.description.error.is_some()) + self.description.covariates.len()
     }
 
     /// Closes the current file.
@@ -248,7 +267,10 @@ impl<'a> Observations<'a> {
         } else if self.calendar.zip(calendar).is_some_and(|(a, b)| a != b && !(is_real(a) && is_real(b))) {
             return Err(content(file, "its calendar differs from that of the files before it"));
         }
-        self.interpolate(floats);
+        match &mut self.part {
+            Some(part) => part.floats = floats,
+            None => self.interpolate(floats),
+        }
         let units = self.reader.units.clone().unwrap_or(names.units.clone());
         if self.files.is_empty() {
             self.description.names = Names { units: self.description.names.units.clone(), ..names };
@@ -271,7 +293,7 @@ impl<'a> Observations<'a> {
         let mut first = HashMap::new();
         let same: Vec<u32> =
             self.tags.iter().zip(0..).map(|(tag, index)| *first.entry(tag).or_insert(index)).collect();
-        let width = self.detail_count();
+        let width = self.description.detail_count();
         let key = |row: &Row| (same[row.tag as usize], row.place, row.identity);
         let details = |row: &Row| &self.details[row.detail as usize * width..][..width];
         let before = self.rows.len();
@@ -283,10 +305,7 @@ impl<'a> Observations<'a> {
                 && details(a) == details(b)
         });
         if before > self.rows.len() {
-            self.note(format!(
-                "{} rows that repeat others exactly were counted once; --keep-duplicates keeps them",
-                before - self.rows.len()
-            ));
+            self.note(repeats_note(before - self.rows.len()));
         }
     }
 
@@ -310,7 +329,8 @@ impl<'a> Observations<'a> {
         Ok(FieldKeys::new(axis, &self.tags))
     }
 
-    pub fn finish(mut self) -> Result<Dataset> {
+    /// Fails with the likely reason if there are no rows.
+    fn check_rows(&self) -> Result<()> {
         if self.rows.is_empty() {
             let cause = match self.description.skipped {
                 0 if self.description.conditions.is_empty() => "it has no rows",
@@ -322,6 +342,11 @@ impl<'a> Observations<'a> {
             };
             return Err(Error::NoSamples { file: self.file(), cause });
         }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Dataset> {
+        self.check_rows()?;
         let keys = self.keys(self.rows.len())?;
         self.finish_with(keys)
     }
@@ -331,14 +356,14 @@ impl<'a> Observations<'a> {
         if !self.reader.keep_duplicates {
             self.drop_repeats();
         }
-        self.description.warnings.extend(sentinels::warning(self.rows.iter().map(|row| row.value)));
+        self.description.warnings.extend(Tally::new(self.rows.iter().map(|row| row.value)).warning());
         self.description.typical = Self::typical(&self.rows);
         self.description.axis = keys.axis;
         let of_tag = self.tags.iter().map(|tag| Ok((keys.of_tag(tag)?, keys.axis.fraction(tag))));
         let of_tag: Vec<(i64, f64)> = of_tag
             .collect::<std::result::Result<_, String>>()
             .map_err(|cause| content(self.file(), cause))?;
-        let width = self.detail_count();
+        let width = self.description.detail_count();
         let Self { rows, details, places, mut description, known, .. } = self;
         drop(known);
         let mut kinds: Vec<Detail> = description

@@ -35,7 +35,29 @@ pub struct Record {
     notes: Vec<String>,
 }
 
+/// The dimension along which the fields of some arrays lie, so that they can be read a slice at a time.
+#[derive(Debug, Clone)]
+pub struct FieldDimension {
+    /// Its name.
+    pub name: String,
+    /// The variable of the values.
+    pub value: String,
+    /// Those of their errors and covariates.
+    pub details: Vec<String>,
+    /// What labels the fields, unless they are times.
+    pub replicate: Option<String>,
+    /// Whether each of its indices is a map on the same cells.
+    pub has_maps: bool,
+}
+
 impl Reader {
+    /// Nothing for a table, for profiles of floats, or for a single map.
+    #[doc(hidden)]
+    pub fn field_dimension(&self, input: &Input) -> Result<Option<FieldDimension>> {
+        let Opened::Arrays(file) = self.open(input, [Role::Lat, Role::Lon])? else { return Ok(None) };
+        let cube = (!argo::is_argo(&file)).then(|| Cube::new(file)).transpose()?;
+        Ok(cube.and_then(|cube| cube.field_dimension()))
+    }
     /// The inputs as a record, or nothing unless each is a stack of maps on the same cells.
     #[doc(hidden)]
     pub fn read_record(&self, inputs: &[Input]) -> Result<Option<Record>> {

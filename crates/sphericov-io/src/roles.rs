@@ -270,3 +270,26 @@ impl Role {
         }
     }
 }
+
+/// What the rows of a table so far say for their angles being in radians.
+#[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct AngleDoubt {
+    /// Whether the unit was stated, or some row would make no sense in radians.
+    pub is_settled: bool,
+    /// The rows that have decimals.
+    pub fractional: usize,
+}
+
+impl AngleDoubt {
+    pub fn merge(&mut self, other: Self) {
+        self.is_settled |= other.is_settled;
+        self.fractional += other.fractional;
+    }
+
+    pub fn check(self, table: &str) -> crate::Result<()> {
+        if !self.is_settled && self.fractional >= TELLING_PLACES {
+            return Err(crate::error::content(table, RADIANS_DOUBT));
+        }
+        Ok(())
+    }
+}

@@ -16,19 +16,55 @@ pub(crate) fn is_coordinate(degrees: f64, is_latitude: bool) -> bool {
     degrees.abs() > if is_latitude { 90.0 } else { 720.0 } && is_usual(degrees)
 }
 
-/// A warning if a usual sentinel lies well outside the range of the other values.
-pub(crate) fn warning(values: impl Iterator<Item = f64> + Clone) -> Option<String> {
-    let suspect = is_usual;
-    let (low, high) = values
-        .clone()
-        .filter(|&x| !suspect(x))
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)));
-    let mut outside =
-        values.filter(|&x| suspect(x) && (x < low - 0.25 * (high - low) || x > high + 0.25 * (high - low)));
-    let first = outside.next()?;
-    let shown = if first.abs() < 1e7 { (first as f32).to_string() } else { format!("{:e}", first as f32) };
-    let count = 1 + outside.filter(|&x| x == first).count();
-    Some(format!(
-        "{shown} occurs in {count} of the values and looks like a mark for missing data, but was used; --missing={shown} skips it"
-    ))
+/// The usual sentinels among some values, and the range of the rest.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Tally {
+    range: [f64; 2],
+    /// Each with its count, in the order in which they came.
+    suspects: Vec<(f64, usize)>,
+}
+
+impl Default for Tally {
+    fn default() -> Self {
+        Self { range: [f64::INFINITY, f64::NEG_INFINITY], suspects: Vec::new() }
+    }
+}
+
+impl Tally {
+    pub fn new(values: impl Iterator<Item = f64>) -> Self {
+        let mut tally = Self::default();
+        values.for_each(|x| if is_usual(x) { tally.add(x, 1) } else { tally.widen([x, x]) });
+        tally
+    }
+
+    fn widen(&mut self, [low, high]: [f64; 2]) {
+        self.range = [self.range[0].min(low), self.range[1].max(high)];
+    }
+
+    fn add(&mut self, value: f64, count: usize) {
+        /// Twice the listed sentinels, with either sign. Every huge value is a suspect too, and there may be many.
+        const MOST: usize = 4 * SENTINELS.len();
+        match self.suspects.iter().position(|suspect| suspect.0 == value) {
+            Some(known) => self.suspects[known].1 += count,
+            None if self.suspects.len() < MOST => self.suspects.push((value, count)),
+            None => {}
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.widen(other.range);
+        other.suspects.iter().for_each(|&(value, count)| self.add(value, count));
+    }
+
+    /// A warning if a usual sentinel lies well outside the range of the other values.
+    pub fn warning(&self) -> Option<String> {
+        let [low, high] = self.range;
+        let margin = 0.25 * (high - low);
+        let &(first, count) = self.suspects.iter().find(|(x, _)| *x < low - margin || *x > high + margin)?;
+        let shown =
+            if first.abs() < 1e7 { (first as f32).to_string() } else { format!("{:e}", first as f32) };
+        Some(format!(
+            "{shown} occurs in {count} of the values and looks like a mark for missing data, but was used; --missing={shown} skips it"
+        ))
+    }
 }

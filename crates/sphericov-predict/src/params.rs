@@ -16,8 +16,13 @@ pub struct PredictorParams {
 impl Predictor {
     /// The default options.
     pub fn params() -> PredictorParams {
-        let options =
-            Options { isotropic: false, seed: 0, memory: 4_000_000_000, monitor: Monitor::default() };
+        let options = Options {
+            isotropic: false,
+            record_ratio: 1.0,
+            seed: 0,
+            memory: 4_000_000_000,
+            monitor: Monitor::default(),
+        };
         PredictorParams { options, preparation: Preparation::default() }
     }
 }
@@ -38,6 +43,13 @@ impl PredictorParams {
     /// Sets the bytes that the fit may use; 4 GB by default.
     pub fn memory(mut self, bytes: usize) -> Self {
         self.options.memory = bytes;
+        self
+    }
+
+    /// Says how many times more fields the estimate was fitted to than the predictor is.
+    #[doc(hidden)]
+    pub fn record_ratio(mut self, ratio: f64) -> Self {
+        self.options.record_ratio = ratio;
         self
     }
 

@@ -3,11 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use anyhow::Context;
 use clap::Parser;
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use sphericov::{Domain, Operator};
 use sphericov_cli::internal::{DomainArg, Fitting, Places, Reading, Simulating, bytes};
 use sphericov_io::{Reader, write_atomically};
+use sphericov_workflow::internal::Observed;
 use sphericov_workflow::{
     BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, PredictOptions,
 };
@@ -62,11 +65,11 @@ pub struct Job {
     flags: Flags,
     /// Those of the covariance and of the mean, if Python functions gave them.
     operators: [Option<Arc<dyn Operator>>; 2],
-    runner: Arc<Runner>,
+    pub runner: Arc<Runner>,
 }
 
 impl Job {
-    fn reader(&self, model: Option<&Model>) -> Reader {
+    pub fn reader(&self, model: Option<&Model>) -> Reader {
         model.iter().fold(self.flags.reading.reader(&self.runner.session), |reader, model| {
             reader.like(model.0.description())
         })
@@ -78,7 +81,15 @@ impl Job {
         options
     }
 
-    fn open_options(&self) -> FitOptions {
+    /// For a fit, which has no lags or seasons unless they are given.
+    pub fn fit_options(&self, predictor: bool) -> FitOptions {
+        let mut options = self.with_operators(self.flags.fitting.exact_options(self.flags.seed));
+        options.predictor = predictor;
+        options
+    }
+
+    /// For a fill, which chooses them.
+    pub fn open_options(&self) -> FitOptions {
         self.with_operators(self.flags.fitting.options(self.flags.seed))
     }
 
@@ -118,8 +129,7 @@ impl Job {
 
     fn fit(&self, py: Python, data: Vec<Bound<PyAny>>, predictor: bool, validate: bool) -> PyResult<Model> {
         let data = inputs(&data)?;
-        let mut options = self.with_operators(self.flags.fitting.exact_options(self.flags.seed));
-        options.predictor = predictor;
+        let options = self.fit_options(predictor);
         self.runner.run(py, move |session| {
             let samples = session.read(&self.reader(None), &data)?;
             drop(data);
@@ -132,6 +142,8 @@ impl Job {
         })
     }
 
+    /// With `elsewhere`, workers have read the record through, and will fit it if that is needed.
+    #[pyo3(signature = (data, model, variable, mask, elsewhere=None))]
     fn fill(
         &self,
         py: Python,
@@ -139,6 +151,7 @@ impl Job {
         model: Option<&Model>,
         variable: Option<String>,
         mask: Option<Bound<PyAny>>,
+        elsewhere: Option<(Vec<bool>, Vec<usize>, Py<PyAny>)>,
     ) -> PyResult<Filling> {
         let data = inputs(&data)?;
         let mut options = FillOptions::default();
@@ -146,9 +159,55 @@ impl Job {
         options.model = model.map(|model| model.0.clone());
         options.mask = mask.as_ref().map(input).transpose()?.map(Mask::File).or(variable.map(Mask::Variable));
         options.draws = self.flags.draws.into();
-        let filling =
-            self.runner.run(py, |session| Ok(session.fill(&self.reader(None), &data, &options)?))?;
+        let filling = self.runner.run(py, |session| {
+            let Some((cells, counts, fit)) = elsewhere else {
+                return Ok(session.fill(&self.reader(None), &data, &options)?);
+            };
+            let reader = self.reader(model);
+            let record = reader.read_record(&data)?.context("these data are not a stack of maps")?;
+            let fit = || {
+                Ok(self.runner.ask(move |py| Ok(fit.bind(py).call0()?.cast::<Model>()?.get().0.clone()))?)
+            };
+            Ok(session.fill_observed(&reader, record, Observed { cells, counts }, &options, fit)?)
+        })?;
         Ok(Filling { filling, runner: self.runner.clone() })
+    }
+
+    /// The bytes that the work may use.
+    fn memory(&self) -> usize {
+        self.runner.session.memory_limit()
+    }
+
+    /// The dimension of the fields of some arrays, the variables that are read, what labels the fields unless they are
+    /// times, and whether they are maps.
+    #[allow(clippy::type_complexity)]
+    fn field_dimension(
+        &self,
+        py: Python,
+        model: Option<&Model>,
+        data: Bound<PyAny>,
+    ) -> PyResult<Option<(String, Vec<String>, Option<String>, bool)>> {
+        let data = input(&data)?;
+        let found = self.runner.run(py, |_| Ok(self.reader(model).field_dimension(&data)?))?;
+        Ok(found.map(|found| {
+            (found.name, [vec![found.value], found.details].concat(), found.replicate, found.has_maps)
+        }))
+    }
+
+    /// Whether each cell of a stack of maps ever has a sample, and how many each step has.
+    fn observed<'py>(
+        &self,
+        py: Python<'py>,
+        model: Option<&Model>,
+        data: Bound<PyAny>,
+    ) -> PyResult<(Bound<'py, PyArray1<bool>>, Vec<usize>)> {
+        let data = [input(&data)?];
+        let Observed { cells, counts } = self.runner.run(py, |session| {
+            let record =
+                self.reader(model).read_record(&data)?.context("these data are not a stack of maps")?;
+            Ok(Observed::new(session, &record)?)
+        })?;
+        Ok((cells.into_pyarray(py), counts))
     }
 
     #[allow(clippy::type_complexity)]

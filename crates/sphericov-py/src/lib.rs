@@ -1,11 +1,15 @@
 //! The compiled part of the Python package: inputs from Python, work without the GIL, and columns back.
 #![cfg(feature = "python")]
 
+mod distributed;
 mod errors;
 mod inputs;
 mod job;
 mod model;
 mod operator;
+mod parcel;
+mod partitions;
+mod plan;
 mod results;
 mod runner;
 
@@ -22,7 +26,12 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<job::Job>()?;
     module.add_class::<model::Model>()?;
+    module.add_class::<parcel::Parcel>()?;
+    module.add_class::<plan::Plan>()?;
+    module.add_class::<distributed::Steps>()?;
     module.add_class::<results::Filling>()?;
+    module.add_function(wrap_pyfunction!(parcel::unpack, module)?)?;
+    partitions::register(module)?;
     module.add_class::<results::Sites>()?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

@@ -22,6 +22,10 @@ impl Model {
         sphericov_io::Model::from_bytes(bytes).map(Self).map_err(|error| raise(py, error))
     }
 
+    fn __reduce__<'py>(own: &Bound<'py, Self>) -> PyResult<(Bound<'py, PyAny>, (Vec<u8>,))> {
+        Ok((own.get_type().getattr("from_bytes")?, (own.get().to_bytes(own.py())?,)))
+    }
+
     fn to_bytes(&self, py: Python) -> PyResult<Vec<u8>> {
         self.0.to_bytes().map_err(|error| raise(py, error))
     }

@@ -130,15 +130,10 @@ impl Filling {
 
     /// Each column over all steps and cells in row-major order, or over a table's rows, and the model with a preview.
     #[allow(clippy::type_complexity)]
-    #[pyo3(signature = (only=None))]
-    fn columns<'py>(
-        &self,
-        py: Python<'py>,
-        only: Option<Vec<usize>>,
-    ) -> PyResult<(Vec<Bound<'py, PyArray1<f64>>>, Model)> {
+    fn columns<'py>(&self, py: Python<'py>) -> PyResult<(Vec<Bound<'py, PyArray1<f64>>>, Model)> {
         let (columns, model) = self.runner.run(py, |_| {
             let mut all = vec![Vec::new(); self.filling.names().len()];
-            let model = self.filling.for_each(only.as_deref(), |step, columns| {
+            let model = self.filling.for_each(|step, columns| {
                 let Some((record, _)) = self.filling.record() else {
                     all = columns;
                     return Ok(());
@@ -157,6 +152,27 @@ impl Filling {
             Ok((all, model))
         })?;
         Ok((columns.into_iter().map(|column| column.into_pyarray(py)).collect(), Model(model)))
+    }
+
+    /// The columns of these steps of a record, by column, step and cell.
+    fn steps<'py>(&self, py: Python<'py>, steps: Vec<usize>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let all = self.runner.run(py, |_| {
+            let (dimensions, positions) =
+                self.filling.record().map(|(record, _)| record.cells.layout()).unwrap_or_default();
+            let size: usize = dimensions.iter().map(|dimension| dimension.1).product();
+            let mut all = vec![f64::NAN; self.filling.names().len() * steps.len() * size];
+            self.filling.for_steps(&steps, |step, columns| {
+                let own = steps.iter().position(|&own| own == step).unwrap_or_default();
+                for (all, column) in all.chunks_mut(steps.len() * size).zip(columns) {
+                    positions
+                        .iter()
+                        .zip(column)
+                        .for_each(|(position, value)| all[own * size + position] = value);
+                }
+            })?;
+            Ok(all)
+        })?;
+        Ok(all.into_pyarray(py))
     }
 
     fn save(&self, py: Python, path: std::path::PathBuf, history: &str) -> PyResult<Model> {

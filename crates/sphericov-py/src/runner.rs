@@ -19,19 +19,30 @@ const TURN: Duration = Duration::from_millis(100);
 struct Mail {
     messages: Vec<(&'static str, String)>,
     progress: Option<(String, f64)>,
+    errands: Vec<Errand>,
 }
+
+/// Something that the work needs Python to do, on the thread that called it.
+type Errand = Box<dyn FnOnce(Python) -> PyResult<()> + Send>;
 
 pub struct Runner {
     pub session: Session,
     threads: Option<usize>,
     mail: Arc<Mutex<Mail>>,
     cancelled: Arc<AtomicBool>,
+    caller: Mutex<Option<std::thread::Thread>>,
     /// Called with the kind of event, its words, and the share that is done.
     listener: Py<PyAny>,
 }
 
-fn lock(mail: &Mutex<Mail>) -> MutexGuard<'_, Mail> {
-    mail.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A pool for one piece of work, which also works in a forked process, where the threads of a global one are gone.
+pub fn pool(py: Python, threads: Option<usize>) -> PyResult<rayon::ThreadPool> {
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(8 << 20);
+    builder.build().map_err(|error| raise(py, error))
 }
 
 impl Runner {
@@ -51,17 +62,29 @@ impl Runner {
             }
             if flag.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
-        Self { session, threads, mail, cancelled, listener }
+        Self { session, threads, mail, cancelled, caller: Mutex::default(), listener }
+    }
+
+    /// From within [`Runner::run`], has the calling thread do something. An exception there cancels the work.
+    pub fn ask<T: Send + 'static>(
+        &self,
+        errand: impl FnOnce(Python) -> PyResult<T> + Send + 'static,
+    ) -> sphericov::Result<T> {
+        let (sender, receiver) = std::sync::mpsc::channel();
+        lock(&self.mail).errands.push(Box::new(move |py| errand(py).map(|answer| _ = sender.send(answer))));
+        lock(&self.caller).iter().for_each(std::thread::Thread::unpark);
+        receiver.recv().map_err(|_| sphericov::Error::Cancelled)
     }
 
     fn serve(&self, py: Python) -> PyResult<()> {
-        let Mail { messages, progress } = std::mem::take(&mut *lock(&self.mail));
+        let Mail { messages, progress, errands } = std::mem::take(&mut *lock(&self.mail));
         for (kind, words) in messages {
             self.listener.call1(py, (kind, reworded(py, &words), 0.0))?;
         }
         if let Some((stage, fraction)) = progress {
             self.listener.call1(py, ("progress", stage, fraction))?;
         }
+        errands.into_iter().try_for_each(|errand| errand(py))?;
         py.check_signals()
     }
 
@@ -71,13 +94,9 @@ impl Runner {
         py: Python,
         work: impl FnOnce(&Session) -> anyhow::Result<T> + Send,
     ) -> PyResult<T> {
-        // A pool of its own also works in a forked process, where the threads of a global one are gone.
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.unwrap_or(0))
-            .stack_size(8 << 20)
-            .build()
-            .map_err(|error| raise(py, error))?;
+        let pool = pool(py, self.threads)?;
         let caller = std::thread::current();
+        *lock(&self.caller) = Some(caller.clone());
         let done = AtomicBool::new(false);
         let mut served = Ok(());
         let outcome = std::thread::scope(|scope| {
@@ -94,6 +113,8 @@ impl Runner {
                 if served.is_ok() {
                     served = self.serve(py);
                     self.cancelled.store(served.is_err(), Ordering::Relaxed);
+                } else {
+                    lock(&self.mail).errands.clear();
                 }
             }
             py.detach(|| worker.join().flatten())

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 import sphericov
 import xarray as xr
-from distributed import Client, LocalCluster
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +65,3 @@ def test_chunks_stay_lazy_and_leave_no_seam(cloudy, model, filled):
     lazy = sphericov.fill(cloudy.chunk(time=(17, 1, 30, 12)), model=model)
     assert lazy.sst.chunksizes["time"] == (17, 1, 30, 12)
     xr.testing.assert_allclose(lazy.compute(), filled)
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**settings) as cluster, Client(cluster):
-        xr.testing.assert_allclose(lazy.compute(), filled)

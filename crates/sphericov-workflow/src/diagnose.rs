@@ -1,11 +1,11 @@
-//! What samples show about time: a seasonal cycle, or a trend.
+//! What samples show that a fit should know of: a seasonal cycle, a trend, or skewness.
 
 use std::f64::consts::TAU;
 
 use sphericov::{Mean, Samples};
 
-use crate::Result;
 use crate::describe::short;
+use crate::{FitOptions, Result, Transform};
 
 /// The samples that are enough to see a trend in.
 const TREND_SAMPLES: usize = 100_000;
@@ -16,8 +16,25 @@ const PATCH: usize = 400;
 /// A cycle is modelled if it explains this share of the variance in years that it was not fitted to.
 const CYCLE: f64 = 0.05;
 
+/// What the options should perhaps have asked for, given the samples, those as prepared, and their mean.
+pub(crate) fn doubts(
+    mean: &Mean,
+    samples: &Samples,
+    prepared: &Samples,
+    options: &FitOptions,
+) -> Result<Vec<String>> {
+    let mut doubts = Vec::new();
+    if !options.trend {
+        doubts.extend(trend(mean, prepared)?);
+    }
+    if options.transform.is_none() && options.predictor && Transform::suggested(samples).is_some() {
+        doubts.push("the values are skewed and never negative, so intervals may reach below zero; try --transform auto".into());
+    }
+    Ok(doubts)
+}
+
 /// A warning if the residuals from a mean rise or fall over the record.
-pub(crate) fn trend(mean: &Mean, samples: &Samples) -> Result<Option<String>> {
+fn trend(mean: &Mean, samples: &Samples) -> Result<Option<String>> {
     if !samples.is_series() || samples.fields().len() < 12 {
         return Ok(None);
     }

@@ -2,7 +2,7 @@
 
 mod columns;
 pub(crate) mod filling;
-mod grid;
+pub(crate) mod grid;
 mod mask;
 pub(crate) mod options;
 mod preview;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use sphericov::{Centering, Covariance, CovarianceParams, Folds, Operator, Penalty, Solver};
-use sphericov_io::{Dataset, Model};
+use sphericov::{Centering, Covariance, CovarianceParams, Folds, Operator, Penalty, Samples, Solver};
+use sphericov_io::{Dataset, Description, Model};
 use sphericov_predict::{Predictor, Preparation, Transform};
 
 use crate::error::require;
@@ -73,7 +73,24 @@ impl Default for FitOptions {
 }
 
 impl FitOptions {
-    fn params(&self, session: &Session) -> CovarianceParams {
+    /// Fails if they ask for times that the data lack.
+    pub(crate) fn check(&self, data: &Description) -> Result<()> {
+        require(
+            self.lags.unwrap_or(0) == 0 || data.is_series(),
+            "--lags needs a time series, but these fields are replicates; name the time column with --time",
+        )?;
+        require(
+            self.harmonics.unwrap_or(0) == 0 || data.keys().season(0).is_some(),
+            "--deseasonalize needs dates, or whole time steps with --steps-per-year",
+        )
+    }
+
+    pub(crate) fn preparation(&self, samples: &Samples) -> Result<Preparation> {
+        let params = Preparation::params().transform(self.transform).trend(self.trend);
+        Ok(params.seasonal_harmonics(self.harmonics.unwrap_or(0)).fit(samples)?)
+    }
+
+    pub(crate) fn params(&self, session: &Session) -> CovarianceParams {
         let mut params = self.operator.clone().map_or_else(Covariance::auto, Covariance::params);
         if let Some(operator) = &self.mean_operator {
             params = params.mean_operator(operator.clone());
@@ -95,58 +112,67 @@ impl FitOptions {
     }
 }
 
+/// The samples as prepared, or nothing if that leaves them as they are.
+pub(crate) fn prepared(preparation: &Preparation, samples: &Samples) -> Result<Option<Samples>> {
+    let is_plain = preparation.transform().is_none()
+        && preparation.trend().is_none()
+        && preparation.covariates().next().is_none();
+    Ok((!is_plain).then(|| samples.clone().with_values(preparation.values(samples)?)).transpose()?)
+}
+
+/// A model but for its predictor.
+pub(crate) struct Estimate {
+    pub covariance: Covariance,
+    pub preparation: Preparation,
+    pub doubts: Vec<String>,
+}
+
 impl Session {
     /// Fits the mean, the covariance and a predictor. The crate's front page has an example.
     ///
     /// # Errors
     /// If the options ask for times that the data lack, or as [`CovarianceParams::fit`].
     pub fn fit(&self, data: &Dataset, options: &FitOptions) -> Result<Model> {
+        options.check(data.description())?;
         let samples = data.samples();
-        let harmonics = options.harmonics.unwrap_or(0);
-        require(
-            options.lags.unwrap_or(0) == 0 || samples.is_series(),
-            "--lags needs a time series, but these fields are replicates; name the time column with --time",
-        )?;
-        require(
-            harmonics == 0 || samples.fields().all(|field| field.season().is_some()),
-            "--deseasonalize needs dates, or whole time steps with --steps-per-year",
-        )?;
-        let preparation = Preparation::params()
-            .transform(options.transform)
-            .seasonal_harmonics(harmonics)
-            .trend(options.trend)
-            .fit(samples)?;
-        let is_plain = preparation.transform().is_none()
-            && preparation.trend().is_none()
-            && preparation.covariates().next().is_none();
-        let prepared =
-            (!is_plain).then(|| samples.clone().with_values(preparation.values(samples)?)).transpose()?;
-        let session = self.beside(SAMPLE_BYTES * samples.sample_count() * (1 + usize::from(!is_plain)));
-        let estimate = options.params(&session).fit(prepared.as_ref().unwrap_or(samples))?;
-
-        let mut doubts = Vec::new();
-        if !options.trend {
-            doubts.extend(diagnose::trend(estimate.mean(), prepared.as_ref().unwrap_or(samples))?);
-        }
+        let preparation = options.preparation(samples)?;
+        let prepared = prepared(&preparation, samples)?;
+        let session =
+            self.beside(SAMPLE_BYTES * samples.sample_count() * (1 + usize::from(prepared.is_some())));
+        let covariance = options.params(&session).fit(prepared.as_ref().unwrap_or(samples))?;
+        let doubts =
+            diagnose::doubts(covariance.mean(), samples, prepared.as_ref().unwrap_or(samples), options)?;
         drop(prepared);
-        if options.transform.is_none() && options.predictor && Transform::suggested(samples).is_some() {
-            doubts.push("the values are skewed and never negative, so intervals may reach below zero; try --transform auto".into());
-        }
-        let predictor = Predictor::params()
-            .seed(options.seed)
-            .memory(session.memory)
-            .preparation(preparation.clone())
-            .observer(self.observer());
-        let predictor = options.predictor.then(|| predictor.fit(&estimate, samples)).transpose()?;
-        let model =
-            Model::new(estimate).with_description(data.description().clone()).with_preparation(preparation);
+        session.assemble(
+            Estimate { covariance, preparation, doubts },
+            data.description().clone(),
+            Some(samples),
+            options,
+        )
+    }
+
+    /// Fits a predictor to some or all of the described samples if it is wanted, and warns of what is in doubt.
+    pub(crate) fn assemble(
+        &self,
+        Estimate { covariance, preparation, doubts }: Estimate,
+        description: Description,
+        samples: Option<&Samples>,
+        options: &FitOptions,
+    ) -> Result<Model> {
+        let fit_predictor = |samples: &Samples| {
+            Predictor::params()
+                .seed(options.seed)
+                .memory(self.memory)
+                .preparation(preparation.clone())
+                .record_ratio(description.field_count() as f64 / samples.fields().len() as f64)
+                .observer(self.observer())
+                .fit(&covariance, samples)
+        };
+        let predictor = samples.filter(|_| options.predictor).map(fit_predictor).transpose()?;
+        let announced = description.warnings().len();
+        let model = Model::new(covariance).with_description(description).with_preparation(preparation);
         let model = predictor.into_iter().fold(model, Model::with_predictor);
-        model
-            .warnings()?
-            .iter()
-            .skip(data.description().warnings().len())
-            .chain(&doubts)
-            .for_each(|warning| self.warn(warning));
+        model.warnings()?.iter().skip(announced).chain(&doubts).for_each(|warning| self.warn(warning));
         Ok(model)
     }
 }

@@ -4,6 +4,7 @@ mod bootstrap;
 mod demo;
 mod describe;
 mod diagnose;
+mod distributed;
 mod error;
 mod evaluate;
 mod fill;
@@ -14,6 +15,7 @@ mod predict;
 mod session;
 mod simulate;
 mod sites;
+mod stretches;
 mod table;
 mod validate;
 
@@ -38,5 +40,8 @@ pub use sphericov_predict::Transform;
 pub mod internal {
     pub use crate::demo::{Demo, demo};
     pub use crate::describe::{short, validation_table};
+    pub use crate::distributed::plan::{Plan, Room};
+    pub use crate::distributed::steps::Pilot;
+    pub use crate::fill::grid::Observed;
     pub use crate::table::table;
 }

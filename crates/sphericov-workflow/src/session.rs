@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use sphericov::Progress;
-use sphericov_io::{Dataset, Input, Output, Reader};
+use sphericov_io::{Dataset, Description, Input, Output, Reader};
 
 use crate::{Error, Result, describe, memory};
 
@@ -60,6 +60,12 @@ impl Session {
         Self { memory: bytes.into().unwrap_or(self.memory), ..self }
     }
 
+    /// The bytes to stay within.
+    #[doc(hidden)]
+    pub fn memory_limit(&self) -> usize {
+        self.memory
+    }
+
     /// Sets who hears the events, from any thread. Breaking at a progress event cancels the work.
     pub fn listener(self, listener: impl Fn(Event) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
         Self { listener: Arc::new(listener), ..self }
@@ -82,9 +88,13 @@ impl Session {
     }
 
     pub(crate) fn announce(&self, data: &Dataset) {
-        self.note(format_args!("read {}", describe::reading(data)));
-        data.description().notes().iter().for_each(|note| self.note(note));
-        data.description().warnings().iter().for_each(|warning| self.warn(warning));
+        self.announce_description(describe::reading(data), data.description());
+    }
+
+    pub(crate) fn announce_description(&self, words: String, description: &Description) {
+        self.note(format_args!("read {words}"));
+        description.notes().iter().for_each(|note| self.note(note));
+        description.warnings().iter().for_each(|warning| self.warn(warning));
     }
 
     pub(crate) fn note(&self, words: impl Display) {

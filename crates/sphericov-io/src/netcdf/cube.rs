@@ -274,6 +274,17 @@ impl Cube {
         }
     }
 
+    pub fn field_dimension(&self) -> Option<crate::record::FieldDimension> {
+        let has_labels = matches!(self.fields.tags.iter().flatten().next(), Some(crate::time::Tag::Label(_)));
+        Some(crate::record::FieldDimension {
+            name: self.data.dimensions[self.fields.indexer.positions().min()?].name.clone(),
+            value: self.data.name.clone(),
+            details: self.details.iter().flatten().map(|variable| variable.name.clone()).collect(),
+            replicate: has_labels.then(|| self.fields.name.clone()),
+            has_maps: self.step_dimension().is_some(),
+        })
+    }
+
     /// Each detail within a window, with the way to its elements.
     pub(super) fn details(&self, window: &Window) -> Result<Vec<(Vec<f64>, Indexer)>> {
         let read = |variable: &Option<NcVariable>| match variable {

@@ -5,8 +5,8 @@ use sphere_core::Point;
 use super::body::Row;
 use super::cells::{self, is_missing};
 use super::rows::Table;
-use crate::error::{content, quoted};
-use crate::roles::{RADIANS_DOUBT, Role, TELLING_PLACES, angle_unit, could_be_radians, hemisphere};
+use crate::error::quoted;
+use crate::roles::{AngleDoubt, Role, angle_unit, could_be_radians, hemisphere};
 use crate::{Angles, Reader, Result, sentinels};
 
 pub(crate) struct Coordinates<'a> {
@@ -15,9 +15,7 @@ pub(crate) struct Coordinates<'a> {
     angles: Option<Angles>,
     /// Whether each column counts degrees south or west.
     negated: [bool; 2],
-    /// Whether every row so far would make sense in radians, and how many have decimals.
-    small: bool,
-    fractional: usize,
+    pub doubt: AngleDoubt,
 }
 
 impl<'a> Coordinates<'a> {
@@ -38,13 +36,13 @@ impl<'a> Coordinates<'a> {
                 Ok(())
             })?;
         }
+        let angles = reader.angles.or(angle_unit(&hints[0]));
         Ok(Self {
             negated,
             table,
             columns,
-            angles: reader.angles.or(angle_unit(&hints[0])),
-            small: true,
-            fractional: 0,
+            angles,
+            doubt: AngleDoubt { is_settled: angles.is_some(), fractional: 0 },
         })
     }
 
@@ -83,8 +81,8 @@ impl<'a> Coordinates<'a> {
                 _ => return Ok(None),
             }
         }
-        self.small &= could_be_radians(degrees[0], degrees[1]);
-        self.fractional += usize::from(self.small && (2.0 * degrees[0]).fract() != 0.0);
+        self.doubt.is_settled |= !could_be_radians(degrees[0], degrees[1]);
+        self.doubt.fractional += usize::from(!self.doubt.is_settled && (2.0 * degrees[0]).fract() != 0.0);
         if self.angles == Some(Angles::Radians) {
             degrees = degrees.map(f64::to_degrees);
             degrees[0] = if degrees[0].abs() < 90.01 { degrees[0].clamp(-90.0, 90.0) } else { degrees[0] };
@@ -111,9 +109,6 @@ impl<'a> Coordinates<'a> {
     }
 
     pub fn finish(self) -> Result<()> {
-        if self.angles.is_none() && self.small && self.fractional >= TELLING_PLACES {
-            return Err(content(&self.table.name, RADIANS_DOUBT));
-        }
-        Ok(())
+        self.doubt.check(&self.table.name)
     }
 }

@@ -215,6 +215,10 @@ impl Table {
         Ok(())
     }
 
+    pub fn is_held_as_numbers(&self, column: usize) -> bool {
+        matches!(&self.body, Body::Columns(columns) if matches!(columns[column], Column::Numbers(..)))
+    }
+
     pub fn fault(&self, line: usize, column: usize, cause: impl std::fmt::Display) -> Error {
         let unit = if matches!(self.body, Body::Text(_)) { "line" } else { "row" };
         content(

@@ -130,7 +130,10 @@ pub(crate) fn read_rows(
         value: column,
         by_row: vertical.is_none(),
     };
-    place.finish()?;
+    match &mut seen.part {
+        Some(part) => part.angles = place.doubt,
+        None => place.finish()?,
+    }
     if field.is_none() {
         extras.check_single_map(column, rows)?;
     }
@@ -195,7 +198,9 @@ fn value_column(table: &Table, reader: &Reader, others: &[usize]) -> Result<usiz
                 .for_each(|&column| numeric[column] = numeric[column] || is_number(row.cell(column)));
             Ok(())
         })?;
-        candidates.retain(|&column| numeric[column]);
+        // With no numbers at all, the values may be a column in which every one is missing.
+        let is_blank = |column: usize| table.is_held_as_numbers(column) && !numeric.contains(&true);
+        candidates.retain(|&column| numeric[column] || is_blank(column));
     }
     // A pressure may be the measurement itself, so only a level that is asked for or a depth rules its column out.
     let is_level = |name: &str| {

@@ -5,7 +5,7 @@ use crate::Error;
 use crate::error::quoted;
 
 /// What a file calls a field.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Tag {
     Label(String),
     Step(i64),
@@ -111,6 +111,11 @@ impl Period {
 
     fn length(self) -> i64 {
         UNITS[self.unit as usize].3 * i64::from(self.count.get())
+    }
+
+    /// Whether every step starts on the hour.
+    pub(crate) fn is_in_hours(self) -> bool {
+        self.unit != Unit::Second
     }
 
     fn is_monthly(self) -> bool {

@@ -17,7 +17,7 @@ pub(crate) enum Calendar {
 }
 
 /// A date and a second of that day, in no particular calendar.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Stamp {
     pub year: i64,
     pub month: i64,

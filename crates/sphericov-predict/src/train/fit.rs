@@ -41,6 +41,8 @@ const FADE: f64 = 0.02;
 #[derive(Debug, Clone)]
 pub(crate) struct Options {
     pub isotropic: bool,
+    /// How many times more fields the estimate has seen than the predictor does.
+    pub record_ratio: f64,
     pub seed: u64,
     pub memory: usize,
     pub monitor: Monitor,
@@ -64,14 +66,15 @@ struct Layout {
 }
 
 impl Layout {
-    fn new(samples: &Samples) -> Self {
+    fn new(samples: &Samples, record_ratio: f64) -> Self {
         let places = samples.places();
         let fields = samples.fields().len();
         let visits = samples.visits();
         // The visits to the place of a sample taken at random.
         let usual = visits.iter().map(|&count| f64::from(count).powi(2)).sum::<f64>()
             / visits.iter().map(|&count| f64::from(count)).sum::<f64>();
-        let long = usual >= LONG_RECORD;
+        // The mean has seen every further visit as many times more often as it has seen more fields.
+        let long = 1.0 + (usual - 1.0) * record_ratio >= LONG_RECORD;
         let shared = usual >= (SHARED * fields as f64).max(2.0);
         let mut fade = 1e-6;
         if shared || long {
@@ -83,7 +86,7 @@ impl Layout {
         }
         let stations = places.select((0..visits.len()).filter(|&place| visits[place] >= 2));
         // A record with errors of very different sizes would lend its largest to the stations' covariance.
-        let is_network = long
+        let is_network = usual >= LONG_RECORD
             && shared
             && samples.detail(&Detail::Error).is_none()
             && (3..=MOST_STATIONS).contains(&stations.len());
@@ -102,7 +105,10 @@ fn choose_mean(
     layout: &Layout,
 ) -> Result<(Mean, bool)> {
     let mut mean = estimate.mean().clone();
+    // A part of a long record would give a worse mean than the whole has.
+    let has_seen_more = layout.long && options.record_ratio > 1.0;
     if mean.summary().is_some()
+        && !has_seen_more
         && !mean.is_automatic()
         && (layout.long && layout.shared || mean.leverages(samples)?.iter().any(|&x| x > 0.0))
     {
@@ -274,7 +280,7 @@ pub(crate) fn fit(
     preparation: &Preparation,
 ) -> Result<Fitted> {
     options.monitor.report(STAGE, 0.0)?;
-    let layout = Layout::new(samples);
+    let layout = Layout::new(samples, options.record_ratio);
     let lags = estimate.max_lag() > 0 && samples.is_series();
     let (mean, lasting) = choose_mean(options, estimate, samples, preparation, &layout)?;
     let coverage = Coverage::new(&mean, samples.places())?;

@@ -38,13 +38,17 @@ def shape(record: dict[str, Any]) -> list[int]:
     return list(_sizes(record).values())
 
 
+def float_type(original: xr.Variable) -> type[np.floating[Any]]:
+    return np.float32 if original.dtype == np.float32 else np.float64
+
+
 def dataset(given: xr.Dataset, record: dict[str, Any], names: list[tuple[str, str]], columns: list[Any]) -> xr.Dataset:
     """`columns` have the steps first, then the dimensions of the cells."""
     import xarray as xr
 
     found = given.isel({name: slice(index, index + 1) for name, index in record["cuts"] if name in given.dims}).copy()
     original = found[names[0][0]].variable
-    kind = np.float32 if original.dtype == np.float32 else np.float64
+    kind = float_type(original)
     units = {"units": record["units"]} if record["units"] else {}
     for index, ((name, words), column) in enumerate(zip(names, columns, strict=True)):
         is_flag = words.startswith("whether")

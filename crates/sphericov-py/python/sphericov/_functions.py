@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from . import _native, _outputs
+from . import _distributed, _native, _outputs, _workers
+from ._call import Call
 from ._inputs import Data, Path, sources
 from ._keywords import FITTING, RESOURCES, check, flags, job
 from ._model import Model
+from ._pieces import is_lazy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,17 +19,24 @@ _SIMULATING = set(
 )
 
 
-def fit(data: Data, *, predictor: bool = True, validate: bool = False, **options: Any) -> Model:
+def fit(data: Data, *, client: Any = None, predictor: bool = True, validate: bool = False, **options: Any) -> Model:
     """Fit the mean, the covariance and a predictor.
 
     The keywords are the flags of ``sphericov fit --help``. The most used are ``value``, ``period``, ``lags``,
     ``deseasonalize``, ``covariates``, ``error``, ``transform`` and ``where={"name": value}``. With ``operator`` or
     ``penalty`` given, the covariance is the paper's estimator. ``validate=True`` adds held-out scores to the report.
 
+    With a Dask ``client``, its workers read the data and make the passes. Data that Dask holds, as a DataFrame or in
+    chunks, are fitted that way on the default scheduler too, and never loaded whole.
+
     >>> fit(simulate(), operator="matern:nu=2.5,scale=0.4", penalty=0.1, predictor=False).info["estimator"]
     'paper'
     """
-    return Model(job("fit", options, FITTING).fit(sources("data", data), predictor, validate))
+    work = job("fit", options, FITTING)
+    if client is None and not is_lazy(data):
+        return Model(work.fit(sources("data", data), predictor, validate))
+    with _workers.find(client, work.memory(), options) as workers:
+        return Model(_distributed.fit(data, Call(options, predictor=predictor, validate=validate), work, workers))
 
 
 def validate(data: Data, **options: Any) -> pd.DataFrame:

@@ -208,6 +208,10 @@ def source(name: str, given: Any) -> object:
         return Table(name, flat(given))
     if isinstance(given, Mapping):
         return Table(name, given)
+    if is_a(given, "dask.dataframe", "DataFrame", "Series"):
+        raise TypeError(
+            f"{name} is a Dask table, which only fit() takes; give this its .compute(), or a partition at a time"
+        )
     kind = f"{type(given).__module__.partition('.')[0]}.{type(given).__name__}"
     raise TypeError(f"{name} must be an xarray object, a pandas table, a mapping of columns or a path, not a {kind}")
 

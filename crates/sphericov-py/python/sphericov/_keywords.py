@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._listener import Listener
+from ._listener import Listener, Recorder
 from ._operator import Operator
 
 RESOURCES = {"threads", "memory", "quiet"}
@@ -53,7 +53,9 @@ def check(function: str, keywords: Mapping[str, Any], known: Collection[str]) ->
             raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
 
 
-def job(function: str, keywords: Mapping[str, Any], known: Collection[str], **named: Any) -> _native.Job:
+def job(
+    function: str, keywords: Mapping[str, Any], known: Collection[str], recorder: Recorder | None = None, **named: Any
+) -> _native.Job:
     """The work of one call, with the keywords that it passes on and those that it names itself."""
     check(function, keywords, known)
     rest = {**keywords, **named}
@@ -64,4 +66,4 @@ def job(function: str, keywords: Mapping[str, Any], known: Collection[str], **na
     if isinstance(rest.get("memory"), int | float):
         rest["memory"] = f"{int(rest['memory'])}b"
     listener = Listener(rest.pop("quiet", None))
-    return _native.Job(flags(rest), operators, listener)
+    return _native.Job(flags(rest), operators, recorder or listener)

@@ -2,63 +2,80 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _filled
-from ._inputs import sources
-from ._keywords import READING, job
-from ._listener import SphericovWarning
-from ._model import Model
+from . import _filled, _native
+from ._call import Call
+from ._inputs import source
+from ._slices import Sliced
+from ._workers import Workers
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _MASK = "sphericov_mask"
+# The bytes that a cell takes while it is looked at, and while it is filled. A larger chunk is done in parts.
+_SURVEY_BYTES = 50
+_FILL_BYTES = 150
 
 
-def _fill_chunk(part: xr.Dataset, model: Model, options: dict[str, Any], own: NDArray[Any]) -> NDArray[np.float64]:
+def _observed(call: Call, model: _native.Model | None, part: xr.Dataset) -> tuple[NDArray[np.uint8], int, list[int]]:
+    cells, counts = call.job().observed(model, source("data", part))
+    return np.packbits(cells), len(cells), counts
+
+
+def observed(sliced: Sliced, call: Call, model: _native.Model | None, workers: Workers) -> tuple[list[bool], list[int]]:
+    """Whether each cell ever has a sample, and how many each step has."""
+    import dask
+
+    call = call.for_reading().beside(sliced.keywords).within(1, 2 * workers.per_worker)
+    shared = dask.delayed(model, traverse=False)
+    ranges = sliced.ranges(min(workers.per_slot // _SURVEY_BYTES, 10_000_000), merge=True)
+    found = workers.gather(workers.start([dask.delayed(_observed)(call, shared, sliced.part(own)) for own in ranges]))
+    cells = np.unpackbits(np.bitwise_or.reduce([own[0] for own in found]), count=found[0][1])
+    return cells.astype(bool).tolist(), [count for own in found for count in own[2]]
+
+
+def _fill(call: Call, model: _native.Model, part: xr.Dataset, own: list[int], shape: tuple[int, ...], kind: Any) -> Any:
     """The columns of some steps of a part of the record, stacked."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SphericovWarning)
-        filling = job("fill", options, READING).fill(sources("data", part), model._native, _MASK, None)
-        columns, _ = filling.columns(own.tolist())
-    return np.stack([column.reshape(_filled.shape(filling.record() or {}))[own] for column in columns])
+    return (
+        call.job().fill([source("data", part)], model, _MASK, None).steps(own).reshape(shape).astype(kind, copy=False)
+    )
 
 
-def fill(
-    dataset: xr.Dataset, record: dict[str, Any], names: list[tuple[str, str]], model: Model, options: dict[str, Any]
-) -> xr.Dataset:
+def _chunked_like(found: xr.Dataset, names: list[str], original: xr.DataArray) -> xr.Dataset:
+    """Results with the chunks of the input, in every dimension that a level has not cut."""
+    chunks = {name: sizes for name, sizes in original.chunksizes.items() if sum(sizes) == found.sizes[name]}
+    return found.assign({name: found[name].chunk(chunks) for name in names})
+
+
+def fill(dataset: xr.Dataset, sliced: Sliced, filling: _native.Filling, call: Call, workers: Workers) -> xr.Dataset:
     import dask
     import dask.array
 
-    name, along = names[0][0], record["dimension"]
+    record, names, model = filling.record() or {}, filling.names(), filling.model()
     cells, positions = dict(record["layout"][0]), record["layout"][1]
     mask = np.zeros(int(np.prod(list(cells.values()))), dtype=np.int8)
     mask[positions] = record["wanted"]
-    whole = dataset.assign({_MASK: (list(cells), mask.reshape(list(cells.values())))})
+    # As a chunk, the mask stands in the graph once.
+    whole = sliced.dataset.assign({_MASK: (list(cells), dask.array.from_array(mask.reshape(list(cells.values())), -1))})
     keys = np.array(record["keys"])
     sampled = np.unique(keys[np.array(record["counts"]) > 0])
-    window = model._native.window()
-    reading = {
-        "threads": 1,
-        **{key: value for key, value in options.items() if key in READING},
-        "value": name,
-        "quiet": True,
-    }
+    call = call.for_reading().beside(sliced.keywords).within(1, workers.per_slot)
     shared = dask.delayed(model, traverse=False)
-    edges = np.cumsum([0, *dataset[name].chunksizes[along]])
+    kind = _filled.float_type(dataset[sliced.value].variable)
     blocks = []
-    for start, end in zip(edges[:-1], edges[1:], strict=True):
+    for own in sliced.ranges(workers.per_slot // _FILL_BYTES, merge=False):
         # With every sampled step that can bear on the chunk, its edges leave no seam.
-        before = np.searchsorted(sampled, keys[start:end].min()) - window
-        after = np.searchsorted(sampled, keys[start:end].max(), side="right") + window
-        steps = np.union1d(np.arange(start, end), np.flatnonzero(np.isin(keys, sampled[max(before, 0) : after])))
-        task = dask.delayed(_fill_chunk)(
-            whole.isel({along: steps}), shared, reading, np.searchsorted(steps, np.arange(start, end))
-        )
-        blocks.append(dask.array.from_delayed(task, (len(names), int(end - start), *cells.values()), np.float64))
-    return _filled.dataset(dataset, record, names, list(dask.array.concatenate(blocks, axis=1)))
+        before = max(int(np.searchsorted(sampled, keys[own].min())) - model.window(), 0)
+        after = int(np.searchsorted(sampled, keys[own].max(), side="right")) + model.window()
+        steps = np.union1d(own, np.flatnonzero(np.isin(keys, sampled[before:after])))
+        shape = (len(names), len(own), *cells.values())
+        part = whole.isel({sliced.along: slice(steps[0], steps[-1] + 1) if np.ptp(steps) < len(steps) else steps})
+        task = dask.delayed(_fill)(call, shared, part, np.searchsorted(steps, own).tolist(), shape, kind)
+        blocks.append(dask.array.from_delayed(task, shape, kind))
+    found = _filled.dataset(dataset, record, names, list(dask.array.concatenate(blocks, axis=1)))
+    return _chunked_like(found, [name for name, _ in names], dataset[sliced.value])

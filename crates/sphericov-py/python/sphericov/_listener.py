@@ -4,6 +4,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from typing import TypeAlias
 
 
 class SphericovWarning(UserWarning):
@@ -42,3 +43,17 @@ class Listener:
             warnings.warn(words, SphericovWarning, stacklevel=_caller())
         elif kind == "note" and not self.quiet:
             print(words, file=sys.stderr)
+
+
+Message: TypeAlias = tuple[str, str]
+
+
+class Recorder:
+    """Keeps the notes and warnings of a job on a worker, for the caller to show."""
+
+    def __init__(self, messages: list[Message]) -> None:
+        self.messages = messages
+
+    def __call__(self, kind: str, words: str, fraction: float) -> None:
+        if kind in ("note", "warning"):
+            self.messages.append((kind, words))

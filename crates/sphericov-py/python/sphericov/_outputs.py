@@ -51,13 +51,16 @@ def beside(rows: Any, results: _native._Columns) -> Any:
     return {**rows, **found}
 
 
+def is_netcdf(path: Any) -> bool:
+    with open(path, "rb") as file:
+        return file.read(4).startswith((b"CDF", b"\x89HDF"))
+
+
 def opened(given: Any) -> Any:
     """The grid or the table in a file, so that results can be laid beside it."""
     if not is_path(given):
         return given
-    with open(given, "rb") as file:
-        is_netcdf = file.read(4).startswith((b"CDF", b"\x89HDF"))
-    if is_netcdf:
+    if is_netcdf(given):
         import xarray as xr
 
         return xr.open_dataset(given)

@@ -8,7 +8,7 @@ use sphericov_io::{Input, Model, Output, Reader};
 use sphericov_predict::Draws;
 
 use super::columns::assemble;
-use super::grid::Maps;
+use super::grid::{Maps, Observed};
 use super::options::FillOptions;
 use super::preview::Gatherer;
 use super::stations;
@@ -49,7 +49,10 @@ impl Session {
         let reader =
             options.model.iter().fold(reader.clone(), |reader, model| reader.like(model.description()));
         let source = match reader.read_record(inputs)? {
-            Some(record) => Source::Maps(Maps::survey(self, &reader, record, options.mask.as_ref())?.into()),
+            Some(record) => {
+                let observed = Observed::new(self, &record)?;
+                Source::Maps(Maps::new(self, &reader, record, options.mask.as_ref(), observed)?.into())
+            }
             None => {
                 require(options.mask.is_none(), "--mask is for grids, and these data are a table")?;
                 let sheet = reader.read_sheet(inputs)?;
@@ -58,13 +61,32 @@ impl Session {
             }
         };
         let fit = |data: &sphericov_io::Dataset| self.fit(data, &self.settle(data, &options.fit));
-        let (model, keys) = match &source {
-            Source::Maps(maps) => {
-                (options.model.clone().map_or_else(|| fit(&maps.training(self)?), Ok)?, &maps.record.keys)
-            }
-            Source::Sheet(sheet) => {
-                (options.model.clone().map_or_else(|| fit(&sheet.data), Ok)?, sheet.data.keys())
-            }
+        let model = match (&options.model, &source) {
+            (Some(model), _) => model.clone(),
+            (None, Source::Maps(maps)) => fit(&maps.training(self)?)?,
+            (None, Source::Sheet(sheet)) => fit(&sheet.data)?,
+        };
+        self.filling(source, model, options)
+    }
+
+    /// The same for a record that others have read through, and will fit unless the options have a model.
+    #[doc(hidden)]
+    pub fn fill_observed(
+        &self,
+        reader: &Reader,
+        record: Record,
+        observed: Observed,
+        options: &FillOptions,
+        fit: impl FnOnce() -> Result<Model>,
+    ) -> Result<Filling> {
+        let maps = Maps::new(self, reader, record, options.mask.as_ref(), observed)?;
+        self.filling(Source::Maps(maps.into()), options.model.clone().map_or_else(fit, Ok)?, options)
+    }
+
+    fn filling(&self, source: Source, model: Model, options: &FillOptions) -> Result<Filling> {
+        let keys = match &source {
+            Source::Maps(maps) => &maps.record.keys,
+            Source::Sheet(sheet) => sheet.data.keys(),
         };
         predict::check_steps(&model, keys)?;
         Ok(Filling { session: self.clone(), model, source, draws: options.draws, seed: options.fit.seed })
@@ -122,14 +144,24 @@ impl Filling {
         std::iter::once((own.to_owned(), String::new())).chain(ours).collect()
     }
 
-    /// Hands on the columns of each step of a record, or `only` of some, with its index, or those of a whole table.
-    /// Returns the model with a preview for its report.
+    fn draws(&self) -> Option<Draws> {
+        (self.draws > 0).then(|| Draws::new(self.draws, self.seed))
+    }
+
+    /// Hands on the columns of some steps of a record, each with its index.
     #[doc(hidden)]
-    pub fn for_each(
-        &self,
-        only: Option<&[usize]>,
-        mut take: impl FnMut(usize, Vec<Vec<f64>>) -> Result<()>,
-    ) -> Result<Model> {
+    pub fn for_steps(&self, steps: &[usize], mut take: impl FnMut(usize, Vec<Vec<f64>>)) -> Result<()> {
+        let Source::Maps(maps) = &self.source else { return require(false, "a table has no steps of maps") };
+        maps.for_each(&self.session, &self.model, self.draws(), Some(steps), |step, values, columns| {
+            take(step, assemble(values, columns));
+            Ok(())
+        })
+    }
+
+    /// Hands on the columns of each step of a record with its index, or those of a whole table. Returns the model
+    /// with a preview for its report.
+    #[doc(hidden)]
+    pub fn for_each(&self, mut take: impl FnMut(usize, Vec<Vec<f64>>) -> Result<()>) -> Result<Model> {
         let mut gaps = 0;
         let mut pass = |step: usize, columns: Vec<Vec<f64>>| {
             gaps += columns[COLUMNS.len() + 1].iter().filter(|&&flag| flag > 0.0).count();
@@ -144,16 +176,10 @@ impl Filling {
                     (0..wanted.len()).filter(|&cell| wanted[cell]),
                     order.len(),
                 );
-                maps.for_each(
-                    &self.session,
-                    &self.model,
-                    (self.draws > 0).then(|| Draws::new(self.draws, self.seed)),
-                    only,
-                    |step, values, columns| {
-                        gatherer.push(record.steps[step].key, &values, &columns, Some);
-                        pass(step, assemble(values, columns))
-                    },
-                )?;
+                maps.for_each(&self.session, &self.model, self.draws(), None, |step, values, columns| {
+                    gatherer.push(record.steps[step].key, &values, &columns, Some);
+                    pass(step, assemble(values, columns))
+                })?;
                 Some(gatherer.finish())
             }
             Source::Sheet(sheet) => {
@@ -191,7 +217,7 @@ impl Filling {
         match &self.source {
             Source::Maps(maps) => {
                 let mut file = FilledFile::new(&maps.record, path, &names)?;
-                let model = self.for_each(None, |step, columns| Ok(file.push(step, &columns)?))?;
+                let model = self.for_each(|step, columns| Ok(file.push(step, &columns)?))?;
                 self.session.progress("writing", 0.0)?;
                 if is_netcdf {
                     file.save(history, self.session.memory)?
@@ -203,7 +229,7 @@ impl Filling {
             Source::Sheet(sheet) => {
                 self.session.check_room(&Output::for_rows(sheet.rows.len()), names.len())?;
                 let mut columns = Vec::new();
-                let model = self.for_each(None, |_, found| {
+                let model = self.for_each(|_, found| {
                     columns = found;
                     Ok(())
                 })?;

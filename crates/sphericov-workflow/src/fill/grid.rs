@@ -9,14 +9,37 @@ use sphericov_predict::Draws;
 use super::mask;
 use super::options::Mask;
 use crate::predict::{Rows, predictor};
+use crate::stretches::{self, FITTING_BYTES, stretches};
 use crate::{Error, Result, Session};
 
-/// The most samples that a model is fitted to, and the bytes that each takes during the fit.
-const FITTED: (usize, usize) = (2_500_000, 400);
+/// The most samples that a model is fitted to.
+const FITTED: usize = 2_500_000;
 /// The most samples that are given at once, and the bytes that each takes then.
 const GIVEN: (usize, usize) = (2_000_000, 250);
-/// A long record is fitted on stretches of at most this many steps, and at least that many stretches.
-const STRETCHES: (usize, usize) = (12, 4);
+
+/// Where a record has samples.
+#[derive(Debug, Clone)]
+pub struct Observed {
+    /// Whether each cell ever has one.
+    pub cells: Vec<bool>,
+    /// How many each step has.
+    pub counts: Vec<usize>,
+}
+
+impl Observed {
+    /// Reads the record once through.
+    pub fn new(session: &Session, record: &Record) -> Result<Self> {
+        let mut cells = vec![false; record.cells.points().len()];
+        let mut counts = Vec::new();
+        for step in 0..record.steps.len() {
+            session.progress("reading", step as f64 / record.steps.len() as f64)?;
+            let values = record.maps(step)?.swap_remove(0);
+            cells.iter_mut().zip(&values).for_each(|(cell, value)| *cell |= value.is_finite());
+            counts.push(values.iter().filter(|value| value.is_finite()).count());
+        }
+        Ok(Self { cells, counts })
+    }
+}
 
 /// A record with the cells to fill.
 #[derive(Debug)]
@@ -30,17 +53,17 @@ pub(crate) struct Maps {
 }
 
 impl Maps {
-    /// Reads the record once through, to see where it has samples.
-    pub fn survey(session: &Session, reader: &Reader, record: Record, mask: Option<&Mask>) -> Result<Self> {
-        let mut observed = vec![false; record.cells.points().len()];
-        let mut counts = Vec::new();
-        for step in 0..record.steps.len() {
-            session.progress("reading", step as f64 / record.steps.len() as f64)?;
-            let values = record.maps(step)?.swap_remove(0);
-            observed.iter_mut().zip(&values).for_each(|(observed, value)| *observed |= value.is_finite());
-            counts.push(values.iter().filter(|value| value.is_finite()).count());
-        }
-        let wanted = mask::choose(session, reader, &record, mask, &observed)?;
+    pub fn new(
+        session: &Session,
+        reader: &Reader,
+        record: Record,
+        mask: Option<&Mask>,
+        observed: Observed,
+    ) -> Result<Self> {
+        let Observed { cells, counts } = observed;
+        let is_its_own = cells.len() == record.cells.points().len() && counts.len() == record.steps.len();
+        crate::error::require(is_its_own, "the chunks of the record are not all on the same cells")?;
+        let wanted = mask::choose(session, reader, &record, mask, &cells)?;
         let mut order: Vec<usize> = (0..record.steps.len()).collect();
         order.sort_by_key(|&step| record.steps[step].key);
         Ok(Self { record, wanted, order, counts })
@@ -50,21 +73,9 @@ impl Maps {
     pub fn training(&self, session: &Session) -> Result<Dataset> {
         let total: usize = self.counts.iter().sum();
         let steps = self.order.len();
-        let budget = FITTED.0.min(session.memory / FITTED.1);
-        let taken = ((steps as f64 * budget as f64 / total as f64) as usize).max(2 * STRETCHES.1).min(steps);
-        let stretches = taken.div_ceil(STRETCHES.0).max(STRETCHES.1);
-        let length = taken.div_ceil(stretches);
-        // Each stretch lies in its own part of the record, shifted by the golden ratio so that all seasons are seen.
-        let stretch = |part: usize| {
-            let room = (steps / stretches).saturating_sub(length);
-            let start =
-                part * steps / stretches + ((room + 1) as f64 * (0.618_034 * part as f64).fract()) as usize;
-            start..(start + length).min(steps)
-        };
-        let mut chosen: Vec<usize> =
-            if taken == steps { (0..steps).collect() } else { (0..stretches).flat_map(stretch).collect() };
-        chosen.sort_unstable();
-        chosen.dedup();
+        let budget = FITTED.min(session.memory / FITTING_BYTES);
+        let chosen =
+            stretches(steps, (steps as f64 * budget as f64 / total as f64) as usize, stretches::LENGTH);
         let data = self.record.dataset(chosen.iter().map(|&index| self.order[index]))?;
         let data = data.ok_or_else(|| {
             Error::Setting(format!("there are no samples of {:?} to fit to", self.record.name()))
@@ -107,19 +118,19 @@ impl Maps {
             let before = sampled.partition_point(|&own| own < key(start)).saturating_sub(predictor.window());
             let after =
                 (sampled.partition_point(|&own| own <= key(end - 1)) + predictor.window()).min(sampled.len());
-            let near =
-                self.order.iter().copied().filter(|&step| {
-                    sampled[before..after].binary_search(&self.record.steps[step].key).is_ok()
-                });
-            let data = self.record.dataset(near)?;
-            let given =
-                data.as_ref().map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
-            let batch = if draws.is_some() { 1 } else { rayon::current_num_threads() };
             let own: Vec<usize> = self.order[start..end]
                 .iter()
                 .copied()
                 .filter(|step| only.is_none_or(|only| only.contains(step)))
                 .collect();
+            let near =
+                self.order.iter().copied().filter(|&step| {
+                    sampled[before..after].binary_search(&self.record.steps[step].key).is_ok()
+                });
+            let data = self.record.dataset(near.filter(|_| !own.is_empty()))?;
+            let given =
+                data.as_ref().map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
+            let batch = if draws.is_some() { 1 } else { rayon::current_num_threads() };
             for (number, steps) in own.chunks(batch).enumerate() {
                 session.progress("filling", (start + number * batch) as f64 / self.order.len() as f64)?;
                 let maps = steps

@@ -1,0 +1,168 @@
+//! The steps of a fit on workers that need its keywords.
+
+use anyhow::Context;
+use pyo3::prelude::*;
+use sphericov_io::Dataset;
+use sphericov_io::internal::{Agreement, Outline, Piece};
+use sphericov_workflow::internal::{Pilot, Room};
+use sphericov_workflow::{Error, FitOptions, Session};
+
+use crate::inputs::input;
+use crate::job::Job;
+use crate::model::Model;
+use crate::parcel::{Content, Counted, Described, Parcel, contents};
+use crate::partitions::Remote;
+use crate::plan::Plan;
+
+/// What was taken of some pieces, and what the pieces agree on.
+type Rows = (Vec<Py<Parcel>>, Py<Parcel>);
+
+#[pyclass(frozen, module = "sphericov._native")]
+pub struct Steps {
+    job: Py<Job>,
+    /// Whether the fit is for a fill, which chooses its lags and seasons.
+    is_fill: bool,
+    predictor: bool,
+    validate: bool,
+}
+
+impl Steps {
+    fn options(&self) -> FitOptions {
+        if self.is_fill { self.job.get().open_options() } else { self.job.get().fit_options(self.predictor) }
+    }
+
+    fn settled(&self, session: &Session, data: &Dataset) -> FitOptions {
+        if self.is_fill { session.settle(data, &self.options()) } else { self.options() }
+    }
+
+    fn run<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&Session) -> anyhow::Result<T> + Send,
+    ) -> PyResult<T> {
+        self.job.get().runner.run(py, work)
+    }
+
+    fn join(&self, (pieces, agreement): &Rows) -> anyhow::Result<Option<Dataset>> {
+        Ok(self
+            .job
+            .get()
+            .reader(None)
+            .join_pieces(&contents::<Piece>(pieces)?, Agreement::of(agreement.get())?)?)
+    }
+
+    fn samples(&self, rows: &Rows) -> anyhow::Result<Dataset> {
+        self.join(rows)?.context("there are no samples to fit to")
+    }
+
+    fn validated(
+        &self,
+        session: &Session,
+        model: sphericov_io::Model,
+        data: Option<&Dataset>,
+    ) -> anyhow::Result<Model> {
+        let validation =
+            data.filter(|_| self.validate).map(|data| session.validate(data, &self.options())).transpose()?;
+        Ok(Model(validation.into_iter().fold(model, sphericov_io::Model::with_validation)))
+    }
+}
+
+fn or_default(pilot: Option<&Parcel>) -> PyResult<std::borrow::Cow<'_, Pilot>> {
+    pilot.map_or(Ok(Default::default()), |pilot| Pilot::of(pilot).map(std::borrow::Cow::Borrowed))
+}
+
+#[pymethods]
+impl Steps {
+    #[new]
+    fn new(job: Py<Job>, is_fill: bool, predictor: bool, validate: bool) -> Self {
+        Self { job, is_fill, predictor, validate }
+    }
+
+    /// An input's piece and its outline.
+    fn read(&self, py: Python, data: Bound<PyAny>, is_part_of_table: bool) -> PyResult<(Parcel, Parcel)> {
+        let data = input(&data)?;
+        let reader = self.job.get().reader(None);
+        self.run(py, move |_| {
+            let piece = reader.read_piece(&data, is_part_of_table)?;
+            let outline = reader.outline(&piece);
+            Ok((piece.pack(), outline.pack()))
+        })
+    }
+
+    fn plan(&self, py: Python, outlines: Vec<Py<Parcel>>, room: [usize; 3]) -> PyResult<Plan> {
+        let outlines = contents::<Outline>(&outlines)?;
+        let [slots, per_slot, per_worker] = room;
+        self.run(py, |session| {
+            let survey = self.job.get().reader(None).survey(&outlines)?;
+            Ok(Plan(session.plan(survey, self.options(), Room { slots, per_slot, per_worker })?))
+        })
+    }
+
+    fn fit_whole(&self, py: Python, rows: Rows) -> PyResult<Model> {
+        self.run(py, |session| {
+            let data = self.samples(&rows)?;
+            let model =
+                session.fit_joined(&data, Agreement::of(rows.1.get())?, &self.settled(session, &data))?;
+            self.validated(session, model, Some(&data))
+        })
+    }
+
+    fn pilot(&self, py: Python, rows: Rows) -> PyResult<Parcel> {
+        self.run(py, |session| {
+            let data = self.samples(&rows)?;
+            Ok(session.pilot(&data, &self.settled(session, &data))?.pack())
+        })
+    }
+
+    fn partition(
+        &self,
+        py: Python,
+        rows: Rows,
+        pilot: Option<&Parcel>,
+        own: (i64, i64),
+        caching: bool,
+    ) -> PyResult<Parcel> {
+        let pilot = or_default(pilot)?;
+        self.run(py, |session| {
+            let (partition, counts) = pilot.partition(self.join(&rows)?, own.0..=own.1)?;
+            // The other half is for the samples, and for what a pass makes of them.
+            let counted: Counted = (partition.memory(session.memory_limit() / 2).caching(caching), counts);
+            Ok(counted.pack())
+        })
+    }
+
+    /// With `may_decline`, nothing if no rank that is allowed meets the tolerance.
+    fn fit_partitions(
+        &self,
+        py: Python,
+        partitions: Py<PyAny>,
+        pilot: Option<&Parcel>,
+        agreement: &Parcel,
+        counts: [usize; 2],
+        may_decline: bool,
+    ) -> PyResult<Option<Parcel>> {
+        let pilot = or_default(pilot)?;
+        let description = Agreement::of(agreement)?.counted(counts[0], counts[1]);
+        let partitions = Remote { runner: &self.job.get().runner, held: partitions.into() };
+        self.run(py, |session| match session.fit_partitions(&partitions, &pilot, &self.options()) {
+            Err(Error::Estimator(error)) if may_decline && error.needs_larger_rank() => Ok(None),
+            outcome => Ok(Some((outcome?, description).pack())),
+        })
+    }
+
+    fn complete(
+        &self,
+        py: Python,
+        rows: Option<Rows>,
+        estimate: &Parcel,
+        pilot: Option<&Parcel>,
+    ) -> PyResult<Model> {
+        let pilot = or_default(pilot)?;
+        let (covariance, description) = Described::of(estimate)?.clone();
+        self.run(py, |session| {
+            let data = rows.as_ref().map(|rows| self.samples(rows)).transpose()?;
+            let model = session.complete(covariance, description, &pilot, data.as_ref(), &self.options())?;
+            self.validated(session, model, data.as_ref())
+        })
+    }
+}

@@ -1,0 +1,104 @@
+//! The steps of a fit on workers, which together do what [`Session::fit`] does.
+
+use std::ops::RangeInclusive;
+
+use sphericov::{Choices, Covariance, Partition, Partitions};
+use sphericov_io::internal::Agreement;
+use sphericov_io::{Dataset, Description, Model};
+use sphericov_predict::Preparation;
+
+use crate::fit::{Estimate, prepared};
+use crate::{FitOptions, Result, Session, diagnose};
+
+/// What was settled on a subsample. The default is for a fit that leaves nothing to settle.
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
+pub struct Pilot {
+    lags: Option<usize>,
+    harmonics: Option<usize>,
+    preparation: Preparation,
+    choices: Option<Choices>,
+    doubts: Vec<String>,
+}
+
+impl Pilot {
+    fn settled(&self, options: &FitOptions) -> FitOptions {
+        FitOptions {
+            lags: self.lags.or(options.lags),
+            harmonics: self.harmonics.or(options.harmonics),
+            ..options.clone()
+        }
+    }
+
+    /// The partition that owns these keys of some data, with the number of its own samples and fields.
+    pub fn partition(
+        &self,
+        data: Option<Dataset>,
+        own: RangeInclusive<i64>,
+    ) -> Result<(Partition, [usize; 2])> {
+        let samples = data.map(Dataset::into_samples);
+        let fields =
+            || samples.iter().flat_map(|samples| samples.fields()).filter(|field| own.contains(&field.key()));
+        let counts = [fields().map(|field| field.rows().len()).sum(), fields().count()];
+        let prepare = |samples| Result::Ok(prepared(&self.preparation, &samples)?.unwrap_or(samples));
+        Ok((Partition::new(samples.map(prepare).transpose()?, own), counts))
+    }
+}
+
+impl Session {
+    /// Fits a whole record that has been put together from pieces.
+    #[doc(hidden)]
+    pub fn fit_joined(&self, data: &Dataset, agreement: &Agreement, options: &FitOptions) -> Result<Model> {
+        let own = data.description();
+        Ok(self
+            .fit(data, options)?
+            .with_description(agreement.counted(own.sample_count(), own.field_count())))
+    }
+
+    /// Fits the preparation to a subsample, and makes the choices that the options leave.
+    #[doc(hidden)]
+    pub fn pilot(&self, subsample: &Dataset, options: &FitOptions) -> Result<Pilot> {
+        let samples = subsample.samples();
+        let preparation = options.preparation(samples)?;
+        let own = prepared(&preparation, samples)?;
+        let own = own.as_ref().unwrap_or(samples);
+        let params = options.params(self);
+        let choices = params.needs_choices().then(|| params.choose(own)).transpose()?;
+        let doubts = choices
+            .as_ref()
+            .map(|choices| diagnose::doubts(choices.mean(), samples, own, options))
+            .transpose()?;
+        Ok(Pilot {
+            lags: options.lags,
+            harmonics: options.harmonics,
+            preparation,
+            choices,
+            doubts: doubts.unwrap_or_default(),
+        })
+    }
+
+    /// Fits the mean and the covariance by passes over the partitions.
+    #[doc(hidden)]
+    pub fn fit_partitions(
+        &self,
+        partitions: &impl Partitions,
+        pilot: &Pilot,
+        options: &FitOptions,
+    ) -> Result<Covariance> {
+        Ok(pilot.settled(options).params(self).fit_partitions(partitions, pilot.choices.as_ref())?)
+    }
+
+    /// The model of a record, with a predictor if there is a subsample to fit it to.
+    #[doc(hidden)]
+    pub fn complete(
+        &self,
+        covariance: Covariance,
+        description: Description,
+        pilot: &Pilot,
+        subsample: Option<&Dataset>,
+        options: &FitOptions,
+    ) -> Result<Model> {
+        let estimate =
+            Estimate { covariance, preparation: pilot.preparation.clone(), doubts: pilot.doubts.clone() };
+        self.assemble(estimate, description, subsample.map(Dataset::samples), options)
+    }
+}
