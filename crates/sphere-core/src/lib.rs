@@ -24,6 +24,10 @@ pub use transform::Transform;
 // The trait behind `Points::uniform`.
 pub use rand;
 
+/// The Earth's mean radius, for lengths that people read.
+#[doc(hidden)]
+pub const EARTH_KM: f64 = 6371.0;
+
 /// The highest harmonic degree that can be evaluated or transformed.
 pub const MAX_DEGREE: usize = 3000;
 

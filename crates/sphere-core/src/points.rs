@@ -128,6 +128,25 @@ impl Points {
     }
 }
 
+impl Points {
+    /// The south, north, west and east edges in degrees of the smallest box around points of S², with west <= east.
+    #[doc(hidden)]
+    pub fn bounding_box(&self) -> Option<[f64; 4]> {
+        let places: Vec<Point> = self.iter().flat_map(Point::from_vector).collect();
+        let south = places.iter().map(|place| place.lat()).fold(90.0, f64::min);
+        let north = places.iter().map(|place| place.lat()).fold(-90.0, f64::max);
+        let mut lons: Vec<f64> = places.iter().map(|place| place.lon()).collect();
+        lons.sort_by(f64::total_cmp);
+        let (first, last) = (*lons.first()?, *lons.last()?);
+        // The box is all but the widest gap in longitude.
+        let inner = lons.windows(2).map(|gap| [gap[1], gap[0] + 360.0]);
+        let [west, east] =
+            inner.chain([[first, last]]).max_by(|a, b| (a[0] - a[1]).total_cmp(&(b[0] - b[1])))?;
+        let turn = if west < 180.0 { 0.0 } else { 360.0 };
+        Some([south, north, west - turn, east - turn])
+    }
+}
+
 impl Default for Points {
     fn default() -> Self {
         Self { dimension: 2, coordinates: Vec::new() }

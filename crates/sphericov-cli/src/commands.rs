@@ -13,8 +13,3 @@ pub mod predict;
 pub mod report;
 pub mod simulate;
 pub mod validate;
-
-/// A model's description without its line on the data, which reading has told already.
-fn choices(description: &str) -> String {
-    description.lines().filter(|line| !line.starts_with("read ")).collect::<Vec<_>>().join("\n")
-}

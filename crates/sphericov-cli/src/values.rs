@@ -6,8 +6,6 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use sphericov::{Matern, Operator, Penalty, Point, Sobolev, Wendland};
 
-const EARTH_RADIUS_KM: f64 = 6371.0;
-
 fn number(text: &str) -> Result<f64> {
     text.trim()
         .parse()
@@ -19,7 +17,7 @@ fn number(text: &str) -> Result<f64> {
 /// A chord of the unit sphere, or the chord of an arc in `km` or `deg`.
 fn length(text: &str) -> Result<f64> {
     let angle = match (text.strip_suffix("km"), text.strip_suffix("deg")) {
-        (Some(km), _) => number(km)? / EARTH_RADIUS_KM,
+        (Some(km), _) => number(km)? / sphericov::sphere_core::EARTH_KM,
         (_, Some(degrees)) => number(degrees)?.to_radians(),
         _ => return number(text).map_err(|error| anyhow!("{error}; the units are km and deg")),
     };

@@ -33,17 +33,8 @@ impl Frame {
 
     /// A frame that suits these places: the globe, a polar cap, or a box of latitudes and longitudes.
     pub fn around(places: &Points) -> Self {
-        let places: Vec<Point> = places.iter().flat_map(Point::from_vector).collect();
-        let (south, north) = places
-            .iter()
-            .fold((90f64, -90f64), |(south, north), place| (south.min(place.lat()), north.max(place.lat())));
-        let mut lons: Vec<f64> = places.iter().map(|place| place.lon()).collect();
-        lons.sort_by(f64::total_cmp);
-        lons.extend(lons.first().map(|first| first + 360.0));
-        let Some(gap) = lons.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0]))) else {
-            return Self::globe();
-        };
-        let width = 360.0 - (gap[1] - gap[0]);
+        let Some([south, north, west, east]) = places.bounding_box() else { return Self::globe() };
+        let width = east - west;
         if width > 150.0 && (south > 30.0 || north < -30.0) {
             return Self(Kind::Polar {
                 sign: north.signum(),
@@ -58,7 +49,7 @@ impl Frame {
         let across = width * squeeze + 2.0 * margin;
         let span = [height.max(across / 4.0).min(180.0), (across.max(height) / squeeze).min(360.0)];
         let lat = south.midpoint(north).clamp(span[0] / 2.0 - 90.0, 90.0 - span[0] / 2.0);
-        Self(Kind::Box { middle: [lat, if span[1] == 360.0 { 180.0 } else { gap[1] + width / 2.0 }], span })
+        Self(Kind::Box { middle: [lat, if span[1] == 360.0 { 180.0 } else { west + width / 2.0 }], span })
     }
 
     /// Height over width.

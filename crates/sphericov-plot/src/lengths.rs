@@ -1,8 +1,8 @@
 //! Lengths as people read them.
 
-use crate::ticks::short;
+use sphere_core::EARTH_KM;
 
-pub(crate) const EARTH_KM: f64 = 6371.0;
+use crate::ticks::short;
 
 /// An operator's name with its length in kilometres on the Earth beside it, if it has one.
 ///

@@ -86,9 +86,11 @@ pub fn reading(dataset: &Dataset) -> String {
         words +=
             &format!("; from {} to {}", dataset.keys().label(first.key()), dataset.keys().label(last.key()));
     }
+    let [south, north, west, east] = samples.places().bounding_box().unwrap_or_default();
+    let is_all_round = east - west > 350.0;
+    let east = if east > 180.0 { east - 360.0 } else { east };
     let [south, north, west, east] =
-        crate::sites::bounds(samples.places()).map(|angle| (100.0 * angle).round() / 100.0 + 0.0);
-    let is_all_round = (east - west).rem_euclid(360.0) > 350.0;
+        [south, north, west, east].map(|angle| (100.0 * angle).round() / 100.0 + 0.0);
     let longitudes =
         if is_all_round { "all longitudes".to_owned() } else { format!("longitude {west} to {east}") };
     words + &format!("; {} places, latitude {south} to {north}, {longitudes}", samples.places().len())
@@ -119,12 +121,19 @@ pub fn validation_table(validation: &Validation) -> String {
 /// # Errors
 /// If the model is inconsistent.
 pub fn describe(model: &Model) -> Result<String> {
+    let read = (model.description().sample_count() > 0).then(|| line("read", &data(model.description())));
+    Ok(read.into_iter().chain([choices(model)?]).collect::<Vec<_>>().join("\n"))
+}
+
+fn line(name: &str, words: &str) -> String {
+    format!("{name:<11} {words}")
+}
+
+/// What was chosen, for a reader who has been told of the data already.
+pub fn choices(model: &Model) -> Result<String> {
     let fit = model.covariance();
     let mut lines = Vec::new();
-    let mut add = |name: &str, words: String| lines.push(format!("{name:<11} {words}"));
-    if model.description().sample_count() > 0 {
-        add("read", data(model.description()));
-    }
+    let mut add = |name: &str, words: String| lines.push(line(name, &words));
     let preparation = model.preparation();
     if let Some(transform) = preparation.transform() {
         add("transform", format!("{transform:?}").to_lowercase());

@@ -39,7 +39,7 @@ pub use sphericov_predict::Transform;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::demo::{Demo, demo};
-    pub use crate::describe::{short, validation_table};
+    pub use crate::describe::{choices, short, validation_table};
     pub use crate::distributed::plan::{Plan, Room};
     pub use crate::distributed::steps::Pilot;
     pub use crate::fill::grid::Observed;

@@ -1,6 +1,5 @@
 //! Where results are wanted.
 
-use sphere_core::Point;
 use sphericov::{Detail, Points};
 use sphericov_io::{Cells, Grid, Model, Output, Query, Reader};
 
@@ -33,19 +32,6 @@ impl From<Cells> for Sites {
     }
 }
 
-/// The south, north, west and east edges of the smallest box about some places.
-pub(crate) fn bounds(places: &Points) -> [f64; 4] {
-    let places: Vec<Point> = places.iter().flat_map(Point::from_vector).collect();
-    let south = places.iter().map(|place| place.lat()).fold(90.0, f64::min);
-    let north = places.iter().map(|place| place.lat()).fold(-90.0, f64::max);
-    let mut lons: Vec<f64> = places.iter().map(|place| place.lon()).collect();
-    lons.sort_by(f64::total_cmp);
-    lons.extend(lons.first().map(|first| first + 360.0));
-    // The box is all but the widest gap in longitude.
-    let gap = lons.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0]))).unwrap_or(&[0.0; 2]);
-    [south, north, (gap[1] + 180.0).rem_euclid(360.0) - 180.0, gap[0]]
-}
-
 impl Sites {
     /// The rows of a table, with the reader that read it.
     pub fn table(query: Query, reader: &Reader) -> Self {
@@ -57,8 +43,7 @@ impl Sites {
     /// # Errors
     /// As [`Grid::region`].
     pub fn around(model: &Model, step: f64) -> Result<Self> {
-        let [south, north, west, east] = bounds(model.covariance().places());
-        let east = if east < west - 1e-9 { east + 360.0 } else { east };
+        let [south, north, west, east] = model.covariance().places().bounding_box().unwrap_or_default();
         let below = |angle: f64| (angle / step - 1e-6).floor() * step;
         let above = |angle: f64| (angle / step + 1e-6).ceil() * step;
         let edges = [

@@ -2,7 +2,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use sphericov_io::{Model, Output};
-use sphericov_workflow::{FillOptions, Mask, PredictOptions, Session, describe};
+use sphericov_workflow::internal::choices;
+use sphericov_workflow::{FillOptions, Mask, PredictOptions, Session};
 
 use crate::options::{self, Fitting, Places, Reading};
 use crate::{console, signals};
@@ -82,7 +83,7 @@ impl Args {
 
     fn in_place(&self, session: &Session, options: &FillOptions) -> Result<Model> {
         let filling = session.fill(&self.reading.reader(session), &options::inputs(&self.data), options)?;
-        console::note(super::choices(&describe(filling.model())?));
+        console::note(choices(filling.model())?);
         let history = format!("gaps filled by sphericov {}", env!("CARGO_PKG_VERSION"));
         Ok(signals::writing(|| filling.save(&self.output, &history))?)
     }
@@ -95,7 +96,7 @@ impl Args {
         let data = session.read(&reader, &options::inputs(&self.data))?;
         let model =
             options.model.map_or_else(|| session.fit(&data, &session.settle(&data, &options.fit)), Ok)?;
-        console::note(super::choices(&describe(&model)?));
+        console::note(choices(&model)?);
         let sites = self
             .places
             .load(&reader.like(model.description()), &model)?

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sphericov_workflow::internal::validation_table;
-use sphericov_workflow::{Session, describe};
+use sphericov_workflow::Session;
+use sphericov_workflow::internal::{choices, validation_table};
 
 use crate::options::{self, Fitting, Reading};
 use crate::{console, signals};
@@ -48,7 +48,7 @@ impl Args {
         signals::writing(|| model.save(&self.output))?;
 
         let name = self.output.display();
-        console::note(super::choices(&describe(&model)?));
+        console::note(choices(&model)?);
         console::note(format_args!(
             "wrote {name}; next:\n  sphericov report {name} -o report.html\n  sphericov eval {name} --grid latlon:1 -o maps.nc"
         ));

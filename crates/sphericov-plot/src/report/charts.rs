@@ -65,10 +65,7 @@ fn operators(what: &str, summary: &Summary) -> Option<Figure> {
     let mut lines = std::collections::BTreeMap::<&str, Vec<(f64, f64)>>::new();
     for (name, score) in &summary.operator_scores {
         let (family, scale) = name.split_once(",scale=")?;
-        lines
-            .entry(family)
-            .or_default()
-            .push((crate::lengths::EARTH_KM * scale.parse::<f64>().ok()?, *score));
+        lines.entry(family).or_default().push((sphere_core::EARTH_KM * scale.parse::<f64>().ok()?, *score));
     }
     let empty = Chart::new(&format!("Operator of the {what}"), "scale, km", "held-out error").log_x();
     let add = |chart: Chart, (family, mut points): (&str, Vec<(f64, f64)>)| {

@@ -2,9 +2,6 @@
 
 use super::pairs::{Pairs, Slopes};
 
-/// The Earth's radius, for lengths that people read.
-pub(crate) const EARTH_KM: f64 = 6371.0;
-
 /// One number that is fitted, usually a logarithm.
 pub(crate) struct Parameter<'a> {
     pub value: &'a mut f64,

@@ -94,6 +94,10 @@ impl Session {
 }
 
 impl Filling {
+    /// Which column of results is the flag of filled values. The data's own column is the first.
+    #[doc(hidden)]
+    pub const FLAG: usize = COLUMNS.len() + 1;
+
     /// The model that fills.
     pub fn model(&self) -> &Model {
         &self.model
@@ -164,7 +168,7 @@ impl Filling {
     pub fn for_each(&self, mut take: impl FnMut(usize, Vec<Vec<f64>>) -> Result<()>) -> Result<Model> {
         let mut gaps = 0;
         let mut pass = |step: usize, columns: Vec<Vec<f64>>| {
-            gaps += columns[COLUMNS.len() + 1].iter().filter(|&&flag| flag > 0.0).count();
+            gaps += columns[Self::FLAG].iter().filter(|&&flag| flag > 0.0).count();
             take(step, columns)
         };
         let preview = match &self.source {

@@ -3,7 +3,7 @@
 use rkhs_solve::dense::{add_scaled, dot};
 use sph_operators::decay;
 
-use crate::model::component::{Component, EARTH_KM, Parameter, decay_rate, rounded};
+use crate::model::component::{Component, Parameter, decay_rate, rounded};
 use crate::model::pairs::{Pairs, Slopes, vectorised};
 
 /// exp(2·log sd + power·(level₁ + level₂) − rate·lag)·(1 + a·x + b·x²)·e^(−x), where x = √(2ν)·distance/scale.
@@ -69,7 +69,7 @@ impl Field {
 impl Component for Field {
     fn describe(&self) -> Option<String> {
         let kind = if self.log_rate.is_some() { "a" } else { "a lasting" };
-        Some(format!("{kind} Matérn field (nu {}, {} km)", self.nu, rounded(EARTH_KM * self.scale())))
+        Some(format!("{kind} Matérn field (nu {}, {} km)", self.nu, rounded(sphere_core::EARTH_KM * self.scale())))
     }
 
     fn parameters(&mut self) -> Vec<Parameter<'_>> {
