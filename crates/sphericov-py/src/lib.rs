@@ -24,6 +24,7 @@ fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("FLAG_COLUMN", sphericov_workflow::Filling::FLAG)?;
     module.add_class::<job::Job>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<parcel::Parcel>()?;

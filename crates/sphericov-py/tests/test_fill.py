@@ -61,6 +61,13 @@ def test_a_table_gets_every_station_and_step_and_keeps_its_index(cloudy, model, 
     assert sphericov.fill(cloudy.to_series().dropna(), model=model).index.names == ["time", "lat", "lon"]
 
 
+def test_a_value_with_the_name_of_a_result_keeps_its_numbers(cloudy, model):
+    table = cloudy.rename("filled").to_dataframe().dropna().reset_index()
+    found = sphericov.fill(table, model=model, value="filled")
+    np.testing.assert_allclose(found.filled[table.index], table.filled)
+    assert found.sphericov_filled.dtype == bool and found.sphericov_filled.sum() == len(found) - len(table)
+
+
 def test_chunks_stay_lazy_and_leave_no_seam(cloudy, model, filled):
     lazy = sphericov.fill(cloudy.chunk(time=(17, 1, 30, 12)), model=model)
     assert lazy.sst.chunksizes["time"] == (17, 1, 30, 12)

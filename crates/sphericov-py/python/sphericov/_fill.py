@@ -10,7 +10,7 @@ import numpy as np
 
 from . import _distributed, _filled, _lazy, _native, _workers
 from ._call import Call
-from ._inputs import Data, Path, Source, as_dataset, is_a, is_labelled, is_path, source, sources
+from ._inputs import Data, Path, Source, as_dataset, gathered, is_a, is_labelled, is_path, source, sources
 from ._keywords import FITTING, TUNING, job
 from ._model import Model
 from ._outputs import is_netcdf
@@ -129,6 +129,7 @@ def fill(
             raise ValueError(f"{target}: writing here would replace an input")
     native = model._native if isinstance(model, Model) else None if model is None else _native.Model.open(model)
     variable = mask if isinstance(mask, str) and not os.path.isfile(mask) else None
+    data = gathered("data", data)
     masks = (variable, None if variable or mask is None else source("mask", mask))
     # Draws run through the whole record in order, so they cannot be made a chunk at a time.
     dataset = None if draws else _for_workers(data, client)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._inputs import flat, unpacked_attributes
-from ._native import __version__
+from ._native import FLAG_COLUMN, __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ def dataset(given: xr.Dataset, record: dict[str, Any], names: list[tuple[str, st
     kind = float_type(original)
     units = {"units": record["units"]} if record["units"] else {}
     for index, ((name, words), column) in enumerate(zip(names, columns, strict=True)):
-        is_flag = words.startswith("whether")
+        is_flag = index == FLAG_COLUMN
         variable = xr.Variable(list(_sizes(record)), column == 1 if is_flag else column.astype(kind, copy=False))
         if index == 0:
             variable.attrs = {key: value for key, value in unpacked_attributes(original).items() if key not in _PACKING}
@@ -90,9 +90,9 @@ def table(given: Any, sheet: dict[str, Any], columns: dict[str, NDArray[np.float
                 found.loc[same_step < 0, name] = _like(times[index], rows[name])
         elif not sheet["constant"][index]:
             found[name] = found[name].where(own)
-    for name, values in columns.items():
+    for index, (name, values) in enumerate(columns.items()):
         label = next((key for key in rows if str(key) == name), name)
-        found[label] = values == 1 if name == "filled" else values
+        found[label] = values == 1 if index == FLAG_COLUMN else values
     found = found.take(np.argsort(np.where(own, sheet["source"], len(rows)), kind="stable"))
     if all(given.index.names) and not any(name in getattr(given, "columns", ()) for name in given.index.names):
         return found.set_index(list(given.index.names))

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ._listener import Listener
+
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
@@ -32,6 +34,18 @@ def is_labelled(thing: object) -> bool:
 
 def is_path(thing: object) -> bool:
     return isinstance(thing, str | os.PathLike)
+
+
+def is_dask_table(thing: object) -> bool:
+    return is_a(thing, "dask.dataframe", "DataFrame", "Series")
+
+
+def gathered(name: str, given: Any) -> Any:
+    """The same data, with a Dask table as one of pandas."""
+    if not is_dask_table(given):
+        return given
+    Listener(True)("warning", f"{name} is loaded whole, since only fit() takes a table a partition at a time", 0.0)
+    return given.compute()
 
 
 def flat(frame: Any) -> pd.DataFrame:
@@ -208,10 +222,8 @@ def source(name: str, given: Any) -> object:
         return Table(name, flat(given))
     if isinstance(given, Mapping):
         return Table(name, given)
-    if is_a(given, "dask.dataframe", "DataFrame", "Series"):
-        raise TypeError(
-            f"{name} is a Dask table, which only fit() takes; give this its .compute(), or a partition at a time"
-        )
+    if is_dask_table(given):
+        return source(name, gathered(name, given))
     kind = f"{type(given).__module__.partition('.')[0]}.{type(given).__name__}"
     raise TypeError(f"{name} must be an xarray object, a pandas table, a mapping of columns or a path, not a {kind}")
 

@@ -14,6 +14,7 @@ _Cut: TypeAlias = tuple[_Chosen, list[int]]
 _Rows: TypeAlias = tuple[list[Parcel], Parcel]
 
 __version__: str
+FLAG_COLUMN: int
 
 def command(arguments: list[str]) -> int: ...
 

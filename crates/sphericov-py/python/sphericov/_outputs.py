@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._inputs import as_dataset, is_a, is_labelled, is_path, source
+from ._inputs import as_dataset, gathered, is_a, is_labelled, is_path, source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +59,7 @@ def is_netcdf(path: Any) -> bool:
 def opened(given: Any) -> Any:
     """The grid or the table in a file, so that results can be laid beside it."""
     if not is_path(given):
-        return given
+        return gathered("the table", given)
     if is_netcdf(given):
         import xarray as xr
 
@@ -79,7 +79,9 @@ class Target:
     @staticmethod
     def find(job: _native.Job, model: _native.Model, at: Any) -> Target | None:
         given = opened(at)
-        sites = job.sites(model, None if at is None else source("at", at), not is_labelled(given))
+        sites = job.sites(
+            model, None if at is None else source("at", at if is_path(at) else given), not is_labelled(given)
+        )
         return None if sites is None else Target(given, sites)
 
     def label(self, results: _native._Columns, along: str | None = None) -> Any:

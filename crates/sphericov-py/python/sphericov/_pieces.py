@@ -11,7 +11,7 @@ from typing import Any
 
 from . import _native
 from ._call import Call
-from ._inputs import Data, as_dataset, flat, is_a, is_labelled, is_path, source
+from ._inputs import Data, as_dataset, flat, is_a, is_dask_table, is_labelled, is_path, source
 from ._slices import Sliced, even_sizes, is_chunked
 from ._workers import Handle, Workers
 
@@ -20,10 +20,6 @@ _READING_BYTES = 150
 _MOST_CELLS = 4_000_000
 # The rows of each part of a table that are looked at together.
 _PROBE_ROWS = 50
-
-
-def is_dask_table(thing: object) -> bool:
-    return is_a(thing, "dask.dataframe", "DataFrame", "Series")
 
 
 def is_lazy(data: Data) -> bool:
