@@ -9,7 +9,7 @@ use sphericov::{Mean, Result};
 
 use super::sites::Facts;
 
-/// Numbers kept for places that come again, as the cells of a grid do: 128 MB.
+/// Numbers kept for places that come again, as the cells of a grid do: 128 MB, or two of the maps that are asked for.
 const MOST_CACHED: usize = 16_000_000;
 /// The places that stand for where the samples were.
 const MOST_COVERED: usize = 2000;
@@ -144,11 +144,12 @@ impl Coverage {
         // Not under the lock: a thread that steals other work inside it could wait on itself.
         drop(known);
         let computed = self.compute(mean, functions, &points.select(missing.iter().copied()))?;
+        let room = MOST_CACHED.max(2 * climate.numbers.len());
         let mut known = cache();
         for (&i, row) in missing.iter().zip(computed.chunks_exact(width)) {
             climate.numbers[i * width..][..width].copy_from_slice(row);
             let first = known.numbers.len();
-            if first < MOST_CACHED && *known.rows.entry(key(i)).or_insert(first) == first {
+            if first < room && *known.rows.entry(key(i)).or_insert(first) == first {
                 known.numbers.extend_from_slice(row);
             }
         }
