@@ -29,7 +29,8 @@ class _Fit:
         self.call, self.steps, self.workers, self.listener = call, steps, workers, listener
         listener("progress", "reading on the workers", 0.0)
         self.pieces = Pieces(data, call, workers)
-        self.plan = steps.plan(self.pieces.outlines, [workers.slots, workers.per_slot, workers.per_worker])
+        # A worker full of rows stays at 70% of its limit and is ended at 95%, so a partition gets half a task's share.
+        self.plan = steps.plan(self.pieces.outlines, [workers.slots, workers.per_slot // 2, workers.per_worker])
         self.agreement = workers.share(self.plan.agreement())
 
     def on_one_worker(self, name: str, taken: list[Handle], *arguments: Any) -> Handle:

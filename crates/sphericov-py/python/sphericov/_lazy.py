@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _filled, _native
+from ._allocator import reused_blocks
 from ._call import Call
 from ._inputs import source
 from ._slices import Sliced
@@ -41,9 +42,9 @@ def observed(sliced: Sliced, call: Call, model: _native.Model | None, workers: W
 
 def _fill(call: Call, model: _native.Model, part: xr.Dataset, own: list[int], shape: tuple[int, ...], kind: Any) -> Any:
     """The columns of some steps of a part of the record, stacked."""
-    return (
-        call.job().fill([source("data", part)], model, _MASK, None).steps(own).reshape(shape).astype(kind, copy=False)
-    )
+    with reused_blocks():
+        columns = call.job().fill([source("data", part)], model, _MASK, None).steps(own)
+    return columns.reshape(shape).astype(kind, copy=False)
 
 
 def _chunked_like(found: xr.Dataset, names: list[str], original: xr.DataArray) -> xr.Dataset:
