@@ -18,9 +18,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MASK = "sphericov_mask"
-# The bytes that a cell takes while it is looked at, and while it is filled. A larger chunk is done in parts.
+# The bytes that a cell takes while it is looked at, and while it is filled, beside the results of earlier tasks that
+# wait to be written. A larger chunk is done in parts.
 _SURVEY_BYTES = 50
-_FILL_BYTES = 150
+_FILL_BYTES = 500
 
 
 def _observed(call: Call, model: _native.Model | None, part: xr.Dataset) -> tuple[NDArray[np.uint8], int, list[int]]:
