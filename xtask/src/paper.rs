@@ -95,8 +95,7 @@ impl Args {
             }
         }
         Figure::grid(&maps, 3).save(self.output.join("slices.png"))?;
-        Figure::grid(&[maps[0].clone(), maps[2].clone()], 2)
-            .save(self.output.join("truth-and-estimate.png"))?;
+
         println!("\nthe pictures are in {}", self.output.display());
         Ok(())
     }
