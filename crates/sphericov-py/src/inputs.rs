@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use numpy::PyReadonlyArray1;
+use numpy::{Element, PyReadonlyArray1};
 use pyo3::prelude::*;
 use sphericov_io::Input;
 use sphericov_io::internal::{Arrays, Column, NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
@@ -13,6 +13,14 @@ use sphericov_io::internal::{Arrays, Column, NcAttrValue, NcAttribute, NcDimensi
 enum Cells<'py> {
     Numbers(PyReadonlyArray1<'py, f64>, String),
     Labels(PyReadonlyArray1<'py, u32>, Vec<String>),
+}
+
+/// A field of a packed record, or an array that came over the network, may be unaligned. Only NumPy can read that.
+fn to_vec<T: Element + Copy>(array: &PyReadonlyArray1<T>) -> PyResult<Vec<T>> {
+    match array.as_slice() {
+        Ok(values) => Ok(values.to_vec()),
+        Err(_) => Ok(array.call_method0("copy")?.extract::<PyReadonlyArray1<T>>()?.as_slice()?.to_vec()),
+    }
 }
 
 #[derive(FromPyObject)]
@@ -87,7 +95,7 @@ impl Arrays for Labelled {
         let ranges: Vec<(usize, usize)> = ranges.iter().map(|range| (range.start, range.end)).collect();
         let fetch = |py: Python| -> PyResult<Vec<f64>> {
             let found = self.source.bind(py).call_method1("numbers", (variable, ranges))?;
-            Ok(found.extract::<PyReadonlyArray1<f64>>()?.as_array().to_vec())
+            to_vec(&found.extract()?)
         };
         Python::attach(|py| fetch(py).map_err(|error| error.to_string()))
     }
@@ -108,10 +116,10 @@ pub fn input(given: &Bound<PyAny>) -> PyResult<Input> {
     let name: String = given.getattr("name")?.extract()?;
     if let Ok(columns) = given.getattr("columns") {
         let column = |cells| match cells {
-            Cells::Numbers(numbers, units) => Column::Numbers(numbers.as_array().to_vec(), units),
-            Cells::Labels(codes, texts) => Column::Labels(codes.as_array().to_vec(), texts),
+            Cells::Numbers(numbers, units) => Ok(Column::Numbers(to_vec(&numbers)?, units)),
+            Cells::Labels(codes, texts) => Ok(Column::Labels(to_vec(&codes)?, texts)),
         };
-        let columns = columns.extract::<Vec<Cells>>()?.into_iter().map(column).collect();
+        let columns = columns.extract::<Vec<Cells>>()?.into_iter().map(column).collect::<PyResult<_>>()?;
         return Ok(Input::columns(&name, given.getattr("header")?.extract()?, columns));
     }
     Ok(Input::arrays(Arc::new(Labelled {

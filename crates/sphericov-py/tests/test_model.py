@@ -50,9 +50,24 @@ def test_any_shape_of_the_same_samples_gives_the_same_fit(cloudy):
         cloudy.to_series(),
         cloudy.to_dataframe().reset_index().sample(frac=1, random_state=0),
     ]
-    expected = sphericov.fit(cloudy, **GIVEN).evaluate(POINTS)
+    # Chunks are fitted by passes, which agree within the solver's tolerance.
+    tight = {**GIVEN, "tolerance": 1e-6}
+    expected = sphericov.fit(cloudy, **tight).evaluate(POINTS)
     for shape in shapes:
-        pd.testing.assert_frame_equal(sphericov.fit(shape, **GIVEN).evaluate(POINTS), expected, rtol=1e-6)
+        pd.testing.assert_frame_equal(sphericov.fit(shape, **tight).evaluate(POINTS), expected, rtol=1e-6)
+
+
+def test_unaligned_arrays_are_read_as_they_are(cloudy):
+    table = sphericov.simulate()
+    packed = np.zeros(len(table), [("flag", "u1")] + [(name, "f8") for name in table])
+    for name in table:
+        packed[name] = table[name]
+    columns = pd.DataFrame({name: packed[name] for name in table}, copy=False)
+    shifted = np.frombuffer(b"\0" + cloudy.values.astype(float).tobytes(), offset=1).reshape(cloudy.shape)
+    assert not columns.lat.to_numpy().flags.aligned and not shifted.flags.aligned
+    for unaligned, aligned in [(columns, table), (cloudy.copy(data=shifted), cloudy.astype(float))]:
+        found, expected = (sphericov.fit(own, **GIVEN).evaluate(POINTS[["lat", "lon"]]) for own in (unaligned, aligned))
+        pd.testing.assert_frame_equal(found, expected)
 
 
 def test_labelled_targets_come_back_on_their_coordinates(cloudy, model):
