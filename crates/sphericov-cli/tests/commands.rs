@@ -213,6 +213,9 @@ fn a_closed_pipe_a_full_disk_and_ctrl_c_end_cleanly() {
         .unwrap();
     assert!(full.status.code() == Some(1) && String::from_utf8_lossy(&full.stderr).contains("No space"));
 
+    // A background job ignores Ctrl-C, and so would its child. A signal that is caught here is not ignored there.
+    let always = std::sync::Arc::new(true.into());
+    signal_hook::flag::register_conditional_default(signal_hook::consts::SIGINT, always).unwrap();
     // The fit waits on standard input until the signal comes.
     let (before, mut child) =
         (shell.read("m"), shell.command("fit - -o m").stdin(Stdio::piped()).spawn().unwrap());

@@ -121,6 +121,8 @@ def test_errors_and_warnings_are_pythons_and_name_keywords(cloudy):
 def test_a_signal_stops_a_fit_while_other_threads_run():
     samples = sphericov.simulate(4000, 50)
     finished = []
+    # A background job starts with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         finished.append(sphericov.fit(samples))
