@@ -217,21 +217,32 @@ pub mod stored {
     use faer::{Mat, MatRef};
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+    /// The entries by column.
+    #[doc(hidden)]
+    pub fn entries(matrix: &Mat<f64>) -> Vec<f64> {
+        (0..matrix.ncols()).flat_map(|j| matrix.col_as_slice(j)).copied().collect()
+    }
+
+    /// The matrix with these entries by column, or what is wrong with them.
+    #[doc(hidden)]
+    pub fn matrix(rows: usize, columns: usize, entries: &[f64]) -> Result<Mat<f64>, &'static str> {
+        if rows.max(columns) > 1 << 28 || rows.checked_mul(columns) != Some(entries.len()) {
+            return Err("a matrix does not have the size it declares");
+        }
+        if !entries.iter().all(|x| x.is_finite()) {
+            return Err("a matrix holds a number that is not finite");
+        }
+        Ok(MatRef::from_column_major_slice(entries, rows, columns).to_owned())
+    }
+
     /// For `#[serde(with)]`.
     pub fn serialize<S: Serializer>(matrix: &Mat<f64>, to: S) -> Result<S::Ok, S::Error> {
-        let entries: Vec<f64> = (0..matrix.ncols()).flat_map(|j| matrix.col_as_slice(j)).copied().collect();
-        (matrix.nrows(), matrix.ncols(), entries).serialize(to)
+        (matrix.nrows(), matrix.ncols(), entries(matrix)).serialize(to)
     }
 
     /// For `#[serde(with)]`.
     pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Mat<f64>, D::Error> {
         let (rows, columns, entries) = <(usize, usize, Vec<f64>)>::deserialize(from)?;
-        if rows.max(columns) > 1 << 28 || rows.checked_mul(columns) != Some(entries.len()) {
-            return Err(serde::de::Error::custom("a matrix does not have the size it declares"));
-        }
-        if !entries.iter().all(|x| x.is_finite()) {
-            return Err(serde::de::Error::custom("a matrix holds a number that is not finite"));
-        }
-        Ok(MatRef::from_column_major_slice(&entries, rows, columns).to_owned())
+        matrix(rows, columns, &entries).map_err(serde::de::Error::custom)
     }
 }

@@ -3,6 +3,9 @@
 mod algebra;
 mod error;
 mod families;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod format2;
 mod kernel;
 mod operator;
 mod series;

@@ -17,9 +17,9 @@ pub(crate) type Source<'a> = dyn FnMut(&[f64]) -> Vec<f64> + 'a;
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Table {
     /// Each octave has 2^bits pieces.
-    bits: u32,
+    pub bits: u32,
     /// From the squared chord 4 downwards. The last piece is the constant that serves from there to zero.
-    pieces: Vec<[f64; TERMS]>,
+    pub pieces: Vec<[f64; TERMS]>,
 }
 
 sphere_core::checked_serde!(

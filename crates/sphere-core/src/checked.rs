@@ -13,8 +13,11 @@ macro_rules! checked_serde {
         const _: () = {
             use $type as Target;
 
-            fn is_valid($value: &Target) -> bool {
-                $valid
+            impl $crate::frozen::Checked for Target {
+                fn checked(self) -> ::core::result::Result<Self, $crate::frozen::Damage> {
+                    let $value = &self;
+                    if $valid { Ok(self) } else { Err(concat!("inconsistent ", stringify!($type))) }
+                }
             }
 
             const _: () = {
@@ -30,9 +33,7 @@ macro_rules! checked_serde {
 
                 impl<'de> serde::Deserialize<'de> for Target {
                     fn deserialize<D: serde::Deserializer<'de>>(from: D) -> ::core::result::Result<Self, D::Error> {
-                        Some($type::deserialize(from)?)
-                            .filter(is_valid)
-                            .ok_or_else(|| serde::de::Error::custom(concat!("inconsistent ", stringify!($type))))
+                        $crate::frozen::Checked::checked($type::deserialize(from)?).map_err(serde::de::Error::custom)
                     }
                 }
             };

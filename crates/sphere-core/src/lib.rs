@@ -2,6 +2,12 @@
 
 mod checked;
 mod error;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod format2;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod frozen;
 mod gegenbauer;
 mod harmonics;
 mod healpix;

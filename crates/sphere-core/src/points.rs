@@ -17,8 +17,8 @@ use crate::{Point, Result, point};
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Points {
-    dimension: usize,
-    coordinates: Vec<f64>,
+    pub(crate) dimension: usize,
+    pub(crate) coordinates: Vec<f64>,
 }
 
 crate::checked_serde!(
