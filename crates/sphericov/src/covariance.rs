@@ -6,6 +6,7 @@ pub(crate) mod estimate;
 pub(crate) mod fit;
 pub(crate) mod modes;
 pub(crate) mod partitioned;
+mod parts;
 mod problem;
 pub(crate) mod projection;
 pub(crate) mod surface;

@@ -5,12 +5,15 @@ mod config;
 mod covariance;
 mod data;
 mod error;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod format2;
 mod mean;
 mod moments;
 mod passes;
 mod selection;
 
-pub use config::options::{Centering, Folds, Penalty, Progress, Solver};
+pub use config::options::{Centering, Estimator, Folds, Penalty, Progress, Solver};
 pub use config::summary::Summary;
 pub use covariance::bootstrap::{Bootstrap, Interval, Intervals};
 pub use covariance::estimate::Covariance;
@@ -39,10 +42,9 @@ pub mod internal {
     pub use crate::basis::features::Features;
     pub use crate::basis::landmarks::Landmarks;
     pub use crate::config::monitor::Monitor;
-    pub use crate::data::places::extent;
-    pub use crate::data::places::hash_place;
-    pub use crate::data::places::{is_in_share, shuffled};
+    pub use crate::data::places::{extent, hash_place, hash_words, is_in_share, shuffled};
     pub use crate::mean::fine::field::MeanTerms;
+    pub use crate::mean::wave::most_harmonics;
     pub use crate::moments::workload::{Workload, exact_product, low_rank_product};
     pub use crate::selection::folds::field_folds;
 }

@@ -3,6 +3,22 @@
 use crate::Result;
 use crate::error::check_option;
 
+/// Which estimate of the mean and the covariance is made.
+///
+/// ```
+/// # use sphericov::*;
+/// // The paper's estimator, with its operators and penalties cross-validated.
+/// let params = Covariance::auto().estimator(Estimator::Paper);
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Estimator {
+    /// The estimate that needs no tuning.
+    Automatic,
+    /// The smoothing splines of Caponera, Fageot, Simeoni and Panaretos.
+    Paper,
+}
+
 /// How the mean is taken out of the second moments.
 ///
 /// ```

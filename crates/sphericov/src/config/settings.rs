@@ -2,10 +2,12 @@
 
 use super::monitor::Monitor;
 use crate::error::check_option;
-use crate::{Error, Folds, Result, Solver};
+use crate::{Error, Estimator, Folds, Result, Solver};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Settings {
+    /// Nothing unless one was named.
+    pub estimator: Option<Estimator>,
     pub solver: Solver,
     pub tolerance: Option<f64>,
     pub folds: Folds,
@@ -18,7 +20,16 @@ pub(crate) struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         let (solver, folds, monitor) = Default::default();
-        Self { solver, tolerance: None, folds, seed: 0, memory: 4_000_000_000, harmonics: 0, monitor }
+        Self {
+            estimator: None,
+            solver,
+            tolerance: None,
+            folds,
+            seed: 0,
+            memory: 4_000_000_000,
+            harmonics: 0,
+            monitor,
+        }
     }
 }
 

@@ -20,9 +20,12 @@ use crate::{Covariance, Domain, Error, Result, Samples};
 /// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
 /// # }
 /// # let samples = samples.build()?;
-/// let fit = Covariance::params(Matern::new(2.5, 1.5)?).fit(&samples)?;
+/// let fit = Covariance::params(Matern::new(2.5, 1.5)?).mean_penalty(0.01).fit(&samples)?;
 /// let intervals = Bootstrap::default().resamples(20).run(&fit, &samples, &Points::fibonacci(3))?;
-/// assert!(intervals.variance[0].lower <= intervals.variance[0].upper);
+/// // Each field is z or −z. At z = 2/3 the variance is 0.44, and the mean is 0 with a standard error of 0.15.
+/// let (mean, variance) = (intervals.mean[0], intervals.variance[0]);
+/// assert!(mean.lower < 0.0 && 0.0 < mean.upper && (0.35..0.8).contains(&(mean.upper - mean.lower)));
+/// assert!((0.1..0.44).contains(&variance.lower) && (0.44..0.7).contains(&variance.upper));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]

@@ -12,7 +12,7 @@ use crate::error::check_option;
 use crate::moments::pairs::Pairs;
 use crate::moments::select::Selection;
 use crate::moments::shrunk::Target;
-use crate::{Centering, Error, Mean, Penalty, Result, Samples, Solver, Summary, mean};
+use crate::{Centering, Error, Estimator, Mean, Penalty, Result, Samples, Solver, Summary, mean};
 
 const MAX_LAGS: usize = 1000;
 
@@ -59,6 +59,13 @@ impl Covariance {
 }
 
 impl CovarianceParams {
+    /// Names the estimator. By default it is the paper's if any of that one's settings is given: an operator, a
+    /// penalty, raw centering or the exact solver. [`Estimator`] has an example.
+    pub fn estimator(mut self, estimator: impl Into<Option<Estimator>>) -> Self {
+        self.settings.estimator = estimator.into();
+        self
+    }
+
     /// Sets the penalty η of the second moments; cross-validated for each lag by default.
     pub fn penalty(self, penalty: impl Into<Penalty>) -> Self {
         Self { penalty: penalty.into(), ..self }
@@ -117,11 +124,7 @@ impl CovarianceParams {
         };
         let mut problem = Problem::new(samples, mean, self.centering)?;
 
-        let papers = given.is_some()
-            || self.penalty != Penalty::CrossValidated
-            || self.centering == Centering::Raw
-            || settings.solver == Solver::Exact;
-        if !papers {
+        if !self.is_papers() {
             settings.monitor.report("fitting an isotropic covariance", 0.0)?;
             problem.standardise(None, settings)?;
             let target = Target::fit(samples, &problem.values, self.lags)?;
@@ -160,6 +163,15 @@ impl CovarianceParams {
         Ok(Covariance { mean_overlap, ..problem.solve(smoother, summaries, settings)? })
     }
 
+    /// Whether the paper's estimator was named, or given a setting that only it has.
+    pub(super) fn is_papers(&self) -> bool {
+        self.settings.estimator == Some(Estimator::Paper)
+            || self.operator.is_some()
+            || self.penalty != Penalty::CrossValidated
+            || self.centering == Centering::Raw
+            || self.settings.solver == Solver::Exact
+    }
+
     /// The penalty of a lag with so many blocks, unless it is left to cross-validation.
     pub(super) fn penalty_by_rule(
         &self,
@@ -185,6 +197,11 @@ impl CovarianceParams {
         self.penalty.check("the penalty")?;
         self.mean_penalty.check("the mean's penalty")?;
         check_option("the number of lags", "at most 1000", self.lags as f64, self.lags <= MAX_LAGS)?;
+        if self.settings.estimator == Some(Estimator::Automatic) && self.is_papers() {
+            return Err(Error::Unsupported(
+                "an operator, a penalty, raw centering and the exact solver are for the paper's estimator, not the automatic one",
+            ));
+        }
         if self.lags > 0 && !is_series {
             return Err(Error::Unsupported(
                 "lags need a time series, but these fields are independent replicates",

@@ -126,6 +126,7 @@ impl CovarianceParams {
         let suits = |Choices { fit, .. }: &Choices| {
             fit.max_lag() == self.lags
                 && fit.centering == self.centering
+                && self.settings.estimator.is_none_or(|_| fit.is_shrunk() != self.is_papers())
                 && fit.mean.terms.len() == self.term_count()
         };
         if self.settings.solver == Solver::Exact {

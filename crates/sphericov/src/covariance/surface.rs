@@ -107,6 +107,14 @@ impl<'a> Surface<'a> {
         Self(Kind::Spline(spline))
     }
 
+    /// The same without an isotropic fit or an amplitude.
+    pub(crate) fn spline_alone(self) -> Self {
+        match self.0 {
+            Kind::Projected(_) => self,
+            Kind::Spline(spline) => Self::spline(Spline { isotropic: None, amplitude: None, ..spline }),
+        }
+    }
+
     /// The value at one pair of points.
     ///
     /// # Errors

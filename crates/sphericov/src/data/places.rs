@@ -26,15 +26,20 @@ pub(crate) fn spacing(places: &Points, tree: &Neighbours, rank: usize, quantile:
     gaps.get((quantile * gaps.len() as f64) as usize).copied().unwrap_or(0.0)
 }
 
-/// A hash of a place's bits, spread evenly over all 64 and the same in every process.
-pub fn hash_place(place: &[f64]) -> u64 {
+/// A hash that is spread evenly over all 64 bits, and is the same in every process and with every compiler.
+pub fn hash_words(words: impl IntoIterator<Item = u64>) -> u64 {
     // The finaliser of SplitMix64.
     let mix = |x: u64| {
         let x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         let x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
         x ^ (x >> 31)
     };
-    place.iter().fold(0x9e37_79b9_7f4a_7c15, |hash, x| mix(hash ^ x.to_bits()))
+    words.into_iter().fold(0x9e37_79b9_7f4a_7c15, |hash, word| mix(hash ^ word))
+}
+
+/// The hash of a place's bits.
+pub fn hash_place(place: &[f64]) -> u64 {
+    hash_words(place.iter().map(|x| x.to_bits()))
 }
 
 /// Whether the place with this hash is among a share of all places. A smaller share lies within a larger.
@@ -60,4 +65,9 @@ pub(crate) fn normalized(mut values: Vec<f64>) -> (Vec<f64>, f64) {
     let scale = values.iter().fold(1e-150, |peak, value| value.abs().max(peak));
     values.iter_mut().for_each(|value| *value /= scale);
     (values, scale)
+}
+
+#[test]
+fn the_hash_of_zero_is_the_first_number_of_splitmix64() {
+    assert_eq!(hash_words([0]), 0xe220_a839_7b1d_cdaf);
 }

@@ -31,7 +31,7 @@ use crate::{Result, Samples, Summary};
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Mean {
-    dimension: usize,
+    pub(crate) dimension: usize,
     pub(crate) offset: f64,
     /// The annual mean, then the cosine and sine of each harmonic. Empty for a mean taken as zero.
     pub(crate) terms: Vec<Term>,

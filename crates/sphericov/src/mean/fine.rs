@@ -2,5 +2,5 @@
 
 pub(crate) mod field;
 pub(crate) mod fit;
-mod law;
+pub(crate) mod law;
 pub(crate) mod network;

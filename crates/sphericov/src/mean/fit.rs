@@ -23,12 +23,12 @@ const MAX_SWEEPS: usize = 500;
 /// # use sphericov::*;
 /// # let mut samples = Samples::replicates(2)?;
 /// # for (i, place) in Points::fibonacci(400).iter().enumerate() {
-/// #     samples.push(i as i64 % 20, place, [-1.0, 1.0][i % 2] * place[2])?;
+/// #     samples.push(i as i64 % 20, place, place[2] + [-0.5, 0.5][i % 2])?;
 /// # }
 /// # let samples = samples.build()?;
-/// // The samples are of twenty fields, each z or −z.
-/// let mean = Mean::params(Matern::new(2.5, 1.0)?).penalty(1.0).fit(&samples)?;
-/// assert!(mean.at([0.0, 0.0, 1.0])?.abs() < 0.3);
+/// // The samples are of twenty fields, each z + ½ or z − ½.
+/// let mean = Mean::params(Matern::new(2.5, 1.0)?).penalty(0.01).fit(&samples)?;
+/// assert!((mean.at([0.0, 0.0, 1.0])? - 1.0).abs() < 0.05);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]
@@ -95,10 +95,11 @@ pub(crate) fn fit(
     settings: &Settings,
 ) -> Result<(Mean, Arc<dyn Operator>)> {
     penalty.check("the mean's penalty")?;
-    check_seasons(&wave_products(2 * settings.harmonics + 1, &samples.runs)?)?;
+    check_seasons(&wave_products(2 * settings.harmonics + 1, samples.runs.iter().map(|run| run.season))?)?;
     let automatic = given.is_none()
         && penalty == Penalty::CrossValidated
         && offset.is_some()
+        && settings.estimator != Some(crate::Estimator::Paper)
         && settings.solver != crate::Solver::Exact;
     let reach = if automatic { Reach::Smooth } else { Reach::Whole };
     let mut fit = Backfit::new(samples, offset.unwrap_or(0.0), reach, settings);

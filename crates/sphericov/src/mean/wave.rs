@@ -2,7 +2,6 @@
 
 use rkhs_solve::dense;
 
-use crate::data::samples::Run;
 use crate::{Error, Result};
 
 /// The least eigenvalue of the waves' Gram matrix over the fields. It is 1/2 when they cover the year evenly.
@@ -26,11 +25,14 @@ pub(crate) fn waves(terms: usize, season: Option<f64>) -> Result<Vec<f64>> {
     (0..terms).map(|term| wave(term, season)).collect()
 }
 
-/// The sums over some fields of the product of each two waves.
-pub(crate) fn wave_products(terms: usize, runs: &[Run]) -> Result<Vec<f64>> {
+/// The sums of the product of each two waves, over fields at these times of year.
+pub(crate) fn wave_products(
+    terms: usize,
+    seasons: impl IntoIterator<Item = Option<f64>>,
+) -> Result<Vec<f64>> {
     let mut products = vec![0.0; terms * terms];
-    for run in runs {
-        let waves = waves(terms, run.season)?;
+    for season in seasons {
+        let waves = waves(terms, season)?;
         products.chunks_mut(terms).zip(&waves).for_each(|(row, &wave)| dense::add_scaled(row, wave, &waves));
     }
     Ok(products)
@@ -47,4 +49,14 @@ pub(crate) fn check_seasons(products: &[f64]) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+/// The most harmonics, up to `most`, that fields at these times of year can tell apart.
+pub fn most_harmonics(most: usize, seasons: &[Option<f64>]) -> usize {
+    let is_carried = |&harmonics: &usize| {
+        wave_products(2 * harmonics + 1, seasons.iter().copied())
+            .and_then(|sums| check_seasons(&sums))
+            .is_ok()
+    };
+    (1..=most).take_while(is_carried).count()
 }

@@ -24,7 +24,7 @@ const NARROWEST: i32 = 9;
 #[derive(Debug, Clone)]
 pub(crate) struct Amplitude {
     /// Σ w·K·y² and Σ w·K, where w is a number of samples and y² has a mean of 1.
-    sums: Expansion,
+    pub sums: Expansion,
 }
 
 sphere_core::checked_serde!(Amplitude, |amplitude| amplitude.sums.count() == 2, { sums: Expansion, });

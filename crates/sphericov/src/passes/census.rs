@@ -65,7 +65,7 @@ impl Census {
             sums,
             range,
             blocks: (0..=lags).map(|lag| Pairs::ending_from(samples, lag, first).block_count()).collect(),
-            wave_products: wave_products(terms, own)?,
+            wave_products: wave_products(terms, own.iter().map(|run| run.season))?,
             sketch: Sketch::new(&samples.places, &samples.field_shares(own)),
             edges: vec![Edges {
                 first,

@@ -17,13 +17,13 @@ const MOST_LEVERAGE: f64 = 0.75;
 /// Pooled residuals at some sites, for each term of the mean.
 #[derive(Debug, Clone)]
 pub(crate) struct Fine {
-    pub(super) sites: Points,
-    pub(super) stations: Vec<bool>,
+    pub(crate) sites: Points,
+    pub(crate) stations: Vec<bool>,
     /// The size of one unit of the values.
-    pub(super) unit: f64,
+    pub(crate) unit: f64,
     /// Nothing for a term that has no fine part.
-    pub(super) terms: Vec<Option<FineTerm>>,
-    pub(super) tree: OnceLock<Neighbours>,
+    pub(crate) terms: Vec<Option<FineTerm>>,
+    pub(crate) tree: OnceLock<Neighbours>,
 }
 
 sphere_core::checked_serde!(
@@ -49,7 +49,7 @@ impl PartialEq for Fine {
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct FineTerm {
+pub(crate) struct FineTerm {
     pub law: Law,
     pub values: Vec<f64>,
     pub weights: Vec<f64>,

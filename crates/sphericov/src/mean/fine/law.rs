@@ -11,7 +11,7 @@ use crate::Result;
 /// A Matérn field, plus an offset of each station's own.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Law {
+pub(crate) struct Law {
     pub nu: f64,
     pub scale: f64,
     pub sill: f64,
@@ -25,7 +25,7 @@ pub(super) struct Law {
 /// The share of the variance added to the diagonal, since sites may coincide.
 const JITTER: f64 = 1e-9;
 
-pub(super) struct Kernels {
+pub(crate) struct Kernels {
     law: Law,
     field: Kernel,
     offset: Kernel,
