@@ -14,8 +14,11 @@ const MOST_ENTRIES: usize = 200_000_000;
 ///
 /// ```
 /// # use sphericov_sim::*;
-/// let truth = RandomField::five_sources(0)?.truth(20, 0)?;
-/// assert!(truth.lag_norm(0)? <= truth.trace().powi(2));
+/// let truth = RandomField::five_sources(0)?.with_mean(|u| u[2]).truth(20, 0)?;
+/// // The integral of z² over the sphere is 4π/3.
+/// assert!((truth.mean_norm() - 4.0 * std::f64::consts::PI / 3.0).abs() < 1e-12);
+/// // Five eigenvalues have Σλ² between a fifth of (Σλ)² and all of it.
+/// assert!((0.2..1.0).contains(&(truth.lag_norm(0)? / truth.trace().powi(2))));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]

@@ -1,4 +1,4 @@
-//! Invariances that every fit must have.
+//! Invariances of the paper's estimator, and what every fit must do. `automatic.rs` has those of the default.
 
 mod common;
 
@@ -66,9 +66,9 @@ proptest! {
     }
 
     #[test]
-    fn scaling_the_values_scales_the_covariance_by_the_square(seed: u64, automatic: bool, exponent in -20.0..20.0f64, negative: bool) {
+    fn scaling_the_values_scales_the_covariance_by_the_square(seed: u64, choose_operator: bool, exponent in -20.0..20.0f64, negative: bool) {
         let (rows, factor) = (rows(2, 20, 3..=9, seed), 10f64.powf(exponent) * if negative { -1.0 } else { 1.0 });
-        let params = if automatic { Covariance::auto().lags(1).solver(Solver::Exact) } else { params(true) };
+        let params = if choose_operator { Covariance::auto().lags(1).solver(Solver::Exact) } else { params(true) };
         let (before, after) = (fitted(&params, &rows), fitted(&params, &map_values(&rows, |x| x * factor)));
         for ((before, after), factor) in before.iter().zip(&after).zip([factor, factor * factor, factor * factor]) {
             prop_assert!(gap(&after.iter().map(|x| x / factor).collect::<Vec<_>>(), before) < 1e-7);
