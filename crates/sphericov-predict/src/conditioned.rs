@@ -110,7 +110,7 @@ impl<'a> Conditioned<'a> {
         self.draw(&Targets::new(field, season, points), &mut Draws::new(count, seed))
     }
 
-    /// Continues some simulations with one more field, which should be later than those before it. A predictor of
+    /// Continues some simulations with one more field, which should not be earlier than those before it. A predictor of
     /// model format 1 draws each field independently.
     ///
     /// # Errors
@@ -126,7 +126,7 @@ impl<'a> Conditioned<'a> {
                 preparation.restore_draws(targets, given.draw(targets, chain)?)
             }
             Kind::Format1(given) => {
-                given.simulate(targets.field, targets.season, targets.points, chain.count, chain.seed)
+                given.simulate(targets.field, targets.season, targets.points, chain.streams(targets.field))
             }
         }
     }

@@ -2,6 +2,9 @@
 
 mod conditioned;
 mod format1;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod format2;
 mod krige;
 mod model;
 mod params;

@@ -17,17 +17,17 @@ use crate::{PredictorSummary, Preparation};
 /// example.
 #[derive(Debug, Clone)]
 pub struct Predictor {
-    mean: Mean,
+    pub(crate) mean: Mean,
     /// The size of one unit of the anomalies.
-    unit: f64,
-    functions: Option<Expansion>,
+    pub(crate) unit: f64,
+    pub(crate) functions: Option<Expansion>,
     /// These three make up a predictor of format 1.
-    residual: Option<Residual>,
-    spread: Option<Spread>,
-    dynamics: Option<Dynamics>,
-    summary: PredictorSummary,
-    process: Option<Process>,
-    preparation: Preparation,
+    pub(crate) residual: Option<Residual>,
+    pub(crate) spread: Option<Spread>,
+    pub(crate) dynamics: Option<Dynamics>,
+    pub(crate) summary: PredictorSummary,
+    pub(crate) process: Option<Process>,
+    pub(crate) preparation: Preparation,
 }
 
 sphere_core::checked_serde!(

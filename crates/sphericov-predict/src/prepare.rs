@@ -2,5 +2,5 @@
 
 mod contrasts;
 pub(crate) mod preparation;
-mod regression;
+pub(crate) mod regression;
 pub(crate) mod transform;

@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use sphere_core::chord;
 use sphericov::{Covariance, Mat, Matern, Points, Samples};
-use sphericov_predict::{Prediction, Predictor};
+use sphericov_predict::{Draws, Prediction, Predictor, Targets};
 
 const NOISE: f64 = 0.2;
 
@@ -63,7 +63,12 @@ impl World {
     }
 
     fn predictor(&self, lags: usize) -> Predictor {
-        let samples = self.samples(0..200, 25);
+        self.predictor_from(25, lags)
+    }
+
+    /// Fitted to so many samples of each of 200 fields.
+    fn predictor_from(&self, count: usize, lags: usize) -> Predictor {
+        let samples = self.samples(0..200, count);
         let estimate = Covariance::params(Matern::new(2.5, 0.6).unwrap()).lags(lags).fit(&samples).unwrap();
         Predictor::params().fit(&estimate, &samples).unwrap()
     }
@@ -162,6 +167,87 @@ fn simulations_have_the_predicted_mean_and_spread() {
             given.predict(7, None, &targets).unwrap(),
             predictor.prior().predict(7, None, &targets).unwrap()
         );
+    }
+}
+
+/// The correlations that a covariance matrix has.
+fn correlations(covariance: Mat<f64>) -> Mat<f64> {
+    let size = covariance.nrows();
+    Mat::from_fn(size, size, |i, j| covariance[(i, j)] / (covariance[(i, i)] * covariance[(j, j)]).sqrt())
+}
+
+/// The correlations between these rows of draws.
+fn sample_correlations(rows: &[faer::RowRef<f64>]) -> Mat<f64> {
+    let count = rows[0].ncols();
+    let means: Vec<f64> = rows.iter().map(|row| row.sum() / count as f64).collect();
+    let centred = Mat::from_fn(rows.len(), count, |i, j| rows[i][j] - means[i]);
+    correlations(&centred * centred.transpose())
+}
+
+#[test]
+fn draws_are_correlated_between_places_and_steps_as_a_dense_solve_says() {
+    const PERSISTENCE: f64 = 0.8;
+    let world = World::new(exponential, 900, 203, PERSISTENCE);
+    let predictor = world.predictor_from(150, 1);
+    let between = |a: &[(usize, usize)], b: &[(usize, usize)]| {
+        Mat::from_fn(a.len(), b.len(), |i, j| {
+            exponential(&world.grid[a[i].0], &world.grid[b[j].0])
+                * PERSISTENCE.powi(a[i].1.abs_diff(b[j].1) as i32)
+        })
+    };
+    let patch = sphere_core::Neighbours::new(&world.grid).nearest(&world.grid[450], 24, |_| true);
+    let probes: Vec<(usize, usize)> = (200..203).flat_map(|t| patch.iter().map(move |&i| (i, t))).collect();
+    // Few samples are all used, and a few targets are drawn at once. Many of each are taken in pieces.
+    for (count, targets) in [(25, patch.clone()), (300, (0..900).collect())] {
+        let seen: Vec<(usize, usize)> =
+            (200..203).flat_map(|t| world.orders[t][..count].iter().map(move |&i| (i, t))).collect();
+        let system = between(&seen, &seen) + Mat::<f64>::identity(seen.len(), seen.len()) * (NOISE * NOISE);
+        let cross = between(&seen, &probes);
+        let exact = correlations(
+            between(&probes, &probes) - cross.transpose() * system.partial_piv_lu().solve(&cross),
+        );
+
+        let (samples, points) = (world.samples(200..203, count), world.grid.select(targets.iter().copied()));
+        let (given, mut draws) = (predictor.given(&samples).unwrap(), Draws::new(2000, 1));
+        let drawn = [200, 201, 202].map(|t| given.draw(&Targets::new(t, None, &points), &mut draws).unwrap());
+        let row =
+            |&(i, t): &(usize, usize)| drawn[t - 200].row(targets.iter().position(|&own| own == i).unwrap());
+        let found = sample_correlations(&probes.iter().map(row).collect::<Vec<_>>());
+        for lag in 0..3 {
+            // Over the pairs that are clearly correlated, independent draws would give a slope of 0.
+            let pairs = (0..probes.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
+            let pairs: Vec<_> = pairs.filter(|&(a, b)| probes[a].1 - probes[b].1 == lag).collect();
+            let clear = || pairs.iter().filter(|&&pair| exact[pair] > 0.1);
+            let slope =
+                clear().map(|&pair| found[pair]).sum::<f64>() / clear().map(|&pair| exact[pair]).sum::<f64>();
+            let miss = |pair: &(usize, usize)| (found[*pair] - exact[*pair]).abs();
+            let rms = (pairs.iter().map(|pair| miss(pair).powi(2)).sum::<f64>() / pairs.len() as f64).sqrt();
+            let own_past =
+                pairs.iter().filter(|&&(a, b)| probes[a].0 == probes[b].0).map(miss).fold(0.0, f64::max);
+            // With 2,000 draws, chance alone moves a correlation by 0.022.
+            assert!(
+                (slope - 1.0).abs() < 0.1 && rms < 0.04 && own_past < 0.12,
+                "{count} given, lag {lag}: {slope} {rms} {own_past}"
+            );
+        }
+    }
+}
+
+#[test]
+fn two_maps_of_one_step_are_drawn_as_parts_of_one_field() {
+    let world = World::new(exponential, 500, 200, 0.0);
+    for lags in [0, 1] {
+        let (predictor, mut draws) = (world.predictor_from(100, lags), Draws::new(2000, 1));
+        // A pole, the other pole, and a place beside that.
+        let places = [0, 499, 498];
+        let drawn = places.map(|i| {
+            predictor.prior().draw(&Targets::new(7, None, &world.grid.select([i])), &mut draws).unwrap()
+        });
+        let found = sample_correlations(&drawn.each_ref().map(|draws| draws.row(0)));
+        for (a, b) in [(0, 1), (1, 2)] {
+            let exact = exponential(&world.grid[places[a]], &world.grid[places[b]]);
+            assert!((found[(a, b)] - exact).abs() < 0.1, "{} against {exact}", found[(a, b)]);
+        }
     }
 }
 

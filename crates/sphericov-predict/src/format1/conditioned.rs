@@ -3,7 +3,6 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use faer::{Mat, MatRef};
-use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rkhs_solve::dense;
 use sphericov::{Error, Field, Points, Result};
@@ -54,15 +53,15 @@ impl Conditioned<'_> {
     }
 
     /// Draws the field, without noise, from its conditional distribution: a row for each point and a column for each
-    /// of `count` draws. Fields with different keys are drawn independently.
+    /// of the `streams` of random numbers.
     pub fn simulate(
         &self,
         field: i64,
         season: Option<f64>,
         points: &Points,
-        count: usize,
-        seed: u64,
+        mut streams: Vec<ChaCha8Rng>,
     ) -> Result<Mat<f64>> {
+        let count = streams.len();
         let mean = self.mean(season, points)?;
         let (kriging, values) = self.kriging(field, points)?;
         if count.saturating_mul(points.len() + values.len() + 100) > MOST_DRAWN {
@@ -70,14 +69,8 @@ impl Conditioned<'_> {
                 "at most 200 million values can be simulated at once; use fewer draws or points",
             ));
         }
-        let stream = |draw: usize| {
-            let mut rng = ChaCha8Rng::seed_from_u64(seed);
-            rng.set_stream(field as u64);
-            rng.set_word_pos((draw as u128) << 36);
-            rng
-        };
         // Matheron's rule: the prediction, plus the error that kriging makes on an unconditional draw.
-        let draws = kriging.draw(&mut (0..count).map(stream).collect::<Vec<_>>())?;
+        let draws = kriging.draw(&mut streams)?;
         let found = kriging.predict(
             Mat::from_fn(values.len(), count + 1, |i, j| if j == 0 { values[i] } else { draws[(i, j - 1)] })
                 .as_ref(),

@@ -3,6 +3,8 @@
 //! A draw is the prediction plus its standard deviation times a standardised error. The errors are drawn block by
 //! block from the smooth law, given that they are zero at the samples and given the errors drawn so far.
 
+use std::collections::HashMap;
+
 use faer::Mat;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
@@ -11,7 +13,7 @@ use rayon::prelude::*;
 use rkhs_solve::dense;
 use sphere_core::Neighbours;
 use sphericov::Result;
-use sphericov::internal::shuffled;
+use sphericov::internal::{hash_words, shuffled};
 
 use super::block::gather;
 use super::given::Given;
@@ -34,13 +36,28 @@ const JITTER: f64 = 1e-9;
 #[derive(Debug, Clone)]
 pub(crate) struct Chain {
     pub count: usize,
-    pub seed: u64,
+    seed: u64,
+    /// How many maps have been drawn of each field.
+    maps: HashMap<i64, u64>,
     past: Vec<(i64, Layer, Mat<f64>)>,
 }
 
 impl Chain {
     pub fn new(count: usize, seed: u64) -> Self {
-        Self { count, seed, past: Vec::new() }
+        Self { count, seed, maps: HashMap::new(), past: Vec::new() }
+    }
+
+    /// The random numbers of each draw, for one more map of a field. No two maps share any.
+    pub fn streams(&mut self, key: i64) -> Vec<ChaCha8Rng> {
+        let earlier = *self.maps.entry(key).and_modify(|count| *count += 1).or_insert(0);
+        let seed = if earlier == 0 { self.seed } else { hash_words([self.seed, earlier]) };
+        let stream = |draw: usize| {
+            let mut rng = ChaCha8Rng::seed_from_u64(seed);
+            rng.set_stream(key as u64);
+            rng.set_word_pos((draw as u128) << 36);
+            rng
+        };
+        (0..self.count).map(stream).collect()
     }
 }
 
@@ -67,6 +84,13 @@ impl Given<'_> {
         for (position, &(lag, layer)) in layers.iter().enumerate() {
             let accept = |i: usize| position > 0 || is_drawn(i);
             let mut members = layer.nearest(middle, DRAWN[position].max(block.targets.len()), accept);
+            if position > 0 {
+                // A target at the rim of its piece follows its own past, like the rest.
+                for &target in &block.targets {
+                    let own = layer.nearest(&wanted.points[target], 1, accept);
+                    members.extend(own.first().filter(|site| !members.contains(site)));
+                }
+            }
             layer.widen(middle, &mut members, accept);
             drawn.push((position, members.clone()));
             sources.push(Source { layer, lag, members });
@@ -107,8 +131,9 @@ impl Given<'_> {
             .enumerate()
             .for_each(|(position, &piece)| pieces[piece].targets.iter().for_each(|&i| turn[i] = position));
 
+        let mut streams = chain.streams(key);
         let lag = |position: usize, past: i64| {
-            if self.view.process.lags {
+            if self.view.process.lags || past == key {
                 (past as f64 - key as f64).clamp(-NEVER, NEVER)
             } else {
                 -NEVER * position as f64
@@ -116,13 +141,6 @@ impl Given<'_> {
         };
         let past = chain.past.iter().enumerate().map(|(i, (past, layer, _))| (lag(i + 1, *past), layer));
         let layers: Vec<(f64, &Layer)> = std::iter::once((0.0, layer)).chain(past).collect();
-        let stream = |draw: usize| {
-            let mut rng = ChaCha8Rng::seed_from_u64(chain.seed);
-            rng.set_stream(key as u64);
-            rng.set_word_pos((draw as u128) << 36);
-            rng
-        };
-        let mut streams: Vec<ChaCha8Rng> = (0..chain.count).map(stream).collect();
         let mut errors = Mat::zeros(layer.len(), chain.count);
         let mut sizes = vec![0.0; layer.len()];
         for (batch, members) in order.chunks(BATCH).enumerate() {

@@ -22,18 +22,18 @@ const KNOWN_LEVERAGE: f64 = 0.5;
 pub(crate) struct Coverage {
     pub places: Points,
     /// The mean is trusted within `reach` of a place, and loses all support over a further `scale`.
-    reach: f64,
+    pub reach: f64,
     pub scale: f64,
     /// The variance of the smooth mean over the places, which is taken as that of its error far from them.
-    variance: f64,
+    pub variance: f64,
     #[cfg_attr(feature = "serde", serde(skip))]
-    tree: OnceLock<Neighbours>,
+    pub tree: OnceLock<Neighbours>,
     #[cfg_attr(feature = "serde", serde(skip))]
-    cache: Arc<Mutex<Cache>>,
+    pub cache: Arc<Mutex<Cache>>,
 }
 
 #[derive(Debug, Default)]
-struct Cache {
+pub(crate) struct Cache {
     rows: HashMap<[u64; 3], usize>,
     numbers: Vec<f64>,
 }

@@ -4,8 +4,12 @@ use faer::Mat;
 use sphericov::{Detail, Error, Result, Samples};
 
 use super::regression::Regression;
-use super::transform::{Scale, Transform};
+use super::transform::{self, Scale, Transform};
 use crate::{Prediction, Targets};
+
+const OUT_OF_RANGE: Error = Error::Unsupported(
+    "the transform needs values that are not negative, and a logarithm fitted to positive ones cannot take a zero",
+);
 
 /// What is done to values before their mean and covariance are estimated: a transform, and then the removal of what
 /// the samples' covariates and a trend in time explain. The default does nothing.
@@ -24,8 +28,8 @@ use crate::{Prediction, Targets};
 #[derive(Debug, Clone, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Preparation {
-    scale: Scale,
-    regression: Regression,
+    pub(crate) scale: Scale,
+    pub(crate) regression: Regression,
 }
 
 /// The options of a [`Preparation`], which has an example.
@@ -34,6 +38,7 @@ pub struct PreparationParams {
     transform: Option<Transform>,
     harmonics: usize,
     trend: bool,
+    least: Option<f64>,
 }
 
 impl PreparationParams {
@@ -52,6 +57,12 @@ impl PreparationParams {
         Self { trend, ..self }
     }
 
+    /// Sets the least value of a record that the samples are only a part of.
+    #[doc(hidden)]
+    pub fn least(self, least: Option<f64>) -> Self {
+        Self { least, ..self }
+    }
+
     /// Fits the preparation, with every covariate that the samples carry.
     ///
     /// # Errors
@@ -62,7 +73,11 @@ impl PreparationParams {
                 "a trend needs a time series, but these fields are independent replicates",
             ));
         }
-        let scale = self.transform.map_or(Scale::Plain, |transform| Scale::new(transform, samples));
+        let least = transform::least(samples, self.least);
+        let scale = self.transform.map_or(Scale::Plain, |transform| Scale::new(transform, samples, least));
+        if scale.transform().is_some() && least < 0.0 {
+            return Err(OUT_OF_RANGE);
+        }
         let values = Preparation { scale, regression: Regression::default() }.values(samples)?;
         Ok(Preparation { scale, regression: Regression::fit(samples, &values, self.harmonics, self.trend)? })
     }
@@ -101,9 +116,7 @@ impl Preparation {
         if self.transform().is_some()
             && samples.values().iter().zip(&values).any(|(before, after)| *before < 0.0 || !after.is_finite())
         {
-            return Err(Error::Unsupported(
-                "the transform needs values that are not negative, and a logarithm fitted to positive ones cannot take a zero",
-            ));
+            return Err(OUT_OF_RANGE);
         }
         for field in samples.fields() {
             let detail = |detail: &Detail| samples.detail(detail).map(|all| &all[field.rows()]);

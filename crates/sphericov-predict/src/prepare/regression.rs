@@ -12,7 +12,7 @@ const LEAST_OWN_VARIANCE: f64 = 1e-8;
 /// Σ_j Σ_k β_jk·(x_j − centre_j)·wave_k(season) + slope·(step − middle).
 #[derive(Debug, Clone, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Regression {
+pub(crate) struct Regression {
     pub covariates: Vec<Covariate>,
     /// The slope for each step, and the step at which the trend is zero.
     pub trend: Option<[f64; 2]>,
@@ -20,7 +20,7 @@ pub(super) struct Regression {
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Covariate {
+pub(crate) struct Covariate {
     pub name: String,
     pub centre: f64,
     /// One for each wave.

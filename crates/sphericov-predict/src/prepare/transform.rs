@@ -31,7 +31,7 @@ pub enum Transform {
 /// The transform that was settled on.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) enum Scale {
+pub(crate) enum Scale {
     #[default]
     Plain,
     /// The values as they are, but known not to be negative.
@@ -49,16 +49,22 @@ const CLEAR_GAIN: f64 = 0.1;
 impl Transform {
     /// The transform that these samples clearly call for, if any.
     pub fn suggested(samples: &Samples) -> Option<Self> {
-        Scale::best(samples, CLEAR_GAIN).transform()
+        Scale::best(samples, least(samples, None), CLEAR_GAIN).transform()
     }
 }
 
+/// The least value among some samples and those that they stand for.
+pub(super) fn least(samples: &Samples, elsewhere: Option<f64>) -> f64 {
+    samples.values().iter().copied().chain(elsewhere).fold(f64::INFINITY, f64::min)
+}
+
 impl Scale {
-    pub fn new(transform: Transform, samples: &Samples) -> Self {
+    /// The scale for these samples, and for any others that are not below `least`.
+    pub fn new(transform: Transform, samples: &Samples, least: f64) -> Self {
         match transform {
-            Transform::Log => Self::logarithm(samples.values()),
+            Transform::Log => Self::logarithm(samples.values(), least),
             Transform::Sqrt => Self::Sqrt,
-            Transform::Auto => Self::best(samples, LEAST_GAIN),
+            Transform::Auto => Self::best(samples, least, LEAST_GAIN),
         }
     }
 
@@ -71,18 +77,18 @@ impl Scale {
     }
 
     /// With zeros, the constant is the lowest tenth's largest positive value, so that they lie just below the rest.
-    fn logarithm(values: &[f64]) -> Self {
+    fn logarithm(values: &[f64], least: f64) -> Self {
         let mut positive: Vec<f64> = values.iter().copied().filter(|&x| x > 0.0).collect();
         match positive.len() {
             0 => Self::Log(1.0),
-            count if count == values.len() => Self::Log(0.0),
+            _ if least > 0.0 => Self::Log(0.0),
             count => Self::Log(*positive.select_nth_unstable_by(count / 10, f64::total_cmp).1),
         }
     }
 
-    fn best(samples: &Samples, least_gain: f64) -> Self {
+    fn best(samples: &Samples, least: f64, least_gain: f64) -> Self {
         let values = samples.values();
-        if values.iter().any(|&x| x < 0.0) {
+        if least < 0.0 {
             return Self::Plain;
         }
         let mut contrasts = contrasts::within_fields(samples);
@@ -96,7 +102,7 @@ impl Scale {
                 - 0.5 * mean(&|contrast| contrast.of(|row| scale.forward(values[row])).powi(2)).ln()
         };
         let mut best = (Self::Positive, score(Self::Positive));
-        for scale in [Self::Sqrt, Self::logarithm(values)] {
+        for scale in [Self::Sqrt, Self::logarithm(values, least)] {
             let found = score(scale);
             if found > best.1 + if best.0 == Self::Positive { least_gain } else { LEAST_GAIN } {
                 best = (scale, found);
