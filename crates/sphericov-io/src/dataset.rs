@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use sphericov::Samples;
+use sphericov::{Detail, Samples};
 
 use crate::error::quoted;
 use crate::time::{Axis, Tag, parse_times};
@@ -16,6 +16,16 @@ pub struct Dataset {
     pub(crate) samples: Samples,
     pub(crate) keys: FieldKeys,
     pub(crate) description: Description,
+    pub(crate) whole: Whole,
+}
+
+/// What a fit to some samples must know of the longer record that they stand for. The default knows nothing.
+#[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub struct Whole {
+    /// The record's least value, which a transform must be able to take.
+    pub least: Option<f64>,
+    /// The most annual harmonics that the record's times can carry.
+    pub harmonics: Option<usize>,
 }
 
 impl Dataset {
@@ -28,6 +38,18 @@ impl Dataset {
     #[doc(hidden)]
     pub fn into_samples(self) -> Samples {
         self.samples
+    }
+
+    /// What is known of the record that these samples are a part of.
+    #[doc(hidden)]
+    pub fn whole(&self) -> Whole {
+        self.whole
+    }
+
+    /// The same samples, as a part of a record.
+    #[doc(hidden)]
+    pub fn part_of(self, whole: Whole) -> Self {
+        Self { whole, ..self }
     }
 
     /// The link between the fields' keys and their names in the file.
@@ -46,7 +68,8 @@ impl Dataset {
             fields: samples.fields().len(),
             ..self.description.clone()
         };
-        Ok(Self { samples, keys: self.keys.clone(), description })
+        let least = self.samples.values().iter().copied().chain(self.whole.least).reduce(f64::min);
+        Ok(Self { samples, keys: self.keys.clone(), description, whole: Whole { least, ..self.whole } })
     }
 
     /// What a model should remember about them.
@@ -162,7 +185,13 @@ impl Description {
         self.error.is_some()
     }
 
-    /// The numbers that each sample has beside its value and its time.
+    /// What the numbers are that each sample has beside its value and its time, in their order.
+    pub(crate) fn details(&self) -> Vec<Detail> {
+        let error = self.error.iter().map(|_| Detail::Error);
+        error.chain(self.covariates.iter().cloned().map(Detail::Covariate)).collect()
+    }
+
+    /// How many those are.
     pub(crate) fn detail_count(&self) -> usize {
         usize::from(self.error.is_some()) + self.covariates.len()
     }

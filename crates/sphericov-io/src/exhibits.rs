@@ -42,7 +42,7 @@ pub struct Validation {
 }
 
 /// Some filled steps and series.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub struct Preview {
     /// The places of every frame.
     pub points: Points,
@@ -53,7 +53,7 @@ pub struct Preview {
 }
 
 /// One step, with NaN where there is nothing.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Frame {
     /// Its time or label.
     pub label: String,
@@ -62,7 +62,7 @@ pub struct Frame {
 }
 
 /// One place through time.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Series {
     /// Its index among the points.
     pub point: usize,

@@ -44,6 +44,7 @@ pub use time::Period;
 pub mod internal {
     pub use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
 
+    pub use crate::dataset::Whole;
     pub use crate::exhibits::{Frame, Preview, Series};
     pub use crate::netcdf::arrays::Arrays;
     pub use crate::observations::piece::{Agreement, Piece, Selection};

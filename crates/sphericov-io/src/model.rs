@@ -1,14 +1,19 @@
 //! The model file: a header of magic bytes, format, length and checksum, then CBOR.
 
+mod body;
+mod format1;
+mod format2;
+
 use std::io::Read;
 use std::path::Path;
 
+use sphere_core::frozen::Frozen;
 use sphericov::Covariance;
 use sphericov_predict::{Predictor, Preparation};
 
-use crate::exhibits::{Preview, Validation};
-
+use self::body::Body;
 use crate::error::{content, io};
+use crate::exhibits::{Preview, Validation};
 use crate::{Description, Error, Result, limits, write_atomically};
 
 const MAGIC: &[u8; 12] = b"SPHERICOV\r\n\0";
@@ -24,32 +29,6 @@ const HEADER: usize = 28;
 /// ```
 #[derive(Debug, Clone)]
 pub struct Model(Body);
-
-#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
-struct Body {
-    covariance: Covariance,
-    predictor: Option<Predictor>,
-    description: Description,
-    #[serde(default)]
-    preparation: Preparation,
-    #[serde(default)]
-    validation: Option<Validation>,
-    #[serde(default)]
-    preview: Option<Preview>,
-}
-
-impl Body {
-    /// Whether the parts lie on one sphere, and fit together.
-    fn is_consistent(&self) -> bool {
-        let fits = |preview: &Preview| {
-            let count = preview.points.len();
-            preview.frames.iter().flat_map(|frame| &frame.maps).all(|map| map.len() == count)
-                && preview.series.iter().all(|series| series.point < count)
-        };
-        self.predictor.as_ref().is_none_or(|predictor| predictor.dimension() == self.covariance.dimension())
-            && self.preview.as_ref().is_none_or(fits)
-    }
-}
 
 impl Model {
     /// The format that [`Model::save`] writes. This and all earlier formats open.
@@ -169,7 +148,8 @@ impl Model {
             ));
         }
         let mut body = Vec::new();
-        ciborium::into_writer(&self.0, &mut body).map_err(|error| content("the model", error))?;
+        ciborium::into_writer(&format2::Body::freeze(&self.0), &mut body)
+            .map_err(|error| content("the model", error))?;
         let format = Self::FORMAT.to_le_bytes();
         let length = (body.len() as u64).to_le_bytes();
         let checksum = crc32fast::hash(&body).to_le_bytes();
@@ -223,10 +203,13 @@ impl Model {
         } else if body.len() as u64 > length || crc32fast::hash(&body) != checksum {
             return Err(corrupt(&"its checksum does not match"));
         }
-        // Format 2 only adds keys to format 1, each with a default that leaves the answers as they were.
-        match ciborium::from_reader::<Body, _>(&body[..]) {
-            Ok(body) if body.is_consistent() => Ok(Self(body)),
-            Ok(_) => Err(corrupt(&"its parts lie on different spheres or differ in size")),
+        let stored = match format {
+            1 => ciborium::from_reader(&body[..]).map(format1::Body::migrate),
+            _ => ciborium::from_reader::<format2::Body, _>(&body[..]),
+        };
+        drop(body);
+        match stored {
+            Ok(stored) => stored.thaw().map(Self).map_err(|cause| corrupt(&cause)),
             Err(ciborium::de::Error::Semantic(_, cause)) => Err(corrupt(&cause.escape_debug())),
             Err(_) => Err(corrupt(&"its contents do not have the sizes that they declare")),
         }

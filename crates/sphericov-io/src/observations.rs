@@ -88,13 +88,12 @@ pub(crate) struct Observations<'a> {
 
 impl<'a> Observations<'a> {
     pub fn new(reader: &'a Reader) -> Self {
-        let like = &reader.like;
         let description = Description {
             level: reader.level,
             conditions: reader.conditions().to_vec(),
             pooled: reader.pooled().to_vec(),
             covariates: reader.covariate_names().to_vec(),
-            error: reader.error.clone().or(like.error.clone()),
+            error: reader.error_name().map(str::to_owned),
             ..Default::default()
         };
         let sentinels = reader.missing.iter().filter_map(|text| text.parse().ok()).collect();
@@ -366,12 +365,7 @@ impl<'a> Observations<'a> {
         let width = self.description.detail_count();
         let Self { rows, details, places, mut description, known, .. } = self;
         drop(known);
-        let mut kinds: Vec<Detail> = description
-            .error
-            .iter()
-            .map(|_| Detail::Error)
-            .chain(description.covariates.iter().cloned().map(Detail::Covariate))
-            .collect();
+        let mut kinds = description.details();
         kinds.extend(description.timed.then_some(Detail::Time));
         let mut samples = if description.is_series() { Samples::series(2)? } else { Samples::replicates(2)? }
             .with_details(kinds)?;
@@ -394,7 +388,7 @@ impl<'a> Observations<'a> {
         let samples = samples.build()?;
         description.samples = samples.sample_count();
         description.fields = samples.fields().len();
-        Ok(Dataset { samples, keys, description })
+        Ok(Dataset { samples, keys, description, whole: Default::default() })
     }
 
     /// The axis, and whether its period was chosen for irregular times.

@@ -8,7 +8,7 @@ use crate::table::coordinates::Coordinates;
 use crate::table::details::Numbers;
 use crate::table::fields::FieldColumns;
 use crate::table::rows::Table;
-use crate::{FieldKeys, Reader, Result};
+use crate::{FieldKeys, Reader, Result, units};
 
 /// A table of points or pairs of points, whose columns an [`Output`](crate::Output) repeats.
 ///
@@ -101,9 +101,17 @@ impl Query {
         Ok(numbers)
     }
 
-    /// Each row's standard error, if the reader or its model names a column that the table has.
+    /// Each row's standard error in the units of the reader's model, if either names a column that the table has.
+    ///
+    /// Errors with no units of their own are in those of the table's values, if it has any.
     pub fn errors(&self, reader: &Reader) -> Option<Vec<f64>> {
-        self.numbers(reader.error.as_ref().or(reader.like.error.as_ref())?, reader).ok()
+        let declared =
+            |name: &str| self.table.column(name, "").map_or("", |column| &self.table.units[column]);
+        let name = reader.error_name()?;
+        let values = declared(reader.value.as_deref().unwrap_or(reader.like.value_name()));
+        let factor = reader.error_factor(declared(name), values)
+            * units::size_ratio(reader.units.as_deref().unwrap_or(values), reader.like.units());
+        Some(self.numbers(name, reader).ok()?.into_iter().map(|error| factor * error).collect())
     }
 
     /// Whether the table says which field each row is of.

@@ -24,7 +24,7 @@ impl Opened {
         match self {
             Self::Table(table) => read_samples(table, reader, seen).map(drop),
             Self::Arrays(file) if argo::is_argo(file) => argo::read(file, seen),
-            Self::Arrays(file) => Cube::new(file.clone())?.read(None, seen),
+            Self::Arrays(file) => Cube::new(file.clone())?.read(seen),
         }
     }
 }

@@ -1,9 +1,10 @@
 //! A stack of maps on one grid, which can be read step by step.
 
+use sphericov::Detail;
+
 use crate::error::content;
 use crate::netcdf::argo;
-use crate::netcdf::cells::Slice;
-use crate::netcdf::cube::Cube;
+use crate::netcdf::cube::{Cube, Slice};
 use crate::observations::{Ending, Observations};
 use crate::read::Opened;
 use crate::roles::Role;
@@ -159,7 +160,7 @@ impl Record {
             seen.assume_units(self.units());
         }
         for step in steps.into_iter().map(|index| &self.steps[index]) {
-            self.cubes[step.cube].read(Some(&step.slice.window), &mut seen)?;
+            self.cubes[step.cube].read_map(&step.slice, &mut seen)?;
         }
         match seen.finish_with(self.keys.clone()) {
             Err(crate::Error::Estimator(sphericov::Error::Empty)) => Ok(None),
@@ -167,7 +168,12 @@ impl Record {
         }
     }
 
-    /// A step's values at the cells' points with NaN in its gaps, then its error if one is read, then its covariates.
+    /// What is read beside the values.
+    pub fn details(&self) -> Vec<Detail> {
+        Observations::new(&self.reader).description.details()
+    }
+
+    /// A step's values at the cells' points with NaN in its gaps, then each of its [`Record::details`].
     pub fn maps(&self, step: usize) -> Result<Vec<Vec<f64>>> {
         let Step { cube, slice, .. } = &self.steps[step];
         let mut maps = self.cubes[*cube].map(&self.cells, &slice.window)?;
@@ -176,6 +182,9 @@ impl Record {
         maps[0].iter_mut().for_each(|value| {
             *value = if sentinels.is_sentinel("\n", *value) { f64::NAN } else { factor * *value + offset }
         });
+        if self.reader.error_name().is_some() {
+            maps[1].iter_mut().for_each(|error| *error *= factor);
+        }
         Ok(maps)
     }
 }

@@ -56,6 +56,12 @@ impl Tally {
         other.suspects.iter().for_each(|&(value, count)| self.add(value, count));
     }
 
+    /// The least value, if there is any.
+    pub fn least(&self) -> Option<f64> {
+        Some(self.suspects.iter().fold(self.range[0], |least, suspect| least.min(suspect.0)))
+            .filter(|x| x.is_finite())
+    }
+
     /// A warning if a usual sentinel lies well outside the range of the other values.
     pub fn warning(&self) -> Option<String> {
         let [low, high] = self.range;

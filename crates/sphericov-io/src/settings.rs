@@ -194,6 +194,17 @@ impl<'a> Reader {
         if self.pooled.is_empty() { &self.like.pooled } else { &self.pooled }
     }
 
+    /// The name of the standard errors, if any are read.
+    pub(crate) fn error_name(&self) -> Option<&str> {
+        self.error.as_deref().or(self.like.error.as_deref())
+    }
+
+    /// The factor that brings standard errors to the units of their values, given the units that each declares.
+    pub(crate) fn error_factor(&self, errors: &str, values: &str) -> f64 {
+        let assumed = self.units.as_deref().unwrap_or(self.like.units());
+        crate::units::size_ratio(errors, if values.is_empty() { assumed } else { values })
+    }
+
     pub(crate) fn covariate_names(&self) -> &[String] {
         if self.covariates.is_empty() { &self.like.covariates } else { &self.covariates }
     }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use sphere_core::{Point, Points};
+use sphericov::Detail;
 
 use crate::observations::Observations;
 use crate::read::Opened;
@@ -24,7 +25,7 @@ pub struct SheetRow {
     pub place: usize,
     /// Its value, or NaN in a gap.
     pub value: f64,
-    /// Its error if one is read, then its covariates.
+    /// Its number for each of [`Sheet::details`].
     pub details: Vec<f64>,
     /// The input's row that it is, or else the one of its station that it copies what is constant from.
     pub source: usize,
@@ -43,6 +44,8 @@ pub struct Sheet {
     pub places: Points,
     /// By field, then in the order of the input, then the rows that were added.
     pub rows: Vec<SheetRow>,
+    /// What the rows have beside their values.
+    pub details: Vec<Detail>,
     /// Whether each column is the same in all the rows of each station.
     pub constant: Vec<bool>,
     /// The units of the table's values.
@@ -83,7 +86,7 @@ fn plain(data: &Dataset) -> Result<Table> {
     for name in data.description().covariates() {
         header.push(name.clone());
         columns.push(Column::Numbers(
-            samples.detail(&sphericov::Detail::Covariate(name.clone())).unwrap_or_default().to_vec(),
+            samples.detail(&Detail::Covariate(name.clone())).unwrap_or_default().to_vec(),
             String::new(),
         ));
     }
@@ -181,6 +184,7 @@ impl Sheet {
         let used = used.ok_or(Error::Setting("there is no input".into()))?;
         let mut sheet = Self {
             units: reader.units.clone().unwrap_or(first.units[used.value].clone()),
+            details: data.description.details(),
             data,
             places: places.into_iter().collect(),
             rows,

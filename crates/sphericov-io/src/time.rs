@@ -7,7 +7,7 @@ mod spelling;
 mod units;
 
 pub use axis::Period;
-pub(crate) use axis::{Axis, Tag};
+pub(crate) use axis::{Axis, Tag, Unit};
 pub(crate) use calendar::{Calendar, Stamp};
 pub(crate) use parts::time_of_day;
 pub(crate) use spelling::parse_times;

@@ -75,6 +75,11 @@ pub(crate) fn conversion(from: (&str, Option<f64>), to: (&str, Option<f64>)) -> 
         .then(|| [a.1 / b.1, (a.2 - b.2) / b.1])
 }
 
+/// The factor that takes a difference, such as a standard error, from one unit to another; 1 if none is known.
+pub(crate) fn size_ratio(from: &str, to: &str) -> f64 {
+    conversion((from, None), (to, None)).map_or(1.0, |[factor, _]| factor)
+}
+
 #[test]
 fn units_convert_unless_in_doubt() {
     let convert = |from, to, x: f64| {

@@ -103,6 +103,10 @@ fn units_are_converted_or_refused() {
         samples(Reader::default().read(&[&celsius, &in_units("K", "2,10,20,280.15")])),
         "1 10 20 5, 2 10 20 7"
     );
+    assert_eq!(
+        Reader::default().read(&[in_units("K", ",-,-,-\n2,10,20,280")]).unwrap().description().units(),
+        "K"
+    );
     assert_says(Reader::default().read(&[&celsius, &in_units("hPa", "2,10,20,1000")]), &["hPa", "degC"]);
 }
 

@@ -52,8 +52,9 @@ fn every_format_opens_with_the_numbers_it_was_saved_with() {
         let (model, copy) = (Model::open(file(bytes(name))).unwrap(), file(""));
         let (found, expected): (_, Vec<f64>) =
             (outputs(&model).unwrap(), expected.split(' ').map(|x| x.parse().unwrap()).collect());
+        let is_close = |(a, b): (&f64, &f64)| (a / b - 1.0).abs() < 1e-7;
         assert!(
-            found.len() == expected.len() && found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-7),
+            found.len() == expected.len() && found.iter().zip(&expected).all(is_close),
             "{name}: {found:?}"
         );
         model.save(&copy).unwrap();

@@ -6,13 +6,13 @@ use netcdf_reader::{NcDimension, NcVariable};
 use sphere_core::{Point, Points};
 
 use super::arrays::text;
-use super::cube::Cube;
+use super::cube::{Cube, Slice};
 use super::file::{File, Window};
 use super::indexer::{self, Indexer};
 use super::places::Places;
 use super::roles::{NO_PLACES, is_mask};
 use crate::error::{content, quoted};
-use crate::time::{Calendar, Tag};
+use crate::time::Calendar;
 use crate::{Result, limits};
 
 /// The cells of a NetCDF file, in the order of its dimensions, from [`Reader::read_cells`](crate::Reader::read_cells).
@@ -162,13 +162,6 @@ impl Cells {
         let found: Vec<String> = named.map(|variable| variable.name.clone()).collect();
         if found.is_empty() && or_only { vec![self.data.name.clone()] } else { found }
     }
-}
-
-/// One map of a cube.
-#[derive(Debug, Clone)]
-pub(crate) struct Slice {
-    pub window: Window,
-    pub tag: Option<Tag>,
 }
 
 impl Cube {

@@ -16,6 +16,7 @@ use crate::error::{listed, quoted};
 use crate::observations::{Ending, Observations, Reading};
 use crate::roles::Role;
 use crate::table::extras::matches;
+use crate::time::Tag;
 
 /// The values read at once, unless one index of the first dimension has more.
 const SLAB: usize = 1 << 21;
@@ -36,6 +37,13 @@ pub(crate) struct Cube {
     pooled: Vec<usize>,
     /// The error if one is wanted and is there, then the covariates.
     details: Vec<Option<NcVariable>>,
+}
+
+/// One map of a cube.
+#[derive(Debug, Clone)]
+pub(crate) struct Slice {
+    pub window: Window,
+    pub tag: Option<Tag>,
 }
 
 /// The distinct levels, and the index of the one that was asked for.
@@ -275,7 +283,7 @@ impl Cube {
     }
 
     pub fn field_dimension(&self) -> Option<crate::record::FieldDimension> {
-        let has_labels = matches!(self.fields.tags.iter().flatten().next(), Some(crate::time::Tag::Label(_)));
+        let has_labels = matches!(self.fields.tags.iter().flatten().next(), Some(Tag::Label(_)));
         Some(crate::record::FieldDimension {
             name: self.data.dimensions[self.fields.indexer.positions().min()?].name.clone(),
             value: self.data.name.clone(),
@@ -285,7 +293,7 @@ impl Cube {
         })
     }
 
-    /// Each detail within a window, with the way to its elements.
+    /// Each detail within a window, with the way to its elements. Errors are in the units of the values.
     pub(super) fn details(&self, window: &Window) -> Result<Vec<(Vec<f64>, Indexer)>> {
         let read = |variable: &Option<NcVariable>| match variable {
             Some(variable) => Ok((
@@ -294,11 +302,22 @@ impl Cube {
             )),
             None => Ok((vec![0.0], Indexer::default())),
         };
-        self.details.iter().map(read).collect()
+        let mut details = self.details.iter().map(read).collect::<Result<Vec<_>>>()?;
+        let reader = &self.file.reader;
+        if let Some(errors) = reader.error_name().and_then(|_| self.details[0].as_ref()) {
+            let factor = reader.error_factor(&text(errors, "units"), &text(&self.data, "units"));
+            let marks = Observations::new(reader);
+            details[0]
+                .0
+                .iter_mut()
+                .filter(|error| !marks.is_sentinel("\n", **error))
+                .for_each(|error| *error *= factor);
+        }
+        Ok(details)
     }
 
-    /// Gathers the readings within a window, or all of them.
-    pub fn read(&self, window: Option<&Window>, seen: &mut Observations) -> Result<()> {
+    /// Gathers all the readings.
+    pub fn read(&self, seen: &mut Observations) -> Result<()> {
         let mut tags = Vec::new();
         let mut number = |tag| {
             tags.push(tag);
@@ -306,7 +325,27 @@ impl Cube {
         };
         let numbers: Vec<Option<u32>> =
             self.fields.tags.iter().map(|tag| tag.clone().map(&mut number)).collect();
-        let whole = window.unwrap_or(&self.fixed);
+        self.read_within(&self.fixed, tags, &|field| numbers.get(field).copied().flatten(), seen)
+    }
+
+    /// Gathers the readings of one map, at a cost that does not grow with the number of maps.
+    pub fn read_map(&self, map: &Slice, seen: &mut Observations) -> Result<()> {
+        self.read_within(
+            &map.window,
+            map.tag.iter().cloned().collect(),
+            &|_| map.tag.as_ref().map(|_| 0),
+            seen,
+        )
+    }
+
+    /// `number` gives the position among `tags` of each of the cube's fields.
+    fn read_within(
+        &self,
+        whole: &Window,
+        tags: Vec<Tag>,
+        number: &impl Fn(usize) -> Option<u32>,
+        seen: &mut Observations,
+    ) -> Result<()> {
         let ranges = self.ranges(whole);
         let total: f64 = ranges.iter().map(|range| range.len() as f64).product();
         if total > crate::limits::ARRAY_VALUES as f64 {
@@ -321,7 +360,7 @@ impl Cube {
             slab.extend(first.map(|first| {
                 (self.data.dimensions[first].name.clone(), start..ranges[first].end.min(start + stride))
             }));
-            self.read_slab(&slab, &numbers, seen)?;
+            self.read_slab(&slab, number, seen)?;
         }
         let [lat, lon] = self.places.names.clone();
         let names = Names {
@@ -340,7 +379,12 @@ impl Cube {
         })
     }
 
-    fn read_slab(&self, window: &Window, numbers: &[Option<u32>], seen: &mut Observations) -> Result<()> {
+    fn read_slab(
+        &self,
+        window: &Window,
+        number: &impl Fn(usize) -> Option<u32>,
+        seen: &mut Observations,
+    ) -> Result<()> {
         let values = self.file.values(&self.data, window)?;
         let details = self.details(window)?;
         let mut own = Vec::new();
@@ -351,7 +395,7 @@ impl Cube {
             own.clear();
             own.extend(details.iter().map(|(numbers, indexer)| numbers[indexer.at(indices)]));
             let reading = Reading {
-                tag: numbers.get(self.fields.indexer.at(indices)).copied().flatten(),
+                tag: number(self.fields.indexer.at(indices)),
                 place: if values[position].is_nan() { None } else { self.places.at(indices) },
                 value: values[position],
                 identity: self.pooled.iter().fold(0, |hash: u32, &position| {

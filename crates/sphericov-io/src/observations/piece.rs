@@ -7,6 +7,7 @@ use sphere_core::Point;
 use sphericov::internal::{hash_place, is_in_share};
 
 use super::{Observations, Row, TablePart};
+use crate::dataset::Whole;
 use crate::roles::Role;
 use crate::time::{Calendar, Tag};
 use crate::{Dataset, Description, Error, FieldKeys, Input, Reader, Result};
@@ -38,6 +39,7 @@ pub struct Agreement {
     pub(super) conversions: Vec<[f64; 2]>,
     /// If there are profiles to interpolate, whether they are those of floats.
     pub(super) profiles: Option<bool>,
+    pub(super) whole: Whole,
 }
 
 /// Some of a record's samples.
@@ -174,6 +176,7 @@ impl Reader {
                 let Description { samples, fields, .. } = data.description;
                 Ok(Some(Dataset {
                     description: Description { samples, fields, ..agreement.description.clone() },
+                    whole: agreement.whole,
                     ..data
                 }))
             }

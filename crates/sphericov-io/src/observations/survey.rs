@@ -2,8 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use sphericov::internal::most_harmonics;
+
 use super::piece::{Agreement, Piece, Selection};
 use super::{Ending, Observations, Row, TablePart};
+use crate::dataset::Whole;
 use crate::error::content;
 use crate::sentinels::Tally;
 use crate::time::{Calendar, Stamp, Tag};
@@ -146,8 +149,18 @@ impl Reader {
             .find(|outline| outline.has_levels)
             .and_then(|outline| outline.part)
             .map(|part| part.floats);
+        let leasts = outlines
+            .iter()
+            .zip(&conversions)
+            .filter_map(|(outline, [factor, offset])| Some(factor * outline.sentinels.least()? + offset));
+        let seasons: Vec<Option<f64>> = fields.keys().map(|&key| keys.season(key)).collect();
+        let whole = Whole {
+            // The rows of a profile are not its sample, which has yet to be interpolated.
+            least: leasts.reduce(f64::min).filter(|_| profiles.is_none()),
+            harmonics: Some(most_harmonics(6, &seasons)),
+        };
         Ok(Survey {
-            agreement: Agreement { keys, description, conversions, profiles },
+            agreement: Agreement { keys, description, conversions, profiles, whole },
             fields: fields.into_iter().collect(),
             places: outlines.iter().map(|outline| outline.places).sum(),
             keys: of_pieces,

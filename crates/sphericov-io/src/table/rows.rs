@@ -86,7 +86,13 @@ impl Table {
             angle_unit(&unit).is_some() || hemisphere(&unit).is_some() || ["", "-"].contains(&&*unit)
         });
         if angular && first.iter().all(|cell| cells::angle(cell, "NSEW").is_none() || cell == "1") {
-            (table.units, table.has_units_row) = (first, true);
+            table.has_units_row = true;
+            for (known, own) in table.units.iter_mut().zip(first) {
+                // A blank or a dash does not take away the units in the header.
+                if known.is_empty() || !["", "-"].contains(&&*own) {
+                    *known = own;
+                }
+            }
         }
         Ok(table)
     }

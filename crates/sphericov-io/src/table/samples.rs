@@ -89,6 +89,9 @@ pub(crate) fn read_rows(
     let values = Quantity::new(table, column, lat, &extras, reader)?;
     let levels = vertical.map(|column| Quantity::new(table, column, lat, &extras, reader)).transpose()?;
     let position_flags = extras.position_flags();
+    let errors = reader.error_name().and_then(|_| details[0]);
+    let error_factor =
+        errors.map(|errors| reader.error_factor(&table.units[errors.column], &table.units[column]));
 
     let (mut rows, mut flagged) = (0, 0);
     let mut own = Vec::new();
@@ -111,6 +114,10 @@ pub(crate) fn read_rows(
         own.clear();
         for numbers in &details {
             own.push(numbers.map_or(Ok(0.0), |numbers| numbers.read(table, row, reader))?);
+        }
+        if let Some(factor) = error_factor.filter(|&factor| factor != 1.0 && !seen.is_sentinel("\n", own[0]))
+        {
+            own[0] *= factor;
         }
         let value = if seen.is_sentinel("\n", value) { f64::NAN } else { value };
         let reading = Reading {

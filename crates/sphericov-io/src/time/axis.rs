@@ -55,12 +55,12 @@ impl std::fmt::Display for Tag {
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Period {
-    unit: Unit,
-    count: std::num::NonZeroU32,
+    pub(crate) unit: Unit,
+    pub(crate) count: std::num::NonZeroU32,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-enum Unit {
+pub(crate) enum Unit {
     Second,
     Hour,
     Day,
