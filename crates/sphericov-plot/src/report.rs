@@ -59,7 +59,7 @@ pub fn report_with(model: &Model, heading: &str, words: &str, figures: &[Figure]
             "Maps are faded where there are no samples nearby.",
             &[atlas.samples(), atlas.mean()?, atlas.standard_deviation()?],
         ),
-        explorer::section(&atlas, &modes)?,
+        explorer::section(&atlas)?,
         section(
             "Modes",
             "The eigenfunctions of the covariance, orthonormal by area over the sampled region.",

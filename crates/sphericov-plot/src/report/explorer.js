@@ -3,10 +3,11 @@
   const element = (id) => document.getElementById(id);
   const data = JSON.parse(element("data").textContent);
   const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
-  const modes = unpack(data.modes, Int16Array);
-  const places = unpack(data.places, Float32Array);
-  const presence = unpack(data.presence, Float32Array);
-  const lags = data.lags.map((text) => unpack(text, Float32Array));
+  const floats = (text) => unpack(text, Float32Array);
+  const functions = unpack(data.functions, Int16Array);
+  const [steps, amplitude, variance] = [data.steps, data.amplitude, data.variance].map(floats);
+  const [places, presence] = [data.places, data.presence].map(floats);
+  const [lags, isotropic] = [data.lags.map(floats), data.isotropic.map(floats)];
   const { columns, count } = data;
   const rows = presence.length / columns;
   const [left, top, width, height] = data.rectangle;
@@ -18,7 +19,15 @@
     for (let k = 0; k < count; k++) total += term(k);
     return total;
   };
-  const variance = perCell((cell) => data.unit * sum((k) => lags[0][k * count + k] * modes[cell * count + k] ** 2));
+  const chord = (u, v) => {
+    const [lat1, lon1, lat2, lon2] = [2 * u, 2 * u + 1, 2 * v, 2 * v + 1].map((i) => (places[i] * Math.PI) / 180);
+    return 2 * Math.sqrt(Math.sin((lat1 - lat2) / 2) ** 2 + Math.cos(lat1) * Math.cos(lat2) * Math.sin((lon1 - lon2) / 2) ** 2);
+  };
+  const atChord = (table, length) => {
+    const position = Math.sqrt(length / data.reach) * (table.length - 1);
+    const below = Math.min(Math.floor(position), table.length - 2);
+    return table[below] + (position - below) * (table[below + 1] - table[below]);
+  };
   const number = (x) => String(Number(x.toPrecision(3))).replace("-", "−");
   const angle = (x, letters) => `${Number(Math.abs(x).toFixed(2))}°${letters[x < 0 ? 0 : 1]}`;
   const name = (cell) => `${angle(places[2 * cell], "SN")} ${angle(places[2 * cell + 1], "WE")}`;
@@ -31,12 +40,16 @@
     const kind = element("kind").value;
     const middle = lags[Math.abs(lag)];
     const entry = (j, k) => (lag < 0 ? middle[k * count + j] : middle[j * count + k]);
-    const weights = Array.from({ length: count }, (_, j) => sum((k) => entry(j, k) * modes[chosen * count + k]));
-    values = perCell((cell) => data.unit * sum((k) => weights[k] * modes[cell * count + k]));
+    // C_h(u, v) = E(u)·M_h·E(v) + s(u)·s(v)·k_h(|u − v|), as a share of the unit.
+    const weights = Array.from({ length: count }, (_, j) => steps[chosen] * sum((k) => entry(j, k) * functions[chosen * count + k]));
+    const smooth = (cell) => steps[cell] * sum((k) => weights[k] * functions[cell * count + k]);
+    const local = (cell) => amplitude[cell] * amplitude[chosen] * atChord(isotropic[Math.abs(lag)], chord(cell, chosen));
+    values = perCell((cell) => smooth(cell) + local(cell));
     let peak = 1;
     if (kind === "correlation") {
       values = values.map((x, cell) => x / Math.sqrt(variance[cell]) / Math.sqrt(variance[chosen]) || 0);
     } else {
+      values = values.map((x) => data.unit * x);
       peak = values.reduce((most, x, cell) => Math.max(most, Math.abs(x) * presence[cell]), 0) || 1;
     }
 

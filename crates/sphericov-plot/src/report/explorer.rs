@@ -1,55 +1,57 @@
 //! The map that answers a click.
 
-use sphere_core::Point;
-use sphericov::{Mat, Modes};
+use sphere_core::{Point, chord};
+use sphericov::Mat;
 
 use super::basis::Basis;
 use crate::figure::base64;
 use crate::{Atlas, Canvas, ColourScale, Result, ticks};
 
-const MOST_MODES: usize = 96;
+/// The intervals in the table of the isotropic part.
+const CHORDS: usize = 512;
 const MOST_LAGS: usize = 36;
 
 fn floats(values: impl Iterator<Item = f64>) -> String {
     base64(&values.flat_map(|x| (x as f32).to_le_bytes()).collect::<Vec<u8>>())
 }
 
-pub(super) fn section(atlas: &Atlas, modes: &Modes) -> Result<String> {
+pub(super) fn section(atlas: &Atlas) -> Result<String> {
     let fit = atlas.fit();
-    let shares = modes.variance_explained();
-    let count = (1..=shares.len().min(MOST_MODES))
-        .find(|&count| shares[..count].iter().sum::<f64>() > 0.999)
-        .unwrap_or(shares.len().min(MOST_MODES));
-    if count == 0 {
+    let canvas = Canvas::with_cells(atlas.frame, 900, 180).with_coastlines().faded_outside(&atlas.region);
+    let points = canvas.points();
+    let variances = fit.variance(points)?;
+    // Covariances are stored as shares of this, which keeps them within single precision.
+    let unit = variances.iter().copied().fold(0.0, f64::max);
+    if unit == 0.0 {
         return Ok("<h2>Covariance with a place</h2><p>The estimated covariance is zero.</p>".into());
     }
-    let canvas = Canvas::with_cells(atlas.frame, 900, 180).with_coastlines().faded_outside(&atlas.region);
     let lags = fit.max_lag().min(MOST_LAGS) as i64;
-    let Basis { values, middles } =
-        Basis::new(fit, modes, count, lags, atlas.region.points(), canvas.points())?;
-    let steps: Vec<f64> = values.col_iter().map(|column| column.norm_max().max(1e-300) / 32_000.0).collect();
+    let Basis { values, middles, error } = Basis::new(fit, lags, atlas.region.points(), points)?;
+    let steps: Vec<f64> = values.row_iter().map(|row| row.norm_max().max(1e-300) / 32_000.0).collect();
     let packed: Vec<u8> = values
         .row_iter()
-        .flat_map(|row| {
-            row.iter().zip(&steps).flat_map(|(x, step)| ((x / step).round() as i16).to_le_bytes())
-        })
+        .zip(&steps)
+        .flat_map(|(row, step)| row.iter().flat_map(move |x| ((x / step).round() as i16).to_le_bytes()))
         .collect();
+    let middle = |middle: &Mat<f64>| floats(middle.row_iter().flat_map(|row| row.iter().copied()));
 
-    let unit = modes.eigenvalues()[0] * steps[0] * steps[0];
-    let size = steps.len();
-    let middle = |middle: &Mat<f64>| {
-        floats(
-            (0..size * size).map(|i| middle[(i / size, i % size)] * steps[i / size] * steps[i % size] / unit),
-        )
-    };
+    // The chords lie closer together near zero, where the isotropic part bends most.
+    let reach = (2.0 * points.iter().map(|u| chord(u, &points[0])).fold(0.0, f64::max)).min(2.0);
+    let chords: Vec<f64> = (0..=CHORDS).map(|i| reach * (i as f64 / CHORDS as f64).powi(2)).collect();
+    let isotropic = |lag: usize| Ok(floats(fit.isotropic_part(lag, &chords)?.into_iter().map(|x| x / unit)));
     let data = serde_json::json!({
         "columns": canvas.columns,
         "rectangle": canvas.rectangle(),
         "round": canvas.is_round(),
-        "count": size,
+        "count": values.ncols(),
         "unit": unit,
-        "modes": base64(&packed),
+        "reach": reach,
+        "functions": base64(&packed),
+        "steps": floats(steps.iter().map(|step| step / unit.sqrt())),
         "lags": middles.iter().map(middle).collect::<Vec<String>>(),
+        "isotropic": (0..middles.len()).map(isotropic).collect::<Result<Vec<String>>>()?,
+        "amplitude": floats(fit.amplitude(points)?.into_iter()),
+        "variance": floats(variances.iter().map(|variance| variance / unit)),
         "places": floats(canvas.points().iter().flat_map(Point::from_vector).flat_map(|place| [place.lat(), place.lon()])),
         "presence": floats(canvas.presence.iter().copied()),
         "colours": ColourScale::diverging([1.0]).ramp(255),
@@ -81,13 +83,12 @@ pub(super) fn section(atlas: &Atlas, modes: &Modes) -> Result<String> {
         .collect();
     Ok(format!(
         r#"<h2>Covariance with a place</h2>
-<p>Click the map. {} is drawn from the first {count} modes, which hold {}% of the variance.{}</p>
+<p>Click the map. Where there are samples, its correlations are the model's to within about {}.{}</p>
 <label>Show <select id="kind"><option>correlation</option><option>covariance</option></select></label>
 <label{}>Lag <select id="lag">{options}</select></label>
 <div id="explorer">{}</div><p id="reading"></p>
 <script type="application/json" id="data">{data}</script><script>{}</script>"#,
-        if lags > 0 { "Lag 0" } else { "It" },
-        ticks::short(100.0 * shares[..count].iter().sum::<f64>(), 3),
+        ticks::short(error.max(0.001), 1),
         if lags > 0 { " At a positive lag, the map is that many steps after the marked place." } else { "" },
         if lags > 0 { "" } else { " hidden" },
         figure.to_svg(),
