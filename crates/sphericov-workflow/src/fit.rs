@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use sphericov::{Centering, Covariance, CovarianceParams, Folds, Operator, Penalty, Samples, Solver};
+use sphericov::{
+    Centering, Covariance, CovarianceParams, Estimator, Folds, Operator, Penalty, Samples, Solver,
+};
 use sphericov_io::{Dataset, Description, Model};
 use sphericov_predict::{Predictor, Preparation, Transform};
 
@@ -23,7 +25,8 @@ const SAMPLE_BYTES: usize = 56;
 pub struct FitOptions {
     /// The longest lag. Unless given, a fit has none, and a fill of a time series has one.
     pub lags: Option<usize>,
-    /// The annual harmonics of the mean. Unless given, a fit has none, and a fill has two if the data show a cycle.
+    /// The annual harmonics of the mean. Unless given, a fit has none, and a fill has up to two if the data show a
+    /// cycle.
     pub harmonics: Option<usize>,
     /// Whether to fit the model that predictions need.
     pub predictor: bool,
@@ -31,6 +34,8 @@ pub struct FitOptions {
     pub transform: Option<Transform>,
     /// Whether the mean has a linear trend in time.
     pub trend: bool,
+    /// The estimator. Unless given, it is the paper's if any of that one's settings is, and else the automatic one.
+    pub estimator: Option<Estimator>,
     /// The operator of the covariance.
     pub operator: Option<Arc<dyn Operator>>,
     /// The operator of the mean; by default that of the covariance.
@@ -59,6 +64,7 @@ impl Default for FitOptions {
             predictor: true,
             transform: None,
             trend: false,
+            estimator: None,
             operator: None,
             mean_operator: None,
             penalty: Penalty::CrossValidated,
@@ -85,9 +91,10 @@ impl FitOptions {
         )
     }
 
-    pub(crate) fn preparation(&self, samples: &Samples) -> Result<Preparation> {
-        let params = Preparation::params().transform(self.transform).trend(self.trend);
-        Ok(params.seasonal_harmonics(self.harmonics.unwrap_or(0)).fit(samples)?)
+    pub(crate) fn preparation(&self, data: &Dataset) -> Result<Preparation> {
+        let params =
+            Preparation::params().transform(self.transform).trend(self.trend).least(data.whole().least);
+        Ok(params.seasonal_harmonics(self.harmonics.unwrap_or(0)).fit(data.samples())?)
     }
 
     pub(crate) fn params(&self, session: &Session) -> CovarianceParams {
@@ -99,6 +106,7 @@ impl FitOptions {
             params = params.tolerance(tolerance);
         }
         params
+            .estimator(self.estimator)
             .penalty(self.penalty)
             .mean_penalty(self.mean_penalty)
             .centering(self.centering)
@@ -135,7 +143,7 @@ impl Session {
     pub fn fit(&self, data: &Dataset, options: &FitOptions) -> Result<Model> {
         options.check(data.description())?;
         let samples = data.samples();
-        let preparation = options.preparation(samples)?;
+        let preparation = options.preparation(data)?;
         let prepared = prepared(&preparation, samples)?;
         let session =
             self.beside(SAMPLE_BYTES * samples.sample_count() * (1 + usize::from(prepared.is_some())));

@@ -38,6 +38,8 @@ pub use sphericov_predict::Transform;
 /// Pieces that the command and the Python package share. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use sphericov_plot::report;
+
     pub use crate::demo::{Demo, demo};
     pub use crate::describe::{choices, short, validation_table};
     pub use crate::distributed::plan::{Plan, Room};

@@ -1,15 +1,14 @@
 //! Scores on held-out parts of the user's own data.
 
 use std::f64::consts::TAU;
-use std::hash::{DefaultHasher, Hash, Hasher};
 
+use sphericov::internal::hash_words;
 use sphericov::{Detail, Samples};
 use sphericov_io::{Dataset, Score, Validation};
 use sphericov_predict::{Conditioned, Predictor};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::error::require;
-
 use crate::predict::{Rows, predictor};
 use crate::{FitOptions, Result, Session};
 
@@ -23,15 +22,10 @@ const STRETCH: usize = 8;
 const MOST_SCORED: usize = 20_000;
 const KINDS: [&str; 3] = ["places", "stretches", "fields"];
 
-fn hash(what: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    what.hash(&mut hasher);
-    hasher.finish()
-}
-
 /// For each sample, the index among [`KINDS`] of the way in which it is held out, if it is.
 fn hold_out(samples: &Samples, seed: u64) -> Vec<Option<usize>> {
     let ranks = samples.spatial_ranks();
+    let visits = samples.visits();
     let fields = samples.fields().len();
     let patch = ranks.len().div_ceil(PATCHES);
     let stretch = (fields / 8).clamp(1, STRETCH);
@@ -40,10 +34,11 @@ fn hold_out(samples: &Samples, seed: u64) -> Vec<Option<usize>> {
         let is_whole = fields >= 5 && (index as u64 + seed % SHARE) % SHARE == 3;
         kinds.extend(field.place_indices().iter().map(|&place| {
             let patch = ranks[place as usize] as usize / patch;
-            let repeats = samples.visits()[place as usize] as usize > stretch;
+            let repeats = visits[place as usize] as usize > stretch;
+            let lot = hash_words([seed, patch as u64, ((index + patch) / stretch) as u64]);
             let is_held = [
                 (patch as u64 + seed % SHARE) % SHARE == 1,
-                repeats && !is_whole && hash((seed, patch, (index + patch) / stretch)).is_multiple_of(SHARE),
+                repeats && !is_whole && lot.is_multiple_of(SHARE),
                 is_whole,
             ];
             is_held.iter().position(|&held| held)
@@ -101,9 +96,9 @@ impl Session {
             if count == 0 {
                 continue;
             }
-            let held = data
-                .samples()
-                .filter(|row| kinds[row] == Some(kind) && hash(row) % count < MOST_SCORED as u64)?;
+            let held = data.samples().filter(|row| {
+                kinds[row] == Some(kind) && hash_words([row as u64]) % count < MOST_SCORED as u64
+            })?;
             let points = held
                 .places()
                 .select(held.fields().flat_map(|field| field.place_indices()).map(|&place| place as usize));

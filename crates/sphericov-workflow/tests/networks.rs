@@ -173,21 +173,31 @@ fn validation_ranks_the_methods_and_a_fill_completes_the_table() {
     let validation =
         session.validate(&session.read(&reader, &train).unwrap(), &FitOptions::default()).unwrap();
     assert_eq!(validation.scores.len(), 9);
-    assert!(
-        validation.scores.chunks(3).all(|scores| scores[0].rmse < 0.9 * scores[2].rmse),
-        "{validation:?}"
-    );
+    for scores in validation.scores.chunks(3) {
+        let [own, isotropic, mean] = [0, 1, 2].map(|method| scores[method].rmse);
+        // The truth is nearly isotropic, so there is little to gain on that.
+        assert!(own < 0.75 * mean && own < 1.15 * isotropic, "{scores:?}");
+    }
+    let coverage = validation.scores.iter().step_by(3).map(|own| own.coverage).sum::<f64>() / 3.0;
+    assert!((0.92..0.98).contains(&coverage), "{coverage}");
 
     let path = network.folder.path().join("filled.csv");
     session.fill(&reader, &train, &FillOptions::default()).unwrap().save(&path, "").unwrap();
     let filled = reader.read_points(&path).unwrap();
-    let [time, height, value, flag] =
-        ["time", "height", "value", "filled"].map(|name| filled.numbers(name, &reader).unwrap());
+    let [time, height, value, flag, sd] = ["time", "height", "value", "filled", "sd_observed"]
+        .map(|name| filled.numbers(name, &reader).unwrap());
     assert_eq!(value.len(), 30 * 80);
+    let (mut squares, mut standardised) = (0.0, 0.0);
     for row in 0..value.len() {
         let station = network.places.iter().position(|place| place[2] == height[row]).unwrap();
         let step = time[row] as usize;
         assert_eq!(flag[row] == 1.0, is_out(station, step));
-        assert!((value[row] - network.values[(station, step)]).abs() <= 6.0 * flag[row]);
+        let miss = value[row] - network.values[(station, step)];
+        assert!(flag[row] == 1.0 || miss == 0.0);
+        squares += miss * miss;
+        standardised += (miss / sd[row]).powi(2);
     }
+    // The mean alone would miss by 1.6.
+    let [rmse, z] = [squares, standardised].map(|sum| (sum / flag.iter().sum::<f64>()).sqrt());
+    assert!(rmse < 0.85 && (0.8..1.2).contains(&z), "{rmse} {z}");
 }

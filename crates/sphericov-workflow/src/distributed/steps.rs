@@ -58,7 +58,7 @@ impl Session {
     #[doc(hidden)]
     pub fn pilot(&self, subsample: &Dataset, options: &FitOptions) -> Result<Pilot> {
         let samples = subsample.samples();
-        let preparation = options.preparation(samples)?;
+        let preparation = options.preparation(subsample)?;
         let own = prepared(&preparation, samples)?;
         let own = own.as_ref().unwrap_or(samples);
         let params = options.params(self);

@@ -5,11 +5,19 @@ use sphericov_io::Model;
 
 use crate::predict::COLUMNS;
 
-/// What the `count` numbers are that a reader gives with each value: perhaps an error, then the covariates.
-pub(super) fn details(model: &Model, count: usize) -> Vec<Detail> {
-    let covariates = model.description().covariates();
-    let error = (count > covariates.len()).then_some(Detail::Error);
-    error.into_iter().chain(covariates.iter().cloned().map(Detail::Covariate)).collect()
+/// The details of the targets as the model needs them, from those that were read. It ignores other covariates, and
+/// a missing error is none. One of its units is `unit` of the data's.
+pub(super) fn details(
+    model: &Model,
+    unit: f64,
+    read: impl Iterator<Item = (Detail, Vec<f64>)>,
+) -> Vec<(Detail, Vec<f64>)> {
+    let needed = |(detail, numbers): (Detail, Vec<f64>)| match &detail {
+        Detail::Error => Some((detail, numbers.into_iter().map(|error| error.max(0.0) / unit).collect())),
+        Detail::Covariate(name) if !model.description().covariates().contains(name) => None,
+        _ => Some((detail, numbers)),
+    };
+    read.filter_map(needed).collect()
 }
 
 /// Changes the units of predictions. The offset does not apply to standard deviations.

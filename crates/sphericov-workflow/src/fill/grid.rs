@@ -1,8 +1,10 @@
 //! Filling a stack of maps, a few steps at a time.
 
+use std::collections::HashSet;
+
 use rayon::prelude::*;
 use sphericov::Detail;
-use sphericov_io::internal::Record;
+use sphericov_io::internal::{Record, Whole};
 use sphericov_io::{Dataset, Model, Reader};
 use sphericov_predict::Draws;
 
@@ -24,6 +26,8 @@ pub struct Observed {
     pub cells: Vec<bool>,
     /// How many each step has.
     pub counts: Vec<usize>,
+    /// The least of their values, if it is known.
+    pub least: Option<f64>,
 }
 
 impl Observed {
@@ -31,13 +35,15 @@ impl Observed {
     pub fn new(session: &Session, record: &Record) -> Result<Self> {
         let mut cells = vec![false; record.cells.points().len()];
         let mut counts = Vec::new();
+        let mut least = None;
         for step in 0..record.steps.len() {
             session.progress("reading", step as f64 / record.steps.len() as f64)?;
             let values = record.maps(step)?.swap_remove(0);
             cells.iter_mut().zip(&values).for_each(|(cell, value)| *cell |= value.is_finite());
             counts.push(values.iter().filter(|value| value.is_finite()).count());
+            least = values.into_iter().filter(|value| value.is_finite()).chain(least).reduce(f64::min);
         }
-        Ok(Self { cells, counts })
+        Ok(Self { cells, counts, least })
     }
 }
 
@@ -50,6 +56,7 @@ pub(crate) struct Maps {
     pub order: Vec<usize>,
     /// The samples in each step.
     pub counts: Vec<usize>,
+    least: Option<f64>,
 }
 
 impl Maps {
@@ -60,13 +67,13 @@ impl Maps {
         mask: Option<&Mask>,
         observed: Observed,
     ) -> Result<Self> {
-        let Observed { cells, counts } = observed;
+        let Observed { cells, counts, least } = observed;
         let is_its_own = cells.len() == record.cells.points().len() && counts.len() == record.steps.len();
         crate::error::require(is_its_own, "the chunks of the record are not all on the same cells")?;
         let wanted = mask::choose(session, reader, &record, mask, &cells)?;
         let mut order: Vec<usize> = (0..record.steps.len()).collect();
         order.sort_by_key(|&step| record.steps[step].key);
-        Ok(Self { record, wanted, order, counts })
+        Ok(Self { record, wanted, order, counts, least })
     }
 
     /// The samples to fit to: all of a short record, or stretches spread over a long one.
@@ -87,7 +94,14 @@ impl Maps {
                 chosen.len()
             ));
         }
-        Ok(data)
+        Ok(data.part_of(Whole { least: self.least, harmonics: None }))
+    }
+
+    /// The steps that have a key.
+    fn steps_at(&self, key: i64) -> &[usize] {
+        let own = |step: &usize| self.record.steps[*step].key;
+        let later = &self.order[self.order.partition_point(|step| own(step) < key)..];
+        &later[..later.partition_point(|step| own(step) == key)]
     }
 
     /// Hands on each step in order of time, with its samples and then its predictions at every cell.
@@ -102,6 +116,7 @@ impl Maps {
         let predictor = predictor(model)?;
         let key = |index: usize| self.record.steps[self.order[index]].key;
         let budget = GIVEN.0.min(session.memory / GIVEN.1);
+        let only: Option<HashSet<usize>> = only.map(|only| only.iter().copied().collect());
 
         let mut sampled: Vec<i64> =
             (0..self.order.len()).filter(|&index| self.counts[self.order[index]] > 0).map(key).collect();
@@ -121,12 +136,9 @@ impl Maps {
             let own: Vec<usize> = self.order[start..end]
                 .iter()
                 .copied()
-                .filter(|step| only.is_none_or(|only| only.contains(step)))
+                .filter(|step| only.as_ref().is_none_or(|only| only.contains(step)))
                 .collect();
-            let near =
-                self.order.iter().copied().filter(|&step| {
-                    sampled[before..after].binary_search(&self.record.steps[step].key).is_ok()
-                });
+            let near = sampled[before..after].iter().flat_map(|&key| self.steps_at(key)).copied();
             let data = self.record.dataset(near.filter(|_| !own.is_empty()))?;
             let given =
                 data.as_ref().map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
@@ -168,19 +180,15 @@ impl Maps {
         let record = &self.record;
         let own = &record.steps[step];
         let values = maps.remove(0);
-        let mut details: Vec<(Detail, Vec<f64>)> =
-            super::columns::details(model, maps.len()).into_iter().zip(maps).collect();
-        details
-            .iter_mut()
-            .filter(|detail| detail.0 == Detail::Error)
-            .flat_map(|detail| &mut detail.1)
-            .for_each(|error| *error = error.max(0.0));
+        let conversion = record.conversion_from(model.description().units());
+        let mut details =
+            super::columns::details(model, conversion[0], record.details().into_iter().zip(maps));
         details.extend(own.time.map(|time| (Detail::Time, vec![time; values.len()])));
         let cells: Vec<usize> =
             (0..values.len()).filter(|&cell| self.wanted[cell] || values[cell].is_finite()).collect();
         let mut found = Rows { points: record.cells.points(), details: &details, keys: &record.keys }
             .predict(given, own.key, &cells, draws)?;
-        super::columns::convert(&mut found, record.conversion_from(model.description().units()));
+        super::columns::convert(&mut found, conversion);
         let spread = |column: Vec<f64>| {
             let mut all = vec![f64::NAN; values.len()];
             cells.iter().zip(column).for_each(|(&cell, value)| all[cell] = value);

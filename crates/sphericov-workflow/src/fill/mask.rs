@@ -47,6 +47,13 @@ pub(super) fn choose(
     observed: &[bool],
 ) -> Result<Vec<bool>> {
     let given = match mask {
+        Some(Mask::Settled(wanted)) => {
+            require(
+                wanted.len() == observed.len(),
+                "the chunks of the record are not all on the same cells",
+            )?;
+            return Ok(wanted.clone());
+        }
         Some(Mask::Variable(name)) => Some((name.clone(), record.cells.numbers(name)?)),
         Some(Mask::File(input)) => {
             let cells = reader.clone().value(None).read_cells(input)?;

@@ -1,8 +1,13 @@
 //! What a fill is told, and what it settles for itself.
 
+use sphericov::Centering;
+use sphericov::internal::most_harmonics;
 use sphericov_io::{Dataset, Input, Model};
 
 use crate::{FitOptions, Session, diagnose};
+
+/// The annual harmonics of a seasonal mean that was not asked for.
+const HARMONICS: usize = 2;
 
 /// Which cells of a grid to fill. An observed cell always keeps its value.
 ///
@@ -17,6 +22,9 @@ pub enum Mask {
     Variable(String),
     /// Another file on the same grid.
     File(Input),
+    /// Whether to fill each cell, as was settled for the whole of a record.
+    #[doc(hidden)]
+    Settled(Vec<bool>),
 }
 
 /// How to fill. [`Mask`] has an example.
@@ -41,18 +49,25 @@ impl Session {
         // How far neighbouring steps help is then fitted, and may be not at all.
         let has_neighbours =
             samples.is_series() && keys.windows(2).filter(|pair| pair[1] - pair[0] == 1).count() >= 2;
-        let harmonics = options.harmonics.unwrap_or_else(|| {
-            let is_seasonal = diagnose::has_seasons(samples);
-            if is_seasonal {
-                self.note("found a seasonal cycle, which goes into the mean");
-            }
-            2 * usize::from(is_seasonal)
-        });
         FitOptions {
             lags: options.lags.or(Some(has_neighbours.into())),
-            harmonics: Some(harmonics),
+            harmonics: options.harmonics.or_else(|| Some(self.harmonics(data, options))),
             predictor: true,
             ..options.clone()
         }
+    }
+
+    /// The harmonics of a cycle that the data show, but never more than a fit would accept.
+    fn harmonics(&self, data: &Dataset, options: &FitOptions) -> usize {
+        if options.centering != Centering::Residual || !diagnose::has_seasons(data.samples()) {
+            return 0;
+        }
+        let seasons: Vec<Option<f64>> = data.samples().fields().map(|field| field.season()).collect();
+        let harmonics = most_harmonics(HARMONICS, &seasons).min(data.whole().harmonics.unwrap_or(HARMONICS));
+        self.note(match harmonics {
+            0 => "the values follow the time of year, but too little of the year is sampled for a seasonal mean",
+            _ => "found a seasonal cycle, which goes into the mean; --no-seasons leaves it out",
+        });
+        harmonics
     }
 }

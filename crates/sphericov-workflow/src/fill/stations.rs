@@ -18,13 +18,9 @@ pub(super) fn predict(
 ) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
     let samples = sheet.data.samples();
     let given = predictor(model)?.given(samples)?;
-    let column = |(index, detail): (usize, Detail)| {
-        let least = if detail == Detail::Error { 0.0 } else { f64::NAN };
-        (detail, sheet.rows.iter().map(|row| row.details[index].max(least)).collect())
-    };
-    let count = sheet.rows.first().map_or(0, |row| row.details.len());
-    let mut known: Vec<(Detail, Vec<f64>)> =
-        details(model, count).into_iter().enumerate().map(column).collect();
+    let column = |index: usize| sheet.rows.iter().map(|row| row.details[index]).collect();
+    let conversion = sheet.conversion_from(model.description().units());
+    let mut known = details(model, conversion[0], sheet.details.iter().cloned().zip((0..).map(column)));
     known.extend(
         samples
             .detail(&Detail::Time)
@@ -34,6 +30,6 @@ pub(super) fn predict(
     let keys: Vec<i64> = sheet.rows.iter().map(|row| row.key).collect();
     let mut columns = Rows { points: &points, details: &known, keys: sheet.data.keys() }
         .predict_all(session, &given, &keys, draws, seed)?;
-    convert(&mut columns, sheet.conversion_from(model.description().units()));
+    convert(&mut columns, conversion);
     Ok((sheet.rows.iter().map(|row| row.value).collect(), columns))
 }
