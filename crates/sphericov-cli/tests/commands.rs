@@ -59,7 +59,11 @@ fn the_commands_give_their_documented_columns() {
     let shell = Shell::new();
     shell.ok(&format!("fit data.csv {QUICK} --lags 1 -o m"));
     shell.write("at.csv", "time,lat,lon,sd\n41,60,0,old\n3,-60,0,old\n");
+    shell.write("few.csv", "year,latitude,longitude,t,se,height\n1,2,3,4,5,6\n7,8,9,10,11,12\n");
     for (line, header, rows) in [
+        ("simulate -n 2 -r 3", "replicate,lat,lon,value", 6),
+        ("simulate -n 2 -r 3 --ar 0.5", "time,lat,lon,value", 6),
+        ("convert few.csv --time year --error se --covariates height", "time,lat,lon,value,error,height", 2),
         ("eval m --at at.csv", "time,lat,lon,sd,mean,variance", 2),
         ("eval m --grid latlon:30", "lat,lon,mean,variance", 72),
         ("eval m --pairs pairs.csv --unprojected", "lat1,lon1,lat2,lon2,covariance", 2),
@@ -101,6 +105,29 @@ fn the_commands_give_their_documented_columns() {
             && info["lags"][1]["penalty"] == 0.1
             && info["mean"]["penalty_curve"][3].is_array()
     );
+    let model = "centering covariates estimator fields lags mean negative_mass noise_variance period predictor \
+        projection_error samples seasonal series skipped tolerance transform trend units value warnings";
+    let summary = "iterations operator operator_scores penalty penalty_curve rank solver";
+    let predictor = "components isotropic modes nu scale scores uses_lags";
+    for (part, keys) in [
+        (&info, model),
+        (&info["mean"], summary),
+        (&info["lags"][0], summary),
+        (&info["predictor"], predictor),
+    ] {
+        keys.split(' ').for_each(|key| assert!(part.get(key).is_some(), "info has no {key}"));
+    }
+    let scores = shell.ok(&format!("validate data.csv {QUICK}"));
+    assert!(
+        scores.starts_with("held out   method              samples       RMSE  log score  coverage\nplaces ")
+    );
+    for (places, header) in [
+        ("", "time,lat,lon,value,prediction,sd,sd_observed,lower,upper,filled,draw1\n"),
+        (" --grid healpix:1", "time,lat,lon,prediction,sd,sd_observed,draw1,lower,upper\n"),
+    ] {
+        shell.ok(&format!("fill data.csv --model m --draws 1 -o filled.csv{places}"));
+        assert!(shell.read("filled.csv").starts_with(header.as_bytes()), "fill{places}");
+    }
     for (map, file, start) in
         [("mode", "a.png", &b"\x89PNG"[..]), ("correlation --point -10,20 --lag -1", "a.svg", b"<svg")]
     {
@@ -157,7 +184,7 @@ fn the_demo_reports_its_error_and_writes_a_page() {
     let shell = Shell::new();
     let said = shell.ok("demo -o out");
     let error: f64 = said.split(": ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
-    assert!(error > 0.1 && error < 0.9, "{said}");
+    assert!(error > 0.15 && error < 0.3, "{said}");
     assert!(shell.read("out/report.html").starts_with(b"<!doctype html>"));
 }
 
@@ -288,4 +315,65 @@ fn a_filled_table_keeps_its_columns_in_their_order() {
     let added: Vec<&str> = filled.lines().find(|line| line.ends_with(",1")).unwrap().split(',').collect();
     assert_eq!([added[0], added[2], added[3]], ["10", "001", "11"]);
     assert!((added[1].parse::<f64>().unwrap() - 1.0 - 10f64.sin()).abs() < 0.05, "{added:?}");
+}
+
+#[test]
+fn a_fill_takes_only_the_seasons_that_the_record_can_carry() {
+    let shell = Shell::new();
+    let harmonics = |months: &[i32], flags: &str| {
+        let mut table = "time,lat,lon,value\n".to_owned();
+        for (year, month) in (2001..2011).flat_map(|year| months.iter().map(move |&month| (year, month))) {
+            for station in (0..8).filter(|station| (year + month + station) % 7 > 0) {
+                let weather = f64::from(year * 12 + month).powi(2).sin()
+                    + 0.3 * f64::from(station * year * month).sin();
+                let value = 10.0 - 9.0 * (f64::from(month - 1) * std::f64::consts::FRAC_PI_6).cos() + weather;
+                table +=
+                    &format!("{year}-{month:02}-01,{},{},{value}\n", 40 + station, station * station % 5);
+            }
+        }
+        shell.write("stations.csv", &table);
+        shell.ok(&format!("fill stations.csv -o filled.csv --save-model m{flags}"));
+        shell.ok(&format!("validate stations.csv{flags}"));
+        sphericov_io::Model::from_bytes(&shell.read("m"))
+            .unwrap()
+            .covariance()
+            .mean()
+            .waves(Some(0.0))
+            .unwrap()
+            .len()
+            / 2
+    };
+    let year: Vec<i32> = (1..=12).collect();
+    assert_eq!([&year[..], &[1, 4, 7, 10], &[5, 6, 7, 8]].map(|months| harmonics(months, "")), [2, 1, 0]);
+    assert_eq!([" --no-seasons", " --centering raw"].map(|flags| harmonics(&year, flags)), [0, 0]);
+    shell.fails("fill stations.csv -o filled.csv --no-seasons --deseasonalize", "cannot be used with");
+}
+
+#[test]
+fn the_papers_estimator_can_be_named_and_is_then_the_one_that_its_choices_give() {
+    let shell = Shell::new();
+    let fit = |flags: &str| {
+        shell.ok(&format!("fit data.csv --no-predictor -o m{flags}"));
+        let info: serde_json::Value = serde_json::from_str(&shell.ok("info m --json")).unwrap();
+        let [mean, variance] =
+            ["mean", "variance"].map(|name| column(&shell.ok("eval m --grid healpix:2"), name));
+        (info, [mean.iter().map(|mean| mean - 288.0).collect(), variance])
+    };
+    let (info, named) = fit(" --estimator paper");
+    assert!(info["estimator"] == "paper" && info["lags"][0]["operator_scores"][1].is_array());
+    let given = |part: &serde_json::Value, prefix: &str| {
+        format!(
+            " --{prefix}operator {} --{prefix}penalty {}",
+            part["operator"].as_str().unwrap(),
+            part["penalty"]
+        )
+    };
+    let exact =
+        fit(&format!("{}{} --solver exact", given(&info["mean"], "mean-"), given(&info["lags"][0], ""))).1;
+    for (named, exact) in named.iter().zip(&exact) {
+        let distance: f64 = named.iter().zip(exact).map(|(a, b)| (a - b).powi(2)).sum();
+        assert!(distance < 0.02f64.powi(2) * exact.iter().map(|x| x * x).sum::<f64>(), "{named:?} {exact:?}");
+    }
+    assert_eq!(fit(" --estimator automatic"), fit(""));
+    shell.fails("fit data.csv --estimator automatic --penalty 0.1 -o m", "for the paper's estimator");
 }

@@ -34,11 +34,12 @@ impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         options::check_targets(self.report.as_deref(), &self.data)?;
         let data = session.read(&self.reading.reader(session), &options::inputs(&self.data))?;
-        let options = session.settle(&data, &self.fitting.options(self.seed));
+        let options = self.fitting.options(self.seed);
         let validation = session.validate(&data, &options)?;
         console::print(|out| writeln!(out, "{}", validation_table(&validation)))?;
         if let Some(path) = &self.report {
-            super::report::write(&session.fit(&data, &options)?.with_validation(validation), path)?;
+            let model = session.fit(&data, &session.settle(&data, &options))?;
+            super::report::write(&model.with_validation(validation), path)?;
             console::note(format_args!("wrote {}", path.display()));
         }
         Ok(())

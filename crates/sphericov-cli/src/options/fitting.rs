@@ -3,10 +3,18 @@
 use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
-use sphericov::{Centering, Folds, Operator, Penalty, Solver};
+use sphericov::{Centering, Estimator, Folds, Operator, Penalty, Solver};
 use sphericov_workflow::{FitOptions, Transform};
 
 use crate::values;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum EstimatorArg {
+    /// The estimate that needs no tuning
+    Automatic,
+    /// The paper's splines, with the operators and penalties cross-validated unless given
+    Paper,
+}
 
 #[derive(Clone, Copy, ValueEnum)]
 enum CenteringArg {
@@ -51,6 +59,9 @@ pub struct Fitting {
     /// Let the mean vary smoothly over the year [fill and validate: if the data show a cycle]
     #[arg(long)]
     deseasonalize: bool,
+    /// Keep the mean the same all year, even if the data show a cycle
+    #[arg(long, conflicts_with = "deseasonalize")]
+    no_seasons: bool,
     /// The number of annual harmonics in that mean
     #[arg(long, value_name = "N", default_value_t = 2, requires = "deseasonalize", value_parser = clap::value_parser!(u8).range(1..=6))]
     harmonics: u8,
@@ -60,6 +71,9 @@ pub struct Fitting {
     /// Let the mean change linearly with time
     #[arg(long)]
     trend: bool,
+    /// How the mean and the covariance are estimated [default: paper with --operator, --penalty, --centering raw or --solver exact; else automatic]
+    #[arg(long)]
+    estimator: Option<EstimatorArg>,
     /// matern:nu=2.5,scale=0.4, sobolev:p=3 or wendland:k=1,radius=0.5; lengths are chords, or as in 2500km or 20deg [default: chosen]
     #[arg(long, value_parser = values::operator, help_heading = "Tuning")]
     operator: Option<Arc<dyn Operator>>,
@@ -94,11 +108,14 @@ impl Fitting {
     pub fn options(&self, seed: u64) -> FitOptions {
         let mut options = FitOptions::default();
         options.lags = self.lags;
-        options.harmonics = self.deseasonalize.then_some(self.harmonics.into());
+        options.harmonics =
+            self.deseasonalize.then_some(self.harmonics.into()).or(self.no_seasons.then_some(0));
         options.transform = self
             .transform
             .map(|transform| [Transform::Log, Transform::Sqrt, Transform::Auto][transform as usize]);
         options.trend = self.trend;
+        options.estimator =
+            self.estimator.map(|named| [Estimator::Automatic, Estimator::Paper][named as usize]);
         options.operator.clone_from(&self.operator);
         options.mean_operator.clone_from(&self.mean_operator);
         options.penalty = self.penalty;
