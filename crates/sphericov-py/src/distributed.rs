@@ -2,9 +2,10 @@
 
 use anyhow::Context;
 use pyo3::prelude::*;
-use sphericov_io::Dataset;
-use sphericov_io::internal::{Agreement, Outline, Piece};
 use sphericov_workflow::internal::{Pilot, Room};
+use sphericov_workflow::sphericov_io;
+use sphericov_workflow::sphericov_io::Dataset;
+use sphericov_workflow::sphericov_io::internal::{Agreement, Outline, Piece};
 use sphericov_workflow::{Error, FitOptions, Session};
 
 use crate::inputs::input;

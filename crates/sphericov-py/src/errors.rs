@@ -3,6 +3,7 @@
 use pyo3::exceptions::{PyFileNotFoundError, PyMemoryError, PyOSError, PyPermissionError, PyValueError};
 use pyo3::prelude::*;
 use sphericov_workflow::Error;
+use sphericov_workflow::{sphericov, sphericov_io};
 
 /// Words with each flag named as its keyword.
 pub fn reworded(py: Python, words: &str) -> String {

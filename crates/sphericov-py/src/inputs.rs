@@ -6,8 +6,10 @@ use std::sync::Arc;
 
 use numpy::{Element, PyReadonlyArray1};
 use pyo3::prelude::*;
-use sphericov_io::Input;
-use sphericov_io::internal::{Arrays, Column, NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
+use sphericov_workflow::sphericov_io::Input;
+use sphericov_workflow::sphericov_io::internal::{
+    Arrays, Column, NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable,
+};
 
 #[derive(FromPyObject)]
 enum Cells<'py> {

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use clap::Parser;
-use numpy::{IntoPyArray, PyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use sphericov::{Domain, Operator};
 use sphericov_cli::internal::{DomainArg, Fitting, Places, Reading, Simulating, bytes};
-use sphericov_io::{Reader, write_atomically};
 use sphericov_workflow::internal::Observed;
+use sphericov_workflow::sphericov::{Domain, Operator};
+use sphericov_workflow::sphericov_io;
+use sphericov_workflow::sphericov_io::{Reader, write_atomically};
 use sphericov_workflow::{
     BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, PredictOptions,
 };
@@ -168,8 +169,31 @@ impl Job {
             let fit = || {
                 Ok(self.runner.ask(move |py| Ok(fit.bind(py).call0()?.cast::<Model>()?.get().0.clone()))?)
             };
-            Ok(session.fill_observed(&reader, record, Observed { cells, counts }, &options, fit)?)
+            Ok(session.fill_observed(
+                &reader,
+                record,
+                Observed { cells, counts, least: None },
+                &options,
+                fit,
+            )?)
         })?;
+        Ok(Filling { filling, runner: self.runner.clone() })
+    }
+
+    /// A chunk of a record, with the model and the cells to fill that were settled for the whole.
+    fn fill_chunk(
+        &self,
+        py: Python,
+        data: Bound<PyAny>,
+        model: &Model,
+        wanted: PyReadonlyArray1<bool>,
+    ) -> PyResult<Filling> {
+        let data = [input(&data)?];
+        let mut options = FillOptions::default();
+        options.model = Some(model.0.clone());
+        options.mask = Some(Mask::Settled(wanted.as_array().to_vec()));
+        let filling =
+            self.runner.run(py, |session| Ok(session.fill(&self.reader(None), &data, &options)?))?;
         Ok(Filling { filling, runner: self.runner.clone() })
     }
 
@@ -202,7 +226,7 @@ impl Job {
         data: Bound<PyAny>,
     ) -> PyResult<(Bound<'py, PyArray1<bool>>, Vec<usize>)> {
         let data = [input(&data)?];
-        let Observed { cells, counts } = self.runner.run(py, |session| {
+        let Observed { cells, counts, .. } = self.runner.run(py, |session| {
             let record =
                 self.reader(model).read_record(&data)?.context("these data are not a stack of maps")?;
             Ok(Observed::new(session, &record)?)
@@ -356,7 +380,7 @@ impl Job {
 
     fn report(&self, py: Python, model: &Model, path: PathBuf) -> PyResult<()> {
         self.runner.run(py, |_| {
-            let page = sphericov_plot::report(&model.0)?;
+            let page = sphericov_workflow::internal::report(&model.0)?;
             Ok(write_atomically(path, |out| out.write_all(page.as_bytes()))?)
         })
     }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
+use sphericov_workflow::sphericov_io;
 use sphericov_workflow::{describe, describe_as_json};
 
 use crate::errors::raise;

@@ -1,6 +1,7 @@
 //! An operator from the values of a Python function.
 
 use pyo3::prelude::*;
+use sphericov_workflow::sphericov;
 
 /// D_ℓ up to some degree, continued as a power of ℓ + 1/2.
 #[derive(FromPyObject)]

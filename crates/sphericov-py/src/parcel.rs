@@ -3,10 +3,10 @@
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use sphericov::{Covariance, Partition, Pass, Sums, Update};
-use sphericov_io::Description;
-use sphericov_io::internal::{Agreement, Outline, Piece};
 use sphericov_workflow::internal::Pilot;
+use sphericov_workflow::sphericov::{Covariance, Partition, Pass, Sums, Update};
+use sphericov_workflow::sphericov_io::Description;
+use sphericov_workflow::sphericov_io::internal::{Agreement, Outline, Piece};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 

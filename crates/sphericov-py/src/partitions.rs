@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use sphericov::{Partition, Partitions, Pass, Sums, Update};
-use sphericov_io::internal::{Agreement, Piece};
+use sphericov_workflow::sphericov;
+use sphericov_workflow::sphericov::{Partition, Partitions, Pass, Sums, Update};
+use sphericov_workflow::sphericov_io::internal::{Agreement, Piece};
 
 use crate::errors::raise;
 use crate::parcel::{Content, Counted, Parcel, contents};

@@ -1,7 +1,7 @@
 //! Which rows of which pieces each step of a fit on workers takes.
 
 use pyo3::prelude::*;
-use sphericov_io::internal::Selection;
+use sphericov_workflow::sphericov_io::internal::Selection;
 
 use crate::parcel::{Content, Parcel};
 

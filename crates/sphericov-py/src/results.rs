@@ -1,11 +1,13 @@
 //! Results as plain columns, with what Python needs to label them.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use sphericov_io::{Cells, Output};
+use sphericov_workflow::sphericov_io;
+use sphericov_workflow::sphericov_io::{Cells, Output};
 
 use crate::model::Model;
 use crate::runner::Runner;
@@ -161,8 +163,9 @@ impl Filling {
                 self.filling.record().map(|(record, _)| record.cells.layout()).unwrap_or_default();
             let size: usize = dimensions.iter().map(|dimension| dimension.1).product();
             let mut all = vec![f64::NAN; self.filling.names().len() * steps.len() * size];
+            let order: HashMap<usize, usize> = steps.iter().copied().zip(0..).collect();
             self.filling.for_steps(&steps, |step, columns| {
-                let own = steps.iter().position(|&own| own == step).unwrap_or_default();
+                let own = order[&step];
                 for (all, column) in all.chunks_mut(steps.len() * size).zip(columns) {
                     positions
                         .iter()

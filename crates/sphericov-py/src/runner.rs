@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
+use sphericov_workflow::sphericov;
 use sphericov_workflow::{Event, Session};
 
 use crate::errors::{raise, reworded};

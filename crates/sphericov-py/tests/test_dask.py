@@ -200,3 +200,10 @@ def test_a_record_too_long_for_one_worker_fills_well_with_no_options(passes):
     errors = (found.sst - truth).where(found.filled)
     assert passes and errors.std() < 0.11
     assert 0.93 < (abs(errors) < 1.96 * found.sd_observed).sum() / found.filled.sum() < 0.97
+
+
+def test_a_logarithm_allows_for_a_zero_outside_the_subsample(passes):
+    rows = sphericov.simulate(6000, 40, ar=0.5)
+    rows["value"] = np.exp(rows.value).where(rows.index < len(rows) - 1, 0)
+    found = sphericov.fit(dd.from_pandas(rows, npartitions=4), **GIVEN, transform="log", tolerance=0.1, memory="60MB")
+    assert passes and found.info["samples"] == len(rows)

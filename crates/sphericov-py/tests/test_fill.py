@@ -72,3 +72,28 @@ def test_chunks_stay_lazy_and_leave_no_seam(cloudy, model, filled):
     lazy = sphericov.fill(cloudy.chunk(time=(17, 1, 30, 12)), model=model)
     assert lazy.sst.chunksizes["time"] == (17, 1, 30, 12)
     xr.testing.assert_allclose(lazy.compute(), filled)
+
+
+def test_seasons_are_found_unless_they_are_turned_off(cloudy, tmp_path):
+    monthly = cloudy[:, ::2, ::2].assign_coords(time=pd.date_range("2001", periods=60, freq="MS"))
+    monthly = monthly + 8 * np.cos(np.pi * monthly.time.dt.month / 6)
+    for options, expected in [({}, True), ({"deseasonalize": False}, False), ({"no_seasons": True}, False)]:
+        sphericov.fill(monthly.rename("sst"), save_model=tmp_path / "m", **options)
+        assert ("seasonal" in repr(sphericov.load(tmp_path / "m"))) == expected
+
+
+def test_a_covariate_that_the_model_lacks_is_not_taken_for_an_error(cloudy, model, filled):
+    given = cloudy.to_dataset().assign(depth=100 + 0 * cloudy.lat * cloudy.lon)
+    found = sphericov.fill(given, model=model, value="sst", covariates=["depth"])
+    np.testing.assert_allclose(found.sd_observed, filled.sd_observed)
+
+
+def test_a_cloudy_chunk_keeps_the_mask_of_the_whole_record(cloudy, model):
+    land = cloudy.isnull().all("time").astype(int).drop_attrs().rename("land")
+    land[-5:, -5:] = 1
+    # The only sample of the last steps is a stray one on land.
+    given = cloudy.where((cloudy.time < cloudy.time[40]) & (land == 0))
+    given[41:60:2, 0, 0] = 15
+    expected = sphericov.fill(given, model=model, mask=land)
+    assert expected.sst[55].notnull().sum() == (land == 0).sum() + 1
+    xr.testing.assert_allclose(sphericov.fill(given.chunk(time=5), model=model, mask=land).compute(), expected)

@@ -80,7 +80,16 @@ def test_labelled_targets_come_back_on_their_coordinates(cloudy, model):
     assert model.evaluate(at)["mean"].dims == ("lon", "lat")
     assert model.predict(cloudy, grid="latlon:10", region="data", field="2020-01-18").sizes["time"] == 1
     xr.testing.assert_equal(model.scores(cloudy.drop_isel(time=17)).time, cloudy.time.drop_isel(time=17))
-    assert (model.bootstrap(cloudy, resamples=10, count=2).eigenvalue_upper > 0).all()
+
+
+def test_bootstrap_intervals_are_as_wide_as_sampling_theory_says():
+    """An eigenvalue of n independent Gaussian fields has a relative standard error of at least √(2/n)."""
+    samples = sphericov.simulate(200, 30)
+    model = sphericov.fit(samples, **{**GIVEN, "operator": "matern:nu=2.5,scale=1", "tolerance": 0.1})
+    found = model.bootstrap(samples, resamples=100, count=1).iloc[0]
+    assert found.eigenvalue_lower < found.eigenvalue < found.eigenvalue_upper
+    width = (found.eigenvalue_upper - found.eigenvalue_lower) / found.eigenvalue
+    assert 0.8 < width / (2 * 1.96 * np.sqrt(2 / 200)) < 1.4
 
 
 def test_modes_match_eofs_with_area_weights(truth):
@@ -92,6 +101,12 @@ def test_modes_match_eofs_with_area_weights(truth):
         found = modes[f"mode{number}"].values * weights
         assert abs((found * expected).sum()) / np.linalg.norm(found) > 0.99
     np.testing.assert_allclose(model.modes(count=3).variance_explained, peer.varianceFraction(3), atol=0.03)
+
+
+def test_the_estimator_can_be_named():
+    samples = sphericov.simulate(30, 10)
+    found = [sphericov.fit(samples, estimator=name, predictor=False).info for name in ("paper", "automatic")]
+    assert [info["estimator"] for info in found] == ["paper", "shrunk"]
 
 
 def test_an_operator_from_a_function_is_the_built_in_one():

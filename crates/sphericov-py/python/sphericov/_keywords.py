@@ -16,8 +16,8 @@ READING = RESOURCES | set(
     "error where pool keep_duplicates keep_flagged units time_units serial_dates".split()
 )
 TUNING = set(
-    "lags deseasonalize harmonics transform trend operator mean_operator penalty mean_penalty centering solver "
-    "tolerance folds hold_out".split()
+    "lags deseasonalize no_seasons harmonics transform trend estimator operator mean_operator penalty mean_penalty "
+    "centering solver tolerance folds hold_out".split()
 )
 FITTING = READING | TUNING | {"seed"}
 PLACES = READING | {"grid", "region"}
@@ -59,6 +59,8 @@ def job(
     """The work of one call, with the keywords that it passes on and those that it names itself."""
     check(function, keywords, known)
     rest = {**keywords, **named}
+    if rest.get("deseasonalize") is not None and not rest["deseasonalize"]:
+        rest["no_seasons"] = True
     operators = []
     for name in ("operator", "mean_operator"):
         own = rest.pop(name) if callable(rest.get(name)) or isinstance(rest.get(name), Operator) else None

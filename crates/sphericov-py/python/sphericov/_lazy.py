@@ -17,11 +17,13 @@ from ._workers import Workers
 if TYPE_CHECKING:
     import xarray as xr
 
-_MASK = "sphericov_mask"
 # The bytes that a cell takes while it is looked at, and while it is filled, beside the results of earlier tasks that
 # wait to be written. A larger chunk is done in parts.
 _SURVEY_BYTES = 50
 _FILL_BYTES = 500
+
+# What was settled for the whole record: its model, and whether to fill each cell.
+_Settled = tuple[_native.Model, NDArray[np.bool_]]
 
 
 def _observed(call: Call, model: _native.Model | None, part: xr.Dataset) -> tuple[NDArray[np.uint8], int, list[int]]:
@@ -41,10 +43,10 @@ def observed(sliced: Sliced, call: Call, model: _native.Model | None, workers: W
     return cells.astype(bool).tolist(), [count for own in found for count in own[2]]
 
 
-def _fill(call: Call, model: _native.Model, part: xr.Dataset, own: list[int], shape: tuple[int, ...], kind: Any) -> Any:
+def _fill(call: Call, settled: _Settled, part: xr.Dataset, own: list[int], shape: tuple[int, ...], kind: Any) -> Any:
     """The columns of some steps of a part of the record, stacked."""
     with reused_blocks():
-        columns = call.job().fill([source("data", part)], model, _MASK, None).steps(own)
+        columns = call.job().fill_chunk(source("data", part), *settled).steps(own)
     return columns.reshape(shape).astype(kind, copy=False)
 
 
@@ -59,15 +61,11 @@ def fill(dataset: xr.Dataset, sliced: Sliced, filling: _native.Filling, call: Ca
     import dask.array
 
     record, names, model = filling.record() or {}, filling.names(), filling.model()
-    cells, positions = dict(record["layout"][0]), record["layout"][1]
-    mask = np.zeros(int(np.prod(list(cells.values()))), dtype=np.int8)
-    mask[positions] = record["wanted"]
-    # As a chunk, the mask stands in the graph once.
-    whole = sliced.dataset.assign({_MASK: (list(cells), dask.array.from_array(mask.reshape(list(cells.values())), -1))})
+    cells = dict(record["layout"][0])
     keys = np.array(record["keys"])
     sampled = np.unique(keys[np.array(record["counts"]) > 0])
     call = call.for_reading().beside(sliced.keywords).within(1, workers.per_slot)
-    shared = dask.delayed(model, traverse=False)
+    shared = dask.delayed((model, np.array(record["wanted"])), traverse=False)
     kind = _filled.float_type(dataset[sliced.value].variable)
     blocks = []
     for own in sliced.ranges(workers.per_slot // _FILL_BYTES, merge=False):
@@ -76,7 +74,8 @@ def fill(dataset: xr.Dataset, sliced: Sliced, filling: _native.Filling, call: Ca
         after = int(np.searchsorted(sampled, keys[own].max(), side="right")) + model.window()
         steps = np.union1d(own, np.flatnonzero(np.isin(keys, sampled[before:after])))
         shape = (len(names), len(own), *cells.values())
-        part = whole.isel({sliced.along: slice(steps[0], steps[-1] + 1) if np.ptp(steps) < len(steps) else steps})
+        taken = slice(steps[0], steps[-1] + 1) if np.ptp(steps) < len(steps) else steps
+        part = sliced.dataset.isel({sliced.along: taken})
         task = dask.delayed(_fill)(call, shared, part, np.searchsorted(steps, own).tolist(), shape, kind)
         blocks.append(dask.array.from_delayed(task, shape, kind))
     found = _filled.dataset(dataset, record, names, list(dask.array.concatenate(blocks, axis=1)))
