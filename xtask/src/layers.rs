@@ -1,54 +1,62 @@
 //! The rule on which crate may use which.
 
+use std::ops::Range;
+
 use anyhow::{Context, Result, ensure};
+use serde_json::Value;
 
 use crate::process::{cargo, metadata, output};
 
-/// The crates from the bottom up, each with how many of the first it may use.
-const LAYERS: [(&str, usize); 10] = [
-    ("sphere-core", 0),
-    ("sph-operators", 1),
-    ("rkhs-solve", 0),
-    ("sphericov", 3),
-    ("sphericov-sim", 4),
-    ("sphericov-predict", 4),
-    ("sphericov-io", 6),
-    ("sphericov-plot", 7),
-    ("sphericov-workflow", 8),
-    ("sphericov-cli", 9),
+/// Every crate from the bottom up, each with the positions in this list of those that it may use.
+const LAYERS: [(&str, Range<usize>); 13] = [
+    ("sphere-core", 0..0),
+    ("sph-operators", 0..1),
+    ("rkhs-solve", 0..0),
+    ("sphericov", 0..3),
+    ("sphericov-sim", 0..4),
+    ("sphericov-predict", 0..4),
+    ("sphericov-io", 0..6),
+    ("sphericov-plot", 0..7),
+    ("sphericov-workflow", 0..8),
+    ("sphericov-cli", 0..9),
+    ("sphericov-py", 8..10),
+    ("sphericov-benches", 0..9),
+    ("xtask", 0..9),
 ];
+
+/// Fails unless a package of `cargo metadata` is a layer, and uses only those that it may.
+fn check_dependencies(package: &Value) -> Result<&str> {
+    let name = package["name"].as_str().context("no name")?;
+    let layer = LAYERS.iter().find(|layer| layer.0 == name);
+    let allowed = &LAYERS[layer.with_context(|| format!("{name} is not a known layer"))?.1.clone()];
+    for used in package["dependencies"].as_array().context("no dependencies")? {
+        let is_allowed = used["path"].is_null() || allowed.iter().any(|layer| used["name"] == layer.0);
+        ensure!(is_allowed, "{name} may not depend on {}", used["name"]);
+    }
+    Ok(name)
+}
 
 pub fn check() -> Result<()> {
     let metadata = metadata()?;
-    for package in metadata["packages"]
-        .as_array()
-        .context("no packages")?
-        .iter()
-        .filter(|package| package["publish"].is_null())
-    {
-        let name = package["name"].as_str().context("no name")?;
-        let allowed = LAYERS
-            .iter()
-            .find(|layer| layer.0 == name)
-            .with_context(|| format!("{name} is not a known layer"))?
-            .1;
-        for dependency in package["dependencies"]
-            .as_array()
-            .context("no dependencies")?
-            .iter()
-            .filter(|dependency| !dependency["path"].is_null())
-        {
-            ensure!(
-                LAYERS[..allowed].iter().any(|layer| dependency["name"] == layer.0),
-                "{name} may not depend on {}",
-                dependency["name"]
-            );
-        }
+    let packages = metadata["packages"].as_array().context("no packages")?;
+    let names = packages.iter().map(check_dependencies).collect::<Result<Vec<_>>>()?;
+    for (name, package) in names.into_iter().zip(packages) {
         output(&mut cargo(&["check", "--package", name]))?;
-        if !package["features"]["serde"].is_null() {
-            output(&mut cargo(&["check", "--package", name, "--features", "serde"]))?;
+        if package["features"].as_object().is_some_and(|features| !features.is_empty()) {
+            output(&mut cargo(&["check", "--package", name, "--all-features"]))?;
         }
         println!("{name} builds alone, on layers that it may use");
     }
     Ok(())
+}
+
+#[test]
+fn a_crate_that_is_unknown_or_uses_the_wrong_layer_is_refused() {
+    let passes = |name: &str, used: &str| {
+        check_dependencies(&serde_json::json!({"name": name, "dependencies": [{"name": used, "path": ".."}]}))
+            .is_ok()
+    };
+    assert!(passes("sphericov", "rkhs-solve") && passes("sphericov-py", "sphericov-workflow"));
+    assert!(!passes("rkhs-solve", "sphere-core") && !passes("sphericov-py", "sphericov-io"));
+    assert!(!passes("stranger", "sphere-core"));
 }
