@@ -8,20 +8,21 @@ use serde_json::Value;
 use crate::process::{cargo, metadata, output};
 
 /// Every crate from the bottom up, each with the positions in this list of those that it may use.
-const LAYERS: [(&str, Range<usize>); 13] = [
+const LAYERS: [(&str, Range<usize>); 14] = [
     ("sphere-core", 0..0),
     ("sph-operators", 0..1),
     ("rkhs-solve", 0..0),
-    ("sphericov", 0..3),
-    ("sphericov-sim", 0..4),
-    ("sphericov-predict", 0..4),
-    ("sphericov-io", 0..6),
-    ("sphericov-plot", 0..7),
-    ("sphericov-workflow", 0..8),
-    ("sphericov-cli", 0..9),
-    ("sphericov-py", 8..10),
-    ("sphericov-benches", 0..9),
-    ("xtask", 0..9),
+    ("sphere-gp", 0..3),
+    ("sphericov", 0..4),
+    ("sphericov-sim", 0..5),
+    ("sphericov-predict", 0..5),
+    ("sphericov-io", 0..7),
+    ("sphericov-plot", 0..8),
+    ("sphericov-workflow", 0..9),
+    ("sphericov-cli", 0..10),
+    ("sphericov-py", 9..11),
+    ("sphericov-benches", 0..10),
+    ("xtask", 0..10),
 ];
 
 /// Fails unless a package of `cargo metadata` is a layer, and uses only those that it may.

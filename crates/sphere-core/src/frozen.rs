@@ -38,7 +38,7 @@ macro_rules! stored_as_they_are {
 }
 
 stored_as_they_are!(
-    [] bool, [] u8, [] u32, [] std::num::NonZeroU32, [] usize, [] i64, [] f32, [] f64, [] String,
+    [] bool, [] u8, [] u32, [] u64, [] std::num::NonZeroU32, [] usize, [] i64, [] f32, [] f64, [] String,
     [T: Clone + Frozen<T>, const N: usize] [T; N]
 );
 

@@ -1,0 +1,125 @@
+//! Kriging: the conditional law of targets, given the samples that a plan picks for them.
+
+use faer::{Mat, MatRef};
+use rayon::prelude::*;
+use rkhs_solve::dense;
+
+use super::law::Law;
+use super::layer::Layer;
+use super::plan::{Block, Planner, Source};
+use super::sites::Sites;
+use crate::Result;
+
+/// Targets whose covariances are held at once.
+const CHUNK: usize = 256;
+/// The nearest samples of the targets' own step, which say how lively the field is there and then.
+const TELLING: usize = 40;
+
+/// A conditional distribution, in the law's units.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Kriged {
+    /// The mean of the field.
+    pub mean: f64,
+    /// Its variance.
+    pub variance: f64,
+    /// The variance of the noise.
+    pub noise: f64,
+    /// The squared Mahalanobis distance of the nearest samples, and their number.
+    pub surprise: [f64; 2],
+}
+
+/// L for the covariance of some given samples, and L⁻¹y.
+pub struct Whitened {
+    lower: Mat<f64>,
+    values: Vec<f64>,
+    surprise: [f64; 2],
+}
+
+impl Whitened {
+    /// From the lower triangle of the covariance of some sources' samples, and their values.
+    pub fn new(covariance: MatRef<f64>, mut values: Vec<f64>, sources: &[Source]) -> Result<Self> {
+        let lower = dense::cholesky(covariance)?;
+        dense::solve_lower(lower.as_ref(), dense::column_mut(&mut values));
+        // All of a field counts when it is used whole.
+        let telling = sources.first().filter(|source| source.lag == 0.0).map_or(0, |own| {
+            if own.members.len() == own.layer.len() {
+                own.members.len()
+            } else {
+                own.members.len().min(TELLING)
+            }
+        });
+        let surprise = [dense::dot(&values[..telling], &values[..telling]), telling as f64];
+        Ok(Self { lower, values, surprise })
+    }
+
+    /// From the targets' covariances k with the given samples, a column each: kᵀK⁻¹y, and the variance less kᵀK⁻¹k.
+    pub fn krige(&self, mut cross: Mat<f64>, variances: &[[f64; 2]]) -> Vec<Kriged> {
+        dense::solve_lower(self.lower.as_ref(), cross.as_mut());
+        let one = |(j, &[variance, noise]): (usize, &[f64; 2])| {
+            let weights = cross.col_as_slice(j);
+            let left = variance - dense::dot(weights, weights);
+            // At a station the noise is not quite independent of the rest, so it may be partly predicted too.
+            Kriged {
+                mean: dense::dot(weights, &self.values),
+                variance: left.max(0.0),
+                noise: (noise + left.min(0.0)).max(1e-3 * noise),
+                surprise: self.surprise,
+            }
+        };
+        variances.iter().enumerate().map(one).collect()
+    }
+}
+
+/// The sources' sites in turn, with their values.
+pub fn gather(mut sites: Sites, sources: &[Source]) -> (Sites, Vec<f64>) {
+    let mut values = Vec::new();
+    for Source { layer, lag, members } in sources {
+        members.iter().for_each(|&member| sites.push_from(&layer.sites, member, *lag));
+        values.extend(members.iter().filter_map(|&member| layer.values.get(member)));
+    }
+    (sites, values)
+}
+
+fn krige_block(law: &dyn Law, wanted: &Layer, block: &Block) -> Result<Vec<Kriged>> {
+    let (sites, values) = gather(wanted.sites.emptied(), &block.sources);
+    let given = values.len();
+    let with = |targets: &[usize]| {
+        let mut sites = sites.clone();
+        targets.iter().for_each(|&target| sites.push_from(&wanted.sites, target, 0.0));
+        law.table(&sites)
+    };
+    // A small block's covariances come in one pass.
+    let first = &block.targets[..block.targets.len().min(CHUNK)];
+    let table = with(first);
+    let covariance = law.lower(&table, given, given);
+    let whitened = Whitened::new(covariance.get(..given, ..), values, &block.sources)?;
+    let cross = covariance.get(given.., ..).transpose().to_owned();
+    let mut found = whitened.krige(cross, &law.variances(&table, given..table.len()));
+    let rest = |targets: &[usize]| {
+        let table = with(targets);
+        whitened.krige(
+            law.between(&table, 0..given, given..table.len()),
+            &law.variances(&table, given..table.len()),
+        )
+    };
+    found.par_extend(block.targets[first.len()..].par_chunks(CHUNK).flat_map_iter(rest));
+    Ok(found)
+}
+
+/// Each of some targets, with its conditional distribution.
+pub fn krige(
+    law: &dyn Law,
+    planner: &Planner,
+    wanted: &Layer,
+    targets: Vec<usize>,
+) -> Result<Vec<(usize, Kriged)>> {
+    let solve =
+        |block: Block| krige_block(law, wanted, &block).map(|kriged| block.targets.into_iter().zip(kriged));
+    Ok(planner
+        .map(wanted, targets, &solve)
+        .into_iter()
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
+        .flatten()
+        .collect())
+}

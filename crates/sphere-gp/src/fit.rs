@@ -1,0 +1,19 @@
+//! The fit: one penalised likelihood, raised in turns over the modes, the mean and the local fields.
+
+mod basis;
+mod blocks;
+mod driver;
+mod dynamics;
+mod ladder;
+mod likelihood;
+mod mean;
+mod modes;
+mod optimiser;
+pub(crate) mod params;
+pub(crate) mod passes;
+mod priors;
+pub(crate) mod resample;
+pub(crate) mod rounds;
+mod state;
+mod time;
+mod whiten;

@@ -1,0 +1,205 @@
+//! Vecchia's likelihood: the samples in small blocks, each conditioned on the earlier samples nearest to it.
+//!
+//! A pool is one field, or several that are looked at together. Its samples are ordered from coarse to fine, in levels
+//! that each have four times as many places as all before. A pool of up to 64 samples is one block, and so exact. Every
+//! block's conditional density is a likelihood by itself, so a large record needs only some blocks of each level.
+
+use std::collections::HashMap;
+
+use faer::Mat;
+use rayon::prelude::*;
+use sphere_core::{Neighbours, Points};
+
+use crate::Data;
+use crate::condition::law::Law;
+use crate::condition::sites::{NEVER, Table};
+use crate::model::anomalies::Anomalies;
+use crate::model::pairs::MOST_SITES;
+use crate::places::{evenly_spaced, hash_place, hash_words};
+
+/// The new samples in a block after the first, and how many neighbours each of them proposes.
+const TARGETS: usize = MOST_SITES / 2;
+const PROPOSED: usize = 6;
+/// If pools must be left out, those that are used have room for at least this many samples.
+const LEAST_QUOTA: usize = 256;
+
+#[derive(Clone)]
+pub(super) struct Block {
+    /// Indices into [`Sampling::places`].
+    pub places: Vec<usize>,
+    /// From the start of the pool's last step.
+    pub times: Vec<f64>,
+    /// In the model's units, with the errors as variances.
+    pub values: Vec<f64>,
+    pub errors: Vec<f64>,
+    /// The first so many samples are only conditioned on.
+    pub given: usize,
+    /// The position of the pool's last field, and whether it has no other.
+    pub field: usize,
+    pub is_one_field: bool,
+}
+
+impl Block {
+    pub fn targets(&self) -> usize {
+        self.places.len() - self.given
+    }
+
+    /// The sites under a law, from the functions with a column for each sample.
+    pub fn table(&self, law: &Anomalies, places: &Points, functions: &Mat<f64>) -> Table {
+        let mut sites = law.sites(0);
+        for (i, &place) in self.places.iter().enumerate() {
+            let describe =
+                |numbers: &mut Vec<f64>| law.describe(&places[place], functions.col_as_slice(i), numbers);
+            sites.push(self.times[i], self.errors[i], describe);
+        }
+        law.table(&sites)
+    }
+
+    /// The first rows of a matrix with a column for each place, with a column for each sample instead.
+    pub fn gather(&self, at_places: &Mat<f64>, rows: usize) -> Mat<f64> {
+        let mut own = Mat::zeros(rows, self.places.len());
+        for (i, &place) in self.places.iter().enumerate() {
+            own.col_as_slice_mut(i).copy_from_slice(&at_places.col_as_slice(place)[..rows]);
+        }
+        own
+    }
+}
+
+/// Blocks with their distinct places. Those of one pool are together.
+pub(super) struct Sampling {
+    pub places: Points,
+    pub blocks: Vec<Block>,
+}
+
+/// Cuts data into blocks.
+#[derive(Clone, Copy)]
+pub(super) struct Sampler<'a> {
+    pub data: &'a Data,
+    pub offset: f64,
+    pub unit: f64,
+    pub has_lags: bool,
+    pub seed: u64,
+}
+
+/// The positions of a pool's fields, in increasing order.
+pub(super) type Pool = Vec<usize>;
+
+/// A sample's field and row.
+type Entry = (usize, usize);
+
+impl Sampler<'_> {
+    pub fn single_fields(&self) -> Vec<Pool> {
+        (0..self.data.fields.len()).map(|field| vec![field]).collect()
+    }
+
+    /// For each field, those within so many steps up to it, unless it is alone there.
+    pub fn windows(&self, steps: usize) -> Vec<Pool> {
+        let fields = &self.data.fields;
+        let window = |last: usize| -> Pool {
+            (fields.partition_point(|field| field.0 <= fields[last].0 - steps as i64)..=last).collect()
+        };
+        (0..fields.len()).map(window).filter(|pool| pool.len() > 1).collect()
+    }
+
+    /// One pool of fields from all over the record, with about so many samples at most.
+    pub fn across(&self, most: usize) -> Vec<Pool> {
+        let fields = self.data.fields.len();
+        vec![evenly_spaced(fields, (fields * most / self.data.values.len()).max(8)).collect()]
+    }
+
+    /// The blocks of about so many samples from some pools.
+    pub fn blocks(&self, pools: &[Pool], budget: usize) -> Vec<Block> {
+        let size = |pool: &Pool| pool.iter().map(|&field| self.data.fields[field].1.len()).sum::<usize>();
+        let usual =
+            pools.iter().map(|pool| size(pool).min(LEAST_QUOTA)).sum::<usize>().div_ceil(pools.len().max(1));
+        // By the golden ratio, which no season lines up with.
+        let mut chosen: Vec<usize> = (0..pools.len()).collect();
+        chosen.sort_by_key(|&i| (i as u64).wrapping_add(self.seed).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        chosen.truncate((budget / usual.max(1)).max(1));
+        chosen.sort_unstable();
+        let quota = (budget / chosen.len().max(1)).max(LEAST_QUOTA);
+        chosen.par_iter().flat_map_iter(|&i| self.cut(&pools[i], usize::MAX, quota)).collect()
+    }
+
+    /// The blocks of the coarsest `most` samples of a pool, or as many from each level as hold about `quota`.
+    pub fn cut(&self, pool: &[usize], most: usize, quota: usize) -> Vec<Block> {
+        let data = self.data;
+        let mut entries: Vec<Entry> = pool
+            .iter()
+            .flat_map(|&field| data.fields[field].1.clone().map(move |row| (field, row)))
+            .collect();
+        let last = pool[pool.len() - 1];
+        let salt = hash_words([self.seed, data.fields[last].0 as u64]);
+        if entries.len() > MOST_SITES {
+            // By place, so that a station's samples stay together.
+            let size = |row: usize| (data.values[row] - self.offset).abs().to_bits();
+            entries.sort_by_cached_key(|&(field, row)| {
+                (hash_words([salt, hash_place(data.point(row))]), field, size(row))
+            });
+            entries.truncate(most);
+        }
+        let block = |mut given: Vec<Entry>, mut targets: Vec<Entry>| {
+            given.sort_unstable();
+            targets.sort_unstable();
+            let all = || given.iter().chain(&targets);
+            let step = |field: usize| match self.has_lags {
+                true => (data.fields[field].0 - data.fields[last].0) as f64,
+                false => -NEVER * (last - field) as f64,
+            };
+            Block {
+                places: all().map(|&(_, row)| data.place[row] as usize).collect(),
+                times: all().map(|&(field, row)| step(field) + data.time(row)).collect(),
+                values: all().map(|&(_, row)| (data.values[row] - self.offset) / self.unit).collect(),
+                errors: all().map(|&(_, row)| (data.error(row) / self.unit).powi(2).min(1e30)).collect(),
+                given: given.len(),
+                field: last,
+                is_one_field: pool.len() == 1,
+            }
+        };
+        let mut blocks = vec![block(Vec::new(), entries[..entries.len().min(MOST_SITES)].to_vec())];
+        let starts: Vec<usize> =
+            (0..).map(|level| MOST_SITES << (2 * level)).take_while(|&start| start < entries.len()).collect();
+        let mut spare = if entries.len() <= quota { usize::MAX } else { (quota - MOST_SITES) / TARGETS };
+        for (level, &start) in starts.iter().enumerate() {
+            let members = &entries[..entries.len().min(4 * start)];
+            let points = data.places.select(members.iter().map(|&(_, row)| data.place[row] as usize));
+            let tree = Neighbours::new(&points);
+            let order: Vec<usize> = tree.spatial_order().iter().copied().filter(|&i| i >= start).collect();
+            let clusters: Vec<&[usize]> =
+                order.chunks(order.len().div_ceil(order.len().div_ceil(TARGETS))).collect();
+            let mut turn = vec![0; members.len()];
+            clusters.iter().enumerate().for_each(|(c, own)| own.iter().for_each(|&i| turn[i] = c + 1));
+            let count = clusters.len().min(spare.div_ceil(starts.len() - level));
+            spare -= count;
+            for c in
+                evenly_spaced(clusters.len(), count).map(|c| (c + (salt >> 32) as usize) % clusters.len())
+            {
+                let proposed: Vec<Vec<usize>> = clusters[c]
+                    .iter()
+                    .map(|&i| tree.nearest(&points[i], PROPOSED, |j| turn[j] <= c))
+                    .collect();
+                let mut given = Vec::new();
+                for &j in (0..PROPOSED).flat_map(|rank| proposed.iter().filter_map(move |own| own.get(rank)))
+                {
+                    if given.len() + clusters[c].len() < MOST_SITES && !given.contains(&members[j]) {
+                        given.push(members[j]);
+                    }
+                }
+                blocks.push(block(given, clusters[c].iter().map(|&i| members[i]).collect()));
+            }
+        }
+        blocks
+    }
+
+    /// Some blocks, with their places numbered among themselves.
+    pub fn sampling(&self, mut blocks: Vec<Block>) -> Sampling {
+        let (mut numbers, mut used) = (HashMap::new(), Vec::new());
+        for place in blocks.iter_mut().flat_map(|block| &mut block.places) {
+            *place = *numbers.entry(*place).or_insert_with(|| {
+                used.push(*place);
+                used.len() - 1
+            });
+        }
+        Sampling { places: self.data.places.select(used), blocks }
+    }
+}

@@ -1,0 +1,233 @@
+//! What the stages of a fit share, and their order: lag 0 in rounds, and then time.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use faer::Mat;
+
+use super::basis::{Basis, FEATURES};
+use super::blocks::{Block, Sampler};
+use super::ladder;
+use super::likelihood::{Likelihood, Varying};
+use super::optimiser::Stop;
+use super::passes::Fit;
+use super::priors::LEAST_GAIN;
+use super::rounds::{ROUNDS, Run, SHARES, TRIAL_ROUNDS};
+use super::state::{State, Training};
+use crate::model::local::{Kind, Local, SIZE};
+use crate::model::pairs::MOST_SITES;
+use crate::places::evenly_spaced;
+use crate::{Data, Process, ProcessParams, Result};
+
+/// The samples that the rounds see. A larger record then refines the mean and the modes by passes.
+const SAMPLES: usize = 36_000;
+/// The full blocks on which the local fields are fitted, and the fields' samples among which what lasts is looked for.
+pub(super) const BLOCKS: usize = 600;
+pub(super) const ACROSS: usize = 200_000;
+/// The optimiser's steps in a round. The next goes on from where it stopped.
+const STEPS: usize = 8;
+
+pub(super) struct Driver<'a> {
+    pub params: &'a ProcessParams,
+    pub sampler: Sampler<'a>,
+    pub basis: Basis,
+    pub training: Training,
+    /// The logs of the ranges of the moving fields, and of the lasting ones.
+    pub ladders: [Vec<f64>; 2],
+    pub budget: usize,
+    /// The rounds so far, of all starts.
+    done: AtomicU32,
+}
+
+/// Evenly spaced blocks that cost as much as so many full ones.
+pub(super) fn affordable(blocks: &[Block], most: usize) -> Vec<&Block> {
+    // Even a small block costs something.
+    let cost: usize = blocks.iter().map(|block| block.places.len().max(12).pow(2)).sum();
+    evenly_spaced(blocks.len(), blocks.len() * most * MOST_SITES * MOST_SITES / cost.max(1))
+        .map(|i| &blocks[i])
+        .collect()
+}
+
+impl<'a> Driver<'a> {
+    /// With `like`, the features are that process's own functions.
+    pub fn new(params: &'a ProcessParams, data: &'a Data, like: Option<&Process>) -> Result<Self> {
+        params.report(0.0)?;
+        let (offset, unit) =
+            like.map_or_else(|| data.offset_and_unit(params.has_mean), |like| (like.offset, like.unit));
+        let sampler = Sampler { data, offset, unit, has_lags: params.lags > 0, seed: params.seed };
+        // The features are held at the places and, whitened, at the samples.
+        let budget = (params.memory / (3 * 8 * FEATURES)).clamp(SAMPLES / 16, SAMPLES);
+        let mut blocks = sampler.blocks(&sampler.single_fields(), budget);
+        let samples: usize = blocks.iter().map(Block::targets).sum();
+        if params.has_lasting && data.fields.len() > 1 {
+            blocks.extend(sampler.blocks(&sampler.across(ACROSS), samples.min(budget / 3)));
+        }
+        let sampling = sampler.sampling(blocks);
+        let basis = match like {
+            Some(like) => Basis::fixed(like.splines.clone()),
+            None => Basis::new(&sampling.places, samples, params.kernel.as_ref())?,
+        };
+        let training = Training::new(sampling, &basis)?;
+        let ladders = [Kind::Moving, Kind::Lasting].map(|kind| ladder::ranges(&training, kind));
+        Ok(Self { params, sampler, training, ladders, basis, budget, done: 0.into() })
+    }
+
+    pub fn pulse(&self) -> Result<()> {
+        // A usual fit takes about twenty rounds in all.
+        self.params.report(0.9 * (1.0 - (-f64::from(self.done.load(Ordering::Relaxed)) / 10.0).exp()))
+    }
+
+    pub fn fields(&self) -> usize {
+        self.training.of_fields().chunk_by(|a, b| a.field == b.field).count()
+    }
+
+    /// What may vary with place.
+    pub fn varying(&self) -> Varying {
+        match self.sampler.data.places.dimension() {
+            _ if self.params.is_isotropic => Varying::Nothing,
+            2 => Varying::SizesAndEllipses,
+            _ => Varying::Sizes,
+        }
+    }
+
+    /// The blocks on which the local fields are fitted at lag 0.
+    pub fn blocks(&self) -> Vec<&Block> {
+        affordable(&self.training.sampling.blocks, BLOCKS)
+    }
+
+    pub fn maximise(
+        &self,
+        on: (&Training, &[&Block]),
+        state: &mut State,
+        varying: Varying,
+        doubt: f64,
+    ) -> Result<(f64, Stop)> {
+        if varying != Varying::Nothing {
+            state.normalise_size();
+        }
+        state.law.local.has_ellipses |= varying == Varying::SizesAndEllipses;
+        let found =
+            Likelihood::new(on.0, on.1, state, varying, doubt).maximise(state, STEPS, &|| self.pulse());
+        self.done.fetch_add(1, Ordering::Relaxed);
+        found
+    }
+
+    /// Drops each field that lasts, or is a station's own, unless the blocks show that it outlives a step.
+    /// The drift goes likewise.
+    pub fn prune(&self, on: (&Training, &[&Block]), state: &mut State) -> Result<()> {
+        let likelihood = Likelihood::new(on.0, on.1, state, Varying::Nothing, 1.0);
+        let mut law = state.law.clone();
+        let mut loss = None;
+        for index in (0..law.local.rungs.len()).rev() {
+            if law.local.rungs[index].kind != Kind::Moving {
+                let with = loss.map_or_else(|| likelihood.loss(&law, &state.weights), Ok)?;
+                let mut other = law.clone();
+                let rung = &mut other.local.rungs[index];
+                rung.log_rate = f64::INFINITY;
+                rung.kind = if rung.kind == Kind::Lasting { Kind::Moving } else { rung.kind };
+                let without = likelihood.loss(&other, &state.weights)?;
+                loss = Some(with);
+                if without - with < LEAST_GAIN {
+                    (law, loss) = (other, Some(without));
+                    state.remove_rung(index);
+                }
+            }
+        }
+        if law.local.drift != [0.0; 3] {
+            let with = loss.map_or_else(|| likelihood.loss(&law, &state.weights), Ok)?;
+            law.local.drift = [0.0; 3];
+            if likelihood.loss(&law, &state.weights)? - with < LEAST_GAIN {
+                state.remove_drift();
+            }
+        }
+        Ok(())
+    }
+
+    /// How many times the doubt about the modes counts in the last fit of the local fields. Once makes up for the
+    /// residuals being too small. A new field also departs from the fitted modes by their error.
+    pub fn last_doubt(&self) -> f64 {
+        let seen: usize = self.training.of_fields().iter().map(|block| block.targets()).sum();
+        1.0 + seen as f64 / self.sampler.data.values.len() as f64
+    }
+
+    /// The last fit of the local fields' scalars, with whether it converged.
+    pub fn finish(&self, on: (&Training, &[&Block]), state: &mut State) -> Result<bool> {
+        for _ in 0..ROUNDS {
+            if self.maximise(on, state, Varying::Nothing, self.last_doubt())?.1 != Stop::Steps {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub fn run(self) -> Result<Fit> {
+        let mut run = self.at_lag_zero()?;
+        let (functions, state) = (run.state.weights.ncols(), &mut run.state);
+        self.basis.smooth(&mut state.weights, SIZE..functions);
+        run.has_settled &= match self.params.lags {
+            0 => self.finish((&self.training, &self.blocks()), state)?,
+            _ => self.in_time(state, true)?,
+        };
+        Ok(self.fit(&run))
+    }
+
+    /// The process whose functions are the features, with its local fields and its noise fitted afresh.
+    pub fn refit_local(self, process: &Process) -> Result<Process> {
+        let weights = Mat::identity(self.basis.len(), self.basis.len());
+        let mut state = State::new(process.anomalies.clone(), weights);
+        let Local { rungs, log_noise, has_ellipses, .. } = &process.anomalies.local;
+        let log_sd = 0.5
+            * rungs
+                .iter()
+                .map(|rung| rung.log_sd)
+                .chain([*log_noise])
+                .map(|log| (2.0 * log).exp())
+                .sum::<f64>()
+                .ln();
+        self.add_ladders(&mut state, log_sd, SHARES[1]);
+        state.law.local.has_ellipses = *has_ellipses;
+        let blocks = self.blocks();
+        for _ in 0..TRIAL_ROUNDS {
+            self.maximise((&self.training, &blocks), &mut state, Varying::Nothing, 0.0)?;
+        }
+        if self.params.lags > 0 {
+            self.in_time(&mut state, false)?;
+        }
+        let run = Run { state, evidence: 0.0, rounds: process.rounds, has_settled: process.has_settled };
+        Ok(Process { freedom: process.freedom, ..self.fit(&run).process })
+    }
+
+    pub fn fit(&self, run: &Run) -> Fit {
+        let Run { state, rounds, has_settled, .. } = run;
+        let at_places = self.training.values(&state.weights);
+        let of_fields = self.training.of_fields();
+        let places: Vec<usize> =
+            of_fields.iter().flat_map(|block| &block.places[block.given..]).copied().collect();
+        let noise: f64 =
+            places.iter().map(|&place| state.law.local.noise(at_places.col_as_slice(place))).sum();
+        let Sampler { offset, unit, has_lags, seed, .. } = self.sampler;
+        let process = Process {
+            offset,
+            unit,
+            splines: self.basis.features.combine(state.weights.as_ref()),
+            anomalies: state.law.clone(),
+            has_lags,
+            noise: noise / places.len() as f64,
+            freedom: state
+                .mean
+                .iter()
+                .map(|mean| mean.freedom)
+                .chain(state.modes.iter().map(|modes| modes.freedom))
+                .sum(),
+            rounds: *rounds,
+            has_settled: *has_settled,
+            seed,
+        };
+        Fit {
+            process,
+            basis: self.basis.clone(),
+            state: state.clone(),
+            has_mean: state.mean.is_some(),
+            samples: places.len(),
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! The ranges of the local fields, where a fit starts them, and their priors.
+
+use sphere_core::chord;
+
+use super::blocks::Block;
+use super::state::{Prior, State, Training};
+use crate::model::local::{DRIFT, FIRST_RUNG, Kind, Local, NOISE_POWER, Rung, SIZE};
+use crate::places::extent;
+
+/// Each range is this many times the next.
+const RATIO: f64 = 3.0;
+const MOST_RUNGS: usize = 8;
+/// The longest range of each kind, as a share of the extent. The mean's spline has what lasts over longer ones.
+const LONGEST_MOVING: f64 = 0.5;
+const LONGEST_LASTING: f64 = 0.1;
+/// The standard deviation of a log that the data alone should settle.
+const WIDE: f64 = 2.0;
+/// No field starts again further below the largest than this, in the log of its standard deviation.
+const REVIVED: f64 = 1.5;
+const HELD: Prior = Prior { centre: 0.0, sd: 0.0 };
+
+/// The distance within which a tenth of some blocks' samples have another.
+fn closeness<'a>(training: &Training, blocks: impl Iterator<Item = &'a Block>) -> f64 {
+    let places = &training.sampling.places;
+    let mut gaps = Vec::new();
+    for block in blocks {
+        let gap = |&own: &usize| {
+            block
+                .places
+                .iter()
+                .map(|&other| chord(&places[own], &places[other]))
+                .filter(|&x| x > 1e-6)
+                .fold(2.0, f64::min)
+        };
+        gaps.extend(block.places[block.given..].iter().map(gap));
+    }
+    gaps.sort_by(f64::total_cmp);
+    gaps.get(gaps.len() / 10).copied().unwrap_or(2.0)
+}
+
+/// The logs of ranges that fall by threes, from a share of the extent to the spacing of the closer samples.
+pub(super) fn ranges(training: &Training, kind: Kind) -> Vec<f64> {
+    let is_moving = kind == Kind::Moving;
+    let blocks: Vec<&Block> =
+        training.sampling.blocks.iter().filter(|block| block.is_one_field == is_moving).collect();
+    if blocks.is_empty() {
+        return Vec::new();
+    }
+    let longest =
+        extent(&training.sampling.places) * if is_moving { LONGEST_MOVING } else { LONGEST_LASTING };
+    let some = blocks.iter().copied().step_by(blocks.len().div_ceil(300));
+    let count = 1 + (longest / closeness(training, some)).log(RATIO) as usize;
+    (0..count.clamp(2, MOST_RUNGS)).map(|j| longest.ln() - j as f64 * RATIO.ln()).collect()
+}
+
+impl State {
+    /// Starts the noise, and no local field yet, for residuals of this log standard deviation.
+    pub fn restart(&mut self, log_sd: f64) {
+        self.law.local = Local::noise_alone(log_sd - 1.5);
+        let Local { log_noise, noise_power, smoothness, roughness, .. } = self.law.local;
+        let free = [(log_noise, WIDE), (noise_power, 0.3), (smoothness, WIDE), (roughness, WIDE)]
+            .map(|(centre, sd)| Prior { centre, sd });
+        self.priors = [&free[..], &[HELD; 3]].concat();
+    }
+
+    /// Adds a field that starts with some share of the variance of residuals of this log standard deviation. Its prior is
+    /// centred far below that, so that a field which the data do not need stays small.
+    pub fn add_rung(&mut self, kind: Kind, log_range: f64, log_sd: f64, share: f64) {
+        let (log_rate, power) = if kind == Kind::Own { (-2.0, 0.8) } else { (-0.7, 1.0) };
+        self.law.local.rungs.push(Rung {
+            kind,
+            log_sd: log_sd + 0.5 * share.ln(),
+            log_range,
+            log_rate,
+            power,
+        });
+        self.priors.extend([
+            Prior { centre: log_sd - 2.5, sd: WIDE },
+            if kind == Kind::Own { HELD } else { Prior { centre: log_range, sd: 0.4 } },
+            if kind == Kind::Lasting { HELD } else { Prior { centre: log_rate, sd: WIDE } },
+            Prior { centre: power, sd: 0.2 },
+        ]);
+    }
+
+    /// Raises each field that has all but vanished. Other blocks may need it, and in its log it would never come back.
+    pub fn revive(&mut self) {
+        let rungs = &mut self.law.local.rungs;
+        let least = rungs.iter().map(|rung| rung.log_sd).fold(f64::NEG_INFINITY, f64::max) - REVIVED;
+        rungs.iter_mut().for_each(|rung| rung.log_sd = rung.log_sd.max(least));
+    }
+
+    /// The position of the moving field with the most variance.
+    fn largest(&self) -> usize {
+        let rungs = &self.law.local.rungs;
+        let is_larger = |j: usize, best: usize| {
+            rungs[j].kind == Kind::Moving && rungs[j].log_sd > rungs[best].log_sd + 1e-9
+        };
+        (0..rungs.len()).fold(0, |best, j| if is_larger(j, best) { j } else { best })
+    }
+
+    /// The positions of the scalars that are fitted. Raising every power of the size would only undo its shrinkage, so
+    /// the largest field's is held, and all are unless the size is fitted with them.
+    pub fn free_scalars(&self, with_size: bool) -> Vec<usize> {
+        let is_power = |i: usize| i == NOISE_POWER || i >= FIRST_RUNG && (i - FIRST_RUNG) % 4 == 3;
+        let is_held = |i: usize| is_power(i) && !with_size || i == FIRST_RUNG + 4 * self.largest() + 3;
+        (0..self.priors.len()).filter(|&i| self.priors[i].sd > 0.0 && !is_held(i)).collect()
+    }
+
+    /// Makes the largest field's power 1, with no change to the covariance.
+    pub fn normalise_size(&mut self) {
+        let power = self.law.local.rungs[self.largest()].power;
+        if power > 0.5 {
+            self.weights.col_as_slice_mut(SIZE).iter_mut().for_each(|weight| *weight *= power);
+            self.law.local.rungs.iter_mut().for_each(|rung| rung.power /= power);
+            self.law.local.noise_power /= power;
+        }
+    }
+
+    /// Expects the moving fields to decay about as the largest does.
+    pub fn tie_rates(&mut self) {
+        let (rungs, largest) = (&self.law.local.rungs, self.largest());
+        for j in (0..rungs.len()).filter(|&j| j != largest && rungs[j].kind == Kind::Moving) {
+            self.priors[FIRST_RUNG + 4 * j + 2] = Prior { centre: rungs[largest].log_rate, sd: 0.5 };
+        }
+    }
+
+    pub fn remove_rung(&mut self, index: usize) {
+        self.law.local.rungs.remove(index);
+        self.priors.drain(FIRST_RUNG + 4 * index..FIRST_RUNG + 4 * (index + 1));
+    }
+
+    pub fn remove_drift(&mut self) {
+        self.law.local.drift = [0.0; 3];
+        self.priors[DRIFT..FIRST_RUNG].fill(HELD);
+    }
+
+    /// Lets the fields drift, by about a third of the longest range in a step.
+    pub fn free_drift(&mut self) {
+        let sd = self.law.local.rungs[0].log_range.exp() / 3.0;
+        self.priors[DRIFT..FIRST_RUNG].fill(Prior { centre: 0.0, sd });
+    }
+}

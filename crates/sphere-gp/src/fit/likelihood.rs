@@ -1,0 +1,379 @@
+//! The likelihood of the local fields and the noise, with the mean and the modes held, and its maximum.
+//!
+//! A block with the covariance L·Lᵀ loses Σ ln L_ii + ½·|L⁻¹Y|² over the rows i of its targets. The first column of Y is
+//! the residuals. They are too small by the doubt about the splines that were fitted to them, so the other columns add
+//! that back: their products sum to about its covariance.
+
+use faer::Mat;
+use rayon::prelude::*;
+use rkhs_solve::dense;
+
+use super::blocks::Block;
+use super::optimiser::{Point, Search, Stop};
+use super::priors::Priors;
+use super::state::{Prior, State, Training};
+use super::whiten::{envelopes, residuals};
+use crate::Result;
+use crate::algebra::{gram, inverse_root, times};
+use crate::model::anomalies::Anomalies;
+use crate::model::local::{DRIFT, ELLIPSE, FIRST_MODE, NOISE_SIZE, SIZE};
+use crate::model::pairs::Pairs;
+use crate::places::hash_words;
+
+/// The columns that stand for the doubt, which give its trace to a few percent.
+const PROBES: usize = 31;
+/// The functions that share a prior, each group with its first column, their number, and the features that they use.
+const GROUPS: [(usize, usize, usize); 3] = [(SIZE, 1, 300), (NOISE_SIZE, 1, 100), (ELLIPSE, 6, 36)];
+/// Beyond so many features, each needs this many samples.
+const FEWEST_FEATURES: usize = 100;
+const SAMPLES_EACH: usize = 100;
+/// The most prior variance of one of their weights.
+const MOST_VARIANCE: f64 = 0.1;
+/// Added to each parameter's information, so that no step is long merely because the blocks have said nothing yet.
+const CAUTION: f64 = 4.0;
+
+/// Which functions of place are fitted.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Varying {
+    Nothing = 0,
+    Sizes = 2,
+    SizesAndEllipses = 3,
+}
+
+/// A block with what does not change during a search, a column to a sample.
+struct Prepared<'a> {
+    block: &'a Block,
+    features: Mat<f64>,
+    functions: Mat<f64>,
+    spread: Mat<f64>,
+}
+
+pub(super) struct Likelihood<'a> {
+    training: &'a Training,
+    blocks: Vec<Prepared<'a>>,
+    /// The positions of the scalars that are fitted, then the feature and the function of each weight that is.
+    scalars: Vec<usize>,
+    weights: Vec<(usize, usize)>,
+    groups: Vec<(usize, usize, usize)>,
+    independence: f64,
+}
+
+/// Some columns with about the same sum of products as all of a matrix's, which are nearly orthogonal.
+fn folded(root: &Mat<f64>, sizes: impl Fn(usize) -> f64) -> Mat<f64> {
+    let mut probes = Mat::zeros(root.nrows(), PROBES);
+    (0..root.ncols())
+        .for_each(|j| dense::add_scaled(probes.col_as_slice_mut(j % PROBES), sizes(j), root.col_as_slice(j)));
+    probes
+}
+
+impl<'a> Likelihood<'a> {
+    /// The doubt about the modes counts `doubt` times.
+    pub fn new(
+        training: &'a Training,
+        blocks: &[&'a Block],
+        state: &State,
+        varying: Varying,
+        doubt: f64,
+    ) -> Self {
+        let rank = training.features.nrows();
+        let mut all = state.weights.clone();
+        let first_probe = all.ncols();
+        let of_mean = state.mean.as_ref().map(|mean| folded(&mean.root, |_| 1.0));
+        let of_modes = state
+            .modes
+            .as_ref()
+            .map(|modes| folded(&modes.axes, |j| (doubt * modes.doubt.row(j).sum()).sqrt()));
+        let has_doubt = of_mean.is_some() || of_modes.is_some();
+        for probes in [of_mean, of_modes].into_iter().filter(|_| has_doubt) {
+            probes
+                .unwrap_or_else(|| Mat::zeros(rank, PROBES))
+                .col_iter()
+                .for_each(|probe| all.push_col(probe));
+        }
+        let samples: usize = training.sampling.blocks.iter().map(Block::targets).sum();
+        let most = (samples / SAMPLES_EACH).max(FEWEST_FEATURES).min(rank);
+        let groups: Vec<_> = GROUPS[..varying as usize]
+            .iter()
+            .map(|&(first, count, used)| (first, count, used.min(most)))
+            .collect();
+        let remembered = state
+            .law
+            .scores
+            .at(1.0)
+            .map_or(0.0, |lag| lag.diagonal().column_vector().sum() / lag.nrows() as f64);
+        let persistence = 1.0 / (1.0 - remembered).clamp(1e-3, 1.0);
+        let prepare = |&block: &&'a Block| {
+            let features = block.gather(&training.features, rank);
+            let values = times(all.transpose(), features.as_ref());
+            let (residuals, envelopes) = (residuals(block, &values), envelopes(&values));
+            let mut spread = Mat::zeros(1 + usize::from(has_doubt) * PROBES, residuals.len());
+            for (i, residual) in residuals.into_iter().enumerate() {
+                // Each step's scores multiply the error of the modes. Random signs stand in for them, and each is kept for
+                // about as long as the scores persist.
+                let sign = |c: usize| {
+                    let spell = (block.times[i].floor() / persistence + c as f64 / PROBES as f64).floor();
+                    [1.0, -1.0][hash_words([block.field as u64, c as u64, spell as i64 as u64]) as usize & 1]
+                };
+                let probes = &values.col_as_slice(i)[first_probe..];
+                let own = spread.col_as_slice_mut(i);
+                own[0] = residual;
+                for (c, entry) in own[1..].iter_mut().enumerate() {
+                    *entry = probes[c] + sign(c) * envelopes[i] * probes[PROBES + c];
+                }
+            }
+            let used = groups.iter().map(|group| group.2).max().unwrap_or(0);
+            let features = features.subrows(0, used).to_owned();
+            Prepared { block, features, functions: values.subrows(0, first_probe).to_owned(), spread }
+        };
+        let of_group = |&(first, count, used): &(usize, usize, usize)| {
+            (first..first + count).flat_map(move |function| (0..used).map(move |m| (m, function)))
+        };
+        Self {
+            training,
+            blocks: blocks.par_iter().map(prepare).collect(),
+            scalars: state.free_scalars(varying != Varying::Nothing),
+            weights: groups.iter().flat_map(of_group).collect(),
+            groups,
+            independence: state.independence,
+        }
+    }
+
+    /// The parameters that are fitted.
+    pub fn read(&self, state: &State) -> Vec<f64> {
+        let scalars: Vec<f64> = state.law.local.clone().scalars().map(|x| *x).collect();
+        self.scalars
+            .iter()
+            .map(|&i| scalars[i])
+            .chain(self.weights.iter().map(|&at| state.weights[at]))
+            .collect()
+    }
+
+    /// How many of those come before the functions' weights.
+    pub fn scalar_count(&self) -> usize {
+        self.scalars.len()
+    }
+
+    pub fn write(&self, theta: &[f64], law: &mut Anomalies, weights: &mut Mat<f64>) {
+        let mut scalars: Vec<&mut f64> = law.local.scalars().collect();
+        self.scalars.iter().zip(theta).for_each(|(&i, &value)| *scalars[i] = value);
+        self.weights.iter().zip(&theta[self.scalars.len()..]).for_each(|(&at, &value)| weights[at] = value);
+    }
+
+    /// One block's loss and, if wanted, its gradient.
+    fn of_block(
+        &self,
+        own: &Prepared,
+        law: &Anomalies,
+        weights: &Mat<f64>,
+        with_gradient: bool,
+    ) -> Result<(f64, Vec<f64>)> {
+        let (given, size) = (own.block.given, own.block.places.len());
+        let mut functions = own.functions.clone();
+        let varying = SIZE..self.groups.last().map_or(SIZE, |group| group.0 + group.1);
+        let used = weights.get(..own.features.nrows(), varying.clone());
+        dense::set_product(functions.get_mut(varying, ..), 1.0, used.transpose(), own.features.as_ref());
+        let table = own.block.table(law, &self.training.sampling.places, &functions);
+        let pairs =
+            Pairs::lower(&law.local, &table, self.scalars.contains(&DRIFT) && !own.block.is_one_field);
+        let root = inverse_root(law.of_samples(&table, &pairs).as_ref())?;
+        let white = times(root.as_ref(), own.spread.transpose());
+        let (targets, of_targets) = (root.get(given.., ..), white.get(given.., ..));
+        let loss = 0.5 * of_targets.squared_norm_l2() - (given..size).map(|i| root[(i, i)].ln()).sum::<f64>();
+        if !with_gradient {
+            return Ok((self.independence * loss, Vec::new()));
+        }
+        // All the samples' loss changes by Σ W ∘ dC, for W = ½·(C⁻¹ − C⁻¹Y·YᵀC⁻¹). The given samples' own is taken off.
+        let before = times(root.get(..given, ..given).transpose(), white.get(..given, ..));
+        let mut all = times(targets.transpose(), of_targets);
+        let mut top = all.get_mut(..given, ..);
+        top += &before;
+        let mut slope = Mat::zeros(size, size);
+        dense::add_lower_product(slope.as_mut(), targets.transpose(), targets);
+        dense::add_lower_product(slope.as_mut(), (-&all).as_ref(), all.transpose());
+        dense::add_lower_product(slope.get_mut(..given, ..given), before.as_ref(), before.transpose());
+        let found = pairs.gradient(
+            &slope,
+            &(0..size).map(|i| &functions.col_as_slice(i)[..FIRST_MODE]).collect::<Vec<_>>(),
+        );
+        let by_weight = times(own.features.as_ref(), found.functions.transpose());
+        let scalars = self.scalars.iter().map(|&i| found.scalars[i]);
+        Ok((
+            self.independence * loss,
+            scalars
+                .chain(self.weights.iter().map(|&(m, k)| by_weight[(m, k - SIZE)]))
+                .map(|x| 0.5 * self.independence * x)
+                .collect(),
+        ))
+    }
+
+    pub fn loss(&self, law: &Anomalies, weights: &Mat<f64>) -> Result<f64> {
+        let each = self.blocks.par_iter().map(|own| Ok(self.of_block(own, law, weights, false)?.0));
+        Ok(each.collect::<Result<Vec<f64>>>()?.iter().sum())
+    }
+
+    /// The loss, and its gradient with a column for each block.
+    pub fn gradients(&self, law: &Anomalies, weights: &Mat<f64>) -> Result<(f64, Mat<f64>)> {
+        let each = self
+            .blocks
+            .par_iter()
+            .map(|own| self.of_block(own, law, weights, true))
+            .collect::<Result<Vec<_>>>()?;
+        let mut slopes = Mat::zeros(self.scalars.len() + self.weights.len(), each.len());
+        each.iter().enumerate().for_each(|(b, own)| slopes.col_as_slice_mut(b).copy_from_slice(&own.1));
+        Ok((each.iter().map(|own| own.0).sum(), slopes))
+    }
+
+    /// The priors and the curvature at some parameters, from the blocks' gradients there, whose spread estimates the
+    /// information. The functions' priors are those with the most evidence.
+    pub fn curvature(&self, state: &State, slopes: &Mat<f64>) -> Result<Curvature> {
+        let (theta, total, count) = (self.read(state), row_sums(slopes), self.scalars.len());
+        let blocks = slopes.ncols() as f64;
+        let centred = Mat::from_fn(slopes.nrows(), slopes.ncols(), |i, b| {
+            (slopes[(i, b)] - total[i] / blocks.max(2.0)) / self.independence.sqrt()
+        });
+        let information: Vec<f64> = centred.row_iter().map(|row| row.squared_norm_l2() + 1e-9).collect();
+        let mut priors: Vec<Prior> = self.scalars.iter().map(|&i| state.priors[i]).collect();
+        for &(_, functions, used) in &self.groups {
+            let own = priors.len()..priors.len() + functions * used;
+            let loads: Vec<f64> = own.clone().map(|i| information[i] * theta[i] - total[i]).collect();
+            let variances = Priors::new(&information[own], functions, None).choose(dense::column(&loads));
+            priors.extend(
+                variances.col(0).iter().map(|v| Prior { centre: 0.0, sd: v.min(MOST_VARIANCE).sqrt() }),
+            );
+        }
+        // A choice that is made afresh in each round can swing to and fro, so it goes only half of the way.
+        for (prior, last) in priors[count..].iter_mut().zip(&state.function_sds) {
+            prior.sd = (prior.sd * last).sqrt();
+        }
+        let added = |i: usize| priors[i].sd.powi(-2) + CAUTION;
+        let mut of_scalars = gram(centred.subrows(0, count));
+        // An estimate from few blocks is trusted less off its diagonal.
+        (0..count).for_each(|i| {
+            of_scalars[(i, i)] += added(i) + information[i] * (0.1 * count as f64 / blocks).max(1e-3)
+        });
+        Ok(Curvature {
+            root: inverse_root(of_scalars.as_ref())?,
+            scales: (count..priors.len()).map(|i| (information[i] + added(i)).powf(-0.5)).collect(),
+            cost: information
+                .iter()
+                .zip(&priors)
+                .map(|(x, prior)| 0.5 * (x * prior.sd * prior.sd).ln_1p())
+                .sum(),
+            priors,
+        })
+    }
+
+    /// The share of the fields that count as independent, for blocks of single fields and sizes that vary.
+    ///
+    /// Fields that persist repeat each other, and would make chance patterns seem sure. The variance of the whole
+    /// gradient is 1 + 2·Σ r_h times that for independent fields, for the autocorrelations r_h of the fields' own.
+    pub fn independence(&self, state: &State) -> Result<f64> {
+        const LONGEST: usize = 12;
+        let slopes = self.gradients(&state.law, &state.weights)?.1;
+        let sizes = self.scalars.len()..self.scalars.len() + self.groups[0].2;
+        let fields: Vec<usize> =
+            self.blocks.chunk_by(|a, b| a.block.field == b.block.field).map(<[_]>::len).collect();
+        let count = fields.len();
+        let series = |row: usize| {
+            let mut each = slopes.row(row).iter();
+            let sums: Vec<f64> = fields.iter().map(|&blocks| each.by_ref().take(blocks).sum()).collect();
+            let mean = sums.iter().sum::<f64>() / count as f64;
+            sums.into_iter().map(|sum| sum - mean).collect::<Vec<f64>>()
+        };
+        let all: Vec<Vec<f64>> = sizes.map(series).collect();
+        // Taking out the mean lowers each by about 1/n.
+        let correlation = |lag: usize| {
+            let each = all.iter().map(|own| dense::dot(own, own) + f64::MIN_POSITIVE).zip(&all);
+            let sum: f64 =
+                each.map(|(square, own)| dense::dot(&own[lag..], &own[..count - lag]) / square).sum();
+            sum / all.len() as f64 + (count - lag) as f64 / (count * (count - 1)) as f64
+        };
+        let positive = (1..=LONGEST.min(count / 3)).map(correlation).take_while(|&own| own > 0.0);
+        Ok(1.0 / (1.0 + 2.0 * positive.sum::<f64>()))
+    }
+
+    /// Raises the penalised likelihood by up to so many steps, and gives the evidence.
+    pub fn maximise(
+        &self,
+        state: &mut State,
+        steps: usize,
+        pulse: &(dyn Fn() -> Result<()> + Sync),
+    ) -> Result<(f64, Stop)> {
+        /// A gain of this much for each block is not worth another step.
+        const TOLERANCE: f64 = 1e-3;
+        let origin = self.read(state);
+        let (loss, slopes) = self.gradients(&state.law, &state.weights)?;
+        let curvature = self.curvature(state, &slopes)?;
+        let moved =
+            |x: &[f64]| origin.iter().zip(curvature.step(x)).map(|(a, b)| a + b).collect::<Vec<f64>>();
+        let penalised = |theta: &[f64], mut loss: f64, slopes: &Mat<f64>| {
+            let mut total = row_sums(slopes);
+            for ((slope, value), prior) in total.iter_mut().zip(theta).zip(&curvature.priors) {
+                let away = (value - prior.centre) / prior.sd;
+                loss += 0.5 * away * away;
+                *slope += away / prior.sd;
+            }
+            (loss, curvature.scaled(&total))
+        };
+        let evaluate = |x: &[f64]| {
+            pulse()?;
+            let (theta, mut law, mut weights) = (moved(x), state.law.clone(), state.weights.clone());
+            self.write(&theta, &mut law, &mut weights);
+            let (loss, slopes) = self.gradients(&law, &weights)?;
+            Ok(penalised(&theta, loss, &slopes))
+        };
+        let (loss, gradient) = penalised(&origin, loss, &slopes);
+        let start = Point { x: vec![0.0; origin.len()], loss, gradient };
+        let tolerance = (TOLERANCE * self.blocks.len() as f64).max(0.05);
+        let (best, stop) = Search { steps, tolerance, reach: curvature.reach() }.minimise(start, evaluate)?;
+        self.write(&moved(&best.x), &mut state.law, &mut state.weights);
+        if !self.weights.is_empty() {
+            state.function_sds =
+                curvature.priors[self.scalars.len()..].iter().map(|prior| prior.sd).collect();
+        }
+        Ok((-best.loss - curvature.cost, stop))
+    }
+}
+
+fn row_sums(matrix: &Mat<f64>) -> Vec<f64> {
+    let mut sums = vec![0.0; matrix.nrows()];
+    (0..matrix.ncols()).for_each(|j| dense::add_scaled(&mut sums, 1.0, matrix.col_as_slice(j)));
+    sums
+}
+
+/// A matrix R for which RᵀR is about the inverse of the penalised loss's Hessian: full for the scalars, and diagonal for
+/// the functions' weights.
+pub(super) struct Curvature {
+    root: Mat<f64>,
+    scales: Vec<f64>,
+    pub priors: Vec<Prior>,
+    /// What the evidence loses to the room that the priors leave.
+    cost: f64,
+}
+
+impl Curvature {
+    fn apply(&self, root: faer::MatRef<f64>, x: &[f64]) -> Vec<f64> {
+        let (scalars, weights) = x.split_at(root.nrows());
+        let rest = weights.iter().zip(&self.scales).map(|(x, scale)| x * scale);
+        times(root, dense::column(scalars)).col(0).iter().copied().chain(rest).collect()
+    }
+
+    /// R·g.
+    pub fn scaled(&self, gradient: &[f64]) -> Vec<f64> {
+        self.apply(self.root.as_ref(), gradient)
+    }
+
+    /// Rᵀ·x.
+    pub fn step(&self, x: &[f64]) -> Vec<f64> {
+        self.apply(self.root.transpose(), x)
+    }
+
+    /// How far each coordinate can move before a parameter has changed by 1.5, or a weight by a half.
+    fn reach(&self) -> Vec<f64> {
+        let of_scalars = self.root.row_iter().map(|row| 1.5 / row.norm_max());
+        of_scalars.chain(self.scales.iter().map(|scale| 0.5 / scale)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests;

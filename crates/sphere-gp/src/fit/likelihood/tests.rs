@@ -1,0 +1,95 @@
+//! The likelihood against a dense density, and its gradient against central differences.
+
+use rand::{RngExt, SeedableRng};
+use sphere_core::Points;
+
+use super::*;
+use crate::Data;
+use crate::condition::law::Law;
+use crate::fit::basis::Basis;
+use crate::fit::blocks::Sampler;
+use crate::model::local::{Kind, Local};
+use crate::model::scores::Scores;
+
+/// Three steps of so many samples among 150 places, with their own times and errors.
+fn data(count: usize) -> Data {
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let points = Points::fibonacci(150)
+        .select((0..3 * count).map(|i| 7 * (i % count) % 150 + i / count % 2).map(|i| i % 150));
+    let steps: Vec<i64> = (0..3 * count).map(|i| (i / count) as i64).collect();
+    let mut numbers = || (0..3 * count).map(|_| rng.random()).collect::<Vec<f64>>();
+    let data = Data::new(&points, &steps, &numbers()).unwrap();
+    data.with_times(&numbers()).unwrap().with_errors(&numbers()).unwrap()
+}
+
+/// One pool of all the samples, and a model with every part.
+fn setting(data: &Data) -> (Training, State) {
+    let sampler = Sampler { data, offset: 0.0, unit: 1.0, has_lags: true, seed: 0 };
+    let sampling = sampler.sampling(sampler.blocks(&[vec![0, 1, 2]], 10_000));
+    let basis = Basis::new(&sampling.places, 12, None).unwrap();
+    let weights = Mat::from_fn(basis.len(), FIRST_MODE + 2, |m, k| 0.15 * ((3 * m + 7 * k) as f64).sin());
+    let scores = Scores::new(Mat::from_fn(2, 2, |i, j| [[0.5, 0.2], [-0.3, 0.4]][i][j]));
+    let law = Anomalies { dimension: 2, local: Local::noise_alone(0.0), scores };
+    let mut state = State::new(law, weights);
+    state.restart(0.0);
+    for (kind, log_range) in
+        [(Kind::Moving, -0.5), (Kind::Moving, -1.5), (Kind::Lasting, -1.0), (Kind::Own, -6.0)]
+    {
+        state.add_rung(kind, log_range, 0.0, 0.3);
+    }
+    state.free_drift();
+    (state.law.local.drift, state.law.local.has_ellipses) = ([0.1, -0.2, 0.3], true);
+    (Training::new(sampling, &basis).unwrap(), state)
+}
+
+#[test]
+fn the_gradient_matches_central_differences() {
+    let (training, state) = setting(&data(40));
+    let blocks: Vec<&Block> = training.sampling.blocks.iter().collect();
+    assert!(blocks.iter().any(|block| block.given > 0));
+    let likelihood = Likelihood::new(&training, &blocks, &state, Varying::SizesAndEllipses, 1.0);
+    let found = row_sums(&likelihood.gradients(&state.law, &state.weights).unwrap().1);
+    assert_eq!(found.len(), 7 + 13 + 8 * 4);
+    for (index, found) in found.into_iter().enumerate() {
+        let at = |step: f64| {
+            let (mut theta, mut moved) = (likelihood.read(&state), state.clone());
+            theta[index] += step;
+            likelihood.write(&theta, &mut moved.law, &mut moved.weights);
+            likelihood.loss(&moved.law, &moved.weights).unwrap()
+        };
+        let expected = (at(1e-5) - at(-1e-5)) / 2e-5;
+        assert!((found - expected).abs() < 1e-6, "parameter {index}: {found} against {expected}");
+    }
+}
+
+#[test]
+fn one_block_has_the_dense_density_and_several_come_near_it() {
+    for (count, tolerance) in [(20, 1e-12), (100, 0.03)] {
+        let (training, state) = setting(&data(count));
+        let blocks: Vec<&Block> = training.sampling.blocks.iter().collect();
+        let (at_places, mut sites, mut values) =
+            (training.values(&state.weights), state.law.sites(0), Vec::new());
+        for (block, i) in
+            blocks.iter().flat_map(|block| (block.given..block.places.len()).map(move |i| (block, i)))
+        {
+            let (place, functions) =
+                (&training.sampling.places[block.places[i]], at_places.col_as_slice(block.places[i]));
+            sites.push(block.times[i], block.errors[i], |numbers| {
+                state.law.describe(place, functions, numbers)
+            });
+            values.push(block.values[i] - functions[0]);
+        }
+        assert_eq!(values.len(), 3 * count);
+        let all = 0..values.len();
+        let (eigenvalues, vectors) =
+            dense::eigen(state.law.between_samples(&state.law.table(&sites), all.clone(), all).as_ref())
+                .unwrap();
+        let term =
+            |(k, x): (usize, &f64)| 0.5 * (x.ln() + dense::dot(vectors.col_as_slice(k), &values).powi(2) / x);
+        let dense: f64 = eigenvalues.iter().enumerate().map(term).sum();
+        let found = Likelihood::new(&training, &blocks, &state, Varying::Nothing, 1.0)
+            .loss(&state.law, &state.weights)
+            .unwrap();
+        assert!((found - dense).abs() < tolerance * values.len() as f64, "{found} against {dense}");
+    }
+}

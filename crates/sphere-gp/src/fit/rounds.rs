@@ -1,0 +1,186 @@
+//! The fit at lag 0: the modes, the mean and the local fields in turn, as if the fields were independent.
+
+use faer::Mat;
+use rkhs_solve::dense;
+
+use super::blocks::Block;
+use super::driver::{BLOCKS, Driver, affordable};
+use super::likelihood::{Likelihood, Varying};
+use super::mean::MeanFit;
+use super::modes;
+use super::state::State;
+use super::whiten::{Regression, residuals};
+use crate::Result;
+use crate::condition::law::Law;
+use crate::model::anomalies::Anomalies;
+use crate::model::local::{ENVELOPE, FIRST_MODE, Kind, Local, MEAN, SIZE};
+use crate::model::scores::Scores;
+
+/// With fewer fields than this there are no modes.
+pub const FEWEST_FIELDS: usize = 16;
+/// The most modes, the fewest fields for each, and how many new ones a round tries.
+const MODES: usize = 20;
+const FIELDS_EACH: usize = 4;
+const BIRTHS: usize = 4;
+/// Modes and local fields can stand in for each other, so the local fields start once with a small share of the variance
+/// and once with a large one. The start with more evidence after some rounds is kept.
+pub(super) const SHARES: [f64; 2] = [0.05, 0.6];
+pub(super) const TRIAL_ROUNDS: usize = 3;
+/// The fit has settled when a round changes the covariance by less than this share. It ends after so many in any case.
+const SETTLED: f64 = 0.015;
+pub(super) const ROUNDS: usize = 20;
+
+/// A state with how its rounds have gone.
+#[derive(Clone)]
+pub(super) struct Run {
+    pub state: State,
+    pub evidence: f64,
+    pub rounds: usize,
+    pub has_settled: bool,
+}
+
+impl Driver<'_> {
+    fn most_modes(&self) -> usize {
+        let has_modes = !self.params.is_isotropic && self.fields() >= FEWEST_FIELDS;
+        usize::from(has_modes) * MODES.min(self.fields() / FIELDS_EACH).min(self.basis.len())
+    }
+
+    fn fit_mean(&self, state: &mut State) -> Result<()> {
+        // One field cannot tell its mean from its own large scales.
+        if self.params.has_mean && self.fields() > 1 {
+            let regression = Regression::for_mean(&self.training, state)?;
+            let (slope, old) =
+                (regression.slope(0..regression.values.len()), state.weights.col_as_slice(MEAN));
+            let mean = MeanFit::new(&regression.gram(), &slope, old, self.fields(), state.mean.as_ref())?;
+            state.weights.col_as_slice_mut(MEAN).copy_from_slice(&mean.weights);
+            self.basis.smooth(&mut state.weights, MEAN..MEAN + 1);
+            state.mean = Some(mean);
+        }
+        Ok(())
+    }
+
+    /// Starts the local fields afresh, with this share of the variance spread evenly over the moving ones.
+    pub fn add_ladders(&self, state: &mut State, log_sd: f64, share: f64) {
+        state.restart(log_sd);
+        for ((kind, share), ranges) in
+            [(Kind::Moving, share), (Kind::Lasting, SHARES[0])].into_iter().zip(&self.ladders)
+        {
+            ranges.iter().for_each(|&range| state.add_rung(kind, range, log_sd, share / ranges.len() as f64));
+        }
+    }
+
+    /// A first mean, under a covariance that is half a broad field and half noise, and the log size of what it leaves.
+    fn begin(&self) -> Result<(State, f64)> {
+        let local = Local::noise_alone(0.0);
+        let law = Anomalies {
+            dimension: self.sampler.data.places.dimension(),
+            local,
+            scores: Scores::independent(0),
+        };
+        let weights = Mat::zeros(self.basis.len(), FIRST_MODE);
+        let mut state = State::new(law, weights);
+        state.restart(1.15);
+        state.add_rung(Kind::Moving, self.ladders[0][0], 0.0, 0.5);
+        self.fit_mean(&mut state)?;
+        let (at_places, mut sums) = (self.training.values(&state.weights), [1e-6, 1.0]);
+        for block in self.training.of_fields() {
+            for (residual, error) in
+                residuals(block, &block.gather(&at_places, 1)).into_iter().zip(&block.errors)
+            {
+                dense::add_scaled(&mut sums, (1.0 + error).powi(-4), &[residual * residual, 1.0]);
+            }
+        }
+        Ok((state, 0.5 * (sums[0] / sums[1]).max(1e-6).ln()))
+    }
+
+    /// The modes, the mean and the local fields in turn.
+    fn round(&self, run: &mut Run, blocks: &[&Block]) -> Result<()> {
+        let state = &mut run.state;
+        let before = self.probe(state)?;
+        if self.most_modes() > 0 {
+            let room = self.most_modes() - state.law.scores.modes();
+            let added = if run.rounds == 0 { room } else { room.min(BIRTHS) };
+            let (regression, spectrum) =
+                (Regression::for_modes(&self.training, state)?, self.basis.spectrum());
+            let weights;
+            (weights, state.modes) =
+                modes::improve(&regression, &state.mode_weights(), added, spectrum, &|| self.pulse())?;
+            state.set_modes(&weights);
+        }
+        self.fit_mean(state)?;
+        // The functions of place come in once the rest is roughly right.
+        let varying = if run.rounds == 0 { Varying::Nothing } else { self.varying() };
+        let (evidence, _) = self.maximise((&self.training, blocks), state, varying, 1.0)?;
+        let of_splines = state
+            .mean
+            .iter()
+            .map(|mean| mean.divergence)
+            .chain(state.modes.iter().map(|modes| modes.divergence));
+        run.evidence = evidence
+            - of_splines.sum::<f64>() * blocks.len() as f64 / self.training.sampling.blocks.len() as f64;
+        let after = self.probe(state)?;
+        run.has_settled = (&after - before).norm_l2() < SETTLED * after.norm_l2() + 1e-6;
+        run.rounds += 1;
+        Ok(())
+    }
+
+    /// The covariance of samples at some landmarks.
+    fn probe(&self, state: &State) -> Result<Mat<f64>> {
+        let centres = &self.basis.features.centres;
+        let points = centres.select(0..centres.len().min(100));
+        let (functions, mut sites) =
+            (self.basis.features.combine(state.weights.as_ref()).values(&points)?, state.law.sites(0));
+        for (i, place) in points.iter().enumerate() {
+            sites.push(0.0, 0.0, |numbers| state.law.describe(place, functions.col_as_slice(i), numbers));
+        }
+        Ok(state.law.between_samples(&state.law.table(&sites), 0..points.len(), 0..points.len()))
+    }
+
+    fn independence(&self, state: &State) -> Result<f64> {
+        Likelihood::new(&self.training, &self.training.of_fields(), state, Varying::Sizes, 1.0)
+            .independence(state)
+    }
+
+    /// The fit as if the fields were independent.
+    pub fn at_lag_zero(&self) -> Result<Run> {
+        let (mut first, log_sd) = self.begin()?;
+        let blocks = self.blocks();
+        let few = affordable(&self.training.sampling.blocks, BLOCKS / 2);
+        let start = |first: &State, share: f64| {
+            let mut state = first.clone();
+            self.add_ladders(&mut state, log_sd, share);
+            Run { state, evidence: f64::NEG_INFINITY, rounds: 0, has_settled: false }
+        };
+        let mut best = start(&first, SHARES[1]);
+        for varying in [Varying::Nothing, Varying::Sizes, Varying::Sizes] {
+            let varying = if self.params.is_isotropic { Varying::Nothing } else { varying };
+            self.maximise((&self.training, &few), &mut best.state, varying, 1.0)?;
+        }
+        first.independence = self.independence(&best.state)?;
+        best.state.independence = first.independence;
+        if self.most_modes() > 0 {
+            // The envelope is the size that the local fields have alone. A mode that lives in a small region would be
+            // unlikely without it.
+            first.weights.col_as_slice_mut(ENVELOPE).copy_from_slice(best.state.weights.col_as_slice(SIZE));
+            self.basis.smooth(&mut first.weights, ENVELOPE..ENVELOPE + 1);
+            for share in SHARES {
+                let mut run = start(&first, share);
+                (0..TRIAL_ROUNDS).try_for_each(|_| self.round(&mut run, &few))?;
+                if run.evidence > best.evidence {
+                    best = run;
+                }
+            }
+            // The modes may have taken much of what persists.
+            best.state.independence = self.independence(&best.state)?;
+        } else {
+            best.rounds = 1;
+            self.round(&mut best, &few)?;
+        }
+        self.prune((&self.training, &blocks), &mut best.state)?;
+        best.has_settled = false;
+        while !best.has_settled && best.rounds < ROUNDS {
+            self.round(&mut best, &blocks)?;
+        }
+        Ok(best)
+    }
+}

@@ -1,0 +1,89 @@
+//! A model while it is being fitted, and the samples that it is fitted to.
+
+use faer::Mat;
+use rkhs_solve::dense;
+
+use super::basis::Basis;
+use super::blocks::{Block, Sampling};
+use super::mean::MeanFit;
+use super::modes::ModeFit;
+use crate::Result;
+use crate::model::anomalies::Anomalies;
+use crate::model::local::FIRST_MODE;
+use crate::model::scores::Scores;
+
+/// Blocks with the features at their places, a column to a place.
+pub(super) struct Training {
+    pub sampling: Sampling,
+    pub features: Mat<f64>,
+}
+
+impl Training {
+    pub fn new(sampling: Sampling, basis: &Basis) -> Result<Self> {
+        Ok(Self { features: basis.features.values(&sampling.places)?, sampling })
+    }
+
+    /// The blocks that lie within one field.
+    pub fn of_fields(&self) -> Vec<&Block> {
+        self.sampling.blocks.iter().filter(|block| block.is_one_field).collect()
+    }
+
+    /// Some combinations of the features, with a column for each place.
+    pub fn values(&self, weights: &Mat<f64>) -> Mat<f64> {
+        dense::product(weights.transpose(), self.features.as_ref())
+    }
+}
+
+/// A normal prior. A parameter whose prior has no width is held.
+#[derive(Debug, Clone, Copy)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Prior {
+    pub centre: f64,
+    pub sd: f64,
+}
+
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct State {
+    pub law: Anomalies,
+    /// The weights of the features, with a column for each function.
+    #[cfg_attr(feature = "serde", serde(with = "dense::stored"))]
+    pub weights: Mat<f64>,
+    /// One for each of the local fields' scalars.
+    pub priors: Vec<Prior>,
+    /// The priors' standard deviations for the functions' weights, in the last search that fitted any.
+    pub function_sds: Vec<f64>,
+    /// What the log likelihood is multiplied by: the share of the fields that count as independent.
+    pub independence: f64,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub mean: Option<MeanFit>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub modes: Option<ModeFit>,
+}
+
+impl State {
+    pub fn new(law: Anomalies, weights: Mat<f64>) -> Self {
+        Self {
+            law,
+            weights,
+            priors: Vec::new(),
+            function_sds: Vec::new(),
+            independence: 1.0,
+            mean: None,
+            modes: None,
+        }
+    }
+
+    pub fn mode_weights(&self) -> Mat<f64> {
+        self.weights.get(.., FIRST_MODE..).to_owned()
+    }
+
+    /// Replaces the modes. Their scores become independent if their number changes.
+    pub fn set_modes(&mut self, weights: &Mat<f64>) {
+        self.weights.resize_with(weights.nrows(), FIRST_MODE + weights.ncols(), |_, _| 0.0);
+        self.weights.get_mut(.., FIRST_MODE..).copy_from(weights);
+        if self.law.scores.modes() != weights.ncols() {
+            self.law.scores = Scores::independent(weights.ncols());
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The fit in time, which keeps the functions of place that lag 0 gave.
+
+use super::driver::{ACROSS, BLOCKS, Driver, affordable};
+use super::dynamics::{self, Dynamics};
+use super::likelihood::Varying;
+use super::state::{State, Training};
+use crate::Result;
+use crate::layout::Layout;
+use crate::model::local::Kind;
+
+/// The longest autoregression, and the most scores in one of its windows.
+const ORDER: usize = 24;
+const STATE: usize = 240;
+/// The steps of the windows that show slow decay.
+const LONG_WINDOW: usize = 12;
+/// The turns between the scores and the local fields, and the sweeps of the scores in each.
+const TURNS: usize = 2;
+const SWEEPS: usize = 12;
+
+impl Driver<'_> {
+    /// The scores' autoregression, and the local fields again with their decay and drift, on windows of steps.
+    /// It says whether they converged.
+    pub fn in_time(&self, state: &mut State, with_scores: bool) -> Result<bool> {
+        let (sampler, count) = (&self.sampler, state.law.scores.modes());
+        let order = self.params.lags.min(ORDER).min(STATE / count.max(1) - 1);
+        let windows = sampler.windows(order + 1);
+        let has_scores = with_scores && count > 0 && !windows.is_empty();
+        let of_scores = sampler.sampling(if has_scores {
+            sampler.blocks(&windows, (order + 1).min(4) * self.budget)
+        } else {
+            Vec::new()
+        });
+        if has_scores {
+            state.law.scores = dynamics::start(count, order);
+        }
+        let mut blocks =
+            sampler.blocks(&sampler.windows(2), (self.budget / 2).min(sampler.data.values.len()));
+        let samples = (self.budget / 4).min(sampler.data.values.len() / 2);
+        blocks.extend(sampler.blocks(&sampler.windows(LONG_WINDOW), samples));
+        if state.law.local.rungs.iter().any(|rung| rung.kind == Kind::Lasting) {
+            blocks.extend(sampler.blocks(&sampler.across(ACROSS), self.budget / 8));
+        }
+        if blocks.is_empty() {
+            return self.finish((&self.training, &self.blocks()), state);
+        }
+        let training = Training::new(sampler.sampling(blocks), &self.basis)?;
+        let blocks = affordable(&training.sampling.blocks, BLOCKS);
+        state.revive();
+        let layout = Layout::of(sampler.data);
+        if layout.has_stations() && !self.params.is_isotropic {
+            let log_noise = state.law.local.log_noise;
+            state.add_rung(Kind::Own, layout.fade.ln(), log_noise + 1.5, 0.02);
+        }
+        if self.varying() == Varying::SizesAndEllipses {
+            state.free_drift();
+        }
+        for _ in 0..TURNS {
+            if has_scores {
+                let at_places =
+                    self.basis.features.combine(state.weights.as_ref()).values(&of_scores.places)?;
+                let windows = dynamics::evidence(&state.law, &of_scores, &at_places)?;
+                state.law.scores =
+                    Dynamics::new(state.law.scores.clone()).improve(&windows, SWEEPS, &|| self.pulse())?;
+            }
+            self.maximise((&training, &blocks), state, Varying::Nothing, self.last_doubt())?;
+            state.tie_rates();
+        }
+        self.prune((&training, &blocks), state)?;
+        self.finish((&training, &blocks), state)
+    }
+}

@@ -1,0 +1,112 @@
+//! Samples made independent, so that what is left of the fit is a linear regression.
+
+use std::ops::Range;
+
+use faer::Mat;
+use rayon::prelude::*;
+use rkhs_solve::dense;
+use sphere_core::Points;
+
+use super::blocks::Block;
+use super::state::{State, Training};
+use crate::Result;
+use crate::algebra::{gram, inverse_root, scaled_columns};
+use crate::model::anomalies::Anomalies;
+use crate::model::local::{ENVELOPE, MEAN, level};
+use crate::model::pairs::Pairs;
+
+/// The targets' rows of L⁻¹, for a block's covariance L·Lᵀ. `functions` has a column for each of its samples.
+pub(super) fn whitener(
+    law: &Anomalies,
+    places: &Points,
+    block: &Block,
+    functions: &Mat<f64>,
+) -> Result<Mat<f64>> {
+    let table = block.table(law, places, functions);
+    let root = inverse_root(law.of_samples(&table, &Pairs::lower(&law.local, &table, false)).as_ref())?;
+    Ok(root.get(block.given.., ..).to_owned())
+}
+
+/// A block's values less the mean.
+pub(super) fn residuals(block: &Block, functions: &Mat<f64>) -> Vec<f64> {
+    block.values.iter().zip(functions.row(MEAN).iter()).map(|(value, mean)| value - mean).collect()
+}
+
+pub(super) fn envelopes(functions: &Mat<f64>) -> Vec<f64> {
+    functions.row(ENVELOPE).iter().map(|&log| level(log).exp()).collect()
+}
+
+/// The features and the residuals of the blocks within single fields, whitened.
+pub(super) struct Regression {
+    /// A column for each sample.
+    pub features: Mat<f64>,
+    pub values: Vec<f64>,
+    pub independence: f64,
+    /// Each field's position in the data, and its samples.
+    pub fields: Vec<(usize, Range<usize>)>,
+}
+
+impl Regression {
+    /// Whitened by the whole covariance.
+    pub fn for_mean(training: &Training, state: &State) -> Result<Self> {
+        Self::new(training, state, &state.law, false)
+    }
+
+    /// Whitened by the local fields and the noise, with the features times the envelope.
+    pub fn for_modes(training: &Training, state: &State) -> Result<Self> {
+        Self::new(training, state, &state.law.local_part(), true)
+    }
+
+    /// The Hessian of the loss by the features' weights.
+    pub fn gram(&self) -> Mat<f64> {
+        gram(self.features.as_ref()) * self.independence
+    }
+
+    /// The gradient of the log likelihood by the mean's weights, from some of the samples.
+    pub fn slope(&self, rows: Range<usize>) -> Vec<f64> {
+        let mut slope = vec![0.0; self.features.nrows()];
+        let features = self.features.get(.., rows.clone());
+        dense::set_product(
+            dense::column_mut(&mut slope),
+            self.independence,
+            features,
+            dense::column(&self.values[rows]),
+        );
+        slope
+    }
+
+    fn new(training: &Training, state: &State, law: &Anomalies, is_enveloped: bool) -> Result<Self> {
+        let (blocks, at_places) = (training.of_fields(), training.values(&state.weights));
+        let rank = training.features.nrows();
+        let mut features = Mat::zeros(rank, blocks.iter().map(|block| block.targets()).sum());
+        let (mut rest, mut parts) = (features.as_mut(), Vec::new());
+        for block in &blocks {
+            let own;
+            (own, rest) = rest.split_at_col_mut(block.targets());
+            parts.push(own);
+        }
+        let whiten = |(block, out): (&&Block, faer::MatMut<f64>)| {
+            let functions = block.gather(&at_places, at_places.nrows());
+            let mut root = whitener(law, &training.sampling.places, block, &functions)?;
+            let values = crate::algebra::times(root.as_ref(), dense::column(&residuals(block, &functions)));
+            if is_enveloped {
+                root = scaled_columns(root, &envelopes(&functions));
+            }
+            dense::set_product(out, 1.0, block.gather(&training.features, rank).as_ref(), root.transpose());
+            Ok(values.col_as_slice(0).to_vec())
+        };
+        let values = blocks.par_iter().zip(parts).map(whiten).collect::<Result<Vec<_>>>()?.concat();
+        let mut end = 0;
+        let field = |own: &[&Block]| {
+            let count: usize = own.iter().map(|block| block.targets()).sum();
+            end += count;
+            (own[0].field, end - count..end)
+        };
+        Ok(Self {
+            independence: state.independence,
+            features,
+            values,
+            fields: blocks.chunk_by(|a, b| a.field == b.field).map(field).collect(),
+        })
+    }
+}

@@ -1,0 +1,72 @@
+//! This crate's part of model format 3. Once it is released, no name, type or order here may change.
+
+use faer::Mat;
+use rkhs_solve::dense::stored;
+use sph_operators::format2::Kernel;
+use sphere_core::format2::Points;
+use sphere_core::frozen;
+use sphere_core::frozen::{Damage, Frozen};
+
+use crate::model::{anomalies, local, scores, splines};
+
+/// The number of rows, the number of columns, and the entries by column, as in every format.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Matrix(usize, usize, Vec<f64>);
+
+impl Frozen<Mat<f64>> for Matrix {
+    fn freeze(live: &Mat<f64>) -> Self {
+        Self(live.nrows(), live.ncols(), stored::entries(live))
+    }
+
+    fn thaw(self) -> Result<Mat<f64>, Damage> {
+        stored::matrix(self.0, self.1, &self.2)
+    }
+}
+
+frozen! {
+    struct Process for crate::Process, checked {
+        offset: f64,
+        unit: f64,
+        splines: Splines,
+        anomalies: Anomalies,
+        has_lags: bool,
+        noise: f64,
+        freedom: f64,
+        rounds: usize,
+        has_settled: bool,
+        seed: u64,
+    }
+}
+
+frozen! {
+    struct Splines for splines::Splines { kernel: Kernel, centres: Points, coefficients: Matrix }
+}
+
+frozen! {
+    struct Anomalies for anomalies::Anomalies { dimension: usize, local: Local, scores: Scores }
+}
+
+frozen! {
+    struct Local for local::Local {
+        rungs: Vec<Rung>,
+        log_noise: f64,
+        noise_power: f64,
+        smoothness: f64,
+        roughness: f64,
+        drift: [f64; 3],
+        has_ellipses: bool,
+    }
+}
+
+frozen! {
+    struct Rung for local::Rung { kind: Kind, log_sd: f64, log_range: f64, log_rate: f64, power: f64 }
+}
+
+frozen! {
+    enum Kind for local::Kind { Moving, Lasting, Own }
+}
+
+frozen! {
+    struct Scores for scores::Scores { lags: Matrix }
+    unstored extended
+}

@@ -1,0 +1,43 @@
+#![doc = include_str!("../README.md")]
+
+mod algebra;
+mod condition;
+mod data;
+mod error;
+mod fit;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod format3;
+mod layout;
+mod model;
+mod places;
+
+pub use condition::predict::Posterior;
+pub use data::Data;
+pub use error::{Error, Result};
+pub use faer::Mat;
+pub use fit::params::ProcessParams;
+pub use model::local::Kind;
+pub use model::parameters::{LocalField, Parameters};
+pub use model::process::Process;
+pub use sphere_core::Points;
+pub use {sph_operators, sphere_core};
+
+/// Pieces that the other sphericov crates share. Not part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::algebra::{dispatch, inverse};
+    pub use crate::condition::krige::{Kriged, Whitened, gather, krige};
+    pub use crate::condition::law::Law;
+    pub use crate::condition::layer::Layer;
+    pub use crate::condition::plan::{Block, DENSE, Planner, Source, around};
+    pub use crate::condition::sites::{ERROR, NEVER, Sites, TIME, Table};
+    pub use crate::data::within_step;
+    pub use crate::fit::passes::{Fit, Question};
+    pub use crate::fit::resample::Resampler;
+    pub use crate::fit::rounds::FEWEST_FIELDS;
+    pub use crate::layout::{Layout, visits};
+    pub use crate::model::anomalies::Anomalies;
+    pub use crate::model::splines::Splines;
+    pub use crate::places::{evenly_spaced, extent, hash_place, hash_words, is_in_share, spacing};
+}

@@ -1,0 +1,135 @@
+//! The sum of the modes, the local fields and the noise.
+
+use std::ops::Range;
+
+use faer::Mat;
+use rkhs_solve::dense::add_product;
+
+use super::local::{ENVELOPE, FIRST_MODE, Local, NOISE, level};
+use super::pairs::Pairs;
+use super::scores::Scores;
+use crate::algebra::times;
+use crate::condition::law::Law;
+use crate::condition::sites::{ERROR, Sites, TIME, Table};
+
+/// Pairs whose distances are held at once: few enough to stay in the cache.
+const PANEL: usize = 2048;
+/// With lags, a prediction uses this many sampled steps on each side, or the order of the autoregression.
+const WINDOW: usize = 3;
+
+/// The law of a field about its mean, in the model's own units.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Anomalies {
+    pub(crate) dimension: usize,
+    pub(crate) local: Local,
+    pub(crate) scores: Scores,
+}
+
+/// The runs of sites that share a step, each with that step.
+fn runs(times: &[f64], sites: Range<usize>) -> Vec<(f64, Range<usize>)> {
+    let mut end = sites.start;
+    let run = |run: &[f64]| {
+        end += run.len();
+        (run[0].floor(), end - run.len()..end)
+    };
+    times[sites].chunk_by(|a, b| a.floor() == b.floor()).map(run).collect()
+}
+
+impl Anomalies {
+    /// Whether its parts agree with each other, and with so many functions on S^d.
+    pub fn suits(&self, dimension: usize, functions: usize) -> bool {
+        let Self { local, scores, .. } = self;
+        (self.dimension, FIRST_MODE + scores.modes()) == (dimension, functions)
+            && (dimension == 2 || !local.has_ellipses && local.drift == [0.0; 3])
+            && scores.lags.ncols() == scores.order() * scores.modes()
+            && local.clone().scalars().all(|x| x.is_finite())
+    }
+
+    /// The number of modes.
+    pub fn modes(&self) -> usize {
+        self.scores.modes()
+    }
+
+    /// How many sampled steps on each side can bear on a prediction with lags.
+    pub fn window(&self) -> usize {
+        WINDOW.max(self.scores.order())
+    }
+
+    /// An empty list of sites, each of which will end in `extra` numbers that this law ignores.
+    pub fn sites(&self, extra: usize) -> Sites {
+        Sites::new(self.dimension + 1, Local::width(self.dimension) + self.scores.modes() + extra)
+    }
+
+    /// Appends what this law needs to know of a place, from the model's functions there.
+    pub fn describe(&self, place: &[f64], functions: &[f64], numbers: &mut Vec<f64>) {
+        self.local.describe(place, functions, numbers);
+        let envelope = level(functions[ENVELOPE]).exp();
+        numbers.extend(functions[FIRST_MODE..][..self.scores.modes()].iter().map(|mode| envelope * mode));
+    }
+
+    /// The same without its modes.
+    pub(crate) fn local_part(&self) -> Self {
+        Self { dimension: self.dimension, local: self.local.clone(), scores: Scores::independent(0) }
+    }
+
+    /// Adds w(u)ᵀ·Γ_h·w(v), where the site u is h steps after v.
+    pub(crate) fn add_modes(
+        &self,
+        table: &Table,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut Mat<f64>,
+    ) {
+        if self.scores.modes() == 0 {
+            return;
+        }
+        let modes = table.from(Local::width(self.dimension)).subcols(0, self.scores.modes());
+        let of_columns = runs(table.column(TIME), columns.clone());
+        for (row_step, own_rows) in runs(table.column(TIME), rows.clone()) {
+            for (column_step, own) in &of_columns {
+                let (left, right) = (modes.get(own_rows.clone(), ..), modes.get(own.clone(), ..).transpose());
+                let corner = (own_rows.start - rows.start, own.start - columns.start);
+                let out = out.submatrix_mut(corner.0, corner.1, own_rows.len(), own.len());
+                let lag = row_step - column_step;
+                if lag == 0.0 {
+                    add_product(out, 1.0, left, right);
+                } else if let Some(between) = self.scores.at(lag.abs()) {
+                    let between = if lag > 0.0 { between.as_ref() } else { between.transpose() };
+                    add_product(out, 1.0, left, times(between, right).as_ref());
+                }
+            }
+        }
+    }
+
+    /// The lower triangle of the covariance of noisy samples at all the sites of a table.
+    pub(crate) fn of_samples(&self, table: &Table, pairs: &Pairs) -> Mat<f64> {
+        let all = 0..table.len();
+        let mut matrix = Mat::zeros(all.len(), all.len());
+        self.add_modes(table, all.clone(), all.clone(), &mut matrix);
+        pairs.add_to(&mut matrix, (0, 0));
+        self.noise(table, all).into_iter().enumerate().for_each(|(i, noise)| matrix[(i, i)] += noise);
+        matrix
+    }
+}
+
+impl Law for Anomalies {
+    fn table(&self, sites: &Sites) -> Table {
+        self.local.table(sites)
+    }
+
+    fn between(&self, table: &Table, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
+        let mut matrix = Mat::zeros(rows.len(), columns.len());
+        self.add_modes(table, rows.clone(), columns.clone(), &mut matrix);
+        let width = PANEL.div_ceil(rows.len().max(1));
+        for first in columns.clone().step_by(width) {
+            let panel = (first..columns.end.min(first + width)).map(|j| (j, rows.clone())).collect();
+            Pairs::new(&self.local, table, panel, false).add_to(&mut matrix, (rows.start, columns.start));
+        }
+        matrix
+    }
+
+    fn noise(&self, table: &Table, sites: Range<usize>) -> Vec<f64> {
+        sites.map(|site| table.column(NOISE)[site] + table.column(ERROR)[site]).collect()
+    }
+}

@@ -1,0 +1,172 @@
+//! The local fields and the noise: their parameters, and what they need to know of a site.
+
+use std::array::from_fn;
+
+use faer::Mat;
+
+use super::ellipse::{self, Ellipse};
+use crate::condition::sites::{Sites, TIME, Table};
+
+/// The functions of place, in the order in which they are stored. The modes follow the last of the ellipse's six.
+pub(crate) const MEAN: usize = 0;
+pub(crate) const ENVELOPE: usize = 1;
+pub(crate) const SIZE: usize = 2;
+pub(crate) const NOISE_SIZE: usize = 3;
+pub(crate) const ELLIPSE: usize = 4;
+pub(crate) const FIRST_MODE: usize = 10;
+
+/// A site's numbers after its time and error: the log of its size, the same for what is a station's own, the variance
+/// of its noise, |Σ|^¼, and its frame.
+/// The frame is the place and, on S², the six entries of Σ.
+pub(crate) const LEVEL: usize = 2;
+pub(crate) const OWN_LEVEL: usize = 3;
+pub(crate) const NOISE: usize = 4;
+pub(crate) const WEIGHT: usize = 5;
+pub(crate) const FRAME: usize = 6;
+
+/// Noise never falls below this share of the data's variance, which keeps every covariance matrix invertible.
+pub(crate) const LEAST_NOISE: f64 = 1e-6;
+/// The log of a size departs from its constant by at most this, a factor of 400.
+const MOST_LEVEL: f64 = 6.0;
+
+/// How a local field behaves in time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Kind {
+    /// It decays, and travels with the drift.
+    Moving,
+    /// It never changes: it is the detail of the mean that no spline resolves.
+    Lasting,
+    /// It decays, and stays within one station. It is larger where the noise is.
+    Own,
+}
+
+/// One Matérn field.
+#[derive(Debug, Clone, Copy)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Rung {
+    pub kind: Kind,
+    pub log_sd: f64,
+    pub log_range: f64,
+    /// Of the decay in each step.
+    pub log_rate: f64,
+    /// Its standard deviation follows this power of the size s(u).
+    pub power: f64,
+}
+
+impl Rung {
+    /// Kept so large that nothing which decays is remembered for [`NEVER`](crate::condition::sites::NEVER).
+    pub fn rate(&self) -> f64 {
+        if self.kind == Kind::Lasting { 0.0 } else { self.log_rate.clamp(-9.0, 9.0).exp() }
+    }
+}
+
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Local {
+    pub rungs: Vec<Rung>,
+    pub log_noise: f64,
+    pub noise_power: f64,
+    /// The log odds of the Matérn 5/2 shape against the 3/2 one.
+    pub smoothness: f64,
+    /// The log odds of the Matérn 1/2 shape against both of those.
+    pub roughness: f64,
+    /// The axis of the turn in each step, times its angle.
+    pub drift: [f64; 3],
+    /// Whether Σ is anything but I.
+    pub has_ellipses: bool,
+}
+
+/// The positions in [`Local::scalars`]. Each rung then has its log sd, log range, log rate and power.
+pub(crate) const LOG_NOISE: usize = 0;
+pub(crate) const NOISE_POWER: usize = 1;
+pub(crate) const SMOOTHNESS: usize = 2;
+pub(crate) const ROUGHNESS: usize = 3;
+pub(crate) const DRIFT: usize = 4;
+pub(crate) const FIRST_RUNG: usize = 7;
+
+pub(crate) fn level(function: f64) -> f64 {
+    function.clamp(-MOST_LEVEL, MOST_LEVEL)
+}
+
+impl Local {
+    pub fn noise_alone(log_noise: f64) -> Self {
+        Self {
+            rungs: Vec::new(),
+            log_noise,
+            noise_power: 0.8,
+            smoothness: -1.0,
+            roughness: -1.0,
+            drift: [0.0; 3],
+            has_ellipses: false,
+        }
+    }
+
+    pub fn scalars(&mut self) -> impl Iterator<Item = &mut f64> {
+        let of_rungs = self
+            .rungs
+            .iter_mut()
+            .flat_map(|Rung { log_sd, log_range, log_rate, power, .. }| [log_sd, log_range, log_rate, power]);
+        let first = [&mut self.log_noise, &mut self.noise_power, &mut self.smoothness, &mut self.roughness];
+        first.into_iter().chain(&mut self.drift).chain(of_rungs)
+    }
+
+    /// The shares of the Matérn shapes 1/2, 3/2 and 5/2.
+    pub fn shares(&self) -> [f64; 3] {
+        let [rough, smooth] =
+            [self.roughness, self.smoothness].map(|log_odds| 1.0 / (1.0 + (-log_odds).exp()));
+        [rough, (1.0 - rough) * (1.0 - smooth), (1.0 - rough) * smooth]
+    }
+
+    /// The numbers that a site takes on S^d, without its modes.
+    pub fn width(dimension: usize) -> usize {
+        FRAME + dimension + 1 + if dimension == 2 { 6 } else { 0 }
+    }
+
+    pub fn noise(&self, functions: &[f64]) -> f64 {
+        let log_sd =
+            self.log_noise + self.noise_power * level(functions[SIZE]) + level(functions[NOISE_SIZE]);
+        LEAST_NOISE + (2.0 * log_sd).exp()
+    }
+
+    /// Appends a site's numbers from [`LEVEL`] on.
+    pub fn describe(&self, place: &[f64], functions: &[f64], numbers: &mut Vec<f64>) {
+        let matrix = match self.has_ellipses {
+            true => ellipse::packed(Ellipse::new(place, &functions[ELLIPSE..]).matrix()),
+            false => [1.0, 1.0, 1.0, 0.0, 0.0, 0.0],
+        };
+        let weight = ellipse::inverse(matrix).1.sqrt().sqrt().recip();
+        let size = level(functions[SIZE]);
+        numbers.extend([size, size + level(functions[NOISE_SIZE]), self.noise(functions), weight]);
+        numbers.extend_from_slice(place);
+        numbers.extend_from_slice(if place.len() == 3 { &matrix } else { &[] });
+    }
+
+    /// The rotation that takes a site at some time into the frame that turns with the drift, and its derivative.
+    pub fn turn(&self, time: f64) -> (ellipse::Matrix, ellipse::Matrix) {
+        ellipse::rotation(self.drift.map(|x| -time * x))
+    }
+
+    /// The table of some sites, with their frames also as the moving fields see them if that differs.
+    pub fn table(&self, sites: &Sites) -> Table {
+        let mut table = sites.table();
+        let times = table.column(TIME);
+        if self.drift != [0.0; 3] && times.iter().any(|&time| time != times[0]) {
+            let mut turned = Mat::zeros(table.len(), 9);
+            let mut turn = self.turn(times[0]).0;
+            for (site, &time) in times.iter().enumerate() {
+                if time != times[site.saturating_sub(1)] {
+                    turn = self.turn(time).0;
+                }
+                let frame = &sites.numbers(site)[FRAME..];
+                let place = ellipse::apply(turn, from_fn(|k| frame[k]));
+                let matrix =
+                    ellipse::packed(ellipse::conjugated(turn, ellipse::unpacked(from_fn(|k| frame[3 + k]))));
+                place.iter().chain(&matrix).enumerate().for_each(|(k, &x)| turned[(site, k)] = x);
+            }
+            table.turned = Some(turned);
+        }
+        table
+    }
+}

@@ -1,0 +1,80 @@
+//! A fitted process's parameters, in the units of the data.
+
+use faer::Mat;
+use sphere_core::Points;
+
+use super::local::{FRAME, Kind, LEVEL, Local};
+use crate::{Process, Result};
+
+/// The numbers that a [`Process`] was fitted to have, beside its splines. The crate's front page has an example.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// The local fields.
+    pub fields: Vec<LocalField>,
+    /// The shares of the Matérn shapes 1/2, 3/2 and 5/2 in each of them.
+    pub shares: [f64; 3],
+    /// The axis about which the moving fields turn, times the angle in radians that they turn in a step.
+    pub drift: [f64; 3],
+    /// Cov(a(t + h), a(t)) for the modes' scores a, for h from 1 to the order of their autoregression.
+    pub score_lags: Vec<Mat<f64>>,
+    /// The degrees of freedom that the mean and the modes have taken.
+    pub freedom: f64,
+    /// The rounds that the fit took.
+    pub rounds: usize,
+    /// The seed that picked its blocks of samples.
+    pub seed: u64,
+}
+
+/// One Matérn field of a [`Process`], where its size is 1 and its ellipse a circle.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct LocalField {
+    /// How it behaves in time.
+    pub kind: Kind,
+    /// Its standard deviation.
+    pub sd: f64,
+    /// Its range ρ, as a chord.
+    pub range: f64,
+    /// Its correlation falls by the factor exp(−rate) in each step.
+    pub rate: f64,
+    /// Its standard deviation follows this power of the size s(u).
+    pub power: f64,
+}
+
+impl Process {
+    /// The fitted numbers.
+    pub fn parameters(&self) -> Parameters {
+        let (local, scores) = (&self.anomalies.local, &self.anomalies.scores);
+        let field = |rung: &super::local::Rung| LocalField {
+            kind: rung.kind,
+            sd: self.unit * rung.log_sd.exp(),
+            range: rung.log_range.exp(),
+            rate: rung.rate(),
+            power: rung.power,
+        };
+        let lag = |h: usize| scores.lags.subcols(h * scores.modes(), scores.modes()).to_owned();
+        Parameters {
+            fields: local.rungs.iter().map(field).collect(),
+            shares: local.shares(),
+            drift: local.drift,
+            score_lags: (0..scores.order()).map(lag).collect(),
+            freedom: self.freedom,
+            rounds: self.rounds,
+            seed: self.seed,
+        }
+    }
+
+    /// For each point on S², the log of its size, that of a station's own field, and the entries xx, yy, zz, xy, xz and yz of its ellipse.
+    #[doc(hidden)]
+    pub fn shapes(&self, points: &Points) -> Result<Vec<[f64; 8]>> {
+        crate::error::require(self.dimension() == 2, "ellipses are defined on S² only")?;
+        let mut sites = self.anomalies.sites(0);
+        self.push_sites(&self.anomalies, points, 0.0, &mut sites)?;
+        let shape = |i: usize| {
+            let own = &sites.numbers(i)[..Local::width(2)];
+            std::array::from_fn(|k| if k < 2 { own[LEVEL + k] } else { own[FRAME + 1 + k] })
+        };
+        Ok((0..points.len()).map(shape).collect())
+    }
+}
