@@ -16,7 +16,7 @@ use super::whiten::{envelopes, residuals};
 use crate::Result;
 use crate::algebra::{gram, inverse_root, times};
 use crate::model::anomalies::Anomalies;
-use crate::model::local::{DRIFT, ELLIPSE, FIRST_MODE, NOISE_SIZE, SIZE};
+use crate::model::local::{DRIFT, ELLIPSE, FIRST_MODE, NOISE_SIZE, SIZE, is_range};
 use crate::model::pairs::Pairs;
 use crate::places::hash_words;
 
@@ -31,6 +31,8 @@ const SAMPLES_EACH: usize = 100;
 const MOST_VARIANCE: f64 = 0.1;
 /// Added to each parameter's information, so that no step is long merely because the blocks have said nothing yet.
 const CAUTION: f64 = 4.0;
+/// The loss at one standard deviation beyond the longest range that a field should have.
+const WALL: f64 = 300.0;
 
 /// Which functions of place are fitted.
 #[derive(Clone, Copy, PartialEq)]
@@ -312,6 +314,14 @@ impl<'a> Likelihood<'a> {
                 let away = (value - prior.centre) / prior.sd;
                 loss += 0.5 * away * away;
                 *slope += away / prior.sd;
+            }
+            // A range far beyond its rung would let a field times its size stand in for a mode, whose variance the
+            // likelihood then hardly fixes. So each meets a wall, two standard deviations above where it started.
+            for i in (0..self.scalars.len()).filter(|&i| is_range(self.scalars[i])) {
+                let Prior { centre, sd } = curvature.priors[i];
+                let beyond = ((theta[i] - centre) / sd - 2.0).max(0.0);
+                loss += WALL * beyond.powi(3);
+                total[i] += 3.0 * WALL * beyond * beyond / sd;
             }
             (loss, curvature.scaled(&total))
         };

@@ -26,6 +26,8 @@ const BIRTHS: usize = 4;
 /// and once with a large one. The start with more evidence after some rounds is kept.
 pub(super) const SHARES: [f64; 2] = [0.05, 0.6];
 pub(super) const TRIAL_ROUNDS: usize = 3;
+/// Later rounds try no new modes and hold the sizes and ellipses, whose priors could go on changing for ever.
+const OPEN_ROUNDS: usize = 12;
 /// The fit has settled when a round changes the covariance by less than this share. It ends after so many in any case.
 const SETTLED: f64 = 0.015;
 pub(super) const ROUNDS: usize = 20;
@@ -99,7 +101,8 @@ impl Driver<'_> {
         let before = self.probe(state)?;
         if self.most_modes() > 0 {
             let room = self.most_modes() - state.law.scores.modes();
-            let added = if run.rounds == 0 { room } else { room.min(BIRTHS) };
+            let added =
+                if run.rounds == 0 { room } else { room.min(BIRTHS) * usize::from(run.rounds < OPEN_ROUNDS) };
             let (regression, spectrum) =
                 (Regression::for_modes(&self.training, state)?, self.basis.spectrum());
             let weights;
@@ -109,7 +112,7 @@ impl Driver<'_> {
         }
         self.fit_mean(state)?;
         // The functions of place come in once the rest is roughly right.
-        let varying = if run.rounds == 0 { Varying::Nothing } else { self.varying() };
+        let varying = if (1..OPEN_ROUNDS).contains(&run.rounds) { self.varying() } else { Varying::Nothing };
         let (evidence, _) = self.maximise((&self.training, blocks), state, varying, 1.0)?;
         let of_splines = state
             .mean

@@ -86,6 +86,10 @@ pub(crate) const ROUGHNESS: usize = 3;
 pub(crate) const DRIFT: usize = 4;
 pub(crate) const FIRST_RUNG: usize = 7;
 
+pub(crate) fn is_range(scalar: usize) -> bool {
+    scalar >= FIRST_RUNG && (scalar - FIRST_RUNG) % 4 == 1
+}
+
 pub(crate) fn level(function: f64) -> f64 {
     function.clamp(-MOST_LEVEL, MOST_LEVEL)
 }
