@@ -3,3 +3,5 @@
 pub(crate) mod block;
 pub(crate) mod draw;
 pub(crate) mod given;
+pub(crate) mod layer;
+mod plan;

@@ -2,11 +2,9 @@
 
 mod conditioned;
 mod format1;
-#[doc(hidden)]
-pub mod format2;
 #[cfg(feature = "serde")]
 #[doc(hidden)]
-pub mod format3;
+pub mod format2;
 mod krige;
 mod model;
 mod params;

@@ -1,6 +1,12 @@
-//! Fitting what a predictor adds to the model.
+//! Fitting the model.
 
+mod basis;
 mod calibration;
+mod dynamics;
 pub(crate) mod fit;
+mod groups;
+mod likelihood;
 mod network;
-mod words;
+mod objective;
+mod search;
+mod state;
