@@ -60,7 +60,7 @@ fn isotropic_fields_get_no_modes_on_any_sphere() {
             process.parameters(),
             process.mode_count()
         );
-        // On S² the sample covariance of sixty whole fields would be off by about 0.3.
+        // On S² the sample covariance of sixty whole fields would be off by about 0.4.
         // On the higher spheres no two of these samples are near enough to show the noise.
         assert!(
             error < 0.25 && (dimension > 2 || (0.6..1.4).contains(&noise)),
