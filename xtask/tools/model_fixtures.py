@@ -76,6 +76,21 @@ def patterns(rng: Generator) -> Case:
     return Case(data, f"fit data.csv.gz --lags 1 --deseasonalize --harmonics 1 {given}", lambda at: seen(30, at))
 
 
+def currents(rng: Generator) -> Case:
+    """A swinging pattern, and slanted anomalies that travel east over a rough mean: all of the automatic estimate."""
+    dates, local, lasting = months(60), waves(rng, 3), waves(rng, 0.8, 600)
+    scores = series(rng, 60, 0.9 * np.array([[np.cos(0.9), -np.sin(0.9)], [np.sin(0.9), np.cos(0.9)]]))
+    weights, height = series(rng, 60, 0.8 * np.eye(300)), rng.normal(size=1200)
+
+    def seen(step: int, at: Array) -> pd.DataFrame:
+        moved = (at - [0, 1.5 * step]) @ np.array([[1, 0], [-0.5, 0.4]])
+        anomaly = 2 * np.sin(at[:, 1] / 4) * scores[step, 0] + (0.5 + at[:, 1] / 40) * (local(moved) @ weights[step])
+        return table(dates[step], at, 12 + 1.5 * lasting(at) @ height + anomaly + 0.1 * rng.normal(size=len(at)))
+
+    data = pd.concat([seen(step, scatter(rng, 40)) for step in range(60)])
+    return Case(data, "fit data.csv.gz --lags 2", lambda at: seen(30, at))
+
+
 def network(rng: Generator) -> Case:
     """Stations with ties and drifts of their own, as `fill` fits them: a network, a seasonal mean and a preview."""
     dates, local, stations = months(96), waves(rng, 12), scatter(rng, 36)
@@ -125,7 +140,7 @@ def rain(rng: Generator) -> Case:
     return Case(data, command, lambda at: seen(24, at))
 
 
-CASES = {case.__name__: case for case in (patterns, network, floats, rain)}
+CASES = {case.__name__: case for case in (patterns, currents, network, floats, rain)}
 
 
 def questions(case: Case, rng: Generator, folder: Path) -> list[str]:
@@ -143,13 +158,14 @@ def questions(case: Case, rng: Generator, folder: Path) -> list[str]:
     case.more(np.vstack([sampled[:6], scatter(rng, 2)])).to_csv(folder / "few.csv", index=False)
     case.more(scatter(rng, CROWD)).to_csv(folder / "crowd.csv.gz", index=False)
 
+    is_seasonal = "--deseasonalize" in case.command or case.command.startswith("fill")
     lags = [0] if "--transform" in case.command else [0, 1, -1]
     asked = [f"eval model --pairs pairs.csv --lag {lag}" for lag in lags]
     asked += ["eval model --pairs pairs.csv --unprojected", "modes model --count 3"]
     asked += ["modes model --count 3 --domain sphere", "modes model --count 2 --scores few.csv"]
     for at in "sampled.csv", "between.csv":
         asked += [f"eval model --at {at}", f"modes model --count 2 --at {at}"]
-        asked += [f"eval model --at {at} --date {after}"] if "--period" not in case.command else []
+        asked += [f"eval model --at {at} --date {after}"] if is_seasonal else []
         asked += [f"predict model --at {at}"]
         asked += [f"predict model --at {at} --given {given}" for given in ("few.csv", "data.csv.gz", "crowd.csv.gz")]
     return asked

@@ -144,7 +144,7 @@ fn standard_input_and_the_thread_count_change_nothing() {
     child.stdin.take().unwrap().write_all(&shell.read("data.csv")).unwrap();
     let said = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
     assert!(
-        said.contains("40 time steps") && said.contains("(chosen)") && said.contains("sphericov report one"),
+        said.contains("40 time steps") && said.contains("chosen") && said.contains("sphericov report one"),
         "{said}"
     );
     assert!(shell.read("many") == shell.read("one"));

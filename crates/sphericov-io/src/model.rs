@@ -3,6 +3,7 @@
 mod body;
 mod format1;
 mod format2;
+mod format3;
 
 use std::io::Read;
 use std::path::Path;
@@ -32,7 +33,7 @@ pub struct Model(Body);
 
 impl Model {
     /// The format that [`Model::save`] writes. This and all earlier formats open.
-    pub const FORMAT: u32 = 2;
+    pub const FORMAT: u32 = 3;
 
     /// A model with no predictor and no description.
     pub fn new(covariance: Covariance) -> Self {
@@ -43,6 +44,7 @@ impl Model {
             preparation: Preparation::default(),
             validation: None,
             preview: None,
+            version: Some(env!("CARGO_PKG_VERSION").into()),
         })
     }
 
@@ -103,6 +105,12 @@ impl Model {
         &self.0.description
     }
 
+    /// The version of sphericov that made it, unless that wrote format 1 or 2.
+    #[doc(hidden)]
+    pub fn version(&self) -> Option<&str> {
+        self.0.version.as_deref()
+    }
+
     /// What a user should know before trusting the model: the reader's warnings, and signs of a weak fit.
     ///
     /// # Errors
@@ -111,7 +119,7 @@ impl Model {
         let fit = self.covariance();
         let mut warnings = self.description().warnings().to_vec();
         if self.description().field_count() == 1 {
-            warnings.push("one field cannot show how fields vary: its covariance is an isotropic one within the map, and its modes mean little".into());
+            warnings.push("one field cannot show how fields vary: its covariance is a local one within the map, and its modes mean little".into());
         } else if (2..10).contains(&self.description().field_count()) {
             warnings.push("there are fewer than 10 fields, too few for a reliable covariance".into());
         }
@@ -119,8 +127,14 @@ impl Model {
         if let Some(best) = summary.raised_from {
             warnings.push(format!("the best penalty, {best:.2e}, needs too large a rank for the tolerance, so the nearest that does not was used"));
         }
+        if let Some(process) = fit.process().filter(|process| !process.has_settled()) {
+            let rounds = process.parameters().rounds;
+            warnings.push(format!(
+                "the fit did not converge: the covariance was still changing after {rounds} rounds"
+            ));
+        }
         if fit.is_shrunk() {
-            // Its isotropic part carries what its spline cannot, so neither end of the curve is a fault.
+            // Its local fields carry what its splines cannot, so neither end of a curve is a fault.
         } else if summary.penalty_curve.first().is_some_and(|least| summary.penalty <= least.0 * 1.001) {
             warnings.push("the best penalty is the smallest that could be tried, so the covariance may have finer detail than this shows".into());
         } else if !summary.penalty_curve.is_empty()
@@ -148,7 +162,7 @@ impl Model {
             ));
         }
         let mut body = Vec::new();
-        ciborium::into_writer(&format2::Body::freeze(&self.0), &mut body)
+        ciborium::into_writer(&format3::Body::freeze(&self.0), &mut body)
             .map_err(|error| content("the model", error))?;
         let format = Self::FORMAT.to_le_bytes();
         let length = (body.len() as u64).to_le_bytes();
@@ -204,8 +218,9 @@ impl Model {
             return Err(corrupt(&"its checksum does not match"));
         }
         let stored = match format {
-            1 => ciborium::from_reader(&body[..]).map(format1::Body::migrate),
-            _ => ciborium::from_reader::<format2::Body, _>(&body[..]),
+            1 => ciborium::from_reader(&body[..]).map(format1::Body::migrate).map(format2::Body::migrate),
+            2 => ciborium::from_reader(&body[..]).map(format2::Body::migrate),
+            _ => ciborium::from_reader::<format3::Body, _>(&body[..]),
         };
         drop(body);
         match stored {

@@ -72,7 +72,7 @@ fn truncated_corrupt_foreign_and_newer_files_say_so() {
         (changed(19, 0x7f), "truncated"),
         (changed(23, 0x7f), "corrupt"),
         (changed(500, !good[500]), "corrupt"),
-        (changed(12, 3), "newer"),
+        (changed(12, Model::FORMAT as u8 + 1), "newer"),
         (b"time,lat,lon,value\n".to_vec(), "not a sphericov model"),
     ] {
         assert_says(Model::open(file(bytes)), &[word]);

@@ -95,8 +95,9 @@ fn facts(model: &Model) -> Result<String> {
     let fit = model.covariance();
     let description = model.description();
     let mut rows = Vec::new();
-    let choice = |summary: &sphericov::Summary| {
-        format!("{}, penalty {}", crate::in_km(&summary.operator), short(summary.penalty, 3))
+    let choice = |summary: &sphericov::Summary| match summary.penalty > 0.0 {
+        true => format!("{}, penalty {}", crate::in_km(&summary.operator), short(summary.penalty, 3)),
+        false => "a spline, with a penalty chosen by evidence".to_owned(),
     };
     if description.sample_count() > 0 {
         let step = description.period().map_or(String::new(), |period| format!(", one each {period}"));
@@ -108,7 +109,10 @@ fn facts(model: &Model) -> Result<String> {
     rows.push(("Mean", fit.mean().summary().map_or("taken as zero".to_owned(), choice)));
     let estimator =
         if fit.is_shrunk() { "automatic, shrunk towards an isotropic fit" } else { "the paper's estimator" };
-    rows.push(("Covariance", format!("{estimator}: {}", choice(fit.summary(0)?))));
+    rows.push(match fit.process() {
+        Some(_) => ("Covariance", "automatic: modes and local fields, fitted by likelihood".to_owned()),
+        None => ("Covariance", format!("{estimator}: {}", choice(fit.summary(0)?))),
+    });
     let preparation = model.preparation();
     rows.extend(
         preparation.transform().map(|transform| {

@@ -3,5 +3,3 @@
 pub(crate) mod block;
 pub(crate) mod draw;
 pub(crate) mod given;
-pub(crate) mod layer;
-mod plan;

@@ -2,9 +2,11 @@
 
 mod conditioned;
 mod format1;
-#[cfg(feature = "serde")]
 #[doc(hidden)]
 pub mod format2;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod format3;
 mod krige;
 mod model;
 mod params;

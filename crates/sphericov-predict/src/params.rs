@@ -28,13 +28,13 @@ impl Predictor {
 }
 
 impl PredictorParams {
-    /// Fits only one Matérn field and noise, as a baseline.
+    /// Fits only Matérn fields that are the same at every place and in every direction, and noise, as a baseline.
     pub fn isotropic(mut self, isotropic: bool) -> Self {
         self.options.isotropic = isotropic;
         self
     }
 
-    /// Sets the seed that picks the held-out data; 0 by default.
+    /// Sets the seed that picks the blocks of a large record; 0 by default.
     pub fn seed(mut self, seed: u64) -> Self {
         self.options.seed = seed;
         self
@@ -68,6 +68,8 @@ impl PredictorParams {
     }
 
     /// Fits the predictor, from an estimate and the samples that it was fitted to, before their preparation.
+    ///
+    /// The automatic estimate is the predictor's own model. For the paper's, that model is fitted here.
     ///
     /// # Errors
     /// If the samples do not suit the estimate, the memory limit is too low, or the observer cancels.

@@ -10,11 +10,10 @@ use crate::format1::spread::Spread;
 use crate::model::process::Process;
 use crate::{PredictorSummary, Preparation};
 
-/// A Gaussian model of a field: its mean, and a sum of components that held-out data support.
+/// A Gaussian model of a field that is ready to predict: the automatic estimate, with calibrated variances.
 ///
-/// These may be smooth modes, Matérn fields whose size and range vary with place, a field that does not change in
-/// time, each station's slowly drifting error, the stations' own covariance, and noise. The crate's front page has an
-/// example.
+/// On a network it adds the stations' own covariance, and it remembers the samples that show what lasts. The crate's
+/// front page has an example.
 #[derive(Debug, Clone)]
 pub struct Predictor {
     pub(crate) mean: Mean,
@@ -34,16 +33,17 @@ sphere_core::checked_serde!(
     Predictor,
     |predictor| {
         let modes = predictor.summary.modes;
+        let functions = predictor.functions.as_ref().map(Expansion::count);
         let is_format_1 = || {
             predictor.residual.is_some_and(|residual| residual.is_valid())
                 && predictor.spread.is_some_and(|spread| spread.factor > 0.0 && spread.variability >= 0.0)
                 && predictor.dynamics.as_ref().is_none_or(|d| d.transition.shape() == (modes, modes) && d.persistence.abs() < 1.0)
+                && functions.map_or(0, |count| count.wrapping_sub(predictor.dimension() + 2)) == modes
         };
         predictor.unit > 0.0
             && predictor.unit.is_finite()
-            && modes <= crate::model::components::modes::MOST_MODES
-            && predictor.functions.as_ref().map_or(0, |all| all.count().wrapping_sub(all.dimension() + 2)) == modes
-            && predictor.process.as_ref().map_or_else(is_format_1, |process| process.is_valid(predictor.dimension(), modes))
+            && predictor.functions.as_ref().is_none_or(|all| all.dimension() == predictor.dimension())
+            && predictor.process.as_ref().map_or_else(is_format_1, |process| process.is_valid(predictor.dimension(), functions.unwrap_or(0)))
     },
     {
         mean: Mean,
@@ -66,7 +66,7 @@ impl Predictor {
         Self {
             mean,
             unit,
-            functions,
+            functions: Some(functions),
             residual: None,
             spread: None,
             dynamics: None,

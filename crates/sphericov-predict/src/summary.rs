@@ -9,14 +9,14 @@ pub struct PredictorSummary {
     pub modes: usize,
     /// Whether the model is the same at every place and in every direction.
     pub isotropic: bool,
-    /// The first Matérn field's smoothness ν.
+    /// The smoothness ν that the Matérn fields are nearest to.
     pub nu: f64,
-    /// The first Matérn field's scale, as a chord.
+    /// The largest Matérn field's scale, as a chord.
     pub scale: f64,
     /// The models tried, each with its negative log likelihood per sample on held-out data, less that of the
-    /// isotropic model.
+    /// isotropic model. Only a predictor from a file of format 1 or 2 has any: today's is one fit, with no search.
     pub scores: Vec<(String, f64)>,
-    /// The components that held-out data supported, in words, with lengths in km on the Earth.
+    /// The components that matter, in words, with lengths in km on the Earth.
     #[cfg_attr(feature = "serde", serde(default))]
     pub components: Vec<String>,
 }

@@ -1,12 +1,6 @@
-//! Fitting the model.
+//! Fitting what a predictor adds to the model.
 
-mod basis;
 mod calibration;
-mod dynamics;
 pub(crate) mod fit;
-mod groups;
-mod likelihood;
 mod network;
-mod objective;
-mod search;
-mod state;
+mod words;

@@ -1,7 +1,7 @@
 //! Cross-validation, judged against the known truth.
 
 use sphere_core::Point;
-use sphericov::{Centering, Covariance, Folds, Mat, Matern, Operator, Penalty, Points};
+use sphericov::{Centering, Covariance, Estimator, Folds, Mat, Matern, Operator, Penalty, Points};
 use sphericov_sim::{Design, RandomField};
 
 #[test]
@@ -42,15 +42,17 @@ fn operators_are_chosen_well_in_a_region_three_degrees_wide() {
         .with_mean(|u| 280.0 + (150.0 * u[2]).sin());
     let inside = move |u: &[f64]| f64::from(sphere_core::chord(u, middle.as_ref()) < 0.027);
     let samples = Design::new(150, 15).density(inside).noise(0.1).sample(&field, 4).unwrap();
-    let (fit, places) = (Covariance::auto().fit(&samples).unwrap(), samples.places().select(0..300));
+    let places = samples.places().select(0..300);
     let truth = field.covariance(0, &places, &places).unwrap();
-    assert!(
-        (fit.lag(0).unwrap().matrix(&places, &places).unwrap() - &truth).norm_l2() < 0.35 * truth.norm_l2()
-    );
-    let errors = fit.mean().values(&places).unwrap().into_iter().zip(field.mean(&places).unwrap());
-    assert!(errors.map(|(a, b)| (a - b).powi(2)).sum::<f64>() / 300.0 < 0.02);
-    assert!(
-        fit.summary(0).unwrap().operator_scores.len() >= 3
-            && fit.mean().summary().unwrap().penalty_curve.len() > 3
-    );
+    for estimator in [Estimator::Automatic, Estimator::Paper] {
+        let fit = Covariance::auto().estimator(estimator).fit(&samples).unwrap();
+        assert!(
+            (fit.lag(0).unwrap().matrix(&places, &places).unwrap() - &truth).norm_l2()
+                < 0.35 * truth.norm_l2()
+        );
+        let errors = fit.mean().values(&places).unwrap().into_iter().zip(field.mean(&places).unwrap());
+        assert!(errors.map(|(a, b)| (a - b).powi(2)).sum::<f64>() / 300.0 < 0.02);
+        let (own, of_mean) = (fit.summary(0).unwrap(), fit.mean().summary().unwrap());
+        assert!(fit.is_shrunk() || own.operator_scores.len() >= 3 && of_mean.penalty_curve.len() > 3);
+    }
 }

@@ -1,5 +1,7 @@
 //! A model in words and in JSON.
 
+mod process;
+
 use serde_json::{Value, json};
 use sphericov::{Centering, Solver, Summary};
 use sphericov_io::{Dataset, Description, Model, Validation};
@@ -31,7 +33,11 @@ pub fn working_units(model: &Model) -> String {
 }
 
 fn estimator(model: &Model) -> &'static str {
-    if model.covariance().is_shrunk() { "automatic, shrunk towards an isotropic fit" } else { "the paper's" }
+    match model.covariance() {
+        fit if fit.process().is_some() => "automatic, fitted by likelihood",
+        fit if fit.is_shrunk() => "automatic, shrunk towards an isotropic fit",
+        _ => "the paper's",
+    }
 }
 
 fn solver(summary: &Summary) -> &'static str {
@@ -39,6 +45,9 @@ fn solver(summary: &Summary) -> &'static str {
 }
 
 fn choice(summary: &Summary) -> String {
+    if summary.penalty == 0.0 {
+        return format!("a spline on {} centres, with a penalty chosen by evidence", summary.rank);
+    }
     let chosen = |was: bool| if was { " (chosen)" } else { "" };
     let rank =
         if summary.solver == Solver::Exact { String::new() } else { format!(" at rank {}", summary.rank) };
@@ -150,9 +159,15 @@ pub fn choices(model: &Model) -> Result<String> {
         fit.mean().summary().map_or("taken as zero".to_owned(), choice)
             + if fit.mean().is_seasonal() { ", seasonal" } else { "" },
     );
-    add("covariance", choice(fit.summary(0)?));
-    for lag in 1..=fit.max_lag() {
-        add(&format!("lag {lag}"), choice(fit.summary(lag as i64)?));
+    if let Some(own) = fit.process() {
+        process::lines(own, model.description().field_count())
+            .into_iter()
+            .for_each(|(name, words)| add(name, words));
+    } else {
+        add("covariance", choice(fit.summary(0)?));
+        for lag in 1..=fit.max_lag() {
+            add(&format!("lag {lag}"), choice(fit.summary(lag as i64)?));
+        }
     }
     add("noise", format!("variance {}", short(fit.noise_variance())));
     add(
@@ -202,7 +217,9 @@ pub fn describe_as_json(model: &Model) -> Result<Value> {
         "noise_variance": fit.noise_variance(),
         "negative_mass": fit.negative_mass()?,
         "projection_error": fit.projection_error()?,
+        "process": fit.process().map(process::as_json),
         "predictor": predictor,
+        "version": model.version(),
         "warnings": model.warnings()?,
     }))
 }

@@ -36,7 +36,7 @@ pub struct FitOptions {
     pub trend: bool,
     /// The estimator. Unless given, it is the paper's if any of that one's settings is, and else the automatic one.
     pub estimator: Option<Estimator>,
-    /// The operator of the covariance.
+    /// The operator of the covariance or, if the automatic estimator is named, of its modes.
     pub operator: Option<Arc<dyn Operator>>,
     /// The operator of the mean; by default that of the covariance.
     pub mean_operator: Option<Arc<dyn Operator>>,
@@ -120,14 +120,6 @@ impl FitOptions {
     }
 }
 
-/// The samples as prepared, or nothing if that leaves them as they are.
-pub(crate) fn prepared(preparation: &Preparation, samples: &Samples) -> Result<Option<Samples>> {
-    let is_plain = preparation.transform().is_none()
-        && preparation.trend().is_none()
-        && preparation.covariates().next().is_none();
-    Ok((!is_plain).then(|| samples.clone().with_values(preparation.values(samples)?)).transpose()?)
-}
-
 /// A model but for its predictor.
 pub(crate) struct Estimate {
     pub covariance: Covariance,
@@ -144,7 +136,7 @@ impl Session {
         options.check(data.description())?;
         let samples = data.samples();
         let preparation = options.preparation(data)?;
-        let prepared = prepared(&preparation, samples)?;
+        let prepared = preparation.applied(samples)?;
         let session =
             self.beside(SAMPLE_BYTES * samples.sample_count() * (1 + usize::from(prepared.is_some())));
         let covariance = options.params(&session).fit(prepared.as_ref().unwrap_or(samples))?;

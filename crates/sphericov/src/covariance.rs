@@ -1,7 +1,9 @@
 //! The fitted second moments, and what is computed from them.
 
 mod assembly;
+pub(crate) mod automatic;
 pub(crate) mod bootstrap;
+mod eigenfunctions;
 pub(crate) mod estimate;
 pub(crate) mod fit;
 pub(crate) mod modes;
@@ -9,4 +11,6 @@ pub(crate) mod partitioned;
 mod parts;
 mod problem;
 pub(crate) mod projection;
+mod redraw;
+pub(crate) mod smoothed;
 pub(crate) mod surface;

@@ -125,6 +125,19 @@ impl From<rkhs_solve::Error> for Error {
     }
 }
 
+impl From<sphere_gp::Error> for Error {
+    fn from(error: sphere_gp::Error) -> Self {
+        match error {
+            sphere_gp::Error::Input(message) => Self::Unsupported(message),
+            sphere_gp::Error::Cancelled => Self::Cancelled,
+            sphere_gp::Error::Sphere(error) => error.into(),
+            sphere_gp::Error::Operator(error) => error.into(),
+            sphere_gp::Error::Solve(error) => error.into(),
+            _ => Self::Unsupported("the Gaussian process could not be fitted"),
+        }
+    }
+}
+
 pub(crate) fn check_option(
     name: &'static str,
     expected: &'static str,

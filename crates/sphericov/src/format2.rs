@@ -1,146 +1,25 @@
-//! This crate's part of model format 2. It is released, so no name, type or order here may change.
+//! Model format 2: its frozen structs, and what evaluates the automatic estimate that it held.
+//!
+//! That estimate was C(u, v) = s(u)·s(v)·(k(|u − v|) + g(u, v)), for an amplitude s, an isotropic k and a spline g.
+//! Nothing fits one any more.
 
-use faer::Mat;
-use rkhs_solve::dense::stored;
-use sph_operators::format2::Kernel;
-use sphere_core::format2::Points;
-use sphere_core::frozen;
-use sphere_core::frozen::{Damage, Frozen};
+pub(crate) mod amplitude;
+pub(crate) mod mixture;
+#[cfg(feature = "serde")]
+mod stored;
 
-use crate::{basis, covariance, mean, moments};
+#[cfg(feature = "serde")]
+pub use stored::*;
 
-/// The number of rows, the number of columns, and the entries by column.
-#[derive(serde::Serialize, serde::Deserialize)]
-pub struct Matrix(usize, usize, Vec<f64>);
-
-impl Frozen<Mat<f64>> for Matrix {
-    fn freeze(live: &Mat<f64>) -> Self {
-        Self(live.nrows(), live.ncols(), stored::entries(live))
-    }
-
-    fn thaw(self) -> Result<Mat<f64>, Damage> {
-        stored::matrix(self.0, self.1, &self.2)
-    }
-}
-
-frozen! {
-    struct Expansion for basis::expansion::Expansion, checked {
-        kernel: Kernel,
-        centres: Points,
-        coefficients: Matrix,
-    }
-}
-
-frozen! {
-    struct Smoother for basis::kernel::Smoother { name: String, order: f64, kernel: Kernel, overlap: Option<Kernel> }
-}
-
-frozen! {
-    enum Solver for crate::Solver { Auto, Exact, LowRank }
-}
-
-frozen! {
-    enum Centering for crate::Centering { Residual, Raw, None }
-}
-
-frozen! {
-    struct Summary for crate::Summary {
-        operator: String,
-        penalty: f64,
-        solver: Solver,
-        rank: usize,
-        iterations: usize,
-        penalty_curve: Vec<(f64, f64)>,
-        operator_scores: Vec<(String, f64)>,
-        raised_from: Option<f64>,
-    }
-}
-
-frozen! {
-    struct Mean for crate::Mean, checked { dimension: usize, offset: f64, terms: Vec<Term>, fine: Option<Fine> }
-}
-
-frozen! {
-    struct Term for mean::estimate::Term { smoother: Smoother, field: Expansion, summary: Summary }
-}
-
-frozen! {
-    struct Fine for mean::fine::field::Fine, checked {
-        sites: Points,
-        stations: Vec<bool>,
-        unit: f64,
-        terms: Vec<Option<FineTerm>>,
-    }
-    unstored tree
-}
-
-frozen! {
-    struct FineTerm for mean::fine::field::FineTerm { law: FineLaw, values: Vec<f64>, weights: Vec<f64> }
-}
-
-frozen! {
-    struct FineLaw for mean::fine::law::Law { nu: f64, scale: f64, sill: f64, nugget: f64, fade: f64, noise: [f64; 2] }
-}
-
-frozen! {
-    struct Covariance for crate::Covariance, checked {
-        mean: Mean,
-        centering: Centering,
-        smoother: Smoother,
-        mean_overlap: Option<Kernel>,
-        centres: Points,
-        lags: Vec<Lag>,
-        noise_variance: f64,
-        tolerance: f64,
-        places: Points,
-        projection: Option<Projection>,
-        shrinkage: Option<Shrinkage>,
-    }
-}
-
-frozen! {
-    struct Lag for covariance::estimate::Lag { coefficients: Coefficients, summary: Summary }
-}
-
-frozen! {
-    struct Coefficients(Vec<Patch>) for moments::coefficients::Coefficients
-}
-
-frozen! {
-    struct Patch for moments::coefficients::Patch { row: usize, column: usize, entries: Matrix }
-}
-
-frozen! {
-    struct Projection for covariance::projection::Projection { modes: Modes, negative_mass: f64, error: f64 }
-}
-
-frozen! {
-    struct Modes for crate::Modes, checked {
-        functions: Expansion,
-        mean_part: Option<(Expansion, Vec<f64>)>,
-        eigenvalues: Vec<f64>,
-        unresolved: Unresolved,
-        amplitude: Option<Amplitude>,
-    }
-}
-
-frozen! {
-    struct Unresolved for covariance::modes::Unresolved { variance: f64, area: f64 }
-}
-
-frozen! {
-    struct Shrinkage for covariance::estimate::Shrinkage {
-        isotropic: Vec<Mixture>,
-        amplitude: Option<Amplitude>,
-        tilt: f64,
-        projected: Coefficients,
-    }
-}
-
-frozen! {
-    struct Mixture for moments::isotropic::Mixture { dimension: usize, terms: Vec<[f64; 3]> }
-}
-
-frozen! {
-    struct Amplitude for moments::amplitude::Amplitude, checked { sums: Expansion }
+/// What that estimate holds beside its splines.
+#[derive(Debug, Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Shrunk {
+    /// The isotropic fit at each lag.
+    pub isotropic: Vec<mixture::Mixture>,
+    pub amplitude: Option<amplitude::Amplitude>,
+    #[cfg_attr(not(feature = "serde"), expect(dead_code))]
+    pub tilt: f64,
+    /// The lag-0 spline after projection.
+    pub projected: crate::moments::coefficients::Coefficients,
 }

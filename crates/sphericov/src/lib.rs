@@ -5,9 +5,11 @@ mod config;
 mod covariance;
 mod data;
 mod error;
-#[cfg(feature = "serde")]
 #[doc(hidden)]
 pub mod format2;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod format3;
 mod mean;
 mod moments;
 mod passes;
@@ -33,7 +35,7 @@ pub use passes::request::{Pass, Update};
 pub use passes::sums::Sums;
 pub use sph_operators::{Kernel, Matern, Operator, Sobolev, Wendland};
 pub use sphere_core::{Point, Points};
-pub use {rkhs_solve, sph_operators, sphere_core};
+pub use {rkhs_solve, sph_operators, sphere_core, sphere_gp};
 
 /// Pieces that the other sphericov crates and the benchmarks share. Not part of the stable interface.
 #[doc(hidden)]
@@ -42,7 +44,7 @@ pub mod internal {
     pub use crate::basis::features::Features;
     pub use crate::basis::landmarks::Landmarks;
     pub use crate::config::monitor::Monitor;
-    pub use crate::data::places::{extent, hash_place, hash_words, is_in_share, shuffled};
+    pub use crate::data::places::{evenly_spaced, extent, hash_place, hash_words, is_in_share, shuffled};
     pub use crate::mean::fine::field::MeanTerms;
     pub use crate::mean::wave::most_harmonics;
     pub use crate::moments::workload::{Workload, exact_product, low_rank_product};

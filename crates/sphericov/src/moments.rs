@@ -1,6 +1,5 @@
 //! Smoothing products of samples: one path for lag 0 and lag h, and for every operator.
 
-pub(crate) mod amplitude;
 mod by_field;
 mod by_place;
 pub(crate) mod coefficients;
@@ -10,13 +9,11 @@ mod exact;
 mod exact_product;
 mod folds;
 mod hyperbolic_cross;
-pub(crate) mod isotropic;
 pub(crate) mod low_rank;
 pub(crate) mod pairs;
 mod pilot;
 pub(crate) mod products;
 pub(crate) mod select;
-pub(crate) mod shrunk;
 pub(crate) mod solve;
 mod system;
 pub(crate) mod task;

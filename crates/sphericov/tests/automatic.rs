@@ -20,7 +20,11 @@ fn fit(rows: &[Row]) -> Covariance {
 
 /// The mean, lag 0, lag 1 and the noise variance, at some probes.
 fn outputs(rows: &[Row]) -> [Vec<f64>; 4] {
-    let (fit, [u, v]) = (fit(rows), [1, 2].map(|seed| probes(2, seed)));
+    outputs_at(rows, [1, 2].map(|seed| probes(2, seed)))
+}
+
+fn outputs_at(rows: &[Row], [u, v]: [Points; 2]) -> [Vec<f64>; 4] {
+    let fit = fit(rows);
     let [same, next] = [0, 1].map(|lag| fit.lag(lag).unwrap().pairs(&u, &v).unwrap());
     // Beside the variance, since the noise may be estimated as zero.
     [
@@ -62,6 +66,33 @@ proptest! {
     }
 
     #[test]
+    fn a_change_of_sign_changes_only_the_mean(seed: u64) {
+        for rows in [false, true].map(|repeats| data(seed, repeats)) {
+            let mut found = outputs(&rows.iter().map(|(field, u, x)| (*field, u.clone(), -x)).collect::<Vec<Row>>());
+            found[0].iter_mut().for_each(|mean| *mean = -*mean);
+            let gap = worst_gap(&found, &outputs(&rows));
+            prop_assert!(gap < 1e-3, "{gap}");
+        }
+    }
+
+    #[test]
+    fn a_turn_about_the_axis_turns_the_estimate(seed: u64, angle in 0.0..6.0f64) {
+        let (sin, cos) = angle.sin_cos();
+        let turn = |u: &[f64]| vec![cos * u[0] - sin * u[1], sin * u[0] + cos * u[1], u[2]];
+        for rows in [false, true].map(|repeats| data(seed, repeats)) {
+            let turned: Vec<Row> = rows.iter().map(|(field, u, x)| (*field, turn(u), *x)).collect();
+            let probes = [1, 2].map(|seed| {
+                let mut points = Points::default();
+                probes(2, seed).iter().for_each(|u| points.push(turn(u)).unwrap());
+                points
+            });
+            let gap = worst_gap(&outputs_at(&turned, probes), &outputs(&rows));
+            // The samples fall into other blocks, as they would under another seed.
+            prop_assert!(gap < 0.15, "{gap}");
+        }
+    }
+
+    #[test]
     fn the_covariance_is_valid_at_any_places(seed: u64) {
         for rows in [false, true].map(|repeats| data(seed, repeats)) {
             let fit = fit(&rows);
@@ -74,4 +105,17 @@ proptest! {
             prop_assert!(fit.noise_variance() >= 0.0);
         }
     }
+}
+
+#[test]
+fn a_named_operator_serves_the_modes() {
+    let samples = series(&rows(2, 60, 20..=20, 1));
+    let operator = Sobolev::new(4.0).unwrap();
+    let fit = Covariance::params(operator).estimator(Estimator::Automatic).fit(&samples).unwrap();
+    assert_eq!(fit.summary(0).unwrap().operator, operator.name());
+    // The fields have rank three, and noise that is uniform within ±0.2.
+    assert_eq!(fit.process().unwrap().mode_count(), 3);
+    assert!((fit.noise_variance() / (0.04 / 3.0) - 1.0).abs() < 0.25, "{}", fit.noise_variance());
+    let chosen = Covariance::auto().fit(&samples).unwrap();
+    assert!((1e-6..0.1).contains(&distance(fit.lag(0).unwrap(), chosen.lag(0).unwrap())));
 }

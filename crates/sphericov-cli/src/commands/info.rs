@@ -26,10 +26,14 @@ impl Args {
             return console::print(|out| writeln!(out, "{json:#}"));
         }
         let mut text = describe(&model)?;
-        text += &format!(
-            "\nprojection  removed a negative mass of {}",
-            short(model.covariance().negative_mass()?)
-        );
+        text += &match model.covariance().process().map(|process| process.parameters()) {
+            Some(fit) => format!("\nfit         {} rounds, with seed {}", fit.rounds, fit.seed),
+            None => format!(
+                "\nprojection  removed a negative mass of {}",
+                short(model.covariance().negative_mass()?)
+            ),
+        };
+        text.extend(model.version().map(|version| format!("\nversion     {version}")));
         text.extend(model.warnings()?.iter().map(|warning| format!("\nwarning     {warning}")));
         text.extend(model.validation().map(|validation| format!("\n\n{}", validation_table(validation))));
         console::print(|out| writeln!(out, "{text}"))

@@ -10,7 +10,7 @@ use crate::values;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum EstimatorArg {
-    /// The estimate that needs no tuning
+    /// One model fitted by likelihood, with no tuning; --operator is then that of its modes
     Automatic,
     /// The paper's splines, with the operators and penalties cross-validated unless given
     Paper,

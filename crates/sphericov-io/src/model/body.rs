@@ -15,6 +15,8 @@ pub(super) struct Body {
     pub preparation: Preparation,
     pub validation: Option<Validation>,
     pub preview: Option<Preview>,
+    /// Of the program that made it. Formats 1 and 2 did not say.
+    pub version: Option<String>,
 }
 
 impl Body {

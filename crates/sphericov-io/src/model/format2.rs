@@ -1,4 +1,4 @@
-//! The body of a file of format 2. It is released, so no name, type or order here may change.
+//! The body of a file of format 2, and its migration to format 3. It is released, so no name, type or order here may change.
 //!
 //! Each lower crate has the frozen structs of its own types, in a module of the same name.
 
@@ -7,16 +7,35 @@ use sphere_core::frozen;
 use sphericov::format2::Covariance;
 use sphericov_predict::format2::{Predictor, Preparation};
 
+use super::format3;
 use crate::{dataset, exhibits, time};
 
-frozen! {
-    struct Body for super::body::Body, checked {
-        covariance: Covariance,
-        predictor: Option<Predictor>,
-        description: Description,
-        preparation: Preparation,
-        validation: Option<Validation>,
-        preview: Option<Preview>,
+#[derive(serde::Deserialize)]
+pub(super) struct Body {
+    pub covariance: Covariance,
+    pub predictor: Option<Predictor>,
+    pub description: Description,
+    pub preparation: Preparation,
+    pub validation: Option<Validation>,
+    pub preview: Option<Preview>,
+}
+
+impl Body {
+    pub fn migrate(self) -> format3::Body {
+        let Self { covariance, predictor, description, preparation, validation, preview } = self;
+        let covariance = sphericov::format3::Covariance(sphericov::format3::Form::Smoothed(covariance));
+        let predictor = predictor.map(Into::into);
+        format3::Body {
+            variables: vec![format3::Variable {
+                covariance,
+                predictor,
+                description,
+                preparation,
+                validation,
+                preview,
+                version: None,
+            }],
+        }
     }
 }
 

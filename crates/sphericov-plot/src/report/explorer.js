@@ -1,4 +1,3 @@
-"use strict";
 {
   const element = (id) => document.getElementById(id);
   const data = JSON.parse(element("data").textContent);
@@ -40,10 +39,12 @@
     const kind = element("kind").value;
     const middle = lags[Math.abs(lag)];
     const entry = (j, k) => (lag < 0 ? middle[k * count + j] : middle[j * count + k]);
-    // C_h(u, v) = E(u)·M_h·E(v) + s(u)·s(v)·k_h(|u − v|), as a share of the unit.
+    // C_h(u, v) = E(u)·M_h·E(v) + s(u)·s(v)·k_h(|u − v|), or plus the local fields, as a share of the unit.
     const weights = Array.from({ length: count }, (_, j) => steps[chosen] * sum((k) => entry(j, k) * functions[chosen * count + k]));
     const smooth = (cell) => steps[cell] * sum((k) => weights[k] * functions[cell * count + k]);
-    const local = (cell) => amplitude[cell] * amplitude[chosen] * atChord(isotropic[Math.abs(lag)], chord(cell, chosen));
+    const local = data.local
+      ? localFields(data.local, floats(data.local.shapes), places, chosen, lag)
+      : (cell) => amplitude[cell] * amplitude[chosen] * atChord(isotropic[Math.abs(lag)], chord(cell, chosen));
     values = perCell((cell) => smooth(cell) + local(cell));
     let peak = 1;
     if (kind === "correlation") {

@@ -1,7 +1,8 @@
 //! The map that answers a click.
 
-use sphere_core::{Point, chord};
+use sphere_core::{Point, Points, chord};
 use sphericov::Mat;
+use sphericov::sphere_gp::{Kind, LocalField, Process};
 
 use super::basis::Basis;
 use crate::figure::base64;
@@ -13,6 +14,25 @@ const MOST_LAGS: usize = 36;
 
 fn floats(values: impl Iterator<Item = f64>) -> String {
     base64(&values.flat_map(|x| (x as f32).to_le_bytes()).collect::<Vec<u8>>())
+}
+
+/// What the page needs to evaluate a process's local fields, with variances as shares of `unit`.
+fn local_fields(process: &Process, points: &Points, unit: f64) -> Result<serde_json::Value> {
+    let parameters = process.parameters();
+    let changing = parameters.fields.iter().filter(|field| field.kind != Kind::Lasting);
+    let field = |field: &LocalField| {
+        serde_json::json!({
+            "variance": field.sd * field.sd / unit, "range": field.range, "rate": field.rate, "power": field.power,
+            "moves": field.kind == Kind::Moving,
+        })
+    };
+    Ok(serde_json::json!({
+        "fields": changing.map(field).collect::<Vec<_>>(),
+        "slope": 1.0 - parameters.shares[0],
+        "bend": parameters.shares[2] / 3.0,
+        "drift": parameters.drift,
+        "shapes": floats(process.shapes(points).map_err(sphericov::Error::from)?.into_iter().flatten()),
+    }))
 }
 
 pub(super) fn section(atlas: &Atlas) -> Result<String> {
@@ -50,6 +70,7 @@ pub(super) fn section(atlas: &Atlas) -> Result<String> {
         "steps": floats(steps.iter().map(|step| step / unit.sqrt())),
         "lags": middles.iter().map(middle).collect::<Vec<String>>(),
         "isotropic": (0..middles.len()).map(isotropic).collect::<Result<Vec<String>>>()?,
+        "local": fit.process().map(|process| local_fields(process, points, unit)).transpose()?,
         "amplitude": floats(fit.amplitude(points)?.into_iter()),
         "variance": floats(variances.iter().map(|variance| variance / unit)),
         "places": floats(canvas.points().iter().flat_map(Point::from_vector).flat_map(|place| [place.lat(), place.lon()])),
@@ -87,11 +108,12 @@ pub(super) fn section(atlas: &Atlas) -> Result<String> {
 <label>Show <select id="kind"><option>correlation</option><option>covariance</option></select></label>
 <label{}>Lag <select id="lag">{options}</select></label>
 <div id="explorer">{}</div><p id="reading"></p>
-<script type="application/json" id="data">{data}</script><script>{}</script>"#,
+<script type="application/json" id="data">{data}</script><script>{}{}</script>"#,
         ticks::short(error.max(0.001), 1),
         if lags > 0 { " At a positive lag, the map is that many steps after the marked place." } else { "" },
         if lags > 0 { "" } else { " hidden" },
         figure.to_svg(),
+        include_str!("local_fields.js"),
         include_str!("explorer.js"),
     ))
 }

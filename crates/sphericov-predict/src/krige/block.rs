@@ -1,138 +1,31 @@
-//! Kriging of one block of targets, under the smooth law or at a network's stations.
+//! Kriging of some targets, under the smooth law or at a network's stations.
 
-use faer::{Mat, MatRef};
+use faer::Mat;
 use rayon::prelude::*;
-use rkhs_solve::dense;
+use sphere_gp::internal::{Block, DENSE, ERROR, Kriged, Layer, Planner, Source, Whitened, gather, krige};
 use sphericov::Result;
 
 use super::given::{Given, Wanted};
-use super::layer::Layer;
-use super::plan::{Block, DENSE, Planner, Source};
 use crate::model::network::{self, Network};
-use crate::model::process::{self, Calibration};
-use crate::model::sites::{ERROR, Sites};
+use crate::model::process::Calibration;
 use crate::{Prediction, Targets};
 
-/// Targets whose covariances are held at once.
-const CHUNK: usize = 256;
-/// The nearest samples of the targets' own step, which say how lively the field is there and then.
-const TELLING: usize = 40;
-/// A step is left out if less than this share of the variance is remembered so long.
-const LEAST_PERSISTENCE: f64 = 0.03;
+/// The wider window of steps is used if it holds at most this many samples.
+const FEW: usize = 400;
 /// At a station: its neighbours in the same step, and at each of the nearest steps on a side when it reported.
 const SAME_STEP: usize = 100;
 const OTHER_STEPS: [usize; 5] = [14, 8, 6, 5, 5];
 
-/// A conditional distribution before calibration, in units of the anomalies.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Kriged {
-    pub mean: f64,
-    pub variance: f64,
-    pub noise: f64,
-    /// The squared Mahalanobis distance of the nearest samples, and their number.
-    pub surprise: [f64; 2],
-    pub at_station: bool,
-}
-
-/// L for the covariance of some given samples, and L⁻¹y.
-struct Whitened {
-    lower: Mat<f64>,
-    values: Vec<f64>,
-    surprise: [f64; 2],
-}
-
-impl Whitened {
-    fn new(covariance: MatRef<f64>, mut values: Vec<f64>, telling: usize) -> Result<Self> {
-        let lower = dense::cholesky(covariance)?;
-        dense::solve_lower(lower.as_ref(), dense::column_mut(&mut values));
-        let surprise = [dense::dot(&values[..telling], &values[..telling]), telling as f64];
-        Ok(Self { lower, values, surprise })
-    }
-
-    /// From the targets' covariances k with the given samples, a column each: kᵀK⁻¹y, and the variance less kᵀK⁻¹k.
-    fn krige(&self, mut cross: Mat<f64>, variances: &[[f64; 2]], at_station: bool) -> Vec<Kriged> {
-        dense::solve_lower(self.lower.as_ref(), cross.as_mut());
-        let one = |(j, &[variance, noise]): (usize, &[f64; 2])| {
-            let weights = cross.col_as_slice(j);
-            let left = variance - dense::dot(weights, weights);
-            // At a station the noise is not quite independent of the rest, so it may be partly predicted too.
-            Kriged {
-                mean: dense::dot(weights, &self.values),
-                variance: left.max(0.0),
-                noise: (noise + left.min(0.0)).max(1e-3 * noise),
-                surprise: self.surprise,
-                at_station,
-            }
-        };
-        variances.iter().enumerate().map(one).collect()
-    }
-}
-
-/// The sources' sites in turn, with their values.
-pub(super) fn gather(empty: Sites, sources: &[Source]) -> (Sites, Vec<f64>) {
-    let mut sites = empty;
-    let mut values = Vec::new();
-    for Source { layer, lag, members } in sources {
-        members.iter().for_each(|&member| sites.push_from(&layer.sites, member, *lag));
-        values.extend(members.iter().filter_map(|&member| layer.values.get(member)));
-    }
-    (sites, values)
-}
-
-/// How many of the first given samples say how lively the field is. All of a field count when it is used whole.
-fn telling(sources: &[Source]) -> usize {
-    let own = sources.first().filter(|source| source.lag == 0.0);
-    own.map_or(0, |own| {
-        if own.members.len() == own.layer.len() { own.members.len() } else { own.members.len().min(TELLING) }
-    })
-}
-
-impl<'a> Given<'a> {
-    /// The steps on each side that the law remembers.
-    pub(super) fn window(&self) -> usize {
-        let process = self.view.process;
-        let has_modes = self.view.functions.is_some_and(|all| all.count() > all.dimension() + 2);
-        let remembered = |&steps: &usize| {
-            has_modes && steps == 1
-                || process.law.persistence(self.view.mean.dimension(), steps) > LEAST_PERSISTENCE
-        };
-        if process.lags { (1..=process::WINDOW).take_while(remembered).count() } else { 0 }
-    }
-
+impl Given<'_> {
     pub(super) fn planner(&self, key: i64) -> Result<Planner<'_>> {
-        Ok(Planner::new(self.layers(key, self.window()), self.memory()?, self.view.mean.dimension()))
-    }
-
-    fn krige_block(&self, wanted: &Layer, block: &Block) -> Result<Vec<Kriged>> {
-        let law = &self.view.process.law;
-        let (sites, values) = gather(self.view.no_sites(), &block.sources);
-        let given = values.len();
-        let with = |targets: &[usize]| {
-            let mut sites = sites.clone();
-            targets.iter().for_each(|&target| sites.push_from(&wanted.sites, target, 0.0));
-            sites.table()
+        let (process, dimension) = (self.view.process, self.view.mean.dimension());
+        let window = if process.lags {
+            process.law.remembered_steps(dimension, self.view.function_count())
+        } else {
+            0
         };
-        // A small block's covariances come in one pass.
-        let first = &block.targets[..block.targets.len().min(CHUNK)];
-        let table = with(first);
-        let covariance = law.lower(&table, given, given);
-        let whitened = Whitened::new(covariance.get(..given, ..), values, telling(&block.sources))?;
-        let mut found = whitened.krige(
-            covariance.get(given.., ..).transpose().to_owned(),
-            &law.variances(&table, given..table.len()),
-            false,
-        );
-        let rest = |targets: &[usize]| {
-            let table = with(targets);
-            let pairs = crate::model::pairs::Pairs::new(&table, 0..given, given..table.len());
-            whitened.krige(
-                pairs.matrix(&law.covariance(&pairs, false)).to_owned(),
-                &law.variances(&table, given..table.len()),
-                false,
-            )
-        };
-        found.par_extend(block.targets[first.len()..].par_chunks(CHUNK).flat_map_iter(rest));
-        Ok(found)
+        let window = if self.count(key, window) <= FEW { window } else { window.min(process.law.window()) };
+        Ok(Planner::new(self.layers(key, window), self.memory()?, dimension))
     }
 
     fn krige_stations(&self, network: &Network, wanted: &Layer, block: &Block) -> Result<Vec<Kriged>> {
@@ -164,13 +57,13 @@ impl<'a> Given<'a> {
             }
             std::cmp::Ordering::Greater => entry(given[i], given[j]),
         });
-        let whitened = Whitened::new(covariance.as_ref(), values, telling(&block.sources))?;
+        let whitened = Whitened::new(covariance.as_ref(), values, &block.sources)?;
         let targets: Vec<(usize, f64)> =
             block.targets.iter().map(|&target| (station(wanted, target), 0.0)).collect();
         let cross = Mat::from_fn(given.len(), targets.len(), |i, j| between(given[i], targets[j]));
         let variances: Vec<[f64; 2]> =
             targets.iter().map(|&target| [between(target, target), noise[target.0]]).collect();
-        Ok(whitened.krige(cross, &variances, true))
+        Ok(whitened.krige(cross, &variances))
     }
 
     /// The blocks of the targets that the network serves: those at its stations, if most given samples are too.
@@ -217,43 +110,37 @@ impl<'a> Given<'a> {
         targets.into_par_iter().map(block).collect()
     }
 
-    /// Kriges each target, through the network where that serves unless `smooth` is set.
-    pub fn krige(&self, key: i64, wanted: &Layer, smooth: bool) -> Result<Vec<Kriged>> {
-        let mut found: Vec<Option<Kriged>> = vec![None; wanted.len()];
-        let record = |found: &mut [Option<Kriged>], blocks: Vec<Result<(Vec<usize>, Vec<Kriged>)>>| {
-            blocks.into_iter().try_for_each(|block| {
-                block.map(|(targets, kriged)| {
-                    targets.into_iter().zip(kriged).for_each(|(i, one)| found[i] = Some(one))
-                })
-            })
-        };
-        if let Some((network, _)) = self
-            .view
-            .process
-            .network
-            .as_ref()
-            .filter(|_| !smooth && wanted.stations.iter().any(Option::is_some))
+    /// Kriges each target, through the network where that serves unless `smooth` is set, and says whether it did.
+    pub fn krige(&self, key: i64, wanted: &Layer, smooth: bool) -> Result<Vec<(Kriged, bool)>> {
+        let mut found = vec![None; wanted.len()];
+        let network = self.view.process.network.as_ref();
+        if let Some((network, _)) = network.filter(|_| !smooth && wanted.stations.iter().any(Option::is_some))
         {
             let solve = |block: Block| {
                 self.krige_stations(network, wanted, &block).map(|kriged| (block.targets, kriged))
             };
-            record(&mut found, self.station_blocks(key, wanted).into_par_iter().map(solve).collect())?;
+            for (targets, kriged) in
+                self.station_blocks(key, wanted).into_par_iter().map(solve).collect::<Result<Vec<_>>>()?
+            {
+                targets.into_iter().zip(kriged).for_each(|(i, one)| found[i] = Some((one, true)));
+            }
         }
         let left = (0..wanted.len()).filter(|&i| found[i].is_none()).collect();
-        let solve = |block: Block| self.krige_block(wanted, &block).map(|kriged| (block.targets, kriged));
-        record(&mut found, self.planner(key)?.map(wanted, left, &solve))?;
+        for (i, one) in krige(&self.view.process.law, &self.planner(key)?, wanted, left)? {
+            found[i] = Some((one, false));
+        }
         Ok(found.into_iter().flatten().collect())
     }
 
     pub(super) fn calibrated(&self, key: i64, wanted: &Wanted) -> Result<Vec<Prediction>> {
         let process = self.view.process;
         let unit = self.view.unit;
-        let calibrate = |(kriged, normal): (Kriged, &crate::model::climate::Normal)| {
-            let network = process.network.as_ref().filter(|_| kriged.at_station);
+        let calibrate = |((kriged, at_station), normal): ((Kriged, bool), &crate::model::climate::Normal)| {
+            let network = process.network.as_ref().filter(|_| at_station);
             let factor =
                 Calibration::at(network.map_or(process.calibration, |network| network.1), kriged.surprise);
             // The mean's error has a calibration of its own, so the factor is for the rest.
-            let reducible = if kriged.at_station { 0.0 } else { normal.reducible_variance() / unit / unit };
+            let reducible = if at_station { 0.0 } else { normal.reducible_variance() / unit / unit };
             let of_mean = reducible.min(kriged.variance);
             let variance = factor * (kriged.variance - of_mean)
                 + of_mean

@@ -12,15 +12,12 @@ use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
 use rkhs_solve::dense;
 use sphere_core::Neighbours;
+use sphere_gp::internal::{Block, Law, Layer, NEVER, Source, gather};
 use sphericov::Result;
 use sphericov::internal::{hash_words, shuffled};
 
-use super::block::gather;
 use super::given::Given;
-use super::layer::Layer;
-use super::plan::{Block, Source};
 use crate::Targets;
-use crate::model::sites::NEVER;
 
 /// Targets are drawn in one piece up to this many, and otherwise in pieces of `PIECE`.
 const WHOLE: usize = 600;
@@ -96,7 +93,7 @@ impl Given<'_> {
             sources.push(Source { layer, lag, members });
         }
         sources.push(Source { layer: wanted, lag: 0.0, members: block.targets.clone() });
-        let table = gather(self.view.no_sites(), &sources).0.table();
+        let table = self.view.process.law.table(&gather(self.view.no_sites(), &sources).0);
         let mut covariance = self.view.process.law.lower(&table, table.len(), given);
         (given..table.len())
             .for_each(|i| covariance[(i, i)] += JITTER * covariance[(i, i)] + f64::MIN_POSITIVE);

@@ -2,12 +2,12 @@
 
 use std::sync::{Arc, OnceLock};
 
+use sphere_gp::internal::{Layer, around, within_step};
 use sphericov::{Detail, Error, Field, Points, Result, Samples};
 
-use super::layer::Layer;
 use crate::model::climate::{Climate, Normal};
+use crate::model::law::Facts;
 use crate::model::process::{Memory, View};
-use crate::model::sites::Facts;
 use crate::{Preparation, Targets};
 
 /// Samples with their prepared values and errors.
@@ -39,11 +39,6 @@ impl<'a> Readings<'a> {
     pub fn error(&self, row: usize) -> f64 {
         self.errors.as_ref().map_or(0.0, |errors| errors[row])
     }
-}
-
-/// A time within a step, which must not round up to the next.
-fn within_step(time: Option<f64>) -> f64 {
-    time.map_or(0.5, |time| time.clamp(0.0, 0.999_99))
 }
 
 #[derive(Debug, Clone)]
@@ -99,7 +94,8 @@ impl<'a> Given<'a> {
             if self.hidden.as_ref().is_none_or(|hidden| !hidden[row]) {
                 let place = place as usize;
                 let normal = readings.climate.normal(place, &waves);
-                sites.push(
+                self.view.process.law.push(
+                    &mut sites,
                     &all[place],
                     readings.climate.functions(place),
                     normal.facts(unit, readings.time(row), readings.error(row)),
@@ -117,19 +113,19 @@ impl<'a> Given<'a> {
     pub fn layers(&self, key: i64, window: usize) -> Vec<(i64, &Layer)> {
         let Some(readings) = &self.readings else { return Vec::new() };
         let fields = &readings.fields;
-        let before = fields.partition_point(|field| field.key() < key);
-        let through = fields.partition_point(|field| field.key() <= key);
-        let layer = |i: usize| {
-            (
-                fields[i].key().saturating_sub(key),
-                self.layers[i].get_or_init(|| self.build(readings, &fields[i])),
-            )
-        };
-        let mut layers: Vec<_> =
-            (before.saturating_sub(window)..fields.len().min(through + window)).map(layer).collect();
-        layers.retain(|(_, layer)| layer.len() > 0);
-        layers.sort_by_key(|(lag, _)| lag.unsigned_abs());
-        layers
+        let layer =
+            |(lag, i): (i64, usize)| (lag, self.layers[i].get_or_init(|| self.build(readings, &fields[i])));
+        around(fields, Field::key, key, window)
+            .into_iter()
+            .map(layer)
+            .filter(|(_, layer)| layer.len() > 0)
+            .collect()
+    }
+
+    /// The number of samples in those steps.
+    pub fn count(&self, key: i64, window: usize) -> usize {
+        let fields = self.readings.as_ref().map_or(&[][..], |readings| &readings.fields);
+        around(fields, Field::key, key, window).into_iter().map(|(_, i)| fields[i].rows().len()).sum()
     }
 
     /// The remembered samples of the fit, if the model has any.
@@ -139,7 +135,8 @@ impl<'a> Given<'a> {
             let climate = self.view.climate(places)?;
             let mut sites = self.view.no_sites();
             for &(place, [time, _, error]) in samples {
-                sites.push(
+                self.view.process.law.push(
+                    &mut sites,
                     &places[place as usize],
                     climate.functions(place as usize),
                     Facts { time, error, ..Default::default() },
@@ -165,7 +162,8 @@ impl<'a> Given<'a> {
         let times = targets.detail(&Detail::Time);
         let mut sites = self.view.no_sites();
         for (i, place) in targets.points.iter().enumerate() {
-            sites.push(
+            self.view.process.law.push(
+                &mut sites,
                 place,
                 climate.functions(i),
                 normals[i].facts(self.view.unit, within_step(times.map(|times| times[i])), 0.0),

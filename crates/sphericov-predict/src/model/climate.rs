@@ -7,7 +7,7 @@ use sphere_core::{Neighbours, Points, chord};
 use sphericov::internal::{Expansion, MeanTerms, extent};
 use sphericov::{Mean, Result};
 
-use super::sites::Facts;
+use super::law::Facts;
 
 /// Numbers kept for places that come again, as the cells of a grid do: 128 MB, or two of the maps that are asked for.
 const MOST_CACHED: usize = 16_000_000;
@@ -63,8 +63,7 @@ impl Normal {
         Facts {
             time,
             error: (error / unit).powi(2),
-            own_doubt: self.own.sqrt() / unit,
-            broad_doubt: self.broad.sqrt() / unit,
+            doubts: [self.own, self.broad].map(|variance| variance.sqrt() / unit),
         }
     }
 
@@ -92,11 +91,6 @@ impl Coverage {
             tree: tree.into(),
             cache: Arc::default(),
         })
-    }
-
-    /// The same, for other functions.
-    pub fn uncached(&self) -> Self {
-        Self { cache: Arc::default(), ..self.clone() }
     }
 
     fn far_variance(&self, place: &[f64]) -> f64 {
@@ -160,16 +154,6 @@ impl Coverage {
 impl Climate {
     fn width(&self) -> usize {
         self.functions + 3 * self.terms + 1
-    }
-
-    /// Replaces the functions by these, a row for each place.
-    pub fn set_functions(&mut self, values: Option<faer::Mat<f64>>) {
-        let mut numbers = Vec::new();
-        for (place, row) in self.numbers.chunks_exact(self.width()).enumerate() {
-            numbers.extend(values.iter().flat_map(|values| values.row(place).iter()));
-            numbers.extend_from_slice(&row[self.functions..]);
-        }
-        *self = Self { functions: values.map_or(0, |values| values.ncols()), terms: self.terms, numbers };
     }
 
     pub fn functions(&self, place: usize) -> &[f64] {

@@ -1,77 +1,136 @@
-//! The sum of the components.
+//! The law that predictions are made under: the fitted anomalies, and the error of the mean where it is poorly known.
 
 use std::ops::Range;
 
 use faer::Mat;
+use sphere_gp::internal::{self as gp, Anomalies, Law as _, NEVER, Sites, Table};
 
-use super::component::Parameter;
-use super::components::Part;
-use super::components::field::Field;
-use super::pairs::Pairs;
-use super::sites::{Facts, NEVER, Sites, Table};
+use crate::format2::law as format2;
 
-/// Columns worked out at once: few enough to stay in the cache, and to waste little above the diagonal.
-const PANEL: usize = 16;
+/// The sampled steps on each side that a predictor of format 2 used.
+const FORMAT_2_WINDOW: usize = 3;
+const WIDE_WINDOW: usize = 6;
+/// A step is left out if less than this share of the variance is remembered so long.
+const LEAST_PERSISTENCE: f64 = 0.03;
+
+/// What is known of a site beside the values of the model's functions.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Facts {
+    /// In steps, so that its whole part is the step.
+    pub time: f64,
+    /// The variance of the sample's own error.
+    pub error: f64,
+    /// The standard deviations of the mean's error: the part that is the place's own, and the smooth part.
+    pub doubts: [f64; 2],
+}
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Law(pub Vec<Part>);
+pub(crate) enum Law {
+    #[cfg_attr(not(feature = "serde"), expect(dead_code))]
+    Format2(format2::Sum),
+    /// Each part of the mean's error is a Matérn 3/2 field of its own range. A site ends in their sizes and its place.
+    Fitted { anomalies: Anomalies, doubt_ranges: [f64; 2] },
+}
 
 impl Law {
-    pub fn parameters(&mut self) -> Vec<Parameter<'_>> {
-        self.0.iter_mut().flat_map(|part| part.get_mut().parameters()).collect()
+    /// No sites yet, for so many functions on S^d.
+    pub fn sites(&self, dimension: usize, functions: usize) -> Sites {
+        match self {
+            Self::Format2(_) => format2::sites(dimension, functions),
+            Self::Fitted { anomalies, .. } => anomalies.sites(2 + dimension + 1),
+        }
     }
 
-    pub fn fields(&mut self) -> impl Iterator<Item = &mut Field> {
-        self.0.iter_mut().filter_map(|part| if let Part::Field(field) = part { Some(field) } else { None })
+    pub fn push(&self, sites: &mut Sites, place: &[f64], functions: &[f64], facts: Facts) {
+        sites.push(facts.time, facts.error, |numbers| match self {
+            Self::Format2(_) => format2::describe(place, functions, facts.doubts, numbers),
+            Self::Fitted { anomalies, .. } => {
+                anomalies.describe(place, functions, numbers);
+                numbers.extend(facts.doubts.iter().chain(place));
+            }
+        });
     }
 
-    /// The sum at each pair, of all components or of those that are no noise.
-    pub fn covariance(&self, pairs: &Pairs, with_noise: bool) -> Vec<f64> {
-        let mut covariance = vec![0.0; pairs.len()];
-        let parts = self.0.iter().map(Part::get).filter(|component| with_noise || !component.is_noise());
-        parts.for_each(|component| component.add_covariance(pairs, &mut covariance));
-        covariance
+    #[cfg(feature = "serde")]
+    pub fn suits(&self, dimension: usize, functions: usize) -> bool {
+        match self {
+            Self::Format2(sum) => sum.suits(dimension, functions),
+            Self::Fitted { anomalies, .. } => anomalies.suits(dimension, functions),
+        }
     }
 
-    /// The first `columns` columns of the covariance matrix, on and below the diagonal, with noise on the first `noisy`.
-    pub fn lower(&self, table: &Table, columns: usize, noisy: usize) -> Mat<f64> {
-        let mut matrix = Mat::zeros(table.len(), columns);
-        for (range, with_noise) in [(0..noisy, true), (noisy..columns, false)] {
-            for first in range.clone().step_by(PANEL) {
-                let pairs = Pairs::new(table, first..table.len(), first..range.end.min(first + PANEL));
-                matrix
-                    .get_mut(pairs.rows.clone(), pairs.columns.clone())
-                    .copy_from(pairs.matrix(&self.covariance(&pairs, with_noise)));
+    /// The most sampled steps on each side that a prediction with lags uses.
+    pub fn window(&self) -> usize {
+        match self {
+            Self::Format2(_) => FORMAT_2_WINDOW,
+            Self::Fitted { anomalies, .. } => anomalies.window(),
+        }
+    }
+
+    /// The same where the fields are so small that more steps cost little.
+    pub fn wide_window(&self) -> usize {
+        if let Self::Fitted { .. } = self { self.window().max(WIDE_WINDOW) } else { self.window() }
+    }
+
+    /// As many of those as the modes need, or as the rest remembers at a typical place.
+    pub fn remembered_steps(&self, dimension: usize, functions: usize) -> usize {
+        let of_modes = match self {
+            Self::Format2(_) => format2::modes(dimension, functions).min(1),
+            Self::Fitted { anomalies, .. } => anomalies.modes().min(1) * self.wide_window(),
+        };
+        let persistence = |steps: usize| {
+            let mut sites = self.sites(dimension, functions);
+            for time in [0.0, steps as f64, NEVER] {
+                self.push(
+                    &mut sites,
+                    &vec![0.0; dimension + 1],
+                    &vec![0.0; functions],
+                    Facts { time, ..Default::default() },
+                );
+            }
+            let covariance = self.between_samples(&self.table(&sites), 0..3, 0..1);
+            (covariance[(1, 0)] - covariance[(2, 0)]) / (covariance[(0, 0)] - covariance[(2, 0)])
+        };
+        (1..=self.wide_window())
+            .take_while(|&steps| steps <= of_modes || persistence(steps) > LEAST_PERSISTENCE)
+            .count()
+    }
+
+    fn inner(&self) -> &dyn gp::Law {
+        match self {
+            Self::Format2(sum) => sum,
+            Self::Fitted { anomalies, .. } => anomalies,
+        }
+    }
+}
+
+impl gp::Law for Law {
+    fn table(&self, sites: &Sites) -> Table {
+        self.inner().table(sites)
+    }
+
+    fn between(&self, table: &Table, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
+        let mut matrix = self.inner().between(table, rows.clone(), columns.clone());
+        let Self::Fitted { doubt_ranges, .. } = self else { return matrix };
+        let first = table.from(0).ncols() - table.axes - 2;
+        let places = table.from(first + 2);
+        for (part, range) in doubt_ranges.iter().enumerate() {
+            let sizes = table.column(first + part);
+            for column in columns.clone().filter(|&column| sizes[column] > 0.0) {
+                for row in rows.clone().filter(|&row| sizes[row] > 0.0) {
+                    let square: f64 =
+                        (0..table.axes).map(|k| (places[(row, k)] - places[(column, k)]).powi(2)).sum();
+                    let x = (3.0 * square).sqrt() / range;
+                    matrix[(row - rows.start, column - columns.start)] +=
+                        sizes[row] * sizes[column] * (1.0 + x) * sph_operators::decay(x);
+                }
             }
         }
         matrix
     }
 
-    /// The variance of the field and of the noise at each of some sites.
-    pub fn variances(&self, table: &Table, sites: Range<usize>) -> Vec<[f64; 2]> {
-        let mut variances = Vec::new();
-        for first in sites.clone().step_by(PANEL) {
-            let panel = first..sites.end.min(first + PANEL);
-            let pairs = Pairs::new(table, panel.clone(), panel.clone());
-            let mut sums = [vec![0.0; pairs.len()], vec![0.0; pairs.len()]];
-            for component in self.0.iter().map(Part::get) {
-                component.add_covariance(&pairs, &mut sums[usize::from(component.is_noise())]);
-            }
-            variances
-                .extend((0..panel.len()).map(|i| sums.each_ref().map(|sums| sums[i * (panel.len() + 1)])));
-        }
-        variances
-    }
-
-    /// At a typical place, the share of the variance that is remembered after some steps but not for ever.
-    pub fn persistence(&self, dimension: usize, steps: usize) -> f64 {
-        let mut sites = Sites::new(dimension, 0);
-        for time in [0.0, steps as f64, NEVER] {
-            sites.push(&vec![0.0; dimension + 1], &[], Facts { time, ..Default::default() });
-        }
-        let local = Self(self.0.iter().filter(|part| !matches!(part, Part::Modes(_))).cloned().collect());
-        let covariance = local.covariance(&Pairs::new(&sites.table(), 0..3, 0..1), true);
-        (covariance[1] - covariance[2]) / (covariance[0] - covariance[2])
+    fn noise(&self, table: &Table, sites: Range<usize>) -> Vec<f64> {
+        self.inner().noise(table, sites)
     }
 }

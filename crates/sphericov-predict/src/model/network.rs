@@ -9,10 +9,9 @@ use std::sync::OnceLock;
 use faer::Mat;
 use rkhs_solve::dense;
 use sphere_core::{Neighbours, Points, chord};
+use sphere_gp::internal::{Law as _, Table};
 
-use super::law::Law;
-use super::pairs::Pairs;
-use super::sites::{Facts, Sites};
+use super::law::{Facts, Law};
 
 /// The steps on each side from which a station's own past and future are used.
 pub(crate) const WINDOW: usize = 12;
@@ -52,23 +51,29 @@ impl Network {
     }
 
     /// The stations at each of some times.
-    fn sites(&self, times: &[f64]) -> Sites {
-        let dimension = self.stations.dimension();
-        let mut sites = Sites::new(dimension, self.functions.nrows().saturating_sub(dimension + 2));
+    fn table(&self, law: &Law, times: &[f64]) -> Table {
+        let mut sites = law.sites(self.stations.dimension(), self.functions.nrows());
         for &time in times {
             for (i, place) in self.stations.iter().enumerate() {
-                sites.push(place, self.functions.col_as_slice(i), Facts { time, ..Default::default() });
+                law.push(
+                    &mut sites,
+                    place,
+                    self.functions.col_as_slice(i),
+                    Facts { time, ..Default::default() },
+                );
             }
         }
-        sites
+        law.table(&sites)
     }
 
     /// The law's covariance between the stations and themselves `lag` steps earlier, with noise at lag 0.
     pub fn smooth(&self, law: &Law, lag: usize) -> Mat<f64> {
         let count = self.stations.len();
-        let table = self.sites(&[lag as f64, 0.0]).table();
-        let pairs = Pairs::new(&table, 0..count, if lag == 0 { 0..count } else { count..2 * count });
-        pairs.matrix(&law.covariance(&pairs, true)).to_owned()
+        law.between_samples(
+            &self.table(law, &[lag as f64, 0.0]),
+            0..count,
+            if lag == 0 { 0..count } else { count..2 * count },
+        )
     }
 
     /// A·C_h·Aᵀ.
@@ -86,7 +91,7 @@ impl Network {
     /// The part of each station's variance that is its own noise.
     pub fn noise(&self, law: &Law) -> &[f64] {
         self.derived.noise.get_or_init(|| {
-            let variances = law.variances(&self.sites(&[0.0]).table(), 0..self.stations.len());
+            let variances = law.variances(&self.table(law, &[0.0]), 0..self.stations.len());
             variances
                 .iter()
                 .enumerate()

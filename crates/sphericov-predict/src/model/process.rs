@@ -3,17 +3,13 @@
 use std::sync::{Arc, OnceLock};
 
 use sphere_core::Points;
+use sphere_gp::internal::{Layer, Sites};
 use sphericov::internal::Expansion;
 use sphericov::{Mean, Result};
 
 use super::climate::{Climate, Coverage};
 use super::law::Law;
 use super::network::{self, Network};
-use super::sites::Sites;
-use crate::krige::layer::Layer;
-
-/// Away from a network, this many sampled steps on each side of a target's are used.
-pub(crate) const WINDOW: usize = 3;
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -71,26 +67,20 @@ impl Process {
     }
 
     pub fn window(&self) -> usize {
-        usize::from(self.lags) * if self.network.is_some() { network::WINDOW } else { WINDOW }
+        usize::from(self.lags)
+            * self.law.wide_window().max(self.network.as_ref().map_or(0, |_| network::WINDOW))
     }
 
     #[cfg(feature = "serde")]
-    pub fn is_valid(&self, dimension: usize, modes: usize) -> bool {
-        use super::components::Part;
-        let transition = |part: &Part| match part {
-            Part::Modes(own) => {
-                own.transition.as_ref().is_none_or(|transition| transition.0.shape() == (modes, modes))
-            }
-            _ => true,
-        };
-        self.law.0.iter().all(transition)
+    pub fn is_valid(&self, dimension: usize, functions: usize) -> bool {
+        self.law.suits(dimension, functions)
             && self.coverage.places.dimension() == dimension
             && self.network.as_ref().is_none_or(|(network, _)| {
                 let count = network.stations.len();
                 network.stations.dimension() == dimension
                     && network.transport.shape() == (count, count)
                     && network.functions.ncols() == count
-                    && network.functions.nrows().saturating_sub(dimension + 2) == modes
+                    && network.functions.nrows() == functions
             })
             && self.memory.as_ref().is_none_or(|memory| {
                 memory.places.dimension() == dimension
@@ -104,8 +94,11 @@ impl View<'_> {
         self.process.coverage.climate(self.mean, self.functions, points)
     }
 
+    pub fn function_count(&self) -> usize {
+        self.functions.map_or(0, Expansion::count)
+    }
+
     pub fn no_sites(&self) -> Sites {
-        let dimension = self.mean.dimension();
-        Sites::new(dimension, self.functions.map_or(0, |all| all.count() - dimension - 2))
+        self.process.law.sites(self.mean.dimension(), self.function_count())
     }
 }

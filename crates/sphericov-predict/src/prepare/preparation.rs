@@ -137,6 +137,16 @@ impl Preparation {
         Ok(effects)
     }
 
+    /// The samples with their prepared values and errors, or nothing if that leaves them as they are.
+    #[doc(hidden)]
+    pub fn applied(&self, samples: &Samples) -> Result<Option<Samples>> {
+        if self.transform().is_none() && self.trend().is_none() && self.covariates().next().is_none() {
+            return Ok(None);
+        }
+        let errors = self.errors(samples).unwrap_or_default();
+        Ok(Some(samples.clone().with_values(self.values(samples)?)?.with_errors(&errors)))
+    }
+
     pub(crate) fn errors(&self, samples: &Samples) -> Option<Vec<f64>> {
         let errors = samples.detail(&Detail::Error)?;
         Some(

@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use sphere_gp::internal::{Kriged, hash_place, hash_words};
 use sphericov::{Detail, Result};
 
 use crate::Targets;
-
-use crate::krige::block::Kriged;
 use crate::krige::given::{Given, Readings};
-use crate::krige::layer::scramble;
 use crate::model::process::{Calibration, View};
 
 /// The predictions that are judged, which fix a coverage of 95% to about half a percent.
@@ -44,11 +42,11 @@ pub(super) fn hide(readings: &Readings, gaps: Gaps, round: u64, in_field: &[bool
             other.place_indices().iter().for_each(|&place| covered[place as usize] = false);
         }
         for (row, &place) in field.rows().zip(field.place_indices()) {
-            let hash = || scramble(&places[place as usize]);
+            let hash = || hash_place(&places[place as usize]);
             hidden[row] = match gaps {
                 Gaps::Places => hash() % SHARE == round % SHARE,
                 Gaps::Outages => {
-                    scramble(&[hash() as f64, (field.key() + (hash() % 8) as i64).div_euclid(OUTAGE) as f64])
+                    hash_words([hash(), (field.key() + (hash() % 8) as i64).div_euclid(OUTAGE) as u64])
                         .is_multiple_of(SHARE)
                 }
                 Gaps::Borrowed => covered[place as usize],
@@ -78,7 +76,7 @@ pub(super) fn misses(
     let field_misses = |field: &&sphericov::Field| {
         // By a hash, since samples are in the order of their values.
         let is_tried =
-            |&row: &usize| hidden[row] && scramble(&[row as f64, 1.0]) % (total as u64) < count as u64;
+            |&row: &usize| hidden[row] && hash_words([row as u64, 1]) % (total as u64) < count as u64;
         let rows: Vec<usize> = field.rows().filter(is_tried).collect();
         if rows.is_empty() {
             return Ok(Vec::new());
@@ -90,15 +88,16 @@ pub(super) fn misses(
         let times = rows.iter().map(|&row| readings.time(row)).collect();
         let wanted = given
             .wanted(&Targets::new(field.key(), field.season(), &points).with_detail(Detail::Time, times)?)?;
-        let miss = |((kriged, normal), &row): ((Kriged, &crate::model::climate::Normal), &usize)| {
-            // The mean has followed this sample, and taken that share of its variance.
-            let error = ((readings.values[row] - normal.mean) / view.unit - kriged.mean).powi(2)
-                / (1.0 - normal.leverage);
-            Miss(
-                error / (kriged.variance + kriged.noise + (readings.error(row) / view.unit).powi(2)),
-                kriged.surprise,
-            )
-        };
+        let miss =
+            |(((kriged, _), normal), &row): (((Kriged, bool), &crate::model::climate::Normal), &usize)| {
+                // The mean has followed this sample, and taken that share of its variance.
+                let error = ((readings.values[row] - normal.mean) / view.unit - kriged.mean).powi(2)
+                    / (1.0 - normal.leverage);
+                Miss(
+                    error / (kriged.variance + kriged.noise + (readings.error(row) / view.unit).powi(2)),
+                    kriged.surprise,
+                )
+            };
         Ok(given
             .krige(field.key(), &wanted.layer, smooth)?
             .into_iter()
@@ -117,8 +116,12 @@ pub(super) fn misses(
 }
 
 /// Gathers misses from rounds of trials, and calibrates on them. `trial` is given a round and how many to make.
+///
+/// The splines have seen the hidden samples, and have this many degrees of freedom for each sample. That has made the
+/// misses smaller by about as much as it makes new ones larger.
 pub(super) fn calibrate(
     rounds: u64,
+    leverage: f64,
     mut trial: impl FnMut(u64, usize) -> Result<Vec<Miss>>,
 ) -> Result<Calibration> {
     /// χ²₁ at 95% and 96.5%, and the fewest misses that a factor is taken from.
@@ -155,5 +158,5 @@ pub(super) fn calibrate(
     let [least, most] =
         QUANTILES.map(|(share, quantile)| squares[(share * squares.len() as f64) as usize] / quantile);
     let factor = (squares.iter().sum::<f64>() / squares.len() as f64).min(most).max(least);
-    Ok(Calibration { factor: factor.clamp(0.25, 4.0), weight })
+    Ok(Calibration { factor: (factor * (1.0 + leverage) / (1.0 - leverage)).clamp(0.25, 4.0), weight })
 }

@@ -1,42 +1,28 @@
-//! The steps from an estimate and its samples to a fitted model.
+//! The steps from an estimate and its samples to a model that can predict.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use faer::Mat;
-use sphere_core::{Neighbours, Points, chord};
+use sphere_core::Points;
+use sphere_gp::internal::{Layout, NEVER, hash_words};
 use sphericov::internal::{Expansion, Monitor};
-use sphericov::{Covariance, Detail, Error, Mean, Result, Samples};
+use sphericov::{Covariance, Detail, Mean, Progress, Result, Samples};
 
-use super::basis::{self, Basis};
 use super::calibration::{Gaps, calibrate, hide, misses};
-use super::groups::{Group, LEAST_FIELDS, Plan, Training};
-use super::objective::Context;
-use super::search::{self, Candidates, STAGE, Search};
-use super::state::State;
-use super::{dynamics, network};
+use super::{network, words};
 use crate::krige::given::Readings;
-use crate::krige::layer::scramble;
 use crate::model::climate::Coverage;
-use crate::model::components::Part;
-use crate::model::components::mean_error::MeanError;
+use crate::model::law::Law;
 use crate::model::network::Network;
 use crate::model::process::{Calibration, Memory, Process};
-use crate::model::sites::NEVER;
 use crate::{PredictorSummary, Preparation};
 
-/// From this many visits to a usual place, its own mean is known well enough to be taken out first. With fewer, what
-/// lasts at a place is one more component, and is kriged along with the rest.
-const LONG_RECORD: f64 = 16.0;
-/// Places are shared among the fields if a usual one is seen in this share of them.
-const SHARED: f64 = 0.25;
-/// The samples in the likelihood's short groups. Fields on shared places repeat themselves, and need fewer.
-const BUDGETS: std::ops::RangeInclusive<usize> = 9000..=36_000;
+const STAGE: &str = "fitting the predictor";
 /// The most stations that get a covariance of their own, whose cost is cubic in their number.
 const MOST_STATIONS: usize = 700;
 /// The most samples that are remembered: 7 MB of a model file.
 const MOST_REMEMBERED: usize = 200_000;
-/// What is a station's own fades over this share of the usual distance between stations.
-const FADE: f64 = 0.02;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Options {
@@ -51,94 +37,60 @@ pub(crate) struct Options {
 pub(crate) struct Fitted {
     pub mean: Mean,
     pub unit: f64,
-    pub functions: Option<Expansion>,
+    pub functions: Expansion,
     pub process: Process,
     pub summary: PredictorSummary,
 }
 
-/// How the places repeat.
-struct Layout {
-    long: bool,
-    shared: bool,
-    fade: f64,
-    /// The places that could form a network.
-    stations: Option<Points>,
+/// The places that could form a network.
+fn stations(samples: &Samples) -> Option<Points> {
+    let visits = samples.visits();
+    let stations = samples.places().select((0..visits.len()).filter(|&place| visits[place] >= 2));
+    // A record with errors of very different sizes would lend its largest to the stations' covariance.
+    let is_network = samples.layout(1.0).has_stations()
+        && samples.detail(&Detail::Error).is_none()
+        && (3..=MOST_STATIONS).contains(&stations.len());
+    is_network.then_some(stations)
 }
 
-impl Layout {
-    fn new(samples: &Samples, record_ratio: f64) -> Self {
-        let places = samples.places();
-        let fields = samples.fields().len();
-        let visits = samples.visits();
-        // The visits to the place of a sample taken at random.
-        let usual = visits.iter().map(|&count| f64::from(count).powi(2)).sum::<f64>()
-            / visits.iter().map(|&count| f64::from(count)).sum::<f64>();
-        // The mean has seen every further visit as many times more often as it has seen more fields.
-        let long = 1.0 + (usual - 1.0) * record_ratio >= LONG_RECORD;
-        let shared = usual >= (SHARED * fields as f64).max(2.0);
-        let mut fade = 1e-6;
-        if shared || long {
-            let tree = Neighbours::new(places);
-            let gap = |u: &[f64]| tree.nearest(u, 2, |_| true).last().map_or(0.0, |&j| chord(u, &places[j]));
-            let mut gaps: Vec<f64> = places.iter().step_by(places.len().div_ceil(1000)).map(gap).collect();
-            gaps.sort_by(f64::total_cmp);
-            fade = (FADE * gaps[gaps.len() / 2]).max(fade);
-        }
-        let stations = places.select((0..visits.len()).filter(|&place| visits[place] >= 2));
-        // A record with errors of very different sizes would lend its largest to the stations' covariance.
-        let is_network = usual >= LONG_RECORD
-            && shared
-            && samples.detail(&Detail::Error).is_none()
-            && (3..=MOST_STATIONS).contains(&stations.len());
-        Self { long, shared, fade, stations: is_network.then_some(stations) }
-    }
-}
-
-/// The mean to predict about, and whether it leaves something that lasts.
-///
-/// The paper's spline follows its own samples without saying how far, so where it does an automatic mean is fitted.
-fn choose_mean(
+/// The Gaussian process to predict with, if the estimate is not that already, as an estimate of its own.
+fn refitted(
     options: &Options,
     estimate: &Covariance,
     samples: &Samples,
-    preparation: &Preparation,
-    layout: &Layout,
-) -> Result<(Mean, bool)> {
-    let mut mean = estimate.mean().clone();
-    // A part of a long record would give a worse mean than the whole has.
-    let has_seen_more = layout.long && options.record_ratio > 1.0;
-    if mean.summary().is_some()
-        && !has_seen_more
-        && !mean.is_automatic()
-        && (layout.long && layout.shared || mean.leverages(samples)?.iter().any(|&x| x > 0.0))
-    {
-        let monitor = options.monitor.clone();
-        let observer = move |_: &sphericov::Progress| {
-            monitor.pulse().map_or(std::ops::ControlFlow::Break(()), std::ops::ControlFlow::Continue)
-        };
-        let params = Mean::auto()
-            .seasonal_harmonics(mean.waves(Some(0.0))?.len() / 2)
-            .seed(options.seed)
-            .memory(options.memory);
-        mean = params.observer(observer).fit(&samples.clone().with_values(preparation.values(samples)?)?)?;
-    }
-    let lasting = mean.has_fine_part() && !layout.long;
-    Ok((if lasting { mean.smooth_part() } else { mean }, lasting))
+    layout: Layout,
+) -> Result<Covariance> {
+    let mean = estimate.mean();
+    // The paper's spline follows its own samples without saying how far, so it gives way to the automatic mean. It stays
+    // if it is zero, or has seen more of a long record.
+    let is_kept =
+        mean.is_automatic() || mean.summary().is_none() || layout.is_long && options.record_ratio > 1.0;
+    let has_lasting = !layout.is_long && mean.summary().is_some();
+    let about = is_kept.then(|| (if has_lasting { mean.smooth_part() } else { mean.clone() }, has_lasting));
+    let monitor = options.monitor.clone();
+    let observer = move |progress: &Progress| {
+        monitor.report(STAGE, 0.8 * progress.fraction).map_or(ControlFlow::Break(()), ControlFlow::Continue)
+    };
+    Covariance::auto()
+        .lags(if samples.is_series() { estimate.max_lag() } else { 0 })
+        .seasonal_harmonics(mean.waves(Some(0.0))?.len() / 2)
+        .seed(options.seed)
+        .memory(options.memory)
+        .observer(observer)
+        .fit_process(samples, about, options.isotropic)
 }
 
-/// The residuals with the variance that the mean took put back, in units of their size, and that size.
-fn residuals(mean: &Mean, readings: &Readings) -> Result<(Vec<f64>, f64)> {
+/// The residuals with the variance that the mean took put back, in the model's units.
+fn residuals(mean: &Mean, readings: &Readings, unit: f64) -> Result<Vec<f64>> {
     let mut residuals = Vec::with_capacity(readings.values.len());
     for field in &readings.fields {
         let waves = mean.waves(field.season())?;
         for (row, &place) in field.rows().zip(field.place_indices()) {
             let normal = readings.climate.normal(place as usize, &waves);
-            residuals.push((readings.values[row] - normal.mean) / (1.0 - normal.leverage).sqrt());
+            residuals.push((readings.values[row] - normal.mean) / unit / (1.0 - normal.leverage).sqrt());
         }
     }
-    let unit = (faer::ColRef::from_slice(&residuals).norm_l2() / (residuals.len() as f64).sqrt()).max(1e-150);
-    residuals.iter_mut().for_each(|x| *x /= unit);
-    Ok((residuals, unit))
+    Ok(residuals)
 }
 
 /// The samples that are not hidden, or an even share of them.
@@ -151,7 +103,7 @@ fn remember(readings: &Readings, residuals: &[f64], unit: f64, lags: bool, hidde
         let step = if lags { (field.key() - readings.fields[0].key()) as f64 } else { NEVER * index as f64 };
         for (row, &place) in field.rows().zip(field.place_indices()) {
             if hidden.get(row) != Some(&true)
-                && scramble(&[row as f64]) % (residuals.len() as u64) < MOST_REMEMBERED as u64
+                && hash_words([row as u64]) % (residuals.len() as u64) < MOST_REMEMBERED as u64
             {
                 if numbers[place as usize] == u32::MAX {
                     numbers[place as usize] = places.len() as u32;
@@ -170,94 +122,67 @@ fn remember(readings: &Readings, residuals: &[f64], unit: f64, lags: bool, hidde
 struct Trainer<'a> {
     options: &'a Options,
     mean: &'a Mean,
-    coverage: Coverage,
-    layout: Layout,
-    lags: bool,
-    residuals: Vec<f64>,
+    functions: &'a Expansion,
     unit: f64,
+    readings: Arc<Readings<'a>>,
+    residuals: Vec<f64>,
+    layout: Layout,
+    stations: Option<Points>,
+    has_lasting: bool,
+    /// The degrees of freedom of the splines for each sample.
+    leverage: f64,
 }
 
 impl Trainer<'_> {
-    /// A state as a model that can predict, with its functions.
-    fn process(&self, state: &State, basis: Option<&Basis>) -> (Process, Option<Expansion>) {
-        let mut law = state.law.clone();
-        law.0.push(Part::MeanError(MeanError { fade: self.layout.fade, scale: self.coverage.scale }));
-        let process = Process {
-            law,
-            lags: self.lags,
-            coverage: self.coverage.uncached(),
-            calibration: Calibration::NONE,
-            network: None,
-            memory: None,
-        };
-        (process, basis.filter(|_| !state.is_stationary()).map(|basis| basis.functions(state)))
+    fn memory(&self, process: &Process, hidden: &[bool]) -> Option<Memory> {
+        self.has_lasting.then(|| remember(&self.readings, &self.residuals, self.unit, process.lags, hidden))
     }
 
-    fn memory(&self, process: &Process, readings: &Readings, hidden: &[bool]) -> Option<Memory> {
-        let lasts = process.law.clone().fields().any(|field| field.log_rate.is_none());
-        lasts.then(|| remember(readings, &self.residuals, self.unit, self.lags, hidden))
-    }
-
-    /// The calibration of the smooth law, on the fields that it was not fitted to if there are any.
-    fn calibrate(
-        &self,
-        process: &mut Process,
-        functions: Option<&Expansion>,
-        readings: &Arc<Readings>,
-        held_fields: &[bool],
-    ) -> Result<Calibration> {
+    /// The calibration of the smooth law.
+    fn calibrate(&self, process: &mut Process) -> Result<Calibration> {
         const MOST_FIELDS: usize = 24;
-        let seen =
-            readings.values.len() as f64 / (readings.fields.len() * readings.samples.places().len()) as f64;
-        let gaps = if self.layout.shared && self.layout.stations.is_none() && seen < 0.95 {
-            Gaps::Borrowed
-        } else {
-            Gaps::Places
-        };
-        let mut in_field: Vec<bool> =
-            held_fields.iter().map(|&held| held || !held_fields.contains(&true)).collect();
-        // Each field that is tried costs its layers, so few are if they are large.
-        let each = readings.values.len() / in_field.len();
-        let stride =
-            (in_field.iter().filter(|&&used| used).count() * each.min(2000) / (2000 * MOST_FIELDS)).max(1);
-        in_field.iter_mut().filter(|used| **used).enumerate().for_each(|(i, used)| *used = i % stride == 0);
+        let readings = &self.readings;
+        let (samples, fields) = (readings.values.len(), readings.fields.len());
+        let seen = samples as f64 / (fields * readings.samples.places().len()) as f64;
+        let is_cloudy = self.layout.is_shared && self.stations.is_none() && seen < 0.95;
         // Gaps are borrowed for one step in three, so that the neighbouring steps are as the user has them.
-        let rounds = if gaps == Gaps::Borrowed { 3 } else { 10 };
-        calibrate(rounds, |round, count| {
+        let (gaps, rounds) = if is_cloudy { (Gaps::Borrowed, 3) } else { (Gaps::Places, 10) };
+        // Each field that is tried costs its layers, so few are if they are large.
+        let stride = (samples.min(2000 * fields) / (2000 * MOST_FIELDS)).max(1);
+        calibrate(rounds, self.leverage, |round, count| {
             self.options.monitor.report(STAGE, 0.85)?;
-            let mut tried = in_field.clone();
-            let mut count = count;
-            if gaps == Gaps::Borrowed {
-                tried.iter_mut().enumerate().for_each(|(i, used)| *used &= i as u64 % rounds == round);
-                count /= (rounds - round) as usize;
-            }
+            let is_tried =
+                |i: usize| i.is_multiple_of(stride) && (!is_cloudy || (i / stride) as u64 % rounds == round);
+            let tried: Vec<bool> = (0..fields).map(is_tried).collect();
+            let count = if is_cloudy { count / (rounds - round) as usize } else { count };
             let hidden = hide(readings, gaps, round, &tried);
-            process.memory = self.memory(process, readings, &hidden);
-            misses(process.view(self.mean, self.unit, functions), readings, hidden, &tried, count, true)
+            process.memory = self.memory(process, &hidden);
+            misses(
+                process.view(self.mean, self.unit, Some(self.functions)),
+                readings,
+                hidden,
+                &tried,
+                count,
+                true,
+            )
         })
     }
 
     /// The stations' own covariance, with its calibration in outages.
-    fn network(
-        &self,
-        process: &mut Process,
-        functions: Option<&Expansion>,
-        readings: &Arc<Readings>,
-    ) -> Result<Option<(Network, Calibration)>> {
-        let Some(stations) = self.layout.stations.clone().filter(|_| !self.options.isotropic) else {
+    fn network(&self, process: &mut Process) -> Result<Option<(Network, Calibration)>> {
+        let Some(stations) = self.stations.clone().filter(|_| !self.options.isotropic) else {
             return Ok(None);
         };
         self.options.monitor.report(STAGE, 0.95)?;
-        let values =
-            functions.map_or(Ok(Mat::zeros(stations.len(), 0)), |functions| functions.values(&stations))?;
+        let functions = self.functions.values(&stations)?.transpose().to_owned();
         let plain = Network {
             stations,
             radius: self.layout.fade,
             transport: Mat::new(),
-            functions: values.transpose().to_owned(),
+            functions,
             derived: Default::default(),
         };
-        let everywhere = vec![true; readings.fields.len()];
+        let (readings, everywhere) = (&self.readings, vec![true; self.readings.fields.len()]);
         let hidden = hide(readings, Gaps::Outages, 0, &everywhere);
         let Some([partial, whole]) =
             network::fit(plain, &process.law, readings, &self.residuals, &hidden, &self.options.monitor)?
@@ -265,11 +190,11 @@ impl Trainer<'_> {
             return Ok(None);
         };
         process.network = Some((partial, Calibration::NONE));
-        let view = process.view(self.mean, self.unit, functions);
-        Ok(Some((
-            whole,
-            calibrate(1, |_, count| misses(view, readings, hidden.clone(), &everywhere, count, false))?,
-        )))
+        let view = process.view(self.mean, self.unit, Some(self.functions));
+        let calibration = calibrate(1, self.leverage, |_, count| {
+            misses(view, readings, hidden.clone(), &everywhere, count, false)
+        })?;
+        Ok(Some((whole, calibration)))
     }
 }
 
@@ -280,91 +205,56 @@ pub(crate) fn fit(
     preparation: &Preparation,
 ) -> Result<Fitted> {
     options.monitor.report(STAGE, 0.0)?;
-    let layout = Layout::new(samples, options.record_ratio);
-    let lags = estimate.max_lag() > 0 && samples.is_series();
-    let (mean, lasting) = choose_mean(options, estimate, samples, preparation, &layout)?;
+    let layout = samples.layout(options.record_ratio);
+    let Some(gp) = estimate.process().filter(|_| !options.isotropic) else {
+        let own =
+            refitted(options, estimate, preparation.applied(samples)?.as_ref().unwrap_or(samples), layout)?;
+        let gp =
+            own.process().ok_or(sphericov::Error::Unsupported("the estimate has no Gaussian process"))?;
+        return complete(options, own.mean(), gp, (samples, layout), preparation);
+    };
+    complete(options, estimate.mean(), gp, (samples, layout), preparation)
+}
+
+/// Adds to a process what predictions need: the mean's error, a calibration, a memory and a network.
+fn complete(
+    options: &Options,
+    mean: &Mean,
+    gp: &sphere_gp::Process,
+    (samples, layout): (&Samples, Layout),
+    preparation: &Preparation,
+) -> Result<Fitted> {
+    // What lasts is kriged from remembered samples, along with the rest, and takes the place of the mean's fine part.
+    let has_lasting = gp.has_lasting_fields();
+    let mean = if has_lasting { mean.smooth_part() } else { mean.clone() };
+    let (functions, unit) = (Expansion::from(gp.splines().clone()), gp.unit());
     let coverage = Coverage::new(&mean, samples.places())?;
-    let mut readings = Readings::new(samples, preparation, coverage.climate(&mean, None, samples.places())?)?;
-    let (residuals, unit) = residuals(&mean, &readings)?;
-
-    let drift = (lags && layout.long && layout.shared).then_some(layout.fade);
-    let budget = if layout.shared {
-        (residuals.len() / 100).clamp(*BUDGETS.start(), *BUDGETS.end())
-    } else {
-        *BUDGETS.end()
-    };
-    let training = Training::new(
-        &readings,
-        &residuals,
+    let readings =
+        Readings::new(samples, preparation, coverage.climate(&mean, Some(&functions), samples.places())?)?;
+    let trainer = Trainer {
+        options,
+        mean: &mean,
+        functions: &functions,
         unit,
-        &Plan { lags, long_groups: lasting || drift.is_some(), budget, seed: options.seed },
-    );
-    let needed = 8 * (training.numbers(basis::RANK) + 4 * residuals.len());
-    if needed > options.memory {
-        return Err(Error::Memory {
-            job: "the predictor",
-            needed,
-            limit: options.memory,
-            advice: "raise the limit or fit without it",
-        });
-    }
-    let all: Vec<&Group> = training.groups.iter().collect();
-    let (held_out, kept): (Vec<&Group>, Vec<&Group>) = all.iter().partition(|group| group.held_out);
-    let fields = readings.fields.len();
-    // One field cannot tell a pattern of the covariance from its own.
-    let searched = !options.isotropic && fields > 1 && held_out.len() >= 4 && !kept.is_empty();
-    let modes = fields >= LEAST_FIELDS;
-    let basis = searched.then(|| Basis::new(&training, modes.then_some(estimate))).transpose()?;
-    let context = Context { places: &training.places, basis: basis.as_ref(), monitor: &options.monitor };
-    let mut state = search::isotropic(context, if searched { &kept } else { &all })?;
-    let mut scores = Vec::new();
-    if let Some(basis) = &basis {
-        let mut search = Search { context, basis, kept, held_out, scores };
-        // On a network a warp learns pairs of stations, which their own covariance does without harm to new places.
-        let warp = layout.stations.is_none();
-        state = search.run(&state, &Candidates { lasting, drift, modes, warp })?.state;
-        scores = search.scores;
-    }
-
-    let trainer = Trainer { options, mean: &mean, coverage, layout, lags, residuals, unit };
-    let finish = |state: &mut State, readings: &mut Readings| -> Result<(Process, Option<Expansion>)> {
-        let transition = if lags { dynamics::fit(&context.evaluate(state), &training.groups)? } else { None };
-        let (mut process, functions) = trainer.process(state, basis.as_ref());
-        for part in &mut process.law.0 {
-            if let Part::Modes(modes) = part {
-                modes.transition.clone_from(&transition);
-            }
-        }
-        readings.climate.set_functions(
-            functions.as_ref().map(|functions| functions.values(samples.places())).transpose()?,
-        );
-        Ok((process, functions))
+        residuals: residuals(&mean, &readings, unit)?,
+        readings: readings.into(),
+        layout,
+        stations: stations(samples),
+        has_lasting,
+        leverage: (gp.parameters().freedom / (samples.sample_count() as f64 * options.record_ratio)).min(0.5),
     };
-    let (mut process, functions) = finish(&mut state, &mut readings)?;
-    let shared = Arc::new(readings);
-    let calibration = trainer.calibrate(&mut process, functions.as_ref(), &shared, &training.held_fields)?;
-    let mut readings = Arc::into_inner(shared).ok_or(Error::Unsupported("the samples are still in use"))?;
-    if searched {
-        state = context.refine(&all, &state, if state.modes() > 0 { 60 } else { 15 })?;
-    }
-    let (mut process, functions) = finish(&mut state, &mut readings)?;
-    process.calibration = calibration;
-    process.memory = trainer.memory(&process, &readings, &[]);
-    process.network = trainer.network(&mut process, functions.as_ref(), &Arc::new(readings))?;
-
-    let mut components = search::describe(&state);
-    components.extend(
-        process
-            .network
-            .as_ref()
-            .map(|(network, _)| format!("the own covariance of {} stations", network.stations.len())),
-    );
-    components.extend(samples.detail(&Detail::Error).map(|_| "each sample's own error".to_owned()));
-    let first = state.law.fields().next().copied();
-    let isotropic = state.is_stationary()
-        && process.network.is_none()
-        && first.is_some_and(|field| field.log_stretch.is_none());
-    let (nu, scale) = first.map_or((0.5, 1.0), |field| (field.nu, field.scale()));
-    let summary = PredictorSummary { modes: state.modes(), isotropic, nu, scale, scores, components };
+    let mut process = Process {
+        law: Law::Fitted { anomalies: gp.anomalies().clone(), doubt_ranges: [layout.fade, coverage.scale] },
+        lags: gp.has_lags() && samples.is_series(),
+        coverage,
+        calibration: Calibration::NONE,
+        network: None,
+        memory: None,
+    };
+    process.calibration = trainer.calibrate(&mut process)?;
+    process.memory = trainer.memory(&process, &[]);
+    process.network = trainer.network(&mut process)?;
+    let summary = words::summary(gp, &process, samples, options.isotropic);
+    drop(trainer);
     Ok(Fitted { mean, unit, functions, process, summary })
 }

@@ -3,6 +3,7 @@
 use faer::Mat;
 use rayon::prelude::*;
 use rkhs_solve::dense;
+use sphere_gp::internal::inverse;
 use sphericov::Result;
 use sphericov::internal::Monitor;
 
@@ -23,16 +24,6 @@ struct Row {
     hidden: Vec<(usize, f64)>,
 }
 
-fn inverse(matrix: &Mat<f64>) -> Result<Mat<f64>> {
-    let mut root = Mat::zeros(matrix.nrows(), matrix.nrows());
-    faer::linalg::triangular_inverse::invert_lower_triangular(
-        root.as_mut(),
-        dense::cholesky(matrix.as_ref())?.as_ref(),
-        faer::Par::Seq,
-    );
-    Ok(dense::product(root.transpose(), root.as_ref()))
-}
-
 impl Row {
     /// The missing stations m, the row with their conditional means −P_mm⁻¹·P_mo·y_o, and their covariance P_mm⁻¹.
     fn complete(&self, precision: &Mat<f64>) -> Result<(Vec<usize>, Vec<f64>, Mat<f64>)> {
@@ -40,8 +31,9 @@ impl Row {
         let mut filled: Vec<f64> = self.values.iter().map(|&x| if x.is_nan() { 0.0 } else { x }).collect();
         let pulls: Vec<f64> =
             missing.iter().map(|&i| dense::dot(precision.col_as_slice(i), &filled)).collect();
-        let covariance =
-            inverse(&Mat::from_fn(missing.len(), missing.len(), |i, j| precision[(missing[i], missing[j])]))?;
+        let covariance = inverse(
+            Mat::from_fn(missing.len(), missing.len(), |i, j| precision[(missing[i], missing[j])]).as_ref(),
+        )?;
         missing
             .iter()
             .enumerate()
@@ -64,7 +56,7 @@ fn maximise(
     let mut covariance = start.clone();
     for _ in 0..steps {
         monitor.pulse()?;
-        let precision = inverse(&covariance)?;
+        let precision = inverse(covariance.as_ref())?;
         let part = |rows: &[Row]| {
             let mut sum = Mat::zeros(size, size);
             let mut filled = Mat::zeros(size, rows.len());
@@ -88,7 +80,7 @@ fn maximise(
 
 /// The sum of the squared errors at the hidden values.
 fn score(rows: &[Row], covariance: &Mat<f64>) -> Result<f64> {
-    let precision = inverse(covariance)?;
+    let precision = inverse(covariance.as_ref())?;
     let error = |row: &Row| {
         row.complete(&precision)
             .map(|(_, filled, _)| row.hidden.iter().map(|&(i, value)| (filled[i] - value).powi(2)).sum())

@@ -2,12 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use sphericov::{Choices, Covariance, Partition, Partitions};
+use sphericov::{Choices, Covariance, Partition, Partitions, Samples};
 use sphericov_io::internal::Agreement;
 use sphericov_io::{Dataset, Description, Model};
 use sphericov_predict::Preparation;
 
-use crate::fit::{Estimate, prepared};
+use crate::fit::Estimate;
 use crate::{FitOptions, Result, Session, diagnose};
 
 /// What was settled on a subsample. The default is for a fit that leaves nothing to settle.
@@ -18,6 +18,12 @@ pub struct Pilot {
     preparation: Preparation,
     choices: Option<Choices>,
     doubts: Vec<String>,
+    /// The samples in a usual field of the subsample.
+    per_field: usize,
+}
+
+fn per_field(samples: &Samples) -> usize {
+    samples.sample_count() / samples.fields().len()
 }
 
 impl Pilot {
@@ -39,7 +45,7 @@ impl Pilot {
         let fields =
             || samples.iter().flat_map(|samples| samples.fields()).filter(|field| own.contains(&field.key()));
         let counts = [fields().map(|field| field.rows().len()).sum(), fields().count()];
-        let prepare = |samples| Result::Ok(prepared(&self.preparation, &samples)?.unwrap_or(samples));
+        let prepare = |samples| Result::Ok(self.preparation.applied(&samples)?.unwrap_or(samples));
         Ok((Partition::new(samples.map(prepare).transpose()?, own), counts))
     }
 }
@@ -59,7 +65,7 @@ impl Session {
     pub fn pilot(&self, subsample: &Dataset, options: &FitOptions) -> Result<Pilot> {
         let samples = subsample.samples();
         let preparation = options.preparation(subsample)?;
-        let own = prepared(&preparation, samples)?;
+        let own = preparation.applied(samples)?;
         let own = own.as_ref().unwrap_or(samples);
         let params = options.params(self);
         let choices = params.needs_choices().then(|| params.choose(own)).transpose()?;
@@ -73,6 +79,7 @@ impl Session {
             preparation,
             choices,
             doubts: doubts.unwrap_or_default(),
+            per_field: per_field(samples),
         })
     }
 
@@ -91,12 +98,19 @@ impl Session {
     #[doc(hidden)]
     pub fn complete(
         &self,
-        covariance: Covariance,
+        mut covariance: Covariance,
         description: Description,
         pilot: &Pilot,
         subsample: Option<&Dataset>,
         options: &FitOptions,
     ) -> Result<Model> {
+        // Thinned fields have few near pairs, and those say most about the local fields.
+        if let Some(samples) =
+            subsample.map(Dataset::samples).filter(|own| 4 * per_field(own) > 5 * pilot.per_field)
+        {
+            let prepared = pilot.preparation.applied(samples)?;
+            covariance = options.params(self).sharpen(covariance, prepared.as_ref().unwrap_or(samples))?;
+        }
         let estimate =
             Estimate { covariance, preparation: pilot.preparation.clone(), doubts: pilot.doubts.clone() };
         self.assemble(estimate, description, subsample.map(Dataset::samples), options)

@@ -142,3 +142,9 @@ fn by_patch<T: Send>(
     };
     patches.par_iter().with_max_len(1).map(patch).collect()
 }
+
+impl From<sphere_gp::internal::Splines> for Expansion {
+    fn from(splines: sphere_gp::internal::Splines) -> Self {
+        Self { kernel: splines.kernel, centres: splines.centres, coefficients: splines.coefficients }
+    }
+}

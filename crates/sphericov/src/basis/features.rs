@@ -109,16 +109,6 @@ impl<'a> Features<'a> {
         }
     }
 
-    /// Each feature times its scale, which must keep the eigenvalues in order.
-    pub(crate) fn scaled(mut self, scales: &[f64]) -> Self {
-        self.transform.col_iter_mut().zip(scales).for_each(|(mut column, scale)| column *= *scale);
-        self.eigenvalues.iter_mut().zip(scales).for_each(|(x, scale)| *x *= scale * scale);
-        for column in self.table.iter_mut().flat_map(|table| Arc::make_mut(table).view_mut().col_iter_mut()) {
-            column.iter_mut().zip(scales).for_each(|(x, scale)| *x *= scale);
-        }
-        self
-    }
-
     pub(crate) fn rank(&self) -> usize {
         self.eigenvalues.len()
     }

@@ -13,7 +13,7 @@ use crate::error::check_option;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Estimator {
-    /// The estimate that needs no tuning.
+    /// A Gaussian process that is fitted by likelihood, and needs no tuning.
     Automatic,
     /// The smoothing splines of Caponera, Fageot, Simeoni and Panaretos.
     Paper,

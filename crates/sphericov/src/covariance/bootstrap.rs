@@ -1,17 +1,21 @@
-//! Percentile intervals from refitting to resampled fields.
+//! Intervals from resampled fields.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use sphere_core::Points;
 
+use super::smoothed::Smoothed;
 use crate::config::monitor::Monitor;
 use crate::config::settings::{Settings, resource_setters};
 use crate::data::samples::Run;
 use crate::error::{check_dimension, check_option};
-use crate::{Covariance, Domain, Error, Result, Samples};
+use crate::{Covariance, Domain, Result, Samples};
 
-/// Resamples whole fields, or blocks of consecutive ones in a time series, and refits with the operators and
-/// penalties held fixed. The intervals show sampling variation, not the bias of smoothing.
+/// Resamples whole fields, or blocks of consecutive ones in a time series.
+///
+/// The paper's estimator is refitted with its operators and penalties held fixed, so its intervals show sampling
+/// variation and not the bias of smoothing. The automatic estimate also redraws what its priors hold, which allows for
+/// that bias.
 ///
 /// ```
 /// # use sphericov::*;
@@ -31,10 +35,10 @@ use crate::{Covariance, Domain, Error, Result, Samples};
 #[derive(Debug, Clone)]
 pub struct Bootstrap {
     resamples: usize,
-    confidence: f64,
+    pub(super) confidence: f64,
     block: Option<usize>,
-    modes: usize,
-    domain: Domain,
+    pub(super) modes: usize,
+    pub(super) domain: Domain,
     settings: Settings,
 }
 
@@ -129,56 +133,111 @@ impl Bootstrap {
         let held = self.resamples as f64 * (2 * points.len() + 8) as f64;
         self.settings.reserve("the bootstrap", held, "use fewer points or resamples")?;
         let settings = Settings {
-            tolerance: Some(fit.tolerance.max(1e-2)),
+            tolerance: Some(fit.tolerance().max(1e-2)),
             monitor: Monitor::default(),
             ..self.settings.beside(samples)?
         };
 
-        let region = (self.domain == Domain::Sampled && self.modes > 0)
-            .then(|| fit.region().map(|region| region.quadrature()))
-            .transpose()?;
-        let measure = |fit: &Covariance| {
-            let eigenvalues = match &region {
-                Some((nodes, weights)) => fit.projection()?.modes.over(nodes, weights)?.eigenvalues,
-                None if self.modes == 0 => Vec::new(),
-                None => fit.modes(Domain::Sphere)?.eigenvalues,
-            };
-            Ok::<_, Error>([
-                fit.mean.values(points)?,
-                fit.variance(points)?,
-                eigenvalues.into_iter().take(self.modes).collect(),
-            ])
+        let modes = (self.modes > 0).then(|| fit.modes(self.domain)).transpose()?;
+        let eigenvalues =
+            modes.iter().flat_map(|modes| modes.eigenvalues()).take(self.modes).copied().collect();
+        let original = [fit.mean().values(points)?, fit.variance(points)?, eigenvalues];
+        let resamples = Resamples { bootstrap: self, samples, block };
+        let [mean, variance, eigenvalues] = match fit.papers() {
+            Some(papers) => self.refit(fit, papers, &resamples, points, original, &settings)?,
+            None => self.redraw(fit, &resamples, points, original, &settings)?,
         };
-        let mut rng = ChaCha8Rng::seed_from_u64(self.settings.seed);
-        let mut draws = Vec::new();
-        while draws.len() < self.resamples {
-            self.settings
-                .monitor
-                .report("refitting to resampled fields", draws.len() as f64 / self.resamples as f64)?;
+        Ok(Intervals { mean, variance, eigenvalues })
+    }
+
+    /// Percentiles over refits of the paper's estimator.
+    fn refit(
+        &self,
+        fit: &Covariance,
+        papers: &Smoothed,
+        resamples: &Resamples,
+        points: &Points,
+        original: Measures,
+        settings: &Settings,
+    ) -> Result<[Vec<Interval>; 3]> {
+        let is_regional = self.domain == Domain::Sampled && self.modes > 0;
+        let region = is_regional.then(|| fit.quadrature(self.domain, &papers.centres)).transpose()?;
+        let draws = resamples.map(|fields, _| {
+            let refit = papers.refit(&resamples.samples_of(fields), settings)?;
+            let modes = &refit.projection()?.modes;
+            let eigenvalues = match &region {
+                Some((nodes, weights)) => modes.over(nodes, weights)?.eigenvalues,
+                None => modes.eigenvalues.clone(),
+            };
+            Ok([refit.mean.values(points)?, modes.variance(points)?, eigenvalues])
+        })?;
+        Ok(intervals(&original, &draws, |_, _, mut values| {
+            values.sort_by(f64::total_cmp);
+            [-0.5, 0.5].map(|side| quantile(&values, 0.5 + side * self.confidence))
+        }))
+    }
+}
+
+/// The mean and the variance at some points, and the leading eigenvalues.
+pub(super) type Measures = [Vec<f64>; 3];
+
+/// An interval for each measure. `ends` is told which of the three kinds it is, its position, and its draws.
+pub(super) fn intervals(
+    original: &Measures,
+    draws: &[Measures],
+    ends: impl Fn(usize, usize, Vec<f64>) -> [f64; 2],
+) -> [Vec<Interval>; 3] {
+    [0, 1, 2].map(|part| {
+        let interval = |(i, &estimate): (usize, &f64)| {
+            let [lower, upper] =
+                ends(part, i, draws.iter().map(|draw| draw[part].get(i).copied().unwrap_or(0.0)).collect());
+            Interval { estimate, lower, upper }
+        };
+        original[part].iter().enumerate().map(interval).collect()
+    })
+}
+
+pub(super) struct Resamples<'a> {
+    bootstrap: &'a Bootstrap,
+    pub samples: &'a Samples,
+    block: usize,
+}
+
+impl Resamples<'_> {
+    pub fn pulse(&self) -> impl Fn(f64) -> std::ops::ControlFlow<()> + use<> {
+        let monitor = self.bootstrap.settings.monitor.clone();
+        move |done| {
+            monitor
+                .report("fitting the model", done)
+                .map_or(std::ops::ControlFlow::Break(()), std::ops::ControlFlow::Continue)
+        }
+    }
+
+    /// Measures each resample, from the positions of its fields.
+    pub fn map(
+        &self,
+        measure: impl Fn(&[usize], &mut ChaCha8Rng) -> Result<Measures>,
+    ) -> Result<Vec<Measures>> {
+        let (Bootstrap { resamples, settings, .. }, block, fields) =
+            (self.bootstrap, self.block, self.samples.runs.len());
+        let mut rng = ChaCha8Rng::seed_from_u64(settings.seed);
+        let draw = |done: usize| {
+            settings.monitor.report("refitting to resampled fields", done as f64 / *resamples as f64)?;
             // Blocks wrap round, so that fields near the ends are drawn as often as the others.
             let starts: Vec<usize> =
                 (0..fields.div_ceil(block)).map(|_| rng.random_range(0..fields)).collect();
-            let runs = (0..fields).map(|i| Run {
-                key: i as i64,
-                ..samples.runs[(starts[i / block] + i % block) % fields].clone()
-            });
-            draws.push(measure(&fit.refit(&samples.subset(runs, |_| true, &samples.values), &settings)?)?);
-        }
-        let original = measure(fit)?;
-        let [mean, variance, eigenvalues] = [0, 1, 2].map(|part| {
-            let interval = |(i, &estimate): (usize, &f64)| {
-                let mut values: Vec<f64> =
-                    draws.iter().map(|draw| draw[part].get(i).copied().unwrap_or(0.0)).collect();
-                values.sort_by(f64::total_cmp);
-                Interval {
-                    estimate,
-                    lower: quantile(&values, 0.5 - 0.5 * self.confidence),
-                    upper: quantile(&values, 0.5 + 0.5 * self.confidence),
-                }
-            };
-            original[part].iter().enumerate().map(interval).collect()
-        });
-        Ok(Intervals { mean, variance, eigenvalues })
+            measure(
+                &(0..fields).map(|i| (starts[i / block] + i % block) % fields).collect::<Vec<_>>(),
+                &mut rng,
+            )
+        };
+        (0..*resamples).map(draw).collect()
+    }
+
+    pub fn samples_of(&self, fields: &[usize]) -> Samples {
+        let runs =
+            fields.iter().zip(0..).map(|(&field, key)| Run { key, ..self.samples.runs[field].clone() });
+        self.samples.subset(runs, |_| true, &self.samples.values)
     }
 }
 

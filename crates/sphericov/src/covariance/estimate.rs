@@ -1,32 +1,31 @@
 //! The fitted mean, covariance and autocovariances.
 
-use std::sync::OnceLock;
-
 use faer::Mat;
 use rayon::prelude::*;
-use sph_operators::Kernel;
 use sphere_core::Points;
+use sphere_gp::Process;
 
-use super::modes::{Domain, Modes, Score, Unresolved};
-use super::projection::Projection;
-use super::surface::{Spline, Surface};
-use crate::basis::kernel::Smoother;
+use super::automatic::Automatic;
+use super::eigenfunctions::Span;
+use super::modes::{Domain, Modes, Score};
+use super::smoothed::Smoothed;
+use super::surface::Surface;
 use crate::data::places::evenly_spaced;
-use crate::moments::amplitude::Amplitude;
-use crate::moments::coefficients::Coefficients;
-use crate::moments::isotropic::Mixture;
-use crate::{Centering, Error, Mean, Region, Result, Samples, Summary};
+use crate::{Centering, Detail, Error, Mean, Region, Result, Samples, Summary};
+
+/// The places that a model remembers, for its region and its maps.
+pub(super) const MOST_PLACES: usize = 30_000;
 
 /// An estimate of a random field's mean, its covariance, and its autocovariances C_h(u, v) between the field at u
 /// and the field h steps earlier at v.
 ///
-/// Each second moment minimises (|S^d|²/m) Σ_blocks (mean squared misfit of the block's products) + η‖(D ⊗ D)g‖²,
+/// In the paper's estimator, each second moment minimises
+/// (|S^d|²/m) Σ_blocks (mean squared misfit of the block's products) + η‖(D ⊗ D)g‖²,
 /// where a block holds the products between two fields h steps apart, without the squares at h = 0. The lag-0
 /// minimiser need not be positive semi-definite, so it is projected when first used.
 ///
-/// The automatic estimate divides the residuals by a smooth standard deviation, smooths their products less an
-/// isotropic fit, and adds that fit back. It so keeps the variance at short range that a spline cannot resolve, and is
-/// the isotropic fit far from the samples.
+/// The automatic estimate is a Gaussian [`Process`] that is fitted by penalised likelihood. It is valid at every lag as
+/// it stands, and it is the model that predictions use.
 ///
 /// ```
 /// # use sphericov::*;
@@ -41,86 +40,35 @@ use crate::{Centering, Error, Mean, Region, Result, Samples, Summary};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct Covariance {
-    pub(crate) mean: Mean,
-    pub(crate) centering: Centering,
-    pub(crate) smoother: Smoother,
-    /// Under raw centering, the L² inner product of a covariance kernel with a mean kernel.
-    pub(crate) mean_overlap: Option<Kernel>,
-    pub(crate) centres: Points,
-    pub(crate) lags: Vec<Lag>,
-    pub(crate) noise_variance: f64,
-    pub(crate) tolerance: f64,
-    pub(crate) places: Points,
-    pub(crate) projection: OnceLock<Projection>,
-    pub(crate) shrinkage: Option<Shrinkage>,
-}
-
-/// What the automatic estimate holds beside its splines.
-#[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Shrinkage {
-    /// The isotropic fit at each lag.
-    pub isotropic: Vec<Mixture>,
-    pub amplitude: Option<Amplitude>,
-    pub tilt: f64,
-    /// The lag-0 spline after projection.
-    pub projected: Coefficients,
-}
-
-sphere_core::checked_serde!(
-    Covariance,
-    |fit| {
-        let raw = fit.centering == Centering::Raw;
-        !fit.lags.is_empty()
-            && !fit.centres.is_empty()
-            && !fit.places.is_empty()
-            && fit.lags.iter().all(|lag| lag.coefficients.fits(fit.centres.len()))
-            && [fit.places.dimension(), fit.mean.dimension()] == [fit.dimension(); 2]
-            && fit.shrinkage.as_ref().is_none_or(|shrinkage| {
-                shrinkage.isotropic.len() == fit.lags.len() && shrinkage.projected.fits(fit.centres.len()) && fit.projection.get().is_some()
-            })
-            && raw == fit.mean_overlap.is_some()
-            && (!raw || fit.mean.terms.len() == 1)
-            && (0.0..f64::INFINITY).contains(&fit.noise_variance)
-            && fit
-                .projection
-                .get()
-                .is_none_or(|projection| projection.modes.functions.dimension() == fit.dimension())
-    },
-    {
-        mean: Mean,
-        centering: Centering,
-        smoother: Smoother,
-        mean_overlap: Option<Kernel>,
-        centres: Points,
-        lags: Vec<Lag>,
-        noise_variance: f64,
-        tolerance: f64,
-        places: Points,
-        #[serde(with = "crate::covariance::projection::stored")]
-        projection: OnceLock<Projection>,
-        #[serde(default)]
-        shrinkage: Option<Shrinkage>,
-    }
-);
+pub struct Covariance(pub(crate) Form);
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Lag {
-    pub coefficients: Coefficients,
-    pub summary: Summary,
+#[expect(clippy::large_enum_variant, reason = "a model holds one, and seldom moves")]
+pub(crate) enum Form {
+    Smoothed(Smoothed),
+    Automatic(Automatic),
+}
+
+/// A field that both forms have.
+macro_rules! common {
+    ($fit:ident.$field:ident) => {
+        match &$fit.0 {
+            Form::Smoothed(Smoothed { $field, .. }) | Form::Automatic(Automatic { $field, .. }) => $field,
+        }
+    };
 }
 
 impl Covariance {
     /// The d of S^d.
     pub fn dimension(&self) -> usize {
-        self.centres.dimension()
+        self.places().dimension()
     }
 
     /// The mean.
     pub fn mean(&self) -> &Mean {
-        &self.mean
+        common!(self.mean)
     }
 
     /// The projected covariance between two points.
@@ -136,15 +84,29 @@ impl Covariance {
     /// # Errors
     /// If the points lie on another sphere.
     pub fn variance(&self, points: &Points) -> Result<Vec<f64>> {
-        match self.shrinkage {
-            Some(_) => Ok(self.lag(0)?.pairs(points, points)?.into_iter().map(|x| x.max(0.0)).collect()),
-            None => self.projection()?.modes.variance(points),
+        match self.papers() {
+            Some(fit) => fit.projection()?.modes.variance(points),
+            None => Ok(self.lag(0)?.pairs(points, points)?.into_iter().map(|x| x.max(0.0)).collect()),
         }
     }
 
-    /// Whether this is the automatic estimate, shrunk towards an isotropic fit, and not the paper's.
+    /// Whether this is the automatic estimate, whose priors shrink it towards isotropy, and not the paper's.
     pub fn is_shrunk(&self) -> bool {
-        self.shrinkage.is_some()
+        self.papers().is_none()
+    }
+
+    /// The Gaussian process that is the automatic estimate. The paper's has none, nor has one from a file of format 2.
+    /// Its mean is only the part of [`Covariance::mean`] that was fitted with it.
+    pub fn process(&self) -> Option<&Process> {
+        if let Form::Automatic(fit) = &self.0 { Some(&fit.process) } else { None }
+    }
+
+    pub(crate) fn smoothed(&self) -> Option<&Smoothed> {
+        if let Form::Smoothed(fit) = &self.0 { Some(fit) } else { None }
+    }
+
+    pub(crate) fn papers(&self) -> Option<&Smoothed> {
+        self.smoothed().filter(|fit| fit.shrinkage.is_none())
     }
 
     /// The autocovariance at a lag of either sign, with C_−h(u, v) = C_h(v, u). Lag 0 is projected.
@@ -152,26 +114,27 @@ impl Covariance {
     /// # Errors
     /// If the lag was not fitted.
     pub fn lag(&self, lag: i64) -> Result<Surface<'_>> {
-        match &self.shrinkage {
-            _ if lag != 0 => self.unprojected(lag),
-            Some(shrinkage) => {
-                Ok(Surface::spline(Spline { coefficients: &shrinkage.projected, ..self.spline(0)? }))
-            }
-            None => Ok(Surface::projected(&self.projection()?.modes)),
-        }
+        self.smoothed().filter(|_| lag == 0).map_or_else(|| self.unprojected(lag), Smoothed::at_lag_zero)
     }
 
-    /// The minimiser itself at a lag. It differs from [`Covariance::lag`] only at lag 0.
+    /// The minimiser itself at a lag. It differs from [`Covariance::lag`] only at lag 0 of the paper's estimator.
     ///
     /// # Errors
     /// If the lag was not fitted.
     pub fn unprojected(&self, lag: i64) -> Result<Surface<'_>> {
-        Ok(Surface::spline(self.spline(lag)?))
+        self.summary(lag)?;
+        Ok(match &self.0 {
+            Form::Smoothed(fit) => Surface::spline(fit.spline(lag)),
+            Form::Automatic(fit) => Surface::process(&fit.process, lag),
+        })
     }
 
     /// The largest lag that was fitted.
     pub fn max_lag(&self) -> usize {
-        self.lags.len() - 1
+        match &self.0 {
+            Form::Smoothed(fit) => fit.lags.len() - 1,
+            Form::Automatic(fit) => fit.lags,
+        }
     }
 
     /// What was chosen for a lag, and how it was solved.
@@ -179,34 +142,43 @@ impl Covariance {
     /// # Errors
     /// If the lag was not fitted.
     pub fn summary(&self, lag: i64) -> Result<&Summary> {
-        Ok(&self.fitted(lag)?.summary)
+        match &self.0 {
+            _ if lag.unsigned_abs() > self.max_lag() as u64 => {
+                Err(Error::LagNotFitted { lag, fitted: self.max_lag() })
+            }
+            Form::Smoothed(fit) => Ok(&fit.lags[lag.unsigned_abs() as usize].summary),
+            Form::Automatic(fit) => Ok(&fit.summary),
+        }
     }
 
     /// How the mean was taken out.
     pub fn centering(&self) -> Centering {
-        self.centering
+        *common!(self.centering)
     }
 
     /// The relative L² distance from the exact minimiser that the fit was allowed.
     pub fn tolerance(&self) -> f64 {
-        self.tolerance
+        *common!(self.tolerance)
     }
 
-    /// The variance of the noise: how far the squares left out of the fit exceed it on average, or zero. For a
-    /// shrunk estimate, it is the jump of the isotropic fit at zero distance.
+    /// The variance of the noise: how far the squares left out of the fit exceed it on average, or zero. In
+    /// the automatic estimate it is a parameter, here on average over the samples and without their own errors.
     ///
     /// It includes any variation of the field that is finer than the estimate resolves.
     pub fn noise_variance(&self) -> f64 {
-        self.noise_variance
+        match &self.0 {
+            Form::Smoothed(fit) => fit.noise_variance,
+            Form::Automatic(fit) => fit.process.noise_variance(),
+        }
     }
 
-    /// The sum of the sizes of the negative eigenvalues that the projection removed. For the automatic
-    /// estimate they are eigenvalues of the mean over the samples, and otherwise of the integral over the sphere.
+    /// The sum of the sizes of the negative eigenvalues that the projection removed. The automatic estimate
+    /// has none.
     ///
     /// # Errors
     /// If the projection cannot be computed.
     pub fn negative_mass(&self) -> Result<f64> {
-        Ok(self.projection()?.negative_mass)
+        self.smoothed().map_or(Ok(0.0), |fit| Ok(fit.projection()?.negative_mass))
     }
 
     /// A bound on the relative L² error that the projection adds. It is zero unless the basis had to be compressed,
@@ -215,74 +187,35 @@ impl Covariance {
     /// # Errors
     /// If the projection cannot be computed.
     pub fn projection_error(&self) -> Result<f64> {
-        Ok(self.projection()?.error)
+        self.smoothed().map_or(Ok(0.0), |fit| Ok(fit.projection()?.error))
     }
 
     /// The distinct places that were sampled, or an even share of them if there were over 30,000.
     pub fn places(&self) -> &Points {
-        &self.places
+        common!(self.places)
     }
 
-    pub(crate) fn projection(&self) -> Result<&Projection> {
-        if self.projection.get().is_none() {
-            let projection = Projection::new(
-                self.spline(0)?,
-                self.smoother.overlap()?,
-                self.mean_overlap.as_ref(),
-                self.tolerance,
-            )?;
-            let _ = self.projection.set(projection);
-        }
-        Ok(self.projection.wait())
-    }
-
-    fn spline(&self, lag: i64) -> Result<Spline<'_>> {
-        Ok(Spline {
-            kernel: &self.smoother.kernel,
-            centres: &self.centres,
-            coefficients: &self.fitted(lag)?.coefficients,
-            raw_mean: (self.centering == Centering::Raw).then_some(&self.mean),
-            isotropic: self
-                .shrinkage
-                .as_ref()
-                .and_then(|shrinkage| shrinkage.isotropic.get(lag.unsigned_abs() as usize)),
-            amplitude: self.shrinkage.as_ref().and_then(|shrinkage| shrinkage.amplitude.as_ref()),
-            swapped: lag < 0,
-        })
-    }
-
-    fn fitted(&self, lag: i64) -> Result<&Lag> {
-        let found = usize::try_from(lag.unsigned_abs()).ok().and_then(|lag| self.lags.get(lag));
-        found.ok_or(Error::LagNotFitted { lag, fitted: self.max_lag() })
-    }
-}
-
-impl Covariance {
     /// The modes of the projected covariance over a domain.
     ///
-    /// Those of the automatic estimate lie in the span of its spline's basis, which follows the samples. The variance
+    /// Those of the automatic estimate lie in the span of its splines' basis, which follows the samples. The variance
     /// beyond that span belongs to no mode.
     ///
     /// # Errors
     /// If the sampled region is asked for on a sphere other than S².
     pub fn modes(&self, domain: Domain) -> Result<Modes> {
-        let own = &self.projection()?.modes;
-        let mut modes = own.clone();
-        if domain == Domain::Sampled || self.is_shrunk() {
-            let (nodes, weights) = match domain {
-                Domain::Sampled => self.region()?.quadrature(),
-                Domain::Sphere => crate::data::mesh::around(&self.centres)?,
-            };
-            modes = own.over(&nodes, &weights)?;
-            if self.is_shrunk() {
-                let area: f64 = weights.iter().sum();
-                let unresolved = rkhs_solve::dense::dot(&self.variance(&nodes)?, &weights)
-                    - modes.eigenvalues.iter().sum::<f64>();
-                modes.unresolved = Unresolved { variance: unresolved.max(0.0) / area, area };
+        let modes = match (&self.0, self.papers()) {
+            (_, Some(fit)) if domain == Domain::Sphere => fit.projection()?.modes.clone(),
+            (Form::Smoothed(fit), _) => {
+                let (nodes, weights) = self.quadrature(domain, &fit.centres)?;
+                fit.modes_over(&nodes, &weights)?
             }
-        }
+            (Form::Automatic(Automatic { process, .. }), _) => {
+                let (nodes, weights) = self.quadrature(domain, &process.splines().centres)?;
+                Span::new(process, nodes, weights, Span::FINE)?.modes(process)?
+            }
+        };
         let values =
-            modes.values(&self.places.select(evenly_spaced(self.places.len(), 10_000)), usize::MAX)?;
+            modes.values(&self.places().select(evenly_spaced(self.places().len(), 10_000)), usize::MAX)?;
         let sign = |k: usize| {
             values.col(k).iter().fold(0f64, |peak, &x| if x.abs() > peak.abs() { x } else { peak }).signum()
         };
@@ -290,13 +223,15 @@ impl Covariance {
         Ok(modes.combine(signs.as_ref(), modes.eigenvalues.clone()))
     }
 
-    pub(crate) fn region(&self) -> Result<Region> {
-        if self.dimension() != 2 {
-            return Err(Error::Unsupported(
+    /// Nodes and weights over a domain, for functions that are sums of kernels on these centres.
+    pub(crate) fn quadrature(&self, domain: Domain, centres: &Points) -> Result<(Points, Vec<f64>)> {
+        match domain {
+            Domain::Sphere => crate::data::mesh::around(centres),
+            Domain::Sampled if self.dimension() == 2 => Ok(Region::around(self.places())?.quadrature()),
+            Domain::Sampled => Err(Error::Unsupported(
                 "the sampled region is defined on S² only; on other spheres use Domain::Sphere",
-            ));
+            )),
         }
-        Region::around(&self.places)
     }
 
     /// The scores on the first `count` of these modes for each field of any samples, seen in the fit or new.
@@ -304,15 +239,17 @@ impl Covariance {
     /// # Errors
     /// If the samples lie on another sphere, or lack the seasons that the mean needs.
     pub fn scores(&self, modes: &Modes, samples: &Samples, count: usize) -> Result<Vec<Vec<Score>>> {
-        let residuals = self.mean.residuals(samples)?;
+        let residuals = self.mean().residuals(samples)?;
         let count = count.min(modes.eigenvalues.len());
         let scores = |run: &crate::data::samples::Run| {
-            modes.scores(
-                &samples.points(run.rows.clone()),
-                &residuals[run.rows.clone()],
-                self.noise_variance,
-                count,
-            )
+            let points = samples.points(run.rows.clone());
+            let mut noise = vec![self.noise_variance(); points.len()];
+            if let Some(process) = self.process() {
+                noise = process.noise_at(&points)?;
+                let errors = samples.detail(&Detail::Error).map_or(&[][..], |all| &all[run.rows.clone()]);
+                noise.iter_mut().zip(errors).for_each(|(noise, error)| *noise += error * error);
+            }
+            modes.scores(&points, &residuals[run.rows.clone()], &noise, count)
         };
         samples.runs.par_iter().map(scores).collect()
     }

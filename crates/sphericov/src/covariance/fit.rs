@@ -3,18 +3,19 @@
 use std::sync::Arc;
 
 use sph_operators::{Kernel, Operator, OperatorExt};
+use sphere_gp::internal::Fit;
 
-use super::estimate::Covariance;
+use super::estimate::{Covariance, Form};
 use super::problem::{Problem, offset};
+use super::smoothed::Smoothed;
 use crate::basis::kernel::Smoother;
 use crate::config::settings::{Settings, setters};
 use crate::error::check_option;
 use crate::moments::pairs::Pairs;
 use crate::moments::select::Selection;
-use crate::moments::shrunk::Target;
 use crate::{Centering, Error, Estimator, Mean, Penalty, Result, Samples, Solver, Summary, mean};
 
-const MAX_LAGS: usize = 1000;
+pub(super) const MAX_LAGS: usize = 1000;
 
 /// The options of a [`Covariance`] fit, checked when it runs.
 ///
@@ -40,7 +41,7 @@ impl Covariance {
         CovarianceParams { operator: Some(Arc::new(operator)), ..Self::auto() }
     }
 
-    /// Options for the automatic estimate, which is shrunk towards an isotropic fit and needs no tuning.
+    /// Options for the automatic estimate, which is fitted by likelihood and needs no tuning.
     ///
     /// With a penalty, raw centering or the exact solver it is the paper's estimator instead, with a Matérn operator
     /// chosen by cross-validation.
@@ -60,7 +61,8 @@ impl Covariance {
 
 impl CovarianceParams {
     /// Names the estimator. By default it is the paper's if any of that one's settings is given: an operator, a
-    /// penalty, raw centering or the exact solver. [`Estimator`] has an example.
+    /// penalty, raw centering or the exact solver. If the automatic one is named, an operator is that of its modes.
+    /// [`Estimator`] has an example.
     pub fn estimator(mut self, estimator: impl Into<Option<Estimator>>) -> Self {
         self.settings.estimator = estimator.into();
         self
@@ -99,17 +101,28 @@ impl CovarianceParams {
     /// If a setting is out of range, the samples have no pairs at a lag, the tolerance or the memory limit cannot be
     /// met, or the observer cancels.
     pub fn fit(&self, samples: &Samples) -> Result<Covariance> {
-        let settings = self.settings.beside(samples)?;
-        let outcome = self.fit_with(samples, &settings);
-        settings.monitor.check().and(outcome)
+        Ok(self.fit_whole(samples)?.0)
     }
 
-    fn fit_with(&self, samples: &Samples, settings: &Settings) -> Result<Covariance> {
-        let dimension = samples.dimension();
+    /// The estimate and, if it is the automatic one, what lets it go on to learn from a longer record.
+    pub(super) fn fit_whole(&self, samples: &Samples) -> Result<(Covariance, Option<Fit>)> {
+        let settings = self.settings.beside(samples)?;
         self.check(samples.is_series())?;
         let blocks = (0..=self.lags)
             .map(|lag| Ok(Pairs::new(samples, lag)?.block_count()))
             .collect::<Result<Vec<_>>>()?;
+        let outcome = match self.is_papers() {
+            true => self.fit_papers(samples, &blocks, &settings).map(|fit| (Form::Smoothed(fit), None)),
+            false => {
+                self.fit_automatic(samples, &settings).map(|(own, fit)| (Form::Automatic(own), Some(fit)))
+            }
+        };
+        settings.monitor.check().and(outcome).map(|(form, fit)| (Covariance(form), fit))
+    }
+
+    /// With the number of blocks at each lag.
+    fn fit_papers(&self, samples: &Samples, blocks: &[usize], settings: &Settings) -> Result<Smoothed> {
+        let dimension = samples.dimension();
         let given = self.operator.as_ref().map(|operator| Smoother::new(operator, dimension)).transpose()?;
 
         let (mean, mean_operator) = match self.centering {
@@ -122,14 +135,7 @@ impl CovarianceParams {
                 (mean, Some(operator))
             }
         };
-        let mut problem = Problem::new(samples, mean, self.centering)?;
-
-        if !self.is_papers() {
-            settings.monitor.report("fitting an isotropic covariance", 0.0)?;
-            problem.standardise(None, settings)?;
-            let target = Target::fit(samples, &problem.values, self.lags)?;
-            return problem.shrink(&target, target.choose(samples, &problem.values, settings)?, settings);
-        }
+        let problem = Problem::new(samples, mean, self.centering)?;
 
         let mut selection = None;
         let select = || Selection::new(samples, &problem.values, self.lags, settings);
@@ -160,13 +166,13 @@ impl CovarianceParams {
         };
         let summaries: Vec<Summary> = penalties.into_iter().map(summary).collect();
         let mean_overlap = self.mean_overlap(Some(operator).zip(mean_operator))?;
-        Ok(Covariance { mean_overlap, ..problem.solve(smoother, summaries, settings)? })
+        Ok(Smoothed { mean_overlap, ..problem.solve(smoother, summaries, settings)? })
     }
 
     /// Whether the paper's estimator was named, or given a setting that only it has.
     pub(super) fn is_papers(&self) -> bool {
         self.settings.estimator == Some(Estimator::Paper)
-            || self.operator.is_some()
+            || self.operator.is_some() && self.settings.estimator.is_none()
             || self.penalty != Penalty::CrossValidated
             || self.centering == Centering::Raw
             || self.settings.solver == Solver::Exact
@@ -199,7 +205,7 @@ impl CovarianceParams {
         check_option("the number of lags", "at most 1000", self.lags as f64, self.lags <= MAX_LAGS)?;
         if self.settings.estimator == Some(Estimator::Automatic) && self.is_papers() {
             return Err(Error::Unsupported(
-                "an operator, a penalty, raw centering and the exact solver are for the paper's estimator, not the automatic one",
+                "a penalty, raw centering and the exact solver are for the paper's estimator, not the automatic one",
             ));
         }
         if self.lags > 0 && !is_series {

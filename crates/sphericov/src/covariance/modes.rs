@@ -4,10 +4,11 @@ use faer::{Mat, MatRef};
 
 use rkhs_solve::dense;
 use sphere_core::Points;
+use sphere_gp::Process;
 
 use crate::Result;
 use crate::basis::expansion::Expansion;
-use crate::moments::amplitude::Amplitude;
+use crate::format2::amplitude::Amplitude;
 
 /// The area over which modes are orthonormal.
 ///
@@ -45,8 +46,9 @@ pub struct Modes {
     pub(crate) mean_part: Option<(Expansion, Vec<f64>)>,
     pub(crate) eigenvalues: Vec<f64>,
     pub(crate) unresolved: Unresolved,
-    /// What every function is multiplied by.
+    /// What every function is multiplied by: in format 2 an amplitude, and since then an envelope, held as its log.
     pub(crate) amplitude: Option<Amplitude>,
+    pub(crate) envelope: Option<Expansion>,
 }
 
 /// The mean variance that belongs to no mode, and the area of the domain.
@@ -73,8 +75,19 @@ sphere_core::checked_serde!(
         unresolved: Unresolved,
         #[serde(default)]
         amplitude: Option<Amplitude>,
+        #[serde(default)]
+        envelope: Option<Expansion>,
     }
 );
+
+impl Unresolved {
+    /// What some modes leave of the variances at the nodes of a quadrature rule.
+    pub fn beyond(modes: &Modes, variances: &[f64], weights: &[f64]) -> Self {
+        let area: f64 = weights.iter().sum();
+        let left = dense::dot(variances, weights) - modes.eigenvalues.iter().sum::<f64>();
+        Self { variance: left.max(0.0) / area, area }
+    }
+}
 
 /// A field's coefficient on one mode, as far as its samples tell.
 ///
@@ -105,8 +118,16 @@ impl Modes {
         mean_part: Option<(Expansion, Vec<f64>)>,
         eigenvalues: Vec<f64>,
     ) -> Self {
-        Self { functions, mean_part, eigenvalues, unresolved: Unresolved::default(), amplitude: None }
+        Self {
+            functions,
+            mean_part,
+            eigenvalues,
+            unresolved: Unresolved::default(),
+            amplitude: None,
+            envelope: None,
+        }
     }
+
     /// The variance of each mode's score. All are positive.
     pub fn eigenvalues(&self) -> &[f64] {
         &self.eigenvalues
@@ -139,6 +160,13 @@ impl Modes {
         if let Some(amplitude) = &self.amplitude {
             values.row_iter_mut().zip(amplitude.at(points)?).for_each(|(mut row, s)| row *= s);
         }
+        if let Some(envelope) = &self.envelope {
+            let logs = envelope.values(points)?;
+            values
+                .row_iter_mut()
+                .zip(logs.col(0).iter())
+                .for_each(|(mut row, &log)| row *= Process::envelope(log));
+        }
         Ok(values)
     }
 
@@ -161,29 +189,29 @@ impl Modes {
         })
     }
 
-    /// The first `count` scores of one field, from its residuals at some points.
+    /// The first `count` scores of one field, from its residuals and the variance of their noise at some points.
     pub(super) fn scores(
         &self,
         points: &Points,
         residuals: &[f64],
-        noise: f64,
+        noise: &[f64],
         count: usize,
     ) -> Result<Vec<Score>> {
         /// A share of the variance that is always allowed for as noise, since no estimate fits new fields exactly.
         const LEAST_NOISE: f64 = 1e-4;
         let values = self.scaled_values(points)?;
-        let noise = (noise + self.unresolved.variance)
-            .max(LEAST_NOISE * values.squared_norm_l2() / values.nrows() as f64)
-            .max(1e-300);
+        let least = (LEAST_NOISE * values.squared_norm_l2() / values.nrows() as f64).max(1e-300);
+        let weights: Vec<f64> =
+            noise.iter().map(|noise| 1.0 / (noise + self.unresolved.variance).max(least)).collect();
         // For y = F·z + noise with z standard normal, z | y has precision P = I + FᵀF/σ² and mean P⁻¹Fᵀy/σ².
-        let mut precision = dense::weighted_gram(values.as_ref(), &vec![1.0 / noise; values.nrows()]);
+        let mut precision = dense::weighted_gram(values.as_ref(), &weights);
         (0..precision.nrows()).for_each(|k| precision[(k, k)] += 1.0);
         let mut solved = Mat::identity(precision.nrows(), count + 1);
         dense::set_product(
             solved.subcols_mut(count, 1),
-            1.0 / noise,
+            1.0,
             values.transpose(),
-            dense::column(residuals),
+            dense::column(&residuals.iter().zip(&weights).map(|(x, weight)| x * weight).collect::<Vec<_>>()),
         );
         dense::solve_factored(dense::cholesky(precision.as_ref())?.as_ref(), solved.as_mut());
         let score = |(k, x): (usize, &f64)| Score {
@@ -204,6 +232,7 @@ impl Modes {
             eigenvalues,
             unresolved: self.unresolved,
             amplitude: self.amplitude.clone(),
+            envelope: self.envelope.clone(),
         }
     }
 

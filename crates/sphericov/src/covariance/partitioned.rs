@@ -1,25 +1,25 @@
 //! Fitting a record that is held in partitions.
 
+use sphere_gp::internal::Fit;
+
 use super::assembly::Assembly;
-use super::estimate::Covariance;
+use super::automatic::{Automatic, First, process_params};
+use super::estimate::{Covariance, Form};
 use super::fit::CovarianceParams;
+use super::smoothed::Smoothed;
 use crate::basis::kernel::Smoother;
 use crate::config::options::rate;
 use crate::config::settings::Settings;
 use crate::error::NO_RANK;
 use crate::mean::solve::Reach;
 use crate::mean::wave::check_seasons;
+use crate::moments::low_rank;
 use crate::moments::pairs::check_blocks;
-use crate::moments::shrunk::{self, Target};
-use crate::moments::{isotropic, low_rank};
 use crate::passes::census::Census;
 use crate::passes::centre::Centre;
 use crate::passes::request::Question;
 use crate::passes::{mean, record};
 use crate::{Centering, Error, Mean, Partitions, Pass, Penalty, Result, Samples, Solver, Summary, Update};
-
-/// The automatic estimate's amplitude and isotropic fit see at least this many samples, so that some are near each other.
-const LEAST_SAMPLES: f64 = 2e6;
 
 /// The operators and penalties that suit a subsample, for [`CovarianceParams::fit_partitions`].
 ///
@@ -40,6 +40,8 @@ const LEAST_SAMPLES: f64 = 2e6;
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Choices {
     fit: Covariance,
+    /// For the automatic estimate, what lets it go on to learn from the whole record.
+    pilot: Option<Fit>,
     fields: usize,
     harmonic_count: f64,
 }
@@ -48,7 +50,7 @@ impl Choices {
     /// The mean of the subsample.
     #[doc(hidden)]
     pub fn mean(&self) -> &Mean {
-        &self.fit.mean
+        self.fit.mean()
     }
 }
 
@@ -74,16 +76,11 @@ fn update<P: Partitions>(partitions: &P, update: &Update, lags: usize) -> Result
     Ok((updated, census))
 }
 
-/// The share of the places at which fields have about so many samples in all. Few places are never thinned.
-fn share(census: &Census, samples: f64) -> f64 {
-    let least_places = shrunk::samples_per_field(census.fields) as f64;
-    (samples / census.samples as f64).max(least_places / census.sketch.place_count()).min(1.0)
-}
-
 impl CovarianceParams {
     /// Whether an operator or a penalty is left to cross-validation.
     pub fn needs_choices(&self) -> bool {
-        self.operator.is_none()
+        !self.is_papers()
+            || self.operator.is_none()
             || self.penalty == Penalty::CrossValidated
             || self.mean_penalty == Penalty::CrossValidated && self.centering != Centering::None
     }
@@ -93,15 +90,16 @@ impl CovarianceParams {
     /// # Errors
     /// As [`CovarianceParams::fit`].
     pub fn choose(&self, subsample: &Samples) -> Result<Choices> {
-        let fit = self.fit(subsample)?;
-        Ok(Choices { fit, fields: subsample.runs.len(), harmonic_count: subsample.harmonic_count() })
+        let (fit, pilot) = self.fit_whole(subsample)?;
+        Ok(Choices { fit, pilot, fields: subsample.runs.len(), harmonic_count: subsample.harmonic_count() })
     }
 
     /// Fits a record by passes over its partitions, without ever holding its samples. [`Partitions`] has an example.
     ///
     /// With the operator and the penalties given, this is [`CovarianceParams::fit`] within the tolerance, however the
     /// record is partitioned. Otherwise it takes them from [`CovarianceParams::choose`] under the same options, and
-    /// carries the penalties over by the convergence rate.
+    /// carries the penalties over by the convergence rate. The automatic estimate keeps the subsample's local fields,
+    /// and its mean and modes learn from every field.
     ///
     /// # Errors
     /// If choices are needed and missing, the exact solver is asked for, or the partitions do not fit together. Also as
@@ -125,9 +123,9 @@ impl CovarianceParams {
         self.check(true)?;
         let suits = |Choices { fit, .. }: &Choices| {
             fit.max_lag() == self.lags
-                && fit.centering == self.centering
-                && self.settings.estimator.is_none_or(|_| fit.is_shrunk() != self.is_papers())
-                && fit.mean.terms.len() == self.term_count()
+                && fit.centering() == self.centering
+                && fit.process().is_none() == self.is_papers()
+                && fit.mean().terms.len() == self.term_count()
         };
         if self.settings.solver == Solver::Exact {
             Err(Error::Unsupported("the exact solver needs all the samples in one place"))
@@ -143,15 +141,15 @@ impl CovarianceParams {
     fn mean_plan(&self, census: &Census, choices: Option<&Choices>) -> Result<mean::Plan> {
         let dimension = census.dimension();
         let size = census.fields as f64 * census.harmonic_count();
-        let is_automatic = choices.is_some_and(|choices| choices.fit.mean.is_automatic());
+        let is_automatic = choices.is_some_and(|choices| choices.mean().is_automatic());
         let term = |index: usize| {
-            let Some(Choices { fit, fields, harmonic_count }) = choices else {
+            let Some(Choices { fit, fields, harmonic_count, .. }) = choices else {
                 let (smoother, summary) =
                     given(self.mean_operator.as_ref().or(self.operator.as_ref()), dimension)?;
                 let by_rule = self.mean_penalty.resolve(size, smoother.order, dimension);
                 return Ok((smoother, carried_over(summary, by_rule, 1.0)));
             };
-            let term = &fit.mean.terms[index];
+            let term = &fit.mean().terms[index];
             let order = term.smoother.order;
             // A smooth part is held to the large scales however long the record is.
             let growth = if is_automatic { 1.0 } else { size / (*fields as f64 * harmonic_count) };
@@ -183,35 +181,34 @@ impl CovarianceParams {
             crate::error::check_dimension(census.dimension(), choices.fit.dimension())
         })?;
 
-        let plan = self.mean_plan(&census, choices)?;
+        let mut plan = self.mean_plan(&census, choices)?;
+        let automatic = match choices {
+            Some(Choices { fit: Covariance(Form::Automatic(own)), pilot: Some(pilot), .. }) => {
+                Some((own, pilot))
+            }
+            _ => None,
+        };
         let fit =
             (!plan.terms.is_empty()).then(|| mean::Fit::new(all, &census, &plan, settings)).transpose()?;
-        let mean = fit.as_ref().map_or(Ok(Mean::zero(census.dimension())), |fit| fit.mean(&plan))?;
+        if let Some((own, pilot)) = automatic {
+            let own = learn(own, pilot.clone(), (all, &census), fit.as_ref(), &mut plan, settings)?;
+            return Ok(Covariance(Form::Automatic(own)));
+        }
 
-        let automatic = choices.filter(|choices| choices.fit.is_shrunk());
-        let final_samples = (census.fields * shrunk::samples_per_field(census.fields)) as f64;
-        let first_share = automatic.map_or(1.0, |_| share(&census, final_samples.max(LEAST_SAMPLES)));
+        let mean = fit.as_ref().map_or(Ok(Mean::zero(census.dimension())), |fit| fit.mean(&plan))?;
         let listed = fit.as_ref().and_then(mean::Fit::listed_places);
-        let centre = (self.centering == Centering::Residual)
-            .then(|| Centre::new(&mean, listed, first_share))
-            .transpose()?;
+        let centre =
+            (self.centering == Centering::Residual).then(|| Centre::new(&mean, listed)).transpose()?;
         let unit = census.unit(plan.offset);
-        let (residuals, found) =
-            update(all, &Update { share: first_share, centre, unit, amplitude: None }, self.lags)?;
+        let (residuals, found) = update(all, &Update { centre, unit }, self.lags)?;
         let assembly = Assembly {
             mean: &mean,
             centering: self.centering,
             unit,
-            amplitude: None,
             mean_square: found.mean_square(),
             places: listed.unwrap_or(census.sketch.places()),
         };
-        match automatic {
-            Some(choices) => {
-                shrunk(assembly, (residuals, found), share(&census, final_samples), choices, settings)
-            }
-            None => self.papers(&assembly, &residuals, &found, choices, settings),
-        }
+        Ok(Covariance(Form::Smoothed(self.papers(&assembly, &residuals, &found, choices, settings)?)))
     }
 
     fn papers(
@@ -221,10 +218,10 @@ impl CovarianceParams {
         census: &Census,
         choices: Option<&Choices>,
         settings: &Settings,
-    ) -> Result<Covariance> {
+    ) -> Result<Smoothed> {
         let dimension = census.dimension();
-        let (smoother, summaries, mean_overlap) = match choices {
-            Some(Choices { fit, .. }) => (
+        let (smoother, summaries, mean_overlap) = match choices.and_then(|choices| choices.fit.smoothed()) {
+            Some(fit) => (
                 fit.smoother.clone(),
                 fit.lags.iter().map(|lag| lag.summary.clone()).collect(),
                 fit.mean_overlap.clone(),
@@ -246,7 +243,7 @@ impl CovarianceParams {
         let solve = |smoother: &Smoother, ridges: &[f64]| {
             low_rank::solve(smoother, &record, ridges, settings, None)?.ok_or(NO_RANK)
         };
-        Ok(Covariance { mean_overlap, ..assembly.papers(smoother, summaries, solve)? })
+        Ok(Smoothed { mean_overlap, ..assembly.papers(smoother, summaries, solve)? })
     }
 }
 
@@ -261,44 +258,35 @@ fn given(
     Ok((smoother, summary))
 }
 
-/// The automatic estimate from residuals, whose spline is fitted at a share of all places.
-fn shrunk<P: Partitions>(
-    assembly: Assembly,
-    (mut residuals, mut census): (P, Census),
-    share: f64,
-    choices: &Choices,
+/// The automatic estimate of a subsample, after its mean and its modes have learned from the whole record.
+fn learn<'a, P: Partitions>(
+    own: &Automatic,
+    mut pilot: Fit,
+    (all, census): (&P, &Census),
+    of_mean: Option<&'a mean::Fit<'a, P>>,
+    plan: &mut mean::Plan,
     settings: &Settings,
-) -> Result<Covariance> {
-    settings.monitor.report("fitting an isotropic covariance", 0.0)?;
-    let lags = choices.fit.max_lag();
-    let shrinkage = choices.fit.shrinkage.as_ref();
-    let mut amplitude = None;
-    if let Some(like) = shrinkage.and_then(|shrinkage| shrinkage.amplitude.as_ref()) {
-        let sums =
-            residuals.sum(&Pass(Question::Squares(like.cells().clone())))?.numbers(2 * like.cells().len())?;
-        amplitude = Some(like.refitted(sums.as_chunks().0, census.samples));
-        (residuals, census) =
-            update(&residuals, &Update { amplitude: amplitude.clone(), ..Update::NONE }, lags)?;
-    }
-    let sums = residuals.sum(&Pass(Question::Correlograms { lags, samples: census.samples }))?;
-    let correlograms: Vec<Vec<f64>> =
-        sums.numbers((lags + 1) * isotropic::SUMS)?.chunks(isotropic::SUMS).map(<[f64]>::to_vec).collect();
-    let mean_square = census.mean_square();
-    let target = Target::of_correlograms(&correlograms, census.sketch.places(), mean_square)?;
-
-    let factor = (census.fields as f64 / choices.fields as f64).powf(-shrunk::RATE);
-    let chosen = shrunk::Choices {
-        tilt: shrinkage.map_or(0.0, |shrinkage| shrinkage.tilt),
-        summaries: choices
-            .fit
-            .lags
-            .iter()
-            .map(|lag| carried_over(lag.summary.clone(), None, factor))
-            .collect(),
+) -> Result<Automatic> {
+    let first = match of_mean {
+        None => First::Whole(own.mean.clone(), false),
+        Some(fit) if !own.is_joint() => First::Whole(fit.mean(plan)?, false),
+        Some(_) if !own.mean.is_seasonal() => First::Seasons(None),
+        Some(fit) => {
+            // The annual term only keeps the seasonal ones clear of the mean, and takes the first one's penalty.
+            plan.terms[0] = plan.terms[1].clone();
+            First::of(&fit.smooth_part(plan)?, true, true)
+        }
     };
-    if share < 1.0 {
-        (residuals, census) = update(&residuals, &Update { share, ..Update::NONE }, lags)?;
+    let listed = of_mean.and_then(mean::Fit::listed_places);
+    let centre = first.mean().map(|mean| Centre::new(mean, listed)).transpose()?;
+    let residuals = all.updated(&Update { centre, unit: 1.0 })?;
+    pilot.refine(&process_params(settings), census.samples, census.fields, |question| {
+        residuals.sum(&Pass(Question::Likelihood(question.clone())))?.numbers(question.size())
+    })?;
+    let process = pilot.process();
+    let mut mean = first.completed(&process);
+    if let Some(fit) = of_mean.filter(|_| own.is_joint() && process.has_lasting_fields()) {
+        mean.fine = fit.fine_part(&mean)?;
     }
-    let assembly = Assembly { amplitude: amplitude.as_ref(), mean_square, ..assembly };
-    assembly.shrunk(&target, &record::of_partitions(&residuals, &census), chosen, settings)
+    Ok(own.with(mean, process, listed.unwrap_or(census.sketch.places())))
 }

@@ -1,13 +1,11 @@
-//! From samples, their mean and the chosen settings to a fitted [`Covariance`].
+//! From samples, their mean and the chosen settings to the paper's estimate.
 
 use super::assembly::Assembly;
-use super::estimate::Covariance;
+use super::smoothed::Smoothed;
 use crate::basis::kernel::Smoother;
 use crate::config::settings::Settings;
 use crate::data::places::normalized;
-use crate::moments::amplitude::Amplitude;
 use crate::moments::pairs::Pairs;
-use crate::moments::shrunk::{Choices, Target, samples_per_field};
 use crate::moments::task::Task;
 use crate::passes::record::with_whole;
 use crate::{Centering, Mean, Result, Samples, Summary, moments};
@@ -24,8 +22,6 @@ pub(super) struct Problem<'a> {
     centering: Centering,
     pub values: Vec<f64>,
     scale: f64,
-    /// What the values have been divided by besides.
-    amplitude: Option<Amplitude>,
 }
 
 impl<'a> Problem<'a> {
@@ -36,16 +32,7 @@ impl<'a> Problem<'a> {
             samples.values.clone()
         };
         let (values, scale) = normalized(values);
-        Ok(Self { samples, mean, centering, values, scale, amplitude: None })
-    }
-
-    /// Divides the values by their smooth standard deviation, if it varies. With `like`, its bandwidth is kept.
-    pub fn standardise(&mut self, like: Option<&Amplitude>, settings: &Settings) -> Result<()> {
-        self.amplitude = Amplitude::fit(self.samples, &self.values, like, settings)?;
-        if let Some(amplitude) = &self.amplitude {
-            amplitude.divide(&self.samples.places, &self.samples.place, &mut self.values)?;
-        }
-        Ok(())
+        Ok(Self { samples, mean, centering, values, scale })
     }
 
     fn assembly(&self) -> Assembly<'_> {
@@ -53,14 +40,13 @@ impl<'a> Problem<'a> {
             mean: &self.mean,
             centering: self.centering,
             unit: self.scale,
-            amplitude: self.amplitude.as_ref(),
             mean_square: self.samples.average(|i| self.values[i] * self.values[i]),
             places: &self.samples.places,
         }
     }
 
     /// The paper's estimator at a lag for each summary, which holds its penalty.
-    pub fn solve(&self, smoother: Smoother, chosen: Vec<Summary>, settings: &Settings) -> Result<Covariance> {
+    pub fn solve(&self, smoother: Smoother, chosen: Vec<Summary>, settings: &Settings) -> Result<Smoothed> {
         let task = |(lag, &ridge): (usize, &f64)| {
             Ok(Task { pairs: Pairs::new(self.samples, lag)?.watched_by(&settings.monitor), ridge })
         };
@@ -71,40 +57,14 @@ impl<'a> Problem<'a> {
             })
         })
     }
-
-    /// The estimator that shrinks towards an isotropic fit.
-    pub fn shrink(&self, target: &Target, choices: Choices, settings: &Settings) -> Result<Covariance> {
-        let lags = choices.summaries.len() - 1;
-        let thinned =
-            self.samples.thinned(&self.values, samples_per_field(self.samples.runs.len()), usize::MAX);
-        let thinned = thinned.filter(|thinned| (0..=lags).all(|lag| Pairs::new(thinned, lag).is_ok()));
-        let (samples, values) =
-            thinned.as_ref().map_or((self.samples, &self.values), |thinned| (thinned, &thinned.values));
-        with_whole(samples, values, lags, &settings.monitor, |record| {
-            self.assembly().shrunk(target, record, choices, settings)
-        })
-    }
 }
 
-impl Covariance {
+impl Smoothed {
     /// The same estimator at lag 0, with every choice kept, on other samples.
     pub(crate) fn refit(&self, samples: &Samples, settings: &Settings) -> Result<Self> {
         let mean = self.mean.refit(samples, offset(samples, self.centering), settings)?;
-        let mut problem = Problem::new(samples, mean, self.centering)?;
-        if let Some(like) = self.shrinkage.as_ref().and_then(|shrinkage| shrinkage.amplitude.as_ref()) {
-            problem.standardise(Some(like), settings)?;
-        }
-        let summaries = vec![self.lags[0].summary.clone()];
-        match &self.shrinkage {
-            Some(shrinkage) => problem.shrink(
-                &Target::fit(samples, &problem.values, 0)?,
-                Choices { tilt: shrinkage.tilt, summaries },
-                settings,
-            ),
-            None => Ok(Self {
-                mean_overlap: self.mean_overlap.clone(),
-                ..problem.solve(self.smoother.clone(), summaries, settings)?
-            }),
-        }
+        let problem = Problem::new(samples, mean, self.centering)?;
+        let fit = problem.solve(self.smoother.clone(), vec![self.lags[0].summary.clone()], settings)?;
+        Ok(Self { mean_overlap: self.mean_overlap.clone(), ..fit })
     }
 }

@@ -5,14 +5,15 @@ use faer::Mat;
 use rkhs_solve::dense;
 use sph_operators::Kernel;
 use sphere_core::{Points, chord};
+use sphere_gp::Process;
 
 use super::modes::Modes;
 use crate::basis::expansion;
 use crate::basis::kernel::Tile;
 use crate::error::check_dimension;
-use crate::moments::amplitude::Amplitude;
+use crate::format2::amplitude::Amplitude;
+use crate::format2::mixture::Mixture;
 use crate::moments::coefficients::{Coefficients, spline_pairs};
-use crate::moments::isotropic::Mixture;
 use crate::{Mean, Result};
 
 /// One lag of a [`Covariance`](crate::Covariance), as a function of two points.
@@ -36,6 +37,9 @@ pub struct Surface<'a>(Kind<'a>);
 enum Kind<'a> {
     Projected(&'a Modes),
     Spline(Spline<'a>),
+    /// A process at a lag, and the same with its modes alone.
+    Process(&'a Process, i64),
+    Modal(&'a Process, i64),
 }
 
 /// Σ B_jk ψ(u, z_j) ψ(v, z_k), less μ(u)·μ(v) under raw centering, plus the isotropic fit if there is one,
@@ -107,10 +111,15 @@ impl<'a> Surface<'a> {
         Self(Kind::Spline(spline))
     }
 
-    /// The same without an isotropic fit or an amplitude.
+    pub(crate) fn process(process: &'a Process, lag: i64) -> Self {
+        Self(Kind::Process(process, lag))
+    }
+
+    /// The part of finite rank, without an amplitude.
     pub(crate) fn spline_alone(self) -> Self {
         match self.0 {
-            Kind::Projected(_) => self,
+            Kind::Projected(_) | Kind::Modal(..) => self,
+            Kind::Process(process, lag) => Self(Kind::Modal(process, lag)),
             Kind::Spline(spline) => Self::spline(Spline { isotropic: None, amplitude: None, ..spline }),
         }
     }
@@ -151,6 +160,8 @@ impl<'a> Surface<'a> {
                 Ok(values)
             }
             Kind::Spline(spline) => spline.pairs(first, second),
+            Kind::Process(process, lag) => Ok(process.pairs(first, second, lag)?),
+            Kind::Modal(process, lag) => Ok(process.modal_part().pairs(first, second, lag)?),
         }
     }
 
@@ -166,6 +177,8 @@ impl<'a> Surface<'a> {
                 modes.scaled_values(columns)?.transpose(),
             )),
             Kind::Spline(spline) => spline.matrix(rows, columns),
+            Kind::Process(process, lag) => Ok(process.covariance(rows, columns, lag)?),
+            Kind::Modal(process, lag) => Ok(process.modal_part().covariance(rows, columns, lag)?),
         }
     }
 
@@ -173,6 +186,7 @@ impl<'a> Surface<'a> {
         let dimension = match self.0 {
             Kind::Projected(modes) => modes.functions.dimension(),
             Kind::Spline(spline) => spline.centres.dimension(),
+            Kind::Process(process, _) | Kind::Modal(process, _) => process.dimension(),
         };
         check_dimension(dimension, first.dimension())?;
         check_dimension(dimension, second.dimension())

@@ -1,6 +1,7 @@
 //! What may be known about a sample beside its place and value.
 
-/// A number that every sample of a set carries. The moment estimators ignore these; predictors use them.
+/// A number that every sample of a set carries. The paper's estimator ignores these. The automatic one uses
+/// times and errors, and predictors use them all.
 ///
 /// ```
 /// # use sphericov::{Detail, Samples};

@@ -172,13 +172,7 @@ impl Samples {
 
     /// The samples whose position in [`Samples::values`] passes a test, in the same order.
     pub fn filter(&self, keep: impl Fn(usize) -> bool) -> Result<Self> {
-        let mut kept = self.subset_by(self.runs.iter().cloned(), &keep, &self.values);
-        let rows = || (0..self.values.len()).filter(|&i| keep(i));
-        kept.details = self
-            .details
-            .iter()
-            .map(|(detail, all)| (detail.clone(), rows().map(|i| all[i]).collect()))
-            .collect();
+        let kept = self.subset_by(self.runs.iter().cloned(), &keep, &self.values);
         if kept.runs.is_empty() { Err(Error::Empty) } else { Ok(kept) }
     }
 
@@ -197,7 +191,7 @@ impl Samples {
             && self.details.iter().all(|(_, numbers)| numbers.len() == count)
     }
 
-    /// Adds the fields of other samples that come after all of these, and drops the details.
+    /// Adds the fields of other samples that come after all of these. Details that they lack are dropped.
     pub(crate) fn append(&mut self, later: &Self) -> Result<()> {
         crate::error::check_dimension(self.dimension(), later.dimension())?;
         let known: HashMap<u64, u32> = self.places.iter().map(hash_place).zip(0..).collect();
@@ -208,12 +202,15 @@ impl Samples {
                 None => add_place(&mut self.places, place)?,
             });
         }
-        self.details.clear();
+        self.details.retain(|(detail, _)| later.detail(detail).is_some());
         let last = self.runs.last().map(|run| run.key);
         for run in later.runs.iter().filter(|run| Some(run.key) > last) {
             let first = self.values.len();
             self.values.extend_from_slice(&later.values[run.rows.clone()]);
             self.place.extend(later.place[run.rows.clone()].iter().map(|&place| numbers[place as usize]));
+            for (detail, numbers) in &mut self.details {
+                numbers.extend(later.detail(detail).into_iter().flat_map(|all| &all[run.rows.clone()]));
+            }
             self.runs.push(Run { rows: first..self.values.len(), ..*run });
         }
         Ok(())
@@ -260,8 +257,32 @@ impl Samples {
         shares
     }
 
-    pub(crate) fn without_details(self) -> Self {
-        Self { details: Vec::new(), ..self }
+    pub(crate) fn without_covariates(mut self) -> Self {
+        self.details.retain(|(detail, _)| !matches!(detail, Detail::Covariate(_)));
+        self
+    }
+
+    /// The same samples with their standard errors, if they have any, replaced by these.
+    #[doc(hidden)]
+    pub fn with_errors(mut self, errors: &[f64]) -> Self {
+        for (_, own) in self.details.iter_mut().filter(|(detail, _)| *detail == Detail::Error) {
+            own.iter_mut().zip(errors).for_each(|(own, error)| *own = error.min(1e100));
+        }
+        self
+    }
+
+    /// The samples with other values, as a Gaussian process takes them.
+    pub(crate) fn data(&self, values: &[f64]) -> Result<sphere_gp::Data> {
+        let fields = self.runs.iter().map(|run| (run.key, run.rows.clone())).collect();
+        let mut data =
+            sphere_gp::Data::of_parts(self.places.clone(), self.place.clone(), values.to_vec(), fields);
+        if let Some(errors) = self.detail(&Detail::Error) {
+            data = data.with_errors(errors)?;
+        }
+        if let Some(times) = self.detail(&Detail::Time) {
+            data = data.with_times(times)?;
+        }
+        Ok(data)
     }
 
     pub(crate) fn average(&self, value: impl Fn(usize) -> f64) -> f64 {
@@ -292,17 +313,20 @@ impl Samples {
         let mut place = Vec::new();
         let mut kept_values = Vec::new();
         let mut kept_runs = Vec::new();
+        let mut details: Vec<_> =
+            self.details.iter().map(|(detail, _)| (detail.clone(), Vec::new())).collect();
         for run in runs {
             let first = place.len();
             for i in run.rows.clone().filter(|&i| keep(i)) {
                 place.push(self.place[i]);
                 kept_values.push(values[i]);
+                details.iter_mut().zip(&self.details).for_each(|((_, kept), (_, all))| kept.push(all[i]));
             }
             if place.len() > first {
                 kept_runs.push(Run { rows: first..place.len(), ..run });
             }
         }
-        Self::renumbered(&self.places, place, kept_values, kept_runs, self.series)
+        Self { details, ..Self::renumbered(&self.places, place, kept_values, kept_runs, self.series) }
     }
 
     /// Numbers the places by first use, and drops the unused.

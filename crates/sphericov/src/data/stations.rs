@@ -1,6 +1,7 @@
 //! Places that are sampled again and again, and parts of the data chosen by position.
 
 use sphere_core::Neighbours;
+use sphere_gp::internal::Layout;
 
 use super::places::evenly_spaced;
 use super::samples::Samples;
@@ -20,15 +21,13 @@ impl Samples {
     /// The number of fields in which each place is seen.
     #[doc(hidden)]
     pub fn visits(&self) -> Vec<u32> {
-        let mut visits = vec![0; self.places.len()];
-        let mut last = vec![usize::MAX; self.places.len()];
-        for (field, run) in self.runs.iter().enumerate() {
-            for &place in &self.place[run.rows.clone()] {
-                visits[place as usize] +=
-                    u32::from(std::mem::replace(&mut last[place as usize], field) != field);
-            }
-        }
-        visits
+        sphere_gp::internal::visits(self.places.len(), self.fields().map(|field| field.place_indices()))
+    }
+
+    /// How the places repeat, in a record of which these samples have one in `growth` of the fields.
+    #[doc(hidden)]
+    pub fn layout(&self, growth: f64) -> Layout {
+        Layout::new(&self.places, &self.visits(), self.runs.len(), growth)
     }
 
     /// Whether each place is a station.

@@ -3,8 +3,6 @@
 use sphere_core::Points;
 
 use super::fine::field::{Fine, MeanTerms};
-use super::neighbourhood;
-use super::pooled::Pooled;
 use super::wave::wave;
 use crate::basis::expansion::Expansion;
 use crate::basis::kernel::Smoother;
@@ -193,20 +191,5 @@ impl Mean {
             );
         }
         Ok(found)
-    }
-
-    /// For the samples that the mean was fitted to, about how far it moves at each with that sample's value; all
-    /// zero for a smooth mean. A residual over one minus its leverage is what it would be with the sample left out.
-    #[doc(hidden)]
-    pub fn leverages(&self, samples: &Samples) -> Result<Vec<f64>> {
-        check_dimension(self.dimension, samples.dimension())?;
-        let mut leverages = vec![0.0; samples.sample_count()];
-        for (index, term) in self.terms.iter().enumerate() {
-            let pooled = Pooled::new(samples, &samples.values, index)?;
-            let ridge = term.summary.penalty / sphere_core::surface_area(self.dimension);
-            let per_weight = neighbourhood::leverage_per_weight(&term.field.kernel, &pooled, ridge)?;
-            pooled.distribute(samples, &per_weight, &mut leverages);
-        }
-        Ok(leverages)
     }
 }

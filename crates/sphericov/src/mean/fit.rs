@@ -86,6 +86,14 @@ impl MeanParams {
     }
 }
 
+/// Whether a mean with these options is the automatic one, and not the paper's.
+pub(crate) fn is_automatic(has_operator: bool, penalty: Penalty, settings: &Settings) -> bool {
+    !has_operator
+        && penalty == Penalty::CrossValidated
+        && settings.estimator != Some(crate::Estimator::Paper)
+        && settings.solver != crate::Solver::Exact
+}
+
 /// The mean about `offset`, or the paper's about zero, and the operator of its annual term.
 pub(crate) fn fit(
     samples: &Samples,
@@ -94,13 +102,34 @@ pub(crate) fn fit(
     offset: Option<f64>,
     settings: &Settings,
 ) -> Result<(Mean, Arc<dyn Operator>)> {
+    let (mean, annual) = splines(samples, given, penalty, offset, settings)?;
+    Ok((if mean.is_automatic() { mean.with_fine_part(samples, settings)? } else { mean }, annual))
+}
+
+impl Mean {
+    pub(crate) fn with_fine_part(self, samples: &Samples, settings: &Settings) -> Result<Self> {
+        let fine = super::fine::fit::fit(
+            samples,
+            self.residuals(samples)?,
+            self.terms.len(),
+            None,
+            &settings.monitor,
+        )?;
+        Ok(Self { fine, ..self })
+    }
+}
+
+/// The same without a fine part.
+pub(crate) fn splines(
+    samples: &Samples,
+    given: Option<&Arc<dyn Operator>>,
+    penalty: Penalty,
+    offset: Option<f64>,
+    settings: &Settings,
+) -> Result<(Mean, Arc<dyn Operator>)> {
     penalty.check("the mean's penalty")?;
     check_seasons(&wave_products(2 * settings.harmonics + 1, samples.runs.iter().map(|run| run.season))?)?;
-    let automatic = given.is_none()
-        && penalty == Penalty::CrossValidated
-        && offset.is_some()
-        && settings.estimator != Some(crate::Estimator::Paper)
-        && settings.solver != crate::Solver::Exact;
+    let automatic = offset.is_some() && is_automatic(given.is_some(), penalty, settings);
     let reach = if automatic { Reach::Smooth } else { Reach::Whole };
     let mut fit = Backfit::new(samples, offset.unwrap_or(0.0), reach, settings);
     let mut annual = fit.choose(0, given, penalty)?;
@@ -113,17 +142,7 @@ pub(crate) fn fit(
         // The seasons looked like noise to the first choice.
         annual = fit.choose(0, given, penalty)?;
     }
-    let mut mean = fit.finish()?;
-    if automatic {
-        mean.fine = super::fine::fit::fit(
-            samples,
-            mean.residuals(samples)?,
-            mean.terms.len(),
-            None,
-            &settings.monitor,
-        )?;
-    }
-    Ok((mean, annual))
+    Ok((fit.finish()?, annual))
 }
 
 /// Whether backfitting is done, now that this sweep has moved the fit so far in units of the largest residual.

@@ -5,7 +5,6 @@ use rkhs_solve::dense;
 use sph_operators::Kernel;
 use sphere_core::{Neighbours, Points};
 
-use super::pooled::Pooled;
 use crate::Result;
 use crate::basis::kernel::Tile;
 use crate::data::places::evenly_spaced;
@@ -79,29 +78,4 @@ impl LocalScore {
         Ok(errors.iter().sum::<f64>()
             / self.0.iter().map(|target| target.weight * target.value.powi(2)).sum::<f64>().max(1e-300))
     }
-}
-
-/// How far the fit at each place moves with a sample there, per unit of that sample's weight.
-///
-/// A neighbourhood cannot see a leverage much below one over its size, so a smooth mean is given none.
-pub(super) fn leverage_per_weight(kernel: &Kernel, pooled: &Pooled, ridge: f64) -> Result<Vec<f64>> {
-    let tree = Neighbours::new(&pooled.places);
-    let leverage = |place: usize| {
-        let mut near = tree.nearest(&pooled.places[place], NEIGHBOURS, |j| j != place);
-        near.push(place);
-        let points = pooled.places.select(near.iter().copied());
-        let mut tile = Tile::new(kernel, &points, &points);
-        near.iter().enumerate().for_each(|(i, &j)| tile.view_mut()[(i, i)] += ridge / pooled.weights[j]);
-        // The last pivot of K + ridge/w is the variance left by the neighbours, and 1 − leverage = (ridge/w)/pivot.
-        let unexplained = dense::cholesky(tile.view())?[(near.len() - 1, near.len() - 1)].powi(2);
-        Ok(1.0 - ridge / pooled.weights[place] / unexplained)
-    };
-    let probes = evenly_spaced(pooled.weights.len(), 200).map(leverage).collect::<Result<Vec<f64>>>()?;
-    if probes.iter().sum::<f64>() < 0.06 * probes.len() as f64 {
-        return Ok(vec![0.0; pooled.weights.len()]);
-    }
-    (0..pooled.weights.len())
-        .into_par_iter()
-        .map(|place| Ok(leverage(place)? / pooled.weights[place]))
-        .collect()
 }

@@ -13,8 +13,6 @@ pub(crate) struct Pooled {
     pub values: Vec<f64>,
     /// For each of the samples' places, its index here, unless the term vanishes on all its samples.
     pub index: Vec<Option<u32>>,
-    /// The term's multiplier in each field.
-    waves: Vec<f64>,
 }
 
 impl Pooled {
@@ -40,18 +38,13 @@ impl Pooled {
                 sum[1] += factor * values[i];
             }
         }
-        Ok(Self { waves, ..Self::of_sums(&samples.places, &sums) })
+        Ok(Self::of_sums(&samples.places, &sums))
     }
 
     /// From Σ w·b² and Σ w·b·y at each place, for a wave b.
     pub fn of_sums(places: &Points, sums: &[[f64; 2]]) -> Self {
-        let mut pooled = Self {
-            places: Points::default(),
-            weights: Vec::new(),
-            values: Vec::new(),
-            index: Vec::new(),
-            waves: Vec::new(),
-        };
+        let mut pooled =
+            Self { places: Points::default(), weights: Vec::new(), values: Vec::new(), index: Vec::new() };
         // Σ w·(y − b·f)² = (Σ w·b²)·(Σ w·b·y / Σ w·b² − f)² + a constant, at each place.
         for &[weight, sum] in sums {
             pooled.index.push((weight > 0.0).then_some(pooled.weights.len() as u32));
@@ -62,27 +55,5 @@ impl Pooled {
         }
         pooled.places = places.select((0..pooled.index.len()).filter(|&place| pooled.index[place].is_some()));
         pooled
-    }
-
-    /// The field, index, weight and multiplier of each sample on which the term does not vanish.
-    pub fn entries<'a>(
-        &'a self,
-        samples: &'a Samples,
-    ) -> impl Iterator<Item = (usize, usize, f64, f64)> + 'a {
-        let fields =
-            samples.runs.iter().zip(&self.waves).enumerate().filter(|(_, (_, wave))| wave.abs() > LEAST_WAVE);
-        fields.flat_map(move |(field, (run, &wave))| {
-            run.rows
-                .clone()
-                .map(move |i| (field, i, 1.0 / (samples.runs.len() * run.rows.len()) as f64, wave))
-        })
-    }
-
-    /// Adds to each sample its place's amount per unit weight, times the sample's own weight.
-    pub fn distribute(&self, samples: &Samples, per_weight: &[f64], totals: &mut [f64]) {
-        for (_, i, weight, wave) in self.entries(samples) {
-            totals[i] += self.index[samples.place[i] as usize]
-                .map_or(0.0, |at| weight * wave * wave * per_weight[at as usize]);
-        }
     }
 }

@@ -90,29 +90,21 @@ pub(super) struct Scorer<'a> {
 }
 
 impl<'a> Scorer<'a> {
-    /// For estimates that are shrunk towards each fold's packed target, or towards zero if there are none.
     pub fn new(
         splits: &'a [Split<'a>],
         features: &'a Features<'a>,
         cross: &'a HyperbolicCross,
-        targets: &[Vec<f64>],
         settings: &'a Settings,
     ) -> Result<Self> {
         // Each fold's three systems may pool by place in a quarter of the memory.
         let room = settings.memory as f64 / (8 * 4 * 3 * splits.len()) as f64;
-        let fold = |(i, split): (usize, &'a Split)| {
-            Fold::new(
-                split,
-                |pairs| System::new(pairs, features, cross, room),
-                targets.get(i).map(Vec::as_slice),
-            )
-        };
+        let fold = |split| Fold::new(split, |pairs| System::new(pairs, features, cross, room));
         let energy = |split: &Split| {
             split.test.0.energy(split.test.1)
                 - split.known.as_ref().map_or(0.0, |known| known.0.energy(known.1))
         };
         let energy = splits.iter().map(energy).sum::<f64>().max(1e-300);
-        Ok(Self { folds: splits.par_iter().enumerate().map(fold).collect::<Result<_>>()?, energy, settings })
+        Ok(Self { folds: splits.par_iter().map(fold).collect::<Result<_>>()?, energy, settings })
     }
 
     /// The test loss as a share of that of estimating zero; infinite at a ridge too small to solve with.
@@ -131,39 +123,21 @@ struct Fold<'a> {
     training: Subspace<System<'a>>,
     test: System<'a>,
     known: Option<System<'a>>,
-    /// The test loads b − H·T, and the gain 2·Tᵀb − TᵀHT of the target T alone.
+    /// The test loads b.
     loads: Vec<f64>,
-    target_gain: f64,
     /// For each direction, its product with the test loads, and with the test system and each direction so far.
     reduced: Vec<(f64, Vec<f64>)>,
 }
 
 impl<'a> Fold<'a> {
-    fn new(
-        split: &'a Split<'a>,
-        system: impl Fn(&'a Pairs<'a>) -> System<'a>,
-        target: Option<&[f64]>,
-    ) -> Result<Self> {
+    fn new(split: &'a Split<'a>, system: impl Fn(&'a Pairs<'a>) -> System<'a>) -> Result<Self> {
         let training = system(&split.training.0);
-        let training =
-            Subspace::new(training, training.diagonal(), training.loads_about(split.training.1, target))?;
+        let training = Subspace::new(training, training.diagonal(), training.loads(split.training.1))?;
         let test = system(&split.test.0);
         let known = split.known.as_ref().map(|known| system(&known.0));
-        let mut fold = Self {
-            training,
-            test,
-            known,
-            loads: test.loads(split.test.1),
-            target_gain: 0.0,
-            reduced: Vec::new(),
-        };
+        let mut fold = Self { training, test, known, loads: test.loads(split.test.1), reduced: Vec::new() };
         if let (Some(system), Some((_, values))) = (known, &split.known) {
             dense::add_scaled(&mut fold.loads, -1.0, &system.loads(values));
-        }
-        if let Some(target) = target {
-            let image = fold.apply_test(target);
-            fold.target_gain = 2.0 * dense::dot(target, &fold.loads) - dense::dot(target, &image);
-            dense::add_scaled(&mut fold.loads, -1.0, &image);
         }
         Ok(fold)
     }
@@ -188,6 +162,6 @@ impl<'a> Fold<'a> {
         let term = |(i, (load, row)): (usize, &(f64, Vec<f64>))| {
             weights[i] * (2.0 * load - 2.0 * dense::dot(row, &weights[..=i]) + row[i] * weights[i])
         };
-        Ok(self.target_gain + self.reduced.iter().enumerate().map(term).sum::<f64>())
+        Ok(self.reduced.iter().enumerate().map(term).sum::<f64>())
     }
 }

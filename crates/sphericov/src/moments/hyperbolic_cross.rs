@@ -102,15 +102,6 @@ impl HyperbolicCross {
         halves
     }
 
-    /// S itself.
-    pub fn to_matrix(&self, packed: &[f64]) -> Mat<f64> {
-        let halves = self.unpack(packed);
-        let entry = |half: &Mat<f64>, a: usize, b: usize| if b < self.width { half[(a, b)] } else { 0.0 };
-        Mat::from_fn(self.rank, self.rank, |a, b| {
-            entry(&halves[0], a, b) + entry(&halves[self.halves - 1], b, a)
-        })
-    }
-
     pub fn zeros(&self) -> Vec<Mat<f64>> {
         vec![Mat::zeros(self.rank, self.width); self.halves]
     }

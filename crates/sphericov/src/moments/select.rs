@@ -103,7 +103,7 @@ impl<'a> Selection<'a> {
         thorough: bool,
     ) -> Result<Curve> {
         let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, splits[0].is_symmetric());
-        let mut scorer = Scorer::new(splits, features, &cross, &[], self.settings)?;
+        let mut scorer = Scorer::new(splits, features, &cross, self.settings)?;
         let floor = if features.complete { 0.0 } else { FLOOR };
         search::best_tensor_ridge(&features.eigenvalues, floor, freedom, thorough, &mut |ridge| {
             scorer.score(ridge)

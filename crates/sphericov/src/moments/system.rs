@@ -42,13 +42,6 @@ impl<'a> System<'a> {
         }
     }
 
-    /// The right-hand side for these products less the packed `target`.
-    pub fn loads_about(&self, values: &[f64], target: Option<&[f64]>) -> Vec<f64> {
-        let mut loads = self.loads(values);
-        target.into_iter().for_each(|target| dense::add_scaled(&mut loads, -1.0, &self.apply(target)));
-        loads
-    }
-
     /// What the diagonal of the system is in expectation.
     pub fn diagonal(&self) -> Vec<f64> {
         self.design.cross.outer(&self.design.features.eigenvalues)

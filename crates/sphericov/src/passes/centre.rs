@@ -3,7 +3,6 @@
 use sphere_core::Points;
 
 use super::place_table::{PlaceTable, find_all};
-use crate::data::places::{hash_place, is_in_share};
 use crate::mean::fine::field::MeanTerms;
 use crate::mean::wave::waves;
 use crate::{Mean, Result, Samples};
@@ -18,14 +17,13 @@ pub(crate) enum Centre {
 }
 
 impl Centre {
-    /// For a share of the places, which are all listed if they repeat.
-    pub fn new(mean: &Mean, listed: Option<&Points>, share: f64) -> Result<Self> {
-        let Some(all) = listed else { return Ok(Self::Mean(mean.clone().into())) };
-        let places = all.select((0..all.len()).filter(|&place| is_in_share(hash_place(&all[place]), share)));
-        let MeanTerms { values, leverages, .. } = mean.leading_terms(&places, usize::MAX)?;
+    /// The places are all listed if they repeat.
+    pub fn new(mean: &Mean, listed: Option<&Points>) -> Result<Self> {
+        let Some(places) = listed else { return Ok(Self::Mean(mean.clone().into())) };
+        let MeanTerms { values, leverages, .. } = mean.leading_terms(places, usize::MAX)?;
         let row = |place: usize| values.row(place).iter().chain(leverages.row(place).iter());
         let numbers: Vec<f64> = (0..places.len()).flat_map(row).copied().collect();
-        Ok(Self::Table(PlaceTable::new(&places, 0..places.len(), 2 * values.ncols(), &numbers)))
+        Ok(Self::Table(PlaceTable::new(places, 0..places.len(), 2 * values.ncols(), &numbers)))
     }
 
     /// As [`Mean::standardised_residuals`].

@@ -127,7 +127,7 @@ impl<'a, P: Partitions> Fit<'a, P> {
     }
 
     /// The splines, refitted in turn until none moves.
-    fn smooth_part(&'a self, plan: &Plan) -> Result<Mean> {
+    pub fn smooth_part(&'a self, plan: &Plan) -> Result<Mean> {
         let mut mean = Mean::zero(self.census.dimension());
         mean.offset = plan.offset;
         let mut fitted = Mat::zeros(self.weights.len(), plan.terms.len());
@@ -159,7 +159,7 @@ impl<'a, P: Partitions> Fit<'a, P> {
         Ok(mean)
     }
 
-    fn fine_part(&self, smooth: &Mean) -> Result<Option<Fine>> {
+    pub fn fine_part(&self, smooth: &Mean) -> Result<Option<Fine>> {
         let half = |place: usize| match self.table.as_ref().map(|table| table.row(place)) {
             Some(row) => {
                 (!is_station((row[0] + row[1]) as usize, self.census.fields)).then_some(row[1] > row[0])

@@ -3,17 +3,11 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use sphere_core::{Neighbours, Points};
-
 use super::census::Census;
 use super::request::{Pass, Question, Update};
 use super::sums::{Answer, Sums};
 use crate::config::monitor::Monitor;
-use crate::data::places::{hash_place, is_in_share};
 use crate::data::samples::Run;
-use crate::error::check_dimension;
-use crate::moments::isotropic::correlogram;
-use crate::moments::pairs::Pairs;
 use crate::moments::products::Cache;
 use crate::{Error, Result, Samples};
 
@@ -90,14 +84,18 @@ impl Partition {
     pub fn new(samples: impl Into<Option<Samples>>, own: RangeInclusive<i64>) -> Self {
         let is_kept = |run: &Run| run.key <= *own.end();
         let cut = |samples: Samples| match samples.runs.iter().all(is_kept) {
-            true => samples.without_details(),
+            true => samples,
             false => samples.subset(
                 samples.runs.iter().filter(|run| is_kept(run)).cloned(),
                 |_| true,
                 &samples.values,
             ),
         };
-        let samples = samples.into().map(cut).filter(|samples| !samples.runs.is_empty());
+        let samples = samples
+            .into()
+            .map(Samples::without_covariates)
+            .map(cut)
+            .filter(|samples| !samples.runs.is_empty());
         Self {
             samples,
             own,
@@ -146,34 +144,6 @@ impl Partition {
         }
         Ok(Self { own: *self.own.start()..=*next.own.end(), cache: Arc::default(), ..self })
     }
-
-    fn correlograms(&self, samples: &Samples, lags: usize, total: usize) -> Vec<f64> {
-        let own = samples.runs_from(*self.own.start());
-        let share = (samples.sample_count() - own[0].rows.start) as f64 / total as f64;
-        let ranks = samples.spatial_ranks();
-        let of_lag = |lag: usize| {
-            let pairs = Pairs::ending_from(samples, lag, own[0].key);
-            correlogram(&pairs, &samples.values, &ranks, share, own[0].key as u32 as usize)
-        };
-        (0..=lags).flat_map(of_lag).collect()
-    }
-}
-
-fn squares(samples: &Samples, own: &[Run], cells: &Points) -> Result<Vec<f64>> {
-    check_dimension(cells.dimension(), samples.dimension())?;
-    let tree = Neighbours::new(cells);
-    let nearest: Vec<Option<usize>> =
-        samples.places.iter().map(|place| tree.nearest(place, 1, |_| true).pop()).collect();
-    let mut sums = vec![[0.0; 2]; cells.len()];
-    for run in own {
-        for i in run.rows.clone() {
-            if let Some(cell) = nearest[samples.place[i] as usize] {
-                sums[cell][0] += 1.0 / run.rows.len() as f64;
-                sums[cell][1] += samples.values[i].powi(2) / run.rows.len() as f64;
-            }
-        }
-    }
-    Ok(sums.into_flattened())
 }
 
 impl Partitions for Partition {
@@ -191,9 +161,8 @@ impl Partitions for Partition {
             Question::MeanByPlace(question) => Answer::Places(question.answer(samples, own)?),
             Question::MeanOnBasis(question) => Answer::Numbers(question.answer(samples, own)?),
             Question::MeanOnNetwork(question) => Answer::Numbers(question.answer(samples, own)?),
-            Question::Squares(cells) => Answer::Numbers(squares(samples, own, cells)?),
-            &Question::Correlograms { lags, samples: total } => {
-                Answer::Numbers(self.correlograms(samples, lags, total))
+            Question::Likelihood(question) => {
+                Answer::Numbers(question.answer(&samples.data(&samples.values)?, first)?)
             }
             Question::Product(request) => {
                 let room = request.room_within(self.memory as f64 / 8.0, samples.places.len());
@@ -207,21 +176,14 @@ impl Partitions for Partition {
 
     fn updated(&self, update: &Update) -> Result<Self> {
         let change = |all: &Samples| {
-            let kept: Vec<bool> =
-                all.places.iter().map(|place| is_in_share(hash_place(place), update.share)).collect();
-            let mut samples = all.subset(all.runs.iter().cloned(), |place| kept[place], &all.values);
-            if samples.runs.is_empty() {
-                return Ok(None);
-            } else if let Some(centre) = &update.centre {
+            let mut samples = all.clone();
+            if let Some(centre) = &update.centre {
                 samples.values = centre.residuals(&samples)?;
             }
             samples.values.iter_mut().for_each(|value| *value /= update.unit);
-            if let Some(amplitude) = &update.amplitude {
-                amplitude.divide(&samples.places, &samples.place, &mut samples.values)?;
-            }
-            Result::Ok(Some(samples))
+            Result::Ok(samples)
         };
-        let samples = self.samples.as_ref().map(change).transpose()?.flatten();
+        let samples = self.samples.as_ref().map(change).transpose()?;
         Ok(Self {
             samples,
             own: self.own.clone(),

@@ -1,10 +1,7 @@
 //! What a fit sends to every partition.
 
-use sphere_core::Points;
-
 use super::centre::Centre;
 use super::mean_sums::{ByPlace, OnBasis, OnNetwork};
-use crate::moments::amplitude::Amplitude;
 use crate::moments::products::Request;
 
 /// A question that every [`Partition`](crate::Partition) answers with its [`Sums`](crate::Sums).
@@ -18,20 +15,11 @@ pub struct Pass(pub(crate) Question);
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Question {
-    Census {
-        lags: usize,
-        terms: usize,
-    },
+    Census { lags: usize, terms: usize },
     MeanByPlace(ByPlace),
     MeanOnBasis(OnBasis),
     MeanOnNetwork(OnNetwork),
-    /// Σ 1/r and Σ y²/r over the samples nearest to each of these places.
-    Squares(Points),
-    /// The correlogram at each lag, for a record of so many samples.
-    Correlograms {
-        lags: usize,
-        samples: usize,
-    },
+    Likelihood(sphere_gp::internal::Question),
     Product(Request),
 }
 
@@ -41,14 +29,7 @@ pub(crate) enum Question {
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Update {
-    /// The share of the places that is kept.
-    pub(crate) share: f64,
     /// What is subtracted from the values, and then what they are divided by.
     pub(crate) centre: Option<Centre>,
     pub(crate) unit: f64,
-    pub(crate) amplitude: Option<Amplitude>,
-}
-
-impl Update {
-    pub(crate) const NONE: Self = Self { share: 1.0, centre: None, unit: 1.0, amplitude: None };
 }

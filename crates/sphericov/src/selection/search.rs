@@ -45,26 +45,9 @@ pub(crate) struct Curve {
     pub points: Vec<(f64, f64)>,
     /// Whether the best lies at the smallest ridge allowed.
     pub at_floor: bool,
-    least: f64,
 }
 
 impl Curve {
-    /// Moves to the smallest ridge that explains all but the share `doubt` of what the best does.
-    pub fn relaxed(mut self, doubt: f64, score: &mut dyn FnMut(f64) -> Result<f64>) -> Result<Self> {
-        let allowed = self.score + doubt * (1.0 - self.score).max(0.0);
-        while doubt > 0.0 && 0.5 * self.ridge >= self.least {
-            let next = (0.5 * self.ridge, score(0.5 * self.ridge)?);
-            if next.1.is_finite() {
-                self.points.insert(self.points.partition_point(|point| point.0 < next.0), next);
-            }
-            if next.1 >= allowed - TIE {
-                break;
-            }
-            self.ridge = next.0;
-        }
-        Ok(self)
-    }
-
     /// The same in penalties, which are `factor` times the ridges.
     pub fn penalties(&self, factor: f64) -> Chosen {
         (factor * self.ridge, self.points.iter().map(|&(ridge, score)| (factor * ridge, score)).collect())
@@ -103,7 +86,6 @@ pub(crate) fn best_ridge(
             .map(|(&at, &score)| (ridge(at.into()), score))
             .collect(),
         at_floor: best == steps(bounds.0),
-        least: bounds.0,
     })
 }
 

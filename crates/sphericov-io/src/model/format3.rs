@@ -1,0 +1,42 @@
+//! The body of a file of format 3. Once it is released, no name, type or order here may change.
+//!
+//! A part that is the same as in format 2 is declared there.
+
+use sphere_core::frozen;
+use sphere_core::frozen::{Damage, Frozen};
+use sphericov::format3::Covariance;
+use sphericov_predict::format2::Preparation;
+use sphericov_predict::format3::Predictor;
+
+use super::body;
+use super::format2::{Description, Preview, Validation};
+
+/// Today a model has exactly one variable.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(super) struct Body {
+    pub variables: Vec<Variable>,
+}
+
+impl Frozen<body::Body> for Body {
+    fn freeze(live: &body::Body) -> Self {
+        Self { variables: vec![Variable::freeze(live)] }
+    }
+
+    fn thaw(self) -> Result<body::Body, Damage> {
+        let [only] =
+            <[Variable; 1]>::try_from(self.variables).map_err(|_| "it does not hold exactly one variable")?;
+        only.thaw()
+    }
+}
+
+frozen! {
+    struct Variable for body::Body, checked {
+        covariance: Covariance,
+        predictor: Option<Predictor>,
+        description: Description,
+        preparation: Preparation,
+        validation: Option<Validation>,
+        preview: Option<Preview>,
+        version: Option<String>,
+    }
+}

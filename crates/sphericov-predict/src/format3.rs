@@ -1,0 +1,71 @@
+//! This crate's part of model format 3. Once it is released, no name, type or order here may change.
+//!
+//! A part that is the same as in format 2 is declared there.
+
+use sphere_core::frozen;
+use sphere_gp::format3::Anomalies;
+use sphericov::format2::{Expansion, Mean};
+
+use crate::format2::{
+    self, Calibration, Coverage, Dynamics, Memory, Network, PredictorSummary, Preparation, Residual, Spread,
+};
+use crate::model;
+
+// A predictor that came from a file of format 1 has a residual and a spread. Any other has a process.
+frozen! {
+    struct Predictor for crate::Predictor, checked {
+        mean: Mean,
+        unit: f64,
+        functions: Option<Expansion>,
+        residual: Option<Residual>,
+        spread: Option<Spread>,
+        dynamics: Option<Dynamics>,
+        summary: PredictorSummary,
+        process: Option<Process>,
+        preparation: Preparation,
+    }
+}
+
+frozen! {
+    struct Process for model::process::Process {
+        law: Law,
+        lags: bool,
+        coverage: Coverage,
+        calibration: Calibration,
+        network: Option<(Network, Calibration)>,
+        memory: Option<Memory>,
+    }
+}
+
+frozen! {
+    enum Law for model::law::Law {
+        Format2(sum: format2::Law),
+        Fitted { anomalies: Anomalies, doubt_ranges: [f64; 2] },
+    }
+}
+
+impl From<format2::Predictor> for Predictor {
+    fn from(old: format2::Predictor) -> Self {
+        let format2::Predictor {
+            mean,
+            unit,
+            functions,
+            residual,
+            spread,
+            dynamics,
+            summary,
+            process,
+            preparation,
+        } = old;
+        let process =
+            process.map(|format2::Process { law, lags, coverage, calibration, network, memory }| Process {
+                law: Law::Format2(law),
+                lags,
+                coverage,
+                calibration,
+                network,
+                memory,
+            });
+        Self { mean, unit, functions, residual, spread, dynamics, summary, process, preparation }
+    }
+}
