@@ -91,3 +91,22 @@ pub(crate) fn gram(a: MatRef<f64>) -> Mat<f64> {
     dense::mirror_lower(gram.as_mut());
     gram
 }
+
+/// A matrix's entries, by column.
+pub(crate) fn entries(matrix: &Mat<f64>) -> impl Iterator<Item = f64> {
+    (0..matrix.ncols()).flat_map(|j| matrix.col_as_slice(j)).copied()
+}
+
+/// The sum of so many parts that may fail, on all threads and in an order that does not depend on them.
+pub(crate) fn try_sum<T: Send>(
+    parts: usize,
+    part: impl Fn(usize) -> Result<T> + Sync,
+    add: impl Fn(&mut T, T) + Sync,
+) -> Result<T> {
+    let merge = |sum: &mut Result<T>, part: Result<T>| match (sum.as_mut(), part) {
+        (Ok(sum), Ok(part)) => add(sum, part),
+        (_, Err(error)) => *sum = Err(error),
+        _ => {}
+    };
+    dense::reduce(0..parts.max(1), &part, &merge)
+}

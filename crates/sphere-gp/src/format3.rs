@@ -7,7 +7,7 @@ use sphere_core::format2::Points;
 use sphere_core::frozen;
 use sphere_core::frozen::{Damage, Frozen};
 
-use crate::model::{anomalies, local, scores, splines};
+use crate::model::{anomalies, local, scores, shape, splines};
 
 /// The number of rows, the number of columns, and the entries by column, as in every format.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -51,11 +51,14 @@ frozen! {
         rungs: Vec<Rung>,
         log_noise: f64,
         noise_power: f64,
-        smoothness: f64,
-        roughness: f64,
+        shape: Shape,
         drift: [f64; 3],
         has_ellipses: bool,
     }
+}
+
+frozen! {
+    struct Shape for shape::Shape { odds: [f64; 3] }
 }
 
 frozen! {

@@ -33,7 +33,8 @@ pub mod internal {
     pub use crate::condition::plan::{Block, DENSE, Planner, Source, around};
     pub use crate::condition::sites::{ERROR, NEVER, Sites, TIME, Table};
     pub use crate::data::within_step;
-    pub use crate::fit::passes::{Fit, Question};
+    pub use crate::fit::passes::Question;
+    pub use crate::fit::refine::Fit;
     pub use crate::fit::resample::Resampler;
     pub use crate::fit::rounds::FEWEST_FIELDS;
     pub use crate::layout::{Layout, visits};

@@ -7,4 +7,5 @@ pub(crate) mod pairs;
 pub(crate) mod parameters;
 pub(crate) mod process;
 pub(crate) mod scores;
+pub(crate) mod shape;
 pub(crate) mod splines;

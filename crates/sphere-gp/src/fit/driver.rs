@@ -9,8 +9,8 @@ use super::blocks::{Block, Sampler};
 use super::ladder;
 use super::likelihood::{Likelihood, Varying};
 use super::optimiser::Stop;
-use super::passes::Fit;
 use super::priors::LEAST_GAIN;
+use super::refine::Fit;
 use super::rounds::{ROUNDS, Run, SHARES, TRIAL_ROUNDS};
 use super::state::{State, Training};
 use crate::model::local::{Kind, Local, SIZE};
@@ -227,6 +227,8 @@ impl<'a> Driver<'a> {
             basis: self.basis.clone(),
             state: state.clone(),
             has_mean: state.mean.is_some(),
+            is_isotropic: self.params.is_isotropic,
+            order: self.order(state),
             samples: places.len(),
         }
     }

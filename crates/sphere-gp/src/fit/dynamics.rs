@@ -7,7 +7,7 @@ use rkhs_solve::dense;
 use super::blocks::{Block, Sampling};
 use super::whiten::{envelopes, residuals, whitener};
 use crate::Result;
-use crate::algebra::{inverse, power, times};
+use crate::algebra::{inverse, power, times, try_sum};
 use crate::model::anomalies::Anomalies;
 use crate::model::local::FIRST_MODE;
 use crate::model::scores::{LARGEST_ROOT, Scores};
@@ -71,12 +71,7 @@ pub(super) fn moment(scores: &Scores, windows: &[Mat<f64>]) -> Result<Mat<f64>> 
         }
         Ok(sum)
     };
-    let merge = |sum: &mut Result<Mat<f64>>, part: Result<Mat<f64>>| match (sum.as_mut(), part) {
-        (Ok(sum), Ok(part)) => *sum += part,
-        (_, Err(error)) => *sum = Err(error),
-        _ => {}
-    };
-    let mut sum = dense::reduce(0..windows.len().div_ceil(TOGETHER).max(1), &leaf, &merge)?;
+    let mut sum = try_sum(windows.len().div_ceil(TOGETHER), leaf, |sum, part| *sum += part)?;
     dense::mirror_lower(sum.as_mut());
     Ok(sum)
 }

@@ -4,7 +4,7 @@ use sphere_core::chord;
 
 use super::blocks::Block;
 use super::state::{Prior, State, Training};
-use crate::model::local::{DRIFT, FIRST_RUNG, Kind, Local, NOISE_POWER, Rung, SIZE};
+use crate::model::local::{DRIFT, Kind, LOG_RATE, Local, NOISE_POWER, POWER, Rung, SIZE, of_rung};
 use crate::places::extent;
 
 /// Each range is this many times the next.
@@ -17,7 +17,8 @@ const LONGEST_LASTING: f64 = 0.1;
 const WIDE: f64 = 2.0;
 /// No field starts again further below the largest than this, in the log of its standard deviation.
 const REVIVED: f64 = 1.5;
-const HELD: Prior = Prior { centre: 0.0, sd: 0.0 };
+/// The noise starts this far below the residuals, in the same log.
+pub(super) const QUIETER: f64 = 1.5;
 
 /// The distance within which a tenth of some blocks' samples have another.
 fn closeness<'a>(training: &Training, blocks: impl Iterator<Item = &'a Block>) -> f64 {
@@ -56,11 +57,11 @@ pub(super) fn ranges(training: &Training, kind: Kind) -> Vec<f64> {
 impl State {
     /// Starts the noise, and no local field yet, for residuals of this log standard deviation.
     pub fn restart(&mut self, log_sd: f64) {
-        self.law.local = Local::noise_alone(log_sd - 1.5);
-        let Local { log_noise, noise_power, smoothness, roughness, .. } = self.law.local;
-        let free = [(log_noise, WIDE), (noise_power, 0.3), (smoothness, WIDE), (roughness, WIDE)]
-            .map(|(centre, sd)| Prior { centre, sd });
-        self.priors = [&free[..], &[HELD; 3]].concat();
+        self.law.local = Local::noise_alone(log_sd - QUIETER);
+        let Local { log_noise, noise_power, shape, .. } = self.law.local;
+        self.priors = vec![Prior::normal(log_noise, WIDE), Prior::normal(noise_power, 0.3)];
+        self.priors.extend(shape.odds.map(|odds| Prior::normal(odds, WIDE)));
+        self.priors.extend([Prior::HELD; 3]);
     }
 
     /// Adds a field that starts with some share of the variance of residuals of this log standard deviation. Its prior is
@@ -74,11 +75,14 @@ impl State {
             log_rate,
             power,
         });
+        // A range far beyond its rung would let a field times its size stand in for a mode, whose variance the
+        // likelihood then hardly fixes.
+        let range = Prior { is_walled: true, ..Prior::normal(log_range, 0.4) };
         self.priors.extend([
-            Prior { centre: log_sd - 2.5, sd: WIDE },
-            if kind == Kind::Own { HELD } else { Prior { centre: log_range, sd: 0.4 } },
-            if kind == Kind::Lasting { HELD } else { Prior { centre: log_rate, sd: WIDE } },
-            Prior { centre: power, sd: 0.2 },
+            Prior::normal(log_sd - 2.5, WIDE),
+            if kind == Kind::Own { Prior::HELD } else { range },
+            if kind == Kind::Lasting { Prior::HELD } else { Prior::normal(log_rate, WIDE) },
+            Prior::normal(power, 0.2),
         ]);
     }
 
@@ -90,7 +94,7 @@ impl State {
     }
 
     /// The position of the moving field with the most variance.
-    fn largest(&self) -> usize {
+    pub fn largest(&self) -> usize {
         let rungs = &self.law.local.rungs;
         let is_larger = |j: usize, best: usize| {
             rungs[j].kind == Kind::Moving && rungs[j].log_sd > rungs[best].log_sd + 1e-9
@@ -101,8 +105,10 @@ impl State {
     /// The positions of the scalars that are fitted. Raising every power of the size would only undo its shrinkage, so
     /// the largest field's is held, and all are unless the size is fitted with them.
     pub fn free_scalars(&self, with_size: bool) -> Vec<usize> {
-        let is_power = |i: usize| i == NOISE_POWER || i >= FIRST_RUNG && (i - FIRST_RUNG) % 4 == 3;
-        let is_held = |i: usize| is_power(i) && !with_size || i == FIRST_RUNG + 4 * self.largest() + 3;
+        let power = |rung: usize| of_rung(rung).start + POWER;
+        let is_power =
+            |i: usize| i == NOISE_POWER || (0..self.law.local.rungs.len()).any(|rung| i == power(rung));
+        let is_held = |i: usize| is_power(i) && !with_size || i == power(self.largest());
         (0..self.priors.len()).filter(|&i| self.priors[i].sd > 0.0 && !is_held(i)).collect()
     }
 
@@ -120,23 +126,23 @@ impl State {
     pub fn tie_rates(&mut self) {
         let (rungs, largest) = (&self.law.local.rungs, self.largest());
         for j in (0..rungs.len()).filter(|&j| j != largest && rungs[j].kind == Kind::Moving) {
-            self.priors[FIRST_RUNG + 4 * j + 2] = Prior { centre: rungs[largest].log_rate, sd: 0.5 };
+            self.priors[of_rung(j).start + LOG_RATE] = Prior::normal(rungs[largest].log_rate, 0.5);
         }
     }
 
     pub fn remove_rung(&mut self, index: usize) {
         self.law.local.rungs.remove(index);
-        self.priors.drain(FIRST_RUNG + 4 * index..FIRST_RUNG + 4 * (index + 1));
+        self.priors.drain(of_rung(index));
     }
 
     pub fn remove_drift(&mut self) {
         self.law.local.drift = [0.0; 3];
-        self.priors[DRIFT..FIRST_RUNG].fill(HELD);
+        self.priors[DRIFT].fill(Prior::HELD);
     }
 
     /// Lets the fields drift, by about a third of the longest range in a step.
     pub fn free_drift(&mut self) {
         let sd = self.law.local.rungs[0].log_range.exp() / 3.0;
-        self.priors[DRIFT..FIRST_RUNG].fill(Prior { centre: 0.0, sd });
+        self.priors[DRIFT].fill(Prior::normal(0.0, sd));
     }
 }

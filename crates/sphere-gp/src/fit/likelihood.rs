@@ -16,7 +16,7 @@ use super::whiten::{envelopes, residuals};
 use crate::Result;
 use crate::algebra::{gram, inverse_root, times};
 use crate::model::anomalies::Anomalies;
-use crate::model::local::{DRIFT, ELLIPSE, FIRST_MODE, NOISE_SIZE, SIZE, is_range};
+use crate::model::local::{DRIFT, ELLIPSE, FIRST_MODE, NOISE_SIZE, SIZE};
 use crate::model::pairs::Pairs;
 use crate::places::hash_words;
 
@@ -31,8 +31,6 @@ const SAMPLES_EACH: usize = 100;
 const MOST_VARIANCE: f64 = 0.1;
 /// Added to each parameter's information, so that no step is long merely because the blocks have said nothing yet.
 const CAUTION: f64 = 4.0;
-/// The loss at one standard deviation beyond the longest range that a field should have.
-const WALL: f64 = 300.0;
 
 /// Which functions of place are fitted.
 #[derive(Clone, Copy, PartialEq)]
@@ -176,7 +174,7 @@ impl<'a> Likelihood<'a> {
         dense::set_product(functions.get_mut(varying, ..), 1.0, used.transpose(), own.features.as_ref());
         let table = own.block.table(law, &self.training.sampling.places, &functions);
         let pairs =
-            Pairs::lower(&law.local, &table, self.scalars.contains(&DRIFT) && !own.block.is_one_field);
+            Pairs::lower(&law.local, &table, self.scalars.contains(&DRIFT.start) && !own.block.is_one_field);
         let root = inverse_root(law.of_samples(&table, &pairs).as_ref())?;
         let white = times(root.as_ref(), own.spread.transpose());
         let (targets, of_targets) = (root.get(given.., ..), white.get(given.., ..));
@@ -239,9 +237,7 @@ impl<'a> Likelihood<'a> {
             let own = priors.len()..priors.len() + functions * used;
             let loads: Vec<f64> = own.clone().map(|i| information[i] * theta[i] - total[i]).collect();
             let variances = Priors::new(&information[own], functions, None).choose(dense::column(&loads));
-            priors.extend(
-                variances.col(0).iter().map(|v| Prior { centre: 0.0, sd: v.min(MOST_VARIANCE).sqrt() }),
-            );
+            priors.extend(variances.col(0).iter().map(|v| Prior::normal(0.0, v.min(MOST_VARIANCE).sqrt())));
         }
         // A choice that is made afresh in each round can swing to and fro, so it goes only half of the way.
         for (prior, last) in priors[count..].iter_mut().zip(&state.function_sds) {
@@ -311,17 +307,9 @@ impl<'a> Likelihood<'a> {
         let penalised = |theta: &[f64], mut loss: f64, slopes: &Mat<f64>| {
             let mut total = row_sums(slopes);
             for ((slope, value), prior) in total.iter_mut().zip(theta).zip(&curvature.priors) {
-                let away = (value - prior.centre) / prior.sd;
-                loss += 0.5 * away * away;
-                *slope += away / prior.sd;
-            }
-            // A range far beyond its rung would let a field times its size stand in for a mode, whose variance the
-            // likelihood then hardly fixes. So each meets a wall, two standard deviations above where it started.
-            for i in (0..self.scalars.len()).filter(|&i| is_range(self.scalars[i])) {
-                let Prior { centre, sd } = curvature.priors[i];
-                let beyond = ((theta[i] - centre) / sd - 2.0).max(0.0);
-                loss += WALL * beyond.powi(3);
-                total[i] += 3.0 * WALL * beyond * beyond / sd;
+                let (own, pull) = prior.loss(*value);
+                loss += own;
+                *slope += pull;
             }
             (loss, curvature.scaled(&total))
         };

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use sph_operators::Kernel;
 
 use super::driver::Driver;
-use super::passes::Fit;
+use super::refine::Fit;
 use crate::{Data, Error, Process, Result};
 
 type Observer = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;

@@ -5,6 +5,7 @@ use rkhs_solve::dense;
 
 use super::blocks::Block;
 use super::driver::{BLOCKS, Driver, affordable};
+use super::ladder::QUIETER;
 use super::likelihood::{Likelihood, Varying};
 use super::mean::MeanFit;
 use super::modes;
@@ -81,7 +82,7 @@ impl Driver<'_> {
         };
         let weights = Mat::zeros(self.basis.len(), FIRST_MODE);
         let mut state = State::new(law, weights);
-        state.restart(1.15);
+        state.restart(QUIETER + 0.5 * 0.5f64.ln());
         state.add_rung(Kind::Moving, self.ladders[0][0], 0.0, 0.5);
         self.fit_mean(&mut state)?;
         let (at_places, mut sums) = (self.training.values(&state.weights), [1e-6, 1.0]);

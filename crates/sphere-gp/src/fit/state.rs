@@ -40,6 +40,25 @@ impl Training {
 pub(super) struct Prior {
     pub centre: f64,
     pub sd: f64,
+    /// Whether it ends in a wall, two standard deviations above its centre.
+    pub is_walled: bool,
+}
+
+impl Prior {
+    pub const HELD: Self = Self::normal(0.0, 0.0);
+
+    pub const fn normal(centre: f64, sd: f64) -> Self {
+        Self { centre, sd, is_walled: false }
+    }
+
+    /// The loss at some value, and its derivative.
+    pub fn loss(&self, value: f64) -> (f64, f64) {
+        /// The loss at one standard deviation into a wall.
+        const WALL: f64 = 300.0;
+        let away = (value - self.centre) / self.sd;
+        let beyond = if self.is_walled { (away - 2.0).max(0.0) } else { 0.0 };
+        (0.5 * away * away + WALL * beyond.powi(3), (away + 3.0 * WALL * beyond * beyond) / self.sd)
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -18,11 +18,16 @@ const TURNS: usize = 2;
 const SWEEPS: usize = 12;
 
 impl Driver<'_> {
+    /// The order of the scores' autoregression.
+    pub fn order(&self, state: &State) -> usize {
+        self.params.lags.min(ORDER).min(STATE / state.law.scores.modes().max(1) - 1)
+    }
+
     /// The scores' autoregression, and the local fields again with their decay and drift, on windows of steps.
     /// It says whether they converged.
     pub fn in_time(&self, state: &mut State, with_scores: bool) -> Result<bool> {
         let (sampler, count) = (&self.sampler, state.law.scores.modes());
-        let order = self.params.lags.min(ORDER).min(STATE / count.max(1) - 1);
+        let order = self.order(state);
         let windows = sampler.windows(order + 1);
         let has_scores = with_scores && count > 0 && !windows.is_empty();
         let of_scores = sampler.sampling(if has_scores {

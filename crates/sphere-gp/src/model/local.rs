@@ -1,10 +1,12 @@
 //! The local fields and the noise: their parameters, and what they need to know of a site.
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use faer::Mat;
 
 use super::ellipse::{self, Ellipse};
+use super::shape::Shape;
 use crate::condition::sites::{Sites, TIME, Table};
 
 /// The functions of place, in the order in which they are stored. The modes follow the last of the ellipse's six.
@@ -68,27 +70,25 @@ pub(crate) struct Local {
     pub rungs: Vec<Rung>,
     pub log_noise: f64,
     pub noise_power: f64,
-    /// The log odds of the Matérn 5/2 shape against the 3/2 one.
-    pub smoothness: f64,
-    /// The log odds of the Matérn 1/2 shape against both of those.
-    pub roughness: f64,
+    pub shape: Shape,
     /// The axis of the turn in each step, times its angle.
     pub drift: [f64; 3],
     /// Whether Σ is anything but I.
     pub has_ellipses: bool,
 }
 
-/// The positions in [`Local::scalars`]. Each rung then has its log sd, log range, log rate and power.
+/// The positions in [`Local::scalars`].
 pub(crate) const LOG_NOISE: usize = 0;
 pub(crate) const NOISE_POWER: usize = 1;
-pub(crate) const SMOOTHNESS: usize = 2;
-pub(crate) const ROUGHNESS: usize = 3;
-pub(crate) const DRIFT: usize = 4;
-pub(crate) const FIRST_RUNG: usize = 7;
+pub(crate) const SHAPE: Range<usize> = 2..5;
+pub(crate) const DRIFT: Range<usize> = 5..8;
 
-pub(crate) fn is_range(scalar: usize) -> bool {
-    scalar >= FIRST_RUNG && (scalar - FIRST_RUNG) % 4 == 1
+/// The positions there of a rung's scalars, and of each of them among those.
+pub(crate) fn of_rung(index: usize) -> Range<usize> {
+    DRIFT.end + 4 * index..DRIFT.end + 4 * (index + 1)
 }
+pub(crate) const LOG_RATE: usize = 2;
+pub(crate) const POWER: usize = 3;
 
 pub(crate) fn level(function: f64) -> f64 {
     function.clamp(-MOST_LEVEL, MOST_LEVEL)
@@ -100,8 +100,7 @@ impl Local {
             rungs: Vec::new(),
             log_noise,
             noise_power: 0.8,
-            smoothness: -1.0,
-            roughness: -1.0,
+            shape: Shape::USUAL,
             drift: [0.0; 3],
             has_ellipses: false,
         }
@@ -112,15 +111,8 @@ impl Local {
             .rungs
             .iter_mut()
             .flat_map(|Rung { log_sd, log_range, log_rate, power, .. }| [log_sd, log_range, log_rate, power]);
-        let first = [&mut self.log_noise, &mut self.noise_power, &mut self.smoothness, &mut self.roughness];
-        first.into_iter().chain(&mut self.drift).chain(of_rungs)
-    }
-
-    /// The shares of the Matérn shapes 1/2, 3/2 and 5/2.
-    pub fn shares(&self) -> [f64; 3] {
-        let [rough, smooth] =
-            [self.roughness, self.smoothness].map(|log_odds| 1.0 / (1.0 + (-log_odds).exp()));
-        [rough, (1.0 - rough) * (1.0 - smooth), (1.0 - rough) * smooth]
+        let first = [&mut self.log_noise, &mut self.noise_power];
+        first.into_iter().chain(&mut self.shape.odds).chain(&mut self.drift).chain(of_rungs)
     }
 
     /// The numbers that a site takes on S^d, without its modes.

@@ -2,9 +2,9 @@
 //!
 //! With S the mean of two sites' ellipses, d the chord between them and h their lag (Paciorek and Schervish 2006),
 //!
-//! C = |Σ_u|^¼ |Σ_v|^¼ |S|^−½ Σ_j σ_j² (s_u s_v)^p_j exp(−r_j h) (1 + a·x + b·x²) exp(−x),  x = √(3 dᵀS⁻¹d) / ρ_j.
+//! C = |Σ_u|^¼ |Σ_v|^¼ |S|^−½ Σ_j σ_j² (s_u s_v)^p_j exp(−r_j h) k(x),  x = √(3 dᵀS⁻¹d) / ρ_j.
 //!
-//! The shape is a mixture of Matérn's 1/2, 3/2 and 5/2, for which (a, b) is (0, 0), (1, 0) and (1, 1/3).
+//! k is a [polynomial](super::shape) times exp(−x).
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -15,6 +15,7 @@ use sph_operators::decay;
 
 use super::ellipse::{self, Ellipse, Matrix};
 use super::local::*;
+use super::shape::{fall, polynomial};
 use crate::condition::sites::{TIME, Table};
 use crate::vectorised;
 
@@ -197,8 +198,7 @@ impl<'a> Pairs<'a> {
     /// Adds the covariance to a matrix whose corner is the pair `corner`.
     pub fn add_to(&self, matrix: &mut Mat<f64>, corner: (usize, usize)) {
         let size = self.lag.len();
-        let [rough, _, smooth] = self.local.shares();
-        let (a, b) = (1.0 - rough, smooth / 3.0);
+        let shape = self.local.shape.coefficients();
         let mut values = vec![0.0; size];
         for group in &self.groups {
             for term in self.local.rungs.iter().filter(|rung| group.has(rung)).map(Term::new) {
@@ -207,7 +207,7 @@ impl<'a> Pairs<'a> {
                     let (lag, level, values) = (&self.lag[..size], &self.levels[term.level][..size], &mut values[..size]);
                     for i in 0..size {
                         let (x, tail) = term.at(distance[i], lag[i], level[i]);
-                        values[i] += weight[i] * tail * (1.0 + x * (a + b * x));
+                        values[i] += weight[i] * tail * polynomial(shape, x);
                     }
                 }
             }
@@ -244,18 +244,21 @@ impl<'a> Pairs<'a> {
             slopes.extend(slope.col_as_slice(*j)[rows.start + 1..].iter().map(|x| 2.0 * x));
         }
         let mut found = Gradient {
-            scalars: vec![0.0; FIRST_RUNG + 4 * local.rungs.len()],
+            scalars: vec![0.0; of_rung(local.rungs.len()).start],
             functions: Mat::zeros(FIRST_MODE - SIZE, sites),
         };
-        let [rough, middle, smooth] = local.shares();
-        let (a, b) = (1.0 - rough, smooth / 3.0);
+        let (shape, mut by_coefficient) = (local.shape.coefficients(), [0.0; 4]);
         let mut by_levels = self.levels.each_ref().map(|level| vec![0.0; level.len()]);
         let mut by_ellipse = vec![[[0.0; 3]; 3]; sites];
         let (mut by_log, mut by_shape, mut bend) = (vec![0.0; size], vec![0.0; size], vec![0.0; size]);
         for group in &self.groups {
             // By the log of the whole covariance, and by q = dᵀS⁻¹d.
             let (mut by_whole, mut by_square) = (vec![0.0; size], vec![0.0; size]);
-            let squares: Vec<f64> = group.distance.iter().map(|x| x * x).collect();
+            let raised =
+                |lower: &[f64]| lower.iter().zip(&group.distance).map(|(a, b)| a * b).collect::<Vec<f64>>();
+            let squares = raised(&group.distance);
+            let cubes = raised(&squares);
+            let powers = [&group.distance, &squares, &cubes, &raised(&cubes)];
             for (index, rung) in local.rungs.iter().enumerate().filter(|(_, rung)| group.has(rung)) {
                 let term = Term::new(rung);
                 let steepness = term.sharpness.powi(2);
@@ -268,37 +271,36 @@ impl<'a> Pairs<'a> {
                     }
                     for i in 0..size {
                         let x = term.sharpness * distance[i];
-                        by_log[i] = by_shape[i] * (1.0 + x * (a + b * x));
-                        // d/dx of (1 + ax + bx²)·exp(−x) is −x·((1 − a)/x + a − 2b + bx)·exp(−x).
-                        let own = by_shape[i] * (rough / x + a - 2.0 * b + b * x);
+                        by_log[i] = by_shape[i] * polynomial(shape, x);
+                        let own = by_shape[i] * fall(shape, x);
                         bend[i] = if x > 1e-8 { own } else { 0.0 };
                     }
                     add_scaled(&mut by_whole, 1.0, by_log);
                     add_scaled(&mut by_levels[term.level], term.power, by_log);
                     add_scaled(&mut by_square, -0.5 * steepness, bend);
                 }
-                found.scalars[FIRST_RUNG + 4 * index..][..4].copy_from_slice(&[
+                found.scalars[of_rung(index)].copy_from_slice(&[
                     2.0 * faer::ColRef::from_slice(&by_log).sum(),
                     steepness * dot(&bend, &squares),
                     -term.rate * dot(&by_log, &self.lag),
                     dot(&by_log, &self.levels[term.level]),
                 ]);
-                let (by_a, by_b) =
-                    (term.sharpness * dot(&by_shape, &group.distance), steepness * dot(&by_shape, &squares));
-                found.scalars[SMOOTHNESS] += b * middle / a.max(f64::MIN_POSITIVE) * by_b;
-                found.scalars[ROUGHNESS] -= rough * (a * by_a + b * by_b);
+                for (k, power) in powers.iter().enumerate() {
+                    by_coefficient[k] += term.sharpness.powi(1 + k as i32) * dot(&by_shape, power);
+                }
             }
             if local.has_ellipses {
                 let by_frame = self.by_frame(group, &self.symmetric(&by_whole), &self.symmetric(&by_square));
                 for (site, (by_place, mut by_matrix)) in by_frame.into_iter().enumerate() {
                     if group.holds == [true, false] {
                         by_matrix =
-                            self.turn_back(group, site, by_place, by_matrix, &mut found.scalars[DRIFT..]);
+                            self.turn_back(group, site, by_place, by_matrix, &mut found.scalars[DRIFT]);
                     }
                     by_ellipse[site] = ellipse::sum(by_ellipse[site], 1.0, by_matrix);
                 }
             }
         }
+        found.scalars[SHAPE].copy_from_slice(&local.shape.gradient(by_coefficient));
         let by_levels = by_levels.map(|by_level| self.symmetric(&by_level));
         for site in 0..sites {
             let [by_level, by_own] =

@@ -4,6 +4,7 @@ use faer::Mat;
 use sphere_core::Points;
 
 use super::local::{FRAME, Kind, LEVEL, Local};
+use super::shape::SMOOTHNESSES;
 use crate::{Process, Result};
 
 /// The numbers that a [`Process`] was fitted to have, beside its splines. The crate's front page has an example.
@@ -12,8 +13,8 @@ use crate::{Process, Result};
 pub struct Parameters {
     /// The local fields.
     pub fields: Vec<LocalField>,
-    /// The shares of the Matérn shapes 1/2, 3/2 and 5/2 in each of them.
-    pub shares: [f64; 3],
+    /// The Matérn shapes that each of them is a mixture of, as pairs of ν and its share.
+    pub shapes: Vec<(f64, f64)>,
     /// The axis about which the moving fields turn, times the angle in radians that they turn in a step.
     pub drift: [f64; 3],
     /// Cov(a(t + h), a(t)) for the modes' scores a, for h from 1 to the order of their autoregression.
@@ -56,13 +57,19 @@ impl Process {
         let lag = |h: usize| scores.lags.subcols(h * scores.modes(), scores.modes()).to_owned();
         Parameters {
             fields: local.rungs.iter().map(field).collect(),
-            shares: local.shares(),
+            shapes: SMOOTHNESSES.into_iter().zip(local.shape.shares()).collect(),
             drift: local.drift,
             score_lags: (0..scores.order()).map(lag).collect(),
             freedom: self.freedom,
             rounds: self.rounds,
             seed: self.seed,
         }
+    }
+
+    /// c₁ to c₄ in the local fields' correlation, (1 + c₁x + … + c₄x⁴)·exp(−x).
+    #[doc(hidden)]
+    pub fn polynomial(&self) -> [f64; 4] {
+        self.anomalies.local.shape.coefficients()
     }
 
     /// For each point on S², the log of its size, that of a station's own field, and the entries xx, yy, zz, xy, xz and yz of its ellipse.

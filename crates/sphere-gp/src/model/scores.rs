@@ -41,6 +41,18 @@ impl Scores {
         self.lags.ncols().checked_div(self.modes()).unwrap_or(0)
     }
 
+    /// These and so many more of this order, each of which keeps this correlation from step to step.
+    pub fn joined(&self, added: usize, order: usize, persistence: f64) -> Self {
+        let (old, count) = (self.modes(), self.modes() + added);
+        Self::new(Mat::from_fn(count, order * count, |i, j| {
+            let (lag, k) = (j / count, j % count);
+            match i.max(k) < old {
+                true => self.at(lag as f64 + 1.0).map_or(0.0, |own| own[(i, k)]),
+                false => f64::from(i == k) * persistence.powi(lag as i32 + 1),
+            }
+        }))
+    }
+
     /// The covariance of the scores at so many consecutive steps, latest first. They may be one more than the order.
     pub fn toeplitz(&self, steps: usize) -> Mat<f64> {
         let count = self.modes();

@@ -28,8 +28,7 @@ fn local_fields(process: &Process, points: &Points, unit: f64) -> Result<serde_j
     };
     Ok(serde_json::json!({
         "fields": changing.map(field).collect::<Vec<_>>(),
-        "slope": 1.0 - parameters.shares[0],
-        "bend": parameters.shares[2] / 3.0,
+        "polynomial": process.polynomial(),
         "drift": parameters.drift,
         "shapes": floats(process.shapes(points).map_err(sphericov::Error::from)?.into_iter().flatten()),
     }))

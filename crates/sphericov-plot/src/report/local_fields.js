@@ -1,7 +1,7 @@
 "use strict";
 // The covariance of the local fields between each cell and a chosen one `lag` steps earlier. The formula is that of the
 // automatic estimate's manual. `shapes` has each cell's two log sizes and the six entries of its ellipse.
-function localFields({ fields, slope, bend, drift }, shapes, places, chosen, lag) {
+function localFields({ fields, polynomial, drift }, shapes, places, chosen, lag) {
   const axes = [0, 1, 2];
   const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
   const cross = (a, b) => axes.map((i) => a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3]);
@@ -35,7 +35,7 @@ function localFields({ fields, slope, bend, drift }, shapes, places, chosen, lag
       const x = distance / range;
       const levels = moves ? own.level + still.level : own.ownLevel + still.ownLevel;
       const tail = Math.exp(power * levels - rate * Math.abs(lag) - x);
-      return sum + variance * weight * tail * (1 + slope * x + bend * x * x);
+      return sum + variance * weight * tail * polynomial.reduce((all, c, k) => all + c * x ** (k + 1), 1);
     }, 0);
   };
 }

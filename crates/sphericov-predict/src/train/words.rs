@@ -46,7 +46,7 @@ pub(super) fn summary(
     PredictorSummary {
         modes,
         isotropic,
-        nu: (parameters.shares[1] + 2.0 * parameters.shares[2]).round() + 0.5,
+        nu: parameters.shapes.iter().map(|(nu, share)| nu * share).sum::<f64>().floor() + 0.5,
         scale: largest.map_or(1.0, |field| field.range),
         scores: Vec::new(),
         components: components.into_iter().flatten().collect(),

@@ -69,7 +69,7 @@ pub(super) fn as_json(process: &Process) -> Value {
         "modes": process.mode_count(),
         "score_autocovariances": parameters.score_lags.iter().map(rows).collect::<Vec<_>>(),
         "local_fields": parameters.fields.iter().map(field).collect::<Vec<_>>(),
-        "matern_shares": parameters.shares,
+        "matern_shapes": parameters.shapes.iter().map(|(nu, share)| json!({"nu": nu, "share": share})).collect::<Vec<_>>(),
         "drift": drift(process).map(|(angle, pole)| json!({"degrees_per_step": angle, "pole_lat": pole.lat(), "pole_lon": pole.lon()})),
         "degrees_of_freedom": parameters.freedom,
         "rounds": parameters.rounds,

@@ -1,0 +1,70 @@
+//! The shape of the local fields' correlation: a mixture of Matérn shapes, (1 + c₁x + … + c₄x⁴)·exp(−x).
+//!
+//! A likelihood attends to the short distances, so a shape that is too rough for them would have the long ones wrong.
+
+use std::array::from_fn;
+
+/// The ν of each shape in the mixture.
+pub(crate) const SMOOTHNESSES: [f64; 4] = [0.5, 1.5, 2.5, 4.5];
+/// Their c₁ to c₄.
+const POLYNOMIALS: [[f64; 4]; 4] =
+    [[0.0; 4], [1.0, 0.0, 0.0, 0.0], [1.0, 1.0 / 3.0, 0.0, 0.0], [1.0, 3.0 / 7.0, 2.0 / 21.0, 1.0 / 105.0]];
+
+#[derive(Debug, Clone, Copy)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Shape {
+    /// The log odds of each shape against all the smoother ones.
+    pub odds: [f64; 3],
+}
+
+impl Shape {
+    /// Mostly ν = 3/2.
+    pub const USUAL: Self = Self { odds: [-1.0, 1.0, 1.0] };
+
+    /// The chance of each shape, given that it is none of the rougher ones.
+    fn chances(self) -> [f64; 4] {
+        from_fn(|i| self.odds.get(i).map_or(1.0, |log_odds| 1.0 / (1.0 + (-log_odds).exp())))
+    }
+
+    pub fn shares(self) -> [f64; 4] {
+        let chances = self.chances();
+        from_fn(|i| chances[i] * chances[..i].iter().map(|chance| 1.0 - chance).product::<f64>())
+    }
+
+    /// c₁ to c₄.
+    pub fn coefficients(self) -> [f64; 4] {
+        let shares = self.shares();
+        from_fn(|k| (0..4).map(|i| shares[i] * POLYNOMIALS[i][k]).sum())
+    }
+
+    /// A loss's derivatives by the odds, from those by the coefficients.
+    pub fn gradient(self, by_coefficient: [f64; 4]) -> [f64; 3] {
+        let (shares, chances) = (self.shares(), self.chances());
+        let by_log_share: [f64; 4] =
+            from_fn(|i| shares[i] * (0..4).map(|k| by_coefficient[k] * POLYNOMIALS[i][k]).sum::<f64>());
+        from_fn(|i| by_log_share[i] - chances[i] * by_log_share[i..].iter().sum::<f64>())
+    }
+}
+
+/// The polynomial p(x) with these coefficients.
+#[inline(always)]
+pub(crate) fn polynomial([a, b, c, d]: [f64; 4], x: f64) -> f64 {
+    1.0 + x * (a + x * (b + x * (c + x * d)))
+}
+
+/// (p − p′)/x, so that the derivative of p·exp(−x) is this times −x·exp(−x).
+#[inline(always)]
+pub(crate) fn fall([a, b, c, d]: [f64; 4], x: f64) -> f64 {
+    (1.0 - a) / x + (a - 2.0 * b) + x * ((b - 3.0 * c) + x * ((c - 4.0 * d) + x * d))
+}
+
+#[test]
+fn each_shape_is_materns() {
+    use sph_operators::{Matern, Operator};
+    for (nu, coefficients) in SMOOTHNESSES.into_iter().zip(POLYNOMIALS) {
+        let kernel = Matern::new(nu, 0.3 * (2.0 * nu).sqrt()).unwrap().kernel().unwrap();
+        for x in [0.2, 1.0, 4.0f64] {
+            assert!((polynomial(coefficients, x) * (-x).exp() - kernel.at(0.3 * x)).abs() < 1e-8, "{nu} {x}");
+        }
+    }
+}
