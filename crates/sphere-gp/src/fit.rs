@@ -12,6 +12,7 @@ mod modes;
 mod optimiser;
 pub(crate) mod params;
 pub(crate) mod passes;
+mod persistence;
 mod priors;
 pub(crate) mod refine;
 pub(crate) mod resample;

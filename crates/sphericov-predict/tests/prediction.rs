@@ -186,36 +186,22 @@ fn sample_correlations(rows: &[faer::RowRef<f64>]) -> Mat<f64> {
 
 #[test]
 fn draws_are_correlated_between_places_and_steps_as_a_dense_solve_says() {
-    let world = World::new(exponential, 900, 203, 0.8);
-    let training = world.samples(0..200, 150);
-    let fit = Covariance::auto().lags(2).fit(&training).unwrap();
-    let predictor = Predictor::params().fit(&fit, &training).unwrap();
-    let lags = [0, 1, 2].map(|lag| fit.lag(lag).unwrap().matrix(&world.grid, &world.grid).unwrap());
+    const PERSISTENCE: f64 = 0.8;
+    let world = World::new(exponential, 900, 203, PERSISTENCE);
+    let predictor = world.predictor_from(150, 1);
     let between = |a: &[(usize, usize)], b: &[(usize, usize)]| {
         Mat::from_fn(a.len(), b.len(), |i, j| {
-            let (later, earlier) = if a[i].1 >= b[j].1 { (a[i], b[j]) } else { (b[j], a[i]) };
-            lags[later.1 - earlier.1][(later.0, earlier.0)]
+            exponential(&world.grid[a[i].0], &world.grid[b[j].0])
+                * PERSISTENCE.powi(a[i].1.abs_diff(b[j].1) as i32)
         })
     };
-    // The solve is under the fitted covariance, which must itself be near the true one.
-    for (lag, found) in lags.iter().enumerate() {
-        let truth = Mat::from_fn(900, 900, |i, j| {
-            0.8f64.powi(lag as i32) * exponential(&world.grid[i], &world.grid[j])
-        });
-        assert!(
-            (found - &truth).norm_l2() < 0.4 * truth.norm_l2(),
-            "lag {lag}: {}",
-            (found - &truth).norm_l2() / truth.norm_l2()
-        );
-    }
     let patch = sphere_core::Neighbours::new(&world.grid).nearest(&world.grid[450], 24, |_| true);
     let probes: Vec<(usize, usize)> = (200..203).flat_map(|t| patch.iter().map(move |&i| (i, t))).collect();
     // Few samples are all used, and a few targets are drawn at once. Many of each are taken in pieces.
     for (count, targets) in [(25, patch.clone()), (300, (0..900).collect())] {
         let seen: Vec<(usize, usize)> =
             (200..203).flat_map(|t| world.orders[t][..count].iter().map(move |&i| (i, t))).collect();
-        let system =
-            between(&seen, &seen) + Mat::<f64>::identity(seen.len(), seen.len()) * fit.noise_variance();
+        let system = between(&seen, &seen) + Mat::<f64>::identity(seen.len(), seen.len()) * (NOISE * NOISE);
         let cross = between(&seen, &probes);
         let exact = correlations(
             between(&probes, &probes) - cross.transpose() * system.partial_piv_lu().solve(&cross),

@@ -26,11 +26,11 @@ fn outputs(rows: &[Row]) -> [Vec<f64>; 4] {
 fn outputs_at(rows: &[Row], [u, v]: [Points; 2]) -> [Vec<f64>; 4] {
     let fit = fit(rows);
     let [same, next] = [0, 1].map(|lag| fit.lag(lag).unwrap().pairs(&u, &v).unwrap());
-    // Beside the variance, since the noise may be estimated as zero.
+    // Lag 1 and the noise are judged beside lag 0 and the variance, since either may be estimated as zero.
     [
         fit.mean().values(&u).unwrap(),
-        same,
-        next,
+        same.clone(),
+        [same, next].concat(),
         [fit.variance(&u).unwrap(), vec![fit.noise_variance()]].concat(),
     ]
 }
@@ -71,7 +71,7 @@ proptest! {
             let mut found = outputs(&rows.iter().map(|(field, u, x)| (*field, u.clone(), -x)).collect::<Vec<Row>>());
             found[0].iter_mut().for_each(|mean| *mean = -*mean);
             let gap = worst_gap(&found, &outputs(&rows));
-            prop_assert!(gap < 1e-3, "{gap}");
+            prop_assert!(gap < 1e-9, "{gap}");
         }
     }
 
@@ -114,7 +114,12 @@ fn a_named_operator_serves_the_modes() {
     let fit = Covariance::params(operator).estimator(Estimator::Automatic).fit(&samples).unwrap();
     assert_eq!(fit.summary(0).unwrap().operator, operator.name());
     // The fields have rank three, and noise that is uniform within ±0.2.
-    assert_eq!(fit.process().unwrap().mode_count(), 3);
+    let modes = fit.modes(Domain::Sphere).unwrap();
+    let eigenvalues = modes.eigenvalues();
+    assert!(
+        eigenvalues[2] > 0.05 * eigenvalues[0] && eigenvalues[3] < 0.005 * eigenvalues[0],
+        "{eigenvalues:?}"
+    );
     assert!((fit.noise_variance() / (0.04 / 3.0) - 1.0).abs() < 0.25, "{}", fit.noise_variance());
     let chosen = Covariance::auto().fit(&samples).unwrap();
     assert!((1e-6..0.1).contains(&distance(fit.lag(0).unwrap(), chosen.lag(0).unwrap())));

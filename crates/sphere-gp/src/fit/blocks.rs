@@ -10,12 +10,12 @@ use faer::Mat;
 use rayon::prelude::*;
 use sphere_core::{Neighbours, Points};
 
-use crate::Data;
 use crate::condition::law::Law;
 use crate::condition::sites::{NEVER, Table};
 use crate::model::anomalies::Anomalies;
 use crate::model::pairs::MOST_SITES;
 use crate::places::{evenly_spaced, hash_place, hash_words};
+use crate::{Data, Process};
 
 /// The new samples in a block after the first, and how many neighbours each of them proposes.
 const TARGETS: usize = MOST_SITES / 2;
@@ -87,7 +87,12 @@ pub(super) type Pool = Vec<usize>;
 /// A sample's field and row.
 type Entry = (usize, usize);
 
-impl Sampler<'_> {
+impl<'a> Sampler<'a> {
+    /// In the units of a process.
+    pub fn like(process: &Process, data: &'a Data, has_lags: bool) -> Self {
+        Self { data, offset: process.offset, unit: process.unit, has_lags, seed: process.seed }
+    }
+
     pub fn single_fields(&self) -> Vec<Pool> {
         (0..self.data.fields.len()).map(|field| vec![field]).collect()
     }
@@ -121,15 +126,18 @@ impl Sampler<'_> {
         chosen.par_iter().flat_map_iter(|&i| self.cut(&pools[i], usize::MAX, quota)).collect()
     }
 
-    /// The blocks of the coarsest `most` samples of a pool, or as many from each level as hold about `quota`.
-    pub fn cut(&self, pool: &[usize], most: usize, quota: usize) -> Vec<Block> {
-        let data = self.data;
+    /// What orders a pool's samples, and picks its blocks.
+    fn salt(&self, pool: &[usize]) -> u64 {
+        hash_words([self.seed, self.data.fields[pool[pool.len() - 1]].0 as u64])
+    }
+
+    /// The coarsest `most` samples of a pool, from coarse to fine.
+    fn entries(&self, pool: &[usize], most: usize) -> Vec<Entry> {
+        let (data, salt) = (self.data, self.salt(pool));
         let mut entries: Vec<Entry> = pool
             .iter()
             .flat_map(|&field| data.fields[field].1.clone().map(move |row| (field, row)))
             .collect();
-        let last = pool[pool.len() - 1];
-        let salt = hash_words([self.seed, data.fields[last].0 as u64]);
         if entries.len() > MOST_SITES {
             // By place, so that a station's samples stay together.
             let size = |row: usize| (data.values[row] - self.offset).abs().to_bits();
@@ -138,24 +146,42 @@ impl Sampler<'_> {
             });
             entries.truncate(most);
         }
-        let block = |mut given: Vec<Entry>, mut targets: Vec<Entry>| {
-            given.sort_unstable();
-            targets.sort_unstable();
-            let all = || given.iter().chain(&targets);
-            let step = |field: usize| match self.has_lags {
-                true => (data.fields[field].0 - data.fields[last].0) as f64,
-                false => -NEVER * (last - field) as f64,
-            };
-            Block {
-                places: all().map(|&(_, row)| data.place[row] as usize).collect(),
-                times: all().map(|&(field, row)| step(field) + data.time(row)).collect(),
-                values: all().map(|&(_, row)| (data.values[row] - self.offset) / self.unit).collect(),
-                errors: all().map(|&(_, row)| (data.error(row) / self.unit).powi(2).min(1e30)).collect(),
-                given: given.len(),
-                field: last,
-                is_one_field: pool.len() == 1,
-            }
+        entries
+    }
+
+    fn block(&self, pool: &[usize], mut given: Vec<Entry>, mut targets: Vec<Entry>) -> Block {
+        let (data, last) = (self.data, pool[pool.len() - 1]);
+        given.sort_unstable();
+        targets.sort_unstable();
+        let all = || given.iter().chain(&targets);
+        let step = |field: usize| match self.has_lags {
+            true => (data.fields[field].0 - data.fields[last].0) as f64,
+            false => -NEVER * (last - field) as f64,
         };
+        Block {
+            places: all().map(|&(_, row)| data.place[row] as usize).collect(),
+            times: all().map(|&(field, row)| step(field) + data.time(row)).collect(),
+            // Single precision is far finer than the least noise. It keeps the rounding of a change of units, which the
+            // searches would magnify, out of the fit.
+            values: all()
+                .map(|&(_, row)| f64::from(((data.values[row] - self.offset) / self.unit) as f32))
+                .collect(),
+            errors: all().map(|&(_, row)| (data.error(row) / self.unit).powi(2).min(1e30)).collect(),
+            given: given.len(),
+            field: last,
+            is_one_field: pool.len() == 1,
+        }
+    }
+
+    /// The coarsest `most` samples of a pool as one block, whose likelihood is exact.
+    pub fn whole(&self, pool: &[usize], most: usize) -> Block {
+        self.block(pool, Vec::new(), self.entries(pool, most))
+    }
+
+    /// The blocks of the coarsest `most` samples of a pool, or as many from each level as hold about `quota`.
+    pub fn cut(&self, pool: &[usize], most: usize, quota: usize) -> Vec<Block> {
+        let (data, entries, salt) = (self.data, self.entries(pool, most), self.salt(pool));
+        let block = |given: Vec<Entry>, targets: Vec<Entry>| self.block(pool, given, targets);
         let mut blocks = vec![block(Vec::new(), entries[..entries.len().min(MOST_SITES)].to_vec())];
         let starts: Vec<usize> =
             (0..).map(|level| MOST_SITES << (2 * level)).take_while(|&start| start < entries.len()).collect();

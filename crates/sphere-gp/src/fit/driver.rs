@@ -6,13 +6,13 @@ use faer::Mat;
 
 use super::basis::{Basis, FEATURES};
 use super::blocks::{Block, Sampler};
-use super::ladder;
 use super::likelihood::{Likelihood, Varying};
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
 use super::refine::Fit;
 use super::rounds::{ROUNDS, Run, SHARES, TRIAL_ROUNDS};
 use super::state::{State, Training};
+use super::{ladder, large_scales};
 use crate::model::local::{Kind, Local, SIZE};
 use crate::model::pairs::MOST_SITES;
 use crate::places::evenly_spaced;
@@ -167,7 +167,10 @@ impl<'a> Driver<'a> {
             0 => self.finish((&self.training, &self.blocks()), state)?,
             _ => self.in_time(state, true)?,
         };
-        Ok(self.fit(&run))
+        let fit = self.fit(&run);
+        let persistence = (self.most_modes() > 0)
+            .then(|| large_scales::persistence(&fit.process, &self.basis, self.sampler.data));
+        Ok(Fit { persistence: persistence.transpose()?, ..fit })
     }
 
     /// The process whose functions are the features, with its local fields and its noise fitted afresh.
@@ -192,7 +195,7 @@ impl<'a> Driver<'a> {
         if self.params.lags > 0 {
             self.in_time(&mut state, false)?;
         }
-        let run = Run { state, evidence: 0.0, rounds: process.rounds, has_settled: process.has_settled };
+        let run = Run { rounds: process.rounds, has_settled: process.has_settled, ..Run::new(state) };
         Ok(Process { freedom: process.freedom, ..self.fit(&run).process })
     }
 
@@ -227,7 +230,7 @@ impl<'a> Driver<'a> {
             basis: self.basis.clone(),
             state: state.clone(),
             has_mean: state.mean.is_some(),
-            is_isotropic: self.params.is_isotropic,
+            persistence: None,
             order: self.order(state),
             samples: places.len(),
         }

@@ -86,6 +86,12 @@ impl State {
         ]);
     }
 
+    /// Leaves the moving fields this share of their variance.
+    pub fn quieten(&mut self, share: f64) {
+        let moving = self.law.local.rungs.iter_mut().filter(|rung| rung.kind == Kind::Moving);
+        moving.for_each(|rung| rung.log_sd += 0.5 * share.ln());
+    }
+
     /// Raises each field that has all but vanished. Other blocks may need it, and in its log it would never come back.
     pub fn revive(&mut self) {
         let rungs = &mut self.law.local.rungs;

@@ -12,22 +12,29 @@ use faer::{Mat, MatRef};
 use rkhs_solve::dense::{self, product};
 
 use super::basis::Basis;
-use super::blocks::Sampling;
+use super::blocks::{Sampler, Sampling};
+use super::modes::entrywise;
+use super::persistence::autocorrelations;
 use super::whiten::{envelopes, residuals, whitener};
 use crate::algebra::{eigen, entries, scaled_columns, times};
 use crate::condition::law::Law;
 use crate::model::local::Kind;
 use crate::model::splines::Splines;
-use crate::{Process, Result};
+use crate::{Data, Process, Result};
 
-/// The eigenfunctions in G, and the most modes that are added.
+/// The samples of a field that are used, with their exact likelihood. Under Vecchia's, b would vary by more than A.
+pub(super) const OF_A_FIELD: usize = 160;
+/// The eigenfunctions in G, those of them that lead, and the most modes that are added.
 const PATTERNS: usize = 32;
+const LEADING: usize = 6;
 const ADDED: usize = 4;
 /// A new mode has at least this share of the first eigenvalue.
 const LEAST_SHARE: f64 = 0.01;
 /// The prior variances on offer for an entry of Δ are 1, this, its square and so on.
 const RATIO: f64 = 0.85;
 const VARIANCES: i32 = 80;
+/// What a variance must gain over none: Akaike's price of one parameter.
+const LEAST_GAIN: f64 = 1.0;
 
 /// The leading eigenfunctions of a process over its centres, which are spread evenly over the sampled region.
 pub(super) struct Patterns {
@@ -57,34 +64,46 @@ impl Patterns {
         Ok(Self { weights, eigenvalues })
     }
 
-    /// The features' weights in the modes to add, from the [`sums`] over a record. This share of its fields count as
-    /// independent.
-    pub fn modes(&self, sums: &[f64], independence: f64) -> Result<Mat<f64>> {
+    /// The features' weights in the modes to add, from the [`sums`] over a record and the patterns' [`persistence`].
+    pub fn modes(&self, sums: &[f64], persistence: &[Vec<f64>]) -> Result<Mat<f64>> {
         let (count, fields) = (self.eigenvalues.len(), sums[0]);
         let (b, rest) = sums[1..].split_at(count);
         let [squares, expected] = [0, 1].map(|i| {
             MatRef::from_column_major_slice(&rest[i * count * count..][..count * count], count, count)
         });
-        // Twice the gradient, about the mean of b, and the information of each entry, n·a_i·a_j for the mean a of A.
-        let slope = Mat::from_fn(count, count, |i, j| {
-            independence
-                * ((squares[(i, j)] - b[i] * b[j] / fields) * fields / (fields - 1.0) - expected[(i, j)])
+        // Fields that persist repeat each other: Σ b_i·b_j has 1 + 2·Σ r_i(h)·r_j(h) times the variance.
+        let independence = Mat::from_fn(count, count, |i, j| {
+            let both = persistence.get(i).zip(persistence.get(j));
+            1.0 / (1.0 + 2.0 * both.map_or(0.0, |(a, b)| a.iter().zip(b).map(|(a, b)| a * b).sum()))
         });
-        let information =
-            Mat::from_fn(count, count, |i, j| independence * expected[(i, i)] * expected[(j, j)] / fields);
-        let evidence = |variance: &f64| -> f64 {
-            let of_entry = |(i, j): (usize, usize)| {
-                let growth = 1.0 + variance * information[(i, j)];
-                slope[(i, j)].powi(2) / (1.0 + f64::from(i == j)) * variance / growth - growth.ln()
+        // Twice the gradient, about the mean of b, and the information of each entry, n·a_i·a_j for the mean a of A.
+        let slope = entrywise(&independence, |i, j| {
+            let found = (squares[(i, j)] - b[i] * b[j] / fields) * fields / (fields - 1.0);
+            independence[(i, j)] * (found - expected[(i, j)])
+        });
+        let information = entrywise(&independence, |i, j| {
+            independence[(i, j)] * expected[(i, i)] * expected[(j, j)] / fields
+        });
+        // The sizes of the first patterns are the most often wrong, so they have a prior of their own.
+        let is_size = |i: usize, j: usize| i == j && i < LEADING;
+        let variances = [false, true].map(|of_sizes| {
+            let entries = (0..count).flat_map(|i| (0..=i).map(move |j| (i, j)));
+            let evidence = |variance: f64| -> f64 {
+                let of_entry = |at: (usize, usize)| {
+                    let growth = 1.0 + variance * information[at];
+                    slope[at].powi(2) / (1.0 + f64::from(at.0 == at.1)) * variance / growth - growth.ln()
+                };
+                0.5 * entries.clone().filter(|&(i, j)| is_size(i, j) == of_sizes).map(of_entry).sum::<f64>()
             };
-            (0..count).flat_map(|i| (0..=i).map(move |j| (i, j))).map(of_entry).sum()
-        };
-        let offers = (0..VARIANCES).map(|step| RATIO.powi(step));
-        let variance = offers.max_by(|a, b| evidence(a).total_cmp(&evidence(b))).unwrap_or(0.0);
+            let offers = (0..VARIANCES).map(|step| RATIO.powi(step)).map(|own| (own, evidence(own)));
+            let best = offers.fold((0.0, LEAST_GAIN), |best, own| if own.1 > best.1 { own } else { best });
+            best.0
+        });
 
         // G·Δ·Gᵀ has the eigenvalues of √Λ·Δ·√Λ.
         let roots: Vec<f64> = self.eigenvalues.iter().map(|value| value.sqrt()).collect();
         let change = Mat::from_fn(count, count, |i, j| {
+            let variance = variances[usize::from(is_size(i, j))];
             roots[i] * roots[j] * variance * slope[(i, j)] / (1.0 + variance * information[(i, j)])
         });
         let (values, vectors) = eigen(change.as_ref())?;
@@ -94,15 +113,15 @@ impl Patterns {
     }
 }
 
-/// The number of fields, then Σ b, Σ b·bᵀ and Σ A.
-pub(super) fn sums(process: &Process, patterns: &Splines, sampling: &Sampling) -> Result<Vec<f64>> {
+/// For one block of each field: b, with a column for each, and Σ A.
+fn loads(process: &Process, patterns: &Splines, sampling: &Sampling) -> Result<[Mat<f64>; 2]> {
     let tile = process.splines.tile(&sampling.places)?;
     let [at_places, of_patterns] =
         [&process.splines, patterns].map(|own| times(own.coefficients.transpose(), tile.as_ref()));
     let count = of_patterns.nrows();
-    let fields: Vec<_> = sampling.blocks.chunk_by(|a, b| a.field == b.field).collect();
+    let fields = &sampling.blocks;
     let (mut loads, mut expected) = (Mat::zeros(count, fields.len()), Mat::zeros(count, count));
-    for (t, block) in fields.iter().enumerate().flat_map(|(t, own)| own.iter().map(move |block| (t, block))) {
+    for (t, block) in fields.iter().enumerate() {
         let functions = block.gather(&at_places, at_places.nrows());
         let root = whitener(&process.anomalies, &sampling.places, block, &functions)?;
         let design = scaled_columns(block.gather(&of_patterns, count), &envelopes(&functions));
@@ -111,12 +130,28 @@ pub(super) fn sums(process: &Process, patterns: &Splines, sampling: &Sampling) -
         dense::add_product(loads.subcols_mut(t, 1), 1.0, white.as_ref(), values.as_ref());
         dense::add_product(expected.as_mut(), 1.0, white.as_ref(), white.transpose());
     }
+    Ok([loads, expected])
+}
+
+/// The number of fields, then Σ b, Σ b·bᵀ and Σ A.
+pub(super) fn sums(process: &Process, patterns: &Splines, sampling: &Sampling) -> Result<Vec<f64>> {
+    let [loads, expected] = loads(process, patterns, sampling)?;
     let totals = loads.row_iter().map(|row| row.sum());
     let squares = times(loads.as_ref(), loads.transpose());
-    Ok([fields.len() as f64]
+    Ok([loads.ncols() as f64]
         .into_iter()
         .chain(totals)
         .chain(entries(&squares))
         .chain(entries(&expected))
         .collect())
+}
+
+/// For each pattern, the autocorrelations of its b over the first fields of some data.
+pub(super) fn persistence(process: &Process, basis: &Basis, data: &Data) -> Result<Vec<Vec<f64>>> {
+    const FIELDS: usize = 400;
+    let patterns = basis.features.combine(Patterns::new(process, basis)?.weights.as_ref());
+    let sampler = Sampler::like(process, data, false);
+    let blocks = (0..data.fields.len().min(FIELDS)).map(|field| sampler.whole(&[field], OF_A_FIELD));
+    let [loads, _] = loads(process, &patterns, &sampler.sampling(blocks.collect()))?;
+    Ok(loads.row_iter().map(|row| autocorrelations(&[row.iter().copied().collect()])).collect())
 }

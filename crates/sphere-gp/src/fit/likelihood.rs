@@ -4,12 +4,15 @@
 //! the residuals. They are too small by the doubt about the splines that were fitted to them, so the other columns add
 //! that back: their products sum to about its covariance.
 
+use std::ops::Range;
+
 use faer::Mat;
 use rayon::prelude::*;
 use rkhs_solve::dense;
 
 use super::blocks::Block;
 use super::optimiser::{Point, Search, Stop};
+use super::persistence::autocorrelations;
 use super::priors::Priors;
 use super::state::{Prior, State, Training};
 use super::whiten::{envelopes, residuals};
@@ -22,8 +25,13 @@ use crate::places::hash_words;
 
 /// The columns that stand for the doubt, which give its trace to a few percent.
 const PROBES: usize = 31;
-/// The functions that share a prior, each group with its first column, their number, and the features that they use.
-const GROUPS: [(usize, usize, usize); 3] = [(SIZE, 1, 300), (NOISE_SIZE, 1, 100), (ELLIPSE, 6, 36)];
+/// The sizes leave out the first feature, which has one sign everywhere. So their logs are zero on average, and each
+/// standard deviation is that of a usual place.
+const GROUPS: [Group; 3] = [
+    Group { functions: SIZE..SIZE + 1, features: 1..300 },
+    Group { functions: NOISE_SIZE..NOISE_SIZE + 1, features: 1..100 },
+    Group { functions: ELLIPSE..FIRST_MODE, features: 0..36 },
+];
 /// Beyond so many features, each needs this many samples.
 const FEWEST_FEATURES: usize = 100;
 const SAMPLES_EACH: usize = 100;
@@ -31,6 +39,12 @@ const SAMPLES_EACH: usize = 100;
 const MOST_VARIANCE: f64 = 0.1;
 /// Added to each parameter's information, so that no step is long merely because the blocks have said nothing yet.
 const CAUTION: f64 = 4.0;
+
+/// Functions that share a prior, with the features that they use.
+struct Group {
+    functions: Range<usize>,
+    features: Range<usize>,
+}
 
 /// Which functions of place are fitted.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,7 +68,7 @@ pub(super) struct Likelihood<'a> {
     /// The positions of the scalars that are fitted, then the feature and the function of each weight that is.
     scalars: Vec<usize>,
     weights: Vec<(usize, usize)>,
-    groups: Vec<(usize, usize, usize)>,
+    groups: Vec<Group>,
     independence: f64,
 }
 
@@ -94,7 +108,11 @@ impl<'a> Likelihood<'a> {
         let most = (samples / SAMPLES_EACH).max(FEWEST_FEATURES).min(rank);
         let groups: Vec<_> = GROUPS[..varying as usize]
             .iter()
-            .map(|&(first, count, used)| (first, count, used.min(most)))
+            .map(|Group { functions, features }| Group {
+                functions: functions.clone(),
+                features: features.start..features.end.min(most),
+            })
+            .filter(|group| !group.features.is_empty())
             .collect();
         let remembered = state
             .law
@@ -121,12 +139,13 @@ impl<'a> Likelihood<'a> {
                     *entry = probes[c] + sign(c) * envelopes[i] * probes[PROBES + c];
                 }
             }
-            let used = groups.iter().map(|group| group.2).max().unwrap_or(0);
+            let used = groups.iter().map(|group| group.features.end).max().unwrap_or(0);
             let features = features.subrows(0, used).to_owned();
             Prepared { block, features, functions: values.subrows(0, first_probe).to_owned(), spread }
         };
-        let of_group = |&(first, count, used): &(usize, usize, usize)| {
-            (first..first + count).flat_map(move |function| (0..used).map(move |m| (m, function)))
+        let of_group = |group: &Group| {
+            let features = group.features.clone();
+            group.functions.clone().flat_map(move |function| features.clone().map(move |m| (m, function)))
         };
         Self {
             training,
@@ -169,7 +188,7 @@ impl<'a> Likelihood<'a> {
     ) -> Result<(f64, Vec<f64>)> {
         let (given, size) = (own.block.given, own.block.places.len());
         let mut functions = own.functions.clone();
-        let varying = SIZE..self.groups.last().map_or(SIZE, |group| group.0 + group.1);
+        let varying = SIZE..self.groups.last().map_or(SIZE, |group| group.functions.end);
         let used = weights.get(..own.features.nrows(), varying.clone());
         dense::set_product(functions.get_mut(varying, ..), 1.0, used.transpose(), own.features.as_ref());
         let table = own.block.table(law, &self.training.sampling.places, &functions);
@@ -233,7 +252,8 @@ impl<'a> Likelihood<'a> {
         });
         let information: Vec<f64> = centred.row_iter().map(|row| row.squared_norm_l2() + 1e-9).collect();
         let mut priors: Vec<Prior> = self.scalars.iter().map(|&i| state.priors[i]).collect();
-        for &(_, functions, used) in &self.groups {
+        for group in &self.groups {
+            let (functions, used) = (group.functions.len(), group.features.len());
             let own = priors.len()..priors.len() + functions * used;
             let loads: Vec<f64> = own.clone().map(|i| information[i] * theta[i] - total[i]).collect();
             let variances = Priors::new(&information[own], functions, None).choose(dense::column(&loads));
@@ -266,28 +286,31 @@ impl<'a> Likelihood<'a> {
     /// Fields that persist repeat each other, and would make chance patterns seem sure. The variance of the whole
     /// gradient is 1 + 2·Σ r_h times that for independent fields, for the autocorrelations r_h of the fields' own.
     pub fn independence(&self, state: &State) -> Result<f64> {
-        const LONGEST: usize = 12;
+        /// The features that are looked at. Finer ones persist less, and their priors hold them anyway.
+        const BROADEST: usize = 16;
         let slopes = self.gradients(&state.law, &state.weights)?.1;
-        let sizes = self.scalars.len()..self.scalars.len() + self.groups[0].2;
+        let sizes = self.scalars.len()
+            ..self.scalars.len() + self.groups.first().map_or(0, |group| group.features.len().min(BROADEST));
         let fields: Vec<usize> =
             self.blocks.chunk_by(|a, b| a.block.field == b.block.field).map(<[_]>::len).collect();
-        let count = fields.len();
         let series = |row: usize| {
             let mut each = slopes.row(row).iter();
-            let sums: Vec<f64> = fields.iter().map(|&blocks| each.by_ref().take(blocks).sum()).collect();
-            let mean = sums.iter().sum::<f64>() / count as f64;
-            sums.into_iter().map(|sum| sum - mean).collect::<Vec<f64>>()
+            fields.iter().map(|&blocks| each.by_ref().take(blocks).sum()).collect()
         };
-        let all: Vec<Vec<f64>> = sizes.map(series).collect();
-        // Taking out the mean lowers each by about 1/n.
-        let correlation = |lag: usize| {
-            let each = all.iter().map(|own| dense::dot(own, own) + f64::MIN_POSITIVE).zip(&all);
-            let sum: f64 =
-                each.map(|(square, own)| dense::dot(&own[lag..], &own[..count - lag]) / square).sum();
-            sum / all.len() as f64 + (count - lag) as f64 / (count * (count - 1)) as f64
-        };
-        let positive = (1..=LONGEST.min(count / 3)).map(correlation).take_while(|&own| own > 0.0);
-        Ok(1.0 / (1.0 + 2.0 * positive.sum::<f64>()))
+        Ok(1.0 / (1.0 + 2.0 * autocorrelations(&sizes.map(series).collect::<Vec<_>>()).iter().sum::<f64>()))
+    }
+
+    /// Moves each weight that its prior has left far behind, and says whether any was. The gain from bringing it back
+    /// would otherwise excuse a bad first step in all the rest.
+    fn bring_within(&self, priors: &[Prior], weights: &mut Mat<f64>) -> bool {
+        const FAR: f64 = 4.0;
+        let mut has_moved = false;
+        for (&at, prior) in self.weights.iter().zip(&priors[self.scalars.len()..]) {
+            if weights[at].abs() > FAR * prior.sd {
+                (weights[at], has_moved) = (weights[at].signum() * 0.5 * FAR * prior.sd, true);
+            }
+        }
+        has_moved
     }
 
     /// Raises the penalised likelihood by up to so many steps, and gives the evidence.
@@ -299,9 +322,12 @@ impl<'a> Likelihood<'a> {
     ) -> Result<(f64, Stop)> {
         /// A gain of this much for each block is not worth another step.
         const TOLERANCE: f64 = 1e-3;
-        let origin = self.read(state);
-        let (loss, slopes) = self.gradients(&state.law, &state.weights)?;
+        let (mut loss, mut slopes) = self.gradients(&state.law, &state.weights)?;
         let curvature = self.curvature(state, &slopes)?;
+        if self.bring_within(&curvature.priors, &mut state.weights) {
+            (loss, slopes) = self.gradients(&state.law, &state.weights)?;
+        }
+        let origin = self.read(state);
         let moved =
             |x: &[f64]| origin.iter().zip(curvature.step(x)).map(|(a, b)| a + b).collect::<Vec<f64>>();
         let penalised = |theta: &[f64], mut loss: f64, slopes: &Mat<f64>| {

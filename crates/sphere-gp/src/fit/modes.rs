@@ -95,10 +95,10 @@ impl Sweeper<'_> {
         product(times(self.axes.weights.as_ref(), w.as_ref()).transpose(), self.regression.features.as_ref())
     }
 
-    /// Φᵀ·z as the likelihood counts it, for z with a column for each sample.
+    /// Φᵀ·z, for z with a column for each sample.
     fn loads(&self, z: &Mat<f64>) -> Mat<f64> {
         let sums = outer_sum(self.regression.features.as_ref(), z.as_ref());
-        times(self.axes.weights.transpose(), sums.as_ref()) * self.regression.independence
+        times(self.axes.weights.transpose(), sums.as_ref())
     }
 
     /// The scores' posterior, with the doubt about the modes counted in.
@@ -108,9 +108,7 @@ impl Sweeper<'_> {
         let field = |((_, rows), share): (&(usize, std::ops::Range<usize>), &f64)| {
             let own = shapes.get(.., rows.clone());
             let mut precision = times(own, own.transpose());
-            doubts.iter().enumerate().for_each(|(k, doubt)| {
-                precision[(k, k)] += 1.0 + share * doubt / self.regression.independence
-            });
+            doubts.iter().enumerate().for_each(|(k, doubt)| precision[(k, k)] += 1.0 + share * doubt);
             let spread = inverse(precision.as_ref())?;
             let mean = times(
                 spread.as_ref(),
@@ -138,7 +136,7 @@ impl Sweeper<'_> {
 
     /// The leading eigenvectors of the paper's smoothed products, for what the modes w leave of the fields.
     fn newcomers(&self, w: &Mat<f64>, count: usize) -> Result<Mat<f64>> {
-        let Regression { features, values, fields, independence } = self.regression;
+        let Regression { features, values, fields } = self.regression;
         let (shapes, mut left) = (self.shapes(w), values.clone());
         for ((_, rows), field) in fields.iter().zip(self.fields(&shapes, &entrywise(w, |_, _| 0.0))?) {
             let out = dense::column_mut(&mut left[rows.clone()]);
@@ -147,19 +145,20 @@ impl Sweeper<'_> {
         let rank = START[0].min(w.nrows());
         let sds: Vec<f64> = self.axes.usual[..rank].iter().map(|v| v.sqrt()).collect();
         let onto = scaled_columns(self.axes.weights.get(..rank, ..rank).to_owned(), &sds);
-        let each = scaled_columns(features.get(..rank, ..).to_owned(), &left);
-        let mut sums = Mat::zeros(rank, fields.len());
+        let (mut sums, mut sizes) = (Mat::zeros(rank, fields.len()), Vec::new());
         for (t, (_, rows)) in fields.iter().enumerate() {
-            rows.clone()
-                .for_each(|row| dense::add_scaled(sums.col_as_slice_mut(t), 1.0, each.col_as_slice(row)));
+            let own = dense::column(&left[rows.clone()]);
+            dense::set_product(sums.subcols_mut(t, 1), 1.0, features.get(..rank, rows.clone()), own);
+            sizes.resize(rows.end, own.norm_l2() / (rows.len() as f64).sqrt());
         }
-        // All the products within a field, less the squares.
-        let products = gram(sums.as_ref()) - gram(each.as_ref());
+        // All the products within a field, less the squares. Their mean stands in for each square, which would depend on
+        // the order in which the samples were whitened.
+        let squares = gram(scaled_columns(features.get(..rank, ..).to_owned(), &sizes).as_ref());
+        let products = gram(sums.as_ref()) - squares;
         let products =
             times(onto.transpose(), times(products.as_ref(), onto.as_ref()).as_ref()) / fields.len() as f64;
-        let seen: Vec<f64> = (0..rank)
-            .map(|m| self.axes.usual[m] * self.axes.information[m] / independence / fields.len() as f64)
-            .collect();
+        let seen: Vec<f64> =
+            (0..rank).map(|m| self.axes.usual[m] * self.axes.information[m] / fields.len() as f64).collect();
         let ridge = seen[START[1].min(rank) - 1].powi(2) + 1e-12 * seen[0].powi(2) + f64::MIN_POSITIVE;
         let (sizes, vectors) =
             eigen(entrywise(&products, |i, j| products[(i, j)] / (seen[i] * seen[j] + ridge)).as_ref())?;
@@ -206,8 +205,7 @@ impl Sweeper<'_> {
         for step in (1..=STEPS).take_while(|_| first > 0.0) {
             let moved = self.shapes(&direction);
             let (image, held) = (self.weighted(&moved, fields), penalised(&direction));
-            let length =
-                square / (self.regression.independence * inner(&moved, &image) + inner(&direction, &held));
+            let length = square / (inner(&moved, &image) + inner(&direction, &held));
             *w += &direction * length;
             *shapes += moved * length;
             if step == STEPS {
@@ -223,11 +221,13 @@ impl Sweeper<'_> {
     }
 }
 
-/// Adds some modes to those with these weights, makes some sweeps, and drops the modes that have no evidence.
+/// Adds some modes to those with these weights, makes some sweeps, and drops the modes that have no evidence when
+/// their gain in log likelihood is multiplied by `trust`.
 pub(super) fn improve(
     regression: &Regression,
     weights: &Mat<f64>,
     added: usize,
+    trust: f64,
     given: Option<&[f64]>,
     pulse: &dyn Fn() -> Result<()>,
 ) -> Result<(Mat<f64>, Option<ModeFit>)> {
@@ -281,13 +281,13 @@ pub(super) fn improve(
         // autocorrelation ρ show chance patterns as readily as (1 − ρ²)/(1 + ρ²) as many independent ones would.
         let gain = |k: usize| {
             let of_scores: f64 = fields.iter().map(|field| 0.5 * field.spread[(k, k)].ln()).sum();
-            let own = sum(k, &|square, doubt, v| 0.5 * (square / doubt - (v / doubt).ln()));
+            let fit = sum(k, &|square, doubt, _| 0.5 * square / doubt) + of_scores;
+            let cost = sum(k, &|_, doubt, v| 0.5 * (v / doubt).ln());
             let scores: Vec<f64> = fields.iter().map(|field| field.mean[(k, 0)]).collect();
             let square = (dense::dot(&scores[1..], &scores[..scores.len() - 1])
                 / dense::dot(&scores, &scores))
             .powi(2);
-            (own + regression.independence * of_scores)
-                * ((1.0 - square) / (1.0 + square) / regression.independence).min(1.0)
+            (trust * fit - cost) * (1.0 - square) / (1.0 + square)
         };
         let is_seen = |k: usize| variances.col(k).iter().zip(information).any(|(v, x)| v * x > 0.1);
         let kept: Vec<usize> = (0..w.ncols())

@@ -47,8 +47,7 @@ impl Question {
         };
         require(data.places.dimension() == process.dimension(), "the samples lie on another sphere")?;
         let has_lags = matches!(self.0, Asked::Windows(..));
-        let sampler =
-            Sampler { data, offset: process.offset, unit: process.unit, has_lags, seed: process.seed };
+        let sampler = Sampler::like(process, data, has_lags);
         let pools = if has_lags {
             sampler.windows(process.anomalies.scores.order() + 1)
         } else {
@@ -65,7 +64,10 @@ impl Question {
             }
         }
         let leaf = |chunk: usize| {
-            let blocks = chunks[chunk].iter().flat_map(|pool| sampler.cut(pool, OF_A_FIELD, OF_A_FIELD));
+            let blocks = chunks[chunk].iter().flat_map(|pool| match self.0 {
+                Asked::LargeScales(..) => vec![sampler.whole(pool, large_scales::OF_A_FIELD)],
+                _ => sampler.cut(pool, OF_A_FIELD, OF_A_FIELD),
+            });
             let sampling = sampler.sampling(blocks.collect());
             match &self.0 {
                 Asked::Gradient(process) => gradient(process, &sampling),

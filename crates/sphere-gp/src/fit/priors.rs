@@ -18,9 +18,11 @@ pub(super) const WIDTHS: [f64; 2] = [1.5, 0.7];
 const NEAR: [f64; 2] = [0.4, 0.15];
 const KNEES: [f64; 6] = [1.5, 4.0, 10.0, 25.0, 60.0, 150.0];
 const POWERS: [f64; 5] = [1.7, 2.5, 3.5, 5.0, 7.0];
-/// The sizes c on offer run over these powers of ten of the least that the data could see.
-const SIZES: usize = 80;
-const DECADES: [f64; 2] = [-3.0, 7.0];
+/// The sizes c on offer start at this power of ten of the least that the data could see, and rise by this one.
+const LEAST_DECADE: f64 = -3.0;
+const STEP: f64 = 0.125;
+/// Their number, and the same for a given operator, which may be much too stiff.
+const SIZES: [usize; 2] = [80, 160];
 
 pub(super) fn spectrum([knee, power]: [f64; 2], count: usize) -> Vec<f64> {
     (0..count).map(|m| (1.0 + m as f64 / knee).powf(-power)).collect()
@@ -34,19 +36,21 @@ fn log_odds(shape: [f64; 2], centre: [f64; 2], widths: [f64; 2]) -> f64 {
 pub(super) struct Priors {
     /// Each operator's knee and power, its spectrum, and its least size.
     operators: Vec<([f64; 2], Vec<f64>, f64)>,
+    sizes: usize,
     /// For each prior with variances v: a column of v/(1 + λv), and Σ ln(1 + λv).
     doubts: Mat<f64>,
     costs: Vec<f64>,
 }
 
 fn size(index: usize) -> f64 {
-    10f64.powf(DECADES[0] + (DECADES[1] - DECADES[0]) * index as f64 / (SIZES - 1) as f64)
+    10f64.powf(LEAST_DECADE + STEP * index as f64)
 }
 
 impl Priors {
     /// For the information λ on the coefficients of so many functions in turn, which share one prior. With a given
     /// spectrum only its size is chosen.
     pub fn new(information: &[f64], functions: usize, given: Option<&[f64]>) -> Self {
+        let sizes = SIZES[usize::from(given.is_some())];
         let shapes = KNEES.iter().flat_map(|&knee| POWERS.map(|power| [knee, power]));
         let spectra: Vec<([f64; 2], Vec<f64>)> = match given {
             Some(given) => vec![(USUAL, given.to_vec())],
@@ -59,10 +63,10 @@ impl Priors {
             (shape, spectrum, 1.0 / most)
         };
         let operators: Vec<_> = spectra.into_iter().map(with_size).collect();
-        let mut doubts = Mat::zeros(information.len(), SIZES * operators.len());
+        let mut doubts = Mat::zeros(information.len(), sizes * operators.len());
         let fill = |(prior, column): (usize, faer::ColMut<f64>)| {
-            let (_, spectrum, least) = &operators[prior / SIZES];
-            let size = least * size(prior % SIZES);
+            let (_, spectrum, least) = &operators[prior / sizes];
+            let size = least * size(prior % sizes);
             let growth: Vec<f64> =
                 spectrum.iter().zip(information).map(|(v, x)| 1.0 + size * v * x).collect();
             column
@@ -70,10 +74,10 @@ impl Priors {
                 .zip(spectrum)
                 .zip(&growth)
                 .for_each(|((doubt, v), growth)| *doubt = size * v / growth);
-            growth.chunks(16).map(|some| some.iter().product::<f64>().ln()).sum()
+            growth.chunks(12).map(|some| some.iter().product::<f64>().ln()).sum()
         };
         let costs = doubts.col_iter_mut().collect::<Vec<_>>().into_par_iter().enumerate().map(fill).collect();
-        Self { operators, doubts, costs }
+        Self { operators, sizes, doubts, costs }
     }
 
     /// For each column of loads h, the variances with the most evidence, ½ Σ h²v/(1 + λv) − ln(1 + λv), among the
@@ -82,7 +86,8 @@ impl Priors {
         let squares = Mat::from_fn(loads.nrows(), loads.ncols(), |m, k| loads[(m, k)].powi(2));
         let fits = dense::product(self.doubts.transpose(), squares.as_ref());
         let evidence = |prior: usize, k: usize| 0.5 * (fits[(prior, k)] - self.costs[prior]);
-        let best_size = |operator: usize, k: usize| best(SIZES, |size| evidence(operator * SIZES + size, k));
+        let best_size =
+            |operator: usize, k: usize| best(self.sizes, |size| evidence(operator * self.sizes + size, k));
         let together = |operator: usize| {
             let all: f64 = (0..loads.ncols()).map(|k| best_size(operator, k).1).sum();
             all + log_odds(self.operators[operator].0, USUAL, WIDTHS)

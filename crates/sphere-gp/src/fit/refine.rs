@@ -9,7 +9,6 @@ use super::large_scales::Patterns;
 use super::mean::MeanFit;
 use super::modes::{Axes, entrywise};
 use super::passes::{Asked, OF_A_FIELD, Question};
-use super::rounds::FEWEST_FIELDS;
 use super::state::{State, Training};
 use super::whiten::Regression;
 use crate::algebra::{entries, power, times};
@@ -38,7 +37,8 @@ pub struct Fit {
     /// Without the modes that the large scales add.
     pub(super) state: State,
     pub(super) has_mean: bool,
-    pub(super) is_isotropic: bool,
+    /// That of the large scales, unless the process may have no modes.
+    pub(super) persistence: Option<Vec<Vec<f64>>>,
     /// That of the scores' autoregression.
     pub(super) order: usize,
     /// How many the mean and the modes have seen.
@@ -83,12 +83,12 @@ impl Fit {
         if is_larger {
             self.improve_splines(params, usable, &ask)?;
         }
-        if !self.is_isotropic && fields >= FEWEST_FIELDS {
+        if let Some(persistence) = &self.persistence {
             params.report(1.0)?;
             let patterns = Patterns::new(&self.process, &self.basis)?;
             let splines = self.basis.features.combine(patterns.weights.as_ref());
             let sums = ask(&Question(Asked::LargeScales(self.process.clone().into(), splines)))?;
-            self.add_modes(&patterns.modes(&sums, self.state.independence)?);
+            self.add_modes(&patterns.modes(&sums, persistence)?);
         }
         if is_larger || self.process.mode_count() > count {
             self.improve_scores(params, usable, fields, &ask)?;
@@ -138,8 +138,8 @@ impl Fit {
                 };
                 let (moments, slopes) = sums[3..].split_at(count * count);
                 let slopes = MatRef::from_column_major_slice(slopes, slopes.len() / (1 + count), 1 + count);
-                let slopes =
-                    times(self.basis.features.coefficients.transpose(), slopes) * self.state.independence;
+                let mut slopes = times(self.basis.features.coefficients.transpose(), slopes);
+                slopes.col_as_slice_mut(0).iter_mut().for_each(|slope| *slope *= self.state.independence);
                 let mut next = self.state.clone();
                 if self.has_mean {
                     let found = MeanFit::new(

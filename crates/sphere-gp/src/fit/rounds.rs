@@ -9,6 +9,8 @@ use super::ladder::QUIETER;
 use super::likelihood::{Likelihood, Varying};
 use super::mean::MeanFit;
 use super::modes;
+use super::optimiser::Stop;
+use super::priors::LEAST_GAIN;
 use super::state::State;
 use super::whiten::{Regression, residuals};
 use crate::Result;
@@ -23,13 +25,16 @@ pub const FEWEST_FIELDS: usize = 16;
 const MODES: usize = 20;
 const FIELDS_EACH: usize = 4;
 const BIRTHS: usize = 4;
-/// Modes and local fields can stand in for each other, so the local fields start once with a small share of the variance
-/// and once with a large one. The start with more evidence after some rounds is kept.
+/// Modes and local fields can stand in for each other, so the local fields start once afresh with a small share of the
+/// variance, and once with a large share of what they had alone. The start with more evidence after some rounds is kept.
 pub(super) const SHARES: [f64; 2] = [0.05, 0.6];
 pub(super) const TRIAL_ROUNDS: usize = 3;
+/// Fields persist if less than this share of them count as independent.
+const PERSISTENT: f64 = 0.9;
 /// Later rounds try no new modes and hold the sizes and ellipses, whose priors could go on changing for ever.
 const OPEN_ROUNDS: usize = 12;
-/// The fit has settled when a round changes the covariance by less than this share. It ends after so many in any case.
+/// The fit has settled when a round changes the covariance by less than this share, or hardly changes the evidence.
+/// It ends after so many in any case.
 const SETTLED: f64 = 0.015;
 pub(super) const ROUNDS: usize = 20;
 
@@ -40,10 +45,18 @@ pub(super) struct Run {
     pub evidence: f64,
     pub rounds: usize,
     pub has_settled: bool,
+    /// What a mode's gain in log likelihood is multiplied by before it is judged. With 0, none is tried.
+    pub trust: f64,
+}
+
+impl Run {
+    pub fn new(state: State) -> Self {
+        Self { state, evidence: f64::NEG_INFINITY, rounds: 0, has_settled: false, trust: 1.0 }
+    }
 }
 
 impl Driver<'_> {
-    fn most_modes(&self) -> usize {
+    pub fn most_modes(&self) -> usize {
         let has_modes = !self.params.is_isotropic && self.fields() >= FEWEST_FIELDS;
         usize::from(has_modes) * MODES.min(self.fields() / FIELDS_EACH).min(self.basis.len())
     }
@@ -100,7 +113,7 @@ impl Driver<'_> {
     fn round(&self, run: &mut Run, blocks: &[&Block]) -> Result<()> {
         let state = &mut run.state;
         let before = self.probe(state)?;
-        if self.most_modes() > 0 {
+        if self.most_modes() > 0 && run.trust > 0.0 {
             let room = self.most_modes() - state.law.scores.modes();
             let added =
                 if run.rounds == 0 { room } else { room.min(BIRTHS) * usize::from(run.rounds < OPEN_ROUNDS) };
@@ -108,13 +121,16 @@ impl Driver<'_> {
                 (Regression::for_modes(&self.training, state)?, self.basis.spectrum());
             let weights;
             (weights, state.modes) =
-                modes::improve(&regression, &state.mode_weights(), added, spectrum, &|| self.pulse())?;
+                modes::improve(&regression, &state.mode_weights(), added, run.trust, spectrum, &|| {
+                    self.pulse()
+                })?;
             state.set_modes(&weights);
         }
         self.fit_mean(state)?;
         // The functions of place come in once the rest is roughly right.
         let varying = if (1..OPEN_ROUNDS).contains(&run.rounds) { self.varying() } else { Varying::Nothing };
-        let (evidence, _) = self.maximise((&self.training, blocks), state, varying, 1.0)?;
+        let last = run.evidence;
+        let (evidence, stop) = self.maximise((&self.training, blocks), state, varying, 1.0)?;
         let of_splines = state
             .mean
             .iter()
@@ -123,7 +139,8 @@ impl Driver<'_> {
         run.evidence = evidence
             - of_splines.sum::<f64>() * blocks.len() as f64 / self.training.sampling.blocks.len() as f64;
         let after = self.probe(state)?;
-        run.has_settled = (&after - before).norm_l2() < SETTLED * after.norm_l2() + 1e-6;
+        run.has_settled = (&after - before).norm_l2() < SETTLED * after.norm_l2() + 1e-6
+            || stop != Stop::Steps && (run.evidence - last).abs() < LEAST_GAIN;
         run.rounds += 1;
         Ok(())
     }
@@ -153,7 +170,7 @@ impl Driver<'_> {
         let start = |first: &State, share: f64| {
             let mut state = first.clone();
             self.add_ladders(&mut state, log_sd, share);
-            Run { state, evidence: f64::NEG_INFINITY, rounds: 0, has_settled: false }
+            Run::new(state)
         };
         let mut best = start(&first, SHARES[1]);
         for varying in [Varying::Nothing, Varying::Sizes, Varying::Sizes] {
@@ -165,10 +182,19 @@ impl Driver<'_> {
         if self.most_modes() > 0 {
             // The envelope is the size that the local fields have alone. A mode that lives in a small region would be
             // unlikely without it.
-            first.weights.col_as_slice_mut(ENVELOPE).copy_from_slice(best.state.weights.col_as_slice(SIZE));
-            self.basis.smooth(&mut first.weights, ENVELOPE..ENVELOPE + 1);
-            for share in SHARES {
-                let mut run = start(&first, share);
+            let size = best.state.weights.col_as_slice(SIZE).to_vec();
+            let mut runs = [start(&first, SHARES[0]), best.clone()];
+            runs[1].state.quieten(SHARES[1]);
+            // Fields that persist show chance patterns, so the local fields alone are a third start. If that wins, a later mode
+            // must stand out among the fields that count as independent.
+            if first.independence < PERSISTENT {
+                (best.rounds, best.trust) = (1, 0.0);
+                (1..TRIAL_ROUNDS).try_for_each(|_| self.round(&mut best, &few))?;
+                best.trust = first.independence;
+            }
+            for mut run in runs {
+                run.state.weights.col_as_slice_mut(ENVELOPE).copy_from_slice(&size);
+                self.basis.smooth(&mut run.state.weights, ENVELOPE..ENVELOPE + 1);
                 (0..TRIAL_ROUNDS).try_for_each(|_| self.round(&mut run, &few))?;
                 if run.evidence > best.evidence {
                     best = run;

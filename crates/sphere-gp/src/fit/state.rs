@@ -72,7 +72,7 @@ pub(super) struct State {
     pub priors: Vec<Prior>,
     /// The priors' standard deviations for the functions' weights, in the last search that fitted any.
     pub function_sds: Vec<f64>,
-    /// What the log likelihood is multiplied by: the share of the fields that count as independent.
+    /// What the log likelihood of the mean and the local fields is multiplied by: the share of the fields that count as independent.
     pub independence: f64,
     #[cfg_attr(feature = "serde", serde(skip))]
     pub mean: Option<MeanFit>,

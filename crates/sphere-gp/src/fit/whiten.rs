@@ -41,15 +41,17 @@ pub(super) struct Regression {
     /// A column for each sample.
     pub features: Mat<f64>,
     pub values: Vec<f64>,
-    pub independence: f64,
     /// Each field's position in the data, and its samples.
     pub fields: Vec<(usize, Range<usize>)>,
 }
 
 impl Regression {
-    /// Whitened by the whole covariance.
+    /// Whitened by the whole covariance, and weighted by the share of the fields that count as independent.
     pub fn for_mean(training: &Training, state: &State) -> Result<Self> {
-        Self::new(training, state, &state.law, false)
+        let (mut own, weight) = (Self::new(training, state, &state.law, false)?, state.independence.sqrt());
+        own.features *= weight;
+        own.values.iter_mut().for_each(|value| *value *= weight);
+        Ok(own)
     }
 
     /// Whitened by the local fields and the noise, with the features times the envelope.
@@ -59,19 +61,14 @@ impl Regression {
 
     /// The Hessian of the loss by the features' weights.
     pub fn gram(&self) -> Mat<f64> {
-        gram(self.features.as_ref()) * self.independence
+        gram(self.features.as_ref())
     }
 
     /// The gradient of the log likelihood by the mean's weights, from some of the samples.
     pub fn slope(&self, rows: Range<usize>) -> Vec<f64> {
         let mut slope = vec![0.0; self.features.nrows()];
         let features = self.features.get(.., rows.clone());
-        dense::set_product(
-            dense::column_mut(&mut slope),
-            self.independence,
-            features,
-            dense::column(&self.values[rows]),
-        );
+        dense::set_product(dense::column_mut(&mut slope), 1.0, features, dense::column(&self.values[rows]));
         slope
     }
 
@@ -102,11 +99,6 @@ impl Regression {
             end += count;
             (own[0].field, end - count..end)
         };
-        Ok(Self {
-            independence: state.independence,
-            features,
-            values,
-            fields: blocks.chunk_by(|a, b| a.field == b.field).map(field).collect(),
-        })
+        Ok(Self { features, values, fields: blocks.chunk_by(|a, b| a.field == b.field).map(field).collect() })
     }
 }

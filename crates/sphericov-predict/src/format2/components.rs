@@ -13,6 +13,7 @@ use super::pairs::Pairs;
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(not(feature = "serde"), expect(dead_code))]
 pub(crate) enum Part {
     Drift(Drift),
     Field(Field),

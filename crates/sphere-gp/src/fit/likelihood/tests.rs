@@ -49,7 +49,7 @@ fn the_gradient_matches_central_differences() {
     assert!(blocks.iter().any(|block| block.given > 0));
     let likelihood = Likelihood::new(&training, &blocks, &state, Varying::SizesAndEllipses, 1.0);
     let found = row_sums(&likelihood.gradients(&state.law, &state.weights).unwrap().1);
-    assert_eq!(found.len(), 8 + 13 + 8 * 4);
+    assert_eq!(found.len(), 8 + 13 + 8 * 4 - 2);
     for (index, found) in found.into_iter().enumerate() {
         let at = |step: f64| {
             let (mut theta, mut moved) = (likelihood.read(&state), state.clone());
