@@ -1,5 +1,6 @@
 //! Conditioning a law on samples, at a cost that is linear in the samples and in the targets.
 
+mod cube;
 pub(crate) mod krige;
 pub(crate) mod law;
 pub(crate) mod layer;

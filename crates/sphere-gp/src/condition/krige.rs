@@ -14,6 +14,8 @@ use crate::Result;
 const CHUNK: usize = 256;
 /// The nearest samples of the targets' own step, which say how lively the field is there and then.
 const TELLING: usize = 40;
+/// Where cells overlap, each counts as its variance to minus this power.
+const PREFERENCE: i32 = 4;
 
 /// A conditional distribution, in the law's units.
 #[derive(Debug, Clone, Copy, Default)]
@@ -106,20 +108,31 @@ fn krige_block(law: &dyn Law, wanted: &Layer, block: &Block) -> Result<Vec<Krige
     Ok(found)
 }
 
-/// Each of some targets, with its conditional distribution.
+/// Each of some targets, with its conditional distribution: a weighted mean over the cells that reach it.
 pub fn krige(
     law: &dyn Law,
     planner: &Planner,
     wanted: &Layer,
     targets: Vec<usize>,
 ) -> Result<Vec<(usize, Kriged)>> {
-    let solve =
-        |block: Block| krige_block(law, wanted, &block).map(|kriged| block.targets.into_iter().zip(kriged));
-    Ok(planner
-        .map(wanted, targets, &solve)
-        .into_iter()
-        .collect::<Result<Vec<_>>>()?
-        .into_iter()
-        .flatten()
-        .collect())
+    let solve = |block: Block, weights: Vec<f64>| {
+        krige_block(law, wanted, &block).map(|kriged| block.targets.into_iter().zip(weights).zip(kriged))
+    };
+    let mut sums = vec![[0.0; 6]; wanted.len()];
+    for block in planner.overlapping(wanted, targets.clone(), &solve) {
+        for ((target, weight), Kriged { mean, variance, noise, surprise }) in block? {
+            // The cell that leaves the least variance has the best neighbours, and is nearest to a dense solve.
+            let weight = weight * (variance + noise).clamp(1e-30, 1e30).powi(-PREFERENCE);
+            dense::add_scaled(
+                &mut sums[target],
+                weight,
+                &[1.0, mean, variance, noise, surprise[0], surprise[1]],
+            );
+        }
+    }
+    let blended = |target: usize| {
+        let [_, mean, variance, noise, squares, count] = sums[target].map(|sum| sum / sums[target][0]);
+        (target, Kriged { mean, variance, noise, surprise: [squares, count] })
+    };
+    Ok(targets.into_iter().map(blended).collect())
 }

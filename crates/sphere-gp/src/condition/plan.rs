@@ -2,11 +2,12 @@
 //!
 //! Targets in one small cell of the sphere share their neighbours, and so one factorisation. The cells are those of a
 //! quadtree on the faces of a cube, and depend on the given samples alone: a prediction does not change with what else
-//! is asked for.
+//! is asked for. For predictions the cells overlap, and their weights fall to zero at their rims, so a map has no seams.
 
 use rayon::prelude::*;
 use sphere_core::chord;
 
+use super::cube::Cube;
 use super::layer::Layer;
 use super::sites::NEVER;
 
@@ -26,6 +27,12 @@ const REMEMBERED: usize = 32;
 const REACH: f64 = 0.9;
 /// A cell holds at most this many distinct places of the nearest steps, so that it stays small within a gap too.
 const MOST_PLACES: usize = 72;
+/// A cell's weight reaches this many times as far as its farthest corner.
+const OVERLAP: f64 = 1.15;
+/// No cell within it has weight beyond this many times as far.
+const WITHIN: f64 = 1.5;
+/// On higher spheres the cells do not overlap, since a target would lie in too many.
+const MOST_DIMENSION: usize = 3;
 
 /// Some sites of a layer, and how many steps after the targets that layer is.
 #[derive(Clone)]
@@ -46,58 +53,12 @@ pub struct Block<'a> {
     pub sources: Vec<Source<'a>>,
 }
 
-/// A cell, as the leading bits of a Morton code: the cube's face, then one bit for each axis at each depth.
-#[derive(Clone, Copy)]
-struct Cube {
-    dimension: u32,
-    depth: u32,
-}
-
-impl Cube {
-    fn new(dimension: usize) -> Self {
-        Self { dimension: dimension as u32, depth: (57 / dimension as u32).min(24) }
-    }
-
-    fn code(self, place: &[f64]) -> u64 {
-        let face = (0..place.len())
-            .fold(0, |best, axis| if place[axis].abs() > place[best].abs() { axis } else { best });
-        let side = f64::from(1u32 << self.depth);
-        let mut code = (2 * face as u64 + u64::from(place[face] < 0.0)) << (self.depth * self.dimension);
-        for (slot, axis) in (0..place.len()).filter(|&axis| axis != face).enumerate() {
-            let index = (0.5 * side * (1.0 + place[axis] / place[face].abs())).min(side - 1.0) as u64;
-            (0..self.depth)
-                .for_each(|bit| code |= (index >> bit & 1) << (bit * self.dimension + slot as u32));
-        }
-        code
-    }
-
-    /// The bits below a cell at some level.
-    fn shift(self, level: u32) -> u32 {
-        (self.depth - level) * self.dimension
-    }
-
-    /// The middle of the cell that holds a code, as a direction, and about the chord to its corners.
-    fn cell(self, code: u64, level: u32) -> (Vec<f64>, f64) {
-        let face = (code >> self.shift(0)) as usize;
-        let half = 0.5f64.powi(level as i32);
-        let coordinate = |slot: u32| {
-            let index = (0..level)
-                .map(|bit| (code >> (self.shift(level) + bit * self.dimension + slot) & 1) << bit)
-                .sum::<u64>();
-            (2 * index + 1) as f64 * half - 1.0
-        };
-        let mut middle: Vec<f64> = (0..self.dimension).map(coordinate).collect();
-        middle.insert(face / 2, if face % 2 == 1 { -1.0 } else { 1.0 });
-        let length = middle.iter().map(|x| x * x).sum::<f64>().sqrt();
-        (middle.into_iter().map(|x| x / length).collect(), half * f64::from(self.dimension).sqrt() / length)
-    }
-}
-
 /// Picks the samples for the targets of one step.
 pub struct Planner<'a> {
     /// Each layer with its lag, nearest first.
     layers: Vec<(f64, &'a Layer)>,
     memory: Option<&'a Layer>,
+    dimension: usize,
     cube: Cube,
     /// The sorted codes of the targets' own step, if that is large.
     own: Vec<u64>,
@@ -116,7 +77,37 @@ impl<'a> Planner<'a> {
         let mut own: Vec<u64> =
             own.iter().flat_map(|(_, layer)| layer.points.iter().map(|place| cube.code(place))).collect();
         own.sort_unstable();
-        Self { layers, memory, cube, own }
+        Self { layers, memory, dimension, cube, own }
+    }
+
+    /// All the given samples, if they are few enough to serve every target.
+    fn whole(&self) -> Option<Vec<Source<'a>>> {
+        let is_few = self.layers.iter().map(|(_, layer)| layer.len()).sum::<usize>() <= DENSE;
+        let whole =
+            |&(lag, layer): &(f64, &'a Layer)| Source { layer, lag, members: (0..layer.len()).collect() };
+        (is_few && self.memory.is_none()).then(|| self.layers.iter().map(whole).collect())
+    }
+
+    /// The sorted codes of the distinct places that decide the size of the cells.
+    fn places(&self) -> Vec<u64> {
+        let nearest = self
+            .layers
+            .iter()
+            .take(3)
+            .map(|(_, layer)| *layer)
+            .chain(self.memory.filter(|_| self.layers.is_empty()));
+        let mut places: Vec<u64> =
+            nearest.flat_map(|layer| layer.points.iter().map(|place| self.cube.code(place))).collect();
+        places.sort_unstable();
+        places.dedup();
+        places
+    }
+
+    /// The neighbours of the cell that holds a code and these places, unless it must be split.
+    fn leaf(&self, code: u64, level: u32, places: &[u64]) -> Option<Vec<Source<'a>>> {
+        let ((middle, radius), is_deepest) = (self.cube.cell(code, level), level == self.cube.depth);
+        (is_deepest || places.len() <= MOST_PLACES)
+            .then(|| self.sources(&middle, if is_deepest { 0.0 } else { radius }, places))?
     }
 
     /// Runs `work` on the block of each cell that has some of these targets, in an order that depends on them alone.
@@ -128,27 +119,13 @@ impl<'a> Planner<'a> {
     ) -> Vec<T> {
         if targets.is_empty() {
             return Vec::new();
-        } else if self.memory.is_none()
-            && self.layers.iter().map(|(_, layer)| layer.len()).sum::<usize>() <= DENSE
-        {
-            let whole =
-                |&(lag, layer): &(f64, &'a Layer)| Source { layer, lag, members: (0..layer.len()).collect() };
-            return vec![work(Block { targets, sources: self.layers.iter().map(whole).collect() })];
+        } else if let Some(sources) = self.whole() {
+            return vec![work(Block { targets, sources })];
         }
         let mut coded: Vec<(u64, usize)> =
             targets.into_iter().map(|i| (self.cube.code(&wanted.points[i]), i)).collect();
         coded.sort_unstable();
-        let nearest = self
-            .layers
-            .iter()
-            .take(3)
-            .map(|(_, layer)| *layer)
-            .chain(self.memory.filter(|_| self.layers.is_empty()));
-        let mut places: Vec<u64> =
-            nearest.flat_map(|layer| layer.points.iter().map(|place| self.cube.code(place))).collect();
-        places.sort_unstable();
-        places.dedup();
-        self.split(&coded, &places, 0, work)
+        self.split(&coded, &self.places(), 0, work)
     }
 
     /// The same for each cell at one level.
@@ -161,15 +138,8 @@ impl<'a> Planner<'a> {
     ) -> Vec<T> {
         let shift = self.cube.shift(level);
         let cell = |targets: &[(u64, usize)]| {
-            let prefix = targets[0].0 >> shift;
-            let places = &places[places.partition_point(|code| code >> shift < prefix)
-                ..places.partition_point(|code| code >> shift <= prefix)];
-            let (middle, radius) = self.cube.cell(targets[0].0, level);
-            let deepest = level == self.cube.depth;
-            let sources = (deepest || places.len() <= MOST_PLACES)
-                .then(|| self.sources(&middle, if deepest { 0.0 } else { radius }, places))
-                .flatten();
-            match sources {
+            let places = self.cube.within(places, targets[0].0, level);
+            match self.leaf(targets[0].0, level, places) {
                 Some(sources) => {
                     vec![work(Block { targets: targets.iter().map(|target| target.1).collect(), sources })]
                 }
@@ -178,6 +148,50 @@ impl<'a> Planner<'a> {
         };
         let cells: Vec<&[(u64, usize)]> = targets.chunk_by(|a, b| a.0 >> shift == b.0 >> shift).collect();
         cells.into_par_iter().flat_map_iter(cell).collect()
+    }
+
+    /// As [`Planner::map`] with cells that overlap. `work` also gets the cell's weight at each of its targets.
+    pub(super) fn overlapping<T: Send>(
+        &self,
+        wanted: &Layer,
+        targets: Vec<usize>,
+        work: &(impl Fn(Block<'a>, Vec<f64>) -> T + Sync),
+    ) -> Vec<T> {
+        if self.dimension > MOST_DIMENSION || targets.is_empty() || self.whole().is_some() {
+            return self.map(wanted, targets, &|block| {
+                let weights = vec![1.0; block.targets.len()];
+                work(block, weights)
+            });
+        }
+        self.spread(wanted, &targets, &self.places(), (0, 0), work)
+    }
+
+    /// The same for each cell at one level within the cell above, which starts at the code `first`.
+    fn spread<T: Send>(
+        &self,
+        wanted: &Layer,
+        targets: &[usize],
+        places: &[u64],
+        (first, level): (u64, u32),
+        work: &(impl Fn(Block<'a>, Vec<f64>) -> T + Sync),
+    ) -> Vec<T> {
+        let cell = |code: u64| {
+            let middle = self.cube.cell(code, level).0;
+            let extent = self.cube.extent(code, level, &middle);
+            let away = |target: usize| chord(&middle, &wanted.points[target]) / extent;
+            let mut near: Vec<usize> = targets.iter().copied().filter(|&i| away(i) < WITHIN).collect();
+            if near.is_empty() {
+                return Vec::new();
+            }
+            let places = self.cube.within(places, code, level);
+            let Some(sources) = self.leaf(code, level, places) else {
+                return self.spread(wanted, &near, places, (code, level + 1), work);
+            };
+            near.retain(|&i| away(i) < OVERLAP);
+            let weights = near.iter().map(|&i| (1.0 - (away(i) / OVERLAP).powi(2)).powi(2)).collect();
+            Vec::from_iter((!near.is_empty()).then(|| work(Block { targets: near, sources }, weights)))
+        };
+        self.cube.children(first, level).into_par_iter().flat_map_iter(cell).collect()
     }
 
     /// The neighbours of a cell with these places, unless it is too large for them.
