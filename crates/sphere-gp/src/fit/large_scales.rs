@@ -24,15 +24,16 @@ use crate::{Data, Process, Result};
 
 /// The samples of a field that are used, with their exact likelihood. Under Vecchia's, b would vary by more than A.
 pub(super) const OF_A_FIELD: usize = 160;
-/// The eigenfunctions in G, those of them that lead, and the most modes that are added.
+/// The eigenfunctions in G, and the most modes that are added.
 const PATTERNS: usize = 32;
-const LEADING: usize = 6;
 const ADDED: usize = 4;
 /// A new mode has at least this share of the first eigenvalue.
 const LEAST_SHARE: f64 = 0.01;
 /// The prior variances on offer for an entry of Δ are 1, this, its square and so on.
 const RATIO: f64 = 0.85;
 const VARIANCES: i32 = 80;
+/// The prior variance of an entry that is nearly free.
+const FREE: f64 = 0.25;
 /// What a variance must gain over none: Akaike's price of one parameter.
 const LEAST_GAIN: f64 = 1.0;
 
@@ -41,6 +42,8 @@ pub(super) struct Patterns {
     /// The features' weights in G, without the envelope.
     pub weights: Mat<f64>,
     eigenvalues: Vec<f64>,
+    /// The number that the process has.
+    modes: usize,
 }
 
 impl Patterns {
@@ -61,7 +64,7 @@ impl Patterns {
         });
         let mut weights = product(basis.features.values(centres)?.as_ref(), at_centres.as_ref());
         basis.smooth(&mut weights, 0..eigenvalues.len());
-        Ok(Self { weights, eigenvalues })
+        Ok(Self { weights, eigenvalues, modes: process.mode_count() })
     }
 
     /// The features' weights in the modes to add, from the [`sums`] over a record and the patterns' [`persistence`].
@@ -84,26 +87,23 @@ impl Patterns {
         let information = entrywise(&independence, |i, j| {
             independence[(i, j)] * expected[(i, i)] * expected[(j, j)] / fields
         });
-        // The sizes of the first patterns are the most often wrong, so they have a prior of their own.
-        let is_size = |i: usize, j: usize| i == j && i < LEADING;
-        let variances = [false, true].map(|of_sizes| {
-            let entries = (0..count).flat_map(|i| (0..=i).map(move |j| (i, j)));
-            let evidence = |variance: f64| -> f64 {
-                let of_entry = |at: (usize, usize)| {
-                    let growth = 1.0 + variance * information[at];
-                    slope[at].powi(2) / (1.0 + f64::from(at.0 == at.1)) * variance / growth - growth.ln()
-                };
-                0.5 * entries.clone().filter(|&(i, j)| is_size(i, j) == of_sizes).map(of_entry).sum::<f64>()
-            };
-            let offers = (0..VARIANCES).map(|step| RATIO.powi(step)).map(|own| (own, evidence(own)));
-            let best = offers.fold((0.0, LEAST_GAIN), |best, own| if own.1 > best.1 { own } else { best });
-            best.0
-        });
+// As many patterns as there are modes are known not to be the local fields' own, so their sizes are nearly free.
+let is_free = |i: usize, j: usize| i == j && i < self.modes;
+let evidence = |variance: f64| -> f64 {
+let of_entry = |at: (usize, usize)| {
+let growth = 1.0 + variance * information[at];
+slope[at].powi(2) / (1.0 + f64::from(at.0 == at.1)) * variance / growth - growth.ln()
+};
+let entries = (0..count).flat_map(|i| (0..=i).map(move |j| (i, j)));
+0.5 * entries.filter(|&(i, j)| !is_free(i, j)).map(of_entry).sum::<f64>()
+};
+let offers = (0..VARIANCES).map(|step| RATIO.powi(step)).map(|own| (own, evidence(own)));
+let (best, _) = offers.fold((0.0, LEAST_GAIN), |best, own| if own.1 > best.1 { own } else { best });
 
         // G·Δ·Gᵀ has the eigenvalues of √Λ·Δ·√Λ.
         let roots: Vec<f64> = self.eigenvalues.iter().map(|value| value.sqrt()).collect();
         let change = Mat::from_fn(count, count, |i, j| {
-            let variance = variances[usize::from(is_size(i, j))];
+            let variance = if is_free(i, j) { FREE.max(best) } else { best };
             roots[i] * roots[j] * variance * slope[(i, j)] / (1.0 + variance * information[(i, j)])
         });
         let (values, vectors) = eigen(change.as_ref())?;
