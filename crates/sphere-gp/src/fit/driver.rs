@@ -23,6 +23,8 @@ const SAMPLES: usize = 36_000;
 /// The full blocks on which the local fields are fitted, and the fields' samples among which what lasts is looked for.
 pub(super) const BLOCKS: usize = 600;
 pub(super) const ACROSS: usize = 200_000;
+/// With lags, modes need a record that spans this many independent fields.
+const FEWEST_INDEPENDENT: f64 = 8.0;
 /// The optimiser's steps in a round. The next goes on from where it stopped.
 const STEPS: usize = 8;
 
@@ -34,6 +36,7 @@ pub(super) struct Driver<'a> {
     /// The logs of the ranges of the moving fields, and of the lasting ones.
     pub ladders: [Vec<f64>; 2],
     pub budget: usize,
+    pub may_have_modes: bool,
     /// The rounds so far, of all starts.
     done: AtomicU32,
 }
@@ -68,7 +71,8 @@ impl<'a> Driver<'a> {
         };
         let training = Training::new(sampling, &basis)?;
         let ladders = [Kind::Moving, Kind::Lasting].map(|kind| ladder::ranges(&training, kind));
-        Ok(Self { params, sampler, training, ladders, basis, budget, done: 0.into() })
+        let may_have_modes = !params.is_isotropic;
+        Ok(Self { params, sampler, training, ladders, basis, budget, may_have_modes, done: 0.into() })
     }
 
     pub fn pulse(&self) -> Result<()> {
@@ -159,7 +163,14 @@ impl<'a> Driver<'a> {
         Ok(false)
     }
 
-    pub fn run(self) -> Result<Fit> {
+    /// How many independent fields the record spans, if they decay as the largest local field does.
+    fn independent_fields(&self, state: &State) -> f64 {
+        let (fields, rate) = (&self.sampler.data.fields, state.law.local.rungs[state.largest()].rate());
+        // Products of samples h steps apart have the correlation exp(−2·rate·h), which sums to 1/tanh(rate).
+        (fields[fields.len() - 1].0 as f64 - fields[0].0 as f64 + 1.0) * rate.tanh()
+    }
+
+    fn stages(&self) -> Result<Run> {
         let mut run = self.at_lag_zero()?;
         let (functions, state) = (run.state.weights.ncols(), &mut run.state);
         self.basis.smooth(&mut state.weights, SIZE..functions);
@@ -167,6 +178,21 @@ impl<'a> Driver<'a> {
             0 => self.finish((&self.training, &self.blocks()), state)?,
             _ => self.in_time(state, true)?,
         };
+        Ok(run)
+    }
+
+    pub fn run(mut self) -> Result<Fit> {
+        let mut run = self.stages()?;
+        // Short steps cut a brief record into many fields, whose modes would be the weather of those days.
+        // Modes may have taken what persists, so a doubtful case is judged by the local fields alone.
+        let is_doubtful =
+            self.params.lags > 0 && self.independent_fields(&run.state) < 2.0 * FEWEST_INDEPENDENT;
+        if is_doubtful && self.most_modes() > 0 {
+            self.may_have_modes = false;
+            let local = if run.state.law.scores.modes() > 0 { self.stages()? } else { run.clone() };
+            self.may_have_modes = self.independent_fields(&local.state) >= FEWEST_INDEPENDENT;
+            run = if self.may_have_modes { run } else { local };
+        }
         let fit = self.fit(&run);
         let persistence = (self.most_modes() > 0)
             .then(|| large_scales::persistence(&fit.process, &self.basis, self.sampler.data));

@@ -33,7 +33,7 @@ const LEAST_SHARE: f64 = 0.01;
 const RATIO: f64 = 0.85;
 const VARIANCES: i32 = 80;
 /// The prior variance of an entry that is nearly free.
-const FREE: f64 = 0.25;
+const FREE: f64 = 1.0;
 /// What a variance must gain over none: Akaike's price of one parameter.
 const LEAST_GAIN: f64 = 1.0;
 
@@ -87,18 +87,18 @@ impl Patterns {
         let information = entrywise(&independence, |i, j| {
             independence[(i, j)] * expected[(i, i)] * expected[(j, j)] / fields
         });
-// As many patterns as there are modes are known not to be the local fields' own, so their sizes are nearly free.
-let is_free = |i: usize, j: usize| i == j && i < self.modes;
-let evidence = |variance: f64| -> f64 {
-let of_entry = |at: (usize, usize)| {
-let growth = 1.0 + variance * information[at];
-slope[at].powi(2) / (1.0 + f64::from(at.0 == at.1)) * variance / growth - growth.ln()
-};
-let entries = (0..count).flat_map(|i| (0..=i).map(move |j| (i, j)));
-0.5 * entries.filter(|&(i, j)| !is_free(i, j)).map(of_entry).sum::<f64>()
-};
-let offers = (0..VARIANCES).map(|step| RATIO.powi(step)).map(|own| (own, evidence(own)));
-let (best, _) = offers.fold((0.0, LEAST_GAIN), |best, own| if own.1 > best.1 { own } else { best });
+        // As many patterns as there are modes are known not to be the local fields' own, so their sizes are nearly free.
+        let is_free = |i: usize, j: usize| i == j && i < self.modes;
+        let evidence = |variance: f64| -> f64 {
+            let of_entry = |at: (usize, usize)| {
+                let growth = 1.0 + variance * information[at];
+                slope[at].powi(2) / (1.0 + f64::from(at.0 == at.1)) * variance / growth - growth.ln()
+            };
+            let entries = (0..count).flat_map(|i| (0..=i).map(move |j| (i, j)));
+            0.5 * entries.filter(|&(i, j)| !is_free(i, j)).map(of_entry).sum::<f64>()
+        };
+        let offers = (0..VARIANCES).map(|step| RATIO.powi(step)).map(|own| (own, evidence(own)));
+        let (best, _) = offers.fold((0.0, LEAST_GAIN), |best, own| if own.1 > best.1 { own } else { best });
 
         // G·Δ·Gᵀ has the eigenvalues of √Λ·Δ·√Λ.
         let roots: Vec<f64> = self.eigenvalues.iter().map(|value| value.sqrt()).collect();

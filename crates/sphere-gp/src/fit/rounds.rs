@@ -57,7 +57,7 @@ impl Run {
 
 impl Driver<'_> {
     pub fn most_modes(&self) -> usize {
-        let has_modes = !self.params.is_isotropic && self.fields() >= FEWEST_FIELDS;
+        let has_modes = self.may_have_modes && self.fields() >= FEWEST_FIELDS;
         usize::from(has_modes) * MODES.min(self.fields() / FIELDS_EACH).min(self.basis.len())
     }
 
