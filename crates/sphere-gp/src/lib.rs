@@ -27,7 +27,7 @@ pub use {sph_operators, sphere_core};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::algebra::{dispatch, inverse};
-    pub use crate::condition::krige::{Kriged, Whitened, gather, krige};
+    pub use crate::condition::krige::{Kriged, Whitened, gather, krige, krige_block};
     pub use crate::condition::law::Law;
     pub use crate::condition::layer::Layer;
     pub use crate::condition::plan::{Block, DENSE, Planner, Source, around};
@@ -40,5 +40,7 @@ pub mod internal {
     pub use crate::layout::{Layout, visits};
     pub use crate::model::anomalies::Anomalies;
     pub use crate::model::splines::Splines;
-    pub use crate::places::{evenly_spaced, extent, hash_place, hash_words, is_in_share, spacing};
+    pub use crate::places::{
+        centre, evenly_spaced, extent, hash_place, hash_words, is_grid, is_in_share, spacing,
+    };
 }

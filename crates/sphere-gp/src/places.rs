@@ -6,7 +6,7 @@ use sphere_core::{Neighbours, Points, chord};
 const SPACING_PROBES: usize = 2000;
 
 /// The mean of some places, which lies inside the sphere.
-pub(crate) fn centre(places: &Points) -> Vec<f64> {
+pub fn centre(places: &Points) -> Vec<f64> {
     let mean = |axis: usize| places.iter().map(|u| u[axis]).sum::<f64>() / places.len() as f64;
     (0..=places.dimension()).map(mean).collect()
 }
@@ -27,6 +27,17 @@ pub fn spacing(places: &Points, tree: &Neighbours, rank: usize, quantile: f64) -
     let mut gaps: Vec<f64> = evenly_spaced(places.len(), SPACING_PROBES).map(gap).collect();
     gaps.sort_by(f64::total_cmp);
     gaps.get((quantile * gaps.len() as f64) as usize).copied().unwrap_or(0.0)
+}
+
+/// Whether some places are the cells of a grid, of any projection: most have two nearest neighbours at one distance.
+pub fn is_grid(places: &Points) -> bool {
+    let tree = Neighbours::new(places);
+    let is_even = |&i: &usize| match tree.nearest(&places[i], 3, |_| true)[..] {
+        [_, first, second] => chord(&places[i], &places[second]) < 1.1 * chord(&places[i], &places[first]),
+        _ => false,
+    };
+    let probes = evenly_spaced(places.len(), SPACING_PROBES);
+    2 * probes.clone().filter(is_even).count() > probes.count()
 }
 
 /// A hash that is spread evenly over all 64 bits, and is the same in every process and with every compiler.

@@ -142,3 +142,56 @@ fn bad_input_is_refused_and_the_least_data_are_fitted() {
         );
     }
 }
+
+#[test]
+fn a_map_from_many_samples_is_continuous_and_near_a_dense_solve() {
+    const COUNT: usize = 1500;
+    let law = |u: &[f64], v: &[f64], _| matern(chord(u, v) / 0.4);
+    let (points, steps, values) = simulate(2, [1, COUNT], false, law);
+    let data = Data::new(&points, &steps, &values).unwrap();
+    let process = Process::params().fit(&data).unwrap();
+    let on_circle = |angle: f64| [0.8 * angle.cos(), 0.8 * angle.sin(), 0.6];
+    let circle = |angles: Vec<f64>| -> Points {
+        angles.into_iter().map(|angle| sphere_core::Point::from_vector(on_circle(angle)).unwrap()).collect()
+    };
+    // Neighbours are a thousandth of the range apart, and the circle crosses dozens of cells.
+    let wanted = circle((0..12_000).map(|i| f64::from(i) * 5e-4).collect());
+    let found = process.predict(&data, 0, &wanted).unwrap();
+    for three in found.windows(3) {
+        let bend = |of: fn(&sphere_gp::Posterior) -> f64| of(&three[0]) - 2.0 * of(&three[1]) + of(&three[2]);
+        let sd = three[1].variance.sqrt();
+        assert!(bend(|own| own.mean).abs() < 0.01 * sd && bend(|own| own.variance.sqrt()).abs() < 0.01 * sd);
+    }
+
+    let some = wanted.select((0..wanted.len()).step_by(120));
+    let mut system = process.covariance(&points, &points, 0).unwrap();
+    process.noise_at(&points).unwrap().iter().enumerate().for_each(|(i, noise)| system[(i, i)] += noise);
+    let (cross, prior) =
+        (process.covariance(&points, &some, 0).unwrap(), process.pairs(&some, &some, 0).unwrap());
+    let mut weights = cross.clone();
+    dense::solve_factored(dense::cholesky(system.as_ref()).unwrap().as_ref(), weights.as_mut());
+    let [of_seen, mean] = [&points, &some].map(|points| process.mean(points).unwrap());
+    let residuals: Vec<f64> = values.iter().zip(of_seen).map(|(value, mean)| value - mean).collect();
+    let mut squares = 0.0;
+    for (j, alone) in process.predict(&data, 0, &some).unwrap().into_iter().enumerate() {
+        let own = weights.col_as_slice(j);
+        let sd = (prior[j] - dense::dot(own, cross.col_as_slice(j))).sqrt();
+        squares += ((alone.mean - mean[j] - dense::dot(own, &residuals)) / sd).powi(2);
+        assert!((1.0..1.05).contains(&(alone.variance.sqrt() / sd)));
+        assert!((alone.mean - found[120 * j].mean).abs() < 1e-9, "other targets change nothing");
+    }
+    let apart = (squares / some.len() as f64).sqrt();
+    assert!(apart < 0.1, "{apart}");
+}
+
+#[test]
+fn a_brief_record_in_short_steps_gets_no_modes() {
+    let pattern = |u: &[f64]| (4.0 * u[0]).sin() + u[2];
+    let law = |u: &[f64], v: &[f64], lag: f64| {
+        0.85f64.powf(lag) * pattern(u) * pattern(v) + 0.9f64.powf(lag) * 0.3 * matern(chord(u, v) / 0.4)
+    };
+    let (points, steps, values) = simulate(2, [24, 60], true, law);
+    let data = Data::new(&points, &steps, &values).unwrap();
+    let [without, with] = [0, 1].map(|lags| Process::params().lags(lags).fit(&data).unwrap().mode_count());
+    assert!(without > 0 && with == 0, "{without} {with}");
+}

@@ -2,12 +2,14 @@
 //!
 //! A part that is the same as in format 2 is declared there.
 
+use sphere_core::format2::Points;
 use sphere_core::frozen;
+use sphere_core::frozen::Frozen;
 use sphere_gp::format3::Anomalies;
-use sphericov::format2::{Expansion, Mean};
+use sphericov::format2::{Expansion, Matrix, Mean};
 
 use crate::format2::{
-    self, Calibration, Coverage, Dynamics, Memory, Network, PredictorSummary, Preparation, Residual, Spread,
+    self, Calibration, Coverage, Dynamics, Memory, PredictorSummary, Preparation, Residual, Spread,
 };
 use crate::model;
 
@@ -38,6 +40,17 @@ frozen! {
 }
 
 frozen! {
+    struct Network for model::network::Network {
+        stations: Points,
+        radius: f64,
+        transport: Matrix,
+        functions: Matrix,
+        lags: Matrix,
+    }
+    unstored derived
+}
+
+frozen! {
     enum Law for model::law::Law {
         Format2(sum: format2::Law),
         Fitted { anomalies: Anomalies, doubt_ranges: [f64; 2] },
@@ -63,9 +76,15 @@ impl From<format2::Predictor> for Predictor {
                 lags,
                 coverage,
                 calibration,
-                network,
+                network: network.map(|(network, calibration)| (network.into(), calibration)),
                 memory,
             });
         Self { mean, unit, functions, residual, spread, dynamics, summary, process, preparation }
+    }
+}
+
+impl From<format2::Network> for Network {
+    fn from(format2::Network { stations, radius, transport, functions }: format2::Network) -> Self {
+        Self { stations, radius, transport, functions, lags: Matrix::freeze(&faer::Mat::new()) }
     }
 }

@@ -3,3 +3,4 @@
 pub(crate) mod block;
 pub(crate) mod draw;
 pub(crate) mod given;
+mod stations;

@@ -3,4 +3,5 @@
 mod calibration;
 pub(crate) mod fit;
 mod network;
+mod shrinkage;
 mod words;

@@ -1,5 +1,6 @@
 //! The samples, and the geometry of their places.
 
+mod clouds;
 pub(crate) mod detail;
 pub(crate) mod mesh;
 pub(crate) mod places;

@@ -82,7 +82,8 @@ pub fn gather(mut sites: Sites, sources: &[Source]) -> (Sites, Vec<f64>) {
     (sites, values)
 }
 
-fn krige_block(law: &dyn Law, wanted: &Layer, block: &Block) -> Result<Vec<Kriged>> {
+/// The conditional distribution of each of a block's targets.
+pub fn krige_block(law: &dyn Law, wanted: &Layer, block: &Block) -> Result<Vec<Kriged>> {
     let (sites, values) = gather(wanted.sites.emptied(), &block.sources);
     let given = values.len();
     let with = |targets: &[usize]| {

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use sphere_core::{Neighbours, Points};
 
 use super::sites::Sites;
+use crate::Result;
 
 /// Each level of a layer keeps one in this many sites of the level below.
 const THINNING: usize = 8;
@@ -30,6 +31,18 @@ impl Layer {
     /// From a site for each point.
     pub fn new(points: Points, sites: Sites, values: Vec<f64>, stations: Vec<Option<u32>>) -> Self {
         Self { points, sites, values, stations, levels: OnceLock::new() }
+    }
+
+    /// The sites of several layers as one, each moved in time by its lag. There must be at least one.
+    pub fn pooled(layers: &[(i64, &Self)]) -> Result<Self> {
+        let mut pool =
+            Self::new(layers[0].1.points.select([]), layers[0].1.sites.emptied(), Vec::new(), Vec::new());
+        for &(lag, layer) in layers {
+            layer.points.iter().try_for_each(|place| pool.points.push(place))?;
+            (0..layer.len()).for_each(|site| pool.sites.push_from(&layer.sites, site, lag as f64));
+            pool.values.extend(&layer.values);
+        }
+        Ok(pool)
     }
 
     /// The number of sites.

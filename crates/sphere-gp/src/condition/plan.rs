@@ -21,7 +21,8 @@ const WHERE_CLEAR: [usize; 3] = [40, 12, 0];
 const CLEAR: f64 = 0.8;
 /// Elsewhere in a large field.
 const IN_LARGE_FIELDS: [usize; 3] = [56, 22, 3];
-/// And this many remembered samples.
+/// And this many from each pool of further steps, and of the remembered samples.
+const POOLED: usize = 24;
 const REMEMBERED: usize = 32;
 /// A cell's radius is at most this share of the distance within which its neighbours lie, which leaves a margin.
 const REACH: f64 = 0.9;
@@ -57,8 +58,11 @@ pub struct Block<'a> {
 pub struct Planner<'a> {
     /// Each layer with its lag, nearest first.
     layers: Vec<(f64, &'a Layer)>,
+    /// Pools of further steps, whose sites have their own lags.
+    pools: &'a [Layer],
     memory: Option<&'a Layer>,
-    dimension: usize,
+    /// Whether the cells overlap.
+    overlaps: bool,
     cube: Cube,
     /// The sorted codes of the targets' own step, if that is large.
     own: Vec<u64>,
@@ -77,15 +81,26 @@ impl<'a> Planner<'a> {
         let mut own: Vec<u64> =
             own.iter().flat_map(|(_, layer)| layer.points.iter().map(|place| cube.code(place))).collect();
         own.sort_unstable();
-        Self { layers, memory, dimension, cube, own }
+        Self { layers, pools: &[], memory, overlaps: dimension <= MOST_DIMENSION, cube, own }
+    }
+
+    /// Adds pools of further steps.
+    pub fn with_pools(self, pools: &'a [Layer]) -> Self {
+        Self { pools, ..self }
+    }
+
+    /// Keeps the cells apart, as they are for a model of format 2.
+    pub fn without_overlap(self) -> Self {
+        Self { overlaps: false, ..self }
     }
 
     /// All the given samples, if they are few enough to serve every target.
     fn whole(&self) -> Option<Vec<Source<'a>>> {
-        let is_few = self.layers.iter().map(|(_, layer)| layer.len()).sum::<usize>() <= DENSE;
+        let all = || self.layers.iter().copied().chain(self.pools.iter().map(|pool| (0.0, pool)));
+        let is_few = all().map(|(_, layer)| layer.len()).sum::<usize>() <= DENSE;
         let whole =
-            |&(lag, layer): &(f64, &'a Layer)| Source { layer, lag, members: (0..layer.len()).collect() };
-        (is_few && self.memory.is_none()).then(|| self.layers.iter().map(whole).collect())
+            |(lag, layer): (f64, &'a Layer)| Source { layer, lag, members: (0..layer.len()).collect() };
+        (is_few && self.memory.is_none()).then(|| all().map(whole).collect())
     }
 
     /// The sorted codes of the distinct places that decide the size of the cells.
@@ -157,7 +172,7 @@ impl<'a> Planner<'a> {
         targets: Vec<usize>,
         work: &(impl Fn(Block<'a>, Vec<f64>) -> T + Sync),
     ) -> Vec<T> {
-        if self.dimension > MOST_DIMENSION || targets.is_empty() || self.whole().is_some() {
+        if !self.overlaps || targets.is_empty() || self.whole().is_some() {
             return self.map(wanted, targets, &|block| {
                 let weights = vec![1.0; block.targets.len()];
                 work(block, weights)
@@ -227,6 +242,13 @@ impl<'a> Planner<'a> {
             }
             sources.push(Source { layer, lag, members });
         }
+        for layer in self.pools {
+            let members = layer.nearest(middle, POOLED, |_| true);
+            if too_near(layer, &members) {
+                return None;
+            }
+            sources.push(Source { layer, lag: 0.0, members });
+        }
         if let Some(memory) = self.memory {
             // A remembered sample that is given as well must not count twice.
             let is_given = |i: usize| {
@@ -237,7 +259,13 @@ impl<'a> Planner<'a> {
                 sources.iter().any(|source| source.members.iter().any(|&j| same(source, j)))
             };
             let members = memory.nearest(middle, REMEMBERED, |i| !is_given(i));
-            if sources.is_empty() && too_near(memory, &members) {
+            // Samples of a few places, seen again and again, say nothing about the size that a cell should have.
+            let is_scattered = 2 * members
+                .windows(2)
+                .filter(|pair| memory.points[pair[0]] == memory.points[pair[1]])
+                .count()
+                < members.len();
+            if (sources.is_empty() || is_scattered && self.overlaps) && too_near(memory, &members) {
                 return None;
             }
             sources.push(Source { layer: memory, lag: 2.0 * NEVER, members });

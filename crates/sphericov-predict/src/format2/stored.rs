@@ -116,9 +116,13 @@ frozen! {
     struct Calibration for model::process::Calibration { factor: f64, weight: f64 }
 }
 
-frozen! {
-    struct Network for model::network::Network { stations: Points, radius: f64, transport: Matrix, functions: Matrix }
-    unstored derived
+#[derive(serde::Serialize, serde::Deserialize)]
+#[allow(missing_docs)]
+pub struct Network {
+    pub stations: Points,
+    pub radius: f64,
+    pub transport: Matrix,
+    pub functions: Matrix,
 }
 
 frozen! {

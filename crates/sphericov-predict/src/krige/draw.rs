@@ -109,7 +109,8 @@ impl Given<'_> {
         let wanted = self.wanted(targets)?;
         let key = targets.field;
         let layer = &wanted.layer;
-        let planner = self.planner(key)?;
+        let pools = self.pools(key, self.window(key))?;
+        let planner = self.planner(key, &pools)?;
         let blocks =
             planner.map(layer, Neighbours::new(targets.points).spatial_order().to_vec(), &|block| block);
         let size = if layer.len() <= WHOLE { WHOLE } else { PIECE };

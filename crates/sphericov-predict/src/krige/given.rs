@@ -2,13 +2,17 @@
 
 use std::sync::{Arc, OnceLock};
 
-use sphere_gp::internal::{Layer, around, within_step};
+use sphere_gp::internal::{Layer, NEVER, around, within_step};
 use sphericov::{Detail, Error, Field, Points, Result, Samples};
 
 use crate::model::climate::{Climate, Normal};
 use crate::model::law::Facts;
 use crate::model::process::{Memory, View};
 use crate::{Preparation, Targets};
+
+/// The most pools of further steps. None is added once the nearer steps hold so many samples.
+const POOLS: usize = 4;
+const MOST_POOLED: usize = 30_000;
 
 /// Samples with their prepared values and errors.
 #[derive(Debug)]
@@ -122,7 +126,33 @@ impl<'a> Given<'a> {
             .collect()
     }
 
-    /// The number of samples in those steps.
+    /// For samples with their own times, those that lie more than `window` sampled steps from a key, in pools that each
+    /// reach three times as far as the last. So short steps lose nothing that longer ones would have used.
+    pub fn pools(&self, key: i64, window: usize) -> Result<Vec<Layer>> {
+        let (process, mut pools) = (self.view.process, Vec::new());
+        let is_timed = self.readings.as_ref().is_some_and(|own| own.samples.detail(&Detail::Time).is_some());
+        if !is_timed || !process.lags || process.law.is_format2() {
+            return Ok(pools);
+        }
+        let (dimension, functions) = (self.view.mean.dimension(), self.view.function_count());
+        let mut inner = window;
+        while pools.len() < POOLS
+            && self.count(key, inner) < self.count(key, 3 * inner).min(MOST_POOLED)
+            && process.law.remembers(inner + 1, dimension, functions)
+        {
+            let (near, mut layers) = (self.layers(key, inner), self.layers(key, 3 * inner));
+            layers.retain(|(lag, _)| {
+                (lag.unsigned_abs() as f64) < NEVER && near.iter().all(|own| own.0 != *lag)
+            });
+            if !layers.is_empty() {
+                pools.push(Layer::pooled(&layers)?);
+            }
+            inner *= 3;
+        }
+        Ok(pools)
+    }
+
+    /// The number of samples in up to `window` sampled steps on each side of a key and at it.
     pub fn count(&self, key: i64, window: usize) -> usize {
         let fields = self.readings.as_ref().map_or(&[][..], |readings| &readings.fields);
         around(fields, Field::key, key, window).into_iter().map(|(_, i)| fields[i].rows().len()).sum()

@@ -79,22 +79,30 @@ impl Law {
             Self::Format2(_) => format2::modes(dimension, functions).min(1),
             Self::Fitted { anomalies, .. } => anomalies.modes().min(1) * self.wide_window(),
         };
-        let persistence = |steps: usize| {
-            let mut sites = self.sites(dimension, functions);
-            for time in [0.0, steps as f64, NEVER] {
-                self.push(
-                    &mut sites,
-                    &vec![0.0; dimension + 1],
-                    &vec![0.0; functions],
-                    Facts { time, ..Default::default() },
-                );
-            }
-            let covariance = self.between_samples(&self.table(&sites), 0..3, 0..1);
-            (covariance[(1, 0)] - covariance[(2, 0)]) / (covariance[(0, 0)] - covariance[(2, 0)])
-        };
         (1..=self.wide_window())
-            .take_while(|&steps| steps <= of_modes || persistence(steps) > LEAST_PERSISTENCE)
+            .take_while(|&steps| steps <= of_modes || self.remembers(steps, dimension, functions))
             .count()
+    }
+
+    /// Whether a typical place remembers anything for so many steps, apart from the modes.
+    pub fn remembers(&self, steps: usize, dimension: usize, functions: usize) -> bool {
+        let mut sites = self.sites(dimension, functions);
+        for time in [0.0, steps as f64, NEVER] {
+            self.push(
+                &mut sites,
+                &vec![0.0; dimension + 1],
+                &vec![0.0; functions],
+                Facts { time, ..Default::default() },
+            );
+        }
+        let covariance = self.between_samples(&self.table(&sites), 0..3, 0..1);
+        (covariance[(1, 0)] - covariance[(2, 0)]) / (covariance[(0, 0)] - covariance[(2, 0)])
+            > LEAST_PERSISTENCE
+    }
+
+    /// Whether it came from a file of format 2, whose predictions must go on using the samples that they did.
+    pub fn is_format2(&self) -> bool {
+        matches!(self, Self::Format2(_))
     }
 
     fn inner(&self) -> &dyn gp::Law {

@@ -79,6 +79,7 @@ impl Process {
                 let count = network.stations.len();
                 network.stations.dimension() == dimension
                     && network.transport.shape() == (count, count)
+                    && network.has_valid_lags()
                     && network.functions.ncols() == count
                     && network.functions.nrows() == functions
             })

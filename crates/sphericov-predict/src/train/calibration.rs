@@ -11,7 +11,7 @@ use crate::krige::given::{Given, Readings};
 use crate::model::process::{Calibration, View};
 
 /// The predictions that are judged, which fix a coverage of 95% to about half a percent.
-const TARGETS: usize = 3000;
+pub(super) const TARGETS: usize = 3000;
 /// One place in this many is hidden at a time.
 const SHARE: u64 = 10;
 /// The steps of an outage.
@@ -36,11 +36,8 @@ pub(super) fn hide(readings: &Readings, gaps: Gaps, round: u64, in_field: &[bool
     for (index, field) in
         fields.iter().enumerate().filter(|&(index, _)| in_field[index] || gaps == Gaps::Places)
     {
-        let mut covered = vec![true; if gaps == Gaps::Borrowed { places.len() } else { 0 }];
-        if gaps == Gaps::Borrowed {
-            let other = &fields[(index + fields.len() / 2 + round as usize) % fields.len()];
-            other.place_indices().iter().for_each(|&place| covered[place as usize] = false);
-        }
+        let other = (index + fields.len() / 2 + round as usize) % fields.len();
+        let covered = if gaps == Gaps::Borrowed { readings.samples.clouds(other) } else { Vec::new() };
         for (row, &place) in field.rows().zip(field.place_indices()) {
             let hash = || hash_place(&places[place as usize]);
             hidden[row] = match gaps {
@@ -56,8 +53,14 @@ pub(super) fn hide(readings: &Readings, gaps: Gaps, round: u64, in_field: &[bool
     hidden
 }
 
-/// A squared standardised error, with the surprise of the samples that it was predicted from.
-pub(super) struct Miss(f64, [f64; 2]);
+#[derive(Clone)]
+pub(super) struct Miss {
+    /// The absolute error, which counts for less at a poor sample, and its square standardised.
+    pub size: f64,
+    standardised: f64,
+    /// That of the samples which it was predicted from.
+    surprise: [f64; 2],
+}
 
 /// Predicts about `count` of the hidden samples in some fields from the rest.
 pub(super) fn misses(
@@ -93,10 +96,12 @@ pub(super) fn misses(
                 // The mean has followed this sample, and taken that share of its variance.
                 let error = ((readings.values[row] - normal.mean) / view.unit - kriged.mean).powi(2)
                     / (1.0 - normal.leverage);
-                Miss(
-                    error / (kriged.variance + kriged.noise + (readings.error(row) / view.unit).powi(2)),
-                    kriged.surprise,
-                )
+                let own = (readings.error(row) / view.unit).powi(2);
+                Miss {
+                    size: (error / (1.0 + own)).sqrt(),
+                    standardised: error / (kriged.variance + kriged.noise + own),
+                    surprise: kriged.surprise,
+                }
             };
         Ok(given
             .krige(field.key(), &wanted.layer, smooth)?
@@ -137,19 +142,20 @@ pub(super) fn calibrate(
         return Ok(Calibration::NONE);
     }
     let scaled = |weight: f64| {
-        misses
-            .iter()
-            .map(move |Miss(square, surprise)| square / Calibration { factor: 1.0, weight }.at(*surprise))
+        misses.iter().map(move |Miss { standardised, surprise, .. }| {
+            standardised / Calibration { factor: 1.0, weight }.at(*surprise)
+        })
     };
     // The mean log score with the best factor, up to a constant.
     let score = |weight: f64| {
         let logs: f64 = misses
             .iter()
-            .map(|Miss(_, surprise)| Calibration { factor: 1.0, weight }.at(*surprise).ln())
+            .map(|Miss { surprise, .. }| Calibration { factor: 1.0, weight }.at(*surprise).ln())
             .sum();
         logs / misses.len() as f64 + (scaled(weight).sum::<f64>() / misses.len() as f64).ln()
     };
-    let weight = [0.01, 0.03, 0.1, 0.3].into_iter().fold(0.0, |best, weight| {
+    // There is always some weight, since given samples may be closer together than any that the model was tried on.
+    let weight = [0.03, 0.1, 0.3].into_iter().fold(0.01, |best, weight| {
         if score(weight) < score(best) - 2.0 / misses.len() as f64 { weight } else { best }
     });
     let mut squares: Vec<f64> = scaled(weight).collect();

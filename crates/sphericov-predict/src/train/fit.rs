@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use faer::Mat;
 use sphere_core::Points;
-use sphere_gp::internal::{Layout, NEVER, hash_words};
+use sphere_gp::internal::{Layout, NEVER, hash_words, is_grid};
 use sphericov::internal::{Expansion, Monitor};
-use sphericov::{Covariance, Detail, Mean, Progress, Result, Samples};
+use sphericov::{Covariance, Mean, Progress, Result, Samples};
 
-use super::calibration::{Gaps, calibrate, hide, misses};
-use super::{network, words};
+use super::calibration::{Gaps, Miss, TARGETS, calibrate, hide, misses};
+use super::network::Record;
+use super::words;
 use crate::krige::given::Readings;
 use crate::model::climate::Coverage;
 use crate::model::law::Law;
@@ -42,15 +43,17 @@ pub(crate) struct Fitted {
     pub summary: PredictorSummary,
 }
 
-/// The places that could form a network.
+/// The places that could form a network: those that are seen most often.
 fn stations(samples: &Samples) -> Option<Points> {
     let visits = samples.visits();
-    let stations = samples.places().select((0..visits.len()).filter(|&place| visits[place] >= 2));
-    // A record with errors of very different sizes would lend its largest to the stations' covariance.
+    let mut chosen: Vec<usize> = (0..visits.len()).filter(|&place| visits[place] >= 2).collect();
     let is_network = samples.layout(1.0).has_stations()
-        && samples.detail(&Detail::Error).is_none()
-        && (3..=MOST_STATIONS).contains(&stations.len());
-    is_network.then_some(stations)
+        && chosen.len() >= 3
+        && (chosen.len() <= MOST_STATIONS || !is_grid(samples.places()));
+    chosen.sort_by_key(|&place| std::cmp::Reverse(visits[place]));
+    chosen.truncate(MOST_STATIONS);
+    chosen.sort_unstable();
+    is_network.then(|| samples.places().select(chosen))
 }
 
 /// The Gaussian process to predict with, if the estimate is not that already, as an estimate of its own.
@@ -143,13 +146,13 @@ impl Trainer<'_> {
         const MOST_FIELDS: usize = 24;
         let readings = &self.readings;
         let (samples, fields) = (readings.values.len(), readings.fields.len());
-        let seen = samples as f64 / (fields * readings.samples.places().len()) as f64;
-        let is_cloudy = self.layout.is_shared && self.stations.is_none() && seen < 0.95;
+        let is_cloudy = self.stations.is_none() && readings.samples.is_cloudy();
         // Gaps are borrowed for one step in three, so that the neighbouring steps are as the user has them.
-        let (gaps, rounds) = if is_cloudy { (Gaps::Borrowed, 3) } else { (Gaps::Places, 10) };
+        let (gaps, rounds) =
+            if is_cloudy { (Gaps::Borrowed, fields.min(3) as u64) } else { (Gaps::Places, 10) };
         // Each field that is tried costs its layers, so few are if they are large.
         let stride = (samples.min(2000 * fields) / (2000 * MOST_FIELDS)).max(1);
-        calibrate(rounds, self.leverage, |round, count| {
+        let found = calibrate(rounds, self.leverage, |round, count| {
             self.options.monitor.report(STAGE, 0.85)?;
             let is_tried =
                 |i: usize| i.is_multiple_of(stride) && (!is_cloudy || (i / stride) as u64 % rounds == round);
@@ -165,7 +168,9 @@ impl Trainer<'_> {
                 count,
                 true,
             )
-        })
+        })?;
+        // The fit has seen what lies under borrowed clouds, and there are few of them. So they may only widen intervals.
+        Ok(Calibration { factor: if is_cloudy { found.factor.max(1.0) } else { found.factor }, ..found })
     }
 
     /// The stations' own covariance, with its calibration in outages.
@@ -175,26 +180,42 @@ impl Trainer<'_> {
         };
         self.options.monitor.report(STAGE, 0.95)?;
         let functions = self.functions.values(&stations)?.transpose().to_owned();
+        let size = stations.len();
         let plain = Network {
             stations,
             radius: self.layout.fade,
-            transport: Mat::new(),
+            transport: Mat::identity(size, size),
             functions,
+            lags: Mat::new(),
             derived: Default::default(),
         };
         let (readings, everywhere) = (&self.readings, vec![true; self.readings.fields.len()]);
         let hidden = hide(readings, Gaps::Outages, 0, &everywhere);
-        let Some([partial, whole]) =
-            network::fit(plain, &process.law, readings, &self.residuals, &hidden, &self.options.monitor)?
-        else {
-            return Ok(None);
+        let record = Record {
+            readings,
+            residuals: &self.residuals,
+            unit: self.unit,
+            hidden: &hidden,
+            monitor: &self.options.monitor,
         };
-        process.network = Some((partial, Calibration::NONE));
-        let view = process.view(self.mean, self.unit, Some(self.functions));
-        let calibration = calibrate(1, self.leverage, |_, count| {
-            misses(view, readings, hidden.clone(), &everywhere, count, false)
-        })?;
-        Ok(Some((whole, calibration)))
+        let mut offers = Vec::from_iter(record.at_lag_zero(&plain, &process.law)?);
+        // Stations may lead each other although the law has their lag 0 right.
+        let start = offers.first().cloned().unwrap_or_else(|| [plain.clone(), plain]);
+        for order in record.orders(size).into_iter().filter(|_| process.lags) {
+            offers.extend(record.at_lags(&start, &process.law, order)?);
+        }
+        let mut best: Option<(f64, Network, Vec<Miss>)> = None;
+        for [partial, whole] in offers {
+            process.network = Some((partial, Calibration::NONE));
+            let view = process.view(self.mean, self.unit, Some(self.functions));
+            let found = misses(view, readings, hidden.clone(), &everywhere, TARGETS, false)?;
+            let error: f64 = found.iter().map(|miss| miss.size).sum();
+            if best.as_ref().is_none_or(|best| error < best.0) {
+                best = Some((error, whole, found));
+            }
+        }
+        best.map(|(_, whole, found)| Ok((whole, calibrate(1, self.leverage, |_, _| Ok(found.clone()))?)))
+            .transpose()
     }
 }
 

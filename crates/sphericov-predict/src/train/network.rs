@@ -1,97 +1,122 @@
-//! The stations' own covariance by expectation-maximisation, shrunk towards the smooth law's.
+//! The stations' own covariance, at lag 0 and at later lags, shrunk towards the smooth law's.
 
 use faer::Mat;
-use rayon::prelude::*;
 use rkhs_solve::dense;
-use sphere_gp::internal::inverse;
-use sphericov::Result;
 use sphericov::internal::Monitor;
+use sphericov::{Field, Result};
 
+use super::shrinkage::{Row, shrunk};
 use crate::krige::given::Readings;
 use crate::model::law::Law;
-use crate::model::network::Network;
+use crate::model::network::{Network, toeplitz};
 
 /// The operations that one step of the algorithm may take, about a tenth of a second. Longer records are thinned.
 const MOST_WORK: f64 = 4e9;
-/// Steps from the smooth law, and from the solution for a similar weight.
-const STEPS: [usize; 2] = [5, 3];
-/// The smooth law counts as this many fields, tried from the most down for as long as that helps.
-const WEIGHTS: [f64; 6] = [1000.0, 300.0, 100.0, 40.0, 15.0, 5.0];
+/// The offers for the longest lag that is the stations' own.
+const ORDERS: [usize; 2] = [2, 6];
+/// The most values in a window of steps, and the steps that each station and lag need.
+const STATE: usize = 256;
+const STEPS_EACH: usize = 10;
 
-/// One field at the stations, with NaN where it is missing or hidden, and the hidden values apart.
-struct Row {
-    values: Vec<f64>,
-    hidden: Vec<(usize, f64)>,
+/// A record at the stations of a network, with the samples that are hidden to judge it.
+pub(super) struct Record<'a> {
+    pub readings: &'a Readings<'a>,
+    /// In the model's units, which are so many of the data's.
+    pub residuals: &'a [f64],
+    pub unit: f64,
+    pub hidden: &'a [bool],
+    pub monitor: &'a Monitor,
 }
 
-impl Row {
-    /// The missing stations m, the row with their conditional means −P_mm⁻¹·P_mo·y_o, and their covariance P_mm⁻¹.
-    fn complete(&self, precision: &Mat<f64>) -> Result<(Vec<usize>, Vec<f64>, Mat<f64>)> {
-        let missing: Vec<usize> = (0..self.values.len()).filter(|&i| self.values[i].is_nan()).collect();
-        let mut filled: Vec<f64> = self.values.iter().map(|&x| if x.is_nan() { 0.0 } else { x }).collect();
-        let pulls: Vec<f64> =
-            missing.iter().map(|&i| dense::dot(precision.col_as_slice(i), &filled)).collect();
-        let covariance = inverse(
-            Mat::from_fn(missing.len(), missing.len(), |i, j| precision[(missing[i], missing[j])]).as_ref(),
-        )?;
-        missing
-            .iter()
-            .enumerate()
-            .for_each(|(j, &i)| filled[i] = -dense::dot(covariance.col_as_slice(j), &pulls));
-        Ok((missing, filled, covariance))
-    }
-}
-
-/// Σ ← (Σ_t E[y_t·y_tᵀ] + weight·K)/(n + weight), some number of times.
-fn maximise(
-    rows: &[Row],
-    smooth: &Mat<f64>,
-    weight: f64,
-    start: &Mat<f64>,
-    steps: usize,
-    monitor: &Monitor,
-) -> Result<Mat<f64>> {
-    const PARTS: usize = 8;
-    let size = smooth.nrows();
-    let mut covariance = start.clone();
-    for _ in 0..steps {
-        monitor.pulse()?;
-        let precision = inverse(covariance.as_ref())?;
-        let part = |rows: &[Row]| {
-            let mut sum = Mat::zeros(size, size);
-            let mut filled = Mat::zeros(size, rows.len());
-            for (t, row) in rows.iter().enumerate() {
-                let (missing, values, left) = row.complete(&precision)?;
-                filled.col_as_slice_mut(t).copy_from_slice(&values);
-                for (j, &q) in missing.iter().enumerate() {
-                    missing.iter().zip(left.col_as_slice(j)).for_each(|(&p, entry)| sum[(p, q)] += entry);
+impl Record<'_> {
+    /// For windows of so many steps, the stations' values in each step, latest first.
+    fn rows(&self, network: &Network, steps: usize) -> Vec<Row> {
+        let (size, fields) = (network.stations.len(), &self.readings.fields);
+        let of_place: Vec<Option<u32>> =
+            self.readings.samples.places().iter().map(|place| network.station(place)).collect();
+        let stations = |field: &Field| {
+            let each = field.rows().zip(field.place_indices());
+            each.filter_map(|(i, &place)| Some((i, of_place[place as usize]? as usize))).collect::<Vec<_>>()
+        };
+        let exact = fields.iter().flat_map(stations).filter(|&(i, _)| self.readings.error(i) == 0.0).count();
+        let unknown = (steps * size.saturating_sub(exact / fields.len())) as f64;
+        let work = fields.len() as f64 * (3.0 * unknown.powi(3) + 4.0 * (steps * size).pow(2) as f64);
+        let row = |last: usize| {
+            let mut row = Row::unknown(steps * size);
+            for field in &fields[(last + 1).saturating_sub(steps)..=last] {
+                let lag = (fields[last].key() - field.key()) as usize;
+                for (i, station) in stations(field).into_iter().filter(|_| lag < steps) {
+                    let sample = (self.residuals[i], (self.readings.error(i) / self.unit).powi(2));
+                    row.set(lag * size + station, sample, self.hidden[i]);
                 }
             }
-            dense::add_product(sum.as_mut(), 1.0, filled.as_ref(), filled.transpose());
-            Ok(sum)
+            row
         };
-        let parts =
-            rows.par_chunks(rows.len().div_ceil(PARTS)).map(part).collect::<Result<Vec<Mat<f64>>>>()?;
-        covariance =
-            parts.into_iter().fold(smooth * weight, |sum, part| sum + part) / (rows.len() as f64 + weight);
+        (0..fields.len()).step_by((work / MOST_WORK).ceil().max(1.0) as usize).map(row).collect()
     }
-    Ok(covariance)
+
+    /// The network without the hidden samples and with them, if it predicts those better than the smooth law does.
+    pub fn at_lag_zero(&self, plain: &Network, law: &Law) -> Result<Option<[Network; 2]>> {
+        let smooth = plain.smooth(law, 0);
+        let found = shrunk(self.rows(plain, 1), [&smooth, &smooth], 0..smooth.nrows(), self.monitor)?;
+        let Some([partial, whole]) = found else { return Ok(None) };
+        let network = |covariance: &Mat<f64>| {
+            Result::Ok(Network { transport: transport(&smooth, covariance)?, ..plain.clone() })
+        };
+        Ok(Some([network(&partial)?, network(&whole)?]))
+    }
+
+    /// The offers for the longest lag, each cut to what the record can bear at so many stations.
+    pub fn orders(&self, size: usize) -> Vec<usize> {
+        let most = (STATE / size).saturating_sub(1).min(self.readings.fields.len() / (STEPS_EACH * size));
+        let mut orders: Vec<usize> =
+            ORDERS.iter().map(|&order| order.min(most)).filter(|&order| order > 0).collect();
+        orders.dedup();
+        orders
+    }
+
+    /// Those two with lags of their own up to an order, if the hidden samples gain.
+    pub fn at_lags(&self, networks: &[Network; 2], law: &Law, order: usize) -> Result<Option<[Network; 2]>> {
+        let size = networks[0].stations.len();
+        let priors =
+            networks.each_ref().map(|own| toeplitz(order + 1, |lag| own.covariance(law, lag).as_ref()));
+        let middle = order / 2 * size;
+        let rows = self.rows(&networks[0], order + 1);
+        let Some(found) = shrunk(rows, priors.each_ref(), middle..middle + size, self.monitor)? else {
+            return Ok(None);
+        };
+        let network =
+            |i: usize| Result::Ok(stationary(&found[i], size)?.map(|lags| networks[i].with_lags(lags)));
+        let both = network(0)?.zip(network(1)?).map(<[Network; 2]>::from);
+        Ok(both.filter(|both| both.iter().all(Network::has_valid_lags)))
+    }
 }
 
-/// The sum of the squared errors at the hidden values.
-fn score(rows: &[Row], covariance: &Mat<f64>) -> Result<f64> {
-    let precision = inverse(covariance.as_ref())?;
-    let error = |row: &Row| {
-        row.complete(&precision)
-            .map(|(_, filled, _)| row.hidden.iter().map(|&(i, value)| (filled[i] - value).powi(2)).sum())
-    };
-    Ok(rows
-        .par_iter()
-        .filter(|row| !row.hidden.is_empty())
-        .map(error)
-        .collect::<Result<Vec<f64>>>()?
-        .iter()
-        .sum())
+/// The covariances at the lags within a window, of the autoregression of its latest step on the others, if that is stable.
+fn stationary(window: &Mat<f64>, size: usize) -> Result<Option<Vec<Mat<f64>>>> {
+    const DOUBLINGS: usize = 20;
+    let whole = window.nrows();
+    let mut solved = window.get(size.., ..size).to_owned();
+    dense::solve_factored(dense::cholesky(window.get(size.., size..))?.as_ref(), solved.as_mut());
+    // The window moves on by x ← F·x + shock, so its covariance is Σ Fᵏ·Q·Fᵏᵀ. Each turn doubles the terms.
+    let mut power = Mat::from_fn(whole, whole, |i, j| match i.checked_sub(size) {
+        None if j < whole - size => solved[(j, i)],
+        earlier => f64::from(earlier == Some(j)),
+    });
+    let mut sum = Mat::zeros(whole, whole);
+    let explained = dense::product(window.get(..size, size..), solved.as_ref());
+    sum.get_mut(..size, ..size).copy_from(window.get(..size, ..size) - explained);
+    for _ in 0..DOUBLINGS {
+        let half = dense::product(power.as_ref(), sum.as_ref());
+        sum += dense::product(half.as_ref(), power.transpose());
+        power = dense::product(power.as_ref(), power.as_ref());
+        if power.norm_l2() < 1e-7 {
+            return Ok(Some(
+                (0..whole / size).map(|lag| sum.submatrix(0, lag * size, size, size).to_owned()).collect(),
+            ));
+        }
+    }
+    Ok(None)
 }
 
 /// A = (ΣK⁻¹)^½ = L·(L⁻¹ΣL⁻ᵀ)^½·L⁻¹, with K = LLᵀ.
@@ -110,52 +135,12 @@ fn transport(smooth: &Mat<f64>, covariance: &Mat<f64>) -> Result<Mat<f64>> {
     Ok(transposed.transpose().to_owned())
 }
 
-/// The network without the hidden samples and with them, if it predicts those better than the smooth law does.
-pub(super) fn fit(
-    plain: Network,
-    law: &Law,
-    readings: &Readings,
-    residuals: &[f64],
-    hidden: &[bool],
-    monitor: &Monitor,
-) -> Result<Option<[Network; 2]>> {
-    let size = plain.stations.len();
-    let of_place: Vec<Option<u32>> =
-        readings.samples.places().iter().map(|place| plain.station(place)).collect();
-    let missing = size as f64 - (residuals.len() / readings.fields.len()) as f64;
-    let work = readings.fields.len() as f64 * (3.0 * missing.max(0.0).powi(3) + 4.0 * (size * size) as f64);
-    let row = |field: &sphericov::Field| {
-        let mut row = Row { values: vec![f64::NAN; size], hidden: Vec::new() };
-        for (i, &place) in field.rows().zip(field.place_indices()) {
-            match of_place[place as usize] {
-                Some(station) if hidden[i] => row.hidden.push((station as usize, residuals[i])),
-                Some(station) => row.values[station as usize] = residuals[i],
-                None => {}
-            }
-        }
-        row
-    };
-    let mut rows: Vec<Row> =
-        readings.fields.iter().step_by((work / MOST_WORK).ceil().max(1.0) as usize).map(row).collect();
-
-    let smooth = plain.smooth(law, 0);
-    let mut best = (score(&rows, &smooth)?, None, smooth.clone());
-    for weight in WEIGHTS {
-        let covariance =
-            maximise(&rows, &smooth, weight, &best.2, STEPS[usize::from(best.1.is_some())], monitor)?;
-        let found = score(&rows, &covariance)?;
-        if found >= best.0 {
-            break;
-        }
-        best = (found, Some(weight), covariance);
-    }
-    let (_, Some(weight), partial) = best else { return Ok(None) };
-    rows.iter_mut().for_each(|Row { values, hidden }| {
-        hidden.drain(..).for_each(|(station, value)| values[station] = value)
-    });
-    let whole = maximise(&rows, &smooth, weight, &partial, STEPS[1], monitor)?;
-    let network = |covariance| {
-        Ok::<_, sphericov::Error>(Network { transport: transport(&smooth, covariance)?, ..plain.clone() })
-    };
-    Ok(Some([network(&partial)?, network(&whole)?]))
+#[test]
+fn a_window_of_an_autoregression_gives_back_its_lags() {
+    let (step, shocks) = (faer::mat![[0.5, 0.3], [-0.1, 0.7]], faer::mat![[1.0, 0.2], [0.2, 0.5]]);
+    let same = (0..200).fold(Mat::zeros(2, 2), |sum, _| &step * sum * step.transpose() + &shocks);
+    let lags = [same.clone(), &step * &same, &step * &step * &same];
+    let found = stationary(&toeplitz(3, |lag| lags[lag].as_ref()), 2).unwrap().unwrap();
+    assert!(found.len() == 3 && found.iter().zip(&lags).all(|(a, b)| (a - b).norm_l2() < 1e-9));
+    assert!(stationary(&faer::mat![[5.0, 2.0], [2.0, 1.0]], 1).unwrap().is_none());
 }

@@ -37,10 +37,11 @@ pub(super) fn summary(
         ranges(Kind::Moving, "local"),
         ranges(Kind::Lasting, "lasting"),
         of_kind(Kind::Own).next().map(|_| "each station's own slow error".to_owned()),
-        process
-            .network
-            .as_ref()
-            .map(|(network, _)| format!("the own covariance of {} stations", network.stations.len())),
+        process.network.as_ref().map(|(network, _)| {
+            let lags =
+                network.own_lags().checked_sub(1).map_or(String::new(), |lag| format!(", up to lag {lag}"));
+            format!("the own covariance of {} stations{lags}", network.stations.len())
+        }),
         samples.detail(&Detail::Error).map(|_| "each sample's own error".to_owned()),
     ];
     PredictorSummary {

@@ -1,0 +1,135 @@
+//! Kriging at the stations of a network.
+
+use faer::Mat;
+use rayon::prelude::*;
+use sphere_gp::internal::{Block, DENSE, ERROR, Kriged, Layer, Source, Whitened, gather, krige_block};
+use sphericov::Result;
+
+use super::given::Given;
+use crate::model::network::{self, Network};
+
+/// At a station: its neighbours in the same step, and at each of the nearest steps on a side when it reported.
+const SAME_STEP: usize = 100;
+const OTHER_STEPS: [usize; 5] = [14, 8, 6, 5, 5];
+/// The samples that are not at stations: in the nearest step, and in each of the next two.
+const ELSEWHERE: [usize; 3] = [56, 14, 14];
+/// A predictor of format 2 ignored those, and used its network only if this share of the samples were at stations.
+const FORMAT_2_SHARE: f64 = 0.7;
+
+/// The network's distribution, times what further samples add under the smooth law: N(network)·N(with)/N(without).
+fn informed(network: Kriged, without: Kriged, with: Kriged) -> Kriged {
+    let precision = |own: Kriged| 1.0 / own.variance.max(1e-9 * own.noise);
+    let [own, before, after] = [network, without, with].map(precision);
+    let total = own + (after - before).max(0.0);
+    let shift = after * (with.mean - network.mean) - before * (without.mean - network.mean);
+    Kriged { mean: network.mean + shift / total, variance: 1.0 / total, ..network }
+}
+
+impl Given<'_> {
+    fn krige_stations(&self, network: &Network, wanted: &Layer, block: &Block) -> Result<Vec<Kriged>> {
+        let law = &self.view.process.law;
+        let entry = |(p, t): (usize, f64), (q, s): (usize, f64)| {
+            let lagged = network.covariance(law, (t - s).abs() as usize);
+            if t >= s { lagged[(p, q)] } else { lagged[(q, p)] }
+        };
+        let station = |layer: &Layer, site: usize| layer.stations[site].unwrap_or_default() as usize;
+        let given: Vec<(usize, f64)> = block
+            .sources
+            .iter()
+            .flat_map(|source| {
+                source.members.iter().map(|&member| (station(source.layer, member), source.lag))
+            })
+            .collect();
+        let (sites, values) = gather(self.view.no_sites(), &block.sources);
+        let table = sites.table();
+        let noise = network.noise(law);
+        // The network's lag 0 includes the noise, which two samples of one station and step do not share.
+        let between = |a: (usize, f64), b: (usize, f64)| entry(a, b) - if a == b { noise[a.0] } else { 0.0 };
+        let is_repeated = |i: usize| given[..i].contains(&given[i]);
+        let covariance = Mat::from_fn(given.len(), given.len(), |i, j| match i.cmp(&j) {
+            std::cmp::Ordering::Less => 0.0,
+            std::cmp::Ordering::Equal => {
+                entry(given[i], given[i])
+                    + table.column(ERROR)[i]
+                    + if is_repeated(i) { noise[given[i].0] } else { 0.0 }
+            }
+            std::cmp::Ordering::Greater => entry(given[i], given[j]),
+        });
+        let whitened = Whitened::new(covariance.as_ref(), values, &block.sources)?;
+        let targets: Vec<(usize, f64)> =
+            block.targets.iter().map(|&target| (station(wanted, target), 0.0)).collect();
+        let cross = Mat::from_fn(given.len(), targets.len(), |i, j| between(given[i], targets[j]));
+        let variances: Vec<[f64; 2]> =
+            targets.iter().map(|&target| [between(target, target), noise[target.0]]).collect();
+        Ok(whitened.krige(cross, &variances))
+    }
+
+    /// The targets that the network serves, each with its conditional distribution.
+    pub(super) fn at_stations(
+        &self,
+        network: &Network,
+        key: i64,
+        wanted: &Layer,
+    ) -> Result<Vec<(usize, Kriged)>> {
+        let law = &self.view.process.law;
+        let mut layers = self.layers(key, self.view.process.window());
+        layers.retain(|(lag, _)| lag.unsigned_abs() <= network::WINDOW as u64);
+        let all: usize = layers.iter().map(|(_, layer)| layer.len()).sum();
+        let at_stations: usize =
+            layers.iter().map(|(_, layer)| layer.stations.iter().flatten().count()).sum();
+        if at_stations == 0 || law.is_format2() && (at_stations as f64) < FORMAT_2_SHARE * all as f64 {
+            return Ok(Vec::new());
+        }
+        let mut mixed: Vec<_> = layers.iter().zip(ELSEWHERE).collect();
+        mixed.retain(|((_, layer), _)| !law.is_format2() && layer.stations.contains(&None));
+        let solve = |block| {
+            let mut block: Block = block;
+            let mut found = self.krige_stations(network, wanted, &block)?;
+            if !mixed.is_empty() {
+                let (without, place) = (krige_block(law, wanted, &block)?, &wanted.points[block.targets[0]]);
+                for &(&(lag, layer), count) in &mixed {
+                    let members = layer.nearest(place, count, |i| layer.stations[i].is_none());
+                    block.sources.push(Source { layer, lag: lag as f64, members });
+                }
+                found[0] = informed(found[0], without[0], krige_block(law, wanted, &block)?[0]);
+            }
+            Ok(block.targets.into_iter().zip(found))
+        };
+        let blocks = station_blocks(&layers, wanted, mixed.is_empty());
+        Ok(blocks.into_par_iter().map(solve).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+}
+
+/// A block of samples at stations for each target at one, or a single block if they may share it.
+fn station_blocks<'a>(layers: &[(i64, &'a Layer)], wanted: &Layer, may_share: bool) -> Vec<Block<'a>> {
+    let targets: Vec<usize> = (0..wanted.stations.len()).filter(|&i| wanted.stations[i].is_some()).collect();
+    if let [(0, layer)] = layers[..]
+        && layer.len() <= DENSE
+        && may_share
+    {
+        let members = (0..layer.len()).filter(|&i| layer.stations[i].is_some()).collect();
+        return vec![Block { targets, sources: vec![Source { layer, lag: 0.0, members }] }];
+    }
+    let block = |target: usize| {
+        let place = &wanted.points[target];
+        let mut used = [0; 2];
+        let mut sources = Vec::new();
+        for (rank, &(lag, layer)) in layers.iter().enumerate() {
+            let side = &mut used[usize::from(lag > 0)];
+            // Beyond the nearest steps, one counts only if the station itself reported then.
+            let counts = rank <= 2 || layer.stations.contains(&wanted.stations[target]);
+            if let Some(&count) =
+                if lag == 0 { Some(&SAME_STEP) } else { OTHER_STEPS.get(*side).filter(|_| counts) }
+            {
+                *side += usize::from(lag != 0 && layer.stations.contains(&wanted.stations[target]));
+                sources.push(Source {
+                    layer,
+                    lag: lag as f64,
+                    members: layer.nearest(place, count, |i| layer.stations[i].is_some()),
+                });
+            }
+        }
+        Block { targets: vec![target], sources }
+    };
+    targets.into_par_iter().map(block).collect()
+}
