@@ -297,3 +297,23 @@ fn each_prediction_has_the_mean_of_its_own_places_and_season() {
         assert!((prior.predict(0, Some(season), &at).unwrap()[0].mean - mean).abs() < 1e-12);
     }
 }
+
+#[test]
+fn a_draw_of_a_smooth_field_shows_no_edges_of_pieces() {
+    const SIDE: usize = 80;
+    let smooth = |u: &[f64], v: &[f64]| {
+        let x = chord(u, v) / 0.25;
+        (1.0 + x + x * x / 3.0) * (-x).exp()
+    };
+    let world = World::new(smooth, 500, 200, 0.0);
+    let cell =
+        |i: usize| sphericov::Point::from_lat_lon(0.5 * (i / SIDE) as f64, 0.5 * (i % SIDE) as f64).unwrap();
+    let (predictor, map) = (world.predictor_from(100, 0), (0..SIDE * SIDE).map(cell).collect::<Points>());
+    let draws = predictor.prior().simulate(0, None, &map, 40, 1).unwrap();
+    // The steps between neighbours have about one variance everywhere. An edge would have a far larger one.
+    let step = |i: usize| (draws.row(i + SIDE) - draws.row(i)).norm_l2();
+    let mut steps: Vec<f64> = (0..SIDE * (SIDE - 1)).map(step).collect();
+    steps.sort_by(f64::total_cmp);
+    let ratio = steps[steps.len() - 1] / steps[steps.len() / 2];
+    assert!(ratio < 1.8, "{ratio}");
+}

@@ -1,9 +1,11 @@
 //! Sequential simulation of the prediction errors, within a field and from one field to the next.
 //!
 //! A draw is the prediction plus its standard deviation times a standardised error. The errors are drawn block by
-//! block from the smooth law, given that they are zero at the samples and given the errors drawn so far.
+//! block from the smooth law, given that they are zero at the samples and given the errors drawn so far. They go from
+//! coarse to fine, so that a piece is drawn among earlier errors on all sides, and its edges do not show.
 
 use std::collections::HashMap;
+use std::mem::replace;
 
 use faer::Mat;
 use rand::SeedableRng;
@@ -24,12 +26,17 @@ const WHOLE: usize = 600;
 const PIECE: usize = 64;
 /// The errors already drawn that a piece is conditioned on: in its own field, and in each of the last two.
 const DRAWN: [usize; 3] = [48, 48, 16];
+/// Each target also follows this many of its own nearest, which hold the rim of its piece.
+const OWN: [usize; 3] = [4, 1, 1];
+/// The coarsest level of a cell has at most this many targets, and each level has this many times those of the last.
+const COARSEST: usize = 32;
+const GROWTH: usize = 4;
 /// Pieces whose factors are held at once.
 const BATCH: usize = 64;
 /// Sites may coincide, so each gets this share of its variance as noise.
 const JITTER: f64 = 1e-9;
 
-/// The errors of the last fields that were drawn, latest first.
+/// The standardised errors of the last fields that were drawn, latest first.
 #[derive(Debug, Clone)]
 pub(crate) struct Chain {
     pub count: usize,
@@ -58,12 +65,37 @@ impl Chain {
     }
 }
 
-/// The factor L of the covariance of the drawn errors and then the targets, given the samples.
+/// The factor L of the correlation of the drawn errors and then the targets, given the samples.
 struct Piece<'a> {
     targets: &'a [usize],
     /// Each with its position in the chain, where 0 is this field.
     drawn: Vec<(usize, Vec<usize>)>,
     lower: Mat<f64>,
+}
+
+/// The cells' targets, which are in spatial order, as pieces in the order in which they are drawn.
+fn pieces<'a>(cells: &[Block<'a>], size: usize) -> Vec<Block<'a>> {
+    let mut all = Vec::new();
+    for Block { targets, sources } in cells {
+        let mut stride = 1;
+        while targets.len() > size && targets.len() > COARSEST * stride {
+            stride *= GROWTH;
+        }
+        let mut is_taken = vec![false; targets.len()];
+        for level in 0..=stride.ilog(GROWTH) {
+            let new = (0..targets.len()).step_by(stride / GROWTH.pow(level));
+            let new: Vec<usize> =
+                new.filter(|&i| !replace(&mut is_taken[i], true)).map(|i| targets[i]).collect();
+            all.extend(
+                new.chunks(size)
+                    .map(|own| (level, Block { targets: own.to_vec(), sources: sources.clone() })),
+            );
+        }
+    }
+    // In a random order the first pieces of a level are far apart, and carry its large scales.
+    let mut all: Vec<_> = shuffled(all.len(), 0).into_iter().zip(all).collect();
+    all.sort_by_key(|(turn, (level, _))| (*level, *turn));
+    all.into_iter().map(|(_, (_, piece))| piece).collect()
 }
 
 impl Given<'_> {
@@ -81,12 +113,10 @@ impl Given<'_> {
         for (position, &(lag, layer)) in layers.iter().enumerate() {
             let accept = |i: usize| position > 0 || is_drawn(i);
             let mut members = layer.nearest(middle, DRAWN[position].max(block.targets.len()), accept);
-            if position > 0 {
-                // A target at the rim of its piece follows its own past, like the rest.
-                for &target in &block.targets {
-                    let own = layer.nearest(&wanted.points[target], 1, accept);
-                    members.extend(own.first().filter(|site| !members.contains(site)));
-                }
+            for &target in &block.targets {
+                let mut own = layer.nearest(&wanted.points[target], OWN[position], accept);
+                own.retain(|site| !members.contains(site));
+                members.extend(own);
             }
             layer.widen(middle, &mut members, accept);
             drawn.push((position, members.clone()));
@@ -97,11 +127,13 @@ impl Given<'_> {
         let mut covariance = self.view.process.law.lower(&table, table.len(), given);
         (given..table.len())
             .for_each(|i| covariance[(i, i)] += JITTER * covariance[(i, i)] + f64::MIN_POSITIVE);
-        Ok(Piece {
-            targets: &block.targets,
-            drawn,
-            lower: dense::cholesky(covariance.as_ref())?.get(given.., given..).to_owned(),
-        })
+        // Cells differ a little in the variance that they leave, so only the correlations are theirs.
+        let mut lower = dense::cholesky(covariance.as_ref())?.get(given.., given..).to_owned();
+        for mut row in lower.row_iter_mut() {
+            let size = row.as_ref().norm_l2();
+            row /= size;
+        }
+        Ok(Piece { targets: &block.targets, drawn, lower })
     }
 
     /// Draws of the prepared values, a column each.
@@ -113,21 +145,11 @@ impl Given<'_> {
         let planner = self.planner(key, &pools)?;
         let blocks =
             planner.map(layer, Neighbours::new(targets.points).spatial_order().to_vec(), &|block| block);
-        let size = if layer.len() <= WHOLE { WHOLE } else { PIECE };
-        let cut = |block: &Block<'_>| block.targets.chunks(size).map(<[usize]>::to_vec).collect::<Vec<_>>();
-        let pieces: Vec<Block> = blocks
-            .iter()
-            .flat_map(|block| {
-                cut(block).into_iter().map(|targets| Block { targets, sources: block.sources.clone() })
-            })
-            .collect();
-        // In a random order the first pieces are far apart, and carry the large scales.
-        let order = shuffled(pieces.len(), 0);
+        let pieces = pieces(&blocks, if layer.len() <= WHOLE { WHOLE } else { PIECE });
         let mut turn = vec![0; layer.len()];
-        order
-            .iter()
-            .enumerate()
-            .for_each(|(position, &piece)| pieces[piece].targets.iter().for_each(|&i| turn[i] = position));
+        for (position, piece) in pieces.iter().enumerate() {
+            piece.targets.iter().for_each(|&i| turn[i] = position);
+        }
 
         let mut streams = chain.streams(key);
         let lag = |position: usize, past: i64| {
@@ -140,11 +162,8 @@ impl Given<'_> {
         let past = chain.past.iter().enumerate().map(|(i, (past, layer, _))| (lag(i + 1, *past), layer));
         let layers: Vec<(f64, &Layer)> = std::iter::once((0.0, layer)).chain(past).collect();
         let mut errors = Mat::zeros(layer.len(), chain.count);
-        let mut sizes = vec![0.0; layer.len()];
-        for (batch, members) in order.chunks(BATCH).enumerate() {
-            let factor = |(i, &piece): (usize, &usize)| {
-                self.piece(&pieces[piece], &layers, |site| turn[site] < batch * BATCH + i)
-            };
+        for (batch, members) in pieces.chunks(BATCH).enumerate() {
+            let factor = |(i, piece)| self.piece(piece, &layers, |site| turn[site] < batch * BATCH + i);
             for Piece { targets, drawn, lower } in
                 members.par_iter().enumerate().map(factor).collect::<Result<Vec<_>>>()?
             {
@@ -160,16 +179,15 @@ impl Given<'_> {
                 });
                 dense::solve_lower(lower.get(..known.len(), ..known.len()), white.get_mut(..known.len(), ..));
                 let new = dense::product(lower.get(known.len().., ..), white.as_ref());
-                for (i, &target) in targets.iter().enumerate() {
-                    errors.row_mut(target).copy_from(new.row(i));
-                    sizes[target] = lower.row(known.len() + i).norm_l2();
-                }
+                targets
+                    .iter()
+                    .enumerate()
+                    .for_each(|(i, &target)| errors.row_mut(target).copy_from(new.row(i)));
             }
         }
         let found = self.calibrated(key, &wanted)?;
-        let draws = Mat::from_fn(layer.len(), chain.count, |i, j| {
-            found[i].mean + found[i].sd * errors[(i, j)] / sizes[i]
-        });
+        let draws =
+            Mat::from_fn(layer.len(), chain.count, |i, j| found[i].mean + found[i].sd * errors[(i, j)]);
         chain.past.truncate(DRAWN.len() - 2);
         chain.past.insert(0, (key, wanted.layer, errors));
         Ok(draws)
