@@ -107,6 +107,20 @@ def network(rng: Generator) -> Case:
     return Case(data, "fill data.csv.gz -o filled.csv", lambda at: seen(48, at))
 
 
+def leaders(rng: Generator) -> Case:
+    """Stations that each follow another a step later, and drift slowly: a network with lags of its own."""
+    dates, local, stations = months(300), waves(rng, 12), scatter(rng, 12)
+    weights, drifts = series(rng, 300, 0.3 * np.eye(300)), series(rng, 300, 0.9 * np.eye(12))
+    relayed = series(rng, 300, 0.8 * np.roll(np.eye(12), 5, axis=0))
+
+    def seen(step: int, at: Array, own: Array | float = 0.0) -> pd.DataFrame:
+        return table(dates[step], at, 2 * local(at) @ weights[step] + own + 0.15 * rng.normal(size=len(at)))
+
+    steps = (seen(step, stations, 0.7 * relayed[step] + drifts[step]) for step in range(300))
+    data = pd.concat([rows[(step // 4 + np.arange(12)) % 9 > 0] for step, rows in enumerate(steps)])
+    return Case(data, "fit data.csv.gz --lags 1", lambda at: seen(150, at))
+
+
 def floats(rng: Generator) -> Case:
     """Samples with their own times and errors over a rough mean: remembered samples, and scores on held-out ones."""
     lasting, local = waves(rng, 2, 600), waves(rng, 8)
@@ -140,7 +154,7 @@ def rain(rng: Generator) -> Case:
     return Case(data, command, lambda at: seen(24, at))
 
 
-CASES = {case.__name__: case for case in (patterns, currents, network, floats, rain)}
+CASES = {case.__name__: case for case in (patterns, currents, network, leaders, floats, rain)}
 
 
 def questions(case: Case, rng: Generator, folder: Path) -> list[str]:

@@ -132,6 +132,7 @@ fn the_answers_depend_on_each_part_that_a_reader_could_lose() {
         ("2-rain", "trend"),
         ("3-currents", "memory"),
         ("3-network", "network"),
+        ("3-leaders", "network"),
     ] {
         let released = std::fs::read(folder(name).join("model")).unwrap();
         let mut tree: Value = ciborium::from_reader(&released[HEADER..]).unwrap();

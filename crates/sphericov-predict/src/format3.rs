@@ -6,7 +6,8 @@ use sphere_core::format2::Points;
 use sphere_core::frozen;
 use sphere_core::frozen::Frozen;
 use sphere_gp::format3::Anomalies;
-use sphericov::format2::{Expansion, Matrix, Mean};
+use sphericov::format2::{Expansion, Matrix};
+use sphericov::format3::Mean;
 
 use crate::format2::{
     self, Calibration, Coverage, Dynamics, Memory, PredictorSummary, Preparation, Residual, Spread,
@@ -79,7 +80,7 @@ impl From<format2::Predictor> for Predictor {
                 network: network.map(|(network, calibration)| (network.into(), calibration)),
                 memory,
             });
-        Self { mean, unit, functions, residual, spread, dynamics, summary, process, preparation }
+        Self { mean: mean.into(), unit, functions, residual, spread, dynamics, summary, process, preparation }
     }
 }
 

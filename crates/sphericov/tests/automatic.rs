@@ -71,7 +71,8 @@ proptest! {
             let mut found = outputs(&rows.iter().map(|(field, u, x)| (*field, u.clone(), -x)).collect::<Vec<Row>>());
             found[0].iter_mut().for_each(|mean| *mean = -*mean);
             let gap = worst_gap(&found, &outputs(&rows));
-            prop_assert!(gap < 1e-9, "{gap}");
+            // Samples at one place are put in the order of their values, so sums are rounded otherwise.
+            prop_assert!(gap < 1e-6, "{gap}");
         }
     }
 
@@ -86,9 +87,12 @@ proptest! {
                 probes(2, seed).iter().for_each(|u| points.push(turn(u)).unwrap());
                 points
             });
-            let gap = worst_gap(&outputs_at(&turned, probes), &outputs(&rows));
             // The samples fall into other blocks, as they would under another seed.
-            prop_assert!(gap < 0.15, "{gap}");
+            for (found, expected) in outputs_at(&turned, probes).iter().zip(outputs(&rows)) {
+                let miss: f64 = found.iter().zip(&expected).map(|(a, b)| (a - b).powi(2)).sum();
+                let apart = (miss / expected.iter().map(|x| x * x).sum::<f64>()).sqrt();
+                prop_assert!(apart < 0.15, "{apart}");
+            }
         }
     }
 

@@ -23,7 +23,7 @@ pub(super) struct Body {
 impl Body {
     pub fn migrate(self) -> format3::Body {
         let Self { covariance, predictor, description, preparation, validation, preview } = self;
-        let covariance = sphericov::format3::Covariance(sphericov::format3::Form::Smoothed(covariance));
+        let covariance = covariance.into();
         let predictor = predictor.map(Into::into);
         format3::Body {
             variables: vec![format3::Variable {

@@ -55,7 +55,7 @@ frozen! {
         unit: f64,
         terms: Vec<Option<FineTerm>>,
     }
-    unstored tree
+    unstored tapers, tree
 }
 
 frozen! {

@@ -4,13 +4,16 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 use rayon::prelude::*;
-use sphere_core::{Neighbours, Points};
+use sphere_core::{Neighbours, Points, chord};
 
 use super::law::{Law, Reading, squared_chords};
 use crate::Result;
 
 /// Beyond this many neighbours, a Matérn field's kriging variance falls by under a percent.
 pub(super) const NEIGHBOURS: usize = 28;
+/// With a taper there are this many. Those beyond this share of the squared distance to the next one count for less.
+const TAPERED: usize = 36;
+const UNTAPERED_SHARE: f64 = 0.7;
 /// No sample is taken to move the mean at its own place by more than this share of its value.
 const MOST_LEVERAGE: f64 = 0.75;
 
@@ -23,6 +26,8 @@ pub(crate) struct Fine {
     pub(crate) unit: f64,
     /// Nothing for a term that has no fine part.
     pub(crate) terms: Vec<Option<FineTerm>>,
+    /// Whether a site fades out before it leaves a point's neighbours. A mean of format 2 jumps there instead.
+    pub(crate) tapers: bool,
     pub(crate) tree: OnceLock<Neighbours>,
 }
 
@@ -36,6 +41,8 @@ sphere_core::checked_serde!(
         stations: Vec<bool>,
         unit: f64,
         terms: Vec<Option<FineTerm>>,
+        #[serde(default)]
+        tapers: bool,
         #[serde(skip)]
         tree: OnceLock<Neighbours>,
     }
@@ -43,7 +50,8 @@ sphere_core::checked_serde!(
 
 impl PartialEq for Fine {
     fn eq(&self, other: &Self) -> bool {
-        (&self.sites, self.unit, &self.terms) == (&other.sites, other.unit, &other.terms)
+        (&self.sites, self.unit, &self.terms, self.tapers)
+            == (&other.sites, other.unit, &other.terms, other.tapers)
     }
 }
 
@@ -105,21 +113,40 @@ impl Fine {
         Reading { value: term.values[site], weight: term.weights[site], station: self.stations[site] }
     }
 
+    /// The sites that a point is kriged from, each with a noise to add, as a multiple of the field's variance. That
+    /// grows without bound towards the first site that is left out, so the result is continuous.
+    fn neighbours(&self, point: &[f64]) -> (Vec<usize>, Vec<f64>) {
+        let mut near =
+            self.tree().nearest(point, if self.tapers { TAPERED + 1 } else { NEIGHBOURS }, |_| true);
+        let square = |&site: &usize| chord(point, &self.sites[site]).powi(2);
+        let rim = near.split_off(near.len().min(TAPERED)).first().map_or(f64::INFINITY, square);
+        let added = |site: &usize| {
+            let share = square(site) / rim.max(f64::MIN_POSITIVE);
+            ((share - UNTAPERED_SHARE).max(0.0) / (1.0 - share).max(1e-6)).powi(2)
+        };
+        let added = near.iter().map(added).collect();
+        (near, added)
+    }
+
     /// These terms at some points. The columns of the others are zero.
     pub fn at(&self, points: &Points, wanted: std::ops::Range<usize>) -> Result<MeanTerms> {
         let terms = wanted.filter_map(|index| Some((index, self.terms.get(index)?.as_ref()?)));
         let terms =
             terms.map(|(index, term)| Ok((index, term, term.law.kernels()?))).collect::<Result<Vec<_>>>()?;
-        let tree = self.tree();
+        // The tree is built before the threads ask for it.
+        self.tree();
         let krige = |point: usize| {
-            let near = tree.nearest(&points[point], NEIGHBOURS, |_| true);
+            let (near, added) = self.neighbours(&points[point]);
             let mut members = self.sites.select(near.iter().copied());
             members.push(&points[point])?;
             let squares = squared_chords(&members);
             let one = |(_, term, kernels): &(usize, &FineTerm, super::law::Kernels)| {
                 let values = near.iter().map(|&site| term.values[site]).collect();
-                let (mean, variance) =
-                    kernels.krige(&squares, |i| self.reading(term, near[i]).noise(&term.law), values)?;
+                let noise = |i: usize| {
+                    self.reading(term, near[i]).noise(&term.law)
+                        + added[i] * (term.law.sill + term.law.nugget)
+                };
+                let (mean, variance) = kernels.krige(&squares, noise, values)?;
                 // In a Gaussian model, a sample's leverage is the posterior variance at its place over its own.
                 let leverage = variance / term.law.noise[usize::from(self.stations[near[0]])];
                 Ok([self.unit * mean, self.unit * self.unit * variance, leverage])
@@ -139,4 +166,23 @@ impl Fine {
         }
         Ok(found)
     }
+}
+
+#[test]
+fn a_taper_takes_the_jumps_out() {
+    let sites = Points::fibonacci(150);
+    let law = Law { nu: 0.5, scale: 1.0, sill: 1.0, nugget: 1.0, fade: 1e-3, noise: [0.1; 2] };
+    let values = (0..150).map(|i| f64::from(i * i).sin()).collect();
+    let terms = vec![Some(FineTerm { law, values, weights: vec![1.0; 150] })];
+    let fine =
+        Fine { sites, stations: vec![true; 150], unit: 1.0, terms, tapers: true, tree: OnceLock::new() };
+    let line: Points =
+        (0..2000).map(|i| sphere_core::Point::from_lat_lon(0.0, 0.01 * f64::from(i)).unwrap()).collect();
+    let [smooth, jumpy] =
+        [true, false].map(|tapers| Fine { tapers, ..fine.clone() }.at(&line, 0..1).unwrap().values);
+    let bend = |values: &Mat<f64>| {
+        values.col_as_slice(0).windows(3).map(|x| (x[0] - 2.0 * x[1] + x[2]).abs()).fold(0.0, f64::max)
+    };
+    assert!(bend(&smooth) < 0.02 * bend(&jumpy), "{} {}", bend(&smooth), bend(&jumpy));
+    assert!((smooth - jumpy).norm_max() < 0.05);
 }

@@ -121,6 +121,7 @@ pub(crate) fn fit_to_sums(
         stations,
         unit: 1.0,
         terms: vec![None; terms],
+        tapers: true,
         tree: Default::default(),
     };
     let mut at_places = vec![Vec::new(); terms];
