@@ -1,5 +1,8 @@
 //! Scores on held-out parts of the user's own data.
 
+mod forecasts;
+mod hold_out;
+
 use std::f64::consts::TAU;
 
 use sphericov::internal::hash_words;
@@ -8,51 +11,29 @@ use sphericov_io::{Dataset, Score, Validation};
 use sphericov_predict::{Conditioned, Predictor};
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use self::hold_out::{KINDS, Kind, hold_out};
 use crate::error::require;
 use crate::predict::{Rows, predictor};
 use crate::{FitOptions, Result, Session};
 
-/// One in this many places, stretches and fields is held out.
-const SHARE: u64 = 10;
-/// Neighbouring places are held out together, in at most this many patches, or a dense grid would be no test.
-const PATCHES: usize = 1000;
-/// The longest stretch, in fields.
-const STRETCH: usize = 8;
 /// The samples of each kind that are scored.
 const MOST_SCORED: usize = 20_000;
-const KINDS: [&str; 3] = ["places", "stretches", "fields"];
 
-/// For each sample, the index among [`KINDS`] of the way in which it is held out, if it is.
-fn hold_out(samples: &Samples, seed: u64) -> Vec<Option<usize>> {
-    let ranks = samples.spatial_ranks();
-    let visits = samples.visits();
-    let fields = samples.fields().len();
-    let patch = ranks.len().div_ceil(PATCHES);
-    let stretch = (fields / 8).clamp(1, STRETCH);
-    let mut kinds = Vec::with_capacity(samples.sample_count());
-    for (index, field) in samples.fields().enumerate() {
-        let is_whole = fields >= 5 && (index as u64 + seed % SHARE) % SHARE == 3;
-        kinds.extend(field.place_indices().iter().map(|&place| {
-            let patch = ranks[place as usize] as usize / patch;
-            let repeats = visits[place as usize] as usize > stretch;
-            let lot = hash_words([seed, patch as u64, ((index + patch) / stretch) as u64]);
-            let is_held = [
-                (patch as u64 + seed % SHARE) % SHARE == 1,
-                repeats && !is_whole && lot.is_multiple_of(SHARE),
-                is_whole,
-            ];
-            is_held.iter().position(|&held| held)
-        }));
-    }
-    kinds
+/// What is known of some samples beside their places and values.
+fn details(samples: &Samples, rows: &[usize]) -> Vec<(Detail, Vec<f64>)> {
+    let own = |detail: &Detail| {
+        Some((detail.clone(), samples.detail(detail).map(|all| rows.iter().map(|&row| all[row]).collect())?))
+    };
+    samples.details().filter_map(own).collect()
 }
 
-fn score(values: &[f64], columns: &[Vec<f64>]) -> Score {
+fn score([held_out, method]: [&str; 2], values: &[f64], columns: &[Vec<f64>]) -> Score {
     let [mean, _, sd, lower, upper] = [0, 1, 2, 3, 4].map(|column| &columns[column]);
     let average =
         |term: &dyn Fn(usize) -> f64| (0..values.len()).map(term).sum::<f64>() / values.len() as f64;
     let z = |i: usize| (values[i] - mean[i]) / sd[i];
     let mut score = Score::default();
+    (score.held_out, score.method) = (held_out.to_owned(), method.to_owned());
     score.count = values.len();
     score.rmse = average(&|i| (values[i] - mean[i]).powi(2)).sqrt();
     score.log_score = average(&|i| 0.5 * ((TAU * sd[i] * sd[i]).ln() + z(i).powi(2)));
@@ -67,14 +48,18 @@ fn score(values: &[f64], columns: &[Vec<f64>]) -> Score {
 }
 
 impl Session {
-    /// Holds out places, stretches of time at known places and whole fields, fits the rest as a fill would, and scores
-    /// the predictions beside isotropic kriging and the mean alone.
+    /// Holds out places, stretches of time at known places, whole fields and, on a cloudy grid, other maps' clouds. It
+    /// fits the rest as a fill would, and scores the predictions beside isotropic kriging and the mean alone. The whole
+    /// fields of a time series are also forecast, beside persistence.
     ///
     /// # Errors
     /// If too few samples are left, or as [`Session::fit`].
     pub fn validate(&self, data: &Dataset, options: &FitOptions) -> Result<Validation> {
-        let kinds = hold_out(data.samples(), options.seed);
+        let (kinds, has_sites) = hold_out(data.samples(), options.seed);
         require(kinds.iter().any(Option::is_some), "there are too few samples to hold any out")?;
+        if !has_sites {
+            self.note(format_args!("there are too few places to hold any out, so new places are not scored"));
+        }
         let kept = data.filter(|row| kinds[row].is_none())?;
         let options = self.settle(&kept, options);
         let model = self.fit(&kept, &options)?;
@@ -91,7 +76,7 @@ impl Session {
             ("mean", isotropic.prior()),
         ];
         let mut validation = Validation::default();
-        for (kind, name) in KINDS.iter().enumerate() {
+        for (kind, name) in KINDS {
             let count = kinds.iter().filter(|&&own| own == Some(kind)).count() as u64;
             if count == 0 {
                 continue;
@@ -102,18 +87,20 @@ impl Session {
             let points = held
                 .places()
                 .select(held.fields().flat_map(|field| field.place_indices()).map(|&place| place as usize));
-            let details: Vec<(Detail, Vec<f64>)> = held
-                .details()
-                .map(|detail| (detail.clone(), held.detail(detail).unwrap_or_default().to_vec()))
-                .collect();
+            let details = details(&held, &Vec::from_iter(0..held.sample_count()));
             let keys: Vec<i64> =
                 held.fields().flat_map(|field| field.rows().map(move |_| field.key())).collect();
             let rows = Rows { points: &points, details: &details, keys: data.keys() };
             for (method, given) in &methods {
-                let mut score = score(held.values(), &rows.predict_all(self, given, &keys, 0, 0)?);
-                score.held_out = (*name).to_owned();
-                score.method = (*method).to_owned();
-                validation.scores.push(score);
+                validation.scores.push(score(
+                    [name, method],
+                    held.values(),
+                    &rows.predict_all(self, given, &keys, 0, 0)?,
+                ));
+            }
+            if kind == Kind::Fields && own.uses_lags() {
+                self.progress("forecasting", 0.0)?;
+                validation.scores.extend(forecasts::scores(own, &kept, &held)?);
             }
         }
         Ok(validation)

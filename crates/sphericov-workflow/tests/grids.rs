@@ -85,3 +85,15 @@ fn a_logarithm_allows_for_zeros_outside_the_stretches_that_are_fitted() {
     }
     assert!(notes.lock().unwrap().contains("of the 1200 steps"));
 }
+
+#[test]
+fn validation_under_clouds_foretells_the_error_of_the_fill() {
+    let (sea, session) = (Sea::new(150), Session::default());
+    let input = sea.write("in.nc", &[("sst", "degC", sea.cloudy(|row| sea.noisy(row)))]);
+    let sst = read(&sea.fill(&Reader::default(), &input, &FillOptions::default()), "sst");
+    let real = rms(sea.gaps().into_iter().map(|row| sst[row] - sea.noisy(row)));
+    let data = session.read(&session.reader(), &[input]).unwrap();
+    let scores = session.validate(&data, &FitOptions::default()).unwrap().scores;
+    let own = scores.iter().find(|own| own.held_out == "clouds" && own.method == "sphericov").unwrap();
+    assert!((0.85..1.5).contains(&(own.rmse / real)), "{} against {real}", own.rmse);
+}

@@ -172,13 +172,14 @@ fn validation_ranks_the_methods_and_a_fill_completes_the_table() {
     let train = [network.write("train.csv", |i, step| i < 30 && step < 80 && !is_out(i, step), |x| x)];
     let validation =
         session.validate(&session.read(&reader, &train).unwrap(), &FitOptions::default()).unwrap();
-    assert_eq!(validation.scores.len(), 9);
-    for scores in validation.scores.chunks(3) {
+    // Three ways to hold out by three methods, and then four leads by two.
+    assert_eq!(validation.scores.len(), 17);
+    for scores in validation.scores[..9].chunks(3) {
         let [own, isotropic, mean] = [0, 1, 2].map(|method| scores[method].rmse);
         // The truth is nearly isotropic, so there is little to gain on that.
         assert!(own < 0.75 * mean && own < 1.15 * isotropic, "{scores:?}");
     }
-    let coverage = validation.scores.iter().step_by(3).map(|own| own.coverage).sum::<f64>() / 3.0;
+    let coverage = validation.scores[..9].iter().step_by(3).map(|own| own.coverage).sum::<f64>() / 3.0;
     assert!((0.92..0.98).contains(&coverage), "{coverage}");
 
     let path = network.folder.path().join("filled.csv");
