@@ -185,6 +185,13 @@ impl Session {
                 distinct.len()
             ));
         }
+        let lead = distinct.last().zip(seen.last()).map_or(0, |(last, seen)| last.saturating_sub(*seen));
+        let lags = model.covariance().max_lag();
+        if predictor.uses_lags() && predictor.summary().modes > 0 && lead > lags as i64 {
+            self.warn(format_args!(
+                "forecasting {lead} steps ahead from a model with --lags {lags} may give intervals that are too narrow; fit with more lags"
+            ));
+        }
         let conditioned = given.map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
         let rows = Rows { points: &sites.points(), details: &details, keys: &keys };
         let columns = rows.predict_all(self, &conditioned, &fields, options.draws, options.seed)?;
