@@ -76,9 +76,10 @@ impl Bootstrap {
             let middle = values.iter().map(|&x| scaled(x)).sum::<f64>() / count;
             let sd =
                 (values.iter().map(|&x| (scaled(x) - middle).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
-            // How far the draws lie from the fit is about what smoothing may have taken off it.
+            // How far the draws lie from the fit is about what smoothing may have taken off it. It may also have
+            // taken nothing, so the interval reaches out from both.
             let away = middle - scaled(centre[part].get(i).copied().unwrap_or(0.0));
-            let ends = [(away - reach * sd).min(0.0), (away + reach * sd).max(0.0)];
+            let ends = [away.min(0.0) - reach * sd, away.max(0.0) + reach * sd];
             ends.map(|end| if part == 0 { original[0][i] + end } else { original[part][i] * end.exp() })
         }))
     }
