@@ -8,6 +8,7 @@ a type that users may match on or implement. A check fails if a released line is
 """
 
 import json
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -95,12 +96,17 @@ def listing(folder: Path) -> set[str]:
     return lines
 
 
+def unaliased(line: str) -> str:
+    """`checked_serde!` implements its traits for an alias of the type, which is the same promise."""
+    return re.sub(r"::(\w+): Target implements", r"::\1: \1 implements", line)
+
+
 if __name__ == "__main__":
-    found = listing(Path(sys.argv[2]))
+    found = set(map(unaliased, listing(Path(sys.argv[2]))))
     if sys.argv[1] == "list":
         print("\n".join(sorted(found)))
     else:
         released = Path(sys.argv[3]).read_text().splitlines()
-        if broken := [line for line in released if line not in found]:
+        if broken := [line for line in released if unaliased(line) not in found]:
             sys.exit("released, but gone or changed:\n" + "\n".join(broken))
         print(f"all {len(released)} released items are there")
