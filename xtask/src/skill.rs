@@ -1,14 +1,16 @@
 //! Prediction scores on real data.
 
+mod forecasts;
 mod gaps;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use sphericov::{Covariance, Field, Samples};
+use sphericov::{Covariance, Field};
 use sphericov_io::{Dataset, Period, Reader};
 use sphericov_predict::{Prediction, Predictor};
+use sphericov_workflow::Session;
 
 use crate::table::{Noise, Table};
 
@@ -18,9 +20,12 @@ pub struct Args {
     /// A folder of folders, each with train.csv or train.nc and its targets, as docs/skill.md describes
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
-    /// The period for a set whose time stamps are irregular
-    #[arg(long, default_value = "10d")]
-    period: Period,
+    /// Score only the sets with these names
+    #[arg(long, value_name = "NAME", num_args = 1..)]
+    only: Vec<String>,
+    /// The period for a set whose time stamps are irregular, in place of the one that is chosen
+    #[arg(long)]
+    period: Option<Period>,
     /// peers.py, to add its methods and those of station_peers.py and grid_peers.py beside it
     #[arg(long, value_name = "FILE")]
     peers: Option<PathBuf>,
@@ -32,27 +37,40 @@ pub struct Args {
     check: bool,
 }
 
-/// The RMSE, log score and coverage as table cells, from each value with its prediction and standard deviation.
-fn scores(rows: impl Iterator<Item = [f64; 3]>) -> [String; 3] {
-    let mut sums = [0.0; 4];
+/// The RMSE, mean absolute error, log score and coverage, as table cells.
+type Cells = [String; 4];
+
+/// From each value with its prediction and standard deviation.
+fn scores(rows: impl Iterator<Item = [f64; 3]>) -> Cells {
+    let mut sums = [0.0; 5];
     for [value, mean, sd] in rows {
-        let z = (value - mean) / sd;
+        let (miss, z) = (value - mean, (value - mean) / sd);
         let log_score = 0.5 * (std::f64::consts::TAU * sd * sd).ln() + 0.5 * z * z;
-        rkhs_solve::dense::add_scaled(
-            &mut sums,
-            1.0,
-            &[(value - mean).powi(2), log_score, f64::from(z.abs() < 1.96), 1.0],
-        );
+        let terms = [miss * miss, miss.abs(), log_score, f64::from(z.abs() < 1.96), 1.0];
+        rkhs_solve::dense::add_scaled(&mut sums, 1.0, &terms);
     }
-    let [squares, log_score, covered, count] = sums;
-    [(squares / count).sqrt(), log_score / count, covered / count].map(|x| format!("{x:.3}"))
+    let [squares, sizes, log_score, covered, _] = sums.map(|sum| sum / sums[4]);
+    // The errors have at least three digits.
+    let digits = if squares < 0.01 { 4 } else { 3 };
+    let [rmse, mae] = [squares.sqrt(), sizes].map(|x| format!("{x:.digits$}"));
+    [rmse, mae, format!("{log_score:.3}"), format!("{covered:.3}")]
+}
+
+fn row(table: &Table, [set, method]: [&str; 2], cells: &Cells, error: &str) {
+    table.row(&[set, method, &cells[0], &cells[1], &cells[2], &cells[3], error]);
+}
+
+fn peer_row(table: &Table, set: &str, method: &str, found: &serde_json::Value) {
+    let cell = |key: &str| found[key].as_f64().map_or(String::new(), |x| format!("{x:.3}"));
+    let cells = ["rmse", "mae", "log_score", "coverage95"].map(cell);
+    row(table, [set, &format!("peer: {method}")], &cells, &cell("covariance_error"));
 }
 
 /// The same for a prediction of each target field.
 fn score(
     targets: &Dataset,
     mut predict: impl FnMut(Field) -> Result<Option<Vec<Prediction>>>,
-) -> Result<[String; 3]> {
+) -> Result<Cells> {
     let mut rows = Vec::new();
     for field in targets.samples().fields() {
         let found = predict(field)?.unwrap_or_default();
@@ -80,19 +98,6 @@ fn covariance_error(fit: &Covariance, path: &Path, lag: i64) -> Result<Option<f6
     Ok(Some((miss / norm).sqrt()))
 }
 
-/// The samples from before a step, or nothing if the step just before has none.
-fn past(samples: &Samples, step: i64) -> Result<Option<Samples>> {
-    let mut past = Samples::series(2)?;
-    for field in samples.fields().filter(|field| (step - 12..step).contains(&field.key())) {
-        field
-            .points()
-            .iter()
-            .zip(field.values())
-            .try_for_each(|(place, &value)| past.push(field.key(), place, value))?;
-    }
-    Ok(samples.fields().any(|field| field.key() == step - 1).then(|| past.build()).transpose()?)
-}
-
 impl Args {
     pub fn run(self) -> Result<()> {
         let mut folders: Vec<PathBuf> =
@@ -100,13 +105,16 @@ impl Args {
         let train = |folder: &Path| {
             ["train.csv", "train.nc"].map(|name| folder.join(name)).into_iter().find(|path| path.exists())
         };
-        folders.retain(|folder| train(folder).is_some());
+        let is_wanted =
+            |folder: &Path| self.only.is_empty() || self.only.iter().any(|name| folder.ends_with(name));
+        folders.retain(|folder| train(folder).is_some() && is_wanted(folder));
         folders.sort();
         anyhow::ensure!(!folders.is_empty(), "no folder in {} has a train.csv", self.data.display());
         let columns = [
             ("Data", Noise::Any),
             ("Method", Noise::Any),
             ("RMSE", Noise::Share(0.015)),
+            ("MAE", Noise::Share(0.015)),
             ("Log score", Noise::Plus(0.02)),
             ("95% coverage", Noise::Coverage(0.01)),
             ("Covariance error", Noise::Share(0.03)),
@@ -121,20 +129,25 @@ impl Args {
         table.finish()
     }
 
+    fn reader(&self) -> Reader {
+        self.period.into_iter().fold(Session::default().reader(), Reader::period)
+    }
+
     /// A set whose targets lie in new fields, of which some other samples are given.
     fn judge(&self, table: &Table, folder: &Path) -> Result<()> {
         let name = folder.file_name().unwrap_or_default().to_string_lossy();
-        let row = |method: &str, cells: [String; 3], error: String| {
-            table.row(&[&name, method, &cells[0], &cells[1], &cells[2], &error])
-        };
+        let row = |method: &str, cells: Cells, error: String| row(table, [&name, method], &cells, &error);
         let [train_file, given_file, targets_file, full] =
             ["train", "given", "targets", "full-grid-covariance"]
                 .map(|file| [folder.join(format!("{file}.csv"))]);
-        let train = Reader::default()
-            .read(&train_file)
-            .or_else(|_| Reader::default().period(self.period).read(&train_file))?;
+        let train = self.reader().read(&train_file)?;
         let reader = Reader::default().like(train.description());
         let given = reader.read(&given_file)?;
+        if !targets_file[0].exists() {
+            let predictor = Predictor::params()
+                .fit(&Covariance::auto().lags(3).fit(train.samples())?, train.samples())?;
+            return forecasts::judge(table, &name, &predictor, [&given, &given], &[1]);
+        }
         let targets = reader.read(&targets_file)?;
         let fill = |predictor: &Predictor| {
             let conditioned = predictor.given(given.samples())?;
@@ -159,12 +172,7 @@ impl Args {
         if let Some(peers) = &self.peers {
             let found =
                 crate::process::json(Command::new(&self.python).arg(peers).arg("isotropic").arg(folder))?;
-            let cell = |key: &str| found[key].as_f64().map_or(String::new(), |x| format!("{x:.3}"));
-            row(
-                "peer: isotropic kriging",
-                ["rmse", "log_score", "coverage95"].map(cell),
-                cell("covariance_error"),
-            );
+            peer_row(table, &name, "isotropic kriging", &found);
         }
         let fit = Covariance::auto().fit(train.samples())?;
         row(
@@ -179,22 +187,6 @@ impl Args {
         let fit = Covariance::auto().lags(6).fit(train.samples())?;
         let predictor = Predictor::params().fit(&fit, train.samples())?;
         row("sphericov with lags", fill(&predictor)?, errors(&fit, &[1, 6])?);
-        for (method, offset) in [
-            ("forecast: the mean", None),
-            ("forecast: persistence", Some(-1)),
-            ("forecast: sphericov", Some(0)),
-        ] {
-            let mut cells = score(&targets, |field| {
-                let Some(past) = past(given.samples(), field.key())? else { return Ok(None) };
-                let conditioned = if offset.is_some() { predictor.given(&past)? } else { predictor.prior() };
-                Ok(Some(conditioned.predict(field.key() + offset.unwrap_or(0), None, &field.points())?))
-            })?;
-            if offset == Some(-1) {
-                // Its standard deviations are those of the step before.
-                cells[1..].fill(String::new());
-            }
-            row(method, cells, String::new());
-        }
-        Ok(())
+        forecasts::judge(table, &name, &predictor, [&given, &targets], &[1, 6])
     }
 }

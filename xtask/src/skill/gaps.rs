@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 use sphericov_workflow::{FitOptions, PredictOptions, Session, Sites};
 
-use super::{Args, covariance_error};
+use super::{Args, covariance_error, peer_row, row, scores};
 use crate::process;
 use crate::table::Table;
 
@@ -15,11 +15,8 @@ const TASKS: [(&str, &str); 3] =
     [("targets.csv", ""), ("outages.csv", ", outages"), ("new-stations.csv", ", new stations")];
 
 fn peer_rows(table: &Table, name: &str, found: &Value) {
-    for (method, scores) in found.as_object().into_iter().flatten() {
-        let cell = |key: &str| scores[key].as_f64().map_or(String::new(), |x| format!("{x:.3}"));
-        let [rmse, log_score, coverage, error] =
-            ["rmse", "log_score", "coverage95", "covariance_error"].map(cell);
-        table.row(&[name, &format!("peer: {method}"), &rmse, &log_score, &coverage, &error]);
+    for (method, own) in found.as_object().into_iter().flatten() {
+        peer_row(table, name, method, own);
     }
 }
 
@@ -27,8 +24,7 @@ fn peer_rows(table: &Table, name: &str, found: &Value) {
 pub fn judge(args: &Args, table: &Table, folder: &Path, train: &Path) -> Result<()> {
     let name = folder.file_name().unwrap_or_default().to_string_lossy();
     let session = Session::default();
-    let plain = session.reader().choose_period(false);
-    let readers = [plain.clone().covariate("elevation"), plain.clone(), plain.period(args.period)];
+    let readers = [args.reader().covariate("elevation"), args.reader()];
     let data = readers
         .iter()
         .find_map(|reader| reader.read(&[train]).ok())
@@ -44,7 +40,7 @@ pub fn judge(args: &Args, table: &Table, folder: &Path, train: &Path) -> Result<
                 &name,
                 &process::peer(&args.python, &peers.with_file_name("station_peers.py"), &arguments)?,
             );
-        } else if train.extension().is_some_and(|ending| ending == "nc") {
+        } else if data.samples().is_cloudy() && data.samples().fields().len() > 1 {
             peer_rows(
                 table,
                 &name,
@@ -59,18 +55,11 @@ pub fn judge(args: &Args, table: &Table, folder: &Path, train: &Path) -> Result<
         let sites = Sites::table(query, &reader);
         let output = session.predict(&model, Some(&data), &sites, &PredictOptions::default())?;
         let columns: Vec<&[f64]> = output.columns().map(|column| column.2).collect();
-        let [rmse, log_score, coverage] =
-            super::scores((0..values.len()).map(|row| [values[row], columns[0][row], columns[2][row]]));
+        let cells = scores((0..values.len()).map(|row| [values[row], columns[0][row], columns[2][row]]));
         let error = covariance_error(model.covariance(), &folder.join("covariances.csv"), 0)?
             .filter(|_| task.contains("new"));
-        table.row(&[
-            &name,
-            &format!("sphericov{task}"),
-            &rmse,
-            &log_score,
-            &coverage,
-            &error.map_or(String::new(), |error| format!("{error:.3}")),
-        ]);
+        let error = error.map_or(String::new(), |error| format!("{error:.3}"));
+        row(table, [&name, &format!("sphericov{task}")], &cells, &error);
     }
     Ok(())
 }
