@@ -130,7 +130,7 @@ impl Args {
     }
 
     fn reader(&self) -> Reader {
-        self.period.into_iter().fold(Session::default().reader(), Reader::period)
+        Session::default().reader().period(self.period)
     }
 
     /// A set whose targets lie in new fields, of which some other samples are given.

@@ -13,13 +13,11 @@ const PAST: i64 = 12;
 
 /// The samples up to a step, or nothing if that step has none.
 fn past(samples: &Samples, last: i64) -> Result<Option<Samples>> {
-    let mut past = Samples::series(2)?;
-    for field in samples.fields().filter(|field| (last + 1 - PAST..=last).contains(&field.key())) {
-        let mut each = field.values().iter().zip(0..);
-        let points = field.points();
-        each.try_for_each(|(&value, i)| past.push(field.key(), &points[i], value))?;
-    }
-    Ok(samples.fields().any(|field| field.key() == last).then(|| past.build()).transpose()?)
+    let fields: Vec<Field> =
+        samples.fields().filter(|field| (last + 1 - PAST..=last).contains(&field.key())).collect();
+    let Some(latest) = fields.last().filter(|field| field.key() == last) else { return Ok(None) };
+    let rows = fields[0].rows().start..latest.rows().end;
+    Ok(Some(samples.filter(|row| rows.contains(&row))?))
 }
 
 /// One target's value, with the mean and the sd of the climate and of the forecast, and the last step's anomaly.
