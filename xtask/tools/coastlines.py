@@ -72,5 +72,6 @@ if __name__ == "__main__":
     large = [line for line in lakes if max(lon for _, lon in line) - min(lon for _, lon in line) > 2 * UNITS]
     borders = [*lines(source / "countries-10m.json", "countries", 2), *lines(world, "subunits", 2)]
     (target / "coarse.bin").write_bytes(pack([*lines(world, "land"), *large]))
-    (target / "fine.bin").write_bytes(pack([*lines(source / "land-10m.json", "land"), *lakes]))
+    (target / "fine.bin").write_bytes(pack(list(lines(source / "land-10m.json", "land"))))
+    (target / "lakes.bin").write_bytes(pack(lakes))
     (target / "borders.bin").write_bytes(pack(borders))

@@ -67,12 +67,10 @@ impl Canvas {
     pub fn with_coastlines(mut self) -> Self {
         let [[south, north], [west, east]] = self.frame.bounds();
         let is_regional = (north - south).max(east - west) < 100.0;
-        let borders = is_regional
-            .then(|| (coast::borders(), r##"stroke="#555" stroke-width=".5" stroke-dasharray="2 1.5""##));
-        for (line, style) in
-            borders.into_iter().chain([(coast::shores(is_regional), r##"stroke="#222" stroke-width=".55""##)])
-        {
-            let path = coast::path(self.frame, self.size, line);
+        let dashed = r##"stroke="#555" stroke-width=".5" stroke-dasharray="2 1.5""##;
+        let borders = is_regional.then(|| (coast::path(self.frame, self.size, coast::borders()), dashed));
+        let shores = coast::path(self.frame, self.size, coast::shores(is_regional));
+        for (path, style) in borders.into_iter().chain([(shores, r##"stroke="#222" stroke-width=".55""##)]) {
             self.overlay += &format!(r#"<path d="{path}" fill="none" {style} stroke-linejoin="round"/>"#);
         }
         self

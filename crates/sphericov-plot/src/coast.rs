@@ -7,6 +7,7 @@ use crate::Frame;
 /// Natural Earth's outlines, in the format of `xtask/tools/coastlines.py`.
 const COARSE: &[u8] = include_bytes!("../data/coarse.bin");
 const FINE: &[u8] = include_bytes!("../data/fine.bin");
+const LAKES: &[u8] = include_bytes!("../data/lakes.bin");
 const BORDERS: &[u8] = include_bytes!("../data/borders.bin");
 /// The packed angles in a degree.
 const UNITS: f64 = 180.0;
@@ -37,8 +38,15 @@ impl Iterator for Outline {
     }
 }
 
-pub(crate) fn shores(fine: bool) -> Outline {
-    Outline { bytes: if fine { FINE } else { COARSE }, at: [0; 2] }
+/// The outline of the land alone, in detail.
+pub(crate) fn coasts() -> Outline {
+    Outline { bytes: FINE, at: [0; 2] }
+}
+
+/// That with the lakes, or a coarser outline of both.
+pub(crate) fn shores(fine: bool) -> impl Iterator<Item = Option<[f64; 2]>> {
+    let parts = if fine { [FINE, LAKES] } else { [COARSE, &[]] };
+    parts.into_iter().flat_map(|bytes| Outline { bytes, at: [0; 2] })
 }
 
 pub(crate) fn borders() -> Outline {

@@ -8,6 +8,7 @@ mod colour;
 mod error;
 mod figure;
 mod frame;
+mod land;
 mod lengths;
 mod report;
 mod ticks;
@@ -19,6 +20,8 @@ pub use colour::ColourScale;
 pub use error::{Error, Result};
 pub use figure::Figure;
 pub use frame::Frame;
+#[doc(hidden)]
+pub use land::is_land;
 #[doc(hidden)]
 pub use lengths::in_km;
 pub use report::report;
