@@ -3,7 +3,7 @@
 //! A frozen struct's field names and types are the file's, and never change. A live type may change freely: its
 //! conversion then stops compiling, and has to be written out by hand.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// What is wrong with a stored value, in words.
 pub type Damage = &'static str;
@@ -59,6 +59,16 @@ impl<L, F: Frozen<L>> Frozen<Option<L>> for Option<F> {
 
     fn thaw(self) -> Result<Option<L>, Damage> {
         self.map(F::thaw).transpose()
+    }
+}
+
+impl<L, F: Frozen<L>> Frozen<Arc<L>> for Box<F> {
+    fn freeze(live: &Arc<L>) -> Self {
+        Box::new(F::freeze(live))
+    }
+
+    fn thaw(self) -> Result<Arc<L>, Damage> {
+        F::thaw(*self).map(Arc::new)
     }
 }
 

@@ -7,7 +7,7 @@ use sphere_core::format2::Points;
 use sphere_core::frozen;
 use sphere_core::frozen::{Damage, Frozen};
 
-use crate::model::{anomalies, local, scores, shape, splines};
+use crate::model::{anomalies, barrier, local, scores, shape, splines};
 
 /// The number of rows, the number of columns, and the entries by column, as in every format.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -54,11 +54,12 @@ frozen! {
         shape: Shape,
         drift: [f64; 3],
         has_ellipses: bool,
+        barrier: Option<Barrier>,
     }
 }
 
 frozen! {
-    struct Shape for shape::Shape { odds: [f64; 3] }
+    struct Shape for shape::Shape { odds: [f64; 3], bend_odds: f64 }
 }
 
 frozen! {
@@ -72,4 +73,13 @@ frozen! {
 frozen! {
     struct Scores for scores::Scores { lags: Matrix }
     unstored extended
+}
+
+frozen! {
+    struct Barrier for barrier::Barrier, checked { nodes: Box<Lookup>, step: f64 }
+}
+
+frozen! {
+    struct Lookup for crate::lookup::Lookup, checked { places: Points, numbers: Vec<f32> }
+    unstored tree
 }

@@ -9,6 +9,7 @@ mod fit;
 #[doc(hidden)]
 pub mod format3;
 mod layout;
+mod lookup;
 mod model;
 mod places;
 
@@ -38,7 +39,9 @@ pub mod internal {
     pub use crate::fit::resample::Resampler;
     pub use crate::fit::rounds::FEWEST_FIELDS;
     pub use crate::layout::{Layout, visits};
+    pub use crate::lookup::Lookup;
     pub use crate::model::anomalies::Anomalies;
+    pub use crate::model::barrier::Barrier;
     pub use crate::model::splines::Splines;
     pub use crate::places::{
         centre, evenly_spaced, extent, hash_place, hash_words, is_grid, is_in_share, spacing,

@@ -1,6 +1,7 @@
 //! The model: its components, and the covariance that they add up to.
 
 pub(crate) mod anomalies;
+pub(crate) mod barrier;
 pub(crate) mod ellipse;
 pub(crate) mod local;
 pub(crate) mod pairs;

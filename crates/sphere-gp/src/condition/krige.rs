@@ -26,6 +26,9 @@ pub struct Kriged {
     pub variance: f64,
     /// The variance of the noise.
     pub noise: f64,
+    /// The noise's variance less the field's. If a given sample with no error of its own lies here, this is the variance of
+    /// its departure from the mean.
+    pub slack: f64,
     /// The squared Mahalanobis distance of the nearest samples, and their number.
     pub surprise: [f64; 2],
 }
@@ -65,6 +68,7 @@ impl Whitened {
                 mean: dense::dot(weights, &self.values),
                 variance: left.max(0.0),
                 noise: (noise + left.min(0.0)).max(1e-3 * noise),
+                slack: noise - left,
                 surprise: self.surprise,
             }
         };
@@ -119,21 +123,21 @@ pub fn krige(
     let solve = |block: Block, weights: Vec<f64>| {
         krige_block(law, wanted, &block).map(|kriged| block.targets.into_iter().zip(weights).zip(kriged))
     };
-    let mut sums = vec![[0.0; 6]; wanted.len()];
+    let mut sums = vec![[0.0; 7]; wanted.len()];
     for block in planner.overlapping(wanted, targets.clone(), &solve) {
-        for ((target, weight), Kriged { mean, variance, noise, surprise }) in block? {
+        for ((target, weight), Kriged { mean, variance, noise, slack, surprise }) in block? {
             // The cell that leaves the least variance has the best neighbours, and is nearest to a dense solve.
             let weight = weight * (variance + noise).clamp(1e-30, 1e30).powi(-PREFERENCE);
             dense::add_scaled(
                 &mut sums[target],
                 weight,
-                &[1.0, mean, variance, noise, surprise[0], surprise[1]],
+                &[1.0, mean, variance, noise, slack, surprise[0], surprise[1]],
             );
         }
     }
     let blended = |target: usize| {
-        let [_, mean, variance, noise, squares, count] = sums[target].map(|sum| sum / sums[target][0]);
-        (target, Kriged { mean, variance, noise, surprise: [squares, count] })
+        let [_, mean, variance, noise, slack, squares, count] = sums[target].map(|sum| sum / sums[target][0]);
+        (target, Kriged { mean, variance, noise, slack, surprise: [squares, count] })
     };
     Ok(targets.into_iter().map(blended).collect())
 }

@@ -67,6 +67,11 @@ impl Layer {
         })
     }
 
+    /// All the sites, in an order that keeps near ones together.
+    pub fn spatial_order(&self) -> &[usize] {
+        self.levels()[0].0.spatial_order()
+    }
+
     /// The accepted sites nearest to a place, nearest first.
     pub fn nearest(&self, place: &[f64], count: usize, accept: impl Fn(usize) -> bool) -> Vec<usize> {
         self.levels()[0].0.nearest(place, count, accept)

@@ -10,6 +10,8 @@ use sphere_core::chord;
 use super::cube::Cube;
 use super::layer::Layer;
 use super::sites::NEVER;
+use crate::model::barrier::{Barrier, DETOURS, Side};
+use crate::model::local::DETOUR;
 
 /// Up to this many given samples are all used for every target.
 pub const DENSE: usize = 700;
@@ -61,6 +63,7 @@ pub struct Planner<'a> {
     /// Pools of further steps, whose sites have their own lags.
     pools: &'a [Layer],
     memory: Option<&'a Layer>,
+    barrier: Option<&'a Barrier>,
     /// Whether the cells overlap.
     overlaps: bool,
     cube: Cube,
@@ -81,12 +84,17 @@ impl<'a> Planner<'a> {
         let mut own: Vec<u64> =
             own.iter().flat_map(|(_, layer)| layer.points.iter().map(|place| cube.code(place))).collect();
         own.sort_unstable();
-        Self { layers, pools: &[], memory, overlaps: dimension <= MOST_DIMENSION, cube, own }
+        Self { layers, pools: &[], memory, barrier: None, overlaps: dimension <= MOST_DIMENSION, cube, own }
     }
 
     /// Adds pools of further steps.
     pub fn with_pools(self, pools: &'a [Layer]) -> Self {
         Self { pools, ..self }
+    }
+
+    /// Gives a cell neighbours on each side of the law's barrier, if that has one.
+    pub fn beside(self, barrier: Option<&'a Barrier>) -> Self {
+        Self { barrier, ..self }
     }
 
     /// Keeps the cells apart, as they are for a model of format 2.
@@ -224,6 +232,7 @@ impl<'a> Planner<'a> {
             members.len() < layer.len()
                 && members.last().is_some_and(|&last| radius > REACH * chord(middle, &layer.points[last]))
         };
+        let sides = self.barrier.map_or(Vec::new(), |barrier| barrier.sides(middle, OVERLAP * radius));
         let mut sources: Vec<Source> = Vec::new();
         for (rank, &(lag, layer)) in self.layers.iter().enumerate() {
             // A step with no samples of its own leans equally on the two nearest.
@@ -240,13 +249,15 @@ impl<'a> Planner<'a> {
                     layer.widen(middle, &mut members, |_| true);
                 }
             }
+            add_reached(&sides, layer, &mut members, |_| true);
             sources.push(Source { layer, lag, members });
         }
         for layer in self.pools {
-            let members = layer.nearest(middle, POOLED, |_| true);
+            let mut members = layer.nearest(middle, POOLED, |_| true);
             if too_near(layer, &members) {
                 return None;
             }
+            add_reached(&sides, layer, &mut members, |_| true);
             sources.push(Source { layer, lag: 0.0, members });
         }
         if let Some(memory) = self.memory {
@@ -258,7 +269,7 @@ impl<'a> Planner<'a> {
                 };
                 sources.iter().any(|source| source.members.iter().any(|&j| same(source, j)))
             };
-            let members = memory.nearest(middle, REMEMBERED, |i| !is_given(i));
+            let mut members = memory.nearest(middle, REMEMBERED, |i| !is_given(i));
             // Samples of a few places, seen again and again, say nothing about the size that a cell should have.
             let is_scattered = 2 * members
                 .windows(2)
@@ -268,9 +279,24 @@ impl<'a> Planner<'a> {
             if (sources.is_empty() || is_scattered && self.overlaps) && too_near(memory, &members) {
                 return None;
             }
+            add_reached(&sides, memory, &mut members, |i| !is_given(i));
             sources.push(Source { layer: memory, lag: 2.0 * NEVER, members });
         }
         Some(sources)
+    }
+}
+
+/// Adds to some of a layer's sites the nearest accepted ones on each side of a barrier, until that side has half as many
+/// as there were.
+fn add_reached(sides: &[Side], layer: &Layer, members: &mut Vec<usize>, accept: impl Fn(usize) -> bool) {
+    let wanted = members.len().div_ceil(2);
+    for side in sides {
+        let is_reached =
+            |i: usize| side.reaches(&layer.points[i], &layer.sites.numbers(i)[DETOUR..][..DETOURS]);
+        let lacking = wanted.saturating_sub(members.iter().filter(|&&i| is_reached(i)).count());
+        let more =
+            layer.nearest(side.place, lacking, |i| is_reached(i) && !members.contains(&i) && accept(i));
+        members.extend(more);
     }
 }
 

@@ -45,7 +45,8 @@ impl Process {
         let near = around(&given.fields, |field| field.0, step, self.window());
         let layers = near.iter().map(|&(_, field)| self.layer(given, field)).collect::<Result<Vec<_>>>()?;
         let planner =
-            Planner::new(near.iter().map(|near| near.0).zip(&layers).collect(), None, self.dimension());
+            Planner::new(near.iter().map(|near| near.0).zip(&layers).collect(), None, self.dimension())
+                .beside(self.anomalies.barrier());
         let mut sites = self.anomalies.sites(0);
         self.push_sites(&self.anomalies, points, 0.5, &mut sites)?;
         let wanted = Layer::new(points.clone(), sites, Vec::new(), Vec::new());

@@ -41,6 +41,11 @@ impl Sites {
         self.numbers[first + TIME] += shift;
     }
 
+    /// Adds to the variance of a site's own error.
+    pub fn add_error(&mut self, site: usize, variance: f64) {
+        self.numbers[site * self.width + ERROR] += variance;
+    }
+
     pub(crate) fn numbers(&self, site: usize) -> &[f64] {
         &self.numbers[site * self.width..][..self.width]
     }

@@ -25,6 +25,9 @@ pub(super) const BLOCKS: usize = 600;
 pub(super) const ACROSS: usize = 200_000;
 /// With lags, modes need a record that spans this many independent fields.
 const FEWEST_INDEPENDENT: f64 = 8.0;
+/// The spread of the blocks' gradients says how far a function of place can be trusted. With fewer blocks than this it
+/// cannot, so nothing varies with place.
+const FEWEST_BLOCKS: usize = 16;
 /// The optimiser's steps in a round. The next goes on from where it stopped.
 const STEPS: usize = 8;
 
@@ -54,6 +57,10 @@ impl<'a> Driver<'a> {
     /// With `like`, the features are that process's own functions.
     pub fn new(params: &'a ProcessParams, data: &'a Data, like: Option<&Process>) -> Result<Self> {
         params.report(0.0)?;
+        crate::error::require(
+            params.barrier.is_none() || data.places.dimension() == 2,
+            "a barrier lies on S²",
+        )?;
         let (offset, unit) =
             like.map_or_else(|| data.offset_and_unit(params.has_mean), |like| (like.offset, like.unit));
         let sampler = Sampler { data, offset, unit, has_lags: params.lags > 0, seed: params.seed };
@@ -87,7 +94,9 @@ impl<'a> Driver<'a> {
     /// What may vary with place.
     pub fn varying(&self) -> Varying {
         match self.sampler.data.places.dimension() {
-            _ if self.params.is_isotropic => Varying::Nothing,
+            _ if self.params.is_isotropic || self.training.sampling.blocks.len() < FEWEST_BLOCKS => {
+                Varying::Nothing
+            }
             2 => Varying::SizesAndEllipses,
             _ => Varying::Sizes,
         }

@@ -57,10 +57,11 @@ pub(super) fn ranges(training: &Training, kind: Kind) -> Vec<f64> {
 impl State {
     /// Starts the noise, and no local field yet, for residuals of this log standard deviation.
     pub fn restart(&mut self, log_sd: f64) {
-        self.law.local = Local::noise_alone(log_sd - QUIETER);
+        self.law.local = Local::noise_alone(log_sd - QUIETER, self.law.local.barrier.take());
         let Local { log_noise, noise_power, shape, .. } = self.law.local;
         self.priors = vec![Prior::normal(log_noise, WIDE), Prior::normal(noise_power, 0.3)];
-        self.priors.extend(shape.odds.map(|odds| Prior::normal(odds, WIDE)));
+        self.priors
+            .extend(shape.odds.into_iter().chain([shape.bend_odds]).map(|odds| Prior::normal(odds, WIDE)));
         self.priors.extend([Prior::HELD; 3]);
     }
 

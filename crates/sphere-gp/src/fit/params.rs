@@ -7,6 +7,7 @@ use sph_operators::Kernel;
 
 use super::driver::Driver;
 use super::refine::Fit;
+use crate::model::barrier::Barrier;
 use crate::{Data, Error, Process, Result};
 
 type Observer = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;
@@ -19,6 +20,7 @@ pub struct ProcessParams {
     pub(super) is_isotropic: bool,
     pub(super) has_mean: bool,
     pub(super) has_lasting: bool,
+    pub(super) barrier: Option<Barrier>,
     pub(super) seed: u64,
     pub(super) memory: usize,
     observer: Option<Arc<Observer>>,
@@ -33,6 +35,7 @@ impl Process {
             is_isotropic: false,
             has_mean: true,
             has_lasting: true,
+            barrier: None,
             seed: 0,
             memory: usize::MAX,
             observer: None,
@@ -72,6 +75,12 @@ impl ProcessParams {
     #[doc(hidden)]
     pub fn centred(self, has_lasting: bool) -> Self {
         Self { has_mean: false, has_lasting, ..self }
+    }
+
+    /// Sets what the local fields do not cross.
+    #[doc(hidden)]
+    pub fn barrier(self, barrier: Option<Barrier>) -> Self {
+        Self { barrier, ..self }
     }
 
     /// Sets the bytes that the blocks may take. With under 250 MB there are fewer of them.

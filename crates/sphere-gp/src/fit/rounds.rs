@@ -87,7 +87,7 @@ impl Driver<'_> {
 
     /// A first mean, under a covariance that is half a broad field and half noise, and the log size of what it leaves.
     fn begin(&self) -> Result<(State, f64)> {
-        let local = Local::noise_alone(0.0);
+        let local = Local::noise_alone(0.0, self.params.barrier.clone());
         let law = Anomalies {
             dimension: self.sampler.data.places.dimension(),
             local,
@@ -174,7 +174,7 @@ impl Driver<'_> {
         };
         let mut best = start(&first, SHARES[1]);
         for varying in [Varying::Nothing, Varying::Sizes, Varying::Sizes] {
-            let varying = if self.params.is_isotropic { Varying::Nothing } else { varying };
+            let varying = if self.varying() == Varying::Nothing { Varying::Nothing } else { varying };
             self.maximise((&self.training, &few), &mut best.state, varying, 1.0)?;
         }
         first.independence = self.independence(&best.state)?;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use faer::Mat;
 use rkhs_solve::dense::add_product;
 
+use super::barrier::Barrier;
 use super::local::{ENVELOPE, FIRST_MODE, Local, NOISE, level};
 use super::pairs::Pairs;
 use super::scores::Scores;
@@ -41,9 +42,14 @@ impl Anomalies {
     pub fn suits(&self, dimension: usize, functions: usize) -> bool {
         let Self { local, scores, .. } = self;
         (self.dimension, FIRST_MODE + scores.modes()) == (dimension, functions)
-            && (dimension == 2 || !local.has_ellipses && local.drift == [0.0; 3])
+            && (dimension == 2 || !local.has_ellipses && local.drift == [0.0; 3] && local.barrier.is_none())
             && scores.lags.ncols() == scores.order() * scores.modes()
             && local.clone().scalars().all(|x| x.is_finite())
+    }
+
+    /// What the local fields do not cross.
+    pub fn barrier(&self) -> Option<&Barrier> {
+        self.local.barrier.as_ref()
     }
 
     /// The number of modes.
@@ -58,7 +64,7 @@ impl Anomalies {
 
     /// An empty list of sites, each of which will end in `extra` numbers that this law ignores.
     pub fn sites(&self, extra: usize) -> Sites {
-        Sites::new(self.dimension + 1, Local::width(self.dimension) + self.scores.modes() + extra)
+        Sites::new(self.dimension + 1, self.local.width(self.dimension) + self.scores.modes() + extra)
     }
 
     /// Appends what this law needs to know of a place, from the model's functions there.
@@ -84,7 +90,7 @@ impl Anomalies {
         if self.scores.modes() == 0 {
             return;
         }
-        let modes = table.from(Local::width(self.dimension)).subcols(0, self.scores.modes());
+        let modes = table.from(self.local.width(self.dimension)).subcols(0, self.scores.modes());
         let of_columns = runs(table.column(TIME), columns.clone());
         for (row_step, own_rows) in runs(table.column(TIME), rows.clone()) {
             for (column_step, own) in &of_columns {

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use faer::Mat;
 
+use super::barrier::{Barrier, DETOURS};
 use super::ellipse::{self, Ellipse};
 use super::shape::Shape;
 use crate::condition::sites::{Sites, TIME, Table};
@@ -25,6 +26,8 @@ pub(crate) const OWN_LEVEL: usize = 3;
 pub(crate) const NOISE: usize = 4;
 pub(crate) const WEIGHT: usize = 5;
 pub(crate) const FRAME: usize = 6;
+/// Beside a barrier, which only S² has, its detours follow.
+pub(crate) const DETOUR: usize = FRAME + 9;
 
 /// Noise never falls below this share of the data's variance, which keeps every covariance matrix invertible.
 pub(crate) const LEAST_NOISE: f64 = 1e-6;
@@ -75,13 +78,15 @@ pub(crate) struct Local {
     pub drift: [f64; 3],
     /// Whether Σ is anything but I.
     pub has_ellipses: bool,
+    pub barrier: Option<Barrier>,
 }
 
 /// The positions in [`Local::scalars`].
 pub(crate) const LOG_NOISE: usize = 0;
 pub(crate) const NOISE_POWER: usize = 1;
 pub(crate) const SHAPE: Range<usize> = 2..5;
-pub(crate) const DRIFT: Range<usize> = 5..8;
+pub(crate) const BEND: usize = 5;
+pub(crate) const DRIFT: Range<usize> = 6..9;
 
 /// The positions there of a rung's scalars, and of each of them among those.
 pub(crate) fn of_rung(index: usize) -> Range<usize> {
@@ -95,7 +100,7 @@ pub(crate) fn level(function: f64) -> f64 {
 }
 
 impl Local {
-    pub fn noise_alone(log_noise: f64) -> Self {
+    pub fn noise_alone(log_noise: f64, barrier: Option<Barrier>) -> Self {
         Self {
             rungs: Vec::new(),
             log_noise,
@@ -103,6 +108,7 @@ impl Local {
             shape: Shape::USUAL,
             drift: [0.0; 3],
             has_ellipses: false,
+            barrier,
         }
     }
 
@@ -112,12 +118,17 @@ impl Local {
             .iter_mut()
             .flat_map(|Rung { log_sd, log_range, log_rate, power, .. }| [log_sd, log_range, log_rate, power]);
         let first = [&mut self.log_noise, &mut self.noise_power];
-        first.into_iter().chain(&mut self.shape.odds).chain(&mut self.drift).chain(of_rungs)
+        let shape = self.shape.odds.iter_mut().chain([&mut self.shape.bend_odds]);
+        first.into_iter().chain(shape).chain(&mut self.drift).chain(of_rungs)
     }
 
     /// The numbers that a site takes on S^d, without its modes.
-    pub fn width(dimension: usize) -> usize {
-        FRAME + dimension + 1 + if dimension == 2 { 6 } else { 0 }
+    pub fn width(&self, dimension: usize) -> usize {
+        FRAME
+            + dimension
+            + 1
+            + if dimension == 2 { 6 } else { 0 }
+            + self.barrier.as_ref().map_or(0, |_| DETOURS)
     }
 
     pub fn noise(&self, functions: &[f64]) -> f64 {
@@ -137,6 +148,7 @@ impl Local {
         numbers.extend([size, size + level(functions[NOISE_SIZE]), self.noise(functions), weight]);
         numbers.extend_from_slice(place);
         numbers.extend_from_slice(if place.len() == 3 { &matrix } else { &[] });
+        numbers.extend(self.barrier.iter().flat_map(|barrier| barrier.detours(place)));
     }
 
     /// The rotation that takes a site at some time into the frame that turns with the drift, and its derivative.

@@ -2,9 +2,10 @@
 //!
 //! With S the mean of two sites' ellipses, d the chord between them and h their lag (Paciorek and Schervish 2006),
 //!
-//! C = |Σ_u|^¼ |Σ_v|^¼ |S|^−½ Σ_j σ_j² (s_u s_v)^p_j exp(−r_j h) k(x),  x = √(3 dᵀS⁻¹d) / ρ_j.
+//! C = (1 − b·d²/2) |Σ_u|^¼ |Σ_v|^¼ |S|^−½ Σ_j σ_j² (s_u s_v)^p_j exp(−r_j h) k(x),  x = √(3 dᵀS⁻¹d) / ρ_j.
 //!
-//! k is a [polynomial](super::shape) times exp(−x).
+//! k is a [polynomial](super::shape) times exp(−x). Beside a barrier, dᵀS⁻¹d grows by the squared distance between the
+//! sites' [detours](super::barrier).
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -30,6 +31,8 @@ pub(crate) struct Pairs<'a> {
     /// The time between the two sites, and the sum of their levels: for most fields, and for a station's own.
     lag: Vec<f64>,
     levels: [Vec<f64>; 2],
+    /// The factor 1 − b·d²/2.
+    bent: Vec<f64>,
     groups: Vec<Group<'a>>,
 }
 
@@ -56,6 +59,22 @@ fn slices<'a>(frame: MatRef<'a, f64>, sites: &Range<usize>) -> [&'a [f64]; 9] {
 
 fn column(matrix: MatRef<'_, f64>, index: usize) -> &[f64] {
     matrix.col(index).try_as_col_major().map_or(&[], |column| column.as_slice())
+}
+
+/// For each pair, the squared distance between the two sites in some of their numbers.
+fn squared_distances(table: &Table, columns: &[(usize, Range<usize>)], numbers: Range<usize>) -> Vec<f64> {
+    let mut squares = vec![0.0; columns.iter().map(|(_, rows)| rows.len()).sum()];
+    vectorised! {
+        for all in numbers.map(|index| table.column(index)) {
+            let mut first = 0;
+            for (j, rows) in columns {
+                let own = all[*j];
+                squares[first..].iter_mut().zip(&all[rows.clone()]).for_each(|(sum, x)| *sum += (x - own) * (x - own));
+                first += rows.len();
+            }
+        }
+    }
+    squares
 }
 
 /// For site i of some frames and one other site: S⁻¹, 1/|S|, S⁻¹d and dᵀS⁻¹d.
@@ -133,7 +152,12 @@ impl<'a> Pairs<'a> {
         let has_own = local.rungs.iter().any(|rung| rung.kind == Kind::Own);
         let lag = sums(TIME, -1.0).into_iter().map(f64::abs).collect();
         let levels = [sums(LEVEL, 1.0), if has_own { sums(OWN_LEVEL, 1.0) } else { Vec::new() }];
-        let mut pairs = Self { local, table, columns, lag, levels, groups: Vec::new() };
+        let (mut bent, half) =
+            (squared_distances(table, &columns, FRAME..FRAME + table.axes), 0.5 * local.shape.bend());
+        bent.iter_mut().for_each(|square| *square = 1.0 - half * *square);
+        let detours =
+            local.barrier.as_ref().map(|_| squared_distances(table, &columns, DETOUR..local.width(2)));
+        let mut pairs = Self { local, table, columns, lag, levels, bent, groups: Vec::new() };
         let still = table.from(FRAME);
         let frames = match table.turned.is_some() || by_drift {
             true => vec![
@@ -146,6 +170,10 @@ impl<'a> Pairs<'a> {
             let mut group = Group { holds, frame, distance: Vec::new(), weight: Vec::new() };
             if local.rungs.iter().any(|rung| group.has(rung)) {
                 pairs.measure(&mut group);
+                group.weight.iter_mut().zip(&pairs.bent).for_each(|(weight, bent)| *weight *= bent);
+                for (distance, square) in group.distance.iter_mut().zip(detours.iter().flatten()) {
+                    *distance = (*distance * *distance + square).sqrt();
+                }
                 pairs.groups.push(group);
             }
         }
@@ -289,6 +317,10 @@ impl<'a> Pairs<'a> {
                     by_coefficient[k] += term.sharpness.powi(1 + k as i32) * dot(&by_shape, power);
                 }
             }
+            // The log of f = 1 − b·d²/2 changes with the log odds of 2b by (1 − 1/f)·(1 − 2b).
+            let by_log_bend: f64 =
+                by_whole.iter().zip(&self.bent).map(|(slope, bent)| slope - slope / bent).sum();
+            found.scalars[BEND] += by_log_bend * (1.0 - 2.0 * local.shape.bend());
             if local.has_ellipses {
                 let by_frame = self.by_frame(group, &self.symmetric(&by_whole), &self.symmetric(&by_square));
                 for (site, (by_place, mut by_matrix)) in by_frame.into_iter().enumerate() {

@@ -3,7 +3,7 @@
 use faer::Mat;
 use sphere_core::Points;
 
-use super::local::{FRAME, Kind, LEVEL, Local};
+use super::local::{FRAME, Kind, LEVEL};
 use super::shape::SMOOTHNESSES;
 use crate::{Process, Result};
 
@@ -15,6 +15,8 @@ pub struct Parameters {
     pub fields: Vec<LocalField>,
     /// The Matérn shapes that each of them is a mixture of, as pairs of ν and its share.
     pub shapes: Vec<(f64, f64)>,
+    /// The b in the factor 1 − b·d²/2 on their covariance at the chord d.
+    pub bend: f64,
     /// The axis about which the moving fields turn, times the angle in radians that they turn in a step.
     pub drift: [f64; 3],
     /// Cov(a(t + h), a(t)) for the modes' scores a, for h from 1 to the order of their autoregression.
@@ -58,6 +60,7 @@ impl Process {
         Parameters {
             fields: local.rungs.iter().map(field).collect(),
             shapes: SMOOTHNESSES.into_iter().zip(local.shape.shares()).collect(),
+            bend: local.shape.bend(),
             drift: local.drift,
             score_lags: (0..scores.order()).map(lag).collect(),
             freedom: self.freedom,
@@ -72,15 +75,16 @@ impl Process {
         self.anomalies.local.shape.coefficients()
     }
 
-    /// For each point on S², the log of its size, that of a station's own field, and the entries xx, yy, zz, xy, xz and yz of its ellipse.
+    /// For each point on S²: the log of its size, that of a station's own field, the entries xx, yy, zz, xy, xz and yz of
+    /// its ellipse, and any detours.
     #[doc(hidden)]
-    pub fn shapes(&self, points: &Points) -> Result<Vec<[f64; 8]>> {
+    pub fn shapes(&self, points: &Points) -> Result<Vec<Vec<f64>>> {
         crate::error::require(self.dimension() == 2, "ellipses are defined on S² only")?;
         let mut sites = self.anomalies.sites(0);
         self.push_sites(&self.anomalies, points, 0.0, &mut sites)?;
         let shape = |i: usize| {
-            let own = &sites.numbers(i)[..Local::width(2)];
-            std::array::from_fn(|k| if k < 2 { own[LEVEL + k] } else { own[FRAME + 1 + k] })
+            let own = &sites.numbers(i)[..self.anomalies.local.width(2)];
+            [&own[LEVEL..LEVEL + 2], &own[FRAME + 3..]].concat()
         };
         Ok((0..points.len()).map(shape).collect())
     }

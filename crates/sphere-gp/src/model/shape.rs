@@ -1,6 +1,9 @@
 //! The shape of the local fields' correlation: a mixture of Matérn shapes, (1 + c₁x + … + c₄x⁴)·exp(−x).
 //!
 //! A likelihood attends to the short distances, so a shape that is too rough for them would have the long ones wrong.
+//!
+//! A chord falls short of its arc, so a Matérn function of the chord d leaves far places too alike. The shape is therefore
+//! multiplied by 1 − b·d²/2 = 1 − b + b·(u·v), which is a covariance itself. The bend b is from 0 to ½.
 
 use std::array::from_fn;
 
@@ -15,11 +18,18 @@ const POLYNOMIALS: [[f64; 4]; 4] =
 pub(crate) struct Shape {
     /// The log odds of each shape against all the smoother ones.
     pub odds: [f64; 3],
+    /// The log odds of 2b.
+    pub bend_odds: f64,
 }
 
 impl Shape {
     /// Mostly ν = 3/2.
-    pub const USUAL: Self = Self { odds: [-1.0, 1.0, 1.0] };
+    pub const USUAL: Self = Self { odds: [-1.0, 1.0, 1.0], bend_odds: 0.0 };
+
+    /// b.
+    pub fn bend(self) -> f64 {
+        0.5 / (1.0 + (-self.bend_odds.min(20.0)).exp())
+    }
 
     /// The chance of each shape, given that it is none of the rougher ones.
     fn chances(self) -> [f64; 4] {

@@ -29,6 +29,7 @@ fn local_fields(process: &Process, points: &Points, unit: f64) -> Result<serde_j
     Ok(serde_json::json!({
         "fields": changing.map(field).collect::<Vec<_>>(),
         "polynomial": process.polynomial(),
+        "bend": parameters.bend,
         "drift": parameters.drift,
         "shapes": floats(process.shapes(points).map_err(sphericov::Error::from)?.into_iter().flatten()),
     }))

@@ -1,16 +1,17 @@
 "use strict";
 // The covariance of the local fields between each cell and a chosen one `lag` steps earlier. The formula is that of the
-// automatic estimate's manual. `shapes` has each cell's two log sizes and the six entries of its ellipse.
-function localFields({ fields, polynomial, drift }, shapes, places, chosen, lag) {
+// automatic estimate's manual. `shapes` has each cell's two log sizes, the six entries of its ellipse, and any detours.
+function localFields({ fields, polynomial, bend, drift }, shapes, places, chosen, lag) {
   const axes = [0, 1, 2];
   const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
   const cross = (a, b) => axes.map((i) => a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3]);
   const determinant = (m) => dot(m[0], cross(m[1], m[2]));
   const site = (cell) => {
     const [lat, lon] = [0, 1].map((i) => (places[2 * cell + i] * Math.PI) / 180);
-    const [level, ownLevel, a, b, c, d, e, f] = shapes.subarray(8 * cell, 8 * cell + 8);
+    const width = (2 * shapes.length) / places.length;
+    const [level, ownLevel, a, b, c, d, e, f, ...detours] = shapes.subarray(width * cell, width * (cell + 1));
     const place = [Math.cos(lat) * Math.cos(lon), Math.cos(lat) * Math.sin(lon), Math.sin(lat)];
-    return { level, ownLevel, place, ellipse: [[a, d, e], [d, b, f], [e, f, c]] };
+    return { level, ownLevel, place, detours, ellipse: [[a, d, e], [d, b, f], [e, f, c]] };
   };
   // Rodrigues's formula, for the turn of the drift over the lag.
   const speed = Math.hypot(...drift);
@@ -25,7 +26,8 @@ function localFields({ fields, polynomial, drift }, shapes, places, chosen, lag)
     const d = axes.map((i) => u.place[i] - v.place[i]);
     const solved = axes.map((i) => dot(cross(mean[(i + 1) % 3], mean[(i + 2) % 3]), d) / determinant(mean));
     const weight = (determinant(u.ellipse) * determinant(v.ellipse)) ** 0.25 / Math.sqrt(determinant(mean));
-    return [Math.sqrt(3 * Math.abs(dot(d, solved))), weight];
+    const around = u.detours.reduce((sum, x, k) => sum + (x - still.detours[k]) ** 2, 0);
+    return [Math.sqrt(3 * (Math.abs(dot(d, solved)) + around)), weight * (1 - bend + bend * dot(u.place, still.place))];
   };
   return (cell) => {
     const own = site(cell);

@@ -51,7 +51,16 @@ pub(super) fn lines(process: &Process, fields: usize) -> Vec<(&'static str, Stri
             ),
         )
     });
-    [("modes", modes)].into_iter().chain(parameters.fields.iter().map(field)).chain(drift).collect()
+    let barrier = process
+        .anomalies()
+        .barrier()
+        .map(|_| ("barrier", "the local fields do not cross the mask".to_owned()));
+    [("modes", modes)]
+        .into_iter()
+        .chain(parameters.fields.iter().map(field))
+        .chain(drift)
+        .chain(barrier)
+        .collect()
 }
 
 pub(super) fn as_json(process: &Process) -> Value {
@@ -70,6 +79,8 @@ pub(super) fn as_json(process: &Process) -> Value {
         "score_autocovariances": parameters.score_lags.iter().map(rows).collect::<Vec<_>>(),
         "local_fields": parameters.fields.iter().map(field).collect::<Vec<_>>(),
         "matern_shapes": parameters.shapes.iter().map(|(nu, share)| json!({"nu": nu, "share": share})).collect::<Vec<_>>(),
+        "bend": parameters.bend,
+        "has_barrier": process.anomalies().barrier().is_some(),
         "drift": drift(process).map(|(angle, pole)| json!({"degrees_per_step": angle, "pole_lat": pole.lat(), "pole_lon": pole.lon()})),
         "degrees_of_freedom": parameters.freedom,
         "rounds": parameters.rounds,

@@ -14,6 +14,7 @@ pub(crate) struct Settings {
     pub seed: u64,
     pub memory: usize,
     pub harmonics: usize,
+    pub barrier: Option<sphere_gp::internal::Barrier>,
     pub monitor: Monitor,
 }
 
@@ -28,6 +29,7 @@ impl Default for Settings {
             seed: 0,
             memory: 4_000_000_000,
             harmonics: 0,
+            barrier: None,
             monitor,
         }
     }

@@ -110,7 +110,11 @@ pub(super) fn process_params(settings: &Settings) -> ProcessParams {
     let monitor = settings.monitor.clone();
     let observer =
         move |done: f64| monitor.report(STAGE, done).map_or(ControlFlow::Break(()), ControlFlow::Continue);
-    Process::params().seed(settings.seed).memory(settings.memory).observer(observer)
+    Process::params()
+        .seed(settings.seed)
+        .memory(settings.memory)
+        .barrier(settings.barrier.clone())
+        .observer(observer)
 }
 
 fn summary(process: &Process, operator: String) -> Summary {

@@ -93,6 +93,13 @@ impl CovarianceParams {
         Self { lags, ..self }
     }
 
+    /// Sets what the automatic estimate's local fields do not cross.
+    #[doc(hidden)]
+    pub fn barrier(mut self, barrier: Option<sphere_gp::internal::Barrier>) -> Self {
+        self.settings.barrier = barrier;
+        self
+    }
+
     setters!();
 
     /// Fits the mean and the second moments.
@@ -170,7 +177,8 @@ impl CovarianceParams {
     }
 
     /// Whether the paper's estimator was named, or given a setting that only it has.
-    pub(super) fn is_papers(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_papers(&self) -> bool {
         self.settings.estimator == Some(Estimator::Paper)
             || self.operator.is_some() && self.settings.estimator.is_none()
             || self.penalty != Penalty::CrossValidated

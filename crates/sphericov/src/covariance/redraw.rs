@@ -29,7 +29,8 @@ impl Bootstrap {
         let samples = resamples.samples;
         let is_long = samples.layout(1.0).is_long;
         let first = First::of(fit.mean(), fit.mean().is_automatic() && !is_long, !is_long);
-        let mut params = first.params(settings).observer(resamples.pulse());
+        let barrier = fit.process().and_then(|process| process.anomalies().barrier().cloned());
+        let mut params = first.params(settings).barrier(barrier).observer(resamples.pulse());
         if let Form::Automatic(own) = &fit.0
             && own.has_operator
         {

@@ -8,6 +8,7 @@ use crate::Data;
 use crate::condition::law::Law;
 use crate::fit::basis::Basis;
 use crate::fit::blocks::Sampler;
+use crate::model::barrier::Barrier;
 use crate::model::local::{Kind, Local};
 use crate::model::scores::Scores;
 
@@ -29,7 +30,9 @@ fn setting(data: &Data) -> (Training, State) {
     let basis = Basis::new(&sampling.places, 12, None).unwrap();
     let weights = Mat::from_fn(basis.len(), FIRST_MODE + 2, |m, k| 0.15 * ((3 * m + 7 * k) as f64).sin());
     let scores = Scores::new(Mat::from_fn(2, 2, |i, j| [[0.5, 0.2], [-0.3, 0.4]][i][j]));
-    let law = Anomalies { dimension: 2, local: Local::noise_alone(0.0), scores };
+    let is_open = |lat: f64, lon: f64| lon.abs() > 9.0 || lat > 50.0;
+    let wall = Some(Barrier::new([-90.0, 90.0, -180.0, 180.0], 5.0, is_open).unwrap());
+    let law = Anomalies { dimension: 2, local: Local::noise_alone(0.0, wall), scores };
     let mut state = State::new(law, weights);
     state.restart(0.0);
     for (kind, log_range) in
@@ -49,7 +52,7 @@ fn the_gradient_matches_central_differences() {
     assert!(blocks.iter().any(|block| block.given > 0));
     let likelihood = Likelihood::new(&training, &blocks, &state, Varying::SizesAndEllipses, 1.0);
     let found = row_sums(&likelihood.gradients(&state.law, &state.weights).unwrap().1);
-    assert_eq!(found.len(), 8 + 13 + 8 * 4 - 2);
+    assert_eq!(found.len(), 9 + 13 + 8 * 4 - 2);
     for (index, found) in found.into_iter().enumerate() {
         let at = |step: f64| {
             let (mut theta, mut moved) = (likelihood.read(&state), state.clone());
