@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use sphericov::{Detail, Samples};
 
 use crate::error::quoted;
+use crate::origins::Origins;
 use crate::time::{Axis, Tag, parse_times};
 use crate::{Error, Period, Result};
 
@@ -17,6 +18,7 @@ pub struct Dataset {
     pub(crate) keys: FieldKeys,
     pub(crate) description: Description,
     pub(crate) whole: Whole,
+    pub(crate) origins: std::sync::Arc<Origins>,
 }
 
 /// What a fit to some samples must know of the longer record that they stand for. The default knows nothing.
@@ -69,7 +71,19 @@ impl Dataset {
             ..self.description.clone()
         };
         let least = self.samples.values().iter().copied().chain(self.whole.least).reduce(f64::min);
-        Ok(Self { samples, keys: self.keys.clone(), description, whole: Whole { least, ..self.whole } })
+        Ok(Self {
+            samples,
+            keys: self.keys.clone(),
+            description,
+            whole: Whole { least, ..self.whole },
+            origins: self.origins.clone(),
+        })
+    }
+
+    /// Where the sample with this key, place and value was read: its file and line, or else its time and place.
+    #[doc(hidden)]
+    pub fn origin(&self, key: i64, place: &[f64], value: f64) -> String {
+        self.origins.line(key, place, value).unwrap_or_else(|| self.keys.whereabouts(key, place))
     }
 
     /// What a model should remember about them.
@@ -85,6 +99,21 @@ pub(crate) struct Names {
     pub value: String,
     pub field: String,
     pub units: String,
+    #[serde(default)]
+    pub declared: Declared,
+}
+
+/// What a file says of its quantity beside a name and units. A fit uses it, and a model file does not keep it.
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Declared {
+    /// The CF standard name, or nothing.
+    pub standard_name: String,
+    /// The least and the most valid value.
+    pub range: [Option<f64>; 2],
+    /// Whether the values are codes of classes.
+    pub is_of_classes: bool,
+    /// The covariates that are.
+    pub covariates_of_classes: Vec<String>,
 }
 
 /// What some data were: their names, units, time steps and size.
@@ -168,6 +197,12 @@ impl Description {
     /// What the reader did that the user did not ask for, such as converting units.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// What the first file said of its quantity.
+    #[doc(hidden)]
+    pub fn declared(&self) -> &Declared {
+        &self.names.declared
     }
 
     /// The depth or pressure that was chosen.
@@ -257,6 +292,23 @@ impl FieldKeys {
     /// The time of year of a key, from 0 to 1, if it has one.
     pub fn season(&self, key: i64) -> Option<f64> {
         self.axis.season(key)
+    }
+
+    /// A field and a place in words.
+    #[doc(hidden)]
+    pub fn whereabouts(&self, key: i64, place: &[f64]) -> String {
+        let degrees =
+            sphere_core::Point::from_vector(place).map_or([f64::NAN; 2], |own| [own.lat(), own.lon()]);
+        let [lat, lon] = degrees.map(|angle| (1e4 * angle).round() / 1e4 + 0.0);
+        format!("{} {}, latitude {lat}, longitude {lon}", self.column_name(), self.label(key).escape_debug())
+    }
+
+    /// For steps of a day or less: the days in one, and the time of day at which step 0 starts, from 0 to 1.
+    #[doc(hidden)]
+    pub fn clock(&self) -> Option<[f64; 2]> {
+        let (first, second) = (self.axis.start(0)?.1, self.axis.start(1)?.1);
+        Some([second - first, first.rem_euclid(86_400)].map(|seconds| seconds as f64 / 86_400.0))
+            .filter(|clock| clock[0] <= 1.0)
     }
 
     /// The CF name of the calendar, if keys stand for dates.

@@ -50,6 +50,19 @@ pub struct Preview {
     pub frames: Vec<Frame>,
     /// Some of the places.
     pub series: Vec<Series>,
+    /// The number of suspects.
+    pub suspect_count: usize,
+    /// The worst of them.
+    pub suspects: Vec<Suspect>,
+}
+
+/// A sample that was not trusted.
+#[derive(Debug, Clone)]
+pub struct Suspect {
+    /// Its time or label.
+    pub label: String,
+    /// Its latitude, longitude, value, prediction and standardised residual.
+    pub numbers: [f64; 5],
 }
 
 /// One step, with NaN where there is nothing.

@@ -10,6 +10,7 @@ pub mod limits;
 mod model;
 mod netcdf;
 mod observations;
+mod origins;
 mod output;
 mod profiles;
 mod query;
@@ -44,8 +45,8 @@ pub use time::Period;
 pub mod internal {
     pub use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
 
-    pub use crate::dataset::Whole;
-    pub use crate::exhibits::{Frame, Preview, Series};
+    pub use crate::dataset::{Declared, Whole};
+    pub use crate::exhibits::{Frame, Preview, Series, Suspect};
     pub use crate::netcdf::arrays::Arrays;
     pub use crate::observations::piece::{Agreement, Piece, Selection};
     pub use crate::observations::survey::{Outline, Survey};

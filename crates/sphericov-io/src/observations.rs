@@ -10,13 +10,14 @@ use sphericov::{Detail, Samples};
 
 use crate::dataset::Names;
 use crate::error::{content, quoted};
+use crate::origins::Origins;
 use crate::roles::{AngleDoubt, plain_name};
 use crate::sentinels::Tally;
 use crate::time::{Axis, Calendar, Tag};
 use crate::{Dataset, Description, Error, FieldKeys, Reader, Result, profiles, units};
 
 /// The bytes that a row, and a distinct place, take up until the samples are built.
-const ROW_BYTES: usize = 72;
+const ROW_BYTES: usize = 88;
 const PLACE_BYTES: usize = 200;
 
 /// One reading, as a file has it.
@@ -32,6 +33,8 @@ pub(crate) struct Reading<'a> {
     pub level: Option<f64>,
     /// Its error if the reader wants one, then its covariates.
     pub details: &'a [f64],
+    /// Its line, if it is in a table.
+    pub line: Option<u32>,
 }
 
 #[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
@@ -41,6 +44,7 @@ pub(crate) struct Row {
     pub identity: u32,
     /// Its position in `details`.
     detail: u32,
+    line: Option<u32>,
     pub value: f64,
 }
 
@@ -79,6 +83,8 @@ pub(crate) struct Observations<'a> {
     pub tags: Vec<Tag>,
     calendar: Option<Calendar>,
     files: Vec<String>,
+    /// For each table, where its tags end and the words before the number of one of its lines.
+    tables: Vec<(usize, String)>,
     /// The factor and offset that the last file's values were converted with.
     conversion: [f64; 2],
     /// Nothing unless the rows are only a part of their table.
@@ -110,6 +116,7 @@ impl<'a> Observations<'a> {
             tags,
             calendar: None,
             files,
+            tables: Vec::new(),
             conversion: [1.0, 0.0],
             part: None,
             description,
@@ -181,6 +188,7 @@ impl<'a> Observations<'a> {
             place,
             identity,
             detail: (self.details.len() / details.len().max(1)) as u32,
+            line: reading.line,
             value,
         });
         self.details.extend_from_slice(details);
@@ -239,6 +247,15 @@ impl<'a> Observations<'a> {
         };
         self.conversion = [factor, offset];
         if self.conversion != [1.0, 0.0] {
+            if self.files.is_empty() {
+                self.description
+                    .names
+                    .declared
+                    .range
+                    .iter_mut()
+                    .flatten()
+                    .for_each(|end| *end = factor * *end + offset);
+            }
             let width = self.description.detail_count();
             for row in &mut self.rows[self.first..] {
                 row.value = factor * row.value + offset;
@@ -285,6 +302,11 @@ impl<'a> Observations<'a> {
             self.files.push(file);
         }
         Ok(())
+    }
+
+    /// Says that the file just closed was a table, with the words that come before the number of a line.
+    pub fn was_table(&mut self, words: String) {
+        self.tables.push((self.tags.len(), words));
     }
 
     /// Keeps one of each set of rows that agree in everything, with the values to single precision.
@@ -363,7 +385,8 @@ impl<'a> Observations<'a> {
             .collect::<std::result::Result<_, String>>()
             .map_err(|cause| content(self.file(), cause))?;
         let width = self.description.detail_count();
-        let Self { rows, details, places, mut description, known, .. } = self;
+        let Self { rows, details, places, mut description, known, tables, .. } = self;
+        let mut origins = Origins::default();
         drop(known);
         let mut kinds = description.details();
         kinds.extend(description.timed.then_some(Detail::Time));
@@ -380,6 +403,10 @@ impl<'a> Observations<'a> {
                     .chain(description.timed.then_some(time)),
             );
             samples.push_detailed(key, places[row.place as usize], row.value, &own)?;
+            if let Some(line) = row.line.filter(|_| !tables.is_empty()) {
+                let table = tables.partition_point(|table| table.0 <= row.tag as usize);
+                origins.add((key, places[row.place as usize].as_ref(), row.value), table, line);
+            }
         }
         let distinct: std::collections::BTreeSet<i64> = of_tag.into_iter().map(|(key, _)| key).collect();
         distinct
@@ -388,7 +415,8 @@ impl<'a> Observations<'a> {
         let samples = samples.build()?;
         description.samples = samples.sample_count();
         description.fields = samples.fields().len();
-        Ok(Dataset { samples, keys, description, whole: Default::default() })
+        origins.inputs = tables.into_iter().map(|table| table.1).collect();
+        Ok(Dataset { samples, keys, description, whole: Default::default(), origins: origins.into() })
     }
 
     /// The axis, and whether its period was chosen for irregular times.

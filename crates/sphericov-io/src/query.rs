@@ -95,6 +95,16 @@ impl Query {
             self.coordinates[0].0,
             reader,
         )?;
+        self.read(column, reader)
+    }
+
+    /// The same for a covariate, whose words are the codes of classes.
+    #[doc(hidden)]
+    pub fn covariate(&self, name: &str, reader: &Reader) -> Result<Vec<f64>> {
+        self.read(Numbers::of_covariate(&self.table, name, self.coordinates[0].0, reader)?, reader)
+    }
+
+    fn read(&self, column: Numbers, reader: &Reader) -> Result<Vec<f64>> {
         let mut numbers = Vec::new();
         self.table
             .for_each(|row| column.read(&self.table, row, reader).map(|number| numbers.push(number)))?;

@@ -53,6 +53,7 @@ pub fn report_with(model: &Model, heading: &str, words: &str, figures: &[Figure]
         },
         section(&escape(heading), &escape(words), figures),
         model.preview().map_or(Ok(String::new()), |preview| filled::section(preview, description.units()))?,
+        model.preview().map_or(String::new(), filled::suspects),
         model.validation().map_or(String::new(), validation::section),
         section(
             "Samples, mean and spread",
@@ -120,8 +121,23 @@ fn facts(model: &Model) -> Result<String> {
         }),
     );
     rows.extend(preparation.covariates().map(|(name, slope)| {
-        ("Covariate", format!("{name}, {} for each unit; the mean is shown at its average", short(slope, 3)))
+        let effect = match preparation.levels(name).len() {
+            0 => format!("{} for each unit", short(slope, 3)),
+            others => format!("with a level for each of {} classes", others + 1),
+        };
+        ("Covariate", format!("{name}, {effect}; the mean is shown at its average"))
     }));
+    rows.extend(preparation.period().map(|_| {
+        (
+            "Direction",
+            "the mean and covariance are of the sine of the turn from the mean direction".to_owned(),
+        )
+    }));
+    rows.extend(
+        preparation.is_latent().then(|| {
+            ("Bounds", "the mean and covariance are of a field that goes on beyond them".to_owned())
+        }),
+    );
     rows.extend(preparation.trend().map(|trend| ("Trend", format!("{} for each step", short(trend, 3)))));
     rows.push((
         "Noise",

@@ -6,7 +6,10 @@ use sphericov::{Error, Points, Result, Samples};
 use crate::format1;
 use crate::krige::draw::Chain;
 use crate::krige::given::Given;
+use crate::krige::judge::Check;
 use crate::model::process::View;
+use crate::prepare::direction::Direction;
+use crate::screen::Fault;
 use crate::{Prediction, Preparation, Targets};
 
 const MOST_DRAWN: usize = 200_000_000;
@@ -18,6 +21,8 @@ pub struct Conditioned<'a>(Kind<'a>);
 #[derive(Debug, Clone)]
 enum Kind<'a> {
     Current(Given<'a>, &'a Preparation),
+    /// The components across the mean direction and along it.
+    Direction(Direction, Box<[Conditioned<'a>; 2]>),
     Format1(format1::conditioned::Conditioned<'a>),
 }
 
@@ -33,18 +38,23 @@ enum Kind<'a> {
 /// # Ok(()) }
 /// ```
 #[derive(Debug, Clone)]
-pub struct Draws(Chain);
+pub struct Draws([Chain; 2]);
 
 impl Draws {
     /// Starts `count` simulations.
     pub fn new(count: usize, seed: u64) -> Self {
-        Self(Chain::new(count, seed))
+        // The second chain is for the second component of a direction.
+        Self([seed, !seed].map(|seed| Chain::new(count, seed)))
     }
 }
 
 impl<'a> Conditioned<'a> {
     pub(crate) fn new(view: View<'a>, preparation: &'a Preparation) -> Self {
         Self(Kind::Current(Given::nothing(view), preparation))
+    }
+
+    pub(crate) fn direction(direction: Direction, components: [Self; 2]) -> Self {
+        Self(Kind::Direction(direction, components.into()))
     }
 
     pub(crate) fn format1(predictor: format1::model::Model<'a>) -> Self {
@@ -60,6 +70,10 @@ impl<'a> Conditioned<'a> {
         Ok(Self(match self.0 {
             Kind::Current(prior, preparation) => {
                 Kind::Current(Given::new(prior.view, samples, preparation)?, preparation)
+            }
+            Kind::Direction(direction, components) => {
+                let [across, along] = *components;
+                Kind::Direction(direction, [across.with(samples)?, along.with(samples)?].into())
             }
             Kind::Format1(prior) => {
                 let model = prior.predictor;
@@ -88,10 +102,46 @@ impl<'a> Conditioned<'a> {
     /// # Errors
     /// If the targets lie on another sphere, or lack the season or a covariate that the model needs.
     pub fn predict_at(&self, targets: &Targets) -> Result<Vec<Prediction>> {
+        Ok(self.examine(targets, &[])?.0)
+    }
+
+    /// The same, with a check of each target's given sample against the others. `samples` has NaN where there is none.
+    #[doc(hidden)]
+    pub fn examine(
+        &self,
+        targets: &Targets,
+        samples: &[f64],
+    ) -> Result<(Vec<Prediction>, Vec<Option<Check>>)> {
         match &self.0 {
-            Kind::Current(given, preparation) => preparation.restore(targets, given.predict(targets)?),
-            Kind::Format1(given) => given.predict(targets.field, targets.season, targets.points),
+            Kind::Current(given, preparation) => {
+                let (found, checks) = given.predict(targets, samples, preparation)?;
+                Ok((preparation.restore(targets, found)?, checks))
+            }
+            Kind::Direction(direction, components) => {
+                let (across, along) =
+                    (components[0].examine(targets, samples)?, components[1].examine(targets, samples)?);
+                // Of the two residuals, only the part that turns the direction counts.
+                let check = |i: usize| {
+                    let (sin, cos) = across.0[i].mean.atan2(along.0[i].mean).sin_cos();
+                    Some(Check {
+                        residual: cos * across.1[i]?.residual - sin * along.1[i]?.residual,
+                        fault: None,
+                    })
+                };
+                let found =
+                    across.0.iter().zip(&along.0).map(|(&across, &along)| direction.combined(across, along));
+                Ok((found.collect(), (0..samples.len()).map(check).collect()))
+            }
+            Kind::Format1(given) => {
+                Ok((given.predict(targets.field, targets.season, targets.points)?, vec![None; samples.len()]))
+            }
         }
+    }
+
+    /// The given samples that are suspect, by increasing position.
+    #[doc(hidden)]
+    pub fn faults(&self) -> Vec<(usize, Fault)> {
+        if let Kind::Current(given, _) = &self.0 { given.faults() } else { Vec::new() }
     }
 
     /// Draws the field, without noise, from its conditional distribution: a row for each point and a column for each
@@ -115,7 +165,12 @@ impl<'a> Conditioned<'a> {
     ///
     /// # Errors
     /// As [`Conditioned::predict_at`], or if over 200 million values are asked for.
-    pub fn draw(&self, targets: &Targets, Draws(chain): &mut Draws) -> Result<Mat<f64>> {
+    pub fn draw(&self, targets: &Targets, Draws(chains): &mut Draws) -> Result<Mat<f64>> {
+        self.draw_along(targets, chains)
+    }
+
+    fn draw_along(&self, targets: &Targets, chains: &mut [Chain]) -> Result<Mat<f64>> {
+        let ([chain], others) = chains.split_first_chunk_mut().ok_or(Error::Empty)?;
         if chain.count.saturating_mul(targets.points.len() + 100) > MOST_DRAWN {
             return Err(Error::Unsupported(
                 "at most 200 million values can be simulated at once; use fewer draws or points",
@@ -124,6 +179,13 @@ impl<'a> Conditioned<'a> {
         match &self.0 {
             Kind::Current(given, preparation) => {
                 preparation.restore_draws(targets, given.draw(targets, chain)?)
+            }
+            Kind::Direction(direction, components) => {
+                let across = components[0].draw_along(targets, std::slice::from_mut(chain))?;
+                let along = components[1].draw_along(targets, others)?;
+                Ok(Mat::from_fn(across.nrows(), across.ncols(), |i, j| {
+                    direction.of(across[(i, j)], along[(i, j)])
+                }))
             }
             Kind::Format1(given) => {
                 given.simulate(targets.field, targets.season, targets.points, chain.streams(targets.field))

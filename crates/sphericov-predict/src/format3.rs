@@ -5,14 +5,14 @@
 use sphere_core::format2::Points;
 use sphere_core::frozen;
 use sphere_core::frozen::Frozen;
-use sphere_gp::format3::Anomalies;
+use sphere_gp::format3::{Anomalies, Lookup};
 use sphericov::format2::{Expansion, Matrix};
 use sphericov::format3::Mean;
 
 use crate::format2::{
-    self, Calibration, Coverage, Dynamics, Memory, PredictorSummary, Preparation, Residual, Spread,
+    self, Calibration, Coverage, Dynamics, Memory, PredictorSummary, Residual, Scale, Spread,
 };
-use crate::model;
+use crate::{model, prepare, screen};
 
 // A predictor that came from a file of format 1 has a residual and a spread. Any other has a process.
 frozen! {
@@ -26,6 +26,7 @@ frozen! {
         summary: PredictorSummary,
         process: Option<Process>,
         preparation: Preparation,
+        along: Option<Box<Predictor>>,
     }
 }
 
@@ -37,7 +38,66 @@ frozen! {
         calibration: Calibration,
         network: Option<(Network, Calibration)>,
         memory: Option<Memory>,
+        seasons: Seasons,
+        screen: Option<Screen>,
     }
+}
+
+frozen! {
+    struct Seasons for model::seasons::Seasons { sampled: u32, liveliness: Option<Lookup>, unseen: Option<Lookup> }
+}
+
+frozen! {
+    struct Screen for model::process::Screen { unit: f64, limit: f64, flatness: Option<Flatness> }
+}
+
+frozen! {
+    struct Fences for screen::strays::Fences { ends: [Option<f64>; 2], usual: f64, unit: f64 }
+}
+
+frozen! {
+    struct Flatness for screen::flats::Flatness { tolerance: f64, length: usize }
+}
+
+frozen! {
+    struct Preparation for crate::Preparation {
+        scale: Scale,
+        regression: Regression,
+        bounds: Bounds,
+        direction: Option<Direction>,
+        daily: Option<Daily>,
+        fences: Option<Fences>,
+    }
+}
+
+frozen! {
+    struct Regression for prepare::regression::Regression { covariates: Vec<Covariate>, trend: Option<[f64; 2]> }
+}
+
+frozen! {
+    struct Covariate for prepare::regression::Covariate {
+        name: String,
+        class: Option<f64>,
+        centre: f64,
+        slopes: Vec<f64>,
+    }
+}
+
+frozen! {
+    struct Bounds for prepare::bounds::Bounds {
+        lower: Option<f64>,
+        upper: Option<f64>,
+        piles: [bool; 2],
+        is_latent: bool,
+    }
+}
+
+frozen! {
+    struct Direction for prepare::direction::Direction { period: f64, start: f64, centre: f64, is_along: bool }
+}
+
+frozen! {
+    struct Daily for prepare::daily::Daily { clock: [f64; 2], weights: Lookup }
 }
 
 frozen! {
@@ -79,8 +139,34 @@ impl From<format2::Predictor> for Predictor {
                 calibration,
                 network: network.map(|(network, calibration)| (network.into(), calibration)),
                 memory,
+                seasons: Seasons { sampled: 0, liveliness: None, unseen: None },
+                screen: None,
             });
-        Self { mean: mean.into(), unit, functions, residual, spread, dynamics, summary, process, preparation }
+        Self {
+            mean: mean.into(),
+            unit,
+            functions,
+            residual,
+            spread,
+            dynamics,
+            summary,
+            process,
+            preparation: preparation.into(),
+            along: None,
+        }
+    }
+}
+
+impl From<format2::Preparation> for Preparation {
+    fn from(format2::Preparation { scale, regression }: format2::Preparation) -> Self {
+        let covariate =
+            |format2::Covariate { name, centre, slopes }| Covariate { name, class: None, centre, slopes };
+        let regression = Regression {
+            covariates: regression.covariates.into_iter().map(covariate).collect(),
+            trend: regression.trend,
+        };
+        let bounds = Bounds { lower: None, upper: None, piles: [false; 2], is_latent: false };
+        Self { scale, regression, bounds, direction: None, daily: None, fences: None }
     }
 }
 

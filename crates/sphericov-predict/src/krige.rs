@@ -3,4 +3,6 @@
 pub(crate) mod block;
 pub(crate) mod draw;
 pub(crate) mod given;
+pub(crate) mod judge;
+mod precision;
 mod stations;

@@ -13,6 +13,7 @@ mod params;
 mod prediction;
 mod predictor;
 mod prepare;
+mod screen;
 mod summary;
 mod train;
 
@@ -24,3 +25,10 @@ pub use prepare::preparation::{Preparation, PreparationParams};
 pub use prepare::transform::Transform;
 pub use sphericov::{self, Covariance, Error, Mat, Points, Progress, Result, Samples};
 pub use summary::PredictorSummary;
+
+/// Pieces that the other sphericov crates share. Not part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::krige::judge::Check;
+    pub use crate::screen::{Fault, Screening};
+}

@@ -4,3 +4,4 @@ pub(crate) mod climate;
 pub(crate) mod law;
 pub(crate) mod network;
 pub(crate) mod process;
+pub(crate) mod seasons;

@@ -18,6 +18,10 @@ impl Predictor {
     pub fn params() -> PredictorParams {
         let options = Options {
             isotropic: false,
+            keeps_outliers: false,
+            has_stuck: false,
+            barrier: None,
+            is_own_mean: false,
             record_ratio: 1.0,
             seed: 0,
             memory: 4_000_000_000,
@@ -31,6 +35,27 @@ impl PredictorParams {
     /// Fits only Matérn fields that are the same at every place and in every direction, and noise, as a baseline.
     pub fn isotropic(mut self, isotropic: bool) -> Self {
         self.options.isotropic = isotropic;
+        self
+    }
+
+    /// Trusts every given sample. By default one far from what its neighbours imply counts for next to nothing, and so
+    /// does one of a place that has stopped changing.
+    pub fn keep_outliers(mut self, keep_outliers: bool) -> Self {
+        self.options.keeps_outliers = keep_outliers;
+        self
+    }
+
+    /// Says that stuck samples were taken out of the record, and so may be given again.
+    #[doc(hidden)]
+    pub fn has_stuck(mut self, has_stuck: bool) -> Self {
+        self.options.has_stuck = has_stuck;
+        self
+    }
+
+    /// Sets what the local fields do not cross, if they have to be fitted here.
+    #[doc(hidden)]
+    pub fn barrier(mut self, barrier: Option<sphere_gp::internal::Barrier>) -> Self {
+        self.options.barrier = barrier;
         self
     }
 
@@ -75,6 +100,12 @@ impl PredictorParams {
     /// If the samples do not suit the estimate, the memory limit is too low, or the observer cancels.
     pub fn fit(&self, estimate: &Covariance, samples: &Samples) -> Result<Predictor> {
         let options = Options { monitor: self.options.monitor.restarted(), ..self.options.clone() };
-        Ok(Predictor::new(fit(&options, estimate, samples, &self.preparation)?, self.preparation.clone()))
+        let own = |options: &Options, preparation: Preparation| {
+            Result::Ok(Predictor::new(fit(options, estimate, samples, &preparation)?, preparation))
+        };
+        let predictor = own(&options, self.preparation.clone())?;
+        let options = Options { is_own_mean: true, ..options };
+        let along = self.preparation.along(samples)?.map(|along| own(&options, along)).transpose()?;
+        Ok(Predictor { along: along.map(Into::into), ..predictor })
     }
 }

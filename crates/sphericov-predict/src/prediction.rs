@@ -13,6 +13,8 @@ pub(crate) const NORMAL_95: f64 = 1.959_963_984_540_054;
 pub struct Prediction {
     /// The conditional mean.
     pub mean: f64,
+    /// The conditional median. It differs from the mean under a transform or near a bound.
+    pub median: f64,
     /// The standard deviation of the field.
     pub sd: f64,
     /// The standard deviation of a noisy sample of it.
@@ -27,6 +29,7 @@ impl Prediction {
     pub(crate) fn gaussian(mean: f64, sd: f64, sd_observed: f64) -> Self {
         Self {
             mean,
+            median: mean,
             sd,
             sd_observed,
             lower: mean - NORMAL_95 * sd_observed,

@@ -1,5 +1,7 @@
 //! The fitted predictor.
 
+use std::sync::Arc;
+
 use sphericov::internal::Expansion;
 use sphericov::{Error, Mean, Result, Samples};
 
@@ -8,6 +10,7 @@ use crate::format1::model::{Dynamics, Model};
 use crate::format1::sites::Residual;
 use crate::format1::spread::Spread;
 use crate::model::process::Process;
+use crate::model::seasons;
 use crate::{PredictorSummary, Preparation};
 
 /// A Gaussian model of a field that is ready to predict: the automatic estimate, with calibrated variances.
@@ -27,6 +30,8 @@ pub struct Predictor {
     pub(crate) summary: PredictorSummary,
     pub(crate) process: Option<Process>,
     pub(crate) preparation: Preparation,
+    /// For directions, the predictor of their component along the mean one.
+    pub(crate) along: Option<Arc<Predictor>>,
 }
 
 sphere_core::checked_serde!(
@@ -42,6 +47,7 @@ sphere_core::checked_serde!(
         };
         predictor.unit > 0.0
             && predictor.unit.is_finite()
+            && predictor.along.as_ref().is_none_or(|own| own.along.is_none() && own.dimension() == predictor.dimension())
             && predictor.functions.as_ref().is_none_or(|all| all.dimension() == predictor.dimension())
             && predictor.process.as_ref().map_or_else(is_format_1, |process| process.is_valid(predictor.dimension(), functions.unwrap_or(0)))
     },
@@ -57,6 +63,8 @@ sphere_core::checked_serde!(
         process: Option<Process>,
         #[serde(default)]
         preparation: Preparation,
+        #[serde(default)]
+        along: Option<Arc<crate::Predictor>>,
     }
 );
 
@@ -73,6 +81,7 @@ impl Predictor {
             summary,
             process: Some(process),
             preparation,
+            along: None,
         }
     }
 
@@ -93,9 +102,35 @@ impl Predictor {
 
     /// How many sampled steps on each side of a field can bear on its prediction.
     pub fn window(&self) -> usize {
-        self.process
+        // Whether a sample is stuck depends on its place's visits before and after.
+        let of_process = |own: &Process| {
+            own.window() + own.screen.and_then(|screen| screen.flatness).map_or(0, |flatness| flatness.length)
+        };
+        let own = self
+            .process
             .as_ref()
-            .map_or(usize::from(self.uses_lags()) * crate::format1::conditioned::WINDOW, Process::window)
+            .map_or(usize::from(self.uses_lags()) * crate::format1::conditioned::WINDOW, of_process);
+        own.max(self.along.as_ref().map_or(0, |along| along.window()))
+    }
+
+    /// The same predictor, which takes no given sample for a gross error.
+    #[doc(hidden)]
+    pub fn trusting(mut self) -> Self {
+        self.process.iter_mut().for_each(|process| process.screen = None);
+        self
+    }
+
+    /// Whether no sample of the fit was taken within a month or so of this time of year.
+    #[doc(hidden)]
+    pub fn has_not_seen(&self, season: f64) -> bool {
+        let sampled = self.process.as_ref().map_or(0, |process| process.seasons.sampled);
+        sampled != 0 && seasons::is_unseen(sampled, seasons::month(season))
+    }
+
+    /// The factor on the variance of the anomalies at a place and a time of year.
+    #[doc(hidden)]
+    pub fn liveliness(&self, place: &[f64], season: Option<f64>) -> f64 {
+        self.process.as_ref().map_or(1.0, |process| process.seasons.liveliness(place, season))
     }
 
     /// The model conditioned on samples of fields, seen in the fit or new.
@@ -111,6 +146,15 @@ impl Predictor {
 
     /// The model with nothing given.
     pub fn prior(&self) -> Conditioned<'_> {
+        match self.preparation.direction.zip(self.along.as_ref()) {
+            Some((direction, along)) => {
+                Conditioned::direction(direction, [self.own_prior(), along.own_prior()])
+            }
+            None => self.own_prior(),
+        }
+    }
+
+    fn own_prior(&self) -> Conditioned<'_> {
         let mean = &self.mean;
         let unit = self.unit;
         let functions = self.functions.as_ref();

@@ -3,5 +3,6 @@
 mod calibration;
 pub(crate) mod fit;
 mod network;
+mod seasons;
 mod shrinkage;
 mod words;

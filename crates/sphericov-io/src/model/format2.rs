@@ -25,12 +25,19 @@ impl Body {
         let Self { covariance, predictor, description, preparation, validation, preview } = self;
         let covariance = covariance.into();
         let predictor = predictor.map(Into::into);
+        let preview = preview.map(|Preview { points, frames, series }| format3::Preview {
+            points,
+            frames,
+            series,
+            suspect_count: 0,
+            suspects: Vec::new(),
+        });
         format3::Body {
             variables: vec![format3::Variable {
                 covariance,
                 predictor,
                 description,
-                preparation,
+                preparation: preparation.into(),
                 validation,
                 preview,
                 version: None,
@@ -60,6 +67,7 @@ frozen! {
 
 frozen! {
     struct Names for dataset::Names { lat: String, lon: String, value: String, field: String, units: String }
+    unstored declared
 }
 
 frozen! {
@@ -98,8 +106,11 @@ frozen! {
     }
 }
 
-frozen! {
-    struct Preview for exhibits::Preview { points: Points, frames: Vec<Frame>, series: Vec<Series> }
+#[derive(serde::Deserialize)]
+pub(super) struct Preview {
+    pub points: Points,
+    pub frames: Vec<Frame>,
+    pub series: Vec<Series>,
 }
 
 frozen! {

@@ -2,14 +2,15 @@
 //!
 //! A part that is the same as in format 2 is declared there.
 
+use sphere_core::format2::Points;
 use sphere_core::frozen;
 use sphere_core::frozen::{Damage, Frozen};
 use sphericov::format3::Covariance;
-use sphericov_predict::format2::Preparation;
-use sphericov_predict::format3::Predictor;
+use sphericov_predict::format3::{Predictor, Preparation};
 
 use super::body;
-use super::format2::{Description, Preview, Validation};
+use super::format2::{Description, Frame, Series, Validation};
+use crate::exhibits;
 
 /// Today a model has exactly one variable.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -39,4 +40,18 @@ frozen! {
         preview: Option<Preview>,
         version: Option<String>,
     }
+}
+
+frozen! {
+    struct Preview for exhibits::Preview {
+        points: Points,
+        frames: Vec<Frame>,
+        series: Vec<Series>,
+        suspect_count: usize,
+        suspects: Vec<Suspect>,
+    }
+}
+
+frozen! {
+    struct Suspect for exhibits::Suspect { label: String, numbers: [f64; 5] }
 }

@@ -151,7 +151,13 @@ pub(crate) fn read(file: &File, seen: &mut Observations) -> Result<()> {
             .map_err(|cause| content(file.name(), cause))?;
     }
     let units = text(file.needed(&name, 2)?, "units");
-    let names =
-        Names { lat: "LATITUDE".into(), lon: "LONGITUDE".into(), value: name, field: "JULD".into(), units };
+    let names = Names {
+        lat: "LATITUDE".into(),
+        lon: "LONGITUDE".into(),
+        value: name,
+        field: "JULD".into(),
+        units,
+        ..Default::default()
+    };
     seen.end(Ending { file: file.name().to_owned(), tags, names, calendar, floats: true })
 }

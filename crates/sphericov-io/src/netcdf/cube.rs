@@ -10,8 +10,9 @@ use super::indexer::{self, Indexer, row_sizes};
 use super::places::Places;
 use super::roles::is_axis;
 use super::times::Fields;
+use super::unpack::{is_of_classes, valid_range};
 use crate::Result;
-use crate::dataset::Names;
+use crate::dataset::{Declared, Names};
 use crate::error::{listed, quoted};
 use crate::observations::{Ending, Observations, Reading};
 use crate::roles::Role;
@@ -316,6 +317,20 @@ impl Cube {
         Ok(details)
     }
 
+    fn declared(&self) -> Declared {
+        let names = self.file.reader.covariate_names();
+        let covariates = names.iter().zip(&self.details[self.details.len() - names.len()..]);
+        Declared {
+            standard_name: text(&self.data, "standard_name"),
+            range: valid_range(&self.data),
+            is_of_classes: is_of_classes(&self.data),
+            covariates_of_classes: covariates
+                .filter(|own| own.1.as_ref().is_some_and(is_of_classes))
+                .map(|own| own.0.clone())
+                .collect(),
+        }
+    }
+
     /// Gathers all the readings.
     pub fn read(&self, seen: &mut Observations) -> Result<()> {
         let mut tags = Vec::new();
@@ -369,6 +384,7 @@ impl Cube {
             value: self.data.name.clone(),
             field: self.fields.name.clone(),
             units: text(&self.data, "units"),
+            declared: self.declared(),
         };
         seen.end(Ending {
             file: self.file.name().to_owned(),
@@ -403,6 +419,7 @@ impl Cube {
                 }),
                 level: self.levels.as_ref().map(|(levels, indexer)| levels[indexer.at(indices)]),
                 details: &own,
+                line: None,
             };
             seen.push(reading).map_err(|cause| self.file.fault(&self.data, cause))
         })

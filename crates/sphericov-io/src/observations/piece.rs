@@ -108,9 +108,9 @@ impl Piece {
                 taken.rows.push(Row {
                     tag: taken.tags.len() as u32,
                     place: numbers[row.place as usize],
-                    identity: row.identity,
                     detail: taken.rows.len() as u32,
                     value: factor * row.value + offset,
+                    ..row
                 });
             }
             taken.tags.push(tag.clone());

@@ -94,7 +94,14 @@ impl Reader {
             let own = &outline.description;
             let detail = (seen.details.len() / own.detail_count().max(1)) as u32;
             seen.details.resize(seen.details.len() + own.detail_count(), 0.0);
-            seen.rows.extend(own.typical.map(|value| Row { tag: 0, place: 0, identity: 0, detail, value }));
+            seen.rows.extend(own.typical.map(|value| Row {
+                tag: 0,
+                place: 0,
+                identity: 0,
+                detail,
+                line: None,
+                value,
+            }));
             // Each piece shows a tag, so that its kind is checked.
             let is_new = |(index, tag): &(usize, &Tag)| distinct.insert((*tag).clone()) || *index == 0;
             let tags = outline

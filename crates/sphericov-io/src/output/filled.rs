@@ -52,7 +52,7 @@ impl<'a> FilledFile<'a> {
             Ok((
                 name.clone(),
                 words.clone(),
-                if index > 0 && name == "filled" { Type::Byte } else { kind },
+                if index > 0 && ["filled", "suspect"].contains(&&**name) { Type::Byte } else { kind },
                 spool,
             ))
         };
@@ -187,10 +187,11 @@ impl<'a> FilledFile<'a> {
             let mut own = match (index, kind) {
                 (0, _) => carried(&cube.data.attributes),
                 (_, Type::Byte) => [
-                    attributes(&[("long_name", &words), ("flag_meanings", "observed filled")]),
+                    attributes(&[("long_name", &words), ("flag_meanings", &format!("not_{name} {name}"))]),
                     vec![("flag_values".into(), kind.attribute(&[0.0, 1.0]))],
                 ]
                 .concat(),
+                _ if name == "residual" => attributes(&[("long_name", &words), ("units", "1")]),
                 _ => attributes(&[("long_name", &words), ("units", &self.record.units())]),
             };
             name_if_nameless(&mut own, &name);

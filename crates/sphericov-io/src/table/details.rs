@@ -1,5 +1,7 @@
 //! The columns of errors and covariates.
 
+use sphericov::internal::hash_words;
+
 use super::body::Row;
 use super::cells::{is_missing, number};
 use super::rows::Table;
@@ -11,11 +13,25 @@ use crate::{DecimalMark, Reader, Result};
 pub(crate) struct Numbers {
     pub column: usize,
     mark: DecimalMark,
+    /// Whether its cells are the names of classes, each of which stands for a code.
+    pub is_of_words: bool,
 }
 
 impl Numbers {
     pub fn new(table: &Table, column: usize, coordinate: usize, reader: &Reader) -> Result<Self> {
-        Ok(Self { column, mark: table.decimal_mark(column, coordinate, reader)? })
+        Ok(Self { column, mark: table.decimal_mark(column, coordinate, reader)?, is_of_words: false })
+    }
+
+    /// The same for a covariate, which may have words in place of numbers.
+    pub fn of_covariate(table: &Table, name: &str, coordinate: usize, reader: &Reader) -> Result<Self> {
+        const FIRST_ROWS: usize = 5000;
+        let own = Self::new(table, table.column(name, "the covariate of that name")?, coordinate, reader)?;
+        let (mut has_words, mut has_numbers) = (false, false);
+        table.walk(FIRST_ROWS, |row| {
+            own.read(table, row, reader).map_or_else(|_| has_words = true, |x| has_numbers |= !x.is_nan());
+            Ok(())
+        })?;
+        Ok(Self { is_of_words: has_words && !has_numbers, ..own })
     }
 
     /// The row's number, or NaN if it is missing.
@@ -25,6 +41,9 @@ impl Numbers {
         }
         match row.cell(self.column) {
             cell if is_missing(cell) || reader.missing.iter().any(|word| word == cell) => Ok(f64::NAN),
+            cell if self.is_of_words => {
+                Ok((hash_words(cell.to_lowercase().bytes().map(u64::from)) >> 24) as f64)
+            }
             cell => Err(table.fault(
                 row.line,
                 self.column,
@@ -43,12 +62,11 @@ pub(crate) fn columns(table: &Table, coordinate: usize, reader: &Reader) -> Resu
         (Some(name), _) => Some(Some(table.column(name, "--error")?)),
         (None, remembered) => remembered.as_ref().map(|name| table.column(name, "").ok()),
     };
+    let error =
+        error.map(|column| column.map(|column| Numbers::new(table, column, coordinate, reader)).transpose());
     let covariates = reader
         .covariate_names()
         .iter()
-        .map(|name| table.column(name, "the covariate of that name").map(Some));
-    let numbers = |column: Option<usize>| {
-        column.map(|column| Numbers::new(table, column, coordinate, reader)).transpose()
-    };
-    error.map(Ok).into_iter().chain(covariates).map(|column| numbers(column?)).collect()
+        .map(|name| Numbers::of_covariate(table, name, coordinate, reader).map(Some));
+    error.into_iter().chain(covariates).collect()
 }

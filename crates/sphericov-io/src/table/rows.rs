@@ -225,10 +225,19 @@ impl Table {
         matches!(&self.body, Body::Columns(columns) if matches!(columns[column], Column::Numbers(..)))
     }
 
+    /// The words before the number of one of its rows.
+    pub fn before_line(&self) -> String {
+        format!("{}, {}", self.name, if matches!(self.body, Body::Text(_)) { "line" } else { "row" })
+    }
+
     pub fn fault(&self, line: usize, column: usize, cause: impl std::fmt::Display) -> Error {
-        let unit = if matches!(self.body, Body::Text(_)) { "line" } else { "row" };
         content(
-            format!("{}, {unit} {line}, column {} ({})", self.name, column + 1, quoted(&self.header[column])),
+            format!(
+                "{} {line}, column {} ({})",
+                self.before_line(),
+                column + 1,
+                quoted(&self.header[column])
+            ),
             cause,
         )
     }

@@ -9,7 +9,7 @@ use super::details::{self, Numbers};
 use super::extras::{Extras, Flagged};
 use super::fields::FieldColumns;
 use super::rows::Table;
-use crate::dataset::Names;
+use crate::dataset::{Declared, Names};
 use crate::error::{listed, quoted};
 use crate::observations::{Ending, Observations, Reading};
 use crate::roles::{Role, is_identifier, is_vertical_name, plain_name};
@@ -127,6 +127,7 @@ pub(crate) fn read_rows(
             identity: extras.identity(row),
             level: level.map(|level| level.0),
             details: &own,
+            line: u32::try_from(row.line).ok(),
         };
         point.filter(|_| tag.is_some()).into_iter().for_each(|point| visit(row, point, &reading));
         seen.push(reading).map_err(|cause| table.fault(row.line, column, cause))
@@ -152,14 +153,19 @@ pub(crate) fn read_rows(
         seen.note("the table has quality flags that are not Argo's, so they were not applied; --where NAME=FLAG keeps one flag".into());
     }
     let [lat, lon, value] = [used.place[0], used.place[1], column].map(|column| table.header[column].clone());
+    let covariates = reader.covariate_names().iter().rev().zip(details.iter().rev());
+    let covariates_of_classes =
+        covariates.filter(|own| own.1.is_some_and(|own| own.is_of_words)).map(|own| own.0.clone()).collect();
     let names = Names {
         lat,
         lon,
         value,
         field: field.as_ref().map_or("", FieldColumns::name).to_owned(),
         units: table.units[column].clone(),
+        declared: Declared { covariates_of_classes, ..Default::default() },
     };
     seen.end(Ending { file: table.name.clone(), tags, names, calendar: None, floats: extras.is_argo() })?;
+    seen.was_table(table.before_line());
     Ok(used)
 }
 

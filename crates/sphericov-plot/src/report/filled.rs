@@ -49,6 +49,29 @@ fn series(preview: &Preview, series: &Series, units: &str) -> Option<Figure> {
     })
 }
 
+/// The table of the worst suspects.
+pub(super) fn suspects(preview: &Preview) -> String {
+    if preview.suspects.is_empty() {
+        return String::new();
+    }
+    let row = |own: &sphericov_io::internal::Suspect| {
+        let cells: String = own
+            .numbers
+            .iter()
+            .zip([5, 6, 4, 4, 2])
+            .map(|(&x, digits)| format!("<td>{}</td>", ticks::short(x, digits)))
+            .collect();
+        format!("<tr><td>{}</td>{cells}</tr>", escape(&own.label))
+    };
+    format!(
+        "<h2>Suspects</h2><p>Samples that were taken for gross errors or stuck sensors: {}. They keep their values in the \
+output, but hardly bear on the fills. These are furthest from what the others imply.</p><table><tr><th>Step</th>\
+<th>Latitude</th><th>Longitude</th><th>Value</th><th>Prediction</th><th>Residual, in sd</th></tr>{}</table>",
+        preview.suspect_count,
+        preview.suspects.iter().map(row).collect::<String>()
+    )
+}
+
 pub(super) fn section(preview: &Preview, units: &str) -> Result<String> {
     let is_whole =
         preview.frames.iter().flat_map(|frame| &frame.maps).all(|map| map.len() == preview.points.len());

@@ -132,6 +132,7 @@ frozen! {
 
 frozen! {
     struct Preparation for crate::Preparation { scale: Scale, regression: Regression }
+    unstored bounds, direction, daily, fences
 }
 
 frozen! {
@@ -144,4 +145,5 @@ frozen! {
 
 frozen! {
     struct Covariate for prepare::regression::Covariate { name: String, centre: f64, slopes: Vec<f64> }
+    unstored class
 }

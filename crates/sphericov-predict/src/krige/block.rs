@@ -1,11 +1,12 @@
 //! Kriging of some targets, under the smooth law or at a network's stations.
 
 use sphere_gp::internal::{Kriged, Layer, Planner, krige};
-use sphericov::Result;
+use sphericov::{Detail, Result};
 
 use super::given::{Given, Wanted};
+use super::judge::Check;
 use crate::model::process::Calibration;
-use crate::{Prediction, Targets};
+use crate::{Prediction, Preparation, Targets};
 
 /// The wider window of steps is used if it holds at most this many samples.
 const FEW: usize = 400;
@@ -28,7 +29,7 @@ impl Given<'_> {
         Ok(if self.view.process.law.is_format2() {
             planner.without_overlap()
         } else {
-            planner.with_pools(pools)
+            planner.with_pools(pools).beside(self.view.process.law.barrier())
         })
     }
 
@@ -50,30 +51,62 @@ impl Given<'_> {
         Ok(found.into_iter().flatten().collect())
     }
 
-    pub(super) fn calibrated(&self, key: i64, wanted: &Wanted) -> Result<Vec<Prediction>> {
-        let process = self.view.process;
-        let unit = self.view.unit;
-        let calibrate = |((kriged, at_station), normal): ((Kriged, bool), &crate::model::climate::Normal)| {
+    /// Each target's prediction, with what it was made from and the factor on a variance there and then.
+    pub(super) fn calibrated(&self, key: i64, wanted: &Wanted) -> Result<Vec<(Prediction, Kriged, f64)>> {
+        let (process, unit) = (self.view.process, self.view.unit);
+        let calibrate = |(i, (kriged, at_station)): (usize, (Kriged, bool))| {
+            let (normal, place) = (wanted.normals[i], &wanted.layer.points[i]);
             let network = process.network.as_ref().filter(|_| at_station);
-            let factor =
-                Calibration::at(network.map_or(process.calibration, |network| network.1), kriged.surprise);
+            let calibration: Calibration = network.map_or(process.calibration, |network| network.1);
+            let liveliness = process.seasons.liveliness(place, wanted.season);
+            let factor = calibration.at(kriged.surprise, liveliness);
             // The mean's error has a calibration of its own, so the factor is for the rest.
             let reducible = if at_station { 0.0 } else { normal.reducible_variance() / unit / unit };
             let of_mean = reducible.min(kriged.variance);
             let variance = factor * (kriged.variance - of_mean)
                 + of_mean
-                + (normal.variance / unit / unit - reducible).max(0.0);
-            Prediction::gaussian(
-                normal.mean + unit * kriged.mean,
-                unit * variance.sqrt(),
-                unit * (variance + factor * kriged.noise).sqrt(),
+                + (normal.variance / unit / unit - reducible).max(0.0)
+                + process.seasons.doubt(place, wanted.season) / unit / unit;
+            let sds = [variance, variance + factor * kriged.noise].map(|variance| unit * variance.sqrt());
+            (
+                Prediction::gaussian(normal.mean + unit * kriged.mean, sds[0], sds[1]),
+                kriged,
+                calibration.factor * liveliness,
             )
         };
-        Ok(self.krige(key, &wanted.layer, false)?.into_iter().zip(&wanted.normals).map(calibrate).collect())
+        Ok(self.krige(key, &wanted.layer, false)?.into_iter().enumerate().map(calibrate).collect())
     }
 
-    /// Predictions of the prepared values.
-    pub fn predict(&self, targets: &Targets) -> Result<Vec<Prediction>> {
-        self.calibrated(targets.field, &self.wanted(targets)?)
+    /// Predictions of the prepared values. `samples` is empty, or has for each target its given sample or NaN, which is then
+    /// checked against the others.
+    pub fn predict(
+        &self,
+        targets: &Targets,
+        samples: &[f64],
+        preparation: &Preparation,
+    ) -> Result<(Vec<Prediction>, Vec<Option<Check>>)> {
+        let found = self.calibrated(targets.field, &self.wanted(targets)?)?;
+        let effects = if samples.is_empty() { Vec::new() } else { preparation.effects(targets, true)? };
+        let (unit, errors) = (self.view.unit, targets.detail(&Detail::Error));
+        let check = |(i, &sample): (usize, &f64)| {
+            let (prediction, kriged, factor) = Some(found[i]).filter(|_| sample.is_finite())?;
+            let verdict = self.verdict(targets.field, &targets.points[i], sample);
+            let error =
+                errors.map_or(0.0, |errors| (preparation.error(sample, errors[i].abs()) / unit).powi(2));
+            let plain = (preparation.forward(sample) - effects[i] - prediction.mean) / unit;
+            let used = verdict.filter(|own| own.added.is_finite());
+            let departure = used.map_or(plain, |own| own.value - kriged.mean);
+            // Leaving out a sample of noise n makes its departure and the field's variance v grow by n/(n − v).
+            let added = error + verdict.map_or(0.0, |own| own.added);
+            let growth = Some((kriged.noise + added) / (kriged.slack + added))
+                .filter(|x| (1.0..f64::INFINITY).contains(x))
+                .unwrap_or(1.0);
+            let spread = used.filter(|own| own.fault.is_none()).map_or(error, |_| added);
+            let residual =
+                growth * departure / (factor * (growth * kriged.variance + kriged.noise) + spread).sqrt();
+            Some(Check { residual, fault: verdict.and_then(|own| own.fault) })
+        };
+        let checks = samples.iter().enumerate().map(check).collect();
+        Ok((found.into_iter().map(|own| own.0).collect(), checks))
     }
 }

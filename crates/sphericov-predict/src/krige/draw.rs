@@ -187,7 +187,7 @@ impl Given<'_> {
         }
         let found = self.calibrated(key, &wanted)?;
         let draws =
-            Mat::from_fn(layer.len(), chain.count, |i, j| found[i].mean + found[i].sd * errors[(i, j)]);
+            Mat::from_fn(layer.len(), chain.count, |i, j| found[i].0.mean + found[i].0.sd * errors[(i, j)]);
         chain.past.truncate(DRAWN.len() - 2);
         chain.past.insert(0, (key, wanted.layer, errors));
         Ok(draws)

@@ -1,13 +1,17 @@
 //! The given samples, as residuals from the mean in layers by field.
 
+use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
-use sphere_gp::internal::{Layer, NEVER, around, within_step};
+use sphere_gp::internal::{Layer, NEVER, around, hash_place, within_step};
 use sphericov::{Detail, Error, Field, Points, Result, Samples};
 
+use super::judge::Verdict;
 use crate::model::climate::{Climate, Normal};
 use crate::model::law::Facts;
 use crate::model::process::{Memory, View};
+use crate::screen::Fault;
+use crate::screen::flats::Flat;
 use crate::{Preparation, Targets};
 
 /// The most pools of further steps. None is added once the nearer steps hold so many samples.
@@ -21,6 +25,9 @@ pub(crate) struct Readings<'a> {
     pub fields: Vec<Field<'a>>,
     pub values: Vec<f64>,
     errors: Option<Vec<f64>>,
+    /// Each sample's [side](Preparation::sides), and by increasing position those that are not used at all.
+    pub sides: Vec<i8>,
+    pub unused: Vec<(usize, Fault)>,
     pub climate: Climate,
 }
 
@@ -31,6 +38,8 @@ impl<'a> Readings<'a> {
             fields: samples.fields().collect(),
             values: preparation.values(samples)?,
             errors: preparation.errors(samples),
+            sides: preparation.sides(samples),
+            unused: Vec::new(),
             climate,
         })
     }
@@ -52,13 +61,22 @@ pub(crate) struct Given<'a> {
     /// Which samples to treat as not given, when the model is tested on them.
     hidden: Option<Arc<Vec<bool>>>,
     /// Each field's layer, made when it is first needed.
-    layers: Arc<Vec<OnceLock<Layer>>>,
+    layers: Arc<Vec<OnceLock<Judged>>>,
+}
+
+/// A field's samples as they are used.
+#[derive(Debug, Clone)]
+pub(crate) struct Judged {
+    layer: Layer,
+    /// By the hash of their place, the positions of those that are not used as they came.
+    pub verdicts: HashMap<u64, Vec<(usize, Verdict)>>,
 }
 
 /// Targets as sites, with the mean at each.
 pub(crate) struct Wanted {
     pub layer: Layer,
     pub normals: Vec<Normal>,
+    pub season: Option<f64>,
 }
 
 impl<'a> Given<'a> {
@@ -68,7 +86,25 @@ impl<'a> Given<'a> {
 
     pub fn new(view: View<'a>, samples: &'a Samples, preparation: &Preparation) -> Result<Self> {
         samples.fields().try_for_each(|field| view.mean.waves(field.season()).map(drop))?;
-        let readings = Readings::new(samples, preparation, view.climate(samples.places())?)?;
+        let mut readings = Readings::new(samples, preparation, view.climate(samples.places())?)?;
+        if let Some(flatness) = view.process.screen.and_then(|screen| screen.flatness) {
+            let flats = flatness.find(samples, |value| preparation.bounds.side(value) != 0);
+            readings.unused = flats
+                .into_iter()
+                .filter(|flat| flat.1 == Flat::Alone)
+                .map(|flat| (flat.0, Fault::Stuck))
+                .collect();
+        }
+        if let Some(fences) = preparation.fences.filter(|_| view.process.screen.is_some()) {
+            let strays = samples
+                .values()
+                .iter()
+                .enumerate()
+                .filter_map(|(row, &value)| Some((row, fences.fault(value)?)));
+            readings.unused.extend(strays);
+            readings.unused.sort_by_key(|own| own.0);
+            readings.unused.dedup_by_key(|own| own.0);
+        }
         Ok(Self::hiding(view, readings.into(), None))
     }
 
@@ -86,39 +122,96 @@ impl<'a> Given<'a> {
         network.map_or(Vec::new(), |(network, _)| points.iter().map(|place| network.station(place)).collect())
     }
 
-    fn build(&self, readings: &Readings, field: &Field) -> Layer {
+    /// Some of a field's samples as they came.
+    pub fn layer_of(&self, readings: &Readings, field: &Field, rows: &[usize]) -> Layer {
         let unit = self.view.unit;
         // Seasons were checked when the samples came in.
         let waves = self.view.mean.waves(field.season()).unwrap_or_default();
-        let all = readings.samples.places();
-        let mut kept = Vec::new();
+        let (all, place) = (readings.samples.places(), |row: usize| {
+            field.place_indices()[row - field.rows().start] as usize
+        });
         let mut sites = self.view.no_sites();
         let mut values = Vec::new();
-        for (row, &place) in field.rows().zip(field.place_indices()) {
-            if self.hidden.as_ref().is_none_or(|hidden| !hidden[row]) {
-                let place = place as usize;
-                let normal = readings.climate.normal(place, &waves);
-                self.view.process.law.push(
-                    &mut sites,
-                    &all[place],
-                    readings.climate.functions(place),
-                    normal.facts(unit, readings.time(row), readings.error(row)),
-                );
-                values.push((readings.values[row] - normal.mean) / unit);
-                kept.push(place);
-            }
+        for &row in rows {
+            let normal = readings.climate.normal(place(row), &waves);
+            let facts = normal.facts(unit, readings.time(row), readings.error(row));
+            self.view.process.law.push(
+                &mut sites,
+                &all[place(row)],
+                readings.climate.functions(place(row)),
+                facts,
+            );
+            values.push((readings.values[row] - normal.mean) / unit);
         }
-        let points = all.select(kept);
+        let points = all.select(rows.iter().map(|&row| place(row)));
         let stations = self.stations(&points);
         Layer::new(points, sites, values, stations)
+    }
+
+    pub fn build(&self, readings: &Readings, field: &Field) -> Judged {
+        let shown = field.rows().filter(|&row| self.hidden.as_ref().is_none_or(|hidden| !hidden[row]));
+        let fault = |row: usize| {
+            readings.unused.binary_search_by_key(&row, |own| own.0).ok().map(|i| readings.unused[i].1)
+        };
+        let (unused, rows): (Vec<usize>, Vec<usize>) = shown.partition(|&row| fault(row).is_some());
+        let mut layer = self.layer_of(readings, field, &rows);
+        let sides: Vec<i8> = rows.iter().filter_map(|&row| readings.sides.get(row).copied()).collect();
+        let left_out =
+            |row: usize| (row, Verdict { value: f64::NAN, added: f64::INFINITY, fault: fault(row) });
+        let mut all: Vec<(usize, Verdict)> = unused.into_iter().map(left_out).collect();
+        for (site, verdict) in self.judge(&layer, &sides, field.season()) {
+            layer.values[site] = verdict.value;
+            layer.sites.add_error(site, verdict.added);
+            all.push((rows[site], verdict));
+        }
+        let mut verdicts = HashMap::<u64, Vec<_>>::new();
+        for own in all {
+            let place = field.place_indices()[own.0 - field.rows().start] as usize;
+            verdicts.entry(hash_place(&readings.samples.places()[place])).or_default().push(own);
+        }
+        Judged { layer, verdicts }
+    }
+
+    /// The verdict on the given sample with this key, place and value, unless it is used as it came.
+    pub fn verdict(&self, key: i64, place: &[f64], value: f64) -> Option<Verdict> {
+        let readings = self.readings.as_ref()?;
+        let index = readings.fields.binary_search_by_key(&key, Field::key).ok()?;
+        let verdicts =
+            &self.layers[index].get_or_init(|| self.build(readings, &readings.fields[index])).verdicts;
+        let is_same = |row: usize| {
+            (readings.samples.values()[row] - value).abs() <= 1e-6 * (value.abs() + self.view.unit)
+        };
+        verdicts.get(&hash_place(place))?.iter().find(|own| is_same(own.0)).map(|own| own.1)
+    }
+
+    /// Every suspect, by increasing position among the samples.
+    pub fn faults(&self) -> Vec<(usize, Fault)> {
+        use rayon::prelude::*;
+        let Some(readings) = self.readings.as_ref().filter(|_| self.view.process.screen.is_some()) else {
+            return Vec::new();
+        };
+        // A layer that was not needed is not kept.
+        let of_field = |(field, layer): (&Field, &OnceLock<Judged>)| {
+            layer.get().map_or_else(|| self.build(readings, field).verdicts, |own| own.verdicts.clone())
+        };
+        let verdicts = readings
+            .fields
+            .par_iter()
+            .zip(&*self.layers)
+            .flat_map_iter(|own| of_field(own).into_values().flatten());
+        let mut faults: Vec<(usize, Fault)> =
+            verdicts.filter_map(|(row, verdict)| Some((row, verdict.fault?))).collect();
+        faults.sort_by_key(|fault| fault.0);
+        faults
     }
 
     /// The layers of up to `window` sampled steps on each side of a key and at it, each with its lag, nearest first.
     pub fn layers(&self, key: i64, window: usize) -> Vec<(i64, &Layer)> {
         let Some(readings) = &self.readings else { return Vec::new() };
         let fields = &readings.fields;
-        let layer =
-            |(lag, i): (i64, usize)| (lag, self.layers[i].get_or_init(|| self.build(readings, &fields[i])));
+        let layer = |(lag, i): (i64, usize)| {
+            (lag, &self.layers[i].get_or_init(|| self.build(readings, &fields[i])).layer)
+        };
         around(fields, Field::key, key, window)
             .into_iter()
             .map(layer)
@@ -202,6 +295,7 @@ impl<'a> Given<'a> {
         Ok(Wanted {
             layer: Layer::new(targets.points.clone(), sites, Vec::new(), self.stations(targets.points)),
             normals,
+            season: targets.season,
         })
     }
 }

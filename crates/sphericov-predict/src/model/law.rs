@@ -100,6 +100,10 @@ impl Law {
             > LEAST_PERSISTENCE
     }
 
+    pub fn barrier(&self) -> Option<&gp::Barrier> {
+        if let Self::Fitted { anomalies, .. } = self { anomalies.barrier() } else { None }
+    }
+
     /// Whether it came from a file of format 2, whose predictions must go on using the samples that they did.
     pub fn is_format2(&self) -> bool {
         matches!(self, Self::Format2(_))

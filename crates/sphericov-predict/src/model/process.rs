@@ -10,6 +10,8 @@ use sphericov::{Mean, Result};
 use super::climate::{Climate, Coverage};
 use super::law::Law;
 use super::network::{self, Network};
+use super::seasons::Seasons;
+use crate::screen::flats::Flatness;
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -22,6 +24,20 @@ pub(crate) struct Process {
     /// With the calibration of predictions at its stations.
     pub network: Option<(Network, Calibration)>,
     pub memory: Option<Memory>,
+    pub seasons: Seasons,
+    /// Nothing if every given sample is trusted.
+    pub screen: Option<Screen>,
+}
+
+/// What makes a given sample suspect.
+#[derive(Debug, Clone, Copy)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Screen {
+    /// The standard deviation of a usual sample's residual among its neighbours, and the residual of a spike.
+    pub unit: f64,
+    pub limit: f64,
+    /// Nothing unless stuck places are looked for.
+    pub flatness: Option<Flatness>,
 }
 
 /// The factor on a kriging variance: `factor`·(1 + w·q)/(1 + w·n), where q is the squared Mahalanobis distance of the
@@ -36,8 +52,9 @@ pub(crate) struct Calibration {
 impl Calibration {
     pub const NONE: Self = Self { factor: 1.0, weight: 0.0 };
 
-    pub fn at(self, [surprise, count]: [f64; 2]) -> f64 {
-        self.factor * (1.0 + self.weight * surprise) / (1.0 + self.weight * count)
+    /// In a season whose variance is `liveliness` times the usual.
+    pub fn at(self, [surprise, count]: [f64; 2], liveliness: f64) -> f64 {
+        self.factor * (liveliness + self.weight * surprise) / (1.0 + self.weight * count)
     }
 }
 

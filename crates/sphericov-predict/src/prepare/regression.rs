@@ -8,6 +8,7 @@ use super::contrasts::{self, Contrast};
 
 /// A covariate of which the others leave less than this share of the variance is one of them over again.
 const LEAST_OWN_VARIANCE: f64 = 1e-8;
+const MOST_CLASSES: usize = 64;
 
 /// Σ_j Σ_k β_jk·(x_j − centre_j)·wave_k(season) + slope·(step − middle).
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -22,9 +23,30 @@ pub(crate) struct Regression {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Covariate {
     pub name: String,
+    /// If the covariate is of classes, the one for which this is 1. It is 0 for the rest.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub class: Option<f64>,
     pub centre: f64,
     /// One for each wave.
     pub slopes: Vec<f64>,
+}
+
+impl Covariate {
+    fn number(&self, given: f64) -> f64 {
+        self.class.map_or(given, |class| f64::from(given == class))
+    }
+}
+
+/// The classes among some numbers, but for the commonest, from which the others' levels are counted.
+fn classes(name: &str, numbers: &[f64]) -> Result<Vec<Option<f64>>> {
+    let mut sorted = numbers.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let mut runs: Vec<&[f64]> = sorted.chunk_by(|a, b| a == b).collect();
+    if runs.len() > MOST_CLASSES {
+        return Err(fault(name, "has over 64 classes; merge some, or leave it out"));
+    }
+    runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
+    Ok(runs[1..].iter().map(|run| Some(run[0])).collect())
 }
 
 /// 1, cos 2πs, sin 2πs, cos 4πs, … at a time of year s. Without one, all but the first are zero.
@@ -47,30 +69,41 @@ fn fault(name: &str, cause: &'static str) -> Error {
 impl Regression {
     /// Least squares on two kinds of contrast, each weighted by its own residual variance. A plain regression would
     /// credit a covariate with whatever else varies over the region as it does.
-    pub fn fit(samples: &Samples, values: &[f64], harmonics: usize, trend: bool) -> Result<Self> {
+    pub fn fit(
+        samples: &Samples,
+        values: &[f64],
+        harmonics: usize,
+        trend: bool,
+        of_classes: &[String],
+    ) -> Result<Self> {
         let mut regression = Self::default();
         let mut standardised: Vec<(&[f64], f64)> = Vec::new();
         let terms = 2 * harmonics + 1;
         for detail in samples.details() {
             if let (Detail::Covariate(name), Some(numbers)) = (detail, samples.detail(detail)) {
-                let centre = numbers.iter().sum::<f64>() / numbers.len() as f64;
-                let sd =
-                    (numbers.iter().map(|x| (x - centre).powi(2)).sum::<f64>() / numbers.len() as f64).sqrt();
                 if numbers.iter().all(|&x| x == numbers[0]) {
                     return Err(fault(
                         name,
                         "is the same for every sample, so it can explain nothing; leave it out",
                     ));
                 }
-                regression.covariates.push(Covariate { name: name.clone(), centre, slopes: Vec::new() });
-                standardised.push((numbers, sd));
+                for class in if of_classes.contains(name) { classes(name, numbers)? } else { vec![None] } {
+                    let own = Covariate { name: name.clone(), class, centre: 0.0, slopes: Vec::new() };
+                    let mean = |term: &dyn Fn(f64) -> f64| {
+                        numbers.iter().map(|&x| term(own.number(x))).sum::<f64>() / numbers.len() as f64
+                    };
+                    let centre = mean(&|x| x);
+                    standardised.push((numbers, mean(&|x| (x - centre).powi(2)).sqrt()));
+                    regression.covariates.push(Covariate { centre, ..own });
+                }
             }
         }
         if standardised.is_empty() && !trend {
             return Ok(regression);
         }
         let covariate = |j: usize, row: usize| {
-            (standardised[j].0[row] - regression.covariates[j].centre) / standardised[j].1
+            (regression.covariates[j].number(standardised[j].0[row]) - regression.covariates[j].centre)
+                / standardised[j].1
         };
         regression.check_collinearity(values.len(), covariate)?;
 
@@ -126,11 +159,14 @@ impl Regression {
         season: Option<f64>,
         detail: impl Fn(&Detail) -> Option<&'a [f64]>,
     ) -> Result<()> {
-        for Covariate { name, centre, slopes } in &self.covariates {
+        for own @ Covariate { name, centre, slopes, .. } in &self.covariates {
             let numbers = detail(&Detail::Covariate(name.clone()))
                 .ok_or_else(|| fault(name, "is part of the model, but missing here"))?;
             let slope: f64 = slopes.iter().enumerate().map(|(term, slope)| slope * wave(term, season)).sum();
-            values.iter_mut().zip(numbers).for_each(|(value, x)| *value += sign * slope * (x - centre));
+            values
+                .iter_mut()
+                .zip(numbers)
+                .for_each(|(value, &x)| *value += sign * slope * (own.number(x) - centre));
         }
         if let Some([slope, middle]) = self.trend {
             values.iter_mut().for_each(|value| *value += sign * slope * (key as f64 - middle));

@@ -2,6 +2,7 @@
 
 use sphericov::Samples;
 
+use super::bounds::Bounds;
 use super::contrasts;
 use crate::Prediction;
 
@@ -141,44 +142,48 @@ impl Scale {
         }
     }
 
-    /// The mean and standard deviation of the back-transformed normal law, by the trapezoid rule.
-    fn moments(self, mean: f64, sd: f64) -> (f64, f64) {
+    /// The mean and standard deviation of the back-transformed normal law within some bounds, by the trapezoid rule.
+    fn moments(self, bounds: &Bounds, mean: f64, sd: f64) -> (f64, f64) {
         /// Nodes 0.25 standard deviations apart, out to 7: a lognormal's mass lies well above the median.
         const NODES: std::ops::RangeInclusive<i32> = -24..=28;
-        let centre = self.back(mean);
+        let centre = bounds.hold(self.back(mean));
         let mut sums = [0.0; 3];
         for z in NODES.map(|node| 0.25 * f64::from(node)) {
             let weight = (-0.5 * z * z).exp();
-            let value = self.back(mean + sd * z) - centre;
+            let value = bounds.hold(self.back(mean + sd * z)) - centre;
             sums = [sums[0] + weight, sums[1] + weight * value, sums[2] + weight * value * value];
         }
         let shift = sums[1] / sums[0];
-        (centre + shift, (sums[2] / sums[0] - shift * shift).max(0.0).sqrt())
+        (bounds.hold(centre + shift), (sums[2] / sums[0] - shift * shift).max(0.0).sqrt())
     }
 
     /// A Gaussian prediction on the transformed scale, as one of the quantity itself.
-    pub fn restore(self, found: Prediction) -> Prediction {
-        if self == Self::Plain {
+    pub fn restore(self, bounds: &Bounds, found: Prediction) -> Prediction {
+        let is_inside = |reach: f64| bounds.hold(found.mean + reach) == found.mean + reach;
+        if self == Self::Plain && [-7.0, 7.0].iter().all(|z| is_inside(z * found.sd_observed)) {
             return found;
         }
-        let (mean, sd_observed) = self.moments(found.mean, found.sd_observed);
+        let (mean, sd_observed) = self.moments(bounds, found.mean, found.sd_observed);
+        let [median, lower, upper] =
+            [found.mean, found.lower, found.upper].map(|x| bounds.hold(self.back(x)));
         Prediction {
             mean,
-            sd: self.moments(found.mean, found.sd).1,
+            median,
+            sd: self.moments(bounds, found.mean, found.sd).1,
             sd_observed,
-            lower: self.back(found.lower),
-            upper: self.back(found.upper),
+            lower,
+            upper,
         }
     }
 }
 
 #[test]
 fn moments_match_the_lognormal_and_the_noncentral_chi_squared() {
-    let (mean, sd) = Scale::Log(0.0).moments(0.3, 0.8);
+    let (mean, sd) = Scale::Log(0.0).moments(&Bounds::default(), 0.3, 0.8);
     assert!(
         (mean / (0.3f64 + 0.32).exp() - 1.0).abs() < 1e-6
             && (sd / mean / (0.64f64.exp() - 1.0).sqrt() - 1.0).abs() < 1e-5
     );
-    let (mean, sd) = Scale::Sqrt.moments(8.0, 1.0);
+    let (mean, sd) = Scale::Sqrt.moments(&Bounds::default(), 8.0, 1.0);
     assert!((mean - 65.0).abs() < 1e-5 && (sd * sd - 258.0).abs() < 1e-3);
 }

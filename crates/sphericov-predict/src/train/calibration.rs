@@ -84,10 +84,8 @@ pub(super) fn misses(
         if rows.is_empty() {
             return Ok(Vec::new());
         }
-        let points = readings
-            .samples
-            .places()
-            .select(rows.iter().map(|row| field.place_indices()[row - field.rows().start] as usize));
+        let place = |row: usize| field.place_indices()[row - field.rows().start] as usize;
+        let points = readings.samples.places().select(rows.iter().map(|&row| place(row)));
         let times = rows.iter().map(|&row| readings.time(row)).collect();
         let wanted = given
             .wanted(&Targets::new(field.key(), field.season(), &points).with_detail(Detail::Time, times)?)?;
@@ -97,10 +95,12 @@ pub(super) fn misses(
                 let error = ((readings.values[row] - normal.mean) / view.unit - kriged.mean).powi(2)
                     / (1.0 - normal.leverage);
                 let own = (readings.error(row) / view.unit).powi(2);
+                let liveliness =
+                    view.process.seasons.liveliness(&readings.samples.places()[place(row)], field.season());
                 Miss {
                     size: (error / (1.0 + own)).sqrt(),
-                    standardised: error / (kriged.variance + kriged.noise + own),
-                    surprise: kriged.surprise,
+                    standardised: error / (liveliness * (kriged.variance + kriged.noise) + own),
+                    surprise: [kriged.surprise[0] / liveliness, kriged.surprise[1]],
                 }
             };
         Ok(given
@@ -143,14 +143,14 @@ pub(super) fn calibrate(
     }
     let scaled = |weight: f64| {
         misses.iter().map(move |Miss { standardised, surprise, .. }| {
-            standardised / Calibration { factor: 1.0, weight }.at(*surprise)
+            standardised / Calibration { factor: 1.0, weight }.at(*surprise, 1.0)
         })
     };
     // The mean log score with the best factor, up to a constant.
     let score = |weight: f64| {
         let logs: f64 = misses
             .iter()
-            .map(|Miss { surprise, .. }| Calibration { factor: 1.0, weight }.at(*surprise).ln())
+            .map(|Miss { surprise, .. }| Calibration { factor: 1.0, weight }.at(*surprise, 1.0).ln())
             .sum();
         logs / misses.len() as f64 + (scaled(weight).sum::<f64>() / misses.len() as f64).ln()
     };

@@ -4,30 +4,43 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use faer::Mat;
+use rayon::prelude::*;
 use sphere_core::Points;
-use sphere_gp::internal::{Layout, NEVER, hash_words, is_grid};
-use sphericov::internal::{Expansion, Monitor};
+use sphere_gp::internal::{Barrier, Layout, NEVER, hash_words, is_grid};
+use sphericov::internal::{Expansion, Monitor, evenly_spaced};
 use sphericov::{Covariance, Mean, Progress, Result, Samples};
 
 use super::calibration::{Gaps, Miss, TARGETS, calibrate, hide, misses};
 use super::network::Record;
+use super::seasons::{self, Residual};
 use super::words;
-use crate::krige::given::Readings;
+use crate::krige::given::{Given, Readings};
+use crate::krige::judge::groups;
 use crate::model::climate::Coverage;
 use crate::model::law::Law;
 use crate::model::network::Network;
-use crate::model::process::{Calibration, Memory, Process};
+use crate::model::process::{Calibration, Memory, Process, Screen};
+use crate::screen::flats::Flatness;
+use crate::screen::rules;
 use crate::{PredictorSummary, Preparation};
 
 const STAGE: &str = "fitting the predictor";
 /// The most stations that get a covariance of their own, whose cost is cubic in their number.
 const MOST_STATIONS: usize = 700;
+/// Up to this many places are always watched for stuck sensors.
+const MOST_WATCHED: usize = 10_000;
 /// The most samples that are remembered: 7 MB of a model file.
 const MOST_REMEMBERED: usize = 200_000;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Options {
     pub isotropic: bool,
+    pub keeps_outliers: bool,
+    /// Whether stuck samples were taken out of the record.
+    pub has_stuck: bool,
+    pub barrier: Option<Barrier>,
+    /// Whether the estimate is of other values, and lends only its lags and its seasons.
+    pub is_own_mean: bool,
     /// How many times more fields the estimate has seen than the predictor does.
     pub record_ratio: f64,
     pub seed: u64,
@@ -69,7 +82,8 @@ fn refitted(
     let is_kept =
         mean.is_automatic() || mean.summary().is_none() || layout.is_long && options.record_ratio > 1.0;
     let has_lasting = !layout.is_long && mean.summary().is_some();
-    let about = is_kept.then(|| (if has_lasting { mean.smooth_part() } else { mean.clone() }, has_lasting));
+    let about = (is_kept && !options.is_own_mean)
+        .then(|| (if has_lasting { mean.smooth_part() } else { mean.clone() }, has_lasting));
     let monitor = options.monitor.clone();
     let observer = move |progress: &Progress| {
         monitor.report(STAGE, 0.8 * progress.fraction).map_or(ControlFlow::Break(()), ControlFlow::Continue)
@@ -78,6 +92,7 @@ fn refitted(
         .lags(if samples.is_series() { estimate.max_lag() } else { 0 })
         .seasonal_harmonics(mean.waves(Some(0.0))?.len() / 2)
         .seed(options.seed)
+        .barrier(options.barrier.clone())
         .memory(options.memory)
         .observer(observer)
         .fit_process(samples, about, options.isotropic)
@@ -139,6 +154,51 @@ struct Trainer<'a> {
 impl Trainer<'_> {
     fn memory(&self, process: &Process, hidden: &[bool]) -> Option<Memory> {
         self.has_lasting.then(|| remember(&self.readings, &self.residuals, self.unit, process.lags, hidden))
+    }
+
+    /// The residuals of some samples from all over the record among their neighbours, in order of their fields.
+    fn residuals_among_neighbours(&self, process: &Process) -> Vec<Residual> {
+        const FIELDS: usize = 2000;
+        const GROUPS: usize = 1200;
+        let (readings, ranks) = (&*self.readings, self.readings.samples.spatial_ranks());
+        let given = Given::nothing(process.view(self.mean, self.unit, Some(self.functions)));
+        let chosen: Vec<usize> = evenly_spaced(readings.fields.len(), FIELDS).collect();
+        let of_field = |&index: &usize| {
+            let field = &readings.fields[index];
+            let place = |row: usize| field.place_indices()[row - field.rows().start] as usize;
+            let (mut rows, mut found) = (Vec::from_iter(field.rows()), Vec::new());
+            rows.sort_unstable_by_key(|&row| ranks[place(row)]);
+            let all: Vec<&[usize]> = groups(&rows).collect();
+            for group in evenly_spaced(all.len(), GROUPS.div_ceil(chosen.len())) {
+                let rows = all[(group + (hash_words([index as u64]) >> 32) as usize) % all.len()];
+                let sizes = given.residuals(&given.layer_of(readings, field, rows)).unwrap_or_default();
+                found.extend(rows.iter().zip(sizes).map(|(&row, size)| Residual {
+                    field: index,
+                    place: place(row),
+                    size,
+                }));
+            }
+            found
+        };
+        chosen.par_iter().flat_map_iter(of_field).collect()
+    }
+
+    /// What makes a given sample suspect: a residual that normal ones of this record would hardly ever reach.
+    fn screen(&self, process: &Process) -> Option<Screen> {
+        let (samples, fields) = (self.readings.samples, &self.readings.fields);
+        let usual = |own: Residual| {
+            own.size
+                / process.seasons.liveliness(&samples.places()[own.place], fields[own.field].season()).sqrt()
+        };
+        let unit = rules::unit(self.residuals_among_neighbours(process).into_iter().map(usual))?.max(1.0);
+        let most = (2.0 * (samples.sample_count() as f64 * self.options.record_ratio).ln()).sqrt();
+        // Looking for stuck places widens the window of steps, which a large grid pays for only if its record had some.
+        let is_watched = samples.places().len() <= MOST_WATCHED || self.options.has_stuck;
+        Some(Screen {
+            unit,
+            limit: unit * (most + 1.3).max(5.5),
+            flatness: is_watched.then(|| Flatness::fit(samples)).flatten(),
+        })
     }
 
     /// The calibration of the smooth law.
@@ -227,7 +287,7 @@ pub(crate) fn fit(
 ) -> Result<Fitted> {
     options.monitor.report(STAGE, 0.0)?;
     let layout = samples.layout(options.record_ratio);
-    let Some(gp) = estimate.process().filter(|_| !options.isotropic) else {
+    let Some(gp) = estimate.process().filter(|_| !options.isotropic && !options.is_own_mean) else {
         let own =
             refitted(options, estimate, preparation.applied(samples)?.as_ref().unwrap_or(samples), layout)?;
         let gp =
@@ -250,8 +310,12 @@ fn complete(
     let mean = if has_lasting { mean.smooth_part() } else { mean.clone() };
     let (functions, unit) = (Expansion::from(gp.splines().clone()), gp.unit());
     let coverage = Coverage::new(&mean, samples.places())?;
-    let readings =
+    let mut readings =
         Readings::new(samples, preparation, coverage.climate(&mean, Some(&functions), samples.places())?)?;
+    // The process was fitted to draws from beyond the piles, and is tried on the same.
+    if !std::mem::take(&mut readings.sides).is_empty() {
+        readings.values = preparation.latent_values(samples)?;
+    }
     let trainer = Trainer {
         options,
         mean: &mean,
@@ -271,10 +335,21 @@ fn complete(
         calibration: Calibration::NONE,
         network: None,
         memory: None,
+        seasons: Default::default(),
+        screen: None,
     };
+    process.seasons = seasons::fit(
+        &trainer.readings,
+        &mean,
+        layout.is_long,
+        &trainer.residuals_among_neighbours(&process),
+    )?;
     process.calibration = trainer.calibrate(&mut process)?;
     process.memory = trainer.memory(&process, &[]);
     process.network = trainer.network(&mut process)?;
+    if !options.keeps_outliers && preparation.direction.is_none() {
+        process.screen = trainer.screen(&process);
+    }
     let summary = words::summary(gp, &process, samples, options.isotropic);
     drop(trainer);
     Ok(Fitted { mean, unit, functions, process, summary })
