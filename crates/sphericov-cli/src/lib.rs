@@ -11,6 +11,7 @@ mod values;
 /// The groups of options, which the Python package parses its keywords with. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::commands::fill::FillWithArg;
     pub use crate::commands::simulate::Args as Simulating;
     pub use crate::options::{DomainArg, Fitting, Places, Reading};
     pub use crate::values::bytes;

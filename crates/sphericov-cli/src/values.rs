@@ -69,6 +69,21 @@ pub fn point(text: &str) -> Result<Point> {
     Ok(Point::from_lat_lon(number(lat)?, number(lon)?)?)
 }
 
+/// A lower and an upper bound, of which one that is left out is infinite.
+pub fn bounds(text: &str) -> Result<[f64; 2]> {
+    let ends = if text.eq_ignore_ascii_case("none") { Some(("", "")) } else { text.split_once(',') };
+    let (lower, upper) = ends.context("use LOW,HIGH, such as 0,100 or 0,inf, or none")?;
+    let end = |text: &str, absent: f64| match text.trim() {
+        "" | "None" => Ok(absent),
+        text => text
+            .parse()
+            .ok()
+            .filter(|x: &f64| !x.is_nan())
+            .with_context(|| format!("{text:?} is not a number")),
+    };
+    Ok([end(lower, f64::NEG_INFINITY)?, end(upper, f64::INFINITY)?])
+}
+
 /// A count, or the ends of a range written `5..20`.
 pub fn counts(text: &str) -> Result<(usize, usize)> {
     let (least, most) = text.split_once("..").unwrap_or((text, text));

@@ -7,7 +7,7 @@ use anyhow::Context;
 use clap::Parser;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use sphericov_cli::internal::{DomainArg, Fitting, Places, Reading, Simulating, bytes};
+use sphericov_cli::internal::{DomainArg, FillWithArg, Fitting, Places, Reading, Simulating, bytes};
 use sphericov_workflow::internal::Observed;
 use sphericov_workflow::sphericov::{Domain, Operator};
 use sphericov_workflow::sphericov_io;
@@ -40,6 +40,8 @@ struct Flags {
     count: u16,
     #[arg(long, default_value_t = 0)]
     draws: u16,
+    #[arg(long, default_value = "mean")]
+    fill_with: FillWithArg,
     #[arg(long, value_parser = bytes)]
     memory: Option<usize>,
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..=1024))]
@@ -160,6 +162,7 @@ impl Job {
         options.model = model.map(|model| model.0.clone());
         options.mask = mask.as_ref().map(input).transpose()?.map(Mask::File).or(variable.map(Mask::Variable));
         options.draws = self.flags.draws.into();
+        options.fill_with = self.flags.fill_with.into();
         let filling = self.runner.run(py, |session| {
             let Some((cells, counts, fit)) = elsewhere else {
                 return Ok(session.fill(&self.reader(None), &data, &options)?);
@@ -191,6 +194,7 @@ impl Job {
         let data = [input(&data)?];
         let mut options = FillOptions::default();
         options.model = Some(model.0.clone());
+        options.fill_with = self.flags.fill_with.into();
         options.mask = Some(Mask::Settled(wanted.as_array().to_vec()));
         let filling =
             self.runner.run(py, |session| Ok(session.fill(&self.reader(None), &data, &options)?))?;

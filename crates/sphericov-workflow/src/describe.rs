@@ -18,6 +18,15 @@ pub fn short(x: f64) -> String {
     }
 }
 
+/// Bounds in words, unless there are none.
+pub(crate) fn bounds_in_words(bounds: [Option<f64>; 2]) -> Option<String> {
+    match bounds.map(|end| end.map(|end| (end as f32).to_string())) {
+        [Some(lower), Some(upper)] => Some(format!("from {lower} to {upper}")),
+        [Some(lower), None] => Some(format!("at least {lower}")),
+        [None, upper] => upper.map(|upper| format!("at most {upper}")),
+    }
+}
+
 /// The units of a variance.
 pub fn squared(units: &str) -> String {
     match units {
@@ -29,7 +38,13 @@ pub fn squared(units: &str) -> String {
 
 /// The units of the estimate, which are none after a transform.
 pub fn working_units(model: &Model) -> String {
-    if model.preparation().transform().is_some() { "" } else { model.description().units() }.to_owned()
+    let preparation = model.preparation();
+    if preparation.transform().is_some() || preparation.period().is_some() {
+        ""
+    } else {
+        model.description().units()
+    }
+    .to_owned()
 }
 
 fn estimator(model: &Model) -> &'static str {
@@ -147,9 +162,27 @@ pub fn choices(model: &Model) -> Result<String> {
     if let Some(transform) = preparation.transform() {
         add("transform", format!("{transform:?}").to_lowercase());
     }
-    preparation
-        .covariates()
-        .for_each(|(name, slope)| add("covariate", format!("{name:?}, {} for each unit", short(slope))));
+    if let Some(words) = bounds_in_words(preparation.bounds()) {
+        add(
+            "bounds",
+            words + if preparation.is_latent() { ", with a field that goes on beyond" } else { "" },
+        );
+    }
+    if let Some(period) = preparation.period() {
+        add(
+            "direction",
+            format!("wraps at {}; what follows is of its component across the mean direction", short(period)),
+        );
+    }
+    for (name, slope) in preparation.covariates() {
+        add(
+            "covariate",
+            match preparation.levels(name).len() {
+                0 => format!("{name:?}, {} for each unit", short(slope)),
+                others => format!("{name:?}, with a level for each of {} classes", others + 1),
+            },
+        );
+    }
     if let Some(trend) = preparation.trend() {
         add("trend", format!("{} for each step", short(trend)));
     }
@@ -157,7 +190,8 @@ pub fn choices(model: &Model) -> Result<String> {
     add(
         "mean",
         fit.mean().summary().map_or("taken as zero".to_owned(), choice)
-            + if fit.mean().is_seasonal() { ", seasonal" } else { "" },
+            + if fit.mean().is_seasonal() { ", seasonal" } else { "" }
+            + if preparation.is_daily() { ", with a daily cycle" } else { "" },
     );
     if let Some(own) = fit.process() {
         process::lines(own, model.description().field_count())
@@ -211,7 +245,12 @@ pub fn describe_as_json(model: &Model) -> Result<Value> {
         "estimator": if fit.is_shrunk() { "shrunk" } else { "paper" },
         "transform": model.preparation().transform().map(|transform| format!("{transform:?}").to_lowercase()),
         "covariates": model.preparation().covariates().map(|(name, slope)| (name.to_owned(), json!(slope))).collect::<serde_json::Map<_, _>>(),
+        "classes": model.preparation().covariates().map(|(name, _)| (name.to_owned(), json!(model.preparation().levels(name)))).filter(|own| own.1 != json!([])).collect::<serde_json::Map<_, _>>(),
         "trend": model.preparation().trend(),
+        "daily_cycle": model.preparation().is_daily(),
+        "bounds": model.preparation().bounds(),
+        "latent": model.preparation().is_latent(),
+        "circular": model.preparation().period(),
         "mean": fit.mean().summary().map(summary),
         "lags": (0..=fit.max_lag() as i64).map(|lag| fit.summary(lag).map(summary)).collect::<sphericov::Result<Vec<_>>>()?,
         "noise_variance": fit.noise_variance(),

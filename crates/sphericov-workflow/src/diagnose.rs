@@ -4,6 +4,9 @@ use std::f64::consts::TAU;
 
 use sphericov::{Mean, Samples};
 
+use sphericov_io::Dataset;
+use sphericov_predict::Preparation;
+
 use crate::describe::short;
 use crate::{FitOptions, Result, Transform};
 
@@ -19,16 +22,30 @@ const CYCLE: f64 = 0.05;
 /// What the options should perhaps have asked for, given the samples, those as prepared, and their mean.
 pub(crate) fn doubts(
     mean: &Mean,
+    data: &Dataset,
     samples: &Samples,
     prepared: &Samples,
+    preparation: &Preparation,
     options: &FitOptions,
 ) -> Result<Vec<String>> {
     let mut doubts = Vec::new();
     if !options.trend {
         doubts.extend(trend(mean, prepared)?);
     }
-    if options.transform.is_none() && options.predictor && Transform::suggested(samples).is_some() {
-        doubts.push("the values are skewed and never negative, so intervals may reach below zero; try --transform auto".into());
+    let is_plain =
+        options.transform.is_none() && preparation.transform().is_none() && preparation.period().is_none();
+    if is_plain && options.predictor && !preparation.is_latent() && Transform::suggested(samples).is_some() {
+        doubts.push("the values are skewed and never negative, which a Gaussian model suits badly; try --transform auto".into());
+    }
+    if options.cycles.is_none() && !mean.is_seasonal() && options.centering == sphericov::Centering::Residual
+    {
+        let seasons = Vec::from_iter(samples.fields().map(|field| field.season()));
+        let is_annual = sphericov::internal::most_harmonics(1, &seasons) > 0 && has_seasons(samples);
+        let is_daily =
+            data.keys().clock().map_or(Ok(false), |clock| Preparation::has_daily_cycle(prepared, clock))?;
+        for cycle in [(is_annual, "seasonal"), (is_daily, "daily")].into_iter().filter(|own| own.0) {
+            doubts.push(format!("the values have a {} cycle, which is taken for covariance; --deseasonalize puts it in the mean, and --no-seasons says that this is meant", cycle.1));
+        }
     }
     Ok(doubts)
 }

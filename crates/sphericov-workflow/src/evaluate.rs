@@ -34,7 +34,10 @@ impl Session {
         let fit = model.covariance();
         require(options.lag == 0, "--lag is for --pairs")?;
         require(
-            options.date.is_none() || fit.mean().is_seasonal() || model.preparation().trend().is_some(),
+            options.date.is_none()
+                || fit.mean().is_seasonal()
+                || model.preparation().is_daily()
+                || model.preparation().trend().is_some(),
             "--date needs a model fitted with --deseasonalize or --trend",
         )?;
         let mut output = sites.output();
@@ -78,7 +81,14 @@ impl Session {
         }
         let units = working_units(model);
         output.push("mean", &units, mean)?;
-        output.push("variance", &squared(&units), variance?)?;
+        let mut variance = variance?;
+        if let Some(predictor) = model.predictor() {
+            variance
+                .iter_mut()
+                .zip(points.iter())
+                .for_each(|(variance, place)| *variance *= predictor.liveliness(place, season));
+        }
+        output.push("variance", &squared(&units), variance)?;
         self.qualify(model, options)?;
         Ok(output)
     }
@@ -111,8 +121,14 @@ impl Session {
 
     fn qualify(&self, model: &Model, options: &EvalOptions) -> Result<()> {
         let fit = model.covariance();
-        if model.preparation().transform().is_some() {
+        let preparation = model.preparation();
+        if preparation.transform().is_some() || preparation.period().is_some() {
             self.note("these are moments of the transformed values; `predict` answers in the original units");
+        }
+        if preparation.is_latent() {
+            self.note(
+                "these are moments of a field that goes on beyond the bounds; `predict` keeps within them",
+            );
         }
         if options.lag == 0 && !options.unprojected && fit.projection_error()? > fit.tolerance().max(1e-6) {
             self.warn(format_args!(

@@ -1,6 +1,7 @@
 //! From data with gaps to the same data, filled.
 
 mod columns;
+pub(crate) mod cover;
 pub(crate) mod filling;
 pub(crate) mod grid;
 mod mask;

@@ -12,10 +12,13 @@ mod fit;
 mod memory;
 mod modes;
 mod predict;
+mod prepare;
+mod quantity;
 mod session;
 mod simulate;
 mod sites;
 mod stretches;
+mod suspects;
 mod table;
 mod validate;
 
@@ -24,7 +27,7 @@ pub use describe::{describe, describe_as_json};
 pub use error::{Error, Result};
 pub use evaluate::EvalOptions;
 pub use fill::filling::Filling;
-pub use fill::options::{FillOptions, Mask};
+pub use fill::options::{FillOptions, FillWith, Mask};
 pub use fit::FitOptions;
 pub use modes::ModeOptions;
 pub use predict::PredictOptions;
@@ -44,6 +47,7 @@ pub mod internal {
     pub use crate::describe::{choices, short, validation_table};
     pub use crate::distributed::plan::{Plan, Room};
     pub use crate::distributed::steps::Pilot;
+    pub use crate::fill::cover::Cover;
     pub use crate::fill::grid::Observed;
     pub use crate::table::table;
 }

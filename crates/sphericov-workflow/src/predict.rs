@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 use sphericov::{Detail, Points};
 use sphericov_io::{Dataset, FieldKeys, Model, Output};
+use sphericov_predict::internal::Fault;
 use sphericov_predict::{Conditioned, Draws, Predictor, Targets};
 
 use crate::error::require;
@@ -31,6 +32,9 @@ pub struct PredictOptions {
 
 /// The columns of every prediction, before those of the draws.
 pub(crate) const COLUMNS: [&str; 5] = ["prediction", "sd", "sd_observed", "lower", "upper"];
+/// The columns that follow the draws if samples are checked: the median, 1 for a spike or 2 for a stuck sample, and the
+/// standardised leave-one-out residual.
+pub(crate) const CHECKS: usize = 3;
 
 pub(crate) fn predictor(model: &Model) -> Result<&Predictor> {
     model
@@ -53,10 +57,16 @@ pub(crate) struct Rows<'a> {
     /// For each point. A row with NaN in one gets NaN.
     pub details: &'a [(Detail, Vec<f64>)],
     pub keys: &'a FieldKeys,
+    /// The given sample at each point, or NaN, if those are to be checked.
+    pub samples: Option<&'a [f64]>,
 }
 
 impl Rows<'_> {
-    /// [`COLUMNS`] and the draws, for some rows of one field.
+    fn width(&self, draws: usize) -> usize {
+        COLUMNS.len() + draws + self.samples.map_or(0, |_| CHECKS)
+    }
+
+    /// [`COLUMNS`], the draws and any [`CHECKS`], for some rows of one field.
     pub fn predict(
         &self,
         given: &Conditioned,
@@ -76,13 +86,21 @@ impl Rows<'_> {
         }
         let drawn = draws.map(|draws| given.draw(&targets, draws)).transpose()?;
         let mut columns =
-            vec![vec![f64::NAN; rows.len()]; COLUMNS.len() + drawn.as_ref().map_or(0, |drawn| drawn.ncols())];
-        for (i, (&index, found)) in known.iter().zip(given.predict_at(&targets)?).enumerate() {
+            vec![vec![f64::NAN; rows.len()]; self.width(drawn.as_ref().map_or(0, |drawn| drawn.ncols()))];
+        let samples: Vec<f64> =
+            self.samples.iter().flat_map(|all| known.iter().map(|index| all[point(index)])).collect();
+        let (found, checks) = given.examine(&targets, &samples)?;
+        for (i, (&index, found)) in known.iter().zip(found).enumerate() {
             let values = [found.mean, found.sd, found.sd_observed, found.lower, found.upper];
             let drawn = drawn.iter().flat_map(|drawn| drawn.row(i).iter().copied());
+            let check = checks.get(i).copied().flatten();
+            let fault = check
+                .and_then(|own| own.fault)
+                .map_or(0.0, |fault| if fault == Fault::Stuck { 2.0 } else { 1.0 });
+            let checked = [found.median, fault, check.map_or(f64::NAN, |own| own.residual)];
             columns
                 .iter_mut()
-                .zip(values.into_iter().chain(drawn))
+                .zip(values.into_iter().chain(drawn).chain(checked))
                 .for_each(|(column, value)| column[index] = value);
         }
         Ok(columns)
@@ -111,7 +129,7 @@ impl Rows<'_> {
             // Each field's draws continue those of the one before.
             _ => jobs.iter().map(|job| run(job, Some(&mut draws))).collect(),
         };
-        let mut columns = vec![vec![f64::NAN; keys.len()]; COLUMNS.len() + count];
+        let mut columns = vec![vec![f64::NAN; keys.len()]; self.width(count)];
         for (rows, found) in jobs.values().zip(found?) {
             for (column, found) in columns.iter_mut().zip(found) {
                 rows.iter().zip(found).for_each(|(&row, value)| column[row] = value);
@@ -122,6 +140,25 @@ impl Rows<'_> {
 }
 
 impl Session {
+    /// Warns if some of these distinct steps lie at a time of year that the model knows nothing of.
+    pub(crate) fn warn_of_unseen_seasons(
+        &self,
+        predictor: &Predictor,
+        keys: &FieldKeys,
+        steps: impl Iterator<Item = i64>,
+    ) {
+        let unseen: Vec<i64> = steps
+            .filter(|&key| keys.season(key).is_some_and(|season| predictor.has_not_seen(season)))
+            .collect();
+        if let Some(&first) = unseen.first() {
+            self.warn(format_args!(
+"{} steps, from {} on, lie in a season that no sample is of; their values and intervals assume that it is like the sampled ones, and may be far off",
+unseen.len(),
+keys.label(first)
+));
+        }
+    }
+
     /// The columns `prediction`, `sd`, `sd_observed`, any draws, `lower` and `upper`.
     ///
     /// # Errors
@@ -192,9 +229,11 @@ impl Session {
                 "forecasting {lead} steps ahead from a model with --lags {lags} may give intervals that are too narrow; fit with more lags"
             ));
         }
+        self.warn_of_unseen_seasons(predictor, &keys, distinct.iter().copied());
         let conditioned = given.map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
-        let rows = Rows { points: &sites.points(), details: &details, keys: &keys };
+        let rows = Rows { points: &sites.points(), details: &details, keys: &keys, samples: None };
         let columns = rows.predict_all(self, &conditioned, &fields, options.draws, options.seed)?;
+        given.into_iter().for_each(|data| self.warn_of(data, &conditioned.faults()));
         let unknown = columns[0].iter().filter(|value| value.is_nan()).count();
         if unknown > 0 {
             self.warn(format_args!(

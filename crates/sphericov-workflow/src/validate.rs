@@ -27,8 +27,13 @@ fn details(samples: &Samples, rows: &[usize]) -> Vec<(Detail, Vec<f64>)> {
     samples.details().filter_map(own).collect()
 }
 
-fn score([held_out, method]: [&str; 2], values: &[f64], columns: &[Vec<f64>]) -> Score {
-    let [mean, _, sd, lower, upper] = [0, 1, 2, 3, 4].map(|column| &columns[column]);
+/// With a period, the values are directions.
+fn score([held_out, method]: [&str; 2], values: &[f64], columns: &[Vec<f64>], period: Option<f64>) -> Score {
+    let [mean, sd] = [&columns[0], &columns[2]];
+    let nearest =
+        |(x, mean): (&f64, &f64)| period.map_or(*x, |period| x - period * ((x - mean) / period).round());
+    let [values, lower, upper] =
+        [values, &columns[3], &columns[4]].map(|own| Vec::from_iter(own.iter().zip(mean).map(nearest)));
     let average =
         |term: &dyn Fn(usize) -> f64| (0..values.len()).map(term).sum::<f64>() / values.len() as f64;
     let z = |i: usize| (values[i] - mean[i]) / sd[i];
@@ -66,6 +71,7 @@ impl Session {
         let own = predictor(&model)?;
         let isotropic = Predictor::params()
             .isotropic(true)
+            .keep_outliers(options.keep_outliers)
             .seed(options.seed)
             .memory(self.memory)
             .preparation(model.preparation().clone());
@@ -90,17 +96,18 @@ impl Session {
             let details = details(&held, &Vec::from_iter(0..held.sample_count()));
             let keys: Vec<i64> =
                 held.fields().flat_map(|field| field.rows().map(move |_| field.key())).collect();
-            let rows = Rows { points: &points, details: &details, keys: data.keys() };
+            let rows = Rows { points: &points, details: &details, keys: data.keys(), samples: None };
             for (method, given) in &methods {
                 validation.scores.push(score(
                     [name, method],
                     held.values(),
                     &rows.predict_all(self, given, &keys, 0, 0)?,
+                    model.preparation().period(),
                 ));
             }
             if kind == Kind::Fields && own.uses_lags() {
                 self.progress("forecasting", 0.0)?;
-                validation.scores.extend(forecasts::scores(own, &kept, &held)?);
+                validation.scores.extend(forecasts::scores(own, &kept, &held, model.preparation().period())?);
             }
         }
         Ok(validation)

@@ -2,11 +2,25 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use sphericov_io::{Model, Output};
-use sphericov_workflow::internal::choices;
-use sphericov_workflow::{FillOptions, Mask, PredictOptions, Session};
+use sphericov_workflow::internal::{Cover, choices};
+use sphericov_workflow::{FillOptions, FillWith, Mask, PredictOptions, Session};
 
 use crate::options::{self, Fitting, Places, Reading};
 use crate::{console, signals};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum FillWithArg {
+    /// The conditional mean, which keeps totals right
+    Mean,
+    /// The conditional median, which keeps dry days dry
+    Median,
+}
+
+impl From<FillWithArg> for FillWith {
+    fn from(what: FillWithArg) -> Self {
+        [Self::Mean, Self::Median][what as usize]
+    }
+}
 
 /// Fill the gaps in a grid or a table of stations, with standard deviations
 ///
@@ -25,7 +39,7 @@ pub struct Args {
     #[arg(short, long, value_name = "FILLED")]
     output: PathBuf,
     /// Use this saved model instead of fitting one
-    #[arg(long, conflicts_with_all = ["Fitting", "covariates"])]
+    #[arg(long, conflicts_with = "covariates", conflicts_with_all = Fitting::for_a_fit_alone())]
     model: Option<PathBuf>,
     /// Keep the fitted model
     #[arg(long, value_name = "MODEL")]
@@ -33,9 +47,12 @@ pub struct Args {
     /// Also write a page that shows the fill and its model
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
-    /// The cells to fill [default: the file's own mask, or else the cells that are ever observed]
-    #[arg(long, value_name = "VARIABLE|FILE", conflicts_with = "places")]
+    /// The places to fill, which information keeps to [default: the file's own mask, or else the cells that are ever observed]
+    #[arg(long, value_name = "VARIABLE|FILE|ocean|land")]
     mask: Option<PathBuf>,
+    /// What goes into a gap
+    #[arg(long, value_name = "WHAT", default_value = "mean")]
+    fill_with: FillWithArg,
     /// Add this many conditional simulations, as draw1, draw2, ...
     #[arg(long, value_name = "N", default_value_t = 0)]
     draws: u16,
@@ -64,6 +81,7 @@ impl Args {
         let mut options = FillOptions::default();
         options.fit = self.fitting.options(self.seed);
         options.draws = self.draws.into();
+        options.fill_with = self.fill_with.into();
         options.model = self.model.as_ref().map(Model::open).transpose()?;
         options.mask = self.mask.as_ref().map(|mask| {
             if mask.is_file() { Mask::File(mask.into()) } else { Mask::Variable(mask.display().to_string()) }
@@ -88,12 +106,16 @@ impl Args {
         Ok(signals::writing(|| filling.save(&self.output, &history))?)
     }
 
-    fn elsewhere(&self, session: &Session, options: FillOptions) -> Result<Model> {
+    fn elsewhere(&self, session: &Session, mut options: FillOptions) -> Result<Model> {
         let reader = options
             .model
             .iter()
             .fold(self.reading.reader(session), |reader, model| reader.like(model.description()));
         let data = session.read(&reader, &options::inputs(&self.data))?;
+        let cover = options.mask.as_ref().map(|mask| {
+            Cover::of_coasts(mask).context("with --at, --grid or --like, --mask can only be ocean or land")
+        });
+        options.fit.barrier = cover.transpose()?.and_then(|cover| cover.barrier(data.samples().places()));
         let model =
             options.model.map_or_else(|| session.fit(&data, &session.settle(&data, &options.fit)), Ok)?;
         console::note(choices(&model)?);

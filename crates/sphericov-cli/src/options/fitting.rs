@@ -56,10 +56,10 @@ pub struct Fitting {
     /// Also fit autocovariances up to this many time steps [default: 0; fill and validate take 1 for a time series]
     #[arg(long, value_name = "H")]
     lags: Option<usize>,
-    /// Let the mean vary smoothly over the year [fill and validate: if the data show a cycle]
+    /// Let the mean vary smoothly over the year, and for hourly data over the day [fill and validate: if the data show a cycle]
     #[arg(long)]
     deseasonalize: bool,
-    /// Keep the mean the same all year, even if the data show a cycle
+    /// Keep the mean the same all year and all day, even if the data show a cycle
     #[arg(long, conflicts_with = "deseasonalize")]
     no_seasons: bool,
     /// The number of annual harmonics in that mean
@@ -71,6 +71,15 @@ pub struct Fitting {
     /// Let the mean change linearly with time
     #[arg(long)]
     trend: bool,
+    /// The least and the most that a value can be, such as 0,100 or 0,inf, or none [default: by its valid range, its name, or where values pile up]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = values::bounds, allow_hyphen_values = true)]
+    bounds: Option<[f64; 2]>,
+    /// Take the values as directions that wrap at this, such as 360 [default: by their name]
+    #[arg(long, value_name = "PERIOD")]
+    circular: Option<f64>,
+    /// Trust every sample, however far from its neighbours or however constant
+    #[arg(long)]
+    keep_outliers: bool,
     /// How the mean and the covariance are estimated [default: paper with --operator, --penalty, --centering raw or --solver exact; else automatic]
     #[arg(long)]
     estimator: Option<EstimatorArg>,
@@ -104,6 +113,12 @@ pub struct Fitting {
 }
 
 impl Fitting {
+    /// The options that mean nothing beside a saved model.
+    pub fn for_a_fit_alone() -> Vec<clap::Id> {
+        let all = <Self as clap::Args>::augment_args(clap::Command::new(""));
+        all.get_arguments().map(|own| own.get_id().clone()).filter(|id| id != "keep_outliers").collect()
+    }
+
     /// With lags and seasons left open unless they were given.
     pub fn options(&self, seed: u64) -> FitOptions {
         let mut options = FitOptions::default();
@@ -114,6 +129,10 @@ impl Fitting {
             .transform
             .map(|transform| [Transform::Log, Transform::Sqrt, Transform::Auto][transform as usize]);
         options.trend = self.trend;
+        options.cycles = (self.deseasonalize || self.no_seasons).then_some(self.deseasonalize);
+        options.bounds = self.bounds;
+        options.circular = self.circular;
+        options.keep_outliers = self.keep_outliers;
         options.estimator =
             self.estimator.map(|named| [Estimator::Automatic, Estimator::Paper][named as usize]);
         options.operator.clone_from(&self.operator);

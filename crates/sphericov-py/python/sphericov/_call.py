@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from . import _native
-from ._keywords import FITTING, READING, job
+from ._keywords import FILLING, READING, job
 from ._listener import Message, Recorder
 from ._operator import Operator
 
@@ -23,14 +23,14 @@ class Call:
         return Call({**keywords, **{name: own for name, own in self.options.items() if own is not None}}, *self.kind)
 
     def for_reading(self) -> Call:
-        return Call({name: own for name, own in self.options.items() if name in READING}, *self.kind)
+        return Call({name: own for name, own in self.options.items() if name in READING | {"fill_with"}}, *self.kind)
 
     def within(self, threads: int, memory: int) -> Call:
         return Call({**self.options, "threads": threads, "memory": memory}, *self.kind)
 
     def job(self, messages: list[Message] | None = None) -> _native.Job:
         """A job that adds its notes and warnings to a list, instead of showing them."""
-        return job("fit", self.options, FITTING, Recorder([] if messages is None else messages))
+        return job("fit", self.options, FILLING, Recorder([] if messages is None else messages))
 
     def steps(self, messages: list[Message] | None = None) -> _native.Steps:
         return _native.Steps(self.job(messages), *self.kind)

@@ -11,7 +11,7 @@ import numpy as np
 from . import _distributed, _filled, _lazy, _native, _workers
 from ._call import Call
 from ._inputs import Data, Path, Source, as_dataset, gathered, is_a, is_labelled, is_path, source, sources
-from ._keywords import FITTING, TUNING, job
+from ._keywords import FILLING, TUNING, job
 from ._model import Model
 from ._outputs import is_netcdf
 from ._slices import Sliced, even_sizes, is_chunked
@@ -27,7 +27,7 @@ def _through_file(filling: _native.Filling) -> tuple[Any, _native.Model]:
             import pandas as pd
 
             model = filling.save(path := os.path.join(folder, "filled.csv"), _filled.HISTORY)
-            return pd.read_csv(path, float_precision="round_trip").astype({"filled": bool}), model
+            return pd.read_csv(path, float_precision="round_trip").astype({"filled": bool, "suspect": bool}), model
         import xarray as xr
 
         model = filling.save(path := os.path.join(folder, "filled.nc"), _filled.HISTORY)
@@ -65,7 +65,7 @@ def _fill_lazily(
         cells, counts = _lazy.observed(sliced, call, model, workers)
 
         def fit() -> _native.Model:
-            return _distributed.fit(dataset, call, job("fill", call.options, FITTING), workers)
+            return _distributed.fit(dataset, call, job("fill", call.options, FILLING), workers)
 
         filling = work.fill([source("data", dataset)], model, *mask, (cells, counts, fit))
         return _lazy.fill(dataset, sliced, filling, call, workers), filling.model()
@@ -112,7 +112,7 @@ def fill(
     >>> int(fill(cloudy).sst.isnull().sum())
     0
     """
-    work = job("fill", options, FITTING, draws=draws)
+    work = job("fill", options, FILLING, draws=draws)
     if model is not None and (unused := sorted(TUNING.intersection(name for name, value in options.items() if value))):
         raise ValueError(f"{unused[0]}= is for fitting, and cannot be used with model=")
     paths = [

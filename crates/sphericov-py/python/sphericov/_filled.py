@@ -51,12 +51,12 @@ def dataset(given: xr.Dataset, record: dict[str, Any], names: list[tuple[str, st
     kind = float_type(original)
     units = {"units": record["units"]} if record["units"] else {}
     for index, ((name, words), column) in enumerate(zip(names, columns, strict=True)):
-        is_flag = index == FLAG_COLUMN
+        is_flag = index in (FLAG_COLUMN, len(names) - 2)
         variable = xr.Variable(list(_sizes(record)), column == 1 if is_flag else column.astype(kind, copy=False))
         if index == 0:
             variable.attrs = {key: value for key, value in unpacked_attributes(original).items() if key not in _PACKING}
         else:
-            variable.attrs = {"long_name": words, **({} if is_flag else units)}
+            variable.attrs = {"long_name": words, **({} if is_flag or index == len(names) - 1 else units)}
         attributes = variable.attrs
         if set(variable.dims) != set(original.dims):
             lacking = [own for own in original.dims if own not in variable.dims]
@@ -92,7 +92,7 @@ def table(given: Any, sheet: dict[str, Any], columns: dict[str, NDArray[np.float
             found[name] = found[name].where(own)
     for index, (name, values) in enumerate(columns.items()):
         label = next((key for key in rows if str(key) == name), name)
-        found[label] = values == 1 if index == FLAG_COLUMN else values
+        found[label] = values == 1 if index in (FLAG_COLUMN, len(columns) - 2) else values
     found = found.take(np.argsort(np.where(own, sheet["source"], len(rows)), kind="stable"))
     if all(given.index.names) and not any(name in getattr(given, "columns", ()) for name in given.index.names):
         return found.set_index(list(given.index.names))

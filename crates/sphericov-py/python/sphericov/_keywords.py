@@ -17,9 +17,10 @@ READING = RESOURCES | set(
 )
 TUNING = set(
     "lags deseasonalize no_seasons harmonics transform trend estimator operator mean_operator penalty mean_penalty "
-    "centering solver tolerance folds hold_out".split()
+    "centering solver tolerance folds hold_out bounds circular".split()
 )
-FITTING = READING | TUNING | {"seed"}
+FITTING = READING | TUNING | {"seed", "keep_outliers"}
+FILLING = FITTING | {"fill_with"}
 PLACES = READING | {"grid", "region"}
 
 

@@ -84,9 +84,13 @@ impl Plan {
         self.options.solver == Solver::Exact || self.rows() <= most && self.suits_one_worker()
     }
 
-    /// Whether the values must be transformed, or have a regression taken out, before they are partitioned.
+    /// Whether the values must be screened, transformed or have a regression taken out before they are partitioned.
     pub fn needs_preparation(&self) -> bool {
-        self.options.transform.is_some()
+        !self.options.is_papers()
+            || self.options.circular.is_some()
+            || self.options.bounds.is_some()
+            || self.options.cycles == Some(true)
+            || self.options.transform.is_some()
             || self.options.trend
             || !self.survey.agreement.description.covariates().is_empty()
     }

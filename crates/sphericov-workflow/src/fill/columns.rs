@@ -2,8 +2,10 @@
 
 use sphericov::Detail;
 use sphericov_io::Model;
+use sphericov_predict::internal::Fault;
 
-use crate::predict::COLUMNS;
+use super::options::FillWith;
+use crate::predict::{CHECKS, COLUMNS};
 
 /// The details of the targets as the model needs them, from those that were read. It ignores other covariates, and
 /// a missing error is none. One of its units is `unit` of the data's.
@@ -22,25 +24,43 @@ pub(super) fn details(
 
 /// Changes the units of predictions. The offset does not apply to standard deviations.
 pub(super) fn convert(columns: &mut [Vec<f64>], [factor, offset]: [f64; 2]) {
-    for (index, column) in columns.iter_mut().enumerate() {
+    // The last two are a flag and a standardised residual.
+    let count = columns.len() + 1 - CHECKS;
+    for (index, column) in columns[..count].iter_mut().enumerate() {
         let offset = if COLUMNS.get(index).is_some_and(|name| name.starts_with("sd")) { 0.0 } else { offset };
         column.iter_mut().for_each(|value| *value = factor * *value + offset);
     }
 }
 
-/// The filled variable, then the predictions with the flag before the draws.
-pub(super) fn assemble(values: Vec<f64>, mut columns: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+/// The filled variable, the predictions, the flag of filled values, the draws, the flag of suspects and the residuals.
+pub(super) fn assemble(
+    mut values: Vec<f64>,
+    mut columns: Vec<Vec<f64>>,
+    fill_with: FillWith,
+) -> Vec<Vec<f64>> {
+    let median = columns.remove(columns.len() - CHECKS);
+    let fills = if fill_with == FillWith::Median { &median } else { &columns[0] };
     let flag = values
         .iter()
-        .zip(&columns[0])
-        .map(|(value, prediction)| f64::from(!value.is_finite() && prediction.is_finite()))
+        .zip(fills)
+        .map(|(value, fill)| f64::from(!value.is_finite() && fill.is_finite()))
         .collect();
-    let filled = values
-        .iter()
-        .zip(&columns[0])
-        .map(|(&value, &prediction)| if value.is_finite() { value } else { prediction })
-        .collect();
+    values
+        .iter_mut()
+        .zip(fills)
+        .filter(|(value, _)| !value.is_finite())
+        .for_each(|(value, fill)| *value = *fill);
+    let suspect = columns.len() - 2;
+    columns[suspect].iter_mut().for_each(|fault| *fault = f64::from(*fault > 0.0));
     columns.insert(COLUMNS.len(), flag);
-    columns.insert(0, filled);
+    columns.insert(0, values);
     columns
+}
+
+/// The rows of the suspects, each with its fault.
+pub(super) fn faults(columns: &[Vec<f64>]) -> impl Iterator<Item = (usize, Fault)> {
+    let checks = columns[columns.len() - 2].iter().zip(&columns[columns.len() - 1]).enumerate();
+    checks
+        .filter(|(_, own)| *own.0 > 0.0)
+        .map(|(row, (&kind, &size))| (row, if kind > 1.0 { Fault::Stuck } else { Fault::Spike(size) }))
 }

@@ -7,13 +7,15 @@ use sphericov_io::internal::{FilledFile, Record, Sheet};
 use sphericov_io::{Input, Model, Output, Reader};
 use sphericov_predict::Draws;
 
-use super::columns::assemble;
+use super::columns::{assemble, faults};
+use super::cover::Cover;
 use super::grid::{Maps, Observed};
-use super::options::FillOptions;
+use super::options::{FillOptions, FillWith};
 use super::preview::Gatherer;
 use super::stations;
 use crate::error::require;
 use crate::predict::{self, COLUMNS};
+use crate::suspects::{Sample, Suspects};
 use crate::{Result, Session};
 
 /// Data that are ready to be filled. A grid is read, filled and written step by step when it is saved.
@@ -31,6 +33,7 @@ pub struct Filling {
     source: Source,
     draws: usize,
     seed: u64,
+    fill_with: FillWith,
 }
 
 #[derive(Debug)]
@@ -54,13 +57,30 @@ impl Session {
                 Source::Maps(Maps::new(self, &reader, record, options.mask.as_ref(), observed)?.into())
             }
             None => {
-                require(options.mask.is_none(), "--mask is for grids, and these data are a table")?;
+                require(
+                    options.mask.iter().all(|mask| Cover::of_coasts(mask).is_some()),
+                    "these data are a table, so --mask can only be ocean or land",
+                )?;
                 let sheet = reader.read_sheet(inputs)?;
                 self.announce(&sheet.data);
                 Source::Sheet(sheet.into())
             }
         };
-        let fit = |data: &sphericov_io::Dataset| self.fit(data, &self.settle(data, &options.fit));
+        // The fill itself meets every suspect, and warns of them.
+        let fit = |data: &sphericov_io::Dataset| {
+            let barrier = match &source {
+                Source::Maps(maps) => maps.barrier.clone(),
+                Source::Sheet(sheet) => options
+                    .mask
+                    .as_ref()
+                    .and_then(Cover::of_coasts)
+                    .and_then(|cover| cover.barrier(&sheet.places)),
+            };
+            Result::Ok(
+                self.fit_and_judge(data, &crate::FitOptions { barrier, ..self.settle(data, &options.fit) })?
+                    .0,
+            )
+        };
         let model = match (&options.model, &source) {
             (Some(model), _) => model.clone(),
             (None, Source::Maps(maps)) => fit(&maps.training(self)?)?,
@@ -89,7 +109,26 @@ impl Session {
             Source::Sheet(sheet) => sheet.data.keys(),
         };
         predict::check_steps(&model, keys)?;
-        Ok(Filling { session: self.clone(), model, source, draws: options.draws, seed: options.fit.seed })
+        let mut steps: Vec<i64> = match &source {
+            Source::Maps(maps) => maps.order.iter().map(|&step| maps.record.steps[step].key).collect(),
+            Source::Sheet(sheet) => sheet.rows.iter().map(|row| row.key).collect(),
+        };
+        steps.dedup();
+        let predictor = predict::predictor(&model)?;
+        self.warn_of_unseen_seasons(predictor, keys, steps.into_iter());
+        let model = if options.fit.keep_outliers {
+            model.clone().with_predictor(predictor.clone().trusting())
+        } else {
+            model
+        };
+        Ok(Filling {
+            session: self.clone(),
+            model,
+            source,
+            draws: options.draws,
+            seed: options.fit.seed,
+            fill_with: options.fill_with,
+        })
     }
 }
 
@@ -141,6 +180,13 @@ impl Filling {
             .collect();
         names
             .insert(COLUMNS.len(), ("filled".to_owned(), "whether the value was a gap that has been filled"));
+        names.extend([
+            ("suspect".to_owned(), "whether the sample is taken for a gross error or a stuck sensor"),
+            (
+                "residual".to_owned(),
+                "departure of the sample from what the others imply, in standard deviations",
+            ),
+        ]);
         // The data's own name wins over one of ours.
         let ours = names.into_iter().map(|(name, words)| {
             (if name == own { format!("sphericov_{name}") } else { name }, words.to_owned())
@@ -157,7 +203,7 @@ impl Filling {
     pub fn for_steps(&self, steps: &[usize], mut take: impl FnMut(usize, Vec<Vec<f64>>)) -> Result<()> {
         let Source::Maps(maps) = &self.source else { return require(false, "a table has no steps of maps") };
         maps.for_each(&self.session, &self.model, self.draws(), Some(steps), |step, values, columns| {
-            take(step, assemble(values, columns));
+            take(step, assemble(values, columns, self.fill_with));
             Ok(())
         })
     }
@@ -166,7 +212,7 @@ impl Filling {
     /// with a preview for its report.
     #[doc(hidden)]
     pub fn for_each(&self, mut take: impl FnMut(usize, Vec<Vec<f64>>) -> Result<()>) -> Result<Model> {
-        let mut gaps = 0;
+        let (mut gaps, mut suspects) = (0, Suspects::default());
         let mut pass = |step: usize, columns: Vec<Vec<f64>>| {
             gaps += columns[Self::FLAG].iter().filter(|&&flag| flag > 0.0).count();
             take(step, columns)
@@ -181,9 +227,17 @@ impl Filling {
                     order.len(),
                 );
                 maps.for_each(&self.session, &self.model, self.draws(), None, |step, values, columns| {
-                    gatherer.push(record.steps[step].key, &values, &columns, Some);
-                    pass(step, assemble(values, columns))
+                    let key = record.steps[step].key;
+                    for (cell, fault) in faults(&columns) {
+                        let sample =
+                            Sample { key, place: record.cells.points()[cell].to_vec(), value: values[cell] };
+                        gatherer.suspect(&sample, columns[0][cell], columns[columns.len() - 1][cell]);
+                        suspects.add(sample, fault);
+                    }
+                    gatherer.push(key, &values, &columns, Some);
+                    pass(step, assemble(values, columns, self.fill_with))
                 })?;
+                suspects.warn(&self.session, &|own| record.keys.whereabouts(own.key, &own.place));
                 Some(gatherer.finish())
             }
             Source::Sheet(sheet) => {
@@ -194,13 +248,20 @@ impl Filling {
                     rows.chunk_by(|&a, &b| sheet.rows[a].key == sheet.rows[b].key).collect();
                 let mut gatherer =
                     Gatherer::new(sheet.data.keys(), &sheet.places, 0..sheet.places.len(), steps.len());
+                for (row, fault) in faults(&columns) {
+                    let (key, place) = (sheet.rows[row].key, sheet.places[sheet.rows[row].place].to_vec());
+                    let sample = Sample { key, place, value: values[row] };
+                    gatherer.suspect(&sample, columns[0][row], columns[columns.len() - 1][row]);
+                    suspects.add(sample, fault);
+                }
+                suspects.warn(&self.session, &|own| sheet.data.origin(own.key, &own.place, own.value));
                 for step in steps {
                     let rows: HashMap<usize, usize> =
                         step.iter().map(|&row| (sheet.rows[row].place, row)).collect();
                     gatherer
                         .push(sheet.rows[step[0]].key, &values, &columns, |place| rows.get(&place).copied());
                 }
-                pass(0, assemble(values, columns))?;
+                pass(0, assemble(values, columns, self.fill_with))?;
                 // Scattered places have no maps or series to show.
                 (sheet.rows.len() >= 2 * sheet.places.len()).then(|| gatherer.finish())
             }
@@ -241,7 +302,11 @@ impl Filling {
                 let mut output = Output::for_query(&query);
                 // In CSV the values keep their column. In NetCDF they are a variable with units, like the rest.
                 for ((name, _), values) in names.iter().zip(columns).skip(usize::from(!is_netcdf)) {
-                    output.push(name, if name == "filled" { "" } else { &sheet.units }, values)?;
+                    output.push(
+                        name,
+                        if ["filled", "suspect", "residual"].contains(&&**name) { "" } else { &sheet.units },
+                        values,
+                    )?;
                 }
                 output.save(path)?;
                 Ok(model)

@@ -8,6 +8,9 @@ use sphericov_io::internal::{Record, Whole};
 use sphericov_io::{Dataset, Model, Reader};
 use sphericov_predict::Draws;
 
+use sphericov::sphere_gp::internal::Barrier;
+
+use super::cover::Cover;
 use super::mask;
 use super::options::Mask;
 use crate::predict::{Rows, predictor};
@@ -57,6 +60,8 @@ pub(crate) struct Maps {
     /// The samples in each step.
     pub counts: Vec<usize>,
     least: Option<f64>,
+    /// What a mask that was given puts in the way.
+    pub barrier: Option<Barrier>,
 }
 
 impl Maps {
@@ -73,7 +78,12 @@ impl Maps {
         let wanted = mask::choose(session, reader, &record, mask, &cells)?;
         let mut order: Vec<usize> = (0..record.steps.len()).collect();
         order.sort_by_key(|&step| record.steps[step].key);
-        Ok(Self { record, wanted, order, counts, least })
+        let open = || wanted.iter().zip(&cells).map(|(wanted, is_seen)| *wanted || *is_seen).collect();
+        let is_given = mask.is_some_and(|mask| !matches!(mask, Mask::Settled(_)));
+        let barrier = is_given
+            .then(|| Cover::of_cells(record.cells.points(), open()).barrier(record.cells.points()))
+            .flatten();
+        Ok(Self { record, wanted, order, counts, least, barrier })
     }
 
     /// The samples to fit to: all of a short record, or stretches spread over a long one.
@@ -186,8 +196,14 @@ impl Maps {
         details.extend(own.time.map(|time| (Detail::Time, vec![time; values.len()])));
         let cells: Vec<usize> =
             (0..values.len()).filter(|&cell| self.wanted[cell] || values[cell].is_finite()).collect();
-        let mut found = Rows { points: record.cells.points(), details: &details, keys: &record.keys }
-            .predict(given, own.key, &cells, draws)?;
+        let samples: Vec<f64> = values.iter().map(|value| (value - conversion[1]) / conversion[0]).collect();
+        let mut found = Rows {
+            points: record.cells.points(),
+            details: &details,
+            keys: &record.keys,
+            samples: Some(&samples),
+        }
+        .predict(given, own.key, &cells, draws)?;
         super::columns::convert(&mut found, conversion);
         let spread = |column: Vec<f64>| {
             let mut all = vec![f64::NAN; values.len()];

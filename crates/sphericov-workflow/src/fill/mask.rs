@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use sphericov_io::Reader;
 use sphericov_io::internal::Record;
 
+use super::cover::Cover;
 use super::options::Mask;
 use crate::error::require;
 use crate::{Result, Session};
@@ -46,6 +47,16 @@ pub(super) fn choose(
     mask: Option<&Mask>,
     observed: &[bool],
 ) -> Result<Vec<bool>> {
+    let is_variable = matches!(mask, Some(Mask::Variable(name)) if record.cells.numbers(name).is_ok());
+    if let Some(cover) = mask.filter(|_| !is_variable).and_then(Cover::of_coasts) {
+        let wanted: Vec<bool> = record.cells.points().iter().map(|cell| cover.has(cell)).collect();
+        let left = wanted.iter().filter(|&&wanted| !wanted).count();
+        session.note(format_args!(
+            "leaving {left} of {} cells empty, since they lie beyond the coast",
+            wanted.len()
+        ));
+        return Ok(wanted);
+    }
     let given = match mask {
         Some(Mask::Settled(wanted)) => {
             require(
@@ -73,7 +84,7 @@ pub(super) fn choose(
             let numbers = cells.numbers(&name)?;
             Some((name, matches.into_iter().map(|cell| numbers[cell]).collect()))
         }
-        None => None,
+        _ => None,
     };
     let own = |name: String| {
         Some((

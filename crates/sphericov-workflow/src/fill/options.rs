@@ -9,7 +9,7 @@ use crate::{FitOptions, Session, diagnose};
 /// The annual harmonics of a seasonal mean that was not asked for.
 const HARMONICS: usize = 2;
 
-/// Which cells of a grid to fill. An observed cell always keeps its value.
+/// Which places to fill. An observed one always keeps its value, and information does not cross the rest.
 ///
 /// ```
 /// let mut options = sphericov_workflow::FillOptions::default();
@@ -18,13 +18,33 @@ const HARMONICS: usize = 2;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum Mask {
-    /// A variable of the data's own file.
+    /// A variable of the data's own file. If there is none of this name, `ocean` and `land` are the masks below.
     Variable(String),
     /// Another file on the same grid.
     File(Input),
+    /// The sea, by Natural Earth's coasts.
+    Ocean,
+    /// The land and its lakes, by the same.
+    Land,
     /// Whether to fill each cell, as was settled for the whole of a record.
     #[doc(hidden)]
     Settled(Vec<bool>),
+}
+
+/// What goes into a gap.
+///
+/// ```
+/// let mut options = sphericov_workflow::FillOptions::default();
+/// options.fill_with = sphericov_workflow::FillWith::Median;
+/// ```
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub enum FillWith {
+    /// The conditional mean, which keeps totals right.
+    #[default]
+    Mean,
+    /// The conditional median, which keeps dry days dry.
+    Median,
 }
 
 /// How to fill. [`Mask`] has an example.
@@ -39,6 +59,8 @@ pub struct FillOptions {
     pub mask: Option<Mask>,
     /// The number of conditional simulations, which are joint across time steps.
     pub draws: usize,
+    /// What goes into a gap.
+    pub fill_with: FillWith,
 }
 
 impl Session {
@@ -52,6 +74,8 @@ impl Session {
         FitOptions {
             lags: options.lags.or(Some(has_neighbours.into())),
             harmonics: options.harmonics.or_else(|| Some(self.harmonics(data, options))),
+            cycles: options.cycles.or(Some(options.harmonics != Some(0))),
+            is_for_gaps: true,
             predictor: true,
             ..options.clone()
         }

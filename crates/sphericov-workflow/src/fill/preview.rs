@@ -2,11 +2,12 @@
 
 use sphericov::Points;
 use sphericov_io::FieldKeys;
-use sphericov_io::internal::{Frame, Preview, Series};
+use sphericov_io::internal::{Frame, Preview, Series, Suspect};
 
 const FRAMES: usize = 12;
 const POINTS: usize = 40_000;
 const SERIES: usize = 4;
+const SUSPECTS: usize = 20;
 /// The last steps that a series shows.
 const STEPS: usize = 240;
 
@@ -41,7 +42,7 @@ impl<'a> Gatherer<'a> {
             steps: Vec::new(),
         };
         let series = (0..SERIES.min(shown.len())).map(series).collect();
-        let preview = Preview { points: places.select(shown.iter().copied()), frames: Vec::new(), series };
+        let preview = Preview { points: places.select(shown.iter().copied()), series, ..Default::default() };
         Self { keys, shown, stride: steps.div_ceil(FRAMES).max(1), steps: [0, steps], first: None, preview }
     }
 
@@ -73,6 +74,18 @@ impl<'a> Gatherer<'a> {
                 series.steps.push([(key - first) as f32, sample, prediction, lower, upper]);
                 series.span = [first, key].map(|key| self.keys.label(key));
             }
+        }
+    }
+
+    /// Takes a suspect, with its prediction and its residual.
+    pub fn suspect(&mut self, sample: &crate::suspects::Sample, prediction: f64, residual: f64) {
+        let Preview { suspect_count, suspects, .. } = &mut self.preview;
+        *suspect_count += 1;
+        let rank = suspects.partition_point(|other| other.numbers[4].abs() >= residual.abs());
+        if let Some(place) = sphericov::Point::from_vector(&sample.place).ok().filter(|_| rank < SUSPECTS) {
+            let numbers = [place.lat(), place.lon(), sample.value, prediction, residual];
+            suspects.insert(rank, Suspect { label: self.keys.label(sample.key), numbers });
+            suspects.truncate(SUSPECTS);
         }
     }
 

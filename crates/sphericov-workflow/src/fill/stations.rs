@@ -28,8 +28,10 @@ pub(super) fn predict(
     );
     let points = sheet.places.select(sheet.rows.iter().map(|row| row.place));
     let keys: Vec<i64> = sheet.rows.iter().map(|row| row.key).collect();
-    let mut columns = Rows { points: &points, details: &known, keys: sheet.data.keys() }
-        .predict_all(session, &given, &keys, draws, seed)?;
+    let values: Vec<f64> = sheet.rows.iter().map(|row| (row.value - conversion[1]) / conversion[0]).collect();
+    let mut columns =
+        Rows { points: &points, details: &known, keys: sheet.data.keys(), samples: Some(&values) }
+            .predict_all(session, &given, &keys, draws, seed)?;
     convert(&mut columns, conversion);
     Ok((sheet.rows.iter().map(|row| row.value).collect(), columns))
 }

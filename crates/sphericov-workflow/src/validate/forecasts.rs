@@ -33,8 +33,10 @@ fn forecast(
     let chosen: Vec<usize> = evenly_spaced(field.rows().len(), SAMPLES).collect();
     let rows: Vec<usize> = chosen.iter().map(|i| field.rows().start + i).collect();
     let (points, details) = (field.points().select(chosen), details(held, &rows));
-    let (wanted, all) =
-        (Rows { points: &points, details: &details, keys: kept.keys() }, Vec::from_iter(0..rows.len()));
+    let (wanted, all) = (
+        Rows { points: &points, details: &details, keys: kept.keys(), samples: None },
+        Vec::from_iter(0..rows.len()),
+    );
     let (given, prior) = (predictor.given(&past)?, predictor.prior());
     let mut columns = wanted.predict(&given, key, &all, None)?;
     // Persistence keeps the anomaly of the last step, as that step's samples and earlier ones fill it.
@@ -47,7 +49,12 @@ fn forecast(
 }
 
 /// The scores at each lead, for samples of whole fields that `kept` lacks.
-pub(super) fn scores(predictor: &Predictor, kept: &Dataset, held: &Samples) -> Result<Vec<Score>> {
+pub(super) fn scores(
+    predictor: &Predictor,
+    kept: &Dataset,
+    held: &Samples,
+    period: Option<f64>,
+) -> Result<Vec<Score>> {
     let fields: Vec<Field> = held.fields().collect();
     let chosen: Vec<&Field> = evenly_spaced(fields.len(), FIELDS).map(|i| &fields[i]).collect();
     let mut scores = Vec::new();
@@ -60,14 +67,18 @@ pub(super) fn scores(predictor: &Predictor, kept: &Dataset, held: &Samples) -> R
         let column = |j: usize| each.iter().flat_map(|own| &own[j]).copied().collect::<Vec<f64>>();
         let (persisted, values) = (column(COLUMNS.len()), column(COLUMNS.len() + 1));
         // Persistence has no spread of its own, so it is given its own root mean square error.
-        let squares: f64 = persisted.iter().zip(&values).map(|(a, b)| (a - b).powi(2)).sum();
+        let squares: f64 = persisted
+            .iter()
+            .zip(&values)
+            .map(|(a, b)| period.map_or(a - b, |period| a - b - period * ((a - b) / period).round()).powi(2))
+            .sum();
         let sd = vec![(squares / values.len() as f64).sqrt().max(f64::MIN_POSITIVE); values.len()];
         let end = |reach: f64| persisted.iter().map(|x| x + reach * sd[0]).collect();
         let persistence = [persisted.clone(), sd.clone(), sd.clone(), end(-1.96), end(1.96)];
         let (name, own) = (format!("lead-{lead}"), Vec::from_iter((0..COLUMNS.len()).map(column)));
         scores.extend([
-            score([&name, "sphericov"], &values, &own),
-            score([&name, "persistence"], &values, &persistence),
+            score([&name, "sphericov"], &values, &own, period),
+            score([&name, "persistence"], &values, &persistence, period),
         ]);
     }
     Ok(scores)
