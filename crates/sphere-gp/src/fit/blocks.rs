@@ -131,6 +131,11 @@ impl<'a> Sampler<'a> {
         hash_words([self.seed, self.data.fields[pool[pool.len() - 1]].0 as u64])
     }
 
+    /// What orders the samples at one place, whatever the sign of the data.
+    fn size(&self, row: usize) -> u64 {
+        (self.data.values[row] - self.offset).abs().to_bits()
+    }
+
     /// The coarsest `most` samples of a pool, from coarse to fine.
     fn entries(&self, pool: &[usize], most: usize) -> Vec<Entry> {
         let (data, salt) = (self.data, self.salt(pool));
@@ -140,9 +145,8 @@ impl<'a> Sampler<'a> {
             .collect();
         if entries.len() > MOST_SITES {
             // By place, so that a station's samples stay together.
-            let size = |row: usize| (data.values[row] - self.offset).abs().to_bits();
             entries.sort_by_cached_key(|&(field, row)| {
-                (hash_words([salt, hash_place(data.point(row))]), field, size(row))
+                (hash_words([salt, hash_place(data.point(row))]), field, self.size(row))
             });
             entries.truncate(most);
         }
@@ -151,8 +155,10 @@ impl<'a> Sampler<'a> {
 
     fn block(&self, pool: &[usize], mut given: Vec<Entry>, mut targets: Vec<Entry>) -> Block {
         let (data, last) = (self.data, pool[pool.len() - 1]);
-        given.sort_unstable();
-        targets.sort_unstable();
+        // The searches magnify rounding, so the order of the sums must not follow that of the rows.
+        for entries in [&mut given, &mut targets] {
+            entries.sort_by_cached_key(|&(field, row)| (field, hash_place(data.point(row)), self.size(row)));
+        }
         let all = || given.iter().chain(&targets);
         let step = |field: usize| match self.has_lags {
             true => (data.fields[field].0 - data.fields[last].0) as f64,
