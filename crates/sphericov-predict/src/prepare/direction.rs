@@ -1,12 +1,12 @@
 //! Directions, which are modelled by their two components.
 
-use std::f64::consts::{FRAC_PI_2, TAU};
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use crate::Prediction;
 use crate::prediction::NORMAL_95;
 
-/// The points of a spiral that stand for a standard normal law in the plane.
-const NODES: u32 = 48;
+/// Below this many radians a normal turn hardly ever wraps.
+const UNWRAPPED: f64 = 0.7;
 
 /// One component of a direction θ: sin(θ − centre), or along the centre, cos(θ − centre).
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -46,14 +46,17 @@ impl Direction {
     }
 
     /// The root mean square turn from the direction of two components' means, if they have these standard deviations.
+    ///
+    /// The components lie on a circle, so all of their variance is along it. The turn is taken as wrapped normal, with the
+    /// mean resultant length exp(−σ²/2) that the means and that variance imply.
     fn spread(self, [across, along]: [f64; 2], sds: [f64; 2]) -> f64 {
-        let turn = |node: u32| {
-            let radius = (-2.0 * ((f64::from(node) + 0.5) / f64::from(NODES)).ln()).sqrt();
-            let (sin, cos) = (2.399_963_229_728_653 * f64::from(node)).sin_cos();
-            let (y, x) = (across + sds[0] * radius * sin, along + sds[1] * radius * cos);
-            (y * along - x * across).atan2(y * across + x * along).powi(2)
+        let sigma = (sds[0].hypot(sds[1]) / across.hypot(along).max(1e-150)).powi(2).ln_1p().sqrt();
+        let term = |k: i32| {
+            f64::from((-1i32).pow(k as u32)) * (-0.5 * (f64::from(k) * sigma).powi(2)).exp()
+                / f64::from(k * k)
         };
-        ((0..NODES).map(turn).sum::<f64>() / f64::from(NODES)).sqrt() * self.period / TAU
+        let wrapped = || (PI * PI / 3.0 + 4.0 * (1..12).map(term).sum::<f64>()).sqrt();
+        (if sigma < UNWRAPPED { sigma } else { wrapped() }) * self.period / TAU
     }
 
     /// The prediction of a direction from those of its components. Its interval runs upwards from `lower` to `upper`,
