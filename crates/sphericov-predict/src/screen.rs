@@ -22,6 +22,10 @@ const PILE: (f64, usize) = (0.02, 3);
 /// samples have their nearest neighbour in it.
 const UNKNOWN_PILE: (usize, f64) = (5, 0.3);
 
+/// A bound is not the data's if, of the samples that reach it, those beyond it by this share of the values' span are this
+/// share or more.
+const BEYOND: (f64, f64) = (1e-3, 0.1);
+
 /// Why a sample is suspect.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Fault {
@@ -54,7 +58,13 @@ fn pile(samples: &Samples, sign: f64, known: Option<f64>, is_spike: &[bool]) -> 
     let values = samples.values();
     let trusted = || (0..values.len()).filter(|&row| !is_spike[row]).map(|row| sign * values[row]);
     let least = trusted().fold(f64::INFINITY, f64::min);
-    let known = known.map(|bound| sign * bound).filter(|bound| least <= bound + 1e-6 * bound.abs());
+    let span = trusted().fold(least, f64::max) - least;
+    let is_kept = |bound: &f64| {
+        let reached = trusted().filter(|&value| value <= bound + 1e-6 * bound.abs()).count();
+        (trusted().filter(|&value| value < bound - BEYOND.0 * span).count() as f64)
+            < BEYOND.1 * reached as f64
+    };
+    let known = known.map(|bound| sign * bound).filter(is_kept);
     let level = known.map_or(least, |bound| bound + 1e-6 * bound.abs());
     let next = trusted().filter(|&value| value > level).fold(f64::INFINITY, f64::min);
     let members: Vec<usize> =

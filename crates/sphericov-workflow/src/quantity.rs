@@ -88,7 +88,7 @@ pub(crate) fn period(data: &Description, values: &[f64]) -> Option<f64> {
 
 fn is_named_for_classes(name: &str, values: &[f64]) -> bool {
     let words = words(name);
-    if !is_among(&words, CLASSES) && !(is_among(&words, "land") && is_among(&words, "cover use")) {
+    if !(is_among(&words, CLASSES) || is_among(&words, "land") && is_among(&words, "cover use")) {
         return false;
     }
     let mut distinct = std::collections::BTreeSet::new();

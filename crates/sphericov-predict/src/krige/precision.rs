@@ -65,11 +65,11 @@ fn a_censored_sample_moves_its_neighbour_as_a_truncated_normal_law_does() {
     // With a correlation of 0.8 and the first below zero, the second has the mean −0.8·√(2/π) and the variance 1 − 0.64·2/π.
     let mut pair = Precision::new(faer::mat![[1.0, -0.8], [-0.8, 1.0]] / 0.36, vec![0.0, 0.0]);
     assert!((pair.left_out(1).1 - 0.36).abs() < 1e-12);
-    pair.set_added(1, 1e7);
+    pair.set_added(1, VAGUE);
     pair.censor(&[-1, 0], &[0.0, 0.0]);
     let (found, share) = (pair.left_out(1), 2.0 / std::f64::consts::PI);
     assert!(
-        (found.0 + 0.8 * share.sqrt()).abs() < 1e-4 && (found.1 - 1.0 + 0.64 * share).abs() < 0.03,
+        (found.0 + 0.8 * share.sqrt()).abs() < 1e-4 && (found.1 - 1.0 + 0.64 * share).abs() < 1e-4,
         "{found:?}"
     );
 }

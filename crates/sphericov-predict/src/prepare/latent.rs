@@ -2,7 +2,9 @@
 //!
 //! They are drawn by stochastic EM under a small working model. A sample's anomaly from its place's mean is
 //!
-//!     a = β·(mean anomaly of its neighbours) + γ·(what that left at the same place in the steps beside it) + τ·noise.
+//! ```text
+//! a = β·(mean anomaly of its neighbours) + γ·(what that left at the same place in the steps beside it) + τ·noise
+//! ```
 
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
