@@ -122,7 +122,7 @@ fn the_commands_give_their_documented_columns() {
         scores.starts_with("held out   method              samples       RMSE  log score  coverage\nplaces ")
     );
     for (places, header) in [
-        ("", "time,lat,lon,value,prediction,sd,sd_observed,lower,upper,filled,draw1\n"),
+        ("", "time,lat,lon,value,prediction,sd,sd_observed,lower,upper,filled,draw1,suspect,residual\n"),
         (" --grid healpix:1", "time,lat,lon,prediction,sd,sd_observed,draw1,lower,upper\n"),
     ] {
         shell.ok(&format!("fill data.csv --model m --draws 1 -o filled.csv{places}"));
@@ -311,8 +311,10 @@ fn a_filled_table_keeps_its_columns_in_their_order() {
     shell.write("stations.csv", &format!("time,value,station,lat,lon\n{rows}"));
     shell.ok("fill stations.csv -o filled.csv");
     let filled = String::from_utf8(shell.read("filled.csv")).unwrap();
-    assert!(filled.starts_with("time,value,station,lat,lon,prediction,sd,sd_observed,lower,upper,filled\n"));
-    let added: Vec<&str> = filled.lines().find(|line| line.ends_with(",1")).unwrap().split(',').collect();
+    assert!(filled.starts_with(
+        "time,value,station,lat,lon,prediction,sd,sd_observed,lower,upper,filled,suspect,residual\n"
+    ));
+    let added: Vec<&str> = filled.lines().find(|line| line.ends_with(",1,0,")).unwrap().split(',').collect();
     assert_eq!([added[0], added[2], added[3]], ["10", "001", "11"]);
     assert!((added[1].parse::<f64>().unwrap() - 1.0 - 10f64.sin()).abs() < 0.05, "{added:?}");
 }

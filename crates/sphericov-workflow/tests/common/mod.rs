@@ -1,6 +1,8 @@
 //! A simulated stack of cloudy maps, and ways to write it and to read results back.
 #![allow(dead_code)]
 
+pub mod network;
+
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
