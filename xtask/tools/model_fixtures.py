@@ -154,7 +154,33 @@ def rain(rng: Generator) -> Case:
     return Case(data, command, lambda at: seen(24, at))
 
 
-CASES = {case.__name__: case for case in (patterns, currents, network, leaders, floats, rain)}
+def showers(rng: Generator) -> Case:
+    """Rain that is often zero and is heavier in winter, on land only: a bound, seasons of the variance and a barrier."""
+    dates, local, stations = months(120), waves(rng, 10), scatter(rng, 24)
+    weights = rng.normal(size=(120, 300))
+
+    def seen(step: int, at: Array) -> pd.DataFrame:
+        level = 0.4 + (1 + 0.6 * np.cos(np.pi * step / 6)) * (local(at) @ weights[step] + 0.1 * rng.normal(size=len(at)))
+        return table(dates[step], at, np.maximum(level, 0) ** 2)
+
+    data = pd.concat([seen(step, stations[rng.random(24) < 0.85]) for step in range(120)])
+    return Case(data, "fill data.csv.gz --mask land -o filled.csv", lambda at: seen(60, at))
+
+
+def breezes(rng: Generator) -> Case:
+    """Hourly winds about north that veer through the day: a direction and a daily cycle."""
+    hours = pd.date_range("2020-06-01", periods=144, freq="h").strftime("%Y-%m-%dT%H:%M")
+    local, stations, weights = waves(rng, 12), scatter(rng, 14), series(rng, 144, 0.8 * np.eye(300))
+
+    def seen(step: int, at: Array) -> pd.DataFrame:
+        turn = 40 * np.sin(np.pi * step / 12) + 20 * local(at) @ weights[step] + 3 * rng.normal(size=len(at))
+        return table(hours[step], at, turn % 360)
+
+    data = pd.concat([seen(step, stations[rng.random(14) < 0.9]) for step in range(144)])
+    return Case(data, "fill data.csv.gz --circular 360 -o filled.csv", lambda at: seen(72, at))
+
+
+CASES = {case.__name__: case for case in (patterns, currents, network, leaders, floats, rain, showers, breezes)}
 
 
 def questions(case: Case, rng: Generator, folder: Path) -> list[str]:
@@ -172,7 +198,7 @@ def questions(case: Case, rng: Generator, folder: Path) -> list[str]:
     case.more(np.vstack([sampled[:6], scatter(rng, 2)])).to_csv(folder / "few.csv", index=False)
     case.more(scatter(rng, CROWD)).to_csv(folder / "crowd.csv.gz", index=False)
 
-    is_seasonal = "--deseasonalize" in case.command or case.command.startswith("fill")
+    is_seasonal = "--deseasonalize" in case.command or case.command.startswith("fill data.csv.gz -o")
     lags = [0] if "--transform" in case.command else [0, 1, -1]
     asked = [f"eval model --pairs pairs.csv --lag {lag}" for lag in lags]
     asked += ["eval model --pairs pairs.csv --unprojected", "modes model --count 3"]

@@ -133,6 +133,10 @@ fn the_answers_depend_on_each_part_that_a_reader_could_lose() {
         ("3-currents", "memory"),
         ("3-network", "network"),
         ("3-leaders", "network"),
+        ("3-showers", "barrier"),
+        ("3-showers", "liveliness"),
+        ("3-breezes", "daily"),
+        ("3-breezes", "along"),
     ] {
         let released = std::fs::read(folder(name).join("model")).unwrap();
         let mut tree: Value = ciborium::from_reader(&released[HEADER..]).unwrap();
