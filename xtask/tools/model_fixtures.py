@@ -155,12 +155,14 @@ def rain(rng: Generator) -> Case:
 
 
 def showers(rng: Generator) -> Case:
-    """Rain that is often zero and is heavier in winter, on land only: a bound, seasons of the variance and a barrier."""
+    """Rain on land that is often zero and is heavier in winter: a bound, seasons of the variance and a barrier."""
     dates, local, stations = months(120), waves(rng, 10), scatter(rng, 24)
     weights = rng.normal(size=(120, 300))
 
     def seen(step: int, at: Array) -> pd.DataFrame:
-        level = 0.4 + (1 + 0.6 * np.cos(np.pi * step / 6)) * (local(at) @ weights[step] + 0.1 * rng.normal(size=len(at)))
+        level = 0.4 + (1 + 0.6 * np.cos(np.pi * step / 6)) * (
+            local(at) @ weights[step] + 0.1 * rng.normal(size=len(at))
+        )
         return table(dates[step], at, np.maximum(level, 0) ** 2)
 
     data = pd.concat([seen(step, stations[rng.random(24) < 0.85]) for step in range(120)])

@@ -6,22 +6,12 @@ mod console;
 #[allow(missing_docs, reason = "as above")]
 mod options;
 mod signals;
-mod values;
-
-/// The groups of options, which the Python package parses its keywords with. Not part of the stable interface.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::commands::fill::FillWithArg;
-    pub use crate::commands::simulate::Args as Simulating;
-    pub use crate::options::{DomainArg, Fitting, Places, Reading};
-    pub use crate::values::bytes;
-}
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
     bootstrap, convert, demo, eval, fill, fit, info, modes, plot, predict, report, simulate, validate,
 };
-use sphericov_workflow::Session;
+use sphericov_workflow::{Session, words as values};
 
 /// Mean, covariance and predictions for scattered, noisy samples of fields on the sphere.
 #[derive(Parser)]
@@ -47,7 +37,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Demo(demo::Args),
-    Fill(fill::Args),
+    Fill(Box<fill::Args>),
     Validate(validate::Args),
     Fit(fit::Args),
     Info(info::Args),

@@ -35,13 +35,18 @@ pub fn end() -> ! {
 /// Listens for the signals that were not ignored when the process began, as `nohup` ignores a hang-up.
 #[cfg(unix)]
 pub fn start() {
-    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    use signal_hook::consts::{
+        SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ,
+    };
+    // Once it is caught, passing the limit on a file's size is an error of the write, like a full disk.
+    let _ = signal_hook::flag::register(SIGXFSZ, std::sync::Arc::<AtomicBool>::default());
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let ignored =
         status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    // Where the system does not say, those that a shell may have ignored are left as they are.
-    let ignored = ignored.unwrap_or(1 << (SIGHUP - 1) | 1 << (SIGINT - 1));
-    let wanted = [SIGHUP, SIGINT, SIGTERM].into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0);
+    // Where the system does not say, a hang-up is left as it is.
+    let ignored = ignored.unwrap_or(1 << (SIGHUP - 1));
+    let all = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU];
+    let wanted = all.into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0);
     // Without a handler a signal still ends the process, and files are still whole.
     if let Ok(mut signals) = signal_hook::iterator::Signals::new(wanted) {
         let _ = std::thread::Builder::new().spawn(move || {

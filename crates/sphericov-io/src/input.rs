@@ -41,6 +41,12 @@ impl Input {
         Self(Origin::Columns(name.to_owned(), header, columns.into()))
     }
 
+    /// The arrays, if it is made of some.
+    #[doc(hidden)]
+    pub fn as_arrays(&self) -> Option<&Arc<dyn Arrays>> {
+        if let Origin::Arrays(arrays) = &self.0 { Some(arrays) } else { None }
+    }
+
     /// The path, unless the data are in memory.
     pub fn path(&self) -> Option<&Path> {
         if let Origin::Path(path) = &self.0 { Some(path) } else { None }

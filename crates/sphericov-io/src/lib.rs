@@ -35,6 +35,7 @@ pub use model::Model;
 pub use netcdf::cells::Cells;
 pub use output::results::Output;
 pub use query::Query;
+use record::Record;
 pub use settings::{Angles, DateOrder, DecimalMark, Reader};
 pub use sphericov::{self, Covariance, Points, Samples};
 pub use sphericov_predict::{self, Predictor, Preparation};
@@ -48,10 +49,13 @@ pub mod internal {
     pub use crate::dataset::{Declared, Whole};
     pub use crate::exhibits::{Frame, Preview, Series, Suspect};
     pub use crate::netcdf::arrays::Arrays;
+    pub use crate::netcdf::unpack::{IN_MEMORY, is_packing};
     pub use crate::observations::piece::{Agreement, Piece, Selection};
     pub use crate::observations::survey::{Outline, Survey};
     pub use crate::output::filled::FilledFile;
+    pub use crate::output::form::{Form, Heading, Outcome, Quantity};
     pub use crate::record::{FieldDimension, Record, Step};
     pub use crate::sheet::{Sheet, SheetRow};
     pub use crate::table::body::Column;
+    pub use crate::table::typed::Typed;
 }

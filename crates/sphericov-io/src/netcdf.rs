@@ -2,11 +2,15 @@
 
 pub(crate) mod argo;
 pub(crate) mod arrays;
+pub(crate) mod blocks;
 pub(crate) mod cells;
 pub(crate) mod cube;
 pub(crate) mod file;
 mod indexer;
+pub(crate) mod joined;
+pub(crate) mod listing;
 mod places;
 mod roles;
+pub(crate) mod stored;
 mod times;
-mod unpack;
+pub(crate) mod unpack;

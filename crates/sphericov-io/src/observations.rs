@@ -123,11 +123,6 @@ impl<'a> Observations<'a> {
         }
     }
 
-    /// Sets the units that every file's values are brought to.
-    pub fn assume_units(&mut self, units: String) {
-        self.description.names.units = units;
-    }
-
     pub fn warn(&mut self, warning: String) {
         if !self.description.warnings.contains(&warning) {
             self.description.warnings.push(warning);

@@ -8,7 +8,10 @@ use crate::table::coordinates::Coordinates;
 use crate::table::details::Numbers;
 use crate::table::fields::FieldColumns;
 use crate::table::rows::Table;
+use crate::table::typed::Typed;
 use crate::{FieldKeys, Reader, Result, units};
+
+type Times = (FieldKeys, Vec<(i64, f64)>);
 
 /// A table of points or pairs of points, whose columns an [`Output`](crate::Output) repeats.
 ///
@@ -26,6 +29,8 @@ pub struct Query {
     points: Vec<Points>,
     /// Each coordinate's column, role and degrees.
     pub(crate) coordinates: Vec<(usize, Role, Vec<f64>)>,
+    /// For a completed table, each point's key and its time within that step.
+    pub(crate) fields: Option<Times>,
 }
 
 impl Query {
@@ -57,16 +62,27 @@ impl Query {
             place.finish()?;
             all.push(points);
         }
-        Ok(Self { table, points: all, coordinates })
+        Ok(Self { table, points: all, coordinates, fields: None })
     }
 
-    pub(crate) fn of_points(table: Table, columns: [usize; 2], points: Points) -> Self {
+    /// Rows beyond the points have no place.
+    pub(crate) fn of_points(
+        table: Table,
+        columns: [usize; 2],
+        points: Points,
+        fields: Option<Times>,
+    ) -> Self {
         let places: Vec<sphere_core::Point> =
             points.iter().flat_map(sphere_core::Point::from_vector).collect();
         let mut degrees = [Vec::new(), Vec::new()];
         // A cell that says where its place is stays as it was written.
         let _ = table.for_each(|row| {
-            for (axis, angle) in [places[row.line].lat(), places[row.line].lon()].into_iter().enumerate() {
+            for (axis, angle) in places
+                .get(row.line)
+                .map_or([f64::NAN; 2], |own| [own.lat(), own.lon()])
+                .into_iter()
+                .enumerate()
+            {
                 let written = row
                     .cell(columns[axis])
                     .parse()
@@ -81,7 +97,26 @@ impl Query {
             table,
             points: vec![points],
             coordinates: vec![(columns[0], Role::Lat, lats), (columns[1], Role::Lon, lons)],
+            fields,
         }
+    }
+
+    pub(crate) fn row_count(&self) -> usize {
+        self.coordinates[0].2.len()
+    }
+
+    /// Each column with its name. Coordinates are in degrees.
+    #[doc(hidden)]
+    pub fn typed(&self) -> Result<Vec<(String, Typed)>> {
+        let column = |(index, name): (usize, &String)| {
+            let degrees = self
+                .coordinates
+                .iter()
+                .find(|own| own.0 == index)
+                .map(|own| Ok(Typed::Numbers(own.2.clone())));
+            Ok((name.clone(), degrees.unwrap_or_else(|| self.table.typed(index))?))
+        };
+        self.table.header.iter().enumerate().map(column).collect()
     }
 
     /// A column's number in each row, with NaN where it is missing.

@@ -6,7 +6,7 @@ use crate::error::content;
 use crate::input::Origin;
 use crate::netcdf::cube::Cube;
 use crate::netcdf::file::File;
-use crate::netcdf::{argo, arrays};
+use crate::netcdf::{argo, stored};
 use crate::observations::Observations;
 use crate::roles::Role;
 use crate::source::{self, Source};
@@ -38,7 +38,7 @@ impl Reader {
             }
             Origin::Path(path) => match source::open(path, self.room())? {
                 Source::Text(bytes) => Opened::Table(Table::new(source::name(path), bytes, self, needed)?),
-                Source::NetCdf(bytes) => Opened::Arrays(File::new(arrays::open(path, bytes, self)?, self)),
+                Source::NetCdf(bytes) => Opened::Arrays(File::new(stored::open(path, bytes, self)?, self)),
             },
         })
     }

@@ -1,10 +1,14 @@
-//! A stack of maps on one grid, which can be read step by step.
+//! A stack of maps, which can be read step by step.
+
+use std::borrow::Cow;
+use std::sync::Arc;
 
 use sphericov::Detail;
 
 use crate::error::content;
 use crate::netcdf::argo;
-use crate::netcdf::cube::{Cube, Slice};
+use crate::netcdf::cube::{Cube, Slice, open_levels};
+use crate::netcdf::joined::Joined;
 use crate::observations::{Ending, Observations};
 use crate::read::Opened;
 use crate::roles::Role;
@@ -18,18 +22,23 @@ pub struct Step {
     pub key: i64,
     /// Its time within that step, from 0 to 1, if several share one.
     pub time: Option<f64>,
-    pub(crate) cube: usize,
     pub(crate) slice: Slice,
 }
 
-/// The maps of one or more NetCDF files with the same cells.
+impl Step {
+    /// Its own time, step or label.
+    pub fn label(&self) -> String {
+        self.slice.tag.as_ref().map_or(String::new(), Tag::to_string)
+    }
+}
+
+/// The maps of one variable at one level.
 #[derive(Debug)]
 pub struct Record {
-    reader: Reader,
-    pub(crate) cubes: Vec<Cube>,
-    /// The cells of every map.
+    pub(crate) cube: Cube,
+    /// The cells of every map or, if they move, of the first.
     pub cells: Cells,
-    /// In the order of a single file, or of time for several.
+    /// In the order of the file.
     pub steps: Vec<Step>,
     /// What their keys mean.
     pub keys: FieldKeys,
@@ -43,107 +52,127 @@ pub struct FieldDimension {
     pub name: String,
     /// The variable of the values.
     pub value: String,
-    /// Those of their errors and covariates.
+    /// Those of their errors and covariates, and those that conditions name.
     pub details: Vec<String>,
     /// What labels the fields, unless they are times.
     pub replicate: Option<String>,
-    /// Whether each of its indices is a map on the same cells.
+    /// Whether each of its indices is a map.
     pub has_maps: bool,
 }
 
 impl Reader {
+    /// The arrays of an input, unless it is a table or holds the profiles of floats.
+    fn arrays(&self, input: &Input) -> Result<Option<crate::netcdf::file::File>> {
+        if input.path().is_some_and(|path| !source::may_be_netcdf(path)) {
+            return Ok(None);
+        }
+        let Opened::Arrays(file) = self.open(input, [Role::Lat, Role::Lon])? else { return Ok(None) };
+        Ok(Some(file).filter(|file| !argo::is_argo(file)))
+    }
+
+    fn cube(&self, input: &Input) -> Result<Option<Cube>> {
+        self.arrays(input)?.map(Cube::new).transpose()
+    }
+
     /// Nothing for a table, for profiles of floats, or for a single map.
     #[doc(hidden)]
     pub fn field_dimension(&self, input: &Input) -> Result<Option<FieldDimension>> {
-        let Opened::Arrays(file) = self.open(input, [Role::Lat, Role::Lon])? else { return Ok(None) };
-        let cube = (!argo::is_argo(&file)).then(|| Cube::new(file)).transpose()?;
-        Ok(cube.and_then(|cube| cube.field_dimension()))
+        Ok(self.cube(input)?.and_then(|cube| cube.field_dimension()))
     }
-    /// The inputs as a record, or nothing unless each is a stack of maps on the same cells.
+
+    /// The levels of a grid, if it has several and none was chosen.
     #[doc(hidden)]
-    pub fn read_record(&self, inputs: &[Input]) -> Result<Option<Record>> {
-        let mut cubes: Vec<Cube> = Vec::new();
-        let mut slices = Vec::new();
-        for input in inputs {
-            if input.path().is_some_and(|path| !source::may_be_netcdf(path)) {
-                return Ok(None);
-            }
-            let Opened::Arrays(file) = self.open(input, [Role::Lat, Role::Lon])? else { return Ok(None) };
-            let Some(cube) = (!argo::is_argo(&file)).then(|| Cube::new(file)).transpose()? else {
-                return Ok(None);
-            };
-            let Some(own) = cube.slices() else { return Ok(None) };
-            slices.extend(own.into_iter().map(|slice| (cubes.len(), slice)));
-            cubes.push(cube);
+    pub fn open_levels(&self, input: &Input) -> Result<Vec<f64>> {
+        self.arrays(input)?.map_or(Ok(Vec::new()), |file| open_levels(&file))
+    }
+
+    /// Files of maps as one input, or nothing unless they are maps that fit together.
+    #[doc(hidden)]
+    pub fn join(&self, inputs: &[Input], all_steps: bool) -> Result<Option<Input>> {
+        if let ([only], false) = (inputs, all_steps) {
+            let cube = self.cube(only)?.filter(|cube| cube.step_dimension().is_some());
+            return Ok(cube.map(|cube| Input::arrays(cube.file.arrays)));
         }
-        let Some(cells) = cubes.first().map(Cube::cells).transpose()? else { return Ok(None) };
-        for cube in &cubes[1..] {
-            if cube.cells()?.points() != cells.points() {
-                return Ok(None);
-            }
-        }
-        if cubes.len() > 1 {
-            // Files may overlap, and a time is written once.
-            slices.sort_by(|a, b| a.1.tag.cmp(&b.1.tag));
-            slices.dedup_by(|a, b| a.1.tag == b.1.tag);
-        }
-        let mut seen = Observations::new(self);
-        for (index, cube) in cubes.iter().enumerate() {
-            let tags = slices
-                .iter()
-                .filter(|slice| slice.0 == index)
-                .flat_map(|slice| slice.1.tag.clone())
-                .collect();
-            let names = crate::dataset::Names { field: cube.time_name().to_owned(), ..Default::default() };
-            seen.end(Ending {
-                file: cube.file.name().to_owned(),
-                tags,
-                names,
-                calendar: cube.calendar(),
-                floats: false,
-            })?;
-        }
+        let joined = Joined::new(inputs.iter().map(|input| self.cube(input)), all_steps)?;
+        Ok(joined.map(|joined| Input::arrays(Arc::new(joined))))
+    }
+
+    /// An input as a record, or nothing unless it is a stack of maps.
+    #[doc(hidden)]
+    pub fn read_record(&self, input: &Input) -> Result<Option<Record>> {
+        let Some((slices, cube)) = self.cube(input)?.and_then(|cube| Some((cube.slices()?, cube))) else {
+            return Ok(None);
+        };
+        let (cells, mut seen) = (cube.cells()?, Observations::new(self));
+        seen.end(Ending {
+            file: cube.file.name().to_owned(),
+            tags: slices.iter().flat_map(|slice| slice.tag.clone()).collect(),
+            names: crate::dataset::Names { field: cube.time_name().to_owned(), ..Default::default() },
+            calendar: cube.calendar(),
+            floats: false,
+        })?;
         let mut keys = seen.keys(slices.len() * cells.points().len())?;
-        let mut step = |(cube, slice): (usize, Slice)| {
+        let step = |slice: Slice| {
             let tag: &Tag = slice.tag.as_ref().ok_or("one of its maps has no time".to_owned())?;
             Ok(Step {
                 key: keys.of_tag(tag)?,
                 time: seen.description.timed.then(|| keys.axis.fraction(tag)),
-                cube,
                 slice,
             })
         };
-        let steps = slices
-            .into_iter()
-            .map(&mut step)
-            .collect::<std::result::Result<_, String>>()
-            .map_err(|cause| content(cells.file.name(), cause))?;
-        Ok(Some(Record { reader: self.clone(), cubes, cells, steps, keys, notes: seen.description.notes }))
+        let steps = slices.into_iter().map(step).collect::<std::result::Result<_, String>>();
+        let steps = steps.map_err(|cause| content(cells.file.name(), cause))?;
+        Ok(Some(Record { cube, cells, steps, keys, notes: seen.description.notes }))
     }
 }
 
 impl Record {
     /// The name of the variable.
     pub fn name(&self) -> &str {
-        &self.cubes[0].data.name
+        &self.cube.data.name
     }
 
-    /// The dimension along which a single file's maps lie.
+    /// The dimension along which its maps lie.
     pub fn dimension(&self) -> Option<&str> {
-        self.cubes[0]
-            .step_dimension()
-            .flatten()
-            .map(|position| &*self.cubes[0].data.dimensions[position].name)
+        self.cube.along()
     }
 
-    /// The dimensions that a level or a condition has cut, each with its index.
-    pub fn cuts(&self) -> Vec<(&str, usize)> {
-        self.cubes[0].fixed.iter().map(|(name, range)| (&**name, range.start)).collect()
+    /// The dimension of its variable's levels, and the index of its own.
+    pub fn level_cut(&self) -> Option<(&str, usize)> {
+        let cut = self.cube.fixed.iter().find(|cut| Some(&*cut.0) == self.cube.level_dimension())?;
+        Some((&cut.0, cut.1.start))
     }
 
-    /// The units of the first file, in which maps are given.
+    /// The time of each of its maps within a model's step, if that model's samples had their own.
+    pub fn times_in(&self, model: &crate::Description) -> Vec<Option<f64>> {
+        let axis = model.keys().axis;
+        self.steps
+            .iter()
+            .map(|step| step.slice.tag.as_ref().filter(|_| model.timed).map(|tag| axis.fraction(tag)))
+            .collect()
+    }
+
+    /// Whether each step has cells of its own, as a swath does.
+    pub fn is_moving(&self) -> bool {
+        self.cube.is_moving()
+    }
+
+    /// Whether another has the same steps and cells.
+    pub(crate) fn has_rows_of(&self, other: &Self) -> bool {
+        (self.steps.len(), &self.cells.dimensions) == (other.steps.len(), &other.cells.dimensions)
+    }
+
+    /// The cells of a step.
+    pub fn cells_at(&self, step: usize) -> Result<Cow<'_, Cells>> {
+        if !self.is_moving() {
+            return Ok(Cow::Borrowed(&self.cells));
+        }
+        self.cube.cells_within(&self.steps[step].slice.window).map(Cow::Owned)
+    }
+
+    /// The units in which maps are given.
     pub fn units(&self) -> String {
-        self.cubes[0].units()
+        self.cube.units()
     }
 
     /// The factor and offset from some units to the record's.
@@ -151,40 +180,47 @@ impl Record {
         units::conversion((units, None), (&self.units(), None)).unwrap_or([1.0, 0.0])
     }
 
-    /// The samples of some steps, or nothing if they have none.
-    pub fn dataset(&self, steps: impl IntoIterator<Item = usize>) -> Result<Option<Dataset>> {
-        let mut seen = Observations::new(&self.reader);
+    /// The samples of some steps, or nothing if they have none. `unused` may say of each point of a step that it holds none.
+    pub fn dataset<E: From<crate::Error>>(
+        &self,
+        steps: impl IntoIterator<Item = usize>,
+        unused: impl Fn(usize) -> std::result::Result<Vec<bool>, E>,
+    ) -> std::result::Result<Option<Dataset>, E> {
+        let mut seen = Observations::new(&self.cube.file.reader);
         seen.description.timed = self.steps.iter().any(|step| step.time.is_some());
         seen.description.notes.clone_from(&self.notes);
-        if self.reader.like.units().is_empty() {
-            seen.assume_units(self.units());
-        }
-        for step in steps.into_iter().map(|index| &self.steps[index]) {
-            self.cubes[step.cube].read_map(&step.slice, &mut seen)?;
+        for step in steps {
+            let (unused, mut skipped) = (unused(step)?, Vec::new());
+            if !unused.is_empty() {
+                let cells = self.cells_at(step)?;
+                skipped.resize(cells.count, false);
+                cells
+                    .positions
+                    .iter()
+                    .zip(unused)
+                    .for_each(|(&position, is_unused)| skipped[position] = is_unused);
+            }
+            self.cube.read_map(&self.steps[step].slice, &skipped, &mut seen)?;
         }
         match seen.finish_with(self.keys.clone()) {
             Err(crate::Error::Estimator(sphericov::Error::Empty)) => Ok(None),
-            outcome => outcome.map(Some),
+            outcome => Ok(Some(outcome?)),
         }
     }
 
     /// What is read beside the values.
     pub fn details(&self) -> Vec<Detail> {
-        Observations::new(&self.reader).description.details()
+        Observations::new(&self.cube.file.reader).description.details()
     }
 
-    /// A step's values at the cells' points with NaN in its gaps, then each of its [`Record::details`].
+    /// A step's values at its cells' points with NaN in its gaps, then each of its [`Record::details`].
     pub fn maps(&self, step: usize) -> Result<Vec<Vec<f64>>> {
-        let Step { cube, slice, .. } = &self.steps[step];
-        let mut maps = self.cubes[*cube].map(&self.cells, &slice.window)?;
-        let [factor, offset] = self.conversion_from(&self.cubes[*cube].units());
-        let sentinels = Observations::new(&self.reader);
-        maps[0].iter_mut().for_each(|value| {
-            *value = if sentinels.is_sentinel("\n", *value) { f64::NAN } else { factor * *value + offset }
-        });
-        if self.reader.error_name().is_some() {
-            maps[1].iter_mut().for_each(|error| *error *= factor);
-        }
+        let mut maps = self.cube.map(&*self.cells_at(step)?, &self.steps[step].slice.window)?;
+        let sentinels = Observations::new(&self.cube.file.reader);
+        maps[0]
+            .iter_mut()
+            .filter(|value| sentinels.is_sentinel("\n", **value))
+            .for_each(|value| *value = f64::NAN);
         Ok(maps)
     }
 }

@@ -49,6 +49,17 @@ pub(crate) fn hemisphere(text: &str) -> Option<char> {
         .map(|direction| direction.0)
 }
 
+/// Whether a name is that of one of our own results, going by the others beside it. A prediction with no filled values
+/// beside it stands for them.
+pub(crate) fn is_result(name: &str, has: impl Fn(&str) -> bool) -> bool {
+    const RESULTS: &str = "prediction sd_observed sd lower upper median filled suspect residual draws draw";
+    let bare = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    RESULTS.split(' ').filter_map(|own| Some((own, bare.strip_suffix(own)?))).any(|(own, prefix)| {
+        let has = |result: &str| has(&format!("{prefix}{result}"));
+        has("prediction") && has("sd_observed") && (own != "prediction" || has("filled"))
+    })
+}
+
 /// Whether a column only numbers the rows, as R and pandas write one.
 pub(crate) fn is_index(name: &str, column: usize) -> bool {
     let name = plain_name(name);

@@ -182,6 +182,56 @@ impl<'a> Reader {
         Self { like: description.clone(), ..self }
     }
 
+    /// Fails if the settings contradict each other.
+    #[doc(hidden)]
+    pub fn check(&self) -> crate::Result<()> {
+        match self.replicate.is_some() && (self.time.is_some() || self.period.is_some()) {
+            true => Err(crate::Error::Setting("--replicate cannot be used with --time or --period".into())),
+            false => Ok(()),
+        }
+    }
+
+    /// Whether covariates were named.
+    #[doc(hidden)]
+    pub fn has_covariates(&self) -> bool {
+        !self.covariates.is_empty()
+    }
+
+    /// The same, on time steps that are settled.
+    #[doc(hidden)]
+    pub fn on_steps(mut self, keys: &crate::FieldKeys) -> Self {
+        self.like.axis = keys.axis;
+        self
+    }
+
+    /// Readers for a mask of the data that this one reads: with their level and conditions, with their level, and plain.
+    #[doc(hidden)]
+    pub fn for_mask(&self, name: &str) -> [Self; 3] {
+        let plain = Self {
+            like: Description::default(),
+            period: None,
+            choose_period: true,
+            value: Some(name.into()),
+            level: None,
+            error: None,
+            units: None,
+            ..self.clone()
+        };
+        let plain = Self {
+            covariates: Vec::new(),
+            missing: Vec::new(),
+            conditions: Vec::new(),
+            pooled: Vec::new(),
+            ..plain
+        };
+        let level = self.chosen_level();
+        [
+            Self { level, conditions: self.conditions().to_vec(), ..plain.clone() },
+            Self { level, ..plain.clone() },
+            plain,
+        ]
+    }
+
     pub(crate) fn chosen_level(&self) -> Option<f64> {
         self.level.or(self.like.level)
     }

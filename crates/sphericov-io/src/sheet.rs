@@ -1,18 +1,25 @@
 //! A table of stations, completed with a row for every station and step.
 
+mod completed;
+
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use sphere_core::{Point, Points};
 use sphericov::Detail;
 
+use crate::netcdf::argo;
+use crate::netcdf::cube::Cube;
+use crate::netcdf::listing::{Carried, Listing};
 use crate::observations::Observations;
+use crate::output::form::kept_as;
 use crate::read::Opened;
 use crate::roles::Role;
 use crate::table::body::Column;
 use crate::table::fields::{FieldColumns, Part};
 use crate::table::rows::Table;
 use crate::table::samples::{Used, read_rows};
-use crate::{Dataset, Error, FieldKeys, Input, Query, Reader, Result, limits, units};
+use crate::time::Tag;
+use crate::{Dataset, Error, Input, Reader, Result, limits, units};
 
 /// One row of the completed table.
 #[derive(Debug, Clone)]
@@ -21,6 +28,8 @@ pub struct SheetRow {
     pub key: i64,
     /// From 0 to 1.
     pub time: f64,
+    /// The same by its own stamp, even if the steps have one time each.
+    stamp: f64,
     /// Its place among [`Sheet::places`].
     pub place: usize,
     /// Its value, or NaN in a gap.
@@ -44,10 +53,14 @@ pub struct Sheet {
     pub places: Points,
     /// By field, then in the order of the input, then the rows that were added.
     pub rows: Vec<SheetRow>,
+    /// The input's rows that have no place or no time, each with its value.
+    pub unplaced: Vec<(usize, f64)>,
     /// What the rows have beside their values.
     pub details: Vec<Detail>,
     /// Whether each column is the same in all the rows of each station.
     pub constant: Vec<bool>,
+    /// Whether it has all that the input says of each row.
+    pub has_other_columns: bool,
     /// The units of the table's values.
     pub units: String,
     header: Vec<String>,
@@ -56,10 +69,13 @@ pub struct Sheet {
     lines: Vec<usize>,
     used: Used,
     parts: Vec<Part>,
+    time_units: String,
+    /// For each step that the input has, its first row and that row's time.
+    steps: BTreeMap<i64, (usize, Tag)>,
 }
 
-/// The samples as a table of their own, for inputs whose rows are not their samples.
-fn plain(data: &Dataset) -> Result<Table> {
+/// The samples as columns of their own, for inputs whose rows are not their samples.
+fn plain(data: &Dataset) -> Listing {
     let samples = data.samples();
     let codes = samples.fields().zip(0..).flat_map(|(field, code)| field.rows().map(move |_| code)).collect();
     let places: Vec<Point> = samples
@@ -73,8 +89,6 @@ fn plain(data: &Dataset) -> Result<Table> {
             "degrees".into(),
         )
     };
-    let mut header: Vec<String> =
-        [data.keys().column_name(), "lat", "lon", data.description().value_name()].map(String::from).into();
     let labels =
         Column::Labels(codes, samples.fields().map(|field| data.keys().label(field.key())).collect());
     let mut columns = vec![
@@ -84,13 +98,12 @@ fn plain(data: &Dataset) -> Result<Table> {
         Column::Numbers(samples.values().to_vec(), data.description().units().into()),
     ];
     for name in data.description().covariates() {
-        header.push(name.clone());
         columns.push(Column::Numbers(
             samples.detail(&Detail::Covariate(name.clone())).unwrap_or_default().to_vec(),
             String::new(),
         ));
     }
-    Table::of_columns("the samples", &header, columns.into())
+    Listing { columns, others: Vec::new() }
 }
 
 impl Reader {
@@ -109,8 +122,10 @@ impl Reader {
             && tables
                 .iter()
                 .all(|table| (&table.header, &table.units) == (&tables[0].header, &tables[0].units));
-        if let Some(sheet) =
-            alike.then(|| Sheet::new(&tables, self)).transpose()?.filter(|sheet| sheet.used.by_row)
+        if let Some(sheet) = alike
+            .then(|| Sheet::new(&tables, self, Vec::new()))
+            .transpose()?
+            .filter(|sheet| sheet.used.by_row)
         {
             return Ok(sheet);
         }
@@ -121,13 +136,22 @@ impl Reader {
         (like.level, like.error, like.conditions, like.pooled) = Default::default();
         let reader =
             Reader::default().like(&like).value(like.value_name()).keep_duplicates(true).memory(self.room());
-        let sheet = Sheet::new(&[&plain(&data)?], &reader)?;
-        Ok(Sheet { data, lines: Vec::new(), ..sheet })
+        let listing = match &opened[..] {
+            [Opened::Arrays(file)] if !argo::is_argo(file) => Cube::new(file.clone())?.listing()?,
+            _ => None,
+        };
+        let (has_other_columns, Listing { columns, others }) =
+            (listing.is_some(), listing.unwrap_or_else(|| plain(&data)));
+        let names = [data.keys().column_name(), "lat", "lon", like.value_name()].map(String::from);
+        let table =
+            Table::of_columns("the samples", &[&names[..], like.covariates()].concat(), columns.into())?;
+        let sheet = Sheet::new(&[&table], &reader, others)?;
+        Ok(Sheet { data, lines: Vec::new(), has_other_columns, ..sheet })
     }
 }
 
 impl Sheet {
-    fn new(tables: &[&Table], reader: &Reader) -> Result<Self> {
+    fn new(tables: &[&Table], reader: &Reader, others: Vec<Carried>) -> Result<Self> {
         let first = *tables.first().ok_or(Error::Setting("there is no input".into()))?;
         let mut seen = Observations::new(reader);
         let mut columns = vec![(Vec::new(), HashMap::<String, u32>::new()); first.header.len()];
@@ -135,11 +159,11 @@ impl Sheet {
         let mut numbers = HashMap::new();
         let mut rows = Vec::new();
         let mut tags = Vec::new();
-        let mut lines = Vec::new();
+        let (mut lines, mut unplaced, mut steps) = (Vec::new(), Vec::new(), BTreeMap::new());
         let mut used = None;
         for table in tables {
             let offset = seen.tags.len();
-            used = Some(read_rows(table, reader, &mut seen, |row, point, reading| {
+            used = Some(read_rows(table, reader, &mut seen, |row, reading| {
                 for (column, (codes, texts)) in columns.iter_mut().enumerate() {
                     let next = texts.len() as u32;
                     codes.push(
@@ -149,19 +173,23 @@ impl Sheet {
                             .unwrap_or_else(|| *texts.entry(row.cell(column).to_owned()).or_insert(next)),
                     );
                 }
+                lines.push(row.line);
+                let Some((point, tag)) = reading.place.zip(reading.tag) else {
+                    return unplaced.push((lines.len() - 1, reading.value));
+                };
                 let place = *numbers
                     .entry([0, 1, 2].map(|axis| point.as_ref()[axis].to_bits()))
                     .or_insert(places.len());
                 places.extend((place == places.len()).then_some(point));
-                tags.push((offset + reading.tag.unwrap_or_default() as usize, reading.identity));
-                lines.push(row.line);
+                tags.push((offset + tag as usize, reading.identity));
                 rows.push(SheetRow {
                     key: 0,
                     time: 0.5,
                     place,
                     value: reading.value,
                     details: reading.details.to_vec(),
-                    source: rows.len(),
+                    source: lines.len() - 1,
+                    stamp: 0.0,
                     is_own: true,
                     same_step: None,
                 });
@@ -171,7 +199,9 @@ impl Sheet {
         let mut data = seen.finish()?;
         for (row, (tag, _)) in rows.iter_mut().zip(&tags) {
             row.key = data.keys.of_tag(&all_tags[*tag]).map_err(Error::Setting)?;
-            row.time = if data.description.timed { data.keys.axis.fraction(&all_tags[*tag]) } else { 0.5 };
+            row.stamp = data.keys.axis.fraction(&all_tags[*tag]);
+            row.time = if data.description.timed { row.stamp } else { 0.5 };
+            steps.entry(row.key).or_insert_with(|| (row.source, all_tags[*tag].clone()));
         }
         let texts = |known: HashMap<String, u32>| {
             known
@@ -189,12 +219,28 @@ impl Sheet {
             places: places.into_iter().collect(),
             rows,
             constant: Vec::new(),
+            has_other_columns: true,
             header: first.header.clone(),
             columns: columns.into_iter().map(|(codes, known)| (codes, texts(known))).collect(),
             lines,
+            unplaced,
+            steps,
+            time_units: reader
+                .time_units
+                .clone()
+                .or(used.field.first().map(|&own| first.units[own].clone()))
+                .unwrap_or_default(),
             used,
             parts: FieldColumns::new(first, reader)?.map_or(Vec::new(), |field| field.parts),
         };
+        for (name, (codes, texts)) in others {
+            let mut firsts = HashMap::new();
+            let codes =
+                codes.into_iter().map(|code| *firsts.entry(&texts[code as usize]).or_insert(code)).collect();
+            let is_taken = |name: &str| sheet.header.iter().any(|own| own == name);
+            sheet.header.push(if is_taken(&name) { kept_as(&name, is_taken) } else { name });
+            sheet.columns.push((codes, texts));
+        }
         sheet.complete(&tags.iter().map(|tag| tag.1).collect::<Vec<_>>(), reader)?;
         Ok(sheet)
     }
@@ -214,17 +260,15 @@ impl Sheet {
         let mut stations = Vec::new();
         let mut numbers = HashMap::new();
         let mut present = HashSet::new();
-        let mut steps = BTreeMap::new();
+        let steps = &self.steps;
         self.constant = vec![true; self.header.len()];
         for (index, (row, &identity)) in self.rows.iter().zip(identities).enumerate() {
             let first = *numbers.entry((row.place, identity * u32::from(with_identity))).or_insert(index);
             stations.extend((first == index).then_some(index));
             present.insert((first, row.key));
-            steps.entry(row.key).or_insert(index);
-            self.constant
-                .iter_mut()
-                .zip(&self.columns)
-                .for_each(|(constant, (codes, _))| *constant &= codes[index] == codes[first]);
+            self.constant.iter_mut().zip(&self.columns).for_each(|(constant, (codes, _))| {
+                *constant &= codes[row.source] == codes[self.rows[first].source]
+            });
         }
         self.used.place.iter().for_each(|&column| self.constant[column] = true);
         self.used.field.iter().chain([&self.used.value]).for_each(|&column| self.constant[column] = false);
@@ -262,7 +306,7 @@ impl Sheet {
                     time: 0.5,
                     value: f64::NAN,
                     is_own: false,
-                    same_step: steps.get(&key).copied(),
+                    same_step: steps.get(&key).map(|own| own.0),
                     ..self.rows[station].clone()
                 };
                 let errors = usize::from(self.data.description.error.is_some());
@@ -284,14 +328,19 @@ impl Sheet {
         Ok(())
     }
 
+    /// About the bytes that it takes.
+    pub fn size_in_bytes(&self) -> usize {
+        let of_column = |(codes, texts): &(Vec<u32>, Vec<String>)| {
+            4 * codes.len() + texts.iter().map(|text| 48 + text.len()).sum::<usize>()
+        };
+        self.rows.capacity() * size_of::<SheetRow>()
+            + self.rows.len() * (40 + 32 * self.details.len())
+            + self.columns.iter().map(of_column).sum::<usize>()
+    }
+
     /// The name of the value's column.
     pub fn value_name(&self) -> &str {
         &self.header[self.used.value]
-    }
-
-    /// The columns that give the time or replicate.
-    pub fn field_columns(&self) -> &[usize] {
-        &self.used.field
     }
 
     /// The position in its input of a row that [`SheetRow::source`] names; nothing if the rows are not the input's.
@@ -302,50 +351,5 @@ impl Sheet {
     /// The factor and offset from some units to the table's.
     pub fn conversion_from(&self, units: &str) -> [f64; 2] {
         units::conversion((units, None), (&self.units, None)).unwrap_or([1.0, 0.0])
-    }
-
-    /// The text of a time column in a step that the input lacks.
-    pub fn step_text(&self, column: usize, key: i64) -> String {
-        let keys: &FieldKeys = self.data.keys();
-        let part =
-            self.used.field.iter().position(|&own| own == column).and_then(|index| self.parts.get(index));
-        match part.zip(keys.axis.start(key)) {
-            Some((part, (calendar, start))) => {
-                part.of(calendar.stamp(start), calendar, self.parts.len() == 1)
-            }
-            None => keys.label(key),
-        }
-    }
-
-    /// The completed table with these values in place of its own, for results to be added to.
-    pub fn query(&self, values: &[f64]) -> Result<Query> {
-        let column = |(index, (codes, texts)): (usize, &(Vec<u32>, Vec<String>))| {
-            if index == self.used.value {
-                return Column::Numbers(values.to_vec(), self.units.clone());
-            }
-            let mut texts = texts.clone();
-            let mut made = HashMap::new();
-            let is_time = self.used.field.contains(&index);
-            let code = |row: &SheetRow| match row.same_step {
-                _ if row.is_own || self.constant[index] => codes[row.source],
-                Some(other) if is_time => codes[other],
-                None if is_time => *made.entry(row.key).or_insert_with(|| {
-                    texts.push(self.step_text(index, row.key));
-                    texts.len() as u32 - 1
-                }),
-                _ => u32::MAX,
-            };
-            Column::Labels(self.rows.iter().map(code).collect(), texts)
-        };
-        let table = Table::of_columns(
-            "the filled table",
-            &self.header,
-            self.columns.iter().enumerate().map(column).collect::<Vec<_>>().into(),
-        )?;
-        Ok(Query::of_points(
-            table,
-            self.used.place,
-            self.places.select(self.rows.iter().map(|row| row.place)),
-        ))
     }
 }

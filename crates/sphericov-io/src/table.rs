@@ -10,3 +10,4 @@ pub(crate) mod fields;
 mod lines;
 pub(crate) mod rows;
 pub(crate) mod samples;
+pub(crate) mod typed;

@@ -180,6 +180,10 @@ impl Arrays for Held {
         Ok(positions.into_iter().map(|position| self.1[index][position]).collect())
     }
 
+    fn integers(&self, name: &str, ranges: &[Range<usize>]) -> std::result::Result<Vec<i64>, String> {
+        Ok(self.numbers(name, ranges)?.into_iter().map(|number| number as i64).collect())
+    }
+
     fn strings(&self, _: &str) -> std::result::Result<Vec<String>, String> {
         Ok(Vec::new())
     }

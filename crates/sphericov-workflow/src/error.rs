@@ -10,8 +10,8 @@ pub enum Error {
     /// Options that do not suit each other, the model or the data.
     #[error("{0}")]
     Setting(String),
-    /// Results that would not fit in the memory limit.
-    #[error("the results need about {} MB of memory, but the limit is {} MB; ask for fewer, or raise --memory", needed / 1_000_000, limit / 1_000_000)]
+    /// Work that would not fit in the memory limit.
+    #[error("this needs about {} MB of memory, but the limit is {} MB; ask for less, or raise --memory", needed / 1_000_000, limit / 1_000_000)]
     #[non_exhaustive]
     Memory {
         /// In bytes.

@@ -11,6 +11,7 @@ mod fill;
 mod fit;
 mod memory;
 mod modes;
+mod places;
 mod predict;
 mod prepare;
 mod quantity;
@@ -20,7 +21,10 @@ mod sites;
 mod stretches;
 mod suspects;
 mod table;
+mod targets;
 mod validate;
+#[doc(hidden)]
+pub mod words;
 
 pub use bootstrap::BootstrapOptions;
 pub use describe::{describe, describe_as_json};
@@ -28,8 +32,9 @@ pub use error::{Error, Result};
 pub use evaluate::EvalOptions;
 pub use fill::filling::Filling;
 pub use fill::options::{FillOptions, FillWith, Mask};
-pub use fit::FitOptions;
+pub use fit::options::FitOptions;
 pub use modes::ModeOptions;
+pub use places::Places;
 pub use predict::PredictOptions;
 pub use session::{Event, Session};
 pub use simulate::{FieldKind, Simulation};
@@ -47,7 +52,11 @@ pub mod internal {
     pub use crate::describe::{choices, short, validation_table};
     pub use crate::distributed::plan::{Plan, Room};
     pub use crate::distributed::steps::Pilot;
-    pub use crate::fill::cover::Cover;
-    pub use crate::fill::grid::Observed;
+    pub use crate::fill::filling::Fitted;
+    pub use crate::fill::fitting::Workers;
+    pub use crate::fill::layers::{Layer, Unfitted};
+    pub use crate::fill::observed::Observed;
+    pub use crate::fill::plan::{Chunk, FillPlan};
     pub use crate::table::table;
+    pub use crate::targets::check_targets;
 }

@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 use sphericov::{Detail, Points};
-use sphericov_io::{Dataset, FieldKeys, Model, Output};
+use sphericov_io::{Dataset, FieldKeys, Model, Output, Reader};
 use sphericov_predict::internal::Fault;
 use sphericov_predict::{Conditioned, Draws, Predictor, Targets};
 
 use crate::error::require;
-use crate::sites::Kind;
+
 use crate::{Error, Result, Session, Sites};
 
 /// What to predict.
@@ -22,11 +22,32 @@ use crate::{Error, Result, Session, Sites};
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct PredictOptions {
-    /// Labels, steps or dates: any number for a grid, by default all that are given, or one for a whole table.
+    /// Labels, steps or dates. By default they are those that a table names for its rows, or else all that are given.
     pub fields: Vec<String>,
     /// The number of conditional simulations, which are joint across time steps.
     pub draws: usize,
     /// Their seed.
+    pub seed: u64,
+    /// The time within its step of each of the fields, if they have their own.
+    #[doc(hidden)]
+    pub times: Vec<Option<f64>>,
+}
+
+/// A field's key, and any time within its step.
+type Moment = (i64, Option<f64>);
+
+/// What to predict, with its fields as keys.
+pub(crate) struct Request<'a> {
+    /// Reads a table's fields and errors.
+    pub reader: &'a Reader,
+    pub keys: FieldKeys,
+    /// The fields that were named, and those to take if none is.
+    pub named: Vec<Moment>,
+    pub usual: Vec<i64>,
+    /// Whether each site is wanted in a field, unless all are.
+    pub wanted: &'a dyn Fn(i64) -> Result<Option<Vec<bool>>>,
+    pub has_median: bool,
+    pub draws: usize,
     pub seed: u64,
 }
 
@@ -54,7 +75,7 @@ pub(crate) fn check_steps(model: &Model, keys: &FieldKeys) -> Result<()> {
 pub(crate) struct Rows<'a> {
     /// Row i is at point i, or at that of a repeated grid.
     pub points: &'a Points,
-    /// For each point. A row with NaN in one gets NaN.
+    /// For each point, or for each row. A row with NaN in one gets NaN.
     pub details: &'a [(Detail, Vec<f64>)],
     pub keys: &'a FieldKeys,
     /// The given sample at each point, or NaN, if those are to be checked.
@@ -75,14 +96,17 @@ impl Rows<'_> {
         draws: Option<&mut Draws>,
     ) -> Result<Vec<Vec<f64>>> {
         let point = |index: &usize| rows[*index] % self.points.len();
-        let is_known =
-            |index: &usize| self.details.iter().all(|(_, numbers)| numbers[point(index)].is_finite());
+        let is_known = |index: &usize| {
+            self.details.iter().all(|(_, numbers)| numbers[rows[*index] % numbers.len()].is_finite())
+        };
         let known: Vec<usize> = (0..rows.len()).filter(is_known).collect();
         let points = self.points.select(known.iter().map(point));
         let mut targets = Targets::new(key, self.keys.season(key), &points);
         for (detail, numbers) in self.details {
-            targets = targets
-                .with_detail(detail.clone(), known.iter().map(|index| numbers[point(index)]).collect())?;
+            targets = targets.with_detail(
+                detail.clone(),
+                known.iter().map(|&index| numbers[rows[index] % numbers.len()]).collect(),
+            )?;
         }
         let drawn = draws.map(|draws| given.draw(&targets, draws)).transpose()?;
         let mut columns =
@@ -106,17 +130,15 @@ impl Rows<'_> {
         Ok(columns)
     }
 
-    /// The same for rows of many fields, given the key of each.
+    /// The same for the rows of each of many fields, among so many rows in all.
     pub fn predict_all(
         &self,
         session: &Session,
         given: &Conditioned,
-        keys: &[i64],
+        (jobs, rows): (&BTreeMap<i64, Vec<usize>>, usize),
         count: usize,
         seed: u64,
     ) -> Result<Vec<Vec<f64>>> {
-        let mut jobs = BTreeMap::<i64, Vec<usize>>::new();
-        keys.iter().enumerate().for_each(|(row, &key)| jobs.entry(key).or_default().push(row));
         let done = AtomicUsize::new(0);
         let run = |(key, rows): (&i64, &Vec<usize>), draws: Option<&mut Draws>| {
             session
@@ -129,7 +151,7 @@ impl Rows<'_> {
             // Each field's draws continue those of the one before.
             _ => jobs.iter().map(|job| run(job, Some(&mut draws))).collect(),
         };
-        let mut columns = vec![vec![f64::NAN; keys.len()]; self.width(count)];
+        let mut columns = vec![vec![f64::NAN; rows]; self.width(count)];
         for (rows, found) in jobs.values().zip(found?) {
             for (column, found) in columns.iter_mut().zip(found) {
                 rows.iter().zip(found).for_each(|(&row, value)| column[row] = value);
@@ -170,46 +192,75 @@ keys.label(first)
         sites: &'a Sites,
         options: &PredictOptions,
     ) -> Result<Output<'a>> {
-        let predictor = predictor(model)?;
         let mut keys = given.map_or_else(|| model.description().keys(), |data| data.keys().clone());
-        check_steps(model, &keys)?;
+        let times = options.times.iter().copied().chain(std::iter::repeat(None));
+        let named = options
+            .fields
+            .iter()
+            .zip(times)
+            .map(|(text, time)| Ok((keys.key(text)?, time)))
+            .collect::<Result<_>>()?;
+        let usual = given.iter().flat_map(|data| data.samples().fields()).map(|field| field.key()).collect();
+        let (reader, draws, seed) = (&sites.reader, options.draws, options.seed);
+        self.answer(
+            model,
+            given,
+            sites,
+            Request { reader, keys, named, usual, wanted: &|_| Ok(None), has_median: false, draws, seed },
+        )
+    }
+
+    /// The output with no columns yet, and the field of each of its rows.
+    fn rows<'a>(&self, sites: &'a Sites, request: &mut Request) -> Result<(Output<'a>, Vec<Moment>)> {
+        let Request { reader, keys, named, usual, .. } = request;
+        let (output, width) = (sites.output(), COLUMNS.len() + 2 + request.draws);
+        self.check_room(&output, width)?;
+        match (sites.query(), &named[..]) {
+            (Some(_), &[field]) => return Ok((sites.output(), vec![field; output.row_count()])),
+            (Some(query), []) if usual.is_empty() || query.names_fields(reader) => {
+                return Ok((output, query.fields(reader, keys)?));
+            }
+            (Some(query), _) => require(
+                !query.names_fields(reader),
+                "--at takes one --field, or none if the table names each point's field",
+            )?,
+            _ => {}
+        }
+        let fields =
+            if named.is_empty() { usual.iter().map(|&key| (key, None)).collect() } else { named.clone() };
+        require(!fields.is_empty(), "name the fields to predict with --field, or give samples with --given")?;
+        let each = output.row_count();
+        let output = output.repeated(keys, fields.iter().map(|field| field.0).collect())?;
+        self.check_room(&output, width)?;
+        Ok((output, fields.into_iter().flat_map(|field| std::iter::repeat_n(field, each)).collect()))
+    }
+
+    pub(crate) fn answer<'a>(
+        &self,
+        model: &Model,
+        given: Option<&Dataset>,
+        sites: &'a Sites,
+        mut request: Request,
+    ) -> Result<Output<'a>> {
+        let predictor = predictor(model)?;
+        check_steps(model, &request.keys)?;
         let seen: Vec<i64> =
             given.iter().flat_map(|data| data.samples().fields()).map(|field| field.key()).collect();
-        let named = options.fields.iter().map(|text| Ok(keys.key(text)?)).collect::<Result<Vec<i64>>>()?;
         let mut details = sites.covariates(model)?;
-        let mut output = sites.output();
-        let room = |output: &Output| self.check_room(output, COLUMNS.len() + 2 + options.draws);
-        let fields: Vec<i64> = if let Kind::Table(query) = &sites.kind {
-            require(
-                named.len() <= 1,
-                "--at takes one --field, or none if the table names each point's field",
-            )?;
-            room(&output)?;
-            let errors = query
-                .errors(&sites.reader)
-                .map(|errors| errors.into_iter().map(|error| error.max(0.0)).collect());
-            details.extend(errors.map(|errors| (Detail::Error, errors)));
-            let found = match named.first() {
-                Some(&key) => vec![(key, None); query.points().len()],
-                None => query.fields(&sites.reader, &mut keys)?,
-            };
-            let times: Option<Vec<f64>> = found.iter().map(|field| field.1).collect();
-            details.extend(times.map(|times| (Detail::Time, times)));
-            found.into_iter().map(|field| field.0).collect()
-        } else {
-            let fields = if named.is_empty() { seen.clone() } else { named };
-            require(
-                !fields.is_empty(),
-                "name the fields to predict with --field, or give samples with --given",
-            )?;
-            let each = output.row_count();
-            output = output.repeated(&keys, fields.clone())?;
-            room(&output)?;
-            fields.into_iter().flat_map(|key| std::iter::repeat_n(key, each)).collect()
-        };
-        let mut distinct = fields.clone();
-        distinct.sort_unstable();
-        distinct.dedup();
+        let errors = sites.query().and_then(|query| query.errors(request.reader));
+        details.extend(
+            errors.map(|errors| (Detail::Error, errors.into_iter().map(|error| error.max(0.0)).collect())),
+        );
+        let (mut output, fields) = self.rows(sites, &mut request)?;
+        let times: Option<Vec<f64>> = fields.iter().map(|field| field.1).collect();
+        details.extend(times.map(|times| (Detail::Time, times)));
+        let (count, keys, points) = (fields.len(), &request.keys, sites.points());
+        let mut jobs = BTreeMap::<i64, Vec<usize>>::new();
+        fields.into_iter().enumerate().for_each(|(row, field)| jobs.entry(field.0).or_default().push(row));
+        for (&key, rows) in &mut jobs {
+            (request.wanted)(key)?.iter().for_each(|wanted| rows.retain(|row| wanted[row % wanted.len()]));
+        }
+        let distinct: Vec<i64> = jobs.keys().copied().collect();
         let unseen = distinct.iter().filter(|key| seen.binary_search(key).is_err()).count();
         if unseen > 0 {
             let outcome = if predictor.uses_lags() && !seen.is_empty() {
@@ -229,21 +280,20 @@ keys.label(first)
                 "forecasting {lead} steps ahead from a model with --lags {lags} may give intervals that are too narrow; fit with more lags"
             ));
         }
-        self.warn_of_unseen_seasons(predictor, &keys, distinct.iter().copied());
+        self.warn_of_unseen_seasons(predictor, keys, distinct.iter().copied());
         let conditioned = given.map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
-        let rows = Rows { points: &sites.points(), details: &details, keys: &keys, samples: None };
-        let columns = rows.predict_all(self, &conditioned, &fields, options.draws, options.seed)?;
+        let unchecked = request.has_median.then(|| vec![f64::NAN; points.len()]);
+        let rows = Rows { points: &points, details: &details, keys, samples: unchecked.as_deref() };
+        let columns = rows.predict_all(self, &conditioned, (&jobs, count), request.draws, request.seed)?;
         given.into_iter().for_each(|data| self.warn_of(data, &conditioned.faults()));
-        let unknown = columns[0].iter().filter(|value| value.is_nan()).count();
+        let unknown = jobs.values().flatten().filter(|&&row| columns[0][row].is_nan()).count();
         if unknown > 0 {
-            self.warn(format_args!(
-                "{unknown} of {} rows lack a covariate, and get no prediction",
-                fields.len()
-            ));
+            self.warn(format_args!("{unknown} of {count} rows lack a covariate, and get no prediction"));
         }
-        let mut named: Vec<(String, Vec<f64>)> = names(options.draws).zip(columns).collect();
+        let mut named: Vec<(String, Vec<f64>)> =
+            names(request.draws).chain(["median".to_owned()]).zip(columns).collect();
         // Scripts find the draws from the fourth column on.
-        named[3..].rotate_left(2);
+        named[3..COLUMNS.len() + request.draws].rotate_left(2);
         for (name, values) in named {
             output.push(&name, model.description().units(), values)?;
         }

@@ -84,6 +84,13 @@ impl Default for Simulation {
 }
 
 impl Simulation {
+    /// Fails if some of the settings would be ignored.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<()> {
+        require(self.ar.is_none() || self.ma.is_empty(), "--ar cannot be used with --ma")?;
+        require(self.drift == 0.0 || self.ar.is_some() || !self.ma.is_empty(), "--drift needs --ar or --ma")
+    }
+
     fn field(&self) -> Result<RandomField> {
         require(
             self.operator.is_none() || self.kind != FieldKind::FiveSources,

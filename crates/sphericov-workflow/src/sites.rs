@@ -70,6 +70,18 @@ impl Sites {
         if let Kind::Grid(grid) = self.kind { Some(grid) } else { None }
     }
 
+    /// The table, if the sites are its rows.
+    #[doc(hidden)]
+    pub fn query(&self) -> Option<&Query> {
+        if let Kind::Table(query) = &self.kind { Some(query) } else { None }
+    }
+
+    /// The cells, if the sites are those of a file.
+    #[doc(hidden)]
+    pub fn cells(&self) -> Option<&Cells> {
+        if let Kind::Cells(cells) = &self.kind { Some(cells) } else { None }
+    }
+
     pub(crate) fn points(&self) -> Points {
         match &self.kind {
             Kind::Table(query) => query.points().clone(),

@@ -94,14 +94,13 @@ impl Session {
                 .places()
                 .select(held.fields().flat_map(|field| field.place_indices()).map(|&place| place as usize));
             let details = details(&held, &Vec::from_iter(0..held.sample_count()));
-            let keys: Vec<i64> =
-                held.fields().flat_map(|field| field.rows().map(move |_| field.key())).collect();
+            let jobs = held.fields().map(|field| (field.key(), field.rows().collect())).collect();
             let rows = Rows { points: &points, details: &details, keys: data.keys(), samples: None };
             for (method, given) in &methods {
                 validation.scores.push(score(
                     [name, method],
                     held.values(),
-                    &rows.predict_all(self, given, &keys, 0, 0)?,
+                    &rows.predict_all(self, given, (&jobs, held.sample_count()), 0, 0)?,
                     model.preparation().period(),
                 ));
             }

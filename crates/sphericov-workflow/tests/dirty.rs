@@ -64,7 +64,8 @@ fn an_extreme_that_neighbours_share_is_real_and_a_lone_one_is_not() {
 fn errors_in_a_group_do_not_vouch_for_each_other() {
     let sea = Sea::new(30);
     // A step in kelvin, and a line of zeros.
-    let harms: [(_, fn(f64) -> f64); 2] =
+    type Harm = (std::ops::Range<usize>, fn(f64) -> f64);
+    let harms: [Harm; 2] =
         [(5 * CELLS..6 * CELLS, |x| x + 273.15), (9 * CELLS + 30..9 * CELLS + 40, |_| 0.0)];
     for (rows, harm) in harms {
         let values =

@@ -69,19 +69,23 @@ fn a_logarithm_allows_for_zeros_outside_the_stretches_that_are_fitted() {
     let input = [sea.write("in.nc", &[("rain", "mm", values)])];
     let notes = Arc::new(Mutex::new(String::new()));
     let heard = notes.clone();
-    let session = Session::default().memory(24_000_000).listener(move |event| {
-        if let Event::Note(words) = event {
-            heard.lock().unwrap().push_str(words);
-        }
-        std::ops::ControlFlow::Continue(())
-    });
+    let session = Session::default().memory(60_000_000 + 10_000_000 * rayon::current_num_threads()).listener(
+        move |event| {
+            if let Event::Note(words) = event {
+                heard.lock().unwrap().push_str(words);
+            }
+            std::ops::ControlFlow::Continue(())
+        },
+    );
     for transform in [Transform::Log, Transform::Auto] {
         let mut options = FillOptions::default();
         options.fit.transform = Some(transform);
         options.fit.lags = Some(0);
         let filling = session.fill(&session.reader(), &input, &options).unwrap();
         assert_eq!(filling.model().preparation().transform(), Some(Transform::Log));
-        filling.for_steps(&[sea.steps - 1], |_, columns| assert_eq!(columns[0][CELLS - 1], 0.0)).unwrap();
+        let path = sea.folder.path().join("out.nc");
+        filling.save(&path, "").unwrap();
+        assert_eq!(read(&path, "rain")[last], 0.0);
     }
     assert!(notes.lock().unwrap().contains("of the 1200 steps"));
 }

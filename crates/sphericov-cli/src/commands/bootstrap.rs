@@ -49,7 +49,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         let model = Model::open(&self.model)?;
-        let reader = self.reading.reader(session).like(model.description());
+        let reader = self.reading.reader(session)?.like(model.description());
         let sites = self.places.load(&reader, &model)?;
         let inputs = self.data.iter().chain([&self.model]).chain(self.places.files());
         self.destination.check(&sites.as_ref().map_or(Output::for_rows(0), Sites::output), inputs)?;

@@ -23,7 +23,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         self.destination.check(&Output::for_rows(0), &self.data)?;
-        let data = session.read(&self.reading.reader(session), &options::inputs(&self.data))?;
+        let data = session.read(&self.reading.reader(session)?, &options::inputs(&self.data))?;
         self.destination.write(&table(session, data.samples(), data.keys(), data.description().units())?)
     }
 }

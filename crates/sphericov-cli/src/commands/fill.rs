@@ -1,15 +1,15 @@
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use sphericov_io::{Model, Output};
-use sphericov_workflow::internal::{Cover, choices};
-use sphericov_workflow::{FillOptions, FillWith, Mask, PredictOptions, Session};
+use sphericov_workflow::internal::choices;
+use sphericov_workflow::{FillOptions, FillWith, Mask, Session};
 
 use crate::options::{self, Fitting, Places, Reading};
 use crate::{console, signals};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-pub enum FillWithArg {
+enum FillWithArg {
     /// The conditional mean, which keeps totals right
     Mean,
     /// The conditional median, which keeps dry days dry
@@ -24,8 +24,8 @@ impl From<FillWithArg> for FillWith {
 
 /// Fill the gaps in a grid or a table of stations, with standard deviations
 ///
-/// The data come back as they went in, with observed values unchanged. With --at, --grid or --like, every field is
-/// predicted there instead.
+/// The data come back as they went in, with observed values unchanged. Each --value, and each level of a grid, gets a model
+/// of its own. With --at, --grid or --like, every field is predicted there instead.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("places"))]
 #[command(
@@ -35,11 +35,11 @@ pub struct Args {
     /// Tables or NetCDF files, perhaps gzipped; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
-    /// The file to write: .nc or .csv, perhaps with .gz
+    /// The file to write: .nc, .csv or, for a HEALPix --grid, .fits; each perhaps with .gz
     #[arg(short, long, value_name = "FILLED")]
     output: PathBuf,
     /// Use this saved model instead of fitting one
-    #[arg(long, conflicts_with = "covariates", conflicts_with_all = Fitting::for_a_fit_alone())]
+    #[arg(long)]
     model: Option<PathBuf>,
     /// Keep the fitted model
     #[arg(long, value_name = "MODEL")]
@@ -56,6 +56,15 @@ pub struct Args {
     /// Add this many conditional simulations, as draw1, draw2, ...
     #[arg(long, value_name = "N", default_value_t = 0)]
     draws: u16,
+    /// Give the draws as one variable with a dimension of its own, in NetCDF
+    #[arg(long)]
+    stack_draws: bool,
+    /// Add the time steps that a grid lacks, and fill them
+    #[arg(long)]
+    all_steps: bool,
+    /// Leave a gap at a place empty if it is longer than this
+    #[arg(long, value_name = "STEPS")]
+    max_gap: Option<usize>,
     #[command(flatten)]
     places: Places,
     /// The seed of the folds and the draws
@@ -76,21 +85,22 @@ impl Args {
             "-o needs a file here; /dev/stdout gives CSV on standard output"
         );
         options::check_targets(targets.into_iter().flatten().map(PathBuf::as_path), inputs)?;
-        Output::for_rows(0).check_path(&self.output)?;
         self.save_model.as_deref().map_or(Ok(()), options::check_model_name)?;
-        let mut options = FillOptions::default();
-        options.fit = self.fitting.options(self.seed);
-        options.draws = self.draws.into();
-        options.fill_with = self.fill_with.into();
-        options.model = self.model.as_ref().map(Model::open).transpose()?;
-        options.mask = self.mask.as_ref().map(|mask| {
-            if mask.is_file() { Mask::File(mask.into()) } else { Mask::Variable(mask.display().to_string()) }
-        });
-        let model = if self.places.is_given() {
-            self.elsewhere(session, options)?
-        } else {
-            self.in_place(session, &options)?
-        };
+        // Which formats can hold the results is known later, but not a name that is of none.
+        Output::for_grid("healpix:1".parse()?).check_path(&self.output)?;
+        let (reader, options) = (self.reading.reader_of_first(session)?, self.options()?);
+        options.check()?;
+        let opened = session.open_fill(&reader, &options::inputs(&self.data), &options)?;
+        opened.check_path(&self.output)?;
+        if self.save_model.is_some() || self.report.is_some() {
+            opened.check_one_model()?;
+        }
+        let filling = opened.fit(None)?;
+        if let [only] = filling.fitted() {
+            console::note(choices(&only.model)?);
+        }
+        let history = format!("gaps filled by sphericov {}", env!("CARGO_PKG_VERSION"));
+        let model = signals::writing(|| filling.save(&self.output, &history))?;
         if let Some(path) = &self.save_model {
             signals::writing(|| model.save(path))?;
         }
@@ -99,35 +109,20 @@ impl Args {
         Ok(())
     }
 
-    fn in_place(&self, session: &Session, options: &FillOptions) -> Result<Model> {
-        let filling = session.fill(&self.reading.reader(session), &options::inputs(&self.data), options)?;
-        console::note(choices(filling.model())?);
-        let history = format!("gaps filled by sphericov {}", env!("CARGO_PKG_VERSION"));
-        Ok(signals::writing(|| filling.save(&self.output, &history))?)
-    }
-
-    fn elsewhere(&self, session: &Session, mut options: FillOptions) -> Result<Model> {
-        let reader = options
-            .model
-            .iter()
-            .fold(self.reading.reader(session), |reader, model| reader.like(model.description()));
-        let data = session.read(&reader, &options::inputs(&self.data))?;
-        let cover = options.mask.as_ref().map(|mask| {
-            Cover::of_coasts(mask).context("with --at, --grid or --like, --mask can only be ocean or land")
+    fn options(&self) -> Result<FillOptions> {
+        let mut options = FillOptions::default();
+        options.fit = self.fitting.options(self.seed)?;
+        options.model = self.model.as_ref().map(Model::open).transpose()?;
+        options.mask = self.mask.as_ref().map(|mask| {
+            if mask.is_file() { Mask::File(mask.into()) } else { Mask::Variable(mask.display().to_string()) }
         });
-        options.fit.barrier = cover.transpose()?.and_then(|cover| cover.barrier(data.samples().places()));
-        let model =
-            options.model.map_or_else(|| session.fit(&data, &session.settle(&data, &options.fit)), Ok)?;
-        console::note(choices(&model)?);
-        let sites = self
-            .places
-            .load(&reader.like(model.description()), &model)?
-            .context("give --at, --grid or --like")?;
-        let mut wanted = PredictOptions::default();
-        wanted.draws = options.draws;
-        wanted.seed = options.fit.seed;
-        let output = session.predict(&model, Some(&data), &sites, &wanted)?;
-        signals::writing(|| output.save(&self.output))?;
-        Ok(model)
+        options.draws = self.draws.into();
+        options.fill_with = self.fill_with.into();
+        options.values.clone_from(&self.reading.value);
+        options.places = self.places.named()?;
+        options.all_steps = self.all_steps;
+        options.max_gap = self.max_gap;
+        options.stack_draws = self.stack_draws;
+        Ok(options)
     }
 }

@@ -36,8 +36,8 @@ impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         options::check_targets([&*self.output], &self.data)?;
         options::check_model_name(&self.output)?;
-        let data = session.read(&self.reading.reader(session), &options::inputs(&self.data))?;
-        let mut options = self.fitting.exact_options(self.seed);
+        let mut options = self.fitting.options(self.seed)?.as_given();
+        let data = session.read(&self.reading.reader(session)?, &options::inputs(&self.data))?;
         options.predictor = !self.no_predictor;
         let mut model = session.fit(&data, &options)?;
         if self.validate {

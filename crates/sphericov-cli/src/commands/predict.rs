@@ -9,7 +9,7 @@ use crate::options::{self, Destination, Places, Reading};
 
 /// Fill in or forecast fields, with standard deviations
 ///
-/// The table for --at also names each point's field. A field with no given samples gets the prior or, if the model has
+/// The table for --at may name each point's field; if not, each point gets them all. A field with no given samples gets the prior or, if the model has
 /// lags, a forecast.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("places").required(true))]
@@ -24,7 +24,7 @@ pub struct Args {
     given: Vec<PathBuf>,
     #[command(flatten)]
     places: Places,
-    /// A label, step or date to predict: any number with --grid [default: all given], or one for all of --at
+    /// A label, step or date to predict: may be repeated [default: those that --at names, or else all that are given]
     #[arg(long, value_name = "FIELD", allow_negative_numbers = true)]
     field: Vec<String>,
     /// Add this many conditional simulations, as draw1, draw2, ...
@@ -42,7 +42,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         let model = Model::open(&self.model)?;
-        let reader = self.reading.reader(session).like(model.description());
+        let reader = self.reading.reader(session)?.like(model.description());
         let sites = self.places.load(&reader, &model)?.context("give --at, --grid or --like")?;
         self.destination
             .check(&sites.output(), self.given.iter().chain([&self.model]).chain(self.places.files()))?;

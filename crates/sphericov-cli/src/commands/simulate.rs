@@ -49,25 +49,13 @@ pub struct Args {
     #[arg(long, value_name = "RISE", default_value_t = 0.0, allow_negative_numbers = true)]
     gradient: f64,
     /// Make a time series by autoregression with this coefficient
-    #[arg(long, value_name = "PHI", allow_negative_numbers = true, group = "dynamics")]
+    #[arg(long, value_name = "PHI", allow_negative_numbers = true)]
     ar: Option<f64>,
     /// Make a time series by a moving average with these coefficients
-    #[arg(
-        long,
-        value_name = "THETAS",
-        value_delimiter = ',',
-        allow_hyphen_values = true,
-        group = "dynamics"
-    )]
+    #[arg(long, value_name = "THETAS", value_delimiter = ',', allow_hyphen_values = true)]
     ma: Vec<f64>,
     /// Turn the past by this angle each step, so that lag 1 is not symmetric
-    #[arg(
-        long,
-        value_name = "DEGREES",
-        default_value_t = 0.0,
-        allow_negative_numbers = true,
-        requires = "dynamics"
-    )]
+    #[arg(long, value_name = "DEGREES", default_value_t = 0.0, allow_negative_numbers = true)]
     drift: f64,
     /// The standard deviation of the noise
     #[arg(long, value_name = "SD", default_value_t = 0.1)]
@@ -86,7 +74,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn options(&self) -> Simulation {
+    fn options(&self) -> Simulation {
         let mut options = Simulation::default();
         options.kind = [FieldKind::FiveSources, FieldKind::Noise, FieldKind::Splines][self.kind as usize];
         options.samples = self.samples.0..=self.samples.1;
@@ -108,6 +96,8 @@ impl Args {
 
     pub fn run(self, session: &Session) -> Result<()> {
         self.destination.check(&Output::for_rows(0), [])?;
-        self.destination.write(&session.simulate(&self.options())?)
+        let options = self.options();
+        options.check()?;
+        self.destination.write(&session.simulate(&options)?)
     }
 }

@@ -33,8 +33,8 @@ pub struct Args {
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         options::check_targets(self.report.as_deref(), &self.data)?;
-        let data = session.read(&self.reading.reader(session), &options::inputs(&self.data))?;
-        let options = self.fitting.options(self.seed);
+        let options = self.fitting.options(self.seed)?;
+        let data = session.read(&self.reading.reader(session)?, &options::inputs(&self.data))?;
         let validation = session.validate(&data, &options)?;
         console::print(|out| writeln!(out, "{}", validation_table(&validation)))?;
         if let Some(path) = &self.report {

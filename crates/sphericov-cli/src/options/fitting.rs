@@ -60,11 +60,11 @@ pub struct Fitting {
     #[arg(long)]
     deseasonalize: bool,
     /// Keep the mean the same all year and all day, even if the data show a cycle
-    #[arg(long, conflicts_with = "deseasonalize")]
+    #[arg(long)]
     no_seasons: bool,
-    /// The number of annual harmonics in that mean
-    #[arg(long, value_name = "N", default_value_t = 2, requires = "deseasonalize", value_parser = clap::value_parser!(u8).range(1..=6))]
-    harmonics: u8,
+    /// The number of annual harmonics in that mean, from 1 to 6 [default: 2]
+    #[arg(long, value_name = "N")]
+    harmonics: Option<usize>,
     /// Model a skewed or positive quantity on another scale; results come back in its own units
     #[arg(long)]
     transform: Option<TransformArg>,
@@ -113,23 +113,16 @@ pub struct Fitting {
 }
 
 impl Fitting {
-    /// The options that mean nothing beside a saved model.
-    pub fn for_a_fit_alone() -> Vec<clap::Id> {
-        let all = <Self as clap::Args>::augment_args(clap::Command::new(""));
-        all.get_arguments().map(|own| own.get_id().clone()).filter(|id| id != "keep_outliers").collect()
-    }
-
     /// With lags and seasons left open unless they were given.
-    pub fn options(&self, seed: u64) -> FitOptions {
+    pub fn options(&self, seed: u64) -> anyhow::Result<FitOptions> {
         let mut options = FitOptions::default();
         options.lags = self.lags;
-        options.harmonics =
-            self.deseasonalize.then_some(self.harmonics.into()).or(self.no_seasons.then_some(0));
+        options.set_seasons([self.deseasonalize, self.no_seasons], self.harmonics)?;
         options.transform = self
             .transform
             .map(|transform| [Transform::Log, Transform::Sqrt, Transform::Auto][transform as usize]);
         options.trend = self.trend;
-        options.cycles = (self.deseasonalize || self.no_seasons).then_some(self.deseasonalize);
+
         options.bounds = self.bounds;
         options.circular = self.circular;
         options.keep_outliers = self.keep_outliers;
@@ -144,14 +137,6 @@ impl Fitting {
         options.tolerance = self.tolerance;
         options.folds = [Folds::Fields, Folds::Products, Folds::Places][self.hold_out as usize](self.folds);
         options.seed = seed;
-        options
-    }
-
-    /// With no lags or seasons unless they were given.
-    pub fn exact_options(&self, seed: u64) -> FitOptions {
-        let mut options = self.options(seed);
-        options.lags.get_or_insert(0);
-        options.harmonics.get_or_insert(0);
-        options
+        Ok(options)
     }
 }

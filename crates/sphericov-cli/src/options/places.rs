@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 use clap::{Args, ValueEnum};
 use sphericov::Domain;
-use sphericov_io::{Grid, Model, Reader};
+use sphericov_io::{Model, Reader};
 use sphericov_workflow::Sites;
 
-use crate::values::{self, GridArg, Region};
+use crate::values::{self, GridWords, Region};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum DomainArg {
@@ -32,9 +32,9 @@ pub struct Places {
     pub at: Option<PathBuf>,
     /// A grid: healpix:NSIDE or latlon:DEGREES
     #[arg(long, group = "places", value_parser = values::grid)]
-    grid: Option<GridArg>,
+    grid: Option<GridWords>,
     /// The part of a latlon grid: S,N,W,E in degrees, or data for the model's own [default: the globe]
-    #[arg(long, requires = "grid", value_parser = values::region, allow_hyphen_values = true)]
+    #[arg(long,  value_parser = values::region, allow_hyphen_values = true)]
     region: Option<Region>,
     /// The grid of a NetCDF file
     #[arg(long, value_name = "FILE", group = "places")]
@@ -46,21 +46,12 @@ impl Places {
         self.at.iter().chain(&self.like)
     }
 
-    pub fn is_given(&self) -> bool {
-        self.grid.is_some() || self.files().next().is_some()
+    pub fn named(&self) -> Result<Option<sphericov_workflow::Places>> {
+        let [at, like] = [&self.at, &self.like].map(|path| path.as_ref().map(Into::into));
+        Ok(sphericov_workflow::Places::named(at, like, self.grid.as_ref(), self.region)?)
     }
 
     pub fn load(&self, reader: &Reader, model: &Model) -> Result<Option<Sites>> {
-        Ok(Some(match (&self.at, &self.like, &self.grid, self.region) {
-            (Some(path), ..) => Sites::table(reader.read_points(path)?, reader),
-            (_, Some(path), ..) => reader.read_cells(&path.into())?.into(),
-            (.., Some(grid), None) => grid.text.parse::<Grid>().context("--grid without --region")?.into(),
-            (.., Some(GridArg { step: Some(step), .. }), Some(Region::Data)) => Sites::around(model, *step)?,
-            (.., Some(GridArg { step: Some(step), .. }), Some(Region::Edges(edges))) => {
-                Grid::region(*step, edges)?.into()
-            }
-            (.., Some(_), _) => bail!("--region needs --grid latlon:DEGREES"),
-            _ => return Ok(None),
-        }))
+        Ok(self.named()?.map(|places| places.sites(reader, model)).transpose()?)
     }
 }

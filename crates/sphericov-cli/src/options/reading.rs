@@ -2,9 +2,12 @@
 
 use std::path::PathBuf;
 
+use anyhow::{Result, ensure};
 use clap::{Args, ValueEnum};
 use sphericov_io::{Angles, DateOrder, DecimalMark, Input, Period, Reader};
 use sphericov_workflow::Session;
+
+use crate::values;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum AnglesArg {
@@ -59,11 +62,11 @@ impl Coordinates {
 pub struct Reading {
     #[command(flatten)]
     coordinates: Coordinates,
-    /// The value column or variable [default: found by name, or the only one]
+    /// The value column or variable, of which fill takes several [default: found by name, or the only one]
     #[arg(long, value_name = "NAME")]
-    value: Option<String>,
+    pub value: Vec<String>,
     /// The column that labels independent fields
-    #[arg(long, value_name = "NAME", conflicts_with_all = ["time", "period"])]
+    #[arg(long, value_name = "NAME")]
     replicate: Option<String>,
     /// The column of whole time steps, dates or time stamps
     #[arg(long, value_name = "NAME")]
@@ -93,7 +96,7 @@ pub struct Reading {
     #[arg(long, value_name = "NAME")]
     error: Option<String>,
     /// Take only the rows, or the part of a dimension, with this value; may be repeated
-    #[arg(long = "where", value_name = "NAME=VALUE", value_parser = condition)]
+    #[arg(long = "where", value_name = "NAME=VALUE", value_parser = values::condition)]
     conditions: Vec<(String, String)>,
     /// Treat the values of this column or dimension as replicates; may be repeated
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
@@ -111,12 +114,17 @@ pub struct Reading {
     #[arg(long, value_name = "UNITS")]
     time_units: Option<String>,
     /// Read times that are numbers as a spreadsheet's serial dates
-    #[arg(long, conflicts_with = "time_units")]
+    #[arg(long)]
     serial_dates: bool,
 }
 
 impl Reading {
-    pub fn reader(&self, session: &Session) -> Reader {
+    pub fn reader(&self, session: &Session) -> Result<Reader> {
+        ensure!(self.value.len() <= 1, "only fill takes more than one --value");
+        self.reader_of_first(session)
+    }
+
+    pub fn reader_of_first(&self, session: &Session) -> Result<Reader> {
         let reader = self
             .missing
             .iter()
@@ -127,26 +135,22 @@ impl Reading {
         let reader = reader
             .error(self.error.as_deref())
             .units(self.units.as_deref())
-            .time_units(self.time_units.as_deref().or(self.serial_dates.then_some("days since 1899-12-30")))
+            .time_units(values::time_units(self.time_units.as_deref(), self.serial_dates)?)
             .keep_duplicates(self.keep_duplicates)
             .keep_flagged(self.keep_flagged);
         let reader = reader
-            .value(self.value.as_deref())
+            .value(self.value.first().map(String::as_str))
             .replicate(self.replicate.as_deref())
             .time(self.time.as_deref());
         let reader = reader.period(self.period).steps_per_year(self.steps_per_year).level(self.level);
         let order = self
             .date_order
             .map(|order| [DateOrder::DayFirst, DateOrder::MonthFirst, DateOrder::YearFirst][order as usize]);
-        reader
+        reader.check()?;
+        Ok(reader
             .date_order(order)
-            .decimal(self.decimal.map(|mark| [DecimalMark::Point, DecimalMark::Comma][mark as usize]))
+            .decimal(self.decimal.map(|mark| [DecimalMark::Point, DecimalMark::Comma][mark as usize])))
     }
-}
-
-fn condition(text: &str) -> Result<(String, String), &'static str> {
-    let (name, value) = text.split_once('=').ok_or("use NAME=VALUE")?;
-    Ok((name.trim().to_owned(), value.trim().to_owned()))
 }
 
 pub fn inputs(paths: &[PathBuf]) -> Vec<Input> {

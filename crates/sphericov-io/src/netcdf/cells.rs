@@ -78,6 +78,8 @@ impl Cells {
             return Err(file
                 .fault(&data, format!("its grid has more than the limit of {} cells", limits::GRID_CELLS)));
         }
+        // A cell takes three times the bytes of a value.
+        file.check_size(&data, 3.0 * count)?;
         let names = places.names.clone();
         let is_rotated = places.is_rotated();
         let mut cells = Self {
@@ -151,6 +153,19 @@ impl Cells {
         Ok(self.positions.iter().map(|&position| all[position]).collect())
     }
 
+    /// Whether a variable has a dimension beside those of the cells, with more than one entry.
+    #[doc(hidden)]
+    pub fn has_several_maps(&self, name: &str) -> bool {
+        let is_other = |own: &NcDimension| own.size > 1 && !self.dimensions.contains(own);
+        self.file.named(name, "").is_ok_and(|variable| variable.dimensions.iter().any(is_other))
+    }
+
+    /// Whether a variable holds truth values, as xarray marks them.
+    #[doc(hidden)]
+    pub fn is_boolean(&self, name: &str) -> bool {
+        self.file.named(name, "").is_ok_and(|variable| text(variable, "dtype") == "bool")
+    }
+
     /// The names of the variables that look like masks, or else of the file's only variable.
     #[doc(hidden)]
     pub fn masks(&self, or_only: bool) -> Vec<String> {
@@ -166,7 +181,16 @@ impl Cells {
 
 impl Cube {
     pub fn cells(&self) -> Result<Cells> {
-        Cells::new(self.file.clone(), self.data.clone(), &self.places, &self.fixed)
+        let first = self
+            .step_dimension()
+            .flatten()
+            .map(|position| (self.data.dimensions[position].name.clone(), 0..1));
+        self.cells_within(&self.fixed.iter().cloned().chain(first).collect())
+    }
+
+    /// The cells of the map in a window.
+    pub fn cells_within(&self, window: &Window) -> Result<Cells> {
+        Cells::new(self.file.clone(), self.data.clone(), &self.places, window)
     }
 
     /// Its maps in the order of the file, if it is a stack of them.
@@ -194,11 +218,17 @@ impl Cube {
 
     /// A map's values at the cells' points, then each of its details there.
     pub fn map(&self, cells: &Cells, window: &Window) -> Result<Vec<Vec<f64>>> {
-        let values = self.file.values(&self.data, window)?;
+        let mut values = self.file.values(&self.data, window)?;
         if values.len() != cells.count {
             return Err(self
                 .file
                 .fault(&self.data, format!("its grid differs from that of {}", quoted(cells.file.name()))));
+        }
+        if self.has_conditions() {
+            indexer::for_each(&self.ranges(window), |position, indices| {
+                values[position] = if self.is_wanted(indices) { values[position] } else { f64::NAN };
+                Ok(())
+            })?;
         }
         let mut maps = vec![cells.positions.iter().map(|&position| values[position]).collect()];
         for (numbers, indexer) in self.details(window)? {

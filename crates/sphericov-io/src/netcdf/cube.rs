@@ -1,8 +1,9 @@
 //! CF grids and point data, both read as one array with coordinates that repeat along its dimensions.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
-use netcdf_reader::NcVariable;
+use netcdf_reader::{NcType, NcVariable};
 
 use super::arrays::text;
 use super::file::{File, Window, is_text, range, shape};
@@ -10,7 +11,7 @@ use super::indexer::{self, Indexer, row_sizes};
 use super::places::Places;
 use super::roles::is_axis;
 use super::times::Fields;
-use super::unpack::{is_of_classes, valid_range};
+use super::unpack::{count_invalid, is_of_classes, unpacker, valid_range};
 use crate::Result;
 use crate::dataset::{Declared, Names};
 use crate::error::{listed, quoted};
@@ -80,7 +81,23 @@ fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<Filter>)> {
     for (name, wanted) in file.reader.conditions() {
         let dimension = data.dimensions.iter().find(|dimension| dimension.name.eq_ignore_ascii_case(name));
         let variable = file.named(name, "--where").ok().filter(|variable| file.describes(variable, data));
+        let (mut numbers, mut codes) = (HashMap::new(), Vec::new());
         let entries = match (variable, dimension) {
+            // A map of flags has few distinct ones, and each is spelled once.
+            (Some(variable), _) if !is_text(variable) && variable.dimensions.len() > 1 => {
+                let mut distinct = Vec::new();
+                for value in file.values(variable, &Window::new())? {
+                    codes.push(*numbers.entry(value.to_bits()).or_insert_with(|| {
+                        distinct.push(if variable.dtype == NcType::Float {
+                            (value as f32).to_string()
+                        } else {
+                            value.to_string()
+                        });
+                        distinct.len() as u32 - 1
+                    }));
+                }
+                distinct
+            }
             (Some(variable), _) => file.texts(variable)?,
             (None, Some(dimension)) => (0..dimension.size.min(1 << 20)).map(|i| i.to_string()).collect(),
             (None, None) if file.reader.conditions.is_empty() => continue,
@@ -90,6 +107,8 @@ fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<Filter>)> {
             }
         };
         let met: Vec<bool> = entries.iter().map(|entry| matches(entry, wanted)).collect();
+        let met =
+            if codes.is_empty() { met } else { codes.into_iter().map(|code| met[code as usize]).collect() };
         let Some(index) = met.iter().position(|&met| met) else {
             return Err(file.fault(
                 data,
@@ -143,39 +162,52 @@ fn cast_levels(file: &File, data: &NcVariable) -> Result<Option<(NcVariable, Ind
     Ok(Some((vertical.clone(), Indexer::along(0, indices))))
 }
 
+/// Whether no option has said what a variable is.
+fn is_unexplained(file: &File, variable: &NcVariable) -> bool {
+    file.reader.replicate.as_ref() != Some(&variable.name) && !file.reader.explains(&variable.name)
+}
+
+fn vertical<'a>(file: &'a File, data: &NcVariable) -> Option<&'a NcVariable> {
+    let is_own =
+        |own: &&NcVariable| file.is_vertical(own) && file.describes(own, data) && is_unexplained(file, own);
+    let all = file.variables().iter().filter(is_own);
+    all.max_by_key(|variable| (variable.dimensions.iter().any(|own| own.size > 1), is_axis(variable)))
+}
+
+/// The entries of a grid's vertical axis, if it has several and none was chosen.
+pub(crate) fn open_levels(file: &File) -> Result<Vec<f64>> {
+    let data = file.data()?;
+    let is_open = |own: &&NcVariable| {
+        is_axis(own) && own.dimensions[0].size > 1 && data.dimensions.contains(&own.dimensions[0])
+    };
+    let axis = vertical(file, data).filter(is_open).filter(|_| file.reader.chosen_level().is_none());
+    axis.map_or(Ok(Vec::new()), |axis| file.values(axis, &Window::new()))
+}
+
 /// Cuts a vertical axis to its level, or gives the levels of profiles.
 fn levels(file: &File, data: &NcVariable, fixed: &mut Window) -> Result<Option<(Vec<f64>, Indexer)>> {
-    let reader = &file.reader;
-    let is_open = |variable: &&NcVariable| {
-        reader.replicate.as_ref() != Some(&variable.name) && !reader.explains(&variable.name)
-    };
-    let verticals = file
-        .variables()
-        .iter()
-        .filter(|variable| file.is_vertical(variable) && file.describes(variable, data))
-        .filter(is_open);
-    let vertical = verticals
-        .max_by_key(|variable| (variable.dimensions.iter().any(|own| own.size > 1), is_axis(variable)));
-    let (variable, indexer) = match (cast_levels(file, data)?.filter(|cast| is_open(&&cast.0)), vertical) {
-        (Some(cast), _) => cast,
-        (_, Some(variable)) if is_axis(variable) && data.dimensions.contains(&variable.dimensions[0]) => {
-            let index = choose_level(file, variable, &file.values(variable, &Window::new())?)?;
-            fixed.push((variable.name.clone(), index..index + 1));
-            return Ok(None);
-        }
-        // Stations may stand at different heights, but a profile's depths must not be pooled.
-        (_, Some(variable))
-            if reader.chosen_level().is_some()
-                || variable.dimensions == data.dimensions
-                || text(variable, "positive") == "down" =>
-        {
-            (variable.clone(), Indexer::new(file, data, &variable.dimensions, &Window::new())?)
-        }
-        (_, None) if reader.level.is_some() => {
-            return Err(file.fault(data, "it has no vertical coordinate for --level"));
-        }
-        _ => return Ok(None),
-    };
+    let (reader, vertical) = (&file.reader, vertical(file, data));
+    let (variable, indexer) =
+        match (cast_levels(file, data)?.filter(|cast| is_unexplained(file, &cast.0)), vertical) {
+            (Some(cast), _) => cast,
+            (_, Some(variable)) if is_axis(variable) && data.dimensions.contains(&variable.dimensions[0]) => {
+                let index = choose_level(file, variable, &file.values(variable, &Window::new())?)?;
+                fixed.push((variable.name.clone(), index..index + 1));
+                return Ok(None);
+            }
+            // Stations may stand at different heights, but a profile's depths must not be pooled.
+            (_, Some(variable))
+                if reader.chosen_level().is_some()
+                    || variable.dimensions == data.dimensions
+                    || text(variable, "positive") == "down" =>
+            {
+                (variable.clone(), Indexer::new(file, data, &variable.dimensions, &Window::new())?)
+            }
+            (_, None) if reader.level.is_some() => {
+                return Err(file.fault(data, "it has no vertical coordinate for --level"));
+            }
+            _ => return Ok(None),
+        };
     let levels = file.values(&variable, &Window::new())?;
     if reader.chosen_level().is_none() {
         return choose_level(file, &variable, &levels).map(|_| None);
@@ -265,17 +297,57 @@ impl Cube {
         self.data.dimensions.iter().map(|dimension| range(window, dimension)).collect()
     }
 
-    /// The dimension of the fields, if each of its indices is a map on the same cells. `Some(None)` is a single map.
+    /// The vertical dimension, if a level has cut one.
+    pub fn level_dimension(&self) -> Option<&str> {
+        vertical(&self.file, &self.data)
+            .map(|own| &*own.name)
+            .filter(|name| self.fixed.iter().any(|cut| cut.0 == *name))
+    }
+
+    /// Whether the places change from field to field.
+    pub fn is_moving(&self) -> bool {
+        self.fields.indexer.positions().any(|own| self.places.positions().any(|other| other == own))
+    }
+
+    /// The name of the dimension of the maps, even if there is only one along it.
+    pub fn along(&self) -> Option<&str> {
+        let of_time = || {
+            shape(self.file.find(self.time_name())?).first().filter(|own| self.data.dimensions.contains(own))
+        };
+        self.step_dimension()
+            .flatten()
+            .map(|position| &self.data.dimensions[position])
+            .or_else(of_time)
+            .map(|own| &*own.name)
+    }
+
+    /// Whether an element meets every condition.
+    pub(super) fn is_wanted(&self, indices: &[usize]) -> bool {
+        self.filters.iter().all(|(met, indexer)| met[indexer.at(indices)])
+    }
+
+    pub(super) fn has_profiles(&self) -> bool {
+        self.levels.is_some()
+    }
+
+    pub(super) fn has_conditions(&self) -> bool {
+        !self.filters.is_empty()
+    }
+
+    /// The dimension of the fields, if each of its indices is a map. `Some(None)` is a single map.
     pub fn step_dimension(&self) -> Option<Option<usize>> {
         let positions: Vec<usize> = self.fields.indexer.positions().collect();
-        let is_plain = self.levels.is_none()
-            && self.filters.is_empty()
-            && self.pooled.is_empty()
-            && self.places.positions().next().is_some();
-        let is_own = |position: usize| {
-            self.places.positions().all(|other| other != position)
-                && self.fields.tags.len() == self.data.dimensions[position].size as usize
+        let in_space: std::collections::BTreeSet<usize> =
+            self.places.positions().filter(|own| !positions.contains(own)).collect();
+        // A condition on each sample makes gaps. One on whole fields or whole places picks them out.
+        let is_gaps = |filter: &Filter| {
+            in_space.iter().chain(&positions).all(|own| filter.1.positions().any(|other| other == *own))
         };
+        let is_plain = self.levels.is_none()
+            && self.filters.iter().all(is_gaps)
+            && self.pooled.is_empty()
+            && in_space.len() > usize::from(self.is_moving());
+        let is_own = |position: usize| self.fields.tags.len() == self.data.dimensions[position].size as usize;
         match positions[..] {
             [] if is_plain => Some(None),
             [position] if is_plain && is_own(position) => Some(Some(position)),
@@ -288,7 +360,12 @@ impl Cube {
         Some(crate::record::FieldDimension {
             name: self.data.dimensions[self.fields.indexer.positions().min()?].name.clone(),
             value: self.data.name.clone(),
-            details: self.details.iter().flatten().map(|variable| variable.name.clone()).collect(),
+            details: (self.details.iter().flatten())
+                .chain(
+                    self.file.reader.conditions().iter().filter_map(|own| self.file.named(&own.0, "").ok()),
+                )
+                .map(|variable| variable.name.clone())
+                .collect(),
             replicate: has_labels.then(|| self.fields.name.clone()),
             has_maps: self.step_dimension().is_some(),
         })
@@ -340,15 +417,17 @@ impl Cube {
         };
         let numbers: Vec<Option<u32>> =
             self.fields.tags.iter().map(|tag| tag.clone().map(&mut number)).collect();
-        self.read_within(&self.fixed, tags, &|field| numbers.get(field).copied().flatten(), seen)
+        self.read_within(&self.fixed, tags, &|field| numbers.get(field).copied().flatten(), &[], seen)
     }
 
-    /// Gathers the readings of one map, at a cost that does not grow with the number of maps.
-    pub fn read_map(&self, map: &Slice, seen: &mut Observations) -> Result<()> {
+    /// Gathers the readings of one map, but for the elements that are skipped, at a cost that does not grow with the
+    /// number of maps.
+    pub fn read_map(&self, map: &Slice, skipped: &[bool], seen: &mut Observations) -> Result<()> {
         self.read_within(
             &map.window,
             map.tag.iter().cloned().collect(),
             &|_| map.tag.as_ref().map(|_| 0),
+            skipped,
             seen,
         )
     }
@@ -359,6 +438,7 @@ impl Cube {
         whole: &Window,
         tags: Vec<Tag>,
         number: &impl Fn(usize) -> Option<u32>,
+        mut skipped: &[bool],
         seen: &mut Observations,
     ) -> Result<()> {
         let ranges = self.ranges(whole);
@@ -375,7 +455,8 @@ impl Cube {
             slab.extend(first.map(|first| {
                 (self.data.dimensions[first].name.clone(), start..ranges[first].end.min(start + stride))
             }));
-            self.read_slab(&slab, number, seen)?;
+            self.read_slab(&slab, number, skipped, seen)?;
+            skipped = skipped.get(super::blocks::count(&self.ranges(&slab))..).unwrap_or_default();
         }
         let [lat, lon] = self.places.names.clone();
         let names = Names {
@@ -399,13 +480,22 @@ impl Cube {
         &self,
         window: &Window,
         number: &impl Fn(usize) -> Option<u32>,
+        skipped: &[bool],
         seen: &mut Observations,
     ) -> Result<()> {
-        let values = self.file.values(&self.data, window)?;
+        let mut values = self.file.stored(&self.data, window)?;
+        if valid_range(&self.data) != [None; 2] {
+            let [all, invalid] = count_invalid(&self.data, &values);
+            if invalid >= 5 && 20 * invalid > all {
+                seen.warn(format!("many values of {} lie outside its valid range, and are taken as missing; if they are data, remove valid_range, valid_min and valid_max", quoted(&self.data.name)));
+            }
+        }
+        let unpack = unpacker(&self.data);
+        values.iter_mut().for_each(|value| *value = unpack(value));
         let details = self.details(window)?;
         let mut own = Vec::new();
         indexer::for_each(&self.ranges(window), |position, indices| {
-            if !self.filters.iter().all(|(met, indexer)| met[indexer.at(indices)]) {
+            if !self.is_wanted(indices) || skipped.get(position) == Some(&true) {
                 return Ok(());
             }
             own.clear();

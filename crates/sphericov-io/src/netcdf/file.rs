@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use netcdf_reader::{NcDimension, NcType, NcVariable};
 
-use super::arrays::Arrays;
+use super::arrays::{Arrays, Fetched};
 use super::unpack::unpacker;
 use crate::error::{content, listed, quoted};
 use crate::{Error, Reader, Result, limits};
@@ -101,11 +101,24 @@ impl File {
 
     /// The numbers within a window, as they are stored.
     pub fn stored(&self, variable: &NcVariable, window: &Window) -> Result<Vec<f64>> {
+        self.fetch(variable, window, |ranges| self.arrays.numbers(&variable.name, ranges))
+    }
+
+    /// The same for integers of 64 bits, exactly.
+    pub fn integers(&self, variable: &NcVariable, window: &Window) -> Result<Vec<i64>> {
+        self.fetch(variable, window, |ranges| self.arrays.integers(&variable.name, ranges))
+    }
+
+    fn fetch<T>(
+        &self,
+        variable: &NcVariable,
+        window: &Window,
+        read: impl Fn(&[Range<usize>]) -> Fetched<Vec<T>>,
+    ) -> Result<Vec<T>> {
         let ranges: Vec<Range<usize>> =
             variable.dimensions.iter().map(|dimension| range(window, dimension)).collect();
         self.check_size(variable, ranges.iter().map(|range| range.len().max(1) as f64).product())?;
-        let numbers =
-            self.arrays.numbers(&variable.name, &ranges).map_err(|error| self.fault(variable, error))?;
+        let numbers = read(&ranges).map_err(|error| self.fault(variable, error))?;
         if numbers.len() != ranges.iter().map(Range::len).product::<usize>() {
             return Err(self.fault(variable, "it does not have the size that it declares"));
         }

@@ -1,6 +1,6 @@
 //! The place of each element of a variable.
 
-use netcdf_reader::NcVariable;
+use netcdf_reader::{NcDimension, NcVariable};
 use sphere_core::Point;
 
 use super::arrays::{numbers, text};
@@ -17,6 +17,29 @@ pub(super) struct Places {
     indexers: [Indexer; 2],
     /// The latitude and longitude of the grid's north pole, and the grid's longitude of the true one.
     pole: Option<[f64; 3]>,
+}
+
+/// Takes out the first dimension along which the places never change, as time is for stations or a fixed grid.
+fn drop_constant(dimensions: &mut Vec<NcDimension>, degrees: &mut [Vec<f64>; 2]) {
+    let is_long = |own: &&NcDimension| own.size > 1;
+    for position in (0..dimensions.len()).filter(|_| dimensions.iter().filter(is_long).count() > 1) {
+        let size = dimensions[position].size as usize;
+        let inner: usize = dimensions[position + 1..].iter().map(|own| own.size as usize).product();
+        let constant = |all: &Vec<f64>| {
+            let mut kept = vec![f64::NAN; all.len() / size.max(1)];
+            for (index, &value) in all.iter().enumerate().filter(|own| !own.1.is_nan()) {
+                let own = &mut kept[index / (size * inner) * inner + index % inner];
+                *own = Some(value).filter(|value| own.is_nan() || own == value)?;
+            }
+            Some(kept)
+        };
+        if let Some((lats, lons)) =
+            constant(&degrees[0]).filter(|_| size > 1).and_then(|lats| Some((lats, constant(&degrees[1])?)))
+        {
+            *degrees = [lats, lons];
+            return drop(dimensions.remove(position));
+        }
+    }
 }
 
 impl Places {
@@ -62,9 +85,14 @@ impl Places {
                 .ok_or_else(|| file.fault(mapping, "the rotated pole's latitude or longitude is missing"))?;
             Ok::<_, crate::Error>([lat, lon, number("north_pole_grid_longitude").unwrap_or(0.0)])
         });
+        let mut dimensions = variables.map(|variable| variable.dimensions.clone());
+        if dimensions[0] == dimensions[1] {
+            drop_constant(&mut dimensions[0], &mut degrees);
+            dimensions[1] = dimensions[0].clone();
+        }
         let indexers = [
-            Indexer::new(file, data, &variables[0].dimensions, &whole)?,
-            Indexer::new(file, data, &variables[1].dimensions, &whole)?,
+            Indexer::new(file, data, &dimensions[0], &whole)?,
+            Indexer::new(file, data, &dimensions[1], &whole)?,
         ];
         Ok(Self {
             names: variables.map(|variable| variable.name.clone()),
@@ -92,5 +120,10 @@ impl Places {
 
     pub fn is_rotated(&self) -> bool {
         self.pole.is_some()
+    }
+
+    /// Whether the latitudes and the longitudes are each a dimension's own variable.
+    pub fn is_on_axes(&self, file: &File) -> bool {
+        self.names.iter().all(|name| file.find(name).is_some_and(super::roles::is_axis))
     }
 }

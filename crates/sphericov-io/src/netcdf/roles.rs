@@ -5,7 +5,7 @@ use netcdf_reader::{NcDimension, NcVariable};
 use super::arrays::text;
 use super::file::{File, Window, is_text, shape};
 use crate::error::{content, listed};
-use crate::roles::{Role, hemisphere, plain_name};
+use crate::roles::{Role, hemisphere, is_result, plain_name};
 use crate::time::TimeUnits;
 use crate::{Result, units};
 
@@ -59,7 +59,7 @@ impl File {
                 || is_axis(variable) && (named || standard || units::is_pressure(&units)))
     }
 
-    fn is_referenced(&self, variable: &NcVariable, attributes: &[&str]) -> bool {
+    pub(super) fn is_referenced(&self, variable: &NcVariable, attributes: &[&str]) -> bool {
         let names = |other: &NcVariable, attribute: &str| {
             text(other, attribute).split_whitespace().any(|name| name == variable.name)
         };
@@ -92,7 +92,7 @@ impl File {
     }
 
     /// Whether an axis only counts its cells, from 0 or 1.
-    fn is_index(&self, variable: &NcVariable) -> bool {
+    pub(super) fn is_index(&self, variable: &NcVariable) -> bool {
         let counts = |values: Vec<f64>| {
             [0.0, 1.0].iter().any(|first| values.iter().enumerate().all(|(i, x)| *x == first + i as f64))
         };
@@ -172,7 +172,8 @@ impl File {
                     .any(|&role| evidence(variable, role) > 0 || role.given(reader) == Some(&variable.name))
                 || self.is_vertical(variable)
                 || reader.replicate.as_ref() == Some(&variable.name)
-                || reader.explains(&variable.name);
+                || reader.explains(&variable.name)
+                || is_result(&variable.name, |name| self.find(name).is_some());
             if !auxiliary && self.angles(variable)?.is_some() {
                 let in_time =
                     self.coordinate(variable, Role::Time)?.is_some_and(|time| !shape(time).is_empty());

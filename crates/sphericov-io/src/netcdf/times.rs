@@ -31,12 +31,8 @@ pub(super) struct Fields {
 }
 
 impl File {
-    /// A time variable's dates, or its steps if its units name no origin.
-    pub(super) fn times(
-        &self,
-        variable: &NcVariable,
-        values: &[f64],
-    ) -> Result<(Vec<Option<Tag>>, Option<Calendar>)> {
+    /// What a time variable's numbers mean, unless they are steps.
+    pub(super) fn time_units(&self, variable: &NcVariable, values: &[f64]) -> Result<Option<TimeUnits>> {
         let units = self.reader.time_units.clone().unwrap_or(text(variable, "units"));
         let calendar = text(variable, "calendar");
         let calendar = Calendar::named(&calendar).ok_or_else(|| {
@@ -53,6 +49,16 @@ impl File {
         if decoder.is_none() && TimeUnits::is_dated(&units) {
             return Err(self.fault(variable, format!("the time units {} are not understood; give others, as in --time-units \"days since 1970-01-01\"", quoted(&units))));
         }
+        Ok(decoder)
+    }
+
+    /// A time variable's dates, or its steps if its units name no origin.
+    pub(super) fn times(
+        &self,
+        variable: &NcVariable,
+        values: &[f64],
+    ) -> Result<(Vec<Option<Tag>>, Option<Calendar>)> {
+        let decoder = self.time_units(variable, values)?;
         let tag = |&value: &f64| {
             let step = (value.fract() == 0.0 && value.abs() < 9e15).then_some(Tag::Step(value as i64));
             match decoder.as_ref().map_or(step, |decoder| decoder.stamp(value).map(Tag::Date)) {

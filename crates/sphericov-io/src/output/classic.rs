@@ -1,15 +1,20 @@
 //! The classic NetCDF formats, written as a stream so that no variable is ever held whole.
+//!
+//! They take any number of variables, any name and any length of attribute, and every library can append to them.
 
-use std::io::Write;
+use std::io::{Result, Write};
+use std::ops::Range;
 
-use netcdf_reader::NcAttrValue;
-
-use super::schema::{Attributes, Schema, Type};
+use super::schema::{Attributes, Schema, Variable};
+use super::types::Type;
+use crate::netcdf::blocks::{count, slabs};
 
 /// The tags of the header's three lists.
 const DIMENSIONS: u32 = 10;
 const VARIABLES: u32 = 11;
 const ATTRIBUTES: u32 = 12;
+/// The values that are moved at once.
+const SLAB: usize = 1 << 18;
 
 struct Header {
     bytes: Vec<u8>,
@@ -28,64 +33,137 @@ impl Header {
         self.bytes.resize(self.bytes.len().next_multiple_of(4), 0);
     }
 
+    /// A slash would stand for a group, and the format has none.
+    fn name(&mut self, name: &str) {
+        let name = name.trim_start_matches('/').replace('/', "_");
+        self.padded(name.len(), name.as_bytes());
+    }
+
     fn list(&mut self, tag: u32, count: usize) {
         self.bytes.extend(if count == 0 { 0 } else { tag }.to_be_bytes());
         self.count(count);
     }
 
-    fn attributes(&mut self, attributes: &Attributes) {
+    /// Those of a variable of some type, or of the file.
+    fn attributes(&mut self, attributes: &Attributes, of_variable: Option<Type>) {
         self.list(ATTRIBUTES, attributes.len());
         for (name, value) in attributes {
-            let kind = match value {
-                NcAttrValue::Chars(_) => Type::Char,
-                NcAttrValue::Bytes(_) => Type::Byte,
-                NcAttrValue::Ints(_) | NcAttrValue::Shorts(_) => Type::Int,
-                NcAttrValue::Floats(_) => Type::Float,
+            let is_small =
+                || value.as_f64_vec().unwrap_or_default().iter().all(|x| x.abs() <= f64::from(i32::MAX));
+            let kind = match (Type::of_attribute(value), of_variable) {
+                (Type::Char, _) => Type::Char,
+                (_, Some(kind)) if name == "_FillValue" => kind,
+                (own, _) if self.wide || !own.is_wide() => own,
+                _ if is_small() => Type::Int,
                 _ => Type::Double,
             };
-            let mut bytes = Vec::new();
-            match value {
-                NcAttrValue::Chars(text) => bytes.extend(text.bytes()),
-                _ => kind.encode(value.as_f64_vec().unwrap_or_default().into_iter(), &mut bytes),
-            }
-            self.padded(name.len(), name.as_bytes());
+            let bytes = kind.encode_attribute(value);
+            self.name(name);
             self.bytes.extend((kind as u32).to_be_bytes());
             self.padded(bytes.len() / kind.size(), &bytes);
         }
     }
+}
+
+struct Writer<'a> {
+    schema: &'a Schema<'a>,
+    /// The dimension of the records, which must come first wherever it is used.
+    unlimited: Option<usize>,
+}
+
+impl Writer<'_> {
+    fn is_in_records(&self, variable: &Variable) -> bool {
+        self.unlimited.is_some() && variable.dimensions.first().copied() == self.unlimited
+    }
+
+    /// A variable's ranges, within some records if it lies in those.
+    fn ranges(&self, variable: &Variable, records: &Range<usize>) -> Vec<Range<usize>> {
+        let range = |&own: &usize| {
+            if Some(own) == self.unlimited { records.clone() } else { 0..self.schema.dimensions[own].1 }
+        };
+        variable.dimensions.iter().map(range).collect()
+    }
+
+    /// The bytes of a variable, or of one record of it.
+    fn size(&self, variable: &Variable) -> usize {
+        count(&self.ranges(variable, &(0..1))) * variable.kind.size()
+    }
 
     /// The header of a file whose data start at `start`.
-    fn new(schema: &Schema, mut start: usize) -> Self {
-        let size = |variable| schema.byte_count(variable).next_multiple_of(4);
-        let wide = schema.variables.iter().any(|variable| size(variable) >= u32::MAX as usize);
-        let mut header = Self { bytes: vec![b'C', b'D', b'F', if wide { 5 } else { 2 }], wide };
-        header.count(0);
+    fn header(&self, start: usize) -> Vec<u8> {
+        let (schema, size) = (self.schema, |own: &Variable| self.size(own).next_multiple_of(4));
+        let wide = schema.variables.iter().any(|own| own.kind.is_wide() || size(own) >= i32::MAX as usize);
+        let mut header = Header { bytes: vec![b'C', b'D', b'F', if wide { 5 } else { 2 }], wide };
+        header.count(self.unlimited.map_or(0, |own| schema.dimensions[own].1));
         header.list(DIMENSIONS, schema.dimensions.len());
-        for (name, size) in &schema.dimensions {
-            header.padded(name.len(), name.as_bytes());
-            header.count(*size);
+        for (index, (name, size)) in schema.dimensions.iter().enumerate() {
+            header.name(name);
+            header.count(if Some(index) == self.unlimited { 0 } else { *size });
         }
-        header.attributes(&schema.attributes);
+        header.attributes(&schema.attributes, None);
         header.list(VARIABLES, schema.variables.len());
+        let fixed: usize = schema.variables.iter().filter(|own| !self.is_in_records(own)).map(size).sum();
+        let mut starts = [start, start + fixed];
         for variable in &schema.variables {
-            header.padded(variable.name.len(), variable.name.as_bytes());
+            let start = &mut starts[usize::from(self.is_in_records(variable))];
+            header.name(&variable.name);
             header.count(variable.dimensions.len());
             variable.dimensions.iter().for_each(|&dimension| header.count(dimension));
-            header.attributes(&variable.attributes);
+            header.attributes(&variable.attributes, Some(variable.kind));
             header.bytes.extend((variable.kind as u32).to_be_bytes());
             header.count(size(variable));
-            header.bytes.extend((start as u64).to_be_bytes());
-            start += size(variable);
+            header.bytes.extend((*start as u64).to_be_bytes());
+            *start += size(variable);
         }
-        header
+        header.bytes
+    }
+
+    fn stream(&self, variable: &Variable, records: &Range<usize>, out: &mut dyn Write) -> Result<()> {
+        slabs(&self.ranges(variable, records), SLAB)
+            .iter()
+            .try_for_each(|slab| out.write_all(&self.schema.read(variable, slab)?))
+    }
+
+    fn records(&self, variables: &[&Variable], count: usize, out: &mut dyn Write) -> Result<()> {
+        // The records of a lone variable are not padded.
+        let padding = |own: &Variable| {
+            &[0; 3][..if variables.len() > 1 { self.size(own).wrapping_neg() % 4 } else { 0 }]
+        };
+        let height = (8 * SLAB / variables.iter().map(|own| self.size(own)).sum::<usize>().max(1)).max(1);
+        for records in (0..count).step_by(height).map(|first| first..count.min(first + height)) {
+            // Small records are read many at a time, and large ones in parts.
+            let held = variables
+                .iter()
+                .filter(|_| height > 1)
+                .map(|own| self.schema.read(own, &self.ranges(own, &records)));
+            let held = held.collect::<Result<Vec<_>>>()?;
+            for record in 0..records.len() {
+                for (index, variable) in variables.iter().enumerate() {
+                    match held.get(index) {
+                        Some(bytes) => {
+                            out.write_all(&bytes[record * self.size(variable)..][..self.size(variable)])?
+                        }
+                        None => self.stream(variable, &records, out)?,
+                    }
+                    out.write_all(padding(variable))?;
+                }
+            }
+        }
+        Ok(())
     }
 }
 
-pub(super) fn write(schema: &Schema, out: &mut dyn Write) -> std::io::Result<()> {
-    out.write_all(&Header::new(schema, Header::new(schema, 0).bytes.len()).bytes)?;
-    for variable in &schema.variables {
-        schema.write_data(variable, out)?;
-        out.write_all(&[0; 3][..schema.byte_count(variable).wrapping_neg() % 4])?;
+pub(super) fn write(schema: &Schema, out: &mut dyn Write) -> Result<()> {
+    let is_always_first = |own: &usize| {
+        schema.variables.iter().all(|variable| !variable.dimensions.iter().skip(1).any(|other| other == own))
+    };
+    let writer = Writer { schema, unlimited: schema.unlimited.iter().copied().find(is_always_first) };
+    out.write_all(&writer.header(writer.header(0).len()))?;
+    let (in_records, fixed): (Vec<_>, Vec<_>) =
+        schema.variables.iter().partition(|own| writer.is_in_records(own));
+    for variable in fixed {
+        writer.stream(variable, &(0..0), out)?;
+        out.write_all(&[0; 3][..writer.size(variable).wrapping_neg() % 4])?;
     }
-    Ok(())
+    writer.records(&in_records, writer.unlimited.map_or(0, |own| schema.dimensions[own].1), out)
 }

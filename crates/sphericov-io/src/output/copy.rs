@@ -1,9 +1,14 @@
-//! Carrying a file's coordinates over to a new one, within the CF conventions.
+//! Carrying a file's variables over to a new one, as they were stored.
 
-use netcdf_reader::{NcAttrValue, NcAttribute, NcType, NcVariable};
+use std::collections::HashMap;
+use std::ops::Range;
 
-use super::schema::{Attributes, Data, Schema, Type, Variable, attributes};
+use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
+
+use super::schema::{Attributes, Data, Schema, Variable, attributes};
+use super::types::Type;
 use crate::netcdf::arrays::text;
+use crate::netcdf::blocks::{for_pairs, strides};
 use crate::netcdf::file::{File, Window, is_text, range, shape};
 use crate::time::{Axis, Stamp};
 use crate::{Cells, FieldKeys, Result};
@@ -18,28 +23,29 @@ const REFERENCES: [&str; 7] = [
     "ancillary_variables",
     "formula_terms",
 ];
-/// The attributes that describe how values were stored, which no longer holds once they are unpacked.
-const PACKING: &str =
-    "scale_factor add_offset valid_range valid_min valid_max missing_value actual_range unpacked_valid_range";
+/// The starts of the names of attributes that are about one file's storage.
+const STORAGE: &str =
+    "_Netcdf4 _NC _nc3 _InMemory _Chunk _Storage _Deflate _Shuffle _Endian _Format _Quantize _Filter";
 
-/// The attributes that still hold, in types that every format has.
+/// The attributes that still hold in another file.
 pub(super) fn carried(all: &[NcAttribute]) -> Attributes {
     let mut kept = Attributes::new();
-    for NcAttribute { name, value } in all
-        .iter()
-        .filter(|own| !own.name.starts_with('_') && !PACKING.split(' ').any(|name| name == own.name))
-    {
-        let value = match value {
-            NcAttrValue::Strings(texts) => Some(NcAttrValue::Chars(texts.join(", "))),
-            NcAttrValue::Chars(_) | NcAttrValue::Bytes(_) | NcAttrValue::Ints(_) | NcAttrValue::Floats(_) => {
-                Some(value.clone())
-            }
-            _ => value.as_f64_vec().map(NcAttrValue::Doubles),
-        };
-        let is_new = kept.iter().all(|own| own.0 != *name);
-        kept.extend(value.filter(|_| is_new).map(|value| (name.clone(), value)));
+    for NcAttribute { name, value } in all {
+        let is_plain =
+            matches!(value, NcAttrValue::Chars(_) | NcAttrValue::Strings(_)) || value.as_f64_vec().is_some();
+        if is_plain
+            && !STORAGE.split(' ').any(|start| name.starts_with(start))
+            && kept.iter().all(|own| own.0 != *name)
+        {
+            kept.push((name.clone(), value.clone()));
+        }
     }
     kept
+}
+
+/// Whether the format can hold a variable.
+pub(super) fn is_carried(variable: &NcVariable) -> bool {
+    Type::of(&variable.dtype).is_some() && variable.dimensions.iter().all(|own| own.size > 0)
 }
 
 pub(super) fn set(all: &mut Attributes, name: &str, value: &str) {
@@ -53,7 +59,10 @@ pub(super) fn get(all: &Attributes, name: &str) -> String {
 
 /// The global attributes that CF asks for, added to some others.
 pub(super) fn globals(mut all: Attributes, title: &str, history: &str) -> Attributes {
-    set(&mut all, "Conventions", "CF-1.8");
+    let conventions = get(&all, "Conventions");
+    if !conventions.contains("CF-") {
+        set(&mut all, "Conventions", format!("CF-1.8, {conventions}").trim_end_matches([',', ' ']));
+    }
     let history = [history, &get(&all, "history")].join("\n");
     set(&mut all, "history", history.trim());
     for (name, value) in [("title", title), ("source", "sphericov")]
@@ -73,101 +82,126 @@ pub(super) fn name_if_nameless(all: &mut Attributes, name: &str) {
 }
 
 impl Schema<'_> {
-    /// Copies a variable within a window, and then those that it names.
+    /// A file's dimension within a window. One of another group that has its name but not its size is told apart.
+    pub fn copy_dimension(&mut self, own: &NcDimension, window: &Window) -> usize {
+        let size = range(window, own).len();
+        let mut index = self.dimension(&own.name, size);
+        if self.dimensions[index].1 != size {
+            index = self.dimension(&format!("{}_{size}", own.name), size);
+        }
+        self.unlimited.extend((own.is_unlimited && !self.unlimited.contains(&index)).then_some(index));
+        index
+    }
+
+    /// Copies a variable within a window. Its numbers are read when they are written.
     pub fn copy(&mut self, file: &File, variable: &NcVariable, window: &Window) -> Result<()> {
-        if self.has(&variable.name) || variable.name.contains('/') {
+        let Some(kind) =
+            Type::of(&variable.dtype).filter(|_| is_carried(variable) && !self.has(&variable.name))
+        else {
             return Ok(());
-        }
-        let dimensions: Vec<usize> =
-            shape(variable).iter().map(|own| self.dimension(&own.name, range(window, own).len())).collect();
-        let mut own = carried(&variable.attributes);
-        let is_bounds = file.variables().iter().any(|other| text(other, "bounds") == variable.name);
-        if !is_bounds {
-            name_if_nameless(&mut own, &variable.name);
-        }
-        if is_text(variable) {
-            let texts = file.texts(variable)?;
-            self.strings(
-                &variable.name,
-                &dimensions,
-                shape(variable)
-                    .first()
-                    .filter(|_| dimensions.len() == 1)
-                    .map_or(&texts, |only| &texts[range(window, only)]),
-                own,
-            );
-        } else {
-            let values = file.values(variable, window)?;
-            let is_packed = variable.attribute("scale_factor").or(variable.attribute("add_offset")).is_some();
-            let is_whole = !matches!(variable.dtype, NcType::Float | NcType::Double)
-                && values.iter().all(|x| x.fract() == 0.0 && x.abs() < 2e9);
-            let kind = match variable.dtype {
-                NcType::Float if !is_packed => Type::Float,
-                _ if is_whole || dimensions.is_empty() && values[0].is_nan() => Type::Int,
-                _ => Type::Double,
-            };
-            for (_, value) in own.iter_mut().filter(|own| own.0 == "flag_values" || own.0 == "flag_masks") {
-                *value = kind.attribute(&value.as_f64_vec().unwrap_or_default());
-            }
-            own.extend(
-                (kind != Type::Int && values.iter().any(|x| x.is_nan()))
-                    .then(|| ("_FillValue".to_owned(), kind.attribute(&[f64::NAN]))),
-            );
-            self.variables.push(Variable {
-                name: variable.name.clone(),
-                dimensions,
-                kind,
-                attributes: own,
-                data: Data::Numbers(values.into()),
-            });
-        }
-        let is_small = |other: &&NcVariable| {
-            shape(other).len() <= shape(variable).len() + 1
-                && other.dimensions.iter().all(|own| variable.dimensions.contains(own) || own.size <= 64)
         };
-        text(variable, "bounds")
-            .split_whitespace()
-            .filter_map(|name| file.find(name))
-            .filter(is_small)
-            .try_for_each(|other| self.copy(file, other, window))
+        let dimensions: Vec<usize> =
+            shape(variable).iter().map(|own| self.copy_dimension(own, window)).collect();
+        let (name, attributes) = (variable.name.clone(), carried(&variable.attributes));
+        let cuts: Vec<Range<usize>> = shape(variable).iter().map(|own| range(window, own)).collect();
+        let data = if variable.dtype == NcType::Char && variable.dimensions.is_empty() {
+            // Such a variable, as for a grid mapping, is there for its attributes.
+            Data::Bytes(vec![0])
+        } else if is_text(variable) {
+            let (all, mut texts) = (file.strings(variable)?, Vec::new());
+            let whole = Vec::from_iter(shape(variable).iter().map(|own| 0..own.size as usize));
+            let axes =
+                cuts.into_iter().zip(strides(&whole)).map(|(cut, by)| cut.map(|i| [i * by, 0]).collect());
+            for_pairs(&Vec::from_iter(axes), [0; 2], &mut |at, _| {
+                texts.push(all.get(at).cloned().unwrap_or_default())
+            });
+            let width = variable.dimensions.get(dimensions.len()).map(|own| self.copy_dimension(own, window));
+            self.strings(&name, &dimensions, width, &texts, attributes);
+            return Ok(());
+        } else {
+            let (file, variable) = (file.clone(), variable.clone());
+            Data::Windows(Box::new(move |ranges| {
+                let within = |((own, cut), part): ((&NcDimension, &Range<usize>), &Range<usize>)| {
+                    (own.name.clone(), cut.start + part.start..cut.start + part.end)
+                };
+                let window: Window = variable.dimensions.iter().zip(&cuts).zip(ranges).map(within).collect();
+                let bytes = match kind {
+                    Type::Int64 | Type::UInt64 => file
+                        .integers(&variable, &window)
+                        .map(|all| all.into_iter().flat_map(i64::to_be_bytes).collect()),
+                    _ => file.stored(&variable, &window).map(|all| kind.encode(&all)),
+                };
+                bytes.map_err(std::io::Error::other)
+            }))
+        };
+        self.variables.push(Variable { name, dimensions, kind, attributes, data });
+        Ok(())
     }
 
     /// Copies the coordinates of some cells, and gives their dimensions and the attributes of a variable on them.
     pub fn copy_cells(&mut self, cells: &Cells) -> Result<(Vec<usize>, Attributes)> {
-        let file = &cells.file;
-        let dimensions =
-            cells.dimensions.iter().map(|own| self.dimension(&own.name, own.size as usize)).collect();
+        let (file, whole) = (&cells.file, Window::new());
+        let dimensions = cells.dimensions.iter().map(|own| self.copy_dimension(own, &whole)).collect();
         let on_cells =
             |variable: &&NcVariable| shape(variable).iter().all(|own| cells.dimensions.contains(own));
         let mapping = text(&cells.data, "grid_mapping");
         let names = cells.dimensions.iter().map(|own| &*own.name).chain(mapping.split([' ', ':']));
-        for variable in cells
-            .names
-            .iter()
-            .filter_map(|name| file.find(name))
-            .chain(names.filter_map(|name| file.find(name)).filter(on_cells))
-        {
-            self.copy(file, variable, &Window::new())?;
+        let places = cells.names.iter().filter_map(|name| file.find(name));
+        for variable in places.chain(names.filter_map(|name| file.find(name)).filter(on_cells)) {
+            self.copy(file, variable, &whole)?;
+            if let Some(own) = self.variables.iter_mut().find(|own| own.name == variable.name) {
+                name_if_nameless(&mut own.attributes, &variable.name);
+            }
+            file.find(&text(variable, "bounds")).map_or(Ok(()), |bounds| self.copy(file, bounds, &whole))?;
         }
-        let mut auxiliary = Vec::new();
+        let auxiliary = self.describe_cells(cells).join(" ");
+        Ok((dimensions, attributes(&[("coordinates", &auxiliary), ("grid_mapping", &mapping)])))
+    }
+
+    /// Marks the latitudes and longitudes of some cells as CF does, and gives the names of those that are no axes.
+    pub fn describe_cells<'c>(&mut self, cells: &'c Cells) -> Vec<&'c str> {
         for (name, [standard, units]) in
             cells.names.iter().zip([["latitude", "degrees_north"], ["longitude", "degrees_east"]])
         {
-            let is_axis = self.dimensions.iter().any(|own| own.0 == *name);
-            auxiliary.extend((!is_axis).then_some(name.as_str()));
-            let stated =
-                file.find(name).map_or(String::new(), |variable| text(variable, "units").to_lowercase());
+            let stated = cells
+                .file
+                .find(name)
+                .map_or(String::new(), |variable| text(variable, "units").to_lowercase());
             let is_plain = !cells.is_rotated
-                && !stated.contains("rad")
-                && !stated.contains("west")
-                && !stated.contains("south")
-                && file.reader.angles != Some(crate::Angles::Radians);
+                && !["rad", "west", "south"].iter().any(|word| stated.contains(word))
+                && cells.file.reader.angles != Some(crate::Angles::Radians);
             for variable in self.variables.iter_mut().filter(|variable| variable.name == *name && is_plain) {
                 set(&mut variable.attributes, "standard_name", standard);
                 set(&mut variable.attributes, "units", units);
             }
         }
-        Ok((dimensions, attributes(&[("coordinates", &auxiliary.join(" ")), ("grid_mapping", &mapping)])))
+        cells
+            .names
+            .iter()
+            .map(String::as_str)
+            .filter(|name| self.dimensions.iter().all(|own| own.0 != *name))
+            .collect()
+    }
+
+    /// Gives some variables new names, in the attributes that name them too.
+    pub fn rename(&mut self, names: &HashMap<String, String>) {
+        for index in 0..self.variables.len() {
+            self.relink(index, names);
+            let own = &mut self.variables[index].name;
+            *own = names.get(own).unwrap_or(own).clone();
+        }
+    }
+
+    /// Changes the names in one variable's attributes.
+    pub fn relink(&mut self, variable: usize, names: &HashMap<String, String>) {
+        let attributes = &mut self.variables[variable].attributes;
+        for (reference, listed) in REFERENCES.map(|own| (own, get(attributes, own))) {
+            if listed.split(' ').any(|word| names.contains_key(word)) {
+                let words: Vec<&str> =
+                    listed.split(' ').map(|word| names.get(word).map_or(word, String::as_str)).collect();
+                set(attributes, reference, &words.join(" "));
+            }
+        }
     }
 
     /// Takes the names of variables that are not there out of every attribute that lists some.
@@ -189,21 +223,30 @@ impl Schema<'_> {
         }
     }
 
-    /// A variable of labels, steps or dates, each so far into its step.
+    /// A variable of labels, steps or dates, each so far into its step. Entries beyond them are missing.
     pub fn fields(&mut self, name: &str, keys: &FieldKeys, fields: &[(i64, f64)], dimension: usize) {
+        let rest = self.dimensions[dimension].1.saturating_sub(fields.len());
         let calendar = keys.axis.calendar();
         let start = |key: i64| {
             keys.axis.start(key).map_or(key as f64, |(_, start)| {
                 (start - calendar.seconds(Stamp::from_months(12 * 1970))) as f64 / 86_400.0
             })
         };
-        let times: Vec<f64> =
-            fields.iter().map(|&(key, time)| start(key) + time * (start(key + 1) - start(key))).collect();
+        let times: Vec<f64> = fields
+            .iter()
+            .map(|&(key, time)| start(key) + time * (start(key + 1) - start(key)))
+            .chain(std::iter::repeat_n(f64::NAN, rest))
+            .collect();
         match keys.axis {
             Axis::Labels => self.strings(
                 name,
                 &[dimension],
-                &fields.iter().map(|field| keys.label(field.0)).collect::<Vec<_>>(),
+                None,
+                &fields
+                    .iter()
+                    .map(|field| keys.label(field.0))
+                    .chain(vec![String::new(); rest])
+                    .collect::<Vec<_>>(),
                 attributes(&[("long_name", "replicate")]),
             ),
             Axis::Steps { .. } => self.numbers(

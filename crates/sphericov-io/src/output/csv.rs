@@ -74,22 +74,26 @@ pub(super) fn write(output: &Results, out: &mut dyn Write) -> std::io::Result<()
     };
     if let Layout::Query(query) = output.layout {
         let kept = output.kept(query);
-        let mut index = 0;
-        let mut written = Ok(());
-        let walked = query.table.for_each(|row| {
-            for &column in &kept {
-                // Coordinates go out as plain degrees, however they came in.
-                match query.coordinates.iter().find(|coordinate| coordinate.0 == column) {
-                    Some((.., degrees)) if row.cell(column).parse() != Ok(degrees[index]) => {
-                        lines.number(degrees[index])
+        let label =
+            |own: &(crate::FieldKeys, Vec<i64>)| own.1.iter().map(|&key| Some(own.0.label(key))).collect();
+        for (repeat, label) in output.fields.as_ref().map_or(vec![None], label).into_iter().enumerate() {
+            let (mut index, mut written) = (0, Ok(()));
+            let walked = query.table.for_each(|row| {
+                label.iter().for_each(|label| lines.text(label));
+                for &column in &kept {
+                    // Coordinates go out as plain degrees, however they came in.
+                    match query.coordinates.iter().find(|own| own.0 == column).map(|own| own.2[index]) {
+                        Some(degrees) if !degrees.is_nan() && row.cell(column).parse() != Ok(degrees) => {
+                            lines.number(degrees)
+                        }
+                        _ => lines.text(row.cell(column)),
                     }
-                    _ => lines.text(row.cell(column)),
                 }
-            }
-            (written, index) = (results(&mut lines, index), index + 1);
-            if written.is_ok() { Ok(()) } else { Err(crate::Error::Setting(String::new())) }
-        });
-        written.and(walked.map_err(std::io::Error::other))?;
+                (written, index) = (results(&mut lines, repeat * query.row_count() + index), index + 1);
+                if written.is_ok() { Ok(()) } else { Err(crate::Error::Setting(String::new())) }
+            });
+            written.and(walked.map_err(std::io::Error::other))?;
+        }
     } else {
         let cells = output.cell_count().unwrap_or(1);
         let mut label = (None, String::new());

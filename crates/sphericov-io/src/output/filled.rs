@@ -1,275 +1,211 @@
-//! A record with its gaps filled, written in the shape that it came in.
+//! A file of maps written again, with its gaps filled and the results beside them.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use netcdf_reader::{NcType, NcVariable};
+use netcdf_reader::NcAttrValue;
 
-use super::copy::{carried, get, globals, name_if_nameless, set};
-use super::schema::{Data, Schema, Type, Variable, attributes};
-use super::{classic, ending};
+use super::copy::{carried, get, globals, is_carried, set};
+use super::ending::{self, Format};
+use super::form::{Form, Quantity};
+use super::schema::{Data, Schema, Variable};
+use super::spool::{Spool, stored_type};
+use super::types::Type;
+use super::{classic, csv};
 use crate::error::{content, io};
-use crate::netcdf::arrays::{numbers, text};
-use crate::netcdf::file::{range, shape};
-use crate::record::Record;
-use crate::{Result, atomic};
+use crate::netcdf::arrays::text;
+use crate::netcdf::file::Window;
+use crate::{Record, Result, atomic};
 
-/// Up to this many bytes a file is compressed, which takes about four times as much memory.
-const MOST_COMPRESSED: usize = 100_000_000;
-
-/// Takes a record's steps in any order, keeps them on disk beside the target, and then writes the file.
+/// Takes the steps of a fill in any order, keeps them on disk beside the target, and then writes the file.
 pub struct FilledFile<'a> {
-    record: &'a Record,
+    /// The record of each layer.
+    records: Vec<&'a Record>,
+    form: &'a Form,
     path: PathBuf,
-    /// The variable itself, then the results, each with its description.
-    columns: Vec<(String, String, Type, std::fs::File)>,
+    spool: Spool,
 }
 
-/// The type that holds a variable's unpacked values exactly, by CF's rule for packed data.
-fn unpacked_type(variable: &NcVariable) -> Type {
-    let packing = variable.attribute("scale_factor").or(variable.attribute("add_offset"));
-    match (&variable.dtype, packing.map(|attribute| &attribute.value)) {
-        (
-            NcType::Float | NcType::Byte | NcType::UByte | NcType::Short | NcType::UShort,
-            None | Some(netcdf_reader::NcAttrValue::Floats(_)),
-        ) => Type::Float,
-        _ => Type::Double,
+impl Record {
+    /// The variables of its file that have a type of their own or no entries, and so cannot be written again.
+    pub fn uncopied(&self) -> Vec<&str> {
+        self.cube.file.variables().iter().filter(|own| !is_carried(own)).map(|own| &*own.name).collect()
     }
 }
 
 impl<'a> FilledFile<'a> {
-    /// For results with these names and descriptions. The first is the filled variable, and `filled` is its flag.
-    pub fn new(record: &'a Record, path: &Path, names: &[(String, String)]) -> Result<Self> {
-        let kind = if record.cubes.iter().all(|cube| unpacked_type(&cube.data) == Type::Float) {
-            Type::Float
-        } else {
-            Type::Double
-        };
-        let column = |(index, (name, words)): (usize, &(String, String))| {
-            let spool = tempfile::tempfile_in(atomic::folder(path))
-                .or_else(|_| tempfile::tempfile())
-                .map_err(io(path.display()))?;
-            Ok((
-                name.clone(),
-                words.clone(),
-                if index > 0 && ["filled", "suspect"].contains(&&**name) { Type::Byte } else { kind },
-                spool,
-            ))
-        };
+    /// Whether a path's ending asks for NetCDF, or else for CSV.
+    pub fn is_netcdf(path: &Path) -> Result<bool> {
+        crate::Output::for_rows(0).check_path(path)?;
+        Ok(ending::format(path)?.0 == Format::NetCdf)
+    }
+
+    /// For the layers that a form was made from.
+    pub fn new(records: Vec<&'a Record>, form: &'a Form, path: &Path) -> Result<Self> {
+        let folder = (!atomic::is_stream(path)).then(|| atomic::folder(path));
         Ok(Self {
-            record,
+            records,
+            form,
             path: path.to_owned(),
-            columns: names.iter().enumerate().map(column).collect::<Result<_>>()?,
+            spool: Spool::new(folder.as_deref()).map_err(io(path.display()))?,
         })
     }
 
-    /// Keeps one step: for each column, a value at each of the cells' points.
-    pub fn push(&mut self, step: usize, columns: &[Vec<f64>]) -> Result<()> {
-        use std::io::Seek;
-        let cells = &self.record.cells;
-        let data = &self.record.cubes[self.record.steps[step].cube].data;
-        let [scale, offset] = [("scale_factor", 1.0), ("add_offset", 0.0)]
-            .map(|(name, absent)| numbers(data, name).first().copied().unwrap_or(absent));
-        for (index, ((_, _, kind, spool), values)) in self.columns.iter_mut().zip(columns).enumerate() {
-            let mut all = vec![f64::NAN; cells.count];
-            cells.positions.iter().zip(values).for_each(|(&position, &value)| all[position] = value);
-            // Readers unpack in the attributes' own precision, so an observed cell gets the bits that they gave it.
-            for value in
-                all.iter_mut().filter(|_| index == 0 && *kind == Type::Float && [scale, offset] != [1.0, 0.0])
-            {
-                let stored = (*value - offset) / scale;
-                *value = if (stored - stored.round()).abs() < 1e-6 {
-                    f64::from(stored.round() as f32 * scale as f32 + offset as f32)
-                } else {
-                    *value
-                };
-            }
-            let mut bytes = Vec::new();
-            kind.encode(all.into_iter(), &mut bytes);
-            spool
-                .seek(std::io::SeekFrom::Start((step * bytes.len()) as u64))
-                .and_then(|_| spool.write_all(&bytes))
-                .map_err(io(self.path.display()))?;
+    /// Keeps one step of a layer: for each column, a value at each of the cells' points.
+    pub fn push(&mut self, layer: usize, step: usize, columns: &[Vec<f64>]) -> Result<()> {
+        let cells = self.records[layer].cells_at(step)?;
+        for (&(index, first), values) in self.form.slots[layer].iter().zip(columns) {
+            let outcome = &self.form.outcomes[index];
+            let bytes = stored_type(outcome).encode(&outcome.spread(&cells, values));
+            self.spool.push((index, first + step), &bytes).map_err(io(self.path.display()))?;
         }
         Ok(())
     }
 
-    /// The dimensions of the results and the one of them along the steps, with the variables that describe them.
-    fn coordinates(&self, schema: &mut Schema) -> Result<(Vec<usize>, usize, super::schema::Attributes)> {
-        let Record { cubes, cells, steps, keys, .. } = self.record;
-        let cube = &cubes[0];
-        let file = &cubes[0].file;
-        let time = file.find(cube.time_name());
-        let along = self.record.dimension().or(time
-            .and_then(|time| shape(time).first())
-            .map(|own| &*own.name)
-            .filter(|name| cube.data.dimensions.iter().any(|own| own.name == *name)));
-        let is_joined = cubes.len() > 1;
-        let name = along.unwrap_or(keys.column_name());
-        let mut dimensions: Vec<usize> =
-            (is_joined && along.is_none()).then(|| schema.dimension(name, steps.len())).into_iter().collect();
-        for own in &cube.data.dimensions {
-            dimensions.push(schema.dimension(
-                &own.name,
-                if Some(&*own.name) == along { steps.len() } else { range(&cube.fixed, own).len() },
-            ));
-        }
-        let position =
-            dimensions.iter().position(|&dimension| schema.dimensions[dimension].0 == name).unwrap_or(0);
-        if is_joined {
-            let fields: Vec<(i64, f64)> = steps
-                .iter()
-                .map(|step| (step.key, step.slice.tag.as_ref().map_or(0.0, |tag| keys.axis.fraction(tag))))
-                .collect();
-            schema.fields(name, keys, &fields, dimensions[position]);
-        }
-        let (_, mut shared) = schema.copy_cells(cells)?;
-        // Whatever else describes the variable comes along, unless it is as large.
-        let varies = |variable: &NcVariable, wanted: &dyn Fn(&str) -> bool| {
-            variable.dimensions.iter().any(|own| wanted(&own.name))
-        };
-        let listed = ["coordinates", "cell_measures"].map(|name| text(&cube.data, name)).join(" ");
-        for variable in file.variables().iter().filter(|variable| {
-            variable.name != cube.data.name && self.columns.iter().all(|column| column.0 != variable.name)
-        }) {
-            let in_time = varies(variable, &|name| Some(name) == along)
-                || Some(&variable.name) == time.map(|time| &time.name);
-            let on_cells = varies(variable, &|name| cells.dimensions.iter().any(|own| own.name == name));
-            let fits = shape(variable).iter().all(|own| cube.data.dimensions.contains(own));
-            let is_wanted = !shape(variable).is_empty()
-                || in_time
-                || listed.split_whitespace().any(|name| name == variable.name);
-            if fits
-                && is_wanted
-                && !(in_time && (on_cells || is_joined))
-                && (variable.dtype.is_primitive() || variable.dtype == NcType::String)
-            {
-                schema.copy(file, variable, &cube.fixed)?;
-            }
-        }
-        for time in schema.variables.iter_mut().filter(|own| {
-            own.name == cube.time_name()
-                && get(&own.attributes, "units").contains("since")
-                && get(&own.attributes, "standard_name").is_empty()
-        }) {
-            set(&mut time.attributes, "standard_name", "time");
-        }
-        let mut auxiliary: Vec<String> = [text(&cube.data, "coordinates"), get(&shared, "coordinates")]
-            .join(" ")
-            .split_whitespace()
-            .map(String::from)
-            .collect();
-        auxiliary.sort();
-        auxiliary.dedup();
-        set(&mut shared, "coordinates", &auxiliary.join(" "));
-        Ok((dimensions, position, shared))
-    }
-
-    /// Writes the file, whole or not at all, with a line for its history.
-    pub fn save(self, history: &str, memory: usize) -> Result<()> {
-        let cube = &self.record.cubes[0];
+    fn schema(&self, history: &str) -> Result<Schema<'_>> {
+        let (Form { outcomes, cuts, renames, .. }, cube) = (self.form, &self.records[0].cube);
+        let title = format!("{} with its gaps filled", cube.data.name);
         let mut schema = Schema {
-            attributes: globals(
-                carried(cube.file.arrays.attributes()),
-                &format!("{} with its gaps filled", cube.data.name),
-                history,
-            ),
+            attributes: globals(carried(cube.file.arrays.attributes()), &title, history),
             ..Default::default()
         };
-        let (dimensions, position, shared) = self.coordinates(&mut schema)?;
-        let steps = self.record.steps.len();
-        let outer = if steps > 1 {
-            dimensions[..position].iter().map(|&dimension| schema.dimensions[dimension].1).product()
-        } else {
-            1
-        };
-        for (index, (name, words, kind, file)) in self.columns.into_iter().enumerate() {
-            let mut own = match (index, kind) {
-                (0, _) => carried(&cube.data.attributes),
-                (_, Type::Byte) => [
-                    attributes(&[("long_name", &words), ("flag_meanings", &format!("not_{name} {name}"))]),
-                    vec![("flag_values".into(), kind.attribute(&[0.0, 1.0]))],
-                ]
-                .concat(),
-                _ if name == "residual" => attributes(&[("long_name", &words), ("units", "1")]),
-                _ => attributes(&[("long_name", &words), ("units", &self.record.units())]),
-            };
-            name_if_nameless(&mut own, &name);
-            shared
-                .iter()
-                .for_each(|(name, value)| set(&mut own, name, &value.as_string().unwrap_or_default()));
-            own.extend((kind != Type::Byte).then(|| ("_FillValue".into(), kind.attribute(&[f64::NAN]))));
+        for variable in cube.file.variables().iter().filter(|own| is_carried(own)) {
+            if outcomes.iter().all(|own| own.of != variable.name) {
+                schema.copy(&cube.file, variable, cuts)?;
+            }
+        }
+        schema.rename(renames);
+        for time in schema.variables.iter_mut().filter(|own| own.name == cube.time_name()) {
+            if get(&time.attributes, "units").contains("since")
+                && get(&time.attributes, "standard_name").is_empty()
+            {
+                set(&mut time.attributes, "standard_name", "time");
+            }
+        }
+        for (index, outcome) in outcomes.iter().enumerate() {
+            let Some(record) = self.records.iter().find(|own| own.name() == outcome.of) else { continue };
+            record.cube.data.dimensions.iter().for_each(|own| _ = schema.copy_dimension(own, cuts));
+            let size = |name: &String| outcome.order.iter().find(|own| own.0 == *name).map_or(1, |own| own.1);
+            let dimensions =
+                outcome.dimensions.iter().map(|name| schema.dimension(name, size(name))).collect();
+            let listed = text(&record.cube.data, "coordinates");
+            let mut auxiliary: Vec<&str> = listed.split_whitespace().collect();
+            auxiliary.extend(
+                schema
+                    .describe_cells(&record.cells)
+                    .into_iter()
+                    .filter(|name| !listed.split_whitespace().any(|own| own == *name)),
+            );
+            let (mut attributes, kind) = (outcome.attributes.clone(), stored_type(outcome));
+            set(&mut attributes, "coordinates", &auxiliary.join(" "));
+            attributes.extend(
+                (outcome.quantity != Quantity::Flag)
+                    .then(|| ("_FillValue".into(), NcAttrValue::Doubles(vec![f64::NAN]))),
+            );
+            let data = Data::Windows(Box::new(move |ranges| self.spool.window(index, outcome, ranges)));
             schema.variables.push(Variable {
-                name,
-                dimensions: dimensions.clone(),
+                name: outcome.name.clone(),
+                dimensions,
                 kind,
-                attributes: own,
-                data: Data::Spooled { file, steps, outer },
+                attributes,
+                data,
             });
+            if outcome.quantity == Quantity::Value {
+                schema.relink(schema.variables.len() - 1, renames);
+            }
         }
         schema.drop_dangling();
-        let (_, gzip) = ending::format(&self.path)?;
-        let size: usize = schema.variables.iter().map(|variable| schema.byte_count(variable)).sum();
-        if gzip || size > MOST_COMPRESSED.min(memory / 8) {
+        Ok(schema)
+    }
+
+    /// For each level, the layers that make its rows in a table.
+    fn levels(&self) -> Result<Vec<Vec<usize>>> {
+        let level = |layer: usize| self.form.slots[layer][0].1 / self.records[layer].steps.len();
+        let at =
+            |index: usize| Vec::from_iter((0..self.records.len()).filter(|&layer| level(layer) == index));
+        let levels: Vec<Vec<usize>> = (0..).map(at).take_while(|own| !own.is_empty()).collect();
+        if levels.iter().any(|own| own.len() != levels[0].len())
+            || !self.records.iter().all(|own| own.has_rows_of(self.records[0]))
+        {
+            return Err(content(
+                self.path.display(),
+                "these variables have different dimensions, so they make no table; write .nc",
+            ));
+        }
+        Ok(levels)
+    }
+
+    /// Fails if the file could not be laid out, which needs none of its values.
+    pub fn check(&self) -> Result<()> {
+        if Self::is_netcdf(&self.path)? { self.schema("").map(drop) } else { self.levels().map(drop) }
+    }
+
+    /// Writes the file, whole or not at all. NetCDF gets a line for its history.
+    pub fn save(&self, history: &str) -> Result<()> {
+        let gzip = ending::format(&self.path)?.1;
+        if Self::is_netcdf(&self.path)? {
+            let schema = self.schema(history)?;
             return ending::save(&self.path, gzip, |out| classic::write(&schema, out));
         }
-        let bytes = schema.compressed().map_err(|error| content(self.path.display(), error))?;
-        ending::save(&self.path, false, |out| out.write_all(&bytes))
+        let (levels, cube) = (self.levels()?, &self.records[0].cube);
+        let axis = cube.level_dimension().and_then(|name| cube.file.find(name)).filter(|_| levels.len() > 1);
+        let depths = axis
+            .map(|axis| Ok::<_, crate::Error>((&*axis.name, cube.file.values(axis, &Window::new())?)))
+            .transpose()?;
+        ending::save(&self.path, gzip, |out| {
+            let names = levels[0]
+                .iter()
+                .flat_map(|&layer| &self.form.slots[layer])
+                .map(|slot| &*self.form.outcomes[slot.0].name);
+            let leading = [self.records[0].keys.column_name()]
+                .into_iter()
+                .chain(depths.as_ref().map(|own| own.0))
+                .chain(["lat", "lon"]);
+            writeln!(out, "{}", leading.chain(names).map(csv::escaped).collect::<Vec<_>>().join(","))?;
+            (0..self.records[0].steps.len()).try_for_each(|step| {
+                levels.iter().enumerate().try_for_each(|(index, layers)| {
+                    let depth =
+                        depths.as_ref().map_or(String::new(), |own| format!(",{}", own.1[index] as f32));
+                    self.rows(
+                        layers,
+                        step,
+                        &(csv::escaped(&self.records[0].steps[step].label()) + &depth),
+                        out,
+                    )
+                })
+            })
+        })
     }
 
-    /// Whether a path's ending asks for NetCDF.
-    pub fn is_netcdf(path: &Path) -> Result<bool> {
-        Ok(ending::format(path)?.0 == ending::Format::NetCdf)
-    }
-
-    /// The same record as rows of a table, one for each step and cell where `columns` has a number.
-    pub fn save_table(self) -> Result<()> {
-        use std::io::{Read, Seek};
-        let Record { cells, steps, keys, .. } = self.record;
-        let write = |out: &mut dyn Write| {
-            writeln!(
-                out,
-                "{},lat,lon,{}",
-                keys.column_name(),
-                self.columns
-                    .iter()
-                    .map(|column| super::csv::escaped(&column.0))
-                    .collect::<Vec<_>>()
-                    .join(",")
-            )?;
-            self.columns.iter().try_for_each(|column| (&column.3).rewind())?;
-            for step in steps {
-                let mut maps = Vec::new();
-                for (_, _, kind, spool) in &self.columns {
-                    let mut bytes = vec![0; cells.count * kind.size()];
-                    { spool }.read_exact(&mut bytes)?;
-                    maps.push((kind, bytes));
-                }
-                let label =
-                    super::csv::escaped(&step.slice.tag.as_ref().map_or(String::new(), ToString::to_string));
-                for (&position, place) in cells
-                    .positions
-                    .iter()
-                    .zip(cells.points().iter().flat_map(sphere_core::Point::from_vector))
-                {
-                    let cell = |(kind, bytes): &(&Type, Vec<u8>)| match kind {
-                        Type::Float => f32::from_be_bytes(bytes.as_chunks().0[position]).to_string(),
-                        Type::Double => f64::from_be_bytes(bytes.as_chunks().0[position]).to_string(),
-                        _ => bytes[position].to_string(),
-                    };
-                    let row: Vec<String> = maps.iter().map(cell).collect();
-                    if row[0] != "NaN" {
-                        let [lat, lon] =
-                            [place.lat(), place.lon()].map(|angle| (angle * 1e10).round() / 1e10 + 0.0);
-                        writeln!(out, "{label},{lat},{lon},{}", row.join(",").replace("NaN", ""))?;
-                    }
-                }
-            }
-            Ok(())
+    /// A row for each cell of a step at which some of these layers have a value.
+    fn rows(&self, layers: &[usize], step: usize, label: &str, out: &mut dyn Write) -> std::io::Result<()> {
+        let cells = self.records[0].cells_at(step).map_err(std::io::Error::other)?;
+        let map = |&(index, first): &(usize, usize)| {
+            let outcome = &self.form.outcomes[index];
+            Ok((outcome, self.spool.cells((index, first + step), stored_type(outcome), 0..cells.count)?))
         };
-        match ending::format(&self.path)? {
-            (ending::Format::Csv, gzip) => ending::save(&self.path, gzip, write),
-            _ => Err(content(self.path.display(), "a filled record is written as .nc or .csv")),
+        let maps = layers
+            .iter()
+            .flat_map(|&layer| &self.form.slots[layer])
+            .map(map)
+            .collect::<std::io::Result<Vec<_>>>()?;
+        for (&position, place) in cells.positions.iter().zip(cells.points().iter()) {
+            let cell = |(outcome, bytes): &(&super::form::Outcome, Vec<u8>)| match stored_type(outcome) {
+                Type::Float => Some(f32::from_be_bytes(bytes.as_chunks().0[position]))
+                    .filter(|x| !x.is_nan())
+                    .map(|x| x.to_string()),
+                Type::Double => Some(f64::from_be_bytes(bytes.as_chunks().0[position]))
+                    .filter(|x| !x.is_nan())
+                    .map(|x| x.to_string()),
+                _ => Some(bytes[position].to_string()),
+            };
+            let has_value = maps.iter().any(|map| map.0.quantity == Quantity::Value && cell(map).is_some());
+            if let Some(place) = has_value.then(|| sphere_core::Point::from_vector(place).ok()).flatten() {
+                let [lat, lon] = [place.lat(), place.lon()].map(|angle| (angle * 1e10).round() / 1e10 + 0.0);
+                let row: Vec<String> = maps.iter().map(|map| cell(map).unwrap_or_default()).collect();
+                writeln!(out, "{label},{lat},{lon},{}", row.join(","))?;
+            }
         }
+        Ok(())
     }
 }

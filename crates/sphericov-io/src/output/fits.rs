@@ -11,15 +11,28 @@ enum Card {
     Text(String),
 }
 
+/// FITS has ASCII alone. A letter that is only dropped could change the units, as from micrograms to grams.
+fn ascii(text: &str) -> String {
+    let spelled = text.replace('°', "deg");
+    let plain = |c: char| match c {
+        'µ' | 'μ' => 'u',
+        '¹' => '1',
+        '²' => '2',
+        '³' => '3',
+        '⁻' | '−' => '-',
+        '·' => ' ',
+        ' '..='~' if c != '\'' => c,
+        _ => '?',
+    };
+    spelled.chars().map(plain).take(68).collect()
+}
+
 fn header(cards: Vec<(String, Card)>, out: &mut dyn Write) -> std::io::Result<()> {
     let mut text = String::new();
     for (key, card) in cards {
         let value = match card {
             Card::Plain(value) => format!("{value:>20}"),
-            Card::Text(value) => format!(
-                "'{:<8}'",
-                value.chars().filter(|c| (' '..='~').contains(c) && *c != '\'').take(68).collect::<String>()
-            ),
+            Card::Text(value) => format!("'{:<8}'", ascii(&value)),
         };
         text += &format!("{key:<8}= {value:<70}");
     }

@@ -23,6 +23,8 @@ pub(super) struct Column {
     pub name: String,
     pub units: String,
     pub values: Vec<f64>,
+    /// The variable in which NetCDF stacks it with others, if any.
+    pub stack: Option<String>,
 }
 
 impl Results<'_> {
@@ -31,13 +33,14 @@ impl Results<'_> {
         match self.layout {
             Layout::Grid(grid) => Some(grid.cell_count()),
             Layout::Cells(cells) => Some(cells.points().len()),
-            Layout::Query(_) | Layout::Rows(_) => None,
+            Layout::Query(query) => self.fields.as_ref().map(|_| query.row_count()),
+            Layout::Rows(_) => None,
         }
     }
 
     pub fn row_count(&self) -> usize {
         match self.layout {
-            Layout::Query(query) => query.points().len(),
+            Layout::Query(query) if self.fields.is_none() => query.row_count(),
             Layout::Rows(count) => count,
             _ => self.cell_count().unwrap_or(0) * self.fields.as_ref().map_or(1, |fields| fields.1.len()),
         }

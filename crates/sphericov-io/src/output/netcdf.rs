@@ -1,11 +1,14 @@
 //! Results as CF NetCDF.
 
+use netcdf_reader::NcAttrValue;
+
 use super::copy::{get, globals, set};
 use super::layout::{Layout, Results};
-use super::schema::{Attributes, Schema, Type, attributes};
+use super::schema::{Attributes, Data, Schema, Variable, attributes};
+use super::types::Type;
 use crate::grid::Kind;
 use crate::roles::Role;
-use crate::table::cells::is_missing;
+use crate::table::typed::Typed;
 use crate::{Query, Result};
 
 fn angle(schema: &mut Schema, role: Role, dimension: usize, degrees: Vec<f64>) -> &'static str {
@@ -14,19 +17,6 @@ fn angle(schema: &mut Schema, role: Role, dimension: usize, degrees: Vec<f64>) -
         if name.starts_with("lat") { ("latitude", "degrees_north") } else { ("longitude", "degrees_east") };
     schema.numbers(name, &[dimension], degrees, attributes(&[("standard_name", standard), ("units", units)]));
     name
-}
-
-/// A cell's number, unless it is written as names are: 007, 1e3, +12, or more digits than a number holds.
-fn number(cell: &str) -> Option<f64> {
-    let digits = cell.trim_start_matches('-');
-    let is_padded = digits.starts_with('0') && digits[1..].starts_with(|c: char| c.is_ascii_digit());
-    let is_code = !digits.contains(['.', '-', '+'])
-        && (digits.len() > 15 || !digits.bytes().all(|byte| byte.is_ascii_digit()));
-    if is_missing(cell) {
-        Some(f64::NAN)
-    } else {
-        cell.parse().ok().filter(|x: &f64| x.is_finite() && !is_padded && !is_code && !cell.starts_with('+'))
-    }
 }
 
 /// A name that NetCDF and CF allow, and that nothing has yet.
@@ -44,7 +34,7 @@ fn with_fill(mut own: Attributes, values: &[f64]) -> Attributes {
         values
             .iter()
             .any(|x| x.is_nan())
-            .then(|| ("_FillValue".to_owned(), Type::Double.attribute(&[f64::NAN]))),
+            .then(|| ("_FillValue".to_owned(), NcAttrValue::Doubles(vec![f64::NAN]))),
     );
     own
 }
@@ -57,18 +47,32 @@ fn echo(schema: &mut Schema, results: &Results, query: &Query, dimension: usize)
         .filter(|&column| query.coordinates.iter().all(|coordinate| coordinate.0 != column))
     {
         let header = &query.table.header[column];
+        // The coordinate of the times says the same.
+        if query.fields.as_ref().is_some_and(|own| own.0.column_name() == header) {
+            continue;
+        }
         let name = allowed(header, column + 1, |name| {
             schema.has(name) || name == "point" || results.columns.iter().any(|result| result.name == name)
         });
-        let mut cells = Vec::new();
-        query.table.for_each(|row| {
-            cells.push(row.cell(column).to_owned());
-            Ok(())
-        })?;
         let own = attributes(&[("long_name", if header.is_empty() { &name } else { header })]);
-        match cells.iter().map(|cell| number(cell)).collect::<Option<Vec<f64>>>() {
-            Some(values) => schema.numbers(&name, &[dimension], values.clone(), with_fill(own, &values)),
-            None => schema.strings(&name, &[dimension], &cells, own),
+        match query.table.typed(column)? {
+            Typed::Numbers(values) => {
+                schema.numbers(&name, &[dimension], values.clone(), with_fill(own, &values))
+            }
+            Typed::Texts(cells) => schema.strings(&name, &[dimension], None, &cells, own),
+            Typed::Integers(all) => {
+                let kind =
+                    if all.iter().all(|&x| i32::try_from(x).is_ok()) { Type::Int } else { Type::Int64 };
+                let bytes =
+                    all.iter().flat_map(|x| x.to_be_bytes().into_iter().skip(8 - kind.size())).collect();
+                schema.variables.push(Variable {
+                    name,
+                    dimensions: vec![dimension],
+                    kind,
+                    attributes: own,
+                    data: Data::Bytes(bytes),
+                });
+            }
         }
     }
     Ok(())
@@ -126,7 +130,17 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
             dimensions.extend(own);
         }
         Layout::Query(query) => {
-            let id = schema.dimension("point", results.row_count());
+            let id = schema.dimension("point", query.row_count());
+            if let Some((keys, fields)) = &query.fields {
+                schema.fields(keys.column_name(), keys, fields, id);
+                auxiliary.push(keys.column_name());
+            }
+            let is_dated = |keys: &crate::FieldKeys| keys.calendar().is_some();
+            if results.fields.iter().any(|own| is_dated(&own.0)) {
+                set(&mut schema.attributes, "featureType", "timeSeries");
+            } else if query.fields.iter().any(|own| is_dated(&own.0)) {
+                set(&mut schema.attributes, "featureType", "point");
+            }
             auxiliary.extend(
                 query
                     .coordinates
@@ -163,7 +177,26 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
             set(&mut own, "long_name", name);
         }
         let own = with_fill(own, &values);
-        schema.numbers(&allowed(&column.name, index + 1, |name| schema.has(name)), &dimensions, values, own);
+        let count = results
+            .columns
+            .iter()
+            .filter(|other| other.stack.is_some() && other.stack == column.stack)
+            .count();
+        match &column.stack {
+            None => schema.numbers(
+                &allowed(&column.name, index + 1, |name| schema.has(name)),
+                &dimensions,
+                values,
+                own,
+            ),
+            Some(name) => match schema.variables.iter_mut().find(|other| other.name == *name) {
+                Some(Variable { data: Data::Numbers(all), .. }) => all.to_mut().extend_from_slice(&values),
+                _ => {
+                    let dimensions = [&[schema.dimension("draw", count)], &dimensions[..]].concat();
+                    schema.numbers(name, &dimensions, values, own);
+                }
+            },
+        }
     }
     schema.drop_dangling();
     Ok(schema)

@@ -51,12 +51,17 @@ impl<'a> Output<'a> {
         Self::for_grid(grid).repeated(keys, fields)
     }
 
-    /// The same grid or cells, with no results yet, for one field after another.
+    /// The same grid, cells or table of places, with no results yet, for one field after another.
     ///
     /// # Errors
-    /// If the rows are not those of a grid, or would pass [`limits::OUTPUT_ROWS`].
+    /// If the rows are not places, or would pass [`limits::OUTPUT_ROWS`].
     pub fn repeated(self, keys: &FieldKeys, fields: Vec<i64>) -> Result<Self> {
-        match self.0.cell_count().map(|cells| cells.saturating_mul(fields.len())) {
+        let places = if let Layout::Query(query) = self.0.layout {
+            Some(query.row_count())
+        } else {
+            self.0.cell_count()
+        };
+        match places.map(|cells| cells.saturating_mul(fields.len())) {
             None => Err(Error::Setting("only a grid can be repeated for several fields".into())),
             Some(rows) if rows > limits::OUTPUT_ROWS => Err(Error::Setting(format!(
                 "the output would have over {} rows; use fewer fields or a coarser grid",
@@ -115,8 +120,26 @@ impl<'a> Output<'a> {
             )));
         }
         self.0.columns.retain(|column| column.name != name);
-        self.0.columns.push(Column { name: name.to_owned(), units: units.to_owned(), values });
+        self.0.columns.push(Column { name: name.to_owned(), units: units.to_owned(), values, stack: None });
         Ok(())
+    }
+
+    /// Takes out the name, units and values of each result.
+    #[doc(hidden)]
+    pub fn take_columns(&mut self) -> Vec<(String, String, Vec<f64>)> {
+        self.0.columns.drain(..).map(|column| (column.name, column.units, column.values)).collect()
+    }
+
+    /// Has NetCDF hold the last column in a variable of this name, along a dimension of draws.
+    #[doc(hidden)]
+    pub fn stack_last(&mut self, name: &str) {
+        self.0.columns.last_mut().into_iter().for_each(|column| column.stack = Some(name.to_owned()));
+    }
+
+    /// The variable that each column is stacked in, if any.
+    #[doc(hidden)]
+    pub fn stacks(&self) -> impl Iterator<Item = Option<&str>> {
+        self.0.columns.iter().map(|column| column.stack.as_deref())
     }
 
     /// Writes CSV at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe.

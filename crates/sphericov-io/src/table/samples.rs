@@ -1,7 +1,5 @@
 //! Samples from a table.
 
-use sphere_core::Point;
-
 use super::body::Row;
 use super::cells;
 use super::coordinates::Coordinates;
@@ -12,7 +10,7 @@ use super::rows::Table;
 use crate::dataset::{Declared, Names};
 use crate::error::{listed, quoted};
 use crate::observations::{Ending, Observations, Reading};
-use crate::roles::{Role, is_identifier, is_vertical_name, plain_name};
+use crate::roles::{Role, is_identifier, is_result, is_vertical_name, plain_name};
 use crate::time::Tag;
 use crate::{DecimalMark, Reader, Result};
 
@@ -57,15 +55,15 @@ impl Quantity {
 }
 
 pub(crate) fn read_samples(table: &Table, reader: &Reader, seen: &mut Observations) -> Result<Used> {
-    read_rows(table, reader, seen, |_, _, _| ())
+    read_rows(table, reader, seen, |_, _| ())
 }
 
-/// Also shows `visit` each wanted row that has a place and a field, with its value or NaN.
+/// Also shows `visit` each wanted row, with its value or NaN.
 pub(crate) fn read_rows(
     table: &Table,
     reader: &Reader,
     seen: &mut Observations,
-    mut visit: impl FnMut(&Row, Point, &Reading),
+    mut visit: impl FnMut(&Row, &Reading),
 ) -> Result<Used> {
     let mut place = Coordinates::new(table, [Role::Lat, Role::Lon], reader)?;
     let lat = place.columns[0];
@@ -129,7 +127,7 @@ pub(crate) fn read_rows(
             details: &own,
             line: u32::try_from(row.line).ok(),
         };
-        point.filter(|_| tag.is_some()).into_iter().for_each(|point| visit(row, point, &reading));
+        visit(row, &reading);
         seen.push(reading).map_err(|cause| table.fault(row.line, column, cause))
     })?;
     let used = Used {
@@ -221,7 +219,10 @@ fn value_column(table: &Table, reader: &Reader, others: &[usize]) -> Result<usiz
     };
     let is_measurement = |column: &usize| {
         let name = &table.header[*column];
-        !is_identifier(name) && !is_level(name) && !plain_name(name).ends_with("qc")
+        !is_result(name, |own| table.header.iter().any(|other| other == own))
+            && !is_identifier(name)
+            && !is_level(name)
+            && !plain_name(name).ends_with("qc")
     };
     if candidates.iter().any(is_measurement) {
         candidates.retain(is_measurement);

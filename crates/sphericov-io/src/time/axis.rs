@@ -265,6 +265,33 @@ impl Axis {
         Some((calendar, seconds.clamp(-(1 << 46), 1 << 46)))
     }
 
+    /// The same time of day, and of the month if steps are months, so many steps later.
+    pub fn moved(self, stamp: Stamp, steps: i64) -> Stamp {
+        let Self::Dates { calendar, period, .. } = self else { return stamp };
+        if !period.is_monthly() {
+            return calendar.stamp(calendar.seconds(stamp) + steps * period.length());
+        }
+        let month =
+            Stamp { second: stamp.second, ..Stamp::from_months(stamp.months() + steps * period.length()) };
+        // The last day of a month stays the last.
+        let most = if calendar.has(Stamp { day: stamp.day + 1, ..stamp }) { stamp.day } else { 31 };
+        (1..=most).rev().map(|day| Stamp { day, ..month }).find(|own| calendar.has(*own)).unwrap_or(month)
+    }
+
+    /// The same for a date or a step.
+    pub fn later(self, tag: &Tag, steps: i64) -> Tag {
+        match tag {
+            Tag::Date(stamp) => Tag::Date(self.moved(*stamp, steps)),
+            Tag::Step(step) => Tag::Step(step + steps),
+            Tag::Label(_) => tag.clone(),
+        }
+    }
+
+    /// Whether a step is a day or longer, so that it follows the clock on the wall.
+    pub fn is_in_days(self) -> bool {
+        matches!(self, Self::Dates { period, .. } if period.is_monthly() || period.length() % DAY == 0)
+    }
+
     /// The time of year in the middle of a key's period.
     pub fn season(self, key: i64) -> Option<f64> {
         if let Self::Steps { per_year } = self {

@@ -7,11 +7,13 @@ use super::parts;
 const JULIAN_DAYS: std::ops::Range<f64> = 2.08e6..2.82e6;
 
 /// CF time units, such as `hours since 1970-01-01`, or dates that are written as numbers.
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct TimeUnits {
     pub calendar: Calendar,
     kind: Kind,
 }
 
+#[derive(Clone, Copy, PartialEq)]
 enum Kind {
     /// From an origin, in units of this many seconds or calendar months.
     Seconds(i64, f64),
@@ -149,6 +151,24 @@ impl TimeUnits {
                     3600 * part(3, 0) + 60 * part(4, 0) + part(5, 0) + (value.fract() * unit).round() as i64;
                 (calendar.has(date) && part(3, 0) <= 24)
                     .then(|| calendar.stamp(calendar.seconds(date) + seconds))
+            }
+        }
+    }
+
+    /// The number that stands for a time.
+    pub fn value(&self, stamp: Stamp) -> f64 {
+        let Stamp { year, month, day, second } = stamp;
+        match self.kind {
+            Kind::Seconds(origin, unit) => (self.calendar.seconds(stamp) - origin) as f64 / unit,
+            Kind::Months(origin, unit) => {
+                let origin = self.calendar.stamp(origin);
+                ((stamp.months() - origin.months()) as f64 + (day - origin.day.min(28)) as f64 / 30.0) / unit
+            }
+            Kind::Digits(0) => year as f64 + ((month - 1) as f64 + (day - 1) as f64 / 30.0) / 12.0,
+            Kind::Digits(parts) => {
+                let all = [year, month, day, second / 3600, second / 60 % 60, second % 60];
+                let whole = all[..=parts as usize].iter().fold(0, |whole, part| 100 * whole + part);
+                whole as f64 + if parts == 2 { second as f64 / DAY as f64 } else { 0.0 }
             }
         }
     }

@@ -2,10 +2,60 @@
 
 use sphericov::Detail;
 use sphericov_io::Model;
+use sphericov_io::internal::{Heading, Quantity};
 use sphericov_predict::internal::Fault;
 
-use super::options::FillWith;
-use crate::predict::{CHECKS, COLUMNS};
+use super::options::{FillOptions, FillWith};
+use crate::predict::{CHECKS, COLUMNS, names};
+
+/// Which column of results is the flag of filled values. The data's own column is the first.
+pub(super) const FLAG: usize = COLUMNS.len() + 1;
+/// The variable in which draws are stacked.
+pub(super) const STACK: &str = "draws";
+
+/// The name of a result for one of some variables. The data's own names win over ours.
+pub(super) fn result_name(result: &str, own: &str, all: &[&str]) -> String {
+    let name = if all.len() > 1 { format!("{own}_{result}") } else { result.to_owned() };
+    if all.contains(&&*name) { format!("sphericov_{name}") } else { name }
+}
+
+/// The columns of the fill of one of some variables, as [`assemble`] gives them.
+pub(super) fn headings(own: &str, all: &[&str], options: &FillOptions) -> Vec<Heading> {
+    let heading = |result: &str, words: &str, quantity: Quantity| Heading {
+        name: result_name(result, own, all),
+        words: words.to_owned(),
+        quantity,
+        is_stacked: result == STACK,
+    };
+    let words = [
+        "prediction of the field, without noise",
+        "standard deviation of the field about the prediction",
+        "standard deviation of a new sample about the prediction",
+        "lower end of a 95% interval for a new sample",
+        "upper end of a 95% interval for a new sample",
+    ];
+    let mut found = vec![Heading { name: own.to_owned(), ..heading("", "", Quantity::Value) }];
+    found.extend(COLUMNS.iter().zip(words).map(|(name, words)| heading(name, words, Quantity::Measure)));
+    found.push(heading("filled", "whether the value was a gap that has been filled", Quantity::Flag));
+    found.extend(names(options.draws).skip(COLUMNS.len()).map(|name| {
+        heading(
+            if options.stack_draws { STACK } else { &name },
+            "conditional simulation of the field",
+            Quantity::Measure,
+        )
+    }));
+    found.push(heading(
+        "suspect",
+        "whether the sample is taken for a gross error or a stuck sensor",
+        Quantity::Flag,
+    ));
+    found.push(heading(
+        "residual",
+        "departure of the sample from what the others imply, in standard deviations",
+        Quantity::Ratio,
+    ));
+    found
+}
 
 /// The details of the targets as the model needs them, from those that were read. It ignores other covariates, and
 /// a missing error is none. One of its units is `unit` of the data's.

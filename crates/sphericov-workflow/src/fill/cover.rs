@@ -3,14 +3,12 @@
 use sphere_core::{Neighbours, Point, Points};
 use sphericov::sphere_gp::internal::{Barrier, spacing};
 
-use super::options::Mask;
-
 /// The finest step in degrees on which the coasts are followed, and the steps across a region if that is coarser.
 const COAST: (f64, f64) = (0.01, 400.0);
 
 /// Which places are wanted.
 #[derive(Debug)]
-pub enum Cover {
+pub(super) enum Cover {
     /// The land, or else the sea.
     Coast {
         /// Whether it is the land.
@@ -28,19 +26,7 @@ pub enum Cover {
 }
 
 impl Cover {
-    /// The coasts, if a mask names them.
-    pub fn of_coasts(mask: &Mask) -> Option<Self> {
-        let is_land = match mask {
-            Mask::Variable(name) => {
-                ["ocean", "land"].iter().position(|own| name.eq_ignore_ascii_case(own))? == 1
-            }
-            Mask::Ocean | Mask::Land => matches!(mask, Mask::Land),
-            _ => return None,
-        };
-        Some(Self::Coast { is_land })
-    }
-
-    pub(crate) fn of_cells(cells: &Points, wanted: Vec<bool>) -> Self {
+    pub fn of_cells(cells: &Points, wanted: Vec<bool>) -> Self {
         let tree = Neighbours::new(cells);
         let step = spacing(cells, &tree, 1, 0.5).max(1e-7).to_degrees();
         Self::Cells { tree, wanted, edges: (cells.bounding_box().unwrap_or_default(), step) }

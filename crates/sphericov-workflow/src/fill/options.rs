@@ -4,7 +4,8 @@ use sphericov::Centering;
 use sphericov::internal::most_harmonics;
 use sphericov_io::{Dataset, Input, Model};
 
-use crate::{FitOptions, Session, diagnose};
+use crate::error::require;
+use crate::{Error, FitOptions, Places, Result, Session, diagnose};
 
 /// The annual harmonics of a seasonal mean that was not asked for.
 const HARMONICS: usize = 2;
@@ -20,15 +21,12 @@ const HARMONICS: usize = 2;
 pub enum Mask {
     /// A variable of the data's own file. If there is none of this name, `ocean` and `land` are the masks below.
     Variable(String),
-    /// Another file on the same grid.
+    /// Another file, on any grid that covers the data.
     File(Input),
     /// The sea, by Natural Earth's coasts.
     Ocean,
     /// The land and its lakes, by the same.
     Land,
-    /// Whether to fill each cell, as was settled for the whole of a record.
-    #[doc(hidden)]
-    Settled(Vec<bool>),
 }
 
 /// What goes into a gap.
@@ -61,6 +59,43 @@ pub struct FillOptions {
     pub draws: usize,
     /// What goes into a gap.
     pub fill_with: FillWith,
+    /// The variables or columns to fill, each with a model of its own. By default it is the reader's one.
+    pub values: Vec<String>,
+    /// Where to predict every step, instead of at the data's own places.
+    pub places: Option<Places>,
+    /// Whether to add the steps that a grid lacks. A table of stations always gets them.
+    pub all_steps: bool,
+    /// The most consecutive steps that a gap at a place may have and be filled.
+    pub max_gap: Option<usize>,
+    /// Whether the draws are one variable with a dimension of its own, which needs NetCDF.
+    pub stack_draws: bool,
+}
+
+impl FillOptions {
+    /// Fails if the options of the fill contradict each other.
+    pub(super) fn check_own(&self) -> Result<()> {
+        require(
+            self.model.is_none() || self.values.len() <= 1,
+            "--model is of one variable, so it takes one --value",
+        )?;
+        require(!self.stack_draws || self.draws > 0, "--stack-draws needs --draws")?;
+        require(
+            self.max_gap.is_none() || self.places.is_none(),
+            "--max-gap cannot be used with --at, --grid or --like",
+        )
+    }
+
+    /// The same, or if some of them would be ignored.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<()> {
+        self.check_own()?;
+        match self.fit.first_tuning() {
+            Some(flag) if self.model.is_some() => {
+                Err(Error::Setting(format!("{flag} is for fitting, and cannot be used with --model")))
+            }
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Session {

@@ -114,7 +114,7 @@ impl Sea {
 /// A variable of a file, with NaN where it is missing.
 pub fn read(path: &Path, name: &str) -> Vec<f64> {
     let reader = Reader::default().value(name);
-    match reader.read_record(&[path.into()]).unwrap() {
+    match reader.read_record(&path.into()).unwrap() {
         Some(record) => {
             (0..record.steps.len()).flat_map(|step| record.maps(step).unwrap().remove(0)).collect()
         }

@@ -1,0 +1,192 @@
+//! An input opened as layers, one for each variable and level.
+
+use std::ops::Range;
+
+use sphericov_io::internal::{Heading, Record, Sheet};
+use sphericov_io::{FieldKeys, Input, Reader};
+
+use super::columns::headings;
+use super::filling::Filling;
+use super::options::FillOptions;
+use super::source::Source;
+use crate::error::require;
+use crate::{Error, Result, Session, Sites};
+
+#[derive(Debug)]
+pub(super) enum Data {
+    Maps(Box<Record>),
+    /// With the rows of each step.
+    Table(Box<Sheet>, Vec<Range<usize>>),
+}
+
+/// One variable at one level.
+#[derive(Debug)]
+pub struct Layer {
+    pub(super) reader: Reader,
+    pub(super) data: Data,
+    /// Its level, if it is one of all its variable's.
+    pub level: Option<f64>,
+    /// The columns of its results.
+    pub headings: Vec<Heading>,
+}
+
+impl Layer {
+    /// The name of its variable or column.
+    pub fn name(&self) -> &str {
+        match &self.data {
+            Data::Maps(record) => record.name(),
+            Data::Table(sheet, _) => sheet.value_name(),
+        }
+    }
+
+    /// Unless it is a table.
+    pub fn record(&self) -> Option<&Record> {
+        if let Data::Maps(record) = &self.data { Some(record) } else { None }
+    }
+
+    /// Unless it is a stack of maps.
+    pub fn sheet(&self) -> Option<&Sheet> {
+        if let Data::Table(sheet, _) = &self.data { Some(sheet) } else { None }
+    }
+
+    pub(super) fn keys(&self) -> &FieldKeys {
+        match &self.data {
+            Data::Maps(record) => &record.keys,
+            Data::Table(sheet, _) => sheet.data.keys(),
+        }
+    }
+
+    pub(super) fn source(&self) -> Source<'_> {
+        match &self.data {
+            Data::Maps(record) => Source::Maps(record, None),
+            Data::Table(sheet, steps) => Source::Table(sheet, steps),
+        }
+    }
+}
+
+/// The data of a fill, before any model is fitted.
+#[derive(Debug)]
+pub struct Unfitted {
+    pub(super) session: Session,
+    pub(super) options: FillOptions,
+    /// The inputs as one, if they are maps.
+    pub joined: Option<Input>,
+    /// All are maps, or all are tables.
+    pub layers: Vec<Layer>,
+    /// The places that are asked for instead of the data's own, if those are known without a model.
+    pub(super) sites: Option<Sites>,
+}
+
+fn table(sheet: Sheet) -> Data {
+    let mut end = 0;
+    let steps = sheet.rows.chunk_by(|a, b| a.key == b.key).map(|rows| {
+        end += rows.len();
+        end - rows.len()..end
+    });
+    let steps = steps.collect();
+    Data::Table(sheet.into(), steps)
+}
+
+impl Session {
+    /// Reads a grid or a table, and fits the model that will fill it. [`Filling`] has an example.
+    ///
+    /// # Errors
+    /// If the data or the mask cannot be read or do not suit a given model, or as [`Session::fit`].
+    pub fn fill(&self, reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Filling> {
+        self.open_fill(reader, inputs, options)?.fit(None)
+    }
+
+    /// The first half of that.
+    #[doc(hidden)]
+    pub fn open_fill(&self, reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Unfitted> {
+        self.progress("reading", 0.0)?;
+        options.check_own()?;
+        if options.model.is_some() && reader.has_covariates() {
+            self.warn("a saved model keeps the covariates that it was fitted with; --covariates adds none");
+        }
+        let reader =
+            options.model.iter().fold(reader.clone(), |reader, model| reader.like(model.description()));
+        let mut readers: Vec<Reader> =
+            options.values.iter().map(|name| reader.clone().value(&**name)).collect();
+        readers.extend(readers.is_empty().then(|| reader.clone()));
+        let first = inputs.first().ok_or(Error::Setting("there is no input".into()))?;
+        // A model is of one level, and other places have no levels.
+        let has_levels = options.model.is_none() && options.places.is_none();
+        let levels = |reader: &Reader, input: &Input| {
+            let all = if has_levels { reader.open_levels(input)? } else { Vec::new() };
+            Result::Ok(if all.is_empty() { vec![None] } else { all.into_iter().map(Some).collect() })
+        };
+        let at = |reader: &Reader, level: Option<f64>| level.into_iter().fold(reader.clone(), Reader::level);
+        let joined = at(&readers[0], levels(&readers[0], first)?[0]).join(inputs, options.all_steps)?;
+        let mut layers: Vec<Layer> = Vec::new();
+        for reader in readers {
+            // A table's columns share its rows, and so its steps.
+            let reader = layers
+                .first()
+                .filter(|_| joined.is_none())
+                .iter()
+                .fold(reader, |reader, first| reader.on_steps(first.keys()));
+            for level in joined.as_ref().map_or(Ok(vec![None]), |joined| levels(&reader, joined))? {
+                let reader = at(&reader, level);
+                let data = match &joined {
+                    Some(joined) => {
+                        Data::Maps(reader.read_record(joined)?.map(Box::new).ok_or(Error::Setting(
+                            "only some of the variables of --value are maps; fill them one at a time".into(),
+                        ))?)
+                    }
+                    None => table(reader.read_sheet(inputs)?),
+                };
+                layers.push(Layer { reader, data, level, headings: Vec::new() });
+            }
+        }
+        let mut names: Vec<String> = layers.iter().map(|layer| layer.name().to_owned()).collect();
+        names.dedup();
+        let names: Vec<&str> = names.iter().map(String::as_str).collect();
+        let distinct = std::collections::BTreeSet::from_iter(&names).len();
+        require(distinct == options.values.len().max(1), "--value names one variable twice")?;
+        layers.iter_mut().for_each(|layer| layer.headings = headings(layer.name(), &names, options));
+        let sites = options.places.as_ref().map(|places| places.open(&reader)).transpose()?.flatten();
+        let opened = Unfitted { session: self.clone(), options: options.clone(), joined, layers, sites };
+        opened.check(inputs).map(|()| opened)
+    }
+}
+
+impl Unfitted {
+    fn check(&self, inputs: &[Input]) -> Result<()> {
+        let first = &self.layers[0];
+        let is_series =
+            first.keys().column_name() == "time" && first.record().is_none_or(|record| !record.is_moving());
+        require(
+            self.options.max_gap.is_none() || is_series,
+            "--max-gap needs a time series at places that do not move",
+        )?;
+        if self.options.places.is_some() {
+            return Ok(());
+        }
+        let rows = |layer: &Layer| {
+            layer.sheet().map(|sheet| Vec::from_iter(sheet.rows.iter().map(|row| (row.key, row.source))))
+        };
+        let has_own_rows = first.sheet().is_none_or(|sheet| sheet.line(0).is_some());
+        let is_alike = self.layers[1..].iter().all(|layer| has_own_rows && rows(layer) == rows(first));
+        require(
+            is_alike,
+            "the samples of these variables are not the rows of one table; fill them one at a time",
+        )?;
+        if first.sheet().is_some_and(|sheet| !sheet.has_other_columns) {
+            let is_maps = |input: &Input| first.reader.read_record(input).is_ok_and(|own| own.is_some());
+            match inputs.iter().all(is_maps) {
+                true => self.session.warn("these files' grids do not fit together, so the result is a list of their samples; --like or --grid gives maps"),
+                false => self.session.warn("the result is a table of the samples, without the input's other variables"),
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if these data need several models, since one is to be kept.
+    pub fn check_one_model(&self) -> Result<()> {
+        require(
+            self.layers.len() == 1,
+            "--save-model and --report need one variable at one level; choose it with --value and --level",
+        )
+    }
+}
