@@ -35,6 +35,22 @@ enum Attribute {
 /// A name, dimensions with their sizes, a NumPy type, and attributes.
 type Variable = (String, Vec<(String, u64)>, String, Vec<(String, Attribute)>);
 
+/// NumPy's names for the types of NetCDF.
+pub const TYPES: [(&str, NcType); 12] = [
+    ("text", NcType::String),
+    ("text", NcType::Char),
+    ("float32", NcType::Float),
+    ("float64", NcType::Double),
+    ("int8", NcType::Byte),
+    ("uint8", NcType::UByte),
+    ("int16", NcType::Short),
+    ("uint16", NcType::UShort),
+    ("int32", NcType::Int),
+    ("uint32", NcType::UInt),
+    ("int64", NcType::Int64),
+    ("uint64", NcType::UInt64),
+];
+
 /// An xarray object, whose values are fetched a window at a time.
 struct Labelled {
     name: String,
@@ -53,19 +69,7 @@ fn attributes(given: Vec<(String, Attribute)>) -> Vec<NcAttribute> {
 }
 
 fn variable((name, dimensions, kind, own): Variable) -> NcVariable {
-    let dtype = match &*kind {
-        "text" => NcType::String,
-        "float32" => NcType::Float,
-        "int8" => NcType::Byte,
-        "uint8" => NcType::UByte,
-        "int16" => NcType::Short,
-        "uint16" => NcType::UShort,
-        "int32" => NcType::Int,
-        "uint32" => NcType::UInt,
-        "int64" => NcType::Int64,
-        "uint64" => NcType::UInt64,
-        _ => NcType::Double,
-    };
+    let dtype = TYPES.iter().find(|own| own.0 == kind).map_or(NcType::Double, |own| own.1.clone());
     let dimensions =
         dimensions.into_iter().map(|(name, size)| NcDimension { name, size, is_unlimited: false }).collect();
     NcVariable {
@@ -77,6 +81,21 @@ fn variable((name, dimensions, kind, own): Variable) -> NcVariable {
         _data_size: 0,
         is_record_var: false,
         record_size: 0,
+    }
+}
+
+impl Labelled {
+    fn fetch<T: Element + Copy>(
+        &self,
+        method: &str,
+        variable: &str,
+        ranges: &[Range<usize>],
+    ) -> Result<Vec<T>, String> {
+        let ranges: Vec<(usize, usize)> = ranges.iter().map(|range| (range.start, range.end)).collect();
+        let fetch = |py: Python| -> PyResult<Vec<T>> {
+            to_vec(&self.source.bind(py).call_method1(method, (variable, ranges))?.extract()?)
+        };
+        Python::attach(|py| fetch(py).map_err(|error| error.to_string()))
     }
 }
 
@@ -94,12 +113,11 @@ impl Arrays for Labelled {
     }
 
     fn numbers(&self, variable: &str, ranges: &[Range<usize>]) -> Result<Vec<f64>, String> {
-        let ranges: Vec<(usize, usize)> = ranges.iter().map(|range| (range.start, range.end)).collect();
-        let fetch = |py: Python| -> PyResult<Vec<f64>> {
-            let found = self.source.bind(py).call_method1("numbers", (variable, ranges))?;
-            to_vec(&found.extract()?)
-        };
-        Python::attach(|py| fetch(py).map_err(|error| error.to_string()))
+        self.fetch("numbers", variable, ranges)
+    }
+
+    fn integers(&self, variable: &str, ranges: &[Range<usize>]) -> Result<Vec<i64>, String> {
+        self.fetch("integers", variable, ranges)
     }
 
     fn strings(&self, variable: &str) -> Result<Vec<String>, String> {

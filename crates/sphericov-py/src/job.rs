@@ -1,106 +1,61 @@
-//! One call from Python: its keywords, parsed as the command's flags, and the work.
+//! One call from Python: its options, and the work.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Context;
-use clap::Parser;
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
-use sphericov_cli::internal::{DomainArg, FillWithArg, Fitting, Places, Reading, Simulating, bytes};
-use sphericov_workflow::internal::Observed;
-use sphericov_workflow::sphericov::{Domain, Operator};
-use sphericov_workflow::sphericov_io;
+use pyo3::types::PyDict;
+use sphericov_workflow::internal::{FillPlan, Observed, check_targets};
 use sphericov_workflow::sphericov_io::{Reader, write_atomically};
+use sphericov_workflow::words::{self, GridWords, Region};
 use sphericov_workflow::{
-    BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, PredictOptions,
+    BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, Places, PredictOptions,
 };
 
 use crate::errors::raise;
 use crate::inputs::{input, inputs};
+use crate::keywords::Keywords;
 use crate::model::Model;
-use crate::operator::Tabulated;
-use crate::results::{Columns, Filling, Sites, layout};
+use crate::opened::Opened;
+use crate::parcel::{Content, Parcel};
+use crate::results::{Columns, Sites, Table, typed};
 use crate::runner::Runner;
-
-#[derive(Parser)]
-#[command(no_binary_name = true, disable_help_flag = true, group = clap::ArgGroup::new("places"))]
-struct Flags {
-    #[command(flatten)]
-    fitting: Fitting,
-    #[command(flatten)]
-    reading: Reading,
-    #[command(flatten)]
-    places: Places,
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    #[arg(long, default_value = "sampled")]
-    domain: DomainArg,
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
-    count: u16,
-    #[arg(long, default_value_t = 0)]
-    draws: u16,
-    #[arg(long, default_value = "mean")]
-    fill_with: FillWithArg,
-    #[arg(long, value_parser = bytes)]
-    memory: Option<usize>,
-    #[arg(long, value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
-}
-
-#[derive(Parser)]
-#[command(no_binary_name = true, disable_help_flag = true)]
-struct SimulationFlags {
-    #[command(flatten)]
-    own: Simulating,
-}
-
-fn parse<T: Parser>(py: Python, flags: Vec<String>) -> PyResult<T> {
-    T::try_parse_from(flags).map_err(|error| {
-        let words = error.to_string();
-        let cause: Vec<&str> = words.lines().take_while(|line| !line.is_empty()).map(str::trim).collect();
-        raise(py, anyhow::anyhow!("{}", cause.join(" ").trim_start_matches("error: ")))
-    })
-}
 
 #[pyclass(frozen, module = "sphericov._native")]
 pub struct Job {
-    flags: Flags,
-    /// Those of the covariance and of the mean, if Python functions gave them.
-    operators: [Option<Arc<dyn Operator>>; 2],
+    reader: Reader,
+    /// With those of the fit, the seed and the draws.
+    options: FillOptions,
+    modes: ModeOptions,
+    grid: (Option<GridWords>, Option<Region>),
     pub runner: Arc<Runner>,
 }
 
+/// Something of Python's for the rows of a table, and something for the cells of a grid.
+type Wanted<'py> = [Option<Bound<'py, PyAny>>; 2];
+
 impl Job {
     pub fn reader(&self, model: Option<&Model>) -> Reader {
-        model.iter().fold(self.flags.reading.reader(&self.runner.session), |reader, model| {
-            reader.like(model.0.description())
-        })
-    }
-
-    fn with_operators(&self, mut options: FitOptions) -> FitOptions {
-        options.operator = self.operators[0].clone().or(options.operator);
-        options.mean_operator = self.operators[1].clone().or(options.mean_operator);
-        options
+        model.iter().fold(self.reader.clone(), |reader, model| reader.like(model.0.description()))
     }
 
     /// For a fit, which has no lags or seasons unless they are given.
     pub fn fit_options(&self, predictor: bool) -> FitOptions {
-        let mut options = self.with_operators(self.flags.fitting.exact_options(self.flags.seed));
+        let mut options = self.open_options().as_given();
         options.predictor = predictor;
         options
     }
 
     /// For a fill, which chooses them.
     pub fn open_options(&self) -> FitOptions {
-        self.with_operators(self.flags.fitting.options(self.flags.seed))
+        self.options.fit.clone()
     }
 
-    fn mode_options(&self) -> ModeOptions {
-        let mut options = ModeOptions::default();
-        options.count = self.flags.count.into();
-        options.domain = Domain::from(self.flags.domain);
-        options
+    fn places(&self, py: Python, wanted: &Wanted) -> PyResult<Option<Places>> {
+        let [at, like] = wanted.each_ref().map(|own| own.as_ref().map(input).transpose());
+        Places::named(at?, like?, self.grid.0.as_ref(), self.grid.1).map_err(|error| raise(py, error))
     }
 }
 
@@ -115,19 +70,23 @@ fn eval_options(lag: i64, unprojected: bool, date: Option<String>) -> EvalOption
 #[pymethods]
 impl Job {
     #[new]
-    fn new(
-        py: Python,
-        flags: Vec<String>,
-        operators: [Option<Tabulated>; 2],
-        listener: Py<PyAny>,
-    ) -> PyResult<Self> {
-        let flags: Flags = parse(py, flags)?;
-        let runner = Runner::new(listener, flags.memory, flags.threads.map(usize::from)).into();
+    fn new(keywords: Bound<PyDict>, listener: Py<PyAny>) -> PyResult<Self> {
+        let keywords = Keywords(keywords);
+        let (memory, threads) = keywords.resources()?;
+        let runner = Arc::new(Runner::new(listener, memory, threads));
         Ok(Self {
-            flags,
-            operators: operators.map(|own| own.map(|own| Arc::new(own) as Arc<dyn Operator>)),
+            reader: keywords.reader(&runner.session)?,
+            options: keywords.fill_options()?,
+            modes: keywords.mode_options()?,
+            grid: (keywords.written("grid", words::grid)?, keywords.written("region", words::region)?),
             runner,
         })
+    }
+
+    /// Fails if these files could not be written, or would replace some inputs.
+    #[staticmethod]
+    fn check_targets(py: Python, targets: Vec<PathBuf>, inputs: Vec<PathBuf>) -> PyResult<()> {
+        check_targets(targets.iter().map(PathBuf::as_path), &inputs).map_err(|error| raise(py, error))
     }
 
     fn fit(&self, py: Python, data: Vec<Bound<PyAny>>, predictor: bool, validate: bool) -> PyResult<Model> {
@@ -145,60 +104,58 @@ impl Job {
         })
     }
 
-    /// With `elsewhere`, workers have read the record through, and will fit it if that is needed.
-    #[pyo3(signature = (data, model, variable, mask, elsewhere=None))]
-    fn fill(
+    /// The data of a fill. Its mask is a variable's name or else an input.
+    fn open_fill(
         &self,
         py: Python,
         data: Vec<Bound<PyAny>>,
         model: Option<&Model>,
-        variable: Option<String>,
-        mask: Option<Bound<PyAny>>,
-        elsewhere: Option<(Vec<bool>, Vec<usize>, Py<PyAny>)>,
-    ) -> PyResult<Filling> {
-        let data = inputs(&data)?;
-        let mut options = FillOptions::default();
-        options.fit = self.open_options();
+        mask: (Option<String>, Option<Bound<PyAny>>),
+        places: Wanted,
+    ) -> PyResult<Opened> {
+        let (data, mut options) = (inputs(&data)?, self.options.clone());
         options.model = model.map(|model| model.0.clone());
-        options.mask = mask.as_ref().map(input).transpose()?.map(Mask::File).or(variable.map(Mask::Variable));
-        options.draws = self.flags.draws.into();
-        options.fill_with = self.flags.fill_with.into();
-        let filling = self.runner.run(py, |session| {
-            let Some((cells, counts, fit)) = elsewhere else {
-                return Ok(session.fill(&self.reader(None), &data, &options)?);
-            };
-            let reader = self.reader(model);
-            let record = reader.read_record(&data)?.context("these data are not a stack of maps")?;
-            let fit = || {
-                Ok(self.runner.ask(move |py| Ok(fit.bind(py).call0()?.cast::<Model>()?.get().0.clone()))?)
-            };
-            Ok(session.fill_observed(
-                &reader,
-                record,
-                Observed { cells, counts, least: None },
-                &options,
-                fit,
-            )?)
+        options.mask = mask.1.as_ref().map(input).transpose()?.map(Mask::File).or(mask.0.map(Mask::Variable));
+        options.places = self.places(py, &places)?;
+        let unfitted = self.runner.run(py, |session| {
+            options.check()?;
+            Ok(session.open_fill(&self.reader, &data, &options)?)
         })?;
-        Ok(Filling { filling, runner: self.runner.clone() })
+        Ok(Opened::new(unfitted, self.runner.clone()))
     }
 
-    /// A chunk of a record, with the model and the cells to fill that were settled for the whole.
-    fn fill_chunk(
+    /// Some steps of a plan, from a part of the record that has the steps of their chunk, by column, step and cell.
+    fn fill_chunk<'py>(
         &self,
-        py: Python,
-        data: Bound<PyAny>,
+        py: Python<'py>,
+        part: Bound<PyAny>,
         model: &Model,
-        wanted: PyReadonlyArray1<bool>,
-    ) -> PyResult<Filling> {
-        let data = [input(&data)?];
-        let mut options = FillOptions::default();
-        options.model = Some(model.0.clone());
-        options.fill_with = self.flags.fill_with.into();
-        options.mask = Some(Mask::Settled(wanted.as_array().to_vec()));
-        let filling =
-            self.runner.run(py, |session| Ok(session.fill(&self.reader(None), &data, &options)?))?;
-        Ok(Filling { filling, runner: self.runner.clone() })
+        plan: &Parcel,
+        steps: Vec<usize>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let (part, plan) = (input(&part)?, FillPlan::of(plan)?);
+        let (chunk, mut all) = (plan.chunk(steps), Vec::new());
+        self.runner.run(py, |session| {
+            Ok(plan.fill_part(
+                session,
+                (&model.0, &self.reader, &part),
+                &chunk,
+                |own, (record, step), columns| {
+                    let cells = record.cells_at(step)?;
+                    let (dimensions, positions) = cells.layout();
+                    let size: usize = dimensions.iter().map(|dimension| dimension.1).product();
+                    all.resize(columns.len() * chunk.own.len() * size, f64::NAN);
+                    for (all, column) in all.chunks_mut(chunk.own.len() * size).zip(columns) {
+                        positions
+                            .iter()
+                            .zip(column)
+                            .for_each(|(position, value)| all[own * size + position] = value);
+                    }
+                    Ok(())
+                },
+            )?)
+        })?;
+        Ok(all.into_pyarray(py))
     }
 
     /// The bytes that the work may use.
@@ -222,20 +179,14 @@ impl Job {
         }))
     }
 
-    /// Whether each cell of a stack of maps ever has a sample, and how many each step has.
-    fn observed<'py>(
-        &self,
-        py: Python<'py>,
-        model: Option<&Model>,
-        data: Bound<PyAny>,
-    ) -> PyResult<(Bound<'py, PyArray1<bool>>, Vec<usize>)> {
-        let data = [input(&data)?];
-        let Observed { cells, counts, .. } = self.runner.run(py, |session| {
+    /// Where a stack of maps has samples.
+    fn observed(&self, py: Python, model: Option<&Model>, data: Bound<PyAny>) -> PyResult<Parcel> {
+        let data = input(&data)?;
+        self.runner.run(py, |session| {
             let record =
                 self.reader(model).read_record(&data)?.context("these data are not a stack of maps")?;
-            Ok(Observed::new(session, &record)?)
-        })?;
-        Ok((cells.into_pyarray(py), counts))
+            Ok(Observed::new(session, &record)?.pack())
+        })
     }
 
     #[allow(clippy::type_complexity)]
@@ -255,47 +206,37 @@ impl Job {
             .collect())
     }
 
-    fn simulate(&self, py: Python, flags: Vec<String>) -> PyResult<Columns> {
-        let mut options = parse::<SimulationFlags>(py, flags)?.own.options();
-        options.operator = self.operators[0].clone().or(options.operator);
+    fn simulate(&self, py: Python, keywords: Bound<PyDict>) -> PyResult<Columns> {
+        let options = Keywords(keywords).simulation()?;
         self.runner.run(py, |session| Ok(session.simulate(&options)?.into()))
     }
 
-    /// The rows of a table or the cells of a grid; with nothing, the grid that the flags name, if any.
-    fn sites(
-        &self,
-        py: Python,
-        model: &Model,
-        at: Option<Bound<PyAny>>,
-        is_table: bool,
-    ) -> PyResult<Option<Sites>> {
-        let at = at.as_ref().map(input).transpose()?;
-        let reader = self.reader(Some(model));
+    /// The rows of a table, the cells of a file, or the grid that the keywords name, if any.
+    fn sites(&self, py: Python, model: &Model, places: Wanted) -> PyResult<Option<Sites>> {
+        let places = self.places(py, &places)?;
         self.runner.run(py, |_| {
-            let (layout, sites) = match at {
-                Some(at) if is_table => {
-                    (None, Some(sphericov_workflow::Sites::table(reader.read_query(&at, false)?, &reader)))
-                }
-                Some(at) => reader.read_cells(&at).map(|cells| (Some(layout(&cells)), Some(cells.into())))?,
-                None => (None, self.flags.places.load(&reader, &model.0)?),
-            };
-            let cells = |grid: sphericov_io::Grid| {
-                ((0..grid.cell_count()).map(|cell| grid.degrees(cell)).collect(), grid.shape())
-            };
-            Ok(sites.map(|sites| Sites { grid: sites.grid().map(cells), sites, layout }))
+            Ok(places.map(|own| own.sites(&self.reader(Some(model)), &model.0)).transpose()?.map(Sites))
         })
     }
 
-    /// The dimension along which a stack of maps lies, and the label of each, if it is one.
-    fn steps(&self, py: Python, model: &Model, at: Bound<PyAny>) -> PyResult<Option<(String, Vec<String>)>> {
+    /// The columns of a table of pairs.
+    fn pairs(&self, py: Python, model: &Model, pairs: PathBuf) -> PyResult<Table> {
+        self.runner.run(py, |_| Ok(typed(&self.reader(Some(model)).read_query(&pairs.into(), true)?)?))
+    }
+
+    /// The dimension along which a stack of maps lies and, for each map, the label of its field and its time within that.
+    #[allow(clippy::type_complexity)]
+    fn steps(
+        &self,
+        py: Python,
+        model: &Model,
+        at: Bound<PyAny>,
+    ) -> PyResult<Option<(Option<String>, Vec<String>, Vec<Option<f64>>)>> {
         let at = input(&at)?;
         self.runner.run(py, |_| {
-            let record = self.reader(Some(model)).read_record(&[at])?;
-            Ok(record.and_then(|record| {
-                Some((
-                    record.dimension()?.to_owned(),
-                    record.steps.iter().map(|step| record.keys.label(step.key)).collect(),
-                ))
+            Ok(self.reader(Some(model)).read_record(&at)?.map(|record| {
+                let labels = record.steps.iter().map(|step| record.keys.label(step.key)).collect();
+                (record.dimension().map(str::to_owned), labels, record.times_in(model.0.description()))
             }))
         })
     }
@@ -309,7 +250,7 @@ impl Job {
         date: Option<String>,
     ) -> PyResult<Columns> {
         self.runner.run(py, |session| {
-            Ok(session.evaluate(&model.0, &at.sites, &eval_options(0, unprojected, date))?.into())
+            Ok(session.evaluate(&model.0, &at.0, &eval_options(0, unprojected, date))?.into())
         })
     }
 
@@ -329,16 +270,14 @@ impl Job {
     }
 
     fn modes(&self, py: Python, model: &Model, at: Option<&Sites>) -> PyResult<Columns> {
-        self.runner.run(py, |session| {
-            Ok(session.modes(&model.0, at.map(|at| &at.sites), &self.mode_options())?.into())
-        })
+        self.runner.run(py, |session| Ok(session.modes(&model.0, at.map(|at| &at.0), &self.modes)?.into()))
     }
 
     fn scores(&self, py: Python, model: &Model, data: Vec<Bound<PyAny>>) -> PyResult<Columns> {
         let data = inputs(&data)?;
         self.runner.run(py, |session| {
             Ok(session
-                .scores(&model.0, &session.read(&self.reader(Some(model)), &data)?, &self.mode_options())?
+                .scores(&model.0, &session.read(&self.reader(Some(model)), &data)?, &self.modes)?
                 .into())
         })
     }
@@ -349,17 +288,17 @@ impl Job {
         model: &Model,
         given: Vec<Bound<PyAny>>,
         at: &Sites,
-        fields: Vec<String>,
+        fields: (Vec<String>, Vec<Option<f64>>),
     ) -> PyResult<Columns> {
         let given = inputs(&given)?;
         let mut options = PredictOptions::default();
-        options.fields = fields;
-        options.draws = self.flags.draws.into();
-        options.seed = self.flags.seed;
+        (options.fields, options.times) = fields;
+        options.draws = self.options.draws;
+        options.seed = self.options.fit.seed;
         self.runner.run(py, |session| {
             let given =
                 (!given.is_empty()).then(|| session.read(&self.reader(Some(model)), &given)).transpose()?;
-            Ok(session.predict(&model.0, given.as_ref(), &at.sites, &options)?.into())
+            Ok(session.predict(&model.0, given.as_ref(), &at.0, &options)?.into())
         })
     }
 
@@ -374,11 +313,11 @@ impl Job {
         let data = inputs(&data)?;
         let mut options = BootstrapOptions::default();
         (options.resamples, options.confidence, options.block) = settings;
-        options.modes = self.mode_options();
-        options.seed = self.flags.seed;
+        options.modes = self.modes;
+        options.seed = self.options.fit.seed;
         self.runner.run(py, |session| {
             let data = session.read(&self.reader(Some(model)), &data)?;
-            Ok(session.bootstrap(&model.0, &data, at.map(|at| &at.sites), &options)?.into())
+            Ok(session.bootstrap(&model.0, &data, at.map(|at| &at.0), &options)?.into())
         })
     }
 

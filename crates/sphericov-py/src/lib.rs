@@ -3,10 +3,15 @@
 
 mod distributed;
 mod errors;
+mod filling;
 mod inputs;
 mod job;
+mod joined;
+mod keywords;
 mod model;
+mod opened;
 mod operator;
+mod options;
 mod parcel;
 mod partitions;
 mod plan;
@@ -24,13 +29,16 @@ fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add("FLAG_COLUMN", sphericov_workflow::Filling::FLAG)?;
+    module.add("IN_MEMORY", sphericov_workflow::sphericov_io::internal::IN_MEMORY)?;
     module.add_class::<job::Job>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<parcel::Parcel>()?;
     module.add_class::<plan::Plan>()?;
     module.add_class::<distributed::Steps>()?;
-    module.add_class::<results::Filling>()?;
+    module.add_class::<opened::Opened>()?;
+    module.add_class::<joined::Joined>()?;
+    module.add_class::<filling::Filling>()?;
+    filling::register(module)?;
     module.add_function(wrap_pyfunction!(parcel::unpack, module)?)?;
     partitions::register(module)?;
     module.add_class::<results::Sites>()?;

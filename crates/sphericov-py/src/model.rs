@@ -42,9 +42,4 @@ impl Model {
     fn json(&self, py: Python) -> PyResult<String> {
         py.detach(|| describe_as_json(&self.0)).map(|json| json.to_string()).map_err(|error| raise(py, error))
     }
-
-    /// The sampled steps on each side of a field that can bear on its prediction.
-    fn window(&self) -> usize {
-        self.0.predictor().map_or(0, sphericov_io::Predictor::window)
-    }
 }

@@ -3,7 +3,8 @@
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use sphericov_workflow::internal::Pilot;
+use sphericov_workflow::internal::{FillPlan, Observed, Pilot};
+use sphericov_workflow::sphericov::sphere_gp::internal::Barrier;
 use sphericov_workflow::sphericov::{Covariance, Partition, Pass, Sums, Update};
 use sphericov_workflow::sphericov_io::Description;
 use sphericov_workflow::sphericov_io::internal::{Agreement, Outline, Piece};
@@ -43,7 +44,9 @@ macro_rules! contents {
     };
 }
 
-contents!(Piece, Outline, Agreement, Counted, Pass, Update, Sums, Pilot, Described);
+contents!(
+    Piece, Outline, Agreement, Counted, Pass, Update, Sums, Pilot, Described, Observed, FillPlan, Barrier
+);
 
 /// Opaque to Python, which can pickle it and tell its size.
 #[pyclass(frozen, module = "sphericov._native")]

@@ -9,6 +9,7 @@ for hyphens, and none is required.
 ['mean', 'variance']
 """
 
+from ._errors import DataError, FitError, OptionError, SphericovError
 from ._fill import fill
 from ._functions import fit, load, simulate, validate
 from ._listener import SphericovWarning
@@ -16,4 +17,18 @@ from ._model import Model
 from ._native import __version__
 from ._operator import Operator
 
-__all__ = ["Model", "Operator", "SphericovWarning", "__version__", "fill", "fit", "load", "simulate", "validate"]
+__all__ = [
+    "DataError",
+    "FitError",
+    "Model",
+    "Operator",
+    "OptionError",
+    "SphericovError",
+    "SphericovWarning",
+    "__version__",
+    "fill",
+    "fit",
+    "load",
+    "simulate",
+    "validate",
+]

@@ -8,102 +8,112 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _distributed, _filled, _lazy, _native, _workers
+from . import _completed, _filled, _joined, _lazy, _native, _outputs, _workers
 from ._call import Call
-from ._inputs import Data, Path, Source, as_dataset, gathered, is_a, is_labelled, is_path, source, sources
-from ._keywords import FILLING, TUNING, job
+from ._errors import OptionError
+from ._inputs import Data, Path, Source, as_dataset, flat, gathered, is_labelled, is_path, is_table, source, sources
+from ._keywords import job, takes
 from ._model import Model
-from ._outputs import is_netcdf
-from ._slices import Sliced, even_sizes, is_chunked
+from ._options import Filling
+from ._outputs import Wanted
+from ._slices import is_chunked
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
+
+# What comes back, with the model for its report.
+_Found = tuple[Any, _native.Model]
+
+
+def _parts(data: Any) -> list[Any]:
+    """The inputs, of which tables with the same columns are one."""
+    parts = [gathered("data", own) for own in (data if isinstance(data, list | tuple) else [data])]
+    if len(parts) > 1 and all(map(is_table, parts)) and len({tuple(flat(own.iloc[:0])) for own in parts}) == 1:
+        import pandas as pd
+
+        whole = pd.concat(parts)
+        return [whole if whole.index.is_unique or any(whole.index.names) else whole.reset_index(drop=True)]
+    return parts
+
+
+def _mask(mask: Any, opened: _native.Opened | None, dataset: Any) -> tuple[str | None, object]:
+    """The name of a variable, or else an input."""
+    if mask is None or isinstance(mask, str) and not os.path.isfile(mask):
+        return mask, None
+    if opened:
+        layer = opened.layers()[0]
+        if not layer["cells"] or not is_labelled(dataset):
+            raise OptionError("mask= can be a bare array only for one xarray grid; give it as a DataArray")
+        like = as_dataset(dataset)[layer["value"]]
+        if np.ndim(mask) < like.ndim:
+            like = like.isel({name: 0 for name in like.dims if name not in dict(layer["cells"])}, drop=True)
+        if np.shape(mask) != like.shape:
+            raise OptionError(f"mask= has the shape {np.shape(mask)}, but the maps have {dict(like.sizes)}")
+        mask = type(like)(np.asarray(mask), like.coords, like.dims, "mask")
+    return None, source("mask", mask)
+
+
+def _through_file(filling: _native.Filling) -> _Found:
+    """What the command would write, opened."""
     import xarray as xr
 
-
-def _through_file(filling: _native.Filling) -> tuple[Any, _native.Model]:
-    """What the command would write, opened."""
     with tempfile.TemporaryDirectory() as folder:
-        if filling.record() is None:
-            import pandas as pd
-
-            model = filling.save(path := os.path.join(folder, "filled.csv"), _filled.HISTORY)
-            return pd.read_csv(path, float_precision="round_trip").astype({"filled": bool, "suspect": bool}), model
-        import xarray as xr
-
         model = filling.save(path := os.path.join(folder, "filled.nc"), _filled.HISTORY)
         return xr.load_dataset(path), model
 
 
-# The cells in a chunk of a grid that came with none.
-_CHUNK_CELLS = 2_000_000
+def _maps(given: Any, filling: _native.Filling) -> _Found:
+    import xarray as xr
+
+    form, (values, model) = filling.form(), filling.maps()
+    orders = [dict(outcome["order"]) for outcome in form["outcomes"]]
+    results = [
+        xr.Variable(list(order), own.reshape(list(order.values()))) for order, own in zip(orders, values, strict=True)
+    ]
+    return _filled.dataset(as_dataset(given), form, results), model
 
 
-def _for_workers(data: Any, client: Any) -> xr.Dataset | None:
-    """The data as one Dataset, if they are in chunks or there is a client to give them to."""
-    paths = list(data) if isinstance(data, list | tuple) else [data]
-    if client is not None and paths and all(is_path(path) and is_netcdf(path) for path in paths):
-        import xarray as xr
-
-        whole = [os.path.abspath(path) for path in paths]
-        return xr.open_mfdataset(
-            whole, chunks={}, data_vars="minimal", coords="minimal", compat="override", join="exact"
-        )
-    return as_dataset(data) if is_labelled(data) and (client is not None or is_chunked(as_dataset(data))) else None
+def _table(given: Any, filling: _native.Filling) -> _Found:
+    found = filling.table(is_table(given))
+    if "origins" in found:
+        return _completed.table(given, found["origins"], found["results"]), found["model"]
+    return _completed.with_results(_outputs.frame(found["columns"]), found["results"]), found["model"]
 
 
-def _fill_lazily(
-    dataset: xr.Dataset, client: Any, work: _native.Job, call: Call, model: _native.Model | None, mask: tuple[Any, Any]
-) -> tuple[xr.Dataset, _native.Model] | None:
-    """Nothing unless the data are a stack of maps."""
-    sliced = Sliced.find("data", dataset, work, model)
-    if not sliced or not sliced.has_maps:
-        return None
-    if dataset[sliced.value].chunks is None:
-        chunks = {sliced.along: tuple(even_sizes(dataset.sizes[sliced.along], _CHUNK_CELLS // sliced.cells))}
-        dataset, sliced.dataset = dataset.chunk(chunks), sliced.dataset.chunk(chunks)
-    with _workers.find(client, work.memory(), call.options) as workers:
-        cells, counts = _lazy.observed(sliced, call, model, workers)
-
-        def fit() -> _native.Model:
-            return _distributed.fit(dataset, call, job("fill", call.options, FILLING), workers)
-
-        filling = work.fill([source("data", dataset)], model, *mask, (cells, counts, fit))
-        return _lazy.fill(dataset, sliced, filling, call, workers), filling.model()
+def _elsewhere(wanted: Wanted, filling: _native.Filling) -> _Found:
+    shape, results, stacks = filling.elsewhere(wanted.is_table_file)
+    found = wanted.target(shape).label(results)
+    for stack in dict.fromkeys(filter(None, stacks)):
+        names = [column[0] for column, own in zip(results[0], stacks, strict=True) if own == stack]
+        draws = found[names].to_array("draw").drop_vars("draw").assign_attrs(found[names[0]].attrs)
+        found = found.drop_vars(names).assign({stack: draws})
+    return found, filling.model()
 
 
-def _fill_here(data: Data, filling: _native.Filling) -> tuple[Any, _native.Model]:
-    record, sheet = filling.record(), filling.sheet()
-    if record and is_labelled(data):
-        columns, model = filling.columns()
-        shaped = [own.reshape(_filled.shape(record)) for own in columns]
-        return _filled.dataset(as_dataset(data), record, filling.names(), shaped), model
-    if sheet and is_a(data, "pandas", "DataFrame", "Series"):
-        columns, model = filling.columns()
-        named = {name: np.asarray(own) for (name, _), own in zip(filling.names(), columns, strict=True)}
-        return _filled.table(data, sheet, named), model
-    return _through_file(filling)
-
-
+@takes(Filling)
 def fill(
     data: Data,
     *,
     client: Any = None,
     model: Model | Path | None = None,
-    mask: Source | None = None,
+    mask: Source | ArrayLike | None = None,
     draws: int = 0,
     save_model: Path | None = None,
     report: Path | None = None,
-    **options: Any,
+    at: Source | None = None,
+    **options: Unpack[Filling],
 ) -> Any:
     """Fill the gaps in a grid or a table of stations.
 
     A grid gives a Dataset on the same coordinates, and a table gives a table with a row for every station and step.
-    Observed values are unchanged. Beside the variable stand ``prediction``, ``sd``, ``sd_observed``, the 95% interval
-    ``lower`` to ``upper``, and the flag ``filled``. A grid that Dask holds in chunks, or any grid with a Dask
-    ``client``, is fitted on the workers and gives a lazy Dataset with the same chunks.
+    All that went in comes back. Beside the variable stand ``prediction``, ``sd``, ``sd_observed``, the 95% interval
+    ``lower`` to ``upper``, the flags ``filled`` and ``suspect``, and each sample's ``residual``. A grid that Dask holds
+    in chunks, or any grid with a Dask ``client``, is fitted on the workers and gives a lazy Dataset.
 
-    ``model`` applies a fitted model instead of fitting one. ``mask`` is a variable's name, an array or a file, and says
-    which cells to fill. The other keywords are those of ``fit``.
+    ``model`` applies a fitted model instead of fitting one. ``mask`` says which cells to fill: a variable's name, an
+    array, a file, "ocean" or "land". ``value`` may name several variables. ``at``, ``like`` or ``grid`` gives every
+    step at other places. The other keywords are the flags of ``sphericov fill --help``.
 
     >>> import numpy as np, xarray as xr
     >>> lat, lon, time = np.arange(8.0), np.arange(10.0), np.arange("2024-01", "2024-02", dtype="datetime64[D]")
@@ -112,29 +122,38 @@ def fill(
     >>> int(fill(cloudy).sst.isnull().sum())
     0
     """
-    work = job("fill", options, FILLING, draws=draws)
-    if model is not None and (unused := sorted(TUNING.intersection(name for name, value in options.items() if value))):
-        raise ValueError(f"{unused[0]}= is for fitting, and cannot be used with model=")
-    paths = [
-        own
-        for own in (*(data if isinstance(data, list | tuple) else [data]), mask, model)
-        if isinstance(own, str | os.PathLike)
-    ]
-    for target in (save_model, report):
-        if (
-            target
-            and os.path.exists(target)
-            and any(os.path.exists(own) and os.path.samefile(own, target) for own in paths)
-        ):
-            raise ValueError(f"{target}: writing here would replace an input")
+    call = Call({**options, "value": None, "values": options.get("value"), "like": None}, is_fill=True)
+    work, parts, wanted = job(call.options, draws=draws), _parts(data), Wanted.find(at, options.get("like"))
+    paths: list[Any] = [own for own in (*parts, mask, model, wanted.rows, wanted.cells) if is_path(own)]
+    work.check_targets([own for own in (save_model, report) if own], paths)
     native = model._native if isinstance(model, Model) else None if model is None else _native.Model.open(model)
-    variable = mask if isinstance(mask, str) and not os.path.isfile(mask) else None
-    data = gathered("data", data)
-    masks = (variable, None if variable or mask is None else source("mask", mask))
+    inputs, given = sources("data", parts[0] if len(parts) == 1 else parts), parts[0] if len(parts) == 1 else None
+    plain = work.open_fill(inputs, native, (None, None), [None, None]) if isinstance(mask, np.ndarray | list) else None
+    opened = work.open_fill(inputs, native, _mask(mask, plain, given), wanted.sources)
+    if save_model or report:
+        opened.check_one_model()
+    kind = opened.kind()
+    is_whole = is_labelled(given) and not options.get("all_steps")
+    is_dataset = kind == "maps" or wanted.rows is None and (kind == "elsewhere" or all(map(is_labelled, parts)))
+    if options.get("stack_draws") and not is_dataset:
+        raise OptionError("stack_draws= needs results that are a Dataset, not a table")
     # Draws run through the whole record in order, so they cannot be made a chunk at a time.
-    dataset = None if draws else _for_workers(data, client)
-    lazy = None if dataset is None else _fill_lazily(dataset, client, work, Call(options, is_fill=True), native, masks)
-    found, native = lazy or _fill_here(data, work.fill(sources("data", data), native, *masks))
+    can_wait = kind == "maps" and not draws and all(layer["along"] for layer in opened.layers())
+    has_client = client is not None
+    if can_wait and (
+        is_whole and (has_client or is_chunked(as_dataset(given))) or has_client and all(map(is_path, parts))
+    ):
+        with _workers.find(client, work.memory(), call) as workers:
+            dataset = as_dataset(given) if is_whole else _joined.dataset(opened, parts, call, native)
+            layers = _lazy.Layers(dataset, opened, call, native, workers)
+            filling = opened.fit(layers)
+            found, native = layers.filled(filling), filling.model()
+    elif kind == "elsewhere":
+        found, native = _elsewhere(wanted, opened.fit(None))
+    elif kind == "maps" and is_whole:
+        found, native = _maps(given, opened.fit(None))
+    else:
+        found, native = _through_file(opened.fit(None)) if is_dataset else _table(given, opened.fit(None))
     if save_model:
         native.save(save_model)
     if report:

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Any
 from . import _distributed, _native, _outputs, _workers
 from ._call import Call
 from ._inputs import Data, Path, sources
-from ._keywords import FITTING, RESOURCES, check, flags, job
+from ._keywords import job, tabulated, takes
 from ._model import Model
+from ._options import Fitting, Resources, Simulating
 from ._pieces import is_lazy
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SIMULATING = set(
-    "kind operator truncation sources mean gradient ar ma drift noise heavy_tails concentration seed".split()
-)
+    from typing_extensions import Unpack
 
 
-def fit(data: Data, *, client: Any = None, predictor: bool = True, validate: bool = False, **options: Any) -> Model:
+@takes(Fitting)
+def fit(
+    data: Data, *, client: Any = None, predictor: bool = True, validate: bool = False, **options: Unpack[Fitting]
+) -> Model:
     """Fit the mean, the covariance and a predictor.
 
     The keywords are the flags of ``sphericov fit --help``. The most used are ``value``, ``period``, ``lags``,
@@ -32,14 +33,16 @@ def fit(data: Data, *, client: Any = None, predictor: bool = True, validate: boo
     >>> fit(simulate(), operator="matern:nu=2.5,scale=0.4", penalty=0.1, predictor=False).info["estimator"]
     'paper'
     """
-    work = job("fit", options, FITTING)
+    work = job(options)
     if client is None and not is_lazy(data):
         return Model(work.fit(sources("data", data), predictor, validate))
-    with _workers.find(client, work.memory(), options) as workers:
-        return Model(_distributed.fit(data, Call(options, predictor=predictor, validate=validate), work, workers))
+    call = Call(options, predictor=predictor, validate=validate)
+    with _workers.find(client, work.memory(), call) as workers:
+        return Model(_distributed.fit(data, call, work, workers))
 
 
-def validate(data: Data, **options: Any) -> pd.DataFrame:
+@takes(Fitting)
+def validate(data: Data, **options: Unpack[Fitting]) -> pd.DataFrame:
     """Score predictions of held-out places, stretches and fields, beside isotropic kriging and the mean alone.
 
     The keywords are those of ``fit``.
@@ -49,7 +52,7 @@ def validate(data: Data, **options: Any) -> pd.DataFrame:
     """
     import pandas as pd
 
-    scores = job("validate", options, FITTING).validate(sources("data", data))
+    scores = job(options).validate(sources("data", data))
     return pd.DataFrame(scores, columns=["held_out", "method", "samples", "rmse", "log_score", "coverage"])
 
 
@@ -58,18 +61,14 @@ def load(path: Path) -> Model:
     return Model(_native.Model.open(path))
 
 
-def simulate(fields: int = 64, samples: int | tuple[int, int] | str = 12, **options: Any) -> pd.DataFrame:
+@takes(Simulating)
+def simulate(
+    fields: int = 64, samples: int | tuple[int, int] | str = 12, **options: Unpack[Simulating]
+) -> pd.DataFrame:
     """Samples of random fields whose moments are known. The keywords are the flags of ``sphericov simulate --help``.
 
     >>> simulate(fields=3, samples=5, ar=0.7).shape
     (15, 4)
     """
-    check("simulate", options, _SIMULATING | RESOURCES)
-    shared = {
-        name: value
-        for name, value in options.items()
-        if name in RESOURCES or name == "operator" and not isinstance(value, str)
-    }
-    own = {name: value for name, value in options.items() if name not in shared}
-    counts = "..".join(map(str, samples)) if isinstance(samples, tuple | list) else samples
-    return _outputs.table(job("simulate", shared, shared).simulate(flags({"fields": fields, "samples": counts, **own})))
+    work = job({name: own for name, own in options.items() if name in Resources.__annotations__})
+    return _outputs.table(work.simulate({**tabulated(options), "fields": fields, "samples": samples}))

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import DataError
 from ._listener import Listener
+from ._native import IN_MEMORY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +32,10 @@ def is_a(thing: object, module: str, *classes: str) -> bool:
 
 def is_labelled(thing: object) -> bool:
     return is_a(thing, "xarray", "Dataset", "DataArray")
+
+
+def is_table(thing: object) -> bool:
+    return is_a(thing, "pandas", "DataFrame", "Series")
 
 
 def is_path(thing: object) -> bool:
@@ -84,7 +90,7 @@ class Table:
         self.header = [str(key) for key in table]
         self.columns = [self._column(column) for _, column in table.items()]
         if len({len(column[0]) for column in self.columns}) > 1:
-            raise ValueError(f"{name}: the columns differ in length")
+            raise DataError(f"{name}: the columns differ in length")
 
     @staticmethod
     def _column(column: Any) -> tuple[NDArray[Any], str | list[str]]:
@@ -96,7 +102,11 @@ class Table:
         elif column.dtype.kind in "fb" or column.dtype.kind in "iu" and not (column.abs() > 2**53).any():
             return column.to_numpy(dtype=np.float64, na_value=np.nan), ""
         else:
-            codes, labels = column.factorize()
+            try:
+                codes, labels = column.factorize()
+            except TypeError:
+                # Lists and the like cannot be hashed.
+                codes, labels = column.map(repr).factorize()
         return codes.astype(np.uint32), [text(label) for label in labels]
 
 
@@ -123,7 +133,7 @@ def as_dataset(data: Any) -> xr.Dataset:
     return dataset
 
 
-def _calendar(variable: xr.Variable) -> str | None:
+def calendar_of(variable: xr.Variable) -> str | None:
     if variable.dtype.kind == "M":
         return "proleptic_gregorian"
     if variable.dtype.kind == "O" and variable.size:
@@ -131,16 +141,12 @@ def _calendar(variable: xr.Variable) -> str | None:
     return None
 
 
-def unpacked_attributes(variable: xr.Variable) -> dict[Any, Any]:
-    """xarray unpacks values but leaves their valid range packed. CF marks a packed range by the packed type."""
-    attributes = dict(variable.attrs)
-    scale, offset = variable.encoding.get("scale_factor", 1), variable.encoding.get("add_offset", 0)
-    for name in {"valid_range", "valid_min", "valid_max"} & set(attributes):
-        ends = np.ravel(attributes[name])
-        if (scale, offset) != (1, 0) and ends.dtype.kind in "iu":
-            margin = {"valid_range": [-0.5, 0.5], "valid_min": -0.5, "valid_max": 0.5}[name]
-            attributes[name] = np.sort((ends + np.array(margin)) * float(scale) + float(offset))
-    return attributes
+def _packing(variable: xr.Variable) -> list[float]:
+    """How the values were stored. xarray unpacks them, but leaves their valid range as it was."""
+    own = variable.encoding
+    wrap = 256.0 ** np.dtype(own.get("dtype", "i1")).itemsize if str(own.get("_Unsigned")).lower() == "true" else 0.0
+    found = [float(np.ravel(own.get(name, usual))[0]) for name, usual in (("scale_factor", 1), ("add_offset", 0))]
+    return [] if [*found, wrap] == [1, 0, 0] else [*found, wrap]
 
 
 class Labelled:
@@ -166,12 +172,14 @@ class Labelled:
             for name in ("bounds", "grid_mapping", "climatology")
             if name in variable.encoding
         }
-        attributes = {**links, **unpacked_attributes(variable)}
+        attributes = {**links, **variable.attrs, IN_MEMORY: _packing(variable)}
         kind = variable.dtype.name if variable.dtype.kind in "fiubm" else "text"
-        if calendar := _calendar(variable):
+        if calendar := calendar_of(variable):
             kind, attributes = "float64", {**attributes, "units": _EPOCH, "calendar": calendar}
         elif kind.startswith("timedelta"):
             attributes["units"] = "seconds"
+        elif kind == "bool":
+            kind, attributes["dtype"] = "int8", "bool"
         if key in dataset.data_vars:
             beside = [str(name) for name in dataset[key].coords if name not in dataset.dims]
             attributes.setdefault("coordinates", " ".join(beside))
@@ -201,11 +209,14 @@ class Labelled:
         if values.dtype.kind in "Mm":
             since: Any = values - np.datetime64(0, "s") if values.dtype.kind == "M" else values
             return _numbers(since / np.timedelta64(1, "s"))
-        if calendar := _calendar(self._variables[name]):
+        if calendar := calendar_of(self._variables[name]):
             import cftime
 
             return _numbers(cftime.date2num(values.ravel(), _EPOCH, calendar))
         return _numbers(values)
+
+    def integers(self, name: str, ranges: list[tuple[int, int]]) -> NDArray[np.int64]:
+        return self._window(name, ranges).astype(np.int64).ravel()
 
     def strings(self, name: str) -> list[str]:
         return [
@@ -218,7 +229,7 @@ def source(name: str, given: Any) -> object:
         return os.fspath(given)
     if is_labelled(given):
         return Labelled(name, given)
-    if is_a(given, "pandas", "DataFrame", "Series"):
+    if is_table(given):
         return Table(name, flat(given))
     if isinstance(given, Mapping):
         return Table(name, given)

@@ -1,72 +1,69 @@
-"""Keywords as the command's flags, which are parsed in one place, and flags in messages as keywords."""
+"""Keywords in signatures, in jobs, and in messages that name the command's flags."""
 
+import functools
+import inspect
 import re
-from collections.abc import Collection, Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast
 
 from . import _native
 from ._listener import Listener, Recorder
 from ._operator import Operator
 
-RESOURCES = {"threads", "memory", "quiet"}
-READING = RESOURCES | set(
-    "lat lon angles encoding value replicate time period steps_per_year level missing date_order decimal covariates "
-    "error where pool keep_duplicates keep_flagged units time_units serial_dates".split()
-)
-TUNING = set(
-    "lags deseasonalize no_seasons harmonics transform trend estimator operator mean_operator penalty mean_penalty "
-    "centering solver tolerance folds hold_out bounds circular".split()
-)
-FITTING = READING | TUNING | {"seed", "keep_outliers"}
-FILLING = FITTING | {"fill_with"}
-PLACES = READING | {"grid", "region"}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# A number, a quoted name, or one of the words that messages suggest.
+_VALUE = r'-?\d[\d.]*(?:e[+-]?\d+)?(?<!\.)|"[^"]*"|dmy|latlon:\w+|(?<=pool )(?!for )\w+'
+
+
+def _literal(text: str) -> str:
+    return text if re.fullmatch(r'-?[\d.]+(e[+-]?\d+)?|".*"', text) else f'"{text}"'
 
 
 def reworded(words: str) -> str:
-    """A message with ``--date-order dmy`` as ``date_order=dmy``."""
-    words = words.replace("--no-predictor", "predictor=False").replace("--like", "--at")
-    words = re.sub(r"--where (\S+?)=([^\s,;]*)", r"where={'\1': \2}", words)
-    return re.sub(r"(?<![\w-])--([a-z][a-z-]*)( <[^>]*>)?", lambda flag: flag[1].replace("-", "_") + "=", words)
+    """A message with ``--date-order dmy`` as ``date_order="dmy"``."""
+    words = words.replace("--no-predictor", "predictor=False")
+    words = re.sub(
+        r'--where (?:"([^"=]+)=([^"]*)"|([^\s=]+)=([^\s,;]*))',
+        lambda found: f'where={{"{found[1] or found[3]}": {_literal(found[2] or found[4] or "")}}}',
+        words,
+    )
+    return re.sub(
+        rf"(?<![\w-])--([a-z][a-z-]*)(?:[ =]({_VALUE}))?",
+        lambda flag: flag[1].replace("-", "_") + "=" + (_literal(flag[2]) if flag[2] else ""),
+        words,
+    )
 
 
-def flags(keywords: Mapping[str, Any]) -> list[str]:
-    found = []
-    for name, value in keywords.items():
-        flag = "--" + name.replace("_", "-")
-        if value is None or isinstance(value, bool | np.bool_):
-            found += [flag] if value else []
-        elif isinstance(value, Mapping):
-            found += [f"{flag}={key}={own}" for key, own in value.items()]
-        elif name == "where" and not isinstance(value, str):
-            found += [f"{flag}={condition}" for condition in value]
-        elif isinstance(value, Collection) and not isinstance(value, str):
-            found += [f"{flag}={','.join(map(str, value))}"] if len(value) else []
-        else:
-            found.append(f"{flag}={value}")
-    return found
+def takes(group: type) -> Callable[[_Function], _Function]:
+    """Spells out a function's ``**options`` in its signature, and refuses any others."""
+
+    def decorate(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
+        own += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind.__forward_arg__)
+            for name, kind in group.__annotations__.items()
+        ]
+        names = {parameter.name for parameter in own}
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            for name in keywords.keys() - names:
+                raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+            return function(*arguments, **keywords)
+
+        cast(Any, checked).__signature__ = signature.replace(parameters=own)
+        return cast(_Function, checked)
+
+    return decorate
 
 
-def check(function: str, keywords: Mapping[str, Any], known: Collection[str]) -> None:
-    for name in keywords:
-        if name not in known:
-            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+def tabulated(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """With functions as operators, which need not pickle."""
+    return {name: Operator(own) if "operator" in name and callable(own) else own for name, own in keywords.items()}
 
 
-def job(
-    function: str, keywords: Mapping[str, Any], known: Collection[str], recorder: Recorder | None = None, **named: Any
-) -> _native.Job:
+def job(keywords: Mapping[str, Any], recorder: Recorder | None = None, **named: Any) -> _native.Job:
     """The work of one call, with the keywords that it passes on and those that it names itself."""
-    check(function, keywords, known)
-    rest = {**keywords, **named}
-    if rest.get("deseasonalize") is not None and not rest["deseasonalize"]:
-        rest["no_seasons"] = True
-    operators = []
-    for name in ("operator", "mean_operator"):
-        own = rest.pop(name) if callable(rest.get(name)) or isinstance(rest.get(name), Operator) else None
-        operators.append(Operator(own) if callable(own) else own)
-    if isinstance(rest.get("memory"), int | float):
-        rest["memory"] = f"{int(rest['memory'])}b"
-    listener = Listener(rest.pop("quiet", None))
-    return _native.Job(flags(rest), operators, recorder or listener)
+    return _native.Job({**tabulated(keywords), **named}, recorder or Listener(keywords.get("quiet")))

@@ -48,12 +48,22 @@ class Listener:
 Message: TypeAlias = tuple[str, str]
 
 
-class Recorder:
-    """Keeps the notes and warnings of a job on a worker, for the caller to show."""
+# The calls that were stopped while this process may have had tasks of theirs.
+_stopped: set[str] = set()
 
-    def __init__(self, messages: list[Message]) -> None:
-        self.messages = messages
+
+def stop(token: str) -> None:
+    _stopped.add(token)
+
+
+class Recorder:
+    """Keeps the notes and warnings of a job on a worker, for the caller to show, and ends it if the call is stopped."""
+
+    def __init__(self, messages: list[Message], token: str) -> None:
+        self.messages, self.token = messages, token
 
     def __call__(self, kind: str, words: str, fraction: float) -> None:
+        if self.token in _stopped:
+            raise InterruptedError("the call was stopped")
         if kind in ("note", "warning"):
             self.messages.append((kind, words))

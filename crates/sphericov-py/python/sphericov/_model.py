@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _native, _outputs
-from ._inputs import Data, Path, Source, as_dataset, is_labelled, source, sources, text
-from ._keywords import PLACES, READING, RESOURCES, job
-from ._outputs import Target
+from ._errors import OptionError
+from ._inputs import Data, Path, Source, as_dataset, calendar_of, gathered, is_labelled, is_path, source, sources, text
+from ._keywords import job, takes
+from ._options import Placing, Reading, Resources
+from ._outputs import Target, Wanted
 
 if TYPE_CHECKING:
     import pandas as pd
+    from typing_extensions import Unpack
 
 
 def _restore(saved: bytes) -> Model:
@@ -25,7 +28,8 @@ class Model:
     """The mean, covariance and predictor that ``fit`` and ``load`` give.
 
     As ``at``, a table with latitudes and longitudes gives that table with more columns, and an xarray object gives a
-    Dataset on its coordinates. So does ``grid="latlon:1"``, with ``region=(south, north, west, east)`` or ``"data"``.
+    Dataset on its coordinates, as it does for ``like``. So does
+    ``grid="latlon:1"``, with ``region=(south, north, west, east)`` or ``"data"``.
     Other keywords say how inputs are read, as in ``fit``.
 
     >>> import sphericov, pandas as pd
@@ -66,52 +70,65 @@ class Model:
         """Write a model file, which the command opens too."""
         self._native.save(path)
 
-    def report(self, path: Path = "report.html", **options: Any) -> None:
+    @takes(Resources)
+    def report(self, path: Path = "report.html", **options: Unpack[Resources]) -> None:
         """Write one self-contained page of maps and charts."""
-        job("report", options, RESOURCES).report(self._native, path)
+        job(options).report(self._native, path)
 
-    def _target(self, work: _native.Job, at: Source | None) -> Target:
-        if target := Target.find(work, self._native, at):
-            return target
-        raise ValueError("give at= or grid=")
+    def _target(self, work: _native.Job, at: Source | None, like: Any) -> tuple[_native.Sites, Target] | None:
+        wanted = Wanted.find(at, like)
+        sites = work.sites(self._native, wanted.sources)
+        return None if sites is None else (sites, wanted.target(sites.shape(wanted.is_table_file)))
 
+    def _needed_target(self, work: _native.Job, at: Source | None, like: Any) -> tuple[_native.Sites, Target]:
+        if found := self._target(work, at, like):
+            return found
+        raise OptionError("give at=, like= or grid=")
+
+    @takes(Placing)
     def evaluate(
-        self, at: Source | None = None, *, date: object = None, unprojected: bool = False, **options: Any
+        self, at: Source | None = None, *, date: object = None, unprojected: bool = False, **options: Unpack[Placing]
     ) -> Any:
         """The ``mean`` and ``variance``. A seasonal mean is that at ``date``, or else the annual one."""
-        work = job("evaluate", options, PLACES)
-        target = self._target(work, at)
-        return target.label(
-            work.evaluate(self._native, target.sites, unprojected, None if date is None else text(date))
-        )
+        work = job(options)
+        sites, target = self._needed_target(work, at, options.get("like"))
+        return target.label(work.evaluate(self._native, sites, unprojected, None if date is None else text(date)))
 
-    def covariance(self, pairs: Source, lag: int = 0, *, unprojected: bool = False, **options: Any) -> Any:
+    @takes(Reading)
+    def covariance(self, pairs: Source, lag: int = 0, *, unprojected: bool = False, **options: Unpack[Reading]) -> Any:
         """The ``covariance`` for a table with lat1, lon1, lat2 and lon2, the first point being ``lag`` steps later."""
-        results = job("covariance", options, READING).covariance(self._native, source("pairs", pairs), lag, unprojected)
-        return _outputs.beside(_outputs.opened(pairs), results)
+        work, given = job(options), gathered("pairs", pairs)
+        results = work.covariance(self._native, source("pairs", given), lag, unprojected)
+        return _outputs.beside(_outputs.frame(work.pairs(self._native, given)) if is_path(given) else given, results)
 
-    def modes(self, at: Source | None = None, count: int = 5, *, domain: str = "sampled", **options: Any) -> Any:
+    @takes(Placing)
+    def modes(
+        self, at: Source | None = None, count: int = 5, *, domain: str = "sampled", **options: Unpack[Placing]
+    ) -> Any:
         """``mode1``, ``mode2``, ..., orthonormal by area; with no places, the table of their eigenvalues."""
-        work = job("modes", options, PLACES, count=count, domain=domain)
-        target = Target.find(work, self._native, at)
-        results = work.modes(self._native, target.sites if target else None)
+        work = job(options, count=count, domain=domain)
+        sites, target = self._target(work, at, options.get("like")) or (None, None)
+        results = work.modes(self._native, sites)
         return target.label(results) if target else _outputs.table(results)
 
-    def scores(self, data: Data, count: int = 5, *, domain: str = "sampled", **options: Any) -> Any:
+    @takes(Reading)
+    def scores(self, data: Data, count: int = 5, *, domain: str = "sampled", **options: Unpack[Reading]) -> Any:
         """Each field's ``score1``, ``se1``, ... on the modes: a Dataset for xarray data, and otherwise a table."""
-        work = job("scores", options, READING, count=count, domain=domain)
-        table: pd.DataFrame = _outputs.table(work.scores(self._native, sources("data", data)))
+        work = job(options, count=count, domain=domain)
+        results = work.scores(self._native, sources("data", data))
+        table: pd.DataFrame = _outputs.table(results)
         if not is_labelled(data):
             return table
         found = table.set_index(table.columns[0]).to_xarray()
         # Fields are labelled by the start of their period, and the data's own labels are better where they match.
-        own = work.steps(self._native, source("data", data))
-        if own and len(set(own[1])) == len(own[1]) == len(table):
-            index = as_dataset(data)[own[0]]
-            if index.to_index().is_monotonic_increasing and index.dtype.kind != "U":
-                return found.rename({table.columns[0]: own[0]}).assign_coords({own[0]: index.variable})
+        along, labels, _ = work.steps(self._native, source("data", data)) or (None, [], [])
+        positions, scored = {label: index for index, label in enumerate(labels)}, results[1][2] if results[1] else []
+        if along and len(positions) == len(labels) and positions.keys() >= set(scored):
+            own = as_dataset(data)[along].variable[[positions[label] for label in scored]]
+            return found.rename({table.columns[0]: along}).assign_coords({along: own})
         return found
 
+    @takes(Placing)
     def predict(
         self,
         given: Data | None = None,
@@ -120,33 +137,40 @@ class Model:
         field: object = None,
         draws: int = 0,
         seed: int = 0,
-        **options: Any,
+        **options: Unpack[Placing],
     ) -> Any:
         """``prediction``, ``sd``, ``sd_observed``, any draws, and the 95% interval ``lower`` to ``upper``.
 
         The fields are those that ``field`` names, or else those of ``at``, or else all that are given.
         """
-        work = job("predict", options, PLACES, draws=draws, seed=seed)
-        target = self._target(work, at)
+        work = job(options, draws=draws, seed=seed)
+        sites, target = self._needed_target(work, at, options.get("like"))
         named: Any = [] if field is None else [field] if np.ndim(field) == 0 else field  # type: ignore[arg-type]
-        along, fields = None, [text(own) for own in named]
-        if not fields and is_labelled(target.given):
-            along, fields = self._steps(work, target) or (None, [])
+        steps = None if len(named) or at is None or not is_labelled(target.given) else self._steps(target)
+        along, fields, times = steps or (None, [text(own) for own in named], [])
         data = [] if given is None else sources("given", given)
-        return target.label(work.predict(self._native, data, target.sites, fields), along)
+        return target.label(work.predict(self._native, data, sites, (fields, times)), along)
 
-    def _steps(self, work: _native.Job, target: Target) -> tuple[str, list[str]] | None:
+    def _steps(self, target: Target) -> tuple[str, list[str], list[float | None]] | None:
         """The steps of a grid, found by giving it one blank variable over all its dimensions."""
-        dataset = as_dataset(target.given)
-        cells = dict(target.sites.layout[0]) if target.sites.layout else {}
+        dataset, cells = as_dataset(target.given), dict(target.shape["layout"][0])
         widest = max(dataset.data_vars.values(), key=lambda own: own.ndim, default=dataset)
         sizes = {name: size for name, size in widest.sizes.items() if name in cells or name in dataset.indexes}
-        if set(sizes) <= set(cells):
+        others = [str(name) for name in sizes if name not in cells]
+        if not others:
             return None
         blank = dataset.drop_vars([name for name, own in dataset.data_vars.items() if set(own.dims) >= set(sizes)])
         blank["value"] = (list(sizes), np.broadcast_to(np.nan, list(sizes.values())))
-        return job("predict", {}, (), value="value", quiet=True).steps(self._native, source("at", blank))
+        along, labels, times = job({"quiet": True}, value="value").steps(self._native, source("at", blank)) or (
+            None,
+            [],
+            [],
+        )
+        # A single map lies along no dimension.
+        along = along or next((name for name in others if name == "time" or calendar_of(dataset.variables[name])), None)
+        return (along, labels, times) if along and labels else None
 
+    @takes(Placing)
     def bootstrap(
         self,
         data: Data,
@@ -158,14 +182,12 @@ class Model:
         count: int = 5,
         domain: str = "sampled",
         seed: int = 0,
-        **options: Any,
+        **options: Unpack[Placing],
     ) -> Any:
         """Intervals for the mean and variance, by resampling the fitted data; with no places, for the eigenvalues."""
         if resamples < 0 or block is not None and block < 0:
-            raise ValueError("resamples= and block= must be positive")
-        work = job("bootstrap", options, PLACES, count=count, domain=domain, seed=seed)
-        target = Target.find(work, self._native, at)
-        results = work.bootstrap(
-            self._native, sources("data", data), target.sites if target else None, (resamples, confidence, block)
-        )
+            raise OptionError("resamples= and block= must be positive")
+        work = job(options, count=count, domain=domain, seed=seed)
+        sites, target = self._target(work, at, options.get("like")) or (None, None)
+        results = work.bootstrap(self._native, sources("data", data), sites, (resamples, confidence, block))
         return target.label(results) if target else _outputs.table(results)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._inputs import as_dataset, gathered, is_a, is_labelled, is_path, source
+from ._inputs import as_dataset, gathered, is_labelled, is_path, is_table, source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 def labels(texts: list[str], calendar: str | None) -> NDArray[Any]:
     """Fields' labels as dates, whole numbers or text."""
-    if calendar in ("standard", "gregorian", "proleptic_gregorian"):
+    # The standard calendar is Julian until October 1582, and NumPy's never is.
+    is_late = all(int(text[0] + text[1:].partition("-")[0]) > 1582 for text in texts) if calendar else False
+    if calendar == "proleptic_gregorian" or calendar in ("standard", "gregorian") and is_late:
         return np.array(texts, dtype="datetime64[s]")
     if calendar:
         import cftime
@@ -43,12 +45,28 @@ def table(results: _native._Columns) -> pd.DataFrame:
     return pd.DataFrame(found, copy=False)
 
 
+def frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """A table that was read from a file, in which an empty text is a missing one."""
+    import pandas as pd
+
+    return pd.DataFrame(
+        {name: [cell or None for cell in own] if isinstance(own, list) else own for name, own in columns.items()}
+    )
+
+
 def beside(rows: Any, results: _native._Columns) -> Any:
-    """A table with the results as more columns."""
-    found = {name: values for name, _, values in results[0]}
-    if is_a(rows, "pandas", "DataFrame", "Series"):
-        return (rows.to_frame() if rows.ndim == 1 else rows).assign(**found)
-    return {**rows, **found}
+    """A table with the results as more columns. Places alone are repeated for each field."""
+    columns, fields = results
+    found: dict[str, Any] = {name: values for name, _, values in columns}
+    if not fields and not is_table(rows):
+        return {**rows, **found}
+    import pandas as pd
+
+    if fields:
+        name, calendar, texts, counts = fields
+        rows = pd.concat([pd.DataFrame(rows)] * sum(counts))
+        found = {name: np.repeat(np.repeat(labels(texts, calendar), counts), len(rows) // sum(counts)), **found}
+    return pd.DataFrame(rows).assign(**found)
 
 
 def is_netcdf(path: Any) -> bool:
@@ -56,33 +74,42 @@ def is_netcdf(path: Any) -> bool:
         return file.read(4).startswith((b"CDF", b"\x89HDF"))
 
 
-def opened(given: Any) -> Any:
-    """The grid or the table in a file, so that results can be laid beside it."""
-    if not is_path(given):
-        return gathered("the table", given)
-    if is_netcdf(given):
-        import xarray as xr
+@dataclass
+class Wanted:
+    """Where results are wanted, as the user gave it: the rows of a table, or the cells of a grid."""
 
-        return xr.open_dataset(given)
-    import pandas as pd
+    rows: Any
+    cells: Any
 
-    return pd.read_csv(given, sep=None, engine="python", encoding_errors="replace")
+    @staticmethod
+    def find(at: Any, like: Any) -> Wanted:
+        is_grid = like is None and (is_labelled(at) or is_path(at) and is_netcdf(at))
+        return Wanted(None, at) if is_grid else Wanted(gathered("at", at), like)
+
+    @property
+    def sources(self) -> list[object]:
+        return [None if own is None else source(name, own) for name, own in (("at", self.rows), ("like", self.cells))]
+
+    @property
+    def is_table_file(self) -> bool:
+        return is_path(self.rows)
+
+    def target(self, shape: dict[str, Any]) -> Target:
+        if is_path(self.cells):
+            import xarray as xr
+
+            return Target(xr.open_dataset(self.cells), shape)
+        return Target(
+            frame(shape["table"]) if self.is_table_file else self.cells if self.rows is None else self.rows, shape
+        )
 
 
 @dataclass
 class Target:
-    """Where results are wanted, as the user gave it and as it was read."""
+    """The same as an object of Python's, with the shape that was read from it."""
 
     given: Any
-    sites: _native.Sites
-
-    @staticmethod
-    def find(job: _native.Job, model: _native.Model, at: Any) -> Target | None:
-        given = opened(at)
-        sites = job.sites(
-            model, None if at is None else source("at", at if is_path(at) else given), not is_labelled(given)
-        )
-        return None if sites is None else Target(given, sites)
+    shape: dict[str, Any]
 
     def label(self, results: _native._Columns, along: str | None = None) -> Any:
         """Results at these sites. Their fields lie along a dimension of the sites' own, or else a new one."""
@@ -112,12 +139,12 @@ class Target:
     def _cells(self) -> tuple[dict[Any, int], NDArray[Any], dict[Any, xr.Variable], list[Any]]:
         import xarray as xr
 
-        if layout := self.sites.layout:
+        if layout := self.shape["layout"]:
             dataset = as_dataset(self.given)
             widest = max(dataset.data_vars.values(), key=lambda own: own.ndim, default=None)
             order = list(dataset.dims if widest is None else widest.dims)
             return dict(layout[0]), np.array(layout[1]), dict(dataset.coords.variables), order
-        cells, (rows, columns) = self.sites.grid or ([], [0, 0])
+        cells, (rows, columns) = self.shape["grid"]
         lat, lon = np.array(cells).T
         is_regular = (
             columns > 1

@@ -11,7 +11,8 @@ from typing import Any
 
 from . import _native
 from ._call import Call
-from ._inputs import Data, as_dataset, flat, is_a, is_dask_table, is_labelled, is_path, source
+from ._errors import DataError
+from ._inputs import Data, as_dataset, flat, is_dask_table, is_labelled, is_path, is_table, source
 from ._slices import Sliced, even_sizes, is_chunked
 from ._workers import Handle, Workers
 
@@ -20,6 +21,7 @@ _READING_BYTES = 150
 _MOST_CELLS = 4_000_000
 # The rows of each part of a table that are looked at together.
 _PROBE_ROWS = 50
+_AMBIGUOUS = "could have the day or the month first"
 
 
 def is_lazy(data: Data) -> bool:
@@ -111,7 +113,7 @@ def _parts(name: str, given: Any, call: Call, workers: Workers) -> Iterator[_Par
         yield _Part(name, os.path.abspath(given), call, path=os.fspath(given))
     elif is_dask_table(given):
         yield from (_Part(name, part, call, True) for part in given.to_delayed())
-    elif is_a(given, "pandas", "DataFrame", "Series"):
+    elif is_table(given):
         start = 0
         for size in even_sizes(len(given), most(len(given))):
             yield _Part(name, given.iloc[start : start + size], call, True)
@@ -124,12 +126,19 @@ def _parts(name: str, given: Any, call: Call, workers: Workers) -> Iterator[_Par
         yield _Part(name, given, call)
 
 
+def _read_all(parts: list[_Part], workers: Workers, keywords: dict[str, Any]) -> tuple[list[Handle], list[Any]]:
+    import dask
+
+    reads = workers.start(
+        [dask.delayed(_read)(own.call.beside(keywords), own.name, own.given, own.is_part_of_table) for own in parts]
+    )
+    return reads, workers.gather([workers.submit(_report, read, urgent=True) for read in reads])
+
+
 class Pieces:
     """A record as its workers hold it."""
 
     def __init__(self, data: Data, call: Call, workers: Workers) -> None:
-        import dask
-
         self.workers = workers
         # A piece is not cut to a task's share of memory, so it may take what its worker has.
         call = call.for_reading().within(1, 2 * workers.per_worker)
@@ -137,10 +146,15 @@ class Pieces:
             [(f"data[{i}]", own) for i, own in enumerate(data)] if isinstance(data, list | tuple) else [("data", data)]
         )
         parts = [part for name, given in named for part in _parts(name, given, call, workers)]
-        reads = workers.start(
-            [dask.delayed(_read)(own.call, own.name, own.given, own.is_part_of_table) for own in parts]
-        )
-        reports = workers.gather([workers.submit(_report, read, urgent=True) for read in reads])
+        reads, reports = _read_all(parts, workers, {})
+        # The dates of one part may leave open what those of another settle.
+        if any(
+            own.is_part_of_table and _AMBIGUOUS in str(report[1]) for own, report in zip(parts, reports, strict=True)
+        ):
+            tries = {order: _read_all(parts, workers, {"date_order": order}) for order in ("dmy", "mdy")}
+            orders = [order for order, (_, found) in tries.items() if not any(report[1] for report in found)]
+            if len(orders) == 1:
+                (reads, reports), call = tries[orders[0]], call.updated(date_order=orders[0])
         rows_before = dict.fromkeys((name for name, _ in named), 0)
         for part, (_, error, rows) in zip(parts, reports, strict=True):
             if error:
@@ -155,7 +169,7 @@ class Pieces:
         self.reads = [read for read, report in zip(reads, reports, strict=True) if report[0]]
         self.outlines = [report[0] for report in reports if report[0]]
         if not self.outlines:
-            raise ValueError("data: there are no samples: it has no rows")
+            raise DataError("data: there are no samples: it has no rows")
 
     def take(self, cut: _native._Cut, agreement: Handle) -> list[Handle]:
         """The rows of a cut, from each piece that has any."""

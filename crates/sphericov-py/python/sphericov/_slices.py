@@ -2,16 +2,47 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _native
 from ._inputs import source
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+# The cells in a chunk of a grid that came with none.
+CHUNK_CELLS = 2_000_000
+
+
+class _Shell:
+    """A Dataset without its chunked variables, which Dask passes to a task as it is."""
+
+    def __init__(self, dataset: xr.Dataset, along: str, chunked: dict[Any, tuple[xr.Variable, bool]]) -> None:
+        self.dataset, self.along = dataset, along
+        self.forms = {
+            name: (own.dims, own.attrs, own.encoding, is_coordinate) for name, (own, is_coordinate) in chunked.items()
+        }
+
+
+def _assemble(shell: _Shell, still: _Shell, blocks: list[list[Any]], picks: list[list[Any]]) -> xr.Dataset:
+    import xarray as xr
+
+    found = shell.dataset.assign_coords(still.dataset.coords).assign(still.dataset.data_vars)
+    for (name, (dimensions, attributes, encoding, is_coordinate)), own, rows in zip(
+        shell.forms.items(), blocks, picks, strict=True
+    ):
+        axis = dimensions.index(shell.along)
+        values = np.concatenate([np.take(block, taken, axis) for block, taken in zip(own, rows, strict=True)], axis)
+        variable = {name: xr.Variable(dimensions, values, attributes, encoding)}
+        found = found.assign_coords(variable) if is_coordinate else found.assign(variable)
+    return found
 
 
 def is_chunked(dataset: xr.Dataset) -> bool:
@@ -76,5 +107,35 @@ class Sliced:
                 found.append(range(start, start + size))
         return found
 
-    def part(self, indices: range) -> xr.Dataset:
-        return self.dataset.isel({self.along: slice(indices.start, indices.stop)})
+    @cached_property
+    def _blocks(self) -> dict[Any, tuple[NDArray[Any], NDArray[Any]]]:
+        """For each chunked variable that changes along the dimension, the edges of its chunks and a task for each."""
+        found = {}
+        for name, variable in self.dataset.variables.items():
+            if variable.chunks and self.along in variable.dims:
+                whole = variable.chunk({other: -1 for other in variable.dims if other != self.along})
+                # Optimising would fuse a chunk's making into each task that uses it.
+                tasks = whole.data.to_delayed(optimize_graph=False).ravel()
+                found[name] = (np.cumsum([0, *whole.chunksizes[self.along]]), tasks)
+        return found
+
+    @cached_property
+    def _still(self) -> Any:
+        import dask
+
+        changing = [name for name, own in self.dataset.variables.items() if self.along in own.dims]
+        return dask.delayed(_Shell(self.dataset.drop_vars(changing).compute(), self.along, {}), traverse=False)
+
+    def part(self, indices: Sequence[int]) -> Any:
+        """A task that gives the Dataset at these increasing indices. Parts share their common chunks."""
+        import dask
+
+        rows, blocks, picks = np.asarray(indices), [], []
+        for edges, tasks in self._blocks.values():
+            owners = np.searchsorted(edges, rows, side="right") - 1
+            blocks.append([tasks[owner] for owner in np.unique(owners)])
+            picks.append([rows[owners == owner] - edges[owner] for owner in np.unique(owners)])
+        others = [name for name, own in self.dataset.variables.items() if self.along not in own.dims]
+        own = self.dataset.drop_vars([*self._blocks, *others]).isel({self.along: rows}, missing_dims="ignore")
+        chunked = {name: (self.dataset.variables[name], name in self.dataset.coords) for name in self._blocks}
+        return dask.delayed(_assemble)(_Shell(own, self.along, chunked), self._still, blocks, picks)

@@ -8,8 +8,11 @@ import tempfile
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
+
+from ._call import Call
+from ._listener import stop
 
 # A future, or a delayed object.
 Handle: TypeAlias = Any
@@ -146,7 +149,7 @@ def _default_client() -> Any:
 
 
 @contextmanager
-def find(client: Any, memory: int, options: dict[str, Any]) -> Iterator[Workers]:
+def find(client: Any, memory: int, call: Call) -> Iterator[Workers]:
     """The workers of a client, or of the default scheduler, for a job that may use so many bytes."""
     try:
         import dask
@@ -154,13 +157,21 @@ def find(client: Any, memory: int, options: dict[str, Any]) -> Iterator[Workers]
         raise ImportError("client= needs Dask: pip install 'sphericov[dask]'") from error
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError(f"client must be a distributed.Client, not a {type(client).__name__}")
-    if client := client or _default_client():
-        with warnings.catch_warnings():
-            # Scattering, which Dask would advise, could not be redone after the loss of a worker.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            yield Cluster(client, memory, options.get("memory") is not None)
-    else:
-        with tempfile.TemporaryDirectory(
-            prefix="sphericov-", dir=dask.config.get("temporary_directory", None)
-        ) as folder:
-            yield Local(folder, memory, options.get("threads"))
+    client = client or _default_client()
+    try:
+        if client:
+            with warnings.catch_warnings():
+                # Scattering, which Dask would advise, could not be redone after the loss of a worker.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                yield Cluster(client, memory, call.options.get("memory") is not None)
+        else:
+            place = dask.config.get("temporary_directory", None)
+            with tempfile.TemporaryDirectory(prefix="sphericov-", dir=place, ignore_cleanup_errors=True) as folder:
+                yield Local(folder, memory, call.options.get("threads"))
+    except BaseException:
+        # Dask cannot stop a task that has begun.
+        stop(call.token)
+        if client:
+            with suppress(Exception):
+                client.run(stop, call.token, wait=False)
+        raise
