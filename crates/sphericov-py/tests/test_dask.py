@@ -1,7 +1,9 @@
 """On a cluster of two processes, and on the default scheduler, results are those of one machine."""
 
 import os
+import queue
 import signal
+import threading
 import time
 
 import dask
@@ -12,7 +14,7 @@ import pytest
 import sphericov
 import xarray as xr
 from distributed import Client, LocalCluster
-from sphericov import _passes
+from sphericov import _distributed, _passes
 
 GIVEN = {"operator": "matern:nu=2.5,scale=1", "penalty": 0.01, "mean_penalty": 0.001, "predictor": False}
 TIGHT = {**GIVEN, "lags": 2, "tolerance": 1e-3}
@@ -207,3 +209,36 @@ def test_a_logarithm_allows_for_a_zero_outside_the_subsample(passes):
     rows["value"] = np.exp(rows.value).where(rows.index < len(rows) - 1, 0)
     found = sphericov.fit(dd.from_pandas(rows, npartitions=4), **GIVEN, transform="log", tolerance=0.1, memory="60MB")
     assert passes and found.info["samples"] == len(rows)
+
+
+def test_files_in_other_units_are_converted_on_the_workers(client, cloudy, model, tmp_path):
+    paths = [tmp_path / "a.nc", tmp_path / "b.nc"]
+    cloudy[:30].to_netcdf(paths[0])
+    (cloudy[33:] + 273.15).assign_attrs(units="K").to_netcdf(paths[1])
+    lazy = sphericov.fill(paths, client=client, model=model, all_steps=True)
+    assert lazy.sst.chunks and lazy.sizes["time"] == 60
+    expected = sphericov.fill(paths, model=model, all_steps=True)
+    xr.testing.assert_allclose(client.compute(lazy).result(), expected, atol=1e-4)
+
+
+def test_the_order_of_dates_is_judged_from_all_the_parts(table):
+    days = (pd.Timestamp("2020-01-01") + pd.to_timedelta(table.time, "D")).sort_values()
+    dated = table.assign(time=days.dt.strftime("%d/%m/%Y")).loc[days.index].reset_index(drop=True)
+    assert_same(sphericov.fit(in_parts(dated[:100], dated[100:]), **TIGHT), sphericov.fit(dated, **TIGHT), 1e-3)
+
+
+def test_a_signal_stops_the_task_that_is_fitting(monkeypatch):
+    ends, original = queue.Queue(), _distributed._step
+
+    def interrupted(*arguments):
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            ends.put(original(*arguments))
+        except InterruptedError as error:
+            ends.put(error)
+
+    monkeypatch.setattr(_distributed, "_step", interrupted)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        sphericov.fit(dd.from_pandas(sphericov.simulate(2000, 50), npartitions=2))
+    assert isinstance(ends.get(), InterruptedError)

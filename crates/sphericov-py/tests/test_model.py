@@ -1,4 +1,5 @@
 import doctest
+import inspect
 import os
 import pickle
 import signal
@@ -143,3 +144,42 @@ def test_a_signal_stops_a_fit_while_other_threads_run():
         finished.append(sphericov.fit(samples))
         time.sleep(5)
     assert not finished
+
+
+def test_keywords_are_in_the_signatures_and_errors_have_types(cloudy):
+    assert {"lags", "grid", "like", "at", "max_gap", "threads"} <= set(inspect.signature(sphericov.fill).parameters)
+    assert "lags" not in inspect.signature(sphericov.Model.evaluate).parameters
+    with pytest.raises(sphericov.OptionError, match='transform=.*"sqrt"'):
+        sphericov.fit(cloudy, transform="root")
+    with pytest.raises(sphericov.OptionError, match="harmonics= needs deseasonalize="):
+        sphericov.fit(cloudy, harmonics=2)
+    with pytest.raises(sphericov.DataError, match=r'where=\{"run": 3\}.*pool="run"'):
+        sphericov.fit(cloudy.expand_dims(run=[3, 4]))
+    with pytest.raises(sphericov.FitError):
+        sphericov.fit(sphericov.simulate(20, 1), **GIVEN)
+
+
+def test_predictions_and_scores_keep_the_times_that_they_were_given(cloudy, model):
+    at = xr.Dataset(coords={"time": [pd.Timestamp("2020-03-01")], "lat": cloudy.lat, "lon": cloudy.lon})
+    xr.testing.assert_equal(model.predict(cloudy, at).time, at.time)
+    noons = cloudy.assign_coords(time=cloudy.time + np.timedelta64(12, "h"))
+    xr.testing.assert_equal(model.scores(noons).time, noons.time.drop_isel(time=17))
+    small = cloudy[:20, :6, :6]
+    days = np.sort(np.random.default_rng(0).uniform(0, 30, 20))
+    uneven = small.assign_coords(time=pd.Timestamp("2020") + pd.to_timedelta(days, "D").round("s"))
+    own = sphericov.fit(uneven, lags=1)
+    filled = sphericov.fill(uneven, model=own).prediction
+    xr.testing.assert_allclose(own.predict(uneven, uneven).prediction.where(filled.notnull()), filled, rtol=1e-5)
+    julian = small.assign_coords(time=xr.date_range("1400-02-20", periods=20, calendar="standard", use_cftime=True))
+    found = sphericov.fit(julian).predict(julian, grid="latlon:10", region="data")
+    assert list(found.time.values) == list(julian.time.drop_isel(time=17).values)
+
+
+def test_a_valid_range_is_read_as_it_was_stored(cloudy, model, tmp_path):
+    small = cloudy[:12, :6, :6].assign_attrs(valid_range=np.array([0, -2], "i2"))
+    small.encoding = {"dtype": "i2", "_Unsigned": "true", "scale_factor": 4e-4, "_FillValue": np.int16(-1)}
+    small.to_netcdf(tmp_path / "in.nc")
+    given = xr.load_dataarray(tmp_path / "in.nc")
+    xr.testing.assert_equal(sphericov.fill(given, model=model).sst.where(given.notnull()), given)
+    with pytest.warns(sphericov.SphericovWarning, match="valid range"):
+        sphericov.fit(small.copy(data=small.values - 14).drop_encoding().assign_attrs(valid_range=[0.0, 9.0]), **GIVEN)
