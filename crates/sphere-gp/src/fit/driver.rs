@@ -205,7 +205,7 @@ impl<'a> Driver<'a> {
         let fit = self.fit(&run);
         let persistence = (self.most_modes() > 0)
             .then(|| large_scales::persistence(&fit.process, &self.basis, self.sampler.data));
-        Ok(Fit { persistence: persistence.transpose()?, ..fit })
+        Ok(Fit { persistence: persistence.transpose()?.map(|own| own.0), ..fit })
     }
 
     /// The process whose functions are the features, with its local fields and its noise fitted afresh.

@@ -46,6 +46,12 @@ pub(super) struct Patterns {
     modes: usize,
 }
 
+/// Δ, and the evidence that it is not zero.
+struct Score {
+    step: Mat<f64>,
+    gain: f64,
+}
+
 impl Patterns {
     pub fn new(process: &Process, basis: &Basis) -> Result<Self> {
         let centres = &process.splines.centres;
@@ -67,8 +73,8 @@ impl Patterns {
         Ok(Self { weights, eigenvalues, modes: process.mode_count() })
     }
 
-    /// The features' weights in the modes to add, from the [`sums`] over a record and the patterns' [`persistence`].
-    pub fn modes(&self, sums: &[f64], persistence: &[Vec<f64>]) -> Result<Mat<f64>> {
+    /// What the [`sums`] over a record say about Δ, given the patterns' [`persistence`].
+    fn score(&self, sums: &[f64], persistence: &[Vec<f64>]) -> Score {
         let (count, fields) = (self.eigenvalues.len(), sums[0]);
         let (b, rest) = sums[1..].split_at(count);
         let [squares, expected] = [0, 1].map(|i| {
@@ -98,14 +104,22 @@ impl Patterns {
             0.5 * entries.filter(|&(i, j)| !is_free(i, j)).map(of_entry).sum::<f64>()
         };
         let offers = (0..VARIANCES).map(|step| RATIO.powi(step)).map(|own| (own, evidence(own)));
-        let (best, _) = offers.fold((0.0, LEAST_GAIN), |best, own| if own.1 > best.1 { own } else { best });
+        let (best, gain) =
+            offers.fold((0.0, LEAST_GAIN), |best, own| if own.1 > best.1 { own } else { best });
+        let variances = Mat::from_fn(count, count, |i, j| if is_free(i, j) { FREE.max(best) } else { best });
+        let step = entrywise(&variances, |i, j| {
+            variances[(i, j)] * slope[(i, j)] / (1.0 + variances[(i, j)] * information[(i, j)])
+        });
+        Score { step, gain }
+    }
+
+    /// The features' weights in the modes to add, from the same.
+    pub fn modes(&self, sums: &[f64], persistence: &[Vec<f64>]) -> Result<Mat<f64>> {
+        let (count, Score { step, .. }) = (self.eigenvalues.len(), self.score(sums, persistence));
 
         // G·Δ·Gᵀ has the eigenvalues of √Λ·Δ·√Λ.
         let roots: Vec<f64> = self.eigenvalues.iter().map(|value| value.sqrt()).collect();
-        let change = Mat::from_fn(count, count, |i, j| {
-            let variance = if is_free(i, j) { FREE.max(best) } else { best };
-            roots[i] * roots[j] * variance * slope[(i, j)] / (1.0 + variance * information[(i, j)])
-        });
+        let change = Mat::from_fn(count, count, |i, j| roots[i] * roots[j] * step[(i, j)]);
         let (values, vectors) = eigen(change.as_ref())?;
         let added = values.partition_point(|&value| value > LEAST_SHARE * self.eigenvalues[0]).min(ADDED);
         let mixing = Mat::from_fn(count, added, |i, k| vectors[(i, k)] * values[k].sqrt() / roots[i]);
@@ -133,25 +147,34 @@ fn loads(process: &Process, patterns: &Splines, sampling: &Sampling) -> Result<[
     Ok([loads, expected])
 }
 
-/// The number of fields, then Σ b, Σ b·bᵀ and Σ A.
-pub(super) fn sums(process: &Process, patterns: &Splines, sampling: &Sampling) -> Result<Vec<f64>> {
-    let [loads, expected] = loads(process, patterns, sampling)?;
-    let totals = loads.row_iter().map(|row| row.sum());
-    let squares = times(loads.as_ref(), loads.transpose());
-    Ok([loads.ncols() as f64]
+fn totals([loads, expected]: &[Mat<f64>; 2]) -> Vec<f64> {
+    let (totals, squares) = (loads.row_iter().map(|row| row.sum()), times(loads.as_ref(), loads.transpose()));
+    [loads.ncols() as f64]
         .into_iter()
         .chain(totals)
         .chain(entries(&squares))
-        .chain(entries(&expected))
-        .collect())
+        .chain(entries(expected))
+        .collect()
 }
 
-/// For each pattern, the autocorrelations of its b over the first fields of some data.
-pub(super) fn persistence(process: &Process, basis: &Basis, data: &Data) -> Result<Vec<Vec<f64>>> {
+/// The number of fields, then Σ b, Σ b·bᵀ and Σ A.
+pub(super) fn sums(process: &Process, patterns: &Splines, sampling: &Sampling) -> Result<Vec<f64>> {
+    loads(process, patterns, sampling).map(|own| totals(&own))
+}
+
+/// Over the first fields of some data: for each pattern the autocorrelations of its b, and the evidence that the process
+/// has its largest scales wrong.
+pub(super) fn persistence(process: &Process, basis: &Basis, data: &Data) -> Result<(Vec<Vec<f64>>, f64)> {
     const FIELDS: usize = 400;
-    let patterns = basis.features.combine(Patterns::new(process, basis)?.weights.as_ref());
-    let sampler = Sampler::like(process, data, false);
+    let (patterns, sampler) = (Patterns::new(process, basis)?, Sampler::like(process, data, false));
     let blocks = (0..data.fields.len().min(FIELDS)).map(|field| sampler.whole(&[field], OF_A_FIELD));
-    let [loads, _] = loads(process, &patterns, &sampler.sampling(blocks.collect()))?;
-    Ok(loads.row_iter().map(|row| autocorrelations(&[row.iter().copied().collect()])).collect())
+    let found = loads(
+        process,
+        &basis.features.combine(patterns.weights.as_ref()),
+        &sampler.sampling(blocks.collect()),
+    )?;
+    let persistence =
+        Vec::from_iter(found[0].row_iter().map(|row| autocorrelations(&[row.iter().copied().collect()])));
+    let gain = patterns.score(&totals(&found), &persistence).gain;
+    Ok((persistence, gain))
 }

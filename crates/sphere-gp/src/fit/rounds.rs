@@ -8,11 +8,11 @@ use super::driver::{BLOCKS, Driver, affordable};
 use super::ladder::QUIETER;
 use super::likelihood::{Likelihood, Varying};
 use super::mean::MeanFit;
-use super::modes;
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
 use super::state::State;
 use super::whiten::{Regression, residuals};
+use super::{large_scales, modes};
 use crate::Result;
 use crate::condition::law::Law;
 use crate::model::anomalies::Anomalies;
@@ -31,6 +31,8 @@ pub(super) const SHARES: [f64; 2] = [0.05, 0.6];
 pub(super) const TRIAL_ROUNDS: usize = 3;
 /// Fields persist if less than this share of them count as independent.
 const PERSISTENT: f64 = 0.9;
+/// The evidence against a covariance's largest scales that chance does not reach.
+const PLAIN_MISFIT: f64 = 20.0;
 /// Later rounds try no new modes and hold the sizes and ellipses, whose priors could go on changing for ever.
 const OPEN_ROUNDS: usize = 12;
 /// The fit has settled when a round changes the covariance by less than this share, or hardly changes the evidence.
@@ -191,6 +193,13 @@ impl Driver<'_> {
                 (best.rounds, best.trust) = (1, 0.0);
                 (1..TRIAL_ROUNDS).try_for_each(|_| self.round(&mut best, &few))?;
                 best.trust = first.independence;
+                // The likelihood hardly notices the largest scales, and the starts' evidence may differ by less than its own error. So
+                // this start is out if it plainly has those scales wrong.
+                if large_scales::persistence(&self.fit(&best).process, &self.basis, self.sampler.data)?.1
+                    > PLAIN_MISFIT
+                {
+                    best.evidence = f64::NEG_INFINITY;
+                }
             }
             for mut run in runs {
                 run.state.weights.col_as_slice_mut(ENVELOPE).copy_from_slice(&size);
