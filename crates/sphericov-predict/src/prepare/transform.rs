@@ -164,6 +164,10 @@ impl Scale {
             return found;
         }
         let (mean, sd_observed) = self.moments(bounds, found.mean, found.sd_observed);
+        // If no samples pile up at a bound, the Gaussian's mass beyond it is not real, and would push every mean near it away.
+        // The linear prediction is unbiased as it stands, and holding it inside can only bring it nearer.
+        let mean =
+            if self == Self::Plain && bounds.piles == [false; 2] { bounds.hold(found.mean) } else { mean };
         let [median, lower, upper] =
             [found.mean, found.lower, found.upper].map(|x| bounds.hold(self.back(x)));
         Prediction {
