@@ -136,6 +136,9 @@ pub struct Description {
     pub(crate) pooled: Vec<String>,
     #[serde(default)]
     pub(crate) covariates: Vec<String>,
+    /// Theirs, or none at all if they were never known.
+    #[serde(default)]
+    pub(crate) covariate_units: Vec<String>,
     #[serde(default)]
     pub(crate) error: Option<String>,
     /// Whether samples carry their time within the step.
@@ -227,6 +230,27 @@ impl Description {
     }
 
     /// How many those are.
+    /// The factor and offset that bring a covariate in some units to those that it has here, or why none can.
+    pub(crate) fn covariate_conversion(
+        &self,
+        name: &str,
+        units: &str,
+    ) -> std::result::Result<[f64; 2], String> {
+        let own = self
+            .covariates
+            .iter()
+            .zip(&self.covariate_units)
+            .find(|own| own.0 == name)
+            .map_or("", |own| own.1);
+        crate::units::conversion((units, None), (own, None)).ok_or_else(|| {
+            format!(
+                "this covariate is in {}, but elsewhere in {}, and there is no sure conversion",
+                quoted(units),
+                quoted(own)
+            )
+        })
+    }
+
     pub(crate) fn detail_count(&self) -> usize {
         usize::from(self.error.is_some()) + self.covariates.len()
     }
@@ -264,7 +288,7 @@ impl FieldKeys {
 
     /// Keys that are whole time steps. The default is keys that are labels.
     pub fn steps() -> Self {
-        Self::new(Axis::Steps { per_year: None }, &[])
+        Self::new(Axis::steps(None), &[])
     }
 
     /// The key of a label, step or date. A new label gets a new key.
@@ -286,7 +310,7 @@ impl FieldKeys {
         let label = usize::try_from(key).ok().and_then(|key| self.labels.get(key)).cloned();
         label
             .or(self.axis.start(key).map(|(calendar, start)| calendar.stamp(start).to_string()))
-            .unwrap_or_else(|| key.to_string())
+            .unwrap_or_else(|| self.axis.number(key).to_string())
     }
 
     /// The time of year of a key, from 0 to 1, if it has one.

@@ -13,7 +13,9 @@ mod observations;
 mod origins;
 mod output;
 mod profiles;
+mod projection;
 mod query;
+mod raster;
 mod read;
 mod record;
 mod roles;
@@ -54,8 +56,10 @@ pub mod internal {
     pub use crate::observations::survey::{Outline, Survey};
     pub use crate::output::filled::FilledFile;
     pub use crate::output::form::{Form, Heading, Outcome, Quantity};
+    pub use crate::output::geotiff::companion;
     pub use crate::record::{FieldDimension, Record, Step};
     pub use crate::sheet::{Sheet, SheetRow};
+    pub use crate::source::foreign_format;
     pub use crate::table::body::Column;
     pub use crate::table::typed::Typed;
 }

@@ -1,19 +1,22 @@
 //! Rows gathered from any kind of file, before they are grouped into fields.
 
 pub(crate) mod piece;
+mod steps;
 pub(crate) mod survey;
+mod visits;
 
 use std::collections::HashMap;
 
 use sphere_core::Point;
 use sphericov::{Detail, Samples};
 
+use self::visits::Visits;
 use crate::dataset::Names;
 use crate::error::{content, quoted};
 use crate::origins::Origins;
 use crate::roles::{AngleDoubt, plain_name};
 use crate::sentinels::Tally;
-use crate::time::{Axis, Calendar, Tag};
+use crate::time::{Calendar, Tag};
 use crate::{Dataset, Description, Error, FieldKeys, Reader, Result, profiles, units};
 
 /// The bytes that a row, and a distinct place, take up until the samples are built.
@@ -87,6 +90,11 @@ pub(crate) struct Observations<'a> {
     tables: Vec<(usize, String)>,
     /// The factor and offset that the last file's values were converted with.
     conversion: [f64; 2],
+    /// Whether every input so far is a stack of maps, and the visits of pieces whose rows lie elsewhere.
+    pub are_maps: bool,
+    visits: Visits,
+    /// The samples that lack each detail.
+    lacking: Vec<usize>,
     /// Nothing unless the rows are only a part of their table.
     pub part: Option<TablePart>,
     pub description: Description,
@@ -99,6 +107,11 @@ impl<'a> Observations<'a> {
             conditions: reader.conditions().to_vec(),
             pooled: reader.pooled().to_vec(),
             covariates: reader.covariate_names().to_vec(),
+            covariate_units: if reader.covariate_names() == reader.like.covariates {
+                reader.like.covariate_units.clone()
+            } else {
+                Vec::new()
+            },
             error: reader.error_name().map(str::to_owned),
             ..Default::default()
         };
@@ -119,7 +132,17 @@ impl<'a> Observations<'a> {
             tables: Vec::new(),
             conversion: [1.0, 0.0],
             part: None,
+            are_maps: true,
+            visits: Visits::default(),
+            lacking: vec![0; description.detail_count()],
             description,
+        }
+    }
+
+    /// The covariates keep the units of the model, or else those of the first file.
+    pub fn assume_covariate_units(&mut self, units: Vec<String>) {
+        if self.description.covariate_units.is_empty() {
+            self.description.covariate_units = units;
         }
     }
 
@@ -168,12 +191,9 @@ impl<'a> Observations<'a> {
         } else if held >= self.reader.room() || self.rows.len() >= u32::MAX as usize / 2 {
             return Err(format!("the memory limit allows only {} samples; raise --memory", self.rows.len()));
         } else if let Some(j) = details.iter().position(|x| !x.is_finite() || self.is_sentinel("\n", *x)) {
-            let name = j.checked_sub(has_error).map_or("its standard error".to_owned(), |j| {
-                format!("the covariate {}", quoted(&self.description.covariates[j]))
-            });
-            return Err(format!(
-                "this sample has a value, but {name} is missing; fill it in, or leave the sample out"
-            ));
+            self.lacking[j] += 1;
+            self.description.skipped += 1;
+            return Ok(());
         } else if details[..has_error].iter().any(|&error| error < 0.0) {
             return Err(format!("the standard error {} is negative", details[0]));
         }
@@ -265,6 +285,27 @@ impl<'a> Observations<'a> {
         Ok(())
     }
 
+    /// Warns of marks among the current file's covariates.
+    fn check_covariates(&mut self) {
+        let (width, first) = (self.description.detail_count(), usize::from(self.description.error.is_some()));
+        for (name, column) in self.description.covariates.clone().iter().zip(first..) {
+            let numbers =
+                self.rows[self.first..].iter().map(|row| self.details[row.detail as usize * width + column]);
+            Tally::new(numbers).warning(Some(name)).into_iter().for_each(|words| self.warn(words));
+        }
+    }
+
+    /// Warns of the samples that were skipped for want of an error or a covariate.
+    fn count_lacking(&mut self) {
+        let names = self.description.error.iter().chain(&self.description.covariates);
+        let lacking = names.zip(std::mem::take(&mut self.lacking)).filter(|own| own.1 > 0);
+        let words = Vec::from_iter(
+            lacking
+                .map(|(name, count)| format!("{count} samples have no {}, and are not used", quoted(name))),
+        );
+        self.description.warnings.extend(words);
+    }
+
     /// Closes the current file.
     pub fn end(&mut self, Ending { file, tags, names, calendar, floats }: Ending) -> Result<()> {
         let is_real = |calendar: Calendar| matches!(calendar, Calendar::Standard | Calendar::Proleptic);
@@ -290,6 +331,7 @@ impl<'a> Observations<'a> {
             self.warn(format!("the files' values differ in name, {first} and {this}, but were pooled"));
         }
         self.convert(&file, &units)?;
+        self.check_covariates();
         self.calendar = self.calendar.or(calendar);
         self.tags.extend(tags);
         self.first = self.rows.len();
@@ -301,6 +343,7 @@ impl<'a> Observations<'a> {
 
     /// Says that the file just closed was a table, with the words that come before the number of a line.
     pub fn was_table(&mut self, words: String) {
+        self.are_maps = false;
         self.tables.push((self.tags.len(), words));
     }
 
@@ -329,22 +372,6 @@ impl<'a> Observations<'a> {
         if let [only] = &self.files[..] { only.clone() } else { format!("the {} files", self.files.len()) }
     }
 
-    /// The keys of these tags, which are those of `samples` samples, and whether several times share a step.
-    pub fn keys(&mut self, samples: usize) -> Result<FieldKeys> {
-        let (axis, chosen) = self.axis(samples).map_err(|cause| content(self.file(), cause))?;
-        if let (Axis::Dates { period, .. }, true) = (axis, chosen) {
-            self.note(format!(
-                "the time stamps are irregular, so they were grouped by {period}; --period sets another"
-            ));
-        }
-        self.description.axis = axis;
-        let mut seen = HashMap::new();
-        let shares_a_step =
-            |tag: &Tag| axis.key(tag).is_some_and(|key| *seen.entry(key).or_insert(tag.clone()) != *tag);
-        self.description.timed = self.reader.like.timed || self.tags.iter().any(shares_a_step);
-        Ok(FieldKeys::new(axis, &self.tags))
-    }
-
     /// Fails with the likely reason if there are no rows.
     fn check_rows(&self) -> Result<()> {
         if self.rows.is_empty() {
@@ -353,6 +380,9 @@ impl<'a> Observations<'a> {
                 0 => "no row meets --where",
                 _ if self.reader.level.is_some() => {
                     "every row has a missing value, or no profile reaches --level"
+                }
+                _ if self.lacking.iter().any(|&count| count > 0) => {
+                    "every row lacks its value, its error or a covariate"
                 }
                 _ => "every row has a missing value",
             };
@@ -372,7 +402,8 @@ impl<'a> Observations<'a> {
         if !self.reader.keep_duplicates {
             self.drop_repeats();
         }
-        self.description.warnings.extend(Tally::new(self.rows.iter().map(|row| row.value)).warning());
+        self.count_lacking();
+        self.description.warnings.extend(Tally::new(self.rows.iter().map(|row| row.value)).warning(None));
         self.description.typical = Self::typical(&self.rows);
         self.description.axis = keys.axis;
         let of_tag = self.tags.iter().map(|tag| Ok((keys.of_tag(tag)?, keys.axis.fraction(tag))));
@@ -412,43 +443,5 @@ impl<'a> Observations<'a> {
         description.fields = samples.fields().len();
         origins.inputs = tables.into_iter().map(|table| table.1).collect();
         Ok(Dataset { samples, keys, description, whole: Default::default(), origins: origins.into() })
-    }
-
-    /// The axis, and whether its period was chosen for irregular times.
-    fn axis(&self, samples: usize) -> std::result::Result<(Axis, bool), String> {
-        let Reader { period, steps_per_year, .. } = self.reader;
-        let model = self.reader.model_axis();
-        let Some(first) = self.tags.first() else { return Ok((model, false)) };
-        if steps_per_year
-            .is_some_and(|steps| !(steps >= 1.0 && steps.is_finite() && matches!(first, Tag::Step(_))))
-        {
-            return Err("--steps-per-year must be at least 1, and is for whole-number times".into());
-        }
-        let field = &self.description.names.field;
-        let axis = match (first, model) {
-            (Tag::Date(_), Axis::Dates { period: own, .. }) if period.is_none_or(|period| period == own) => {
-                model
-            }
-            (Tag::Date(_), _) => {
-                let stamps = self
-                    .tags
-                    .iter()
-                    .filter_map(|tag| if let Tag::Date(stamp) = tag { Some(*stamp) } else { None });
-                return Axis::for_dates(
-                    self.calendar.unwrap_or_default(),
-                    stamps.collect(),
-                    *period,
-                    samples,
-                    self.reader.choose_period,
-                );
-            }
-            _ if period.is_some_and(|period| plain_name(field) != period.to_string()) => {
-                return Err(format!("--period groups dates, but {} holds none", quoted(field)));
-            }
-            (Tag::Step(_), Axis::Steps { .. }) if steps_per_year.is_none() => model,
-            (Tag::Step(_), _) => Axis::Steps { per_year: *steps_per_year },
-            (Tag::Label(_), _) => Axis::Labels,
-        };
-        Ok((axis, false))
     }
 }

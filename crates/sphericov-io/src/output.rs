@@ -7,6 +7,7 @@ mod ending;
 pub(crate) mod filled;
 mod fits;
 pub(crate) mod form;
+pub(crate) mod geotiff;
 mod layout;
 mod netcdf;
 pub(crate) mod results;

@@ -133,10 +133,10 @@ impl Query {
         self.read(column, reader)
     }
 
-    /// The same for a covariate, whose words are the codes of classes.
+    /// The same for a covariate, in the units that it has in a model's data. Its words are the codes of classes.
     #[doc(hidden)]
-    pub fn covariate(&self, name: &str, reader: &Reader) -> Result<Vec<f64>> {
-        self.read(Numbers::of_covariate(&self.table, name, self.coordinates[0].0, reader)?, reader)
+    pub fn covariate(&self, name: &str, reader: &Reader, model: &crate::Description) -> Result<Vec<f64>> {
+        self.read(Numbers::of_covariate(&self.table, name, self.coordinates[0].0, (reader, model))?, reader)
     }
 
     fn read(&self, column: Numbers, reader: &Reader) -> Result<Vec<f64>> {

@@ -8,12 +8,14 @@ use crate::netcdf::cube::Cube;
 use crate::netcdf::file::File;
 use crate::netcdf::{argo, stored};
 use crate::observations::Observations;
+use crate::raster::{geotiff, healpix};
 use crate::roles::Role;
 use crate::source::{self, Source};
 use crate::table::rows::Table;
 use crate::table::samples::read_samples;
 use crate::{Cells, Dataset, FieldKeys, Input, Query, Reader, Result};
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each file")]
 pub(crate) enum Opened {
     Table(Table),
     Arrays(File),
@@ -23,7 +25,10 @@ impl Opened {
     pub fn read(&self, reader: &Reader, seen: &mut Observations) -> Result<()> {
         match self {
             Self::Table(table) => read_samples(table, reader, seen).map(drop),
-            Self::Arrays(file) if argo::is_argo(file) => argo::read(file, seen),
+            Self::Arrays(file) if argo::is_argo(file) => {
+                seen.are_maps = false;
+                argo::read(file, seen)
+            }
             Self::Arrays(file) => Cube::new(file.clone())?.read(seen),
         }
     }
@@ -39,8 +44,21 @@ impl Reader {
             Origin::Path(path) => match source::open(path, self.room())? {
                 Source::Text(bytes) => Opened::Table(Table::new(source::name(path), bytes, self, needed)?),
                 Source::NetCdf(bytes) => Opened::Arrays(File::new(stored::open(path, bytes, self)?, self)),
+                Source::Tiff(bytes) => Opened::Arrays(File::new(geotiff::open(path, bytes, self)?, self)),
+                Source::Fits(bytes) => Opened::Arrays(File::new(healpix::open(path, bytes)?, self)),
             },
         })
+    }
+
+    /// The same for samples, of which a table then has one in each row.
+    pub(crate) fn open_samples(&self, input: &Input) -> Result<Opened> {
+        match self.open(input, [Role::Lat, Role::Lon])? {
+            Opened::Table(table) => table.reshaped(self, true).map(Opened::Table),
+            Opened::Arrays(file) if self.stations.is_some() => {
+                Err(content(file.name(), "--stations is for tables"))
+            }
+            arrays => Ok(arrays),
+        }
     }
 
     /// Reads samples from one file or several. Equal labels or steps in different files are one field.
@@ -57,9 +75,7 @@ impl Reader {
     /// As [`Reader::read`].
     pub fn read_inputs(&self, inputs: &[Input]) -> Result<Dataset> {
         let mut seen = Observations::new(self);
-        inputs
-            .iter()
-            .try_for_each(|input| self.open(input, [Role::Lat, Role::Lon])?.read(self, &mut seen))?;
+        inputs.iter().try_for_each(|input| self.open_samples(input)?.read(self, &mut seen))?;
         seen.finish()
     }
 
@@ -90,7 +106,9 @@ impl Reader {
             &[[Role::Lat, Role::Lon]]
         };
         match self.open(input, sides[0])? {
-            Opened::Table(table) => Query::new(table, self, sides),
+            Opened::Table(table) => {
+                Query::new(if pairs { table } else { table.reshaped(self, false)? }, self, sides)
+            }
             Opened::Arrays(file) => Err(content(
                 file.name(),
                 "points must come from a table, not from NetCDF; --like takes a file's grid",

@@ -42,7 +42,10 @@ pub struct Record {
     pub steps: Vec<Step>,
     /// What their keys mean.
     pub keys: FieldKeys,
-    notes: Vec<String>,
+    /// What was assumed in reading it.
+    pub notes: Vec<String>,
+    /// What there is reason to doubt.
+    pub warnings: Vec<String>,
 }
 
 /// The dimension along which the fields of some arrays lie, so that they can be read a slice at a time.
@@ -63,7 +66,7 @@ pub struct FieldDimension {
 impl Reader {
     /// The arrays of an input, unless it is a table or holds the profiles of floats.
     fn arrays(&self, input: &Input) -> Result<Option<crate::netcdf::file::File>> {
-        if input.path().is_some_and(|path| !source::may_be_netcdf(path)) {
+        if input.path().is_some_and(|path| !source::may_be_arrays(path)) {
             return Ok(None);
         }
         let Opened::Arrays(file) = self.open(input, [Role::Lat, Role::Lon])? else { return Ok(None) };
@@ -122,7 +125,8 @@ impl Reader {
         };
         let steps = slices.into_iter().map(step).collect::<std::result::Result<_, String>>();
         let steps = steps.map_err(|cause| content(cells.file.name(), cause))?;
-        Ok(Some(Record { cube, cells, steps, keys, notes: seen.description.notes }))
+        let notes = [seen.description.notes, cube.notes.clone()].concat();
+        Ok(Some(Record { cube, cells, steps, keys, notes, warnings: seen.description.warnings }))
     }
 }
 
@@ -189,6 +193,7 @@ impl Record {
         let mut seen = Observations::new(&self.cube.file.reader);
         seen.description.timed = self.steps.iter().any(|step| step.time.is_some());
         seen.description.notes.clone_from(&self.notes);
+        seen.description.warnings.clone_from(&self.warnings);
         for step in steps {
             let (unused, mut skipped) = (unused(step)?, Vec::new());
             if !unused.is_empty() {

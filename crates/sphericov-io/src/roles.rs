@@ -10,7 +10,7 @@ pub(crate) fn could_be_radians(lat: f64, lon: f64) -> bool {
     lat.abs() <= 1.5709 && (-3.1417..=6.2833).contains(&lon)
 }
 
-fn words(text: &str) -> Vec<String> {
+pub(crate) fn words(text: &str) -> Vec<String> {
     text.to_lowercase()
         .split(|c: char| !c.is_alphabetic() || c == 'º')
         .filter(|word| !word.is_empty())
@@ -272,6 +272,17 @@ impl Role {
             .iter()
             .any(|other| *other != self && other.aliases().contains(&&*plain_name(name)));
         Some(name.as_str()).filter(|name| !name.is_empty() && !crossed)
+    }
+
+    /// Whether a name has a coordinate's among other words, as `site_latitude` and `GPSLongitude` do.
+    pub(crate) fn is_within(self, name: &str, reader: &Reader) -> bool {
+        let is_coordinate = matches!(self, Self::Lat | Self::Lon) && self.given(reader).is_none();
+        let (short, long) = (&self.aliases()[..if self == Self::Lon { 4 } else { 2 }], self.aliases()[1]);
+        is_coordinate
+            && (plain_name(name).ends_with(long)
+                || words(name).iter().any(|word| {
+                    short.contains(&&**word) && (word != "long" || words(name).last() == Some(word))
+                }))
     }
 
     pub(crate) fn could_be(self, name: &str, reader: &Reader) -> bool {

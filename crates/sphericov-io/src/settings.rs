@@ -90,6 +90,8 @@ pub struct Reader {
     pub(crate) keep_duplicates: bool,
     pub(crate) keep_flagged: bool,
     pub(crate) choose_period: bool,
+    pub(crate) stations: Option<crate::Input>,
+    pub(crate) crs: Option<String>,
 }
 
 macro_rules! optional {
@@ -133,6 +135,10 @@ impl<'a> Reader {
         units: &'a str,
         /// Says what units times that are numbers are in, such as `days since 1899-12-30`.
         time_units: &'a str,
+        /// A table with a row for each station, whose places and other columns are joined to the data by their ids.
+        stations: crate::Input,
+        /// The system of projected coordinates: an EPSG code, a PROJ string or WKT. It overrides a file's own.
+        crs: &'a str,
         /// Sets the bytes that reading may use; 4 GB by default.
         memory: usize,
     }
@@ -143,9 +149,13 @@ impl<'a> Reader {
         self
     }
 
-    /// Keeps only the rows, or the entry of a dimension, where a column or coordinate has this value.
+    /// Keeps only the rows, or the entry of a dimension, where a column or coordinate has this value, or one of several
+    /// between commas.
     pub fn only(mut self, name: &str, value: &str) -> Self {
-        self.conditions.push((name.trim().to_owned(), value.trim().to_owned()));
+        match self.conditions.iter_mut().find(|own| own.0 == name.trim()) {
+            Some((_, others)) => *others += &format!(",{}", value.trim()),
+            None => self.conditions.push((name.trim().to_owned(), value.trim().to_owned())),
+        }
         self
     }
 
@@ -166,7 +176,7 @@ impl<'a> Reader {
         Self { keep_duplicates, ..self }
     }
 
-    /// Keeps values whose Argo quality flags are bad.
+    /// Keeps values whose quality flags are bad.
     pub fn keep_flagged(self, keep_flagged: bool) -> Self {
         Self { keep_flagged, ..self }
     }
@@ -185,6 +195,11 @@ impl<'a> Reader {
     /// Fails if the settings contradict each other.
     #[doc(hidden)]
     pub fn check(&self) -> crate::Result<()> {
+        self.crs
+            .as_deref()
+            .map(crate::projection::Projection::new)
+            .transpose()
+            .map_err(crate::Error::Setting)?;
         match self.replicate.is_some() && (self.time.is_some() || self.period.is_some()) {
             true => Err(crate::Error::Setting("--replicate cannot be used with --time or --period".into())),
             false => Ok(()),

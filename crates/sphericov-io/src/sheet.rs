@@ -1,8 +1,9 @@
 //! A table of stations, completed with a row for every station and step.
 
 mod completed;
+mod stations;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
 use sphere_core::{Point, Points};
 use sphericov::Detail;
@@ -13,13 +14,12 @@ use crate::netcdf::listing::{Carried, Listing};
 use crate::observations::Observations;
 use crate::output::form::kept_as;
 use crate::read::Opened;
-use crate::roles::Role;
 use crate::table::body::Column;
 use crate::table::fields::{FieldColumns, Part};
 use crate::table::rows::Table;
 use crate::table::samples::{Used, read_rows};
 use crate::time::Tag;
-use crate::{Dataset, Error, Input, Reader, Result, limits, units};
+use crate::{Dataset, Error, Input, Reader, Result, units};
 
 /// One row of the completed table.
 #[derive(Debug, Clone)]
@@ -72,6 +72,12 @@ pub struct Sheet {
     time_units: String,
     /// For each step that the input has, its first row and that row's time.
     steps: BTreeMap<i64, (usize, Tag)>,
+    /// The key and the time of each row that added ones take their own time within a step from.
+    habits: HashMap<usize, (i64, Tag)>,
+    /// Why the rows that were added may not be wanted.
+    doubt: Option<String>,
+    /// Whether the input had a column for each station or time, so that these rows are not its own.
+    pub is_melted: bool,
 }
 
 /// The samples as columns of their own, for inputs whose rows are not their samples.
@@ -110,10 +116,7 @@ impl Reader {
     /// Reads the inputs as one table of stations. They keep their other columns if all are tables with one header.
     #[doc(hidden)]
     pub fn read_sheet(&self, inputs: &[Input]) -> Result<Sheet> {
-        let opened = inputs
-            .iter()
-            .map(|input| self.open(input, [Role::Lat, Role::Lon]))
-            .collect::<Result<Vec<_>>>()?;
+        let opened = inputs.iter().map(|input| self.open_samples(input)).collect::<Result<Vec<_>>>()?;
         let tables: Vec<&Table> = opened
             .iter()
             .filter_map(|opened| if let Opened::Table(table) = opened { Some(table) } else { None })
@@ -131,7 +134,7 @@ impl Reader {
         }
         let mut seen = Observations::new(self);
         opened.iter().try_for_each(|opened| opened.read(self, &mut seen))?;
-        let data = seen.finish()?;
+        let mut data = seen.finish()?;
         let mut like = data.description().clone();
         (like.level, like.error, like.conditions, like.pooled) = Default::default();
         let reader =
@@ -146,6 +149,7 @@ impl Reader {
         let table =
             Table::of_columns("the samples", &[&names[..], like.covariates()].concat(), columns.into())?;
         let sheet = Sheet::new(&[&table], &reader, others)?;
+        data.description.warnings.extend(sheet.doubt.clone());
         Ok(Sheet { data, lines: Vec::new(), has_other_columns, ..sheet })
     }
 }
@@ -213,13 +217,16 @@ impl Sheet {
         };
         let used = used.ok_or(Error::Setting("there is no input".into()))?;
         let mut sheet = Self {
-            units: reader.units.clone().unwrap_or(first.units[used.value].clone()),
+            units: reader.units.clone().unwrap_or(used.units.clone()),
             details: data.description.details(),
             data,
             places: places.into_iter().collect(),
             rows,
             constant: Vec::new(),
             has_other_columns: true,
+            habits: HashMap::new(),
+            doubt: None,
+            is_melted: first.is_melted,
             header: first.header.clone(),
             columns: columns.into_iter().map(|(codes, known)| (codes, texts(known))).collect(),
             lines,
@@ -241,91 +248,11 @@ impl Sheet {
             sheet.header.push(if is_taken(&name) { kept_as(&name, is_taken) } else { name });
             sheet.columns.push((codes, texts));
         }
-        sheet.complete(&tags.iter().map(|tag| tag.1).collect::<Vec<_>>(), reader)?;
+        sheet.complete(
+            &Vec::from_iter(tags.iter().map(|&(tag, identity)| (&all_tags[tag], identity))),
+            reader,
+        )?;
         Ok(sheet)
-    }
-
-    /// Adds the missing rows, if the places are stations: seen twice or more on average.
-    fn complete(&mut self, identities: &[u32], reader: &Reader) -> Result<()> {
-        // Two stations may share a place. But an identifier that differs in nearly every row is not a station's.
-        let distinct = |with_identity: bool| {
-            self.rows
-                .iter()
-                .zip(identities)
-                .map(|(row, &identity)| (row.place, identity * u32::from(with_identity)))
-                .collect::<HashSet<_>>()
-                .len()
-        };
-        let with_identity = distinct(true) <= 2 * distinct(false);
-        let mut stations = Vec::new();
-        let mut numbers = HashMap::new();
-        let mut present = HashSet::new();
-        let steps = &self.steps;
-        self.constant = vec![true; self.header.len()];
-        for (index, (row, &identity)) in self.rows.iter().zip(identities).enumerate() {
-            let first = *numbers.entry((row.place, identity * u32::from(with_identity))).or_insert(index);
-            stations.extend((first == index).then_some(index));
-            present.insert((first, row.key));
-            self.constant.iter_mut().zip(&self.columns).for_each(|(constant, (codes, _))| {
-                *constant &= codes[row.source] == codes[self.rows[first].source]
-            });
-        }
-        self.used.place.iter().for_each(|&column| self.constant[column] = true);
-        self.used.field.iter().chain([&self.used.value]).for_each(|&column| self.constant[column] = false);
-        if present.len() >= 2 * stations.len() {
-            let (first, last) = steps
-                .keys()
-                .next()
-                .zip(steps.keys().next_back())
-                .map_or((0, 0), |(first, last)| (*first, *last));
-            let count = if self.data.samples.is_series() {
-                last.abs_diff(first) as f64 + 1.0
-            } else {
-                steps.len() as f64
-            } * stations.len() as f64;
-            if count
-                > (limits::OUTPUT_ROWS as f64)
-                    .min(reader.room() as f64 / (250 + 8 * self.header.len()) as f64)
-            {
-                return Err(Error::Setting(format!(
-                    "a row for every station and step makes {count} rows, too many for the memory limit; raise --memory, or give a longer --period"
-                )));
-            }
-            let keys: Vec<i64> = if self.data.samples.is_series() {
-                (first..=last).collect()
-            } else {
-                steps.keys().copied().collect()
-            };
-            for (key, &station) in keys
-                .into_iter()
-                .flat_map(|key| stations.iter().map(move |station| (key, station)))
-                .filter(|&(key, &station)| !present.contains(&(station, key)))
-            {
-                let mut row = SheetRow {
-                    key,
-                    time: 0.5,
-                    value: f64::NAN,
-                    is_own: false,
-                    same_step: steps.get(&key).map(|own| own.0),
-                    ..self.rows[station].clone()
-                };
-                let errors = usize::from(self.data.description.error.is_some());
-                row.details[..errors].fill(0.0);
-                // A covariate that changes at a station is not known in a row that was never there.
-                for (number, name) in row.details[errors..].iter_mut().zip(self.data.description.covariates())
-                {
-                    let changes = self
-                        .header
-                        .iter()
-                        .zip(&self.constant)
-                        .any(|(own, constant)| own.eq_ignore_ascii_case(name) && !constant);
-                    *number = if changes { f64::NAN } else { *number };
-                }
-                self.rows.push(row);
-            }
-        }
-        self.rows.sort_by_key(|row| row.key);
-        Ok(())
     }
 
     /// About the bytes that it takes.

@@ -2,15 +2,19 @@
 
 mod axis;
 mod calendar;
+mod clock;
 mod parts;
+mod period;
 mod respelling;
 mod spelling;
 mod units;
 
-pub use axis::Period;
-pub(crate) use axis::{Axis, Tag, Unit};
+pub(crate) use axis::{Axis, Tag};
 pub(crate) use calendar::{Calendar, Stamp};
-pub(crate) use parts::time_of_day;
+pub(crate) use clock::{Stamps, far_stamp};
+pub(crate) use parts::{month_named, time_of_day};
+pub use period::Period;
+pub(crate) use period::Unit;
 pub(crate) use respelling::respelled;
 pub(crate) use spelling::parse_times;
 pub(crate) use units::TimeUnits;

@@ -1,7 +1,7 @@
 //! Converting between the units that one quantity is commonly given in.
 
 /// A quantity, the factor and offset to its first unit, and the spellings of one unit.
-const UNITS: [(&str, f64, f64, &str); 21] = [
+const UNITS: [(&str, f64, f64, &str); 22] = [
     ("temperature", 1.0, 0.0, "k kelvin kelvins degk degreek degreekelvin"),
     (
         "temperature",
@@ -20,6 +20,7 @@ const UNITS: [(&str, f64, f64, &str); 21] = [
     ("length", 0.001, 0.0, "mm millimeter millimeters millimetre millimetres"),
     ("length", 1000.0, 0.0, "km"),
     ("length", 0.0254, 0.0, "in inch inches"),
+    ("length", 0.3048, 0.0, "ft foot feet"),
     ("speed", 1.0, 0.0, "m/s ms-1 meter/second meters/second meterspersecond"),
     ("speed", 0.01, 0.0, "cm/s cms-1"),
     ("speed", 1.0 / 3.6, 0.0, "km/h kmh-1"),

@@ -53,7 +53,7 @@ fn origins<'py>(py: Python<'py>, sheet: &Sheet, results: &[&str]) -> PyResult<Bo
     };
     let new_steps = || sheet.rows.iter().filter(|row| !row.is_own && row.same_step.is_none());
     let texts =
-        |&column: &usize| (column, Vec::from_iter(new_steps().map(|row| sheet.step_text(column, row.key))));
+        |&column: &usize| (column, Vec::from_iter(new_steps().map(|row| sheet.step_text(column, row))));
     let facts = PyDict::new(py);
     facts.set_item("station", column(&|row| Some(row.source)))?;
     facts.set_item("own", column(&|row| row.is_own.then_some(row.source)))?;
@@ -111,15 +111,19 @@ impl Filling {
         Ok((all.into_iter().map(|own| own.into_pyarray(py)).collect(), Model(model)))
     }
 
-    /// A completed table as its `origins` in the input, or else as `columns`, with the `results` and the `model`.
-    fn table<'py>(&self, py: Python<'py>, by_origins: bool) -> PyResult<Bound<'py, PyDict>> {
+    /// A completed table as its `origins` in an input of so many columns, and as `columns` if that is not all of it, with
+    /// the `results` and the `model`.
+    fn table<'py>(&self, py: Python<'py>, own_columns: Option<usize>) -> PyResult<Bound<'py, PyDict>> {
         let (query, results, model) = self.runner.run(py, |_| Ok(self.filling.table()?))?;
-        let sheet =
-            self.filling.opened().layers[0].sheet().filter(|sheet| by_origins && sheet.line(0).is_some());
+        let sheet = self.filling.opened().layers[0]
+            .sheet()
+            .filter(|sheet| own_columns.is_some() && sheet.line(0).is_some() && !sheet.is_melted);
         let facts = PyDict::new(py);
-        match sheet {
-            Some(sheet) => facts.set_item("origins", origins(py, sheet, &self.filling.result_names())?)?,
-            None => facts.set_item("columns", typed(&query).map_err(|error| raise(py, error))?)?,
+        sheet
+            .map(|sheet| facts.set_item("origins", origins(py, sheet, &self.filling.result_names())?))
+            .transpose()?;
+        if sheet.is_none_or(|sheet| Some(sheet.constant.len()) != own_columns) {
+            facts.set_item("columns", typed(&query).map_err(|error| raise(py, error))?)?;
         }
         let results = results
             .into_iter()

@@ -8,6 +8,13 @@ use pyo3::types::{PyBool, PyDict, PyString};
 
 use crate::errors::wrong;
 
+pub fn entries(value: &Bound<PyAny>) -> PyResult<Vec<String>> {
+    match value.try_iter() {
+        Ok(all) if !value.is_instance_of::<PyString>() => all.map(|own| Ok(own?.to_string())).collect(),
+        _ => Ok(vec![value.to_string()]),
+    }
+}
+
 pub struct Keywords<'py>(pub Bound<'py, PyDict>);
 
 impl<'py> Keywords<'py> {
@@ -43,10 +50,7 @@ impl<'py> Keywords<'py> {
         if value.is_instance_of::<PyBool>() {
             return Err(self.wrong(name, "this needs a value, not True"));
         }
-        match value.try_iter() {
-            Ok(all) if !value.is_instance_of::<PyString>() => all.map(|own| Ok(own?.to_string())).collect(),
-            _ => Ok(vec![value.to_string()]),
-        }
+        entries(&value)
     }
 
     /// The same, with a single text split at its commas.

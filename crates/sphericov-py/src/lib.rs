@@ -26,6 +26,12 @@ fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
     py.detach(|| sphericov_cli::run(arguments))
 }
 
+/// The name of a file's format, if only pandas or xarray reads it.
+#[pyfunction]
+fn foreign_format(path: std::path::PathBuf) -> Option<&'static str> {
+    sphericov_workflow::sphericov_io::internal::foreign_format(&path).map(|own| own.0)
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
@@ -41,6 +47,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     filling::register(module)?;
     module.add_function(wrap_pyfunction!(parcel::unpack, module)?)?;
     partitions::register(module)?;
+    module.add_function(wrap_pyfunction!(foreign_format, module)?)?;
     module.add_class::<results::Sites>()?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

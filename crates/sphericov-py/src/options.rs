@@ -12,7 +12,7 @@ use sphericov_workflow::{
 };
 
 use crate::errors::raise;
-use crate::keywords::Keywords;
+use crate::keywords::{Keywords, entries};
 use crate::operator::Tabulated;
 use crate::parcel::{Content, Parcel};
 
@@ -34,7 +34,7 @@ impl Keywords<'_> {
             Some(all) => all
                 .items()?
                 .iter()
-                .map(|pair| Ok((pair.get_item(0)?.to_string(), pair.get_item(1)?.to_string())))
+                .map(|pair| Ok((pair.get_item(0)?.to_string(), entries(&pair.get_item(1)?)?.join(","))))
                 .collect(),
             None => self
                 .entries("where")?
@@ -56,9 +56,11 @@ impl Keywords<'_> {
             .lon(self.text("lon")?.as_deref())
             .angles(self.choice("angles", &[("degrees", Angles::Degrees), ("radians", Angles::Radians)])?)
             .encoding(self.text("encoding")?.as_deref())
+            .crs(self.get("crs").map(|own| own.to_string()).as_deref())
+            .stations(self.get("stations").as_ref().map(crate::inputs::input).transpose()?)
             .value(self.text("value")?.as_deref())
             .replicate(self.text("replicate")?.as_deref())
-            .time(self.text("time")?.as_deref())
+            .time(self.written("time", str::parse::<String>)?.as_deref())
             .period(self.written("period", str::parse::<Period>)?)
             .steps_per_year(self.number::<f64>("steps_per_year")?)
             .level(self.number::<f64>("level")?)

@@ -3,6 +3,7 @@
 //! The input is opened as layers, one for each variable and level. Each gets a model and a [`plan::FillPlan`], whose
 //! chunks the command, Python and Dask all fill with the one function of `chunk`.
 
+mod borrowed;
 mod chart;
 pub(crate) mod chunk;
 mod columns;

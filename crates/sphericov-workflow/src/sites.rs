@@ -93,8 +93,8 @@ impl Sites {
     /// Each of a model's covariates at every site.
     pub(crate) fn covariates(&self, model: &Model) -> Result<Vec<(Detail, Vec<f64>)>> {
         let numbers = |name: &str| match &self.kind {
-            Kind::Table(query) => Ok(query.covariate(name, &self.reader)?),
-            Kind::Cells(cells) => Ok(cells.numbers(name)?),
+            Kind::Table(query) => Ok(query.covariate(name, &self.reader, model.description())?),
+            Kind::Cells(cells) => Ok(cells.covariate(name, model.description())?),
             Kind::Grid(_) => Err(Error::Setting(format!(
                 "the model needs the covariate {name:?}, which --grid lacks; give it in a table with --at, or in a grid file with --like"
             ))),

@@ -27,7 +27,8 @@ pub fn check_targets<'a, 'b>(
     inputs: impl IntoIterator<Item = &'b PathBuf>,
 ) -> Result<()> {
     let inputs: Vec<&PathBuf> = inputs.into_iter().collect();
-    let targets: Vec<&Path> = targets.into_iter().collect();
+    let with_companion = |path: &Path| [Some(path.to_owned()), sphericov_io::internal::companion(path)];
+    let targets: Vec<PathBuf> = targets.into_iter().flat_map(with_companion).flatten().collect();
     for (index, path) in targets.iter().enumerate() {
         require(
             !inputs.iter().any(|input| path.exists() && is_same(path, input)),

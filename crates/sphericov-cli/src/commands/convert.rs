@@ -11,7 +11,7 @@ use crate::options::{self, Destination, Reading};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov convert 5900865_prof.nc --level 100 --period month")]
 pub struct Args {
-    /// Tables or NetCDF files, perhaps gzipped; - is standard input
+    /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
     #[command(flatten)]

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use sphericov_io::{Model, Output};
+use sphericov_io::Model;
 use sphericov_workflow::internal::choices;
 use sphericov_workflow::{FillOptions, FillWith, Mask, Session};
 
@@ -32,10 +32,10 @@ impl From<FillWithArg> for FillWith {
     after_help = "Examples:\n  sphericov fill cloudy.nc -o filled.nc --report report.html\n  sphericov fill stations.csv --covariates elevation -o filled.csv"
 )]
 pub struct Args {
-    /// Tables or NetCDF files, perhaps gzipped; - is standard input
+    /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
-    /// The file to write: .nc, .csv or, for a HEALPix --grid, .fits; each perhaps with .gz
+    /// The file to write: .nc, .csv, .tif or, for a HEALPix --grid, .fits; each perhaps with .gz
     #[arg(short, long, value_name = "FILLED")]
     output: PathBuf,
     /// Use this saved model instead of fitting one
@@ -79,7 +79,13 @@ pub struct Args {
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         let targets = [Some(&self.output), self.save_model.as_ref(), self.report.as_ref()];
-        let inputs = self.data.iter().chain(&self.model).chain(&self.mask).chain(self.places.files());
+        let inputs = self
+            .data
+            .iter()
+            .chain(&self.model)
+            .chain(&self.mask)
+            .chain(self.places.files())
+            .chain(&self.reading.stations);
         ensure!(
             self.output != Path::new("-"),
             "-o needs a file here; /dev/stdout gives CSV on standard output"
@@ -87,7 +93,7 @@ impl Args {
         options::check_targets(targets.into_iter().flatten().map(PathBuf::as_path), inputs)?;
         self.save_model.as_deref().map_or(Ok(()), options::check_model_name)?;
         // Which formats can hold the results is known later, but not a name that is of none.
-        Output::for_grid("healpix:1".parse()?).check_path(&self.output)?;
+        sphericov_io::internal::FilledFile::is_geotiff(&self.output)?;
         let (reader, options) = (self.reading.reader_of_first(session)?, self.options()?);
         options.check()?;
         let opened = session.open_fill(&reader, &options::inputs(&self.data), &options)?;

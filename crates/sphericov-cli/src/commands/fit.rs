@@ -11,7 +11,7 @@ use crate::{console, signals};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov fit floats.csv --period month --lags 3 -o floats.model")]
 pub struct Args {
-    /// Tables or NetCDF files, perhaps gzipped; - is standard input
+    /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
     /// The model file to write

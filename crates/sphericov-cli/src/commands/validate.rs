@@ -15,7 +15,7 @@ use crate::options::{self, Fitting, Reading};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov validate stations.csv --report report.html")]
 pub struct Args {
-    /// Tables or NetCDF files, perhaps gzipped; - is standard input
+    /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
     /// Also fit all the data, and write their report with these scores and a calibration plot

@@ -11,7 +11,7 @@ use crate::{console, signals};
 
 #[derive(Args)]
 pub struct Destination {
-    /// Write .csv, .nc or .fits, each perhaps with .gz [default: CSV on standard output]
+    /// Write .csv, .nc, .tif or .fits, each perhaps with .gz [default: CSV on standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 }

@@ -36,7 +36,7 @@ pub struct Places {
     /// The part of a latlon grid: S,N,W,E in degrees, or data for the model's own [default: the globe]
     #[arg(long,  value_parser = values::region, allow_hyphen_values = true)]
     region: Option<Region>,
-    /// The grid of a NetCDF file
+    /// The grid of a NetCDF or GeoTIFF file
     #[arg(long, value_name = "FILE", group = "places")]
     like: Option<PathBuf>,
 }

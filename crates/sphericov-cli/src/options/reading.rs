@@ -43,6 +43,9 @@ pub struct Coordinates {
     /// The code page of tables that are not Unicode [default: windows-1252]
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// The system of projected coordinates, as EPSG:32633 or a PROJ string; --lat then names the northing, and --lon the easting
+    #[arg(long, value_name = "CODE", allow_hyphen_values = true)]
+    crs: Option<String>,
 }
 
 impl Coordinates {
@@ -54,6 +57,7 @@ impl Coordinates {
             .lon(self.lon.as_deref())
             .angles(angles)
             .encoding(self.encoding.as_deref())
+            .crs(self.crs.as_deref())
     }
 }
 
@@ -62,16 +66,19 @@ impl Coordinates {
 pub struct Reading {
     #[command(flatten)]
     coordinates: Coordinates,
+    /// A table of the stations' places and covariates, joined to the data by their ids
+    #[arg(long, value_name = "FILE")]
+    pub stations: Option<PathBuf>,
     /// The value column or variable, of which fill takes several [default: found by name, or the only one]
     #[arg(long, value_name = "NAME")]
     pub value: Vec<String>,
     /// The column that labels independent fields
     #[arg(long, value_name = "NAME")]
     replicate: Option<String>,
-    /// The column of whole time steps, dates or time stamps
+    /// The column of whole time steps, dates or time stamps, or DATE,CLOCK for two
     #[arg(long, value_name = "NAME")]
     time: Option<String>,
-    /// Group time stamps by day, week, month, year, or a multiple such as 10d [default: theirs if regular, or else chosen]
+    /// Group time stamps by day, week, month, year, dekad, a multiple such as 10d, or so many whole steps [default: theirs if regular, or else chosen]
     #[arg(long)]
     period: Option<Period>,
     /// How many whole time steps make a year, for --deseasonalize without dates
@@ -95,7 +102,7 @@ pub struct Reading {
     /// The column or variable of each sample's own standard error
     #[arg(long, value_name = "NAME")]
     error: Option<String>,
-    /// Take only the rows, or the part of a dimension, with this value; may be repeated
+    /// Take only the rows, or the part of a dimension, with this value or one of A,B; may be repeated
     #[arg(long = "where", value_name = "NAME=VALUE", value_parser = values::condition)]
     conditions: Vec<(String, String)>,
     /// Treat the values of this column or dimension as replicates; may be repeated
@@ -133,6 +140,7 @@ impl Reading {
         let reader = self.conditions.iter().fold(reader, |reader, (name, value)| reader.only(name, value));
         let reader = self.pool.iter().fold(reader, |reader, name| reader.pool(name));
         let reader = reader
+            .stations(self.stations.as_ref().map(Input::from))
             .error(self.error.as_deref())
             .units(self.units.as_deref())
             .time_units(values::time_units(self.time_units.as_deref(), self.serial_dates)?)

@@ -36,7 +36,7 @@ impl Body {
             variables: vec![format3::Variable {
                 covariance,
                 predictor,
-                description,
+                description: description.migrate(),
                 preparation: preparation.into(),
                 validation,
                 preview,
@@ -46,22 +46,66 @@ impl Body {
     }
 }
 
-frozen! {
-    struct Description for dataset::Description {
-        names: Names,
-        axis: Axis,
-        level: Option<f64>,
-        samples: usize,
-        fields: usize,
-        skipped: usize,
-        warnings: Vec<String>,
-        notes: Vec<String>,
-        conditions: Vec<(String, String)>,
-        pooled: Vec<String>,
-        covariates: Vec<String>,
-        error: Option<String>,
-        timed: bool,
-        typical: Option<f64>,
+#[derive(serde::Deserialize)]
+pub(super) struct Description {
+    pub names: Names,
+    pub axis: Axis,
+    pub level: Option<f64>,
+    pub samples: usize,
+    pub fields: usize,
+    pub skipped: usize,
+    pub warnings: Vec<String>,
+    pub notes: Vec<String>,
+    pub conditions: Vec<(String, String)>,
+    pub pooled: Vec<String>,
+    pub covariates: Vec<String>,
+    pub error: Option<String>,
+    pub timed: bool,
+    pub typical: Option<f64>,
+}
+
+impl Description {
+    fn migrate(self) -> format3::Description {
+        let Self {
+            names,
+            axis,
+            level,
+            samples,
+            fields,
+            skipped,
+            warnings,
+            notes,
+            conditions,
+            pooled,
+            covariates,
+            error,
+            timed,
+            typical,
+        } = self;
+        let axis = match axis {
+            Axis::Labels => format3::Axis::Labels,
+            Axis::Steps { per_year } => format3::Axis::Steps { per_year, stride: 1, origin: 0 },
+            Axis::Dates { calendar, period, origin } => {
+                format3::Axis::Dates { calendar, period, origin, early: 0 }
+            }
+        };
+        format3::Description {
+            names,
+            axis,
+            level,
+            samples,
+            fields,
+            skipped,
+            warnings,
+            notes,
+            conditions,
+            pooled,
+            covariates,
+            covariate_units: Vec::new(),
+            error,
+            timed,
+            typical,
+        }
     }
 }
 
@@ -70,24 +114,16 @@ frozen! {
     unstored declared
 }
 
-frozen! {
-    enum Axis for time::Axis {
-        Labels,
-        Steps { per_year: Option<f64> },
-        Dates { calendar: Calendar, period: Period, origin: i64 },
-    }
+/// Its period has one of the first six units of format 3.
+#[derive(serde::Deserialize)]
+pub(super) enum Axis {
+    Labels,
+    Steps { per_year: Option<f64> },
+    Dates { calendar: Calendar, period: format3::Period, origin: i64 },
 }
 
 frozen! {
     enum Calendar for time::Calendar { Standard, Proleptic, Julian, NoLeap, AllLeap, Days360 }
-}
-
-frozen! {
-    struct Period for time::Period { unit: Unit, count: std::num::NonZeroU32 }
-}
-
-frozen! {
-    enum Unit for time::Unit { Second, Hour, Day, Week, Month, Year }
 }
 
 frozen! {

@@ -9,8 +9,8 @@ use sphericov::format3::Covariance;
 use sphericov_predict::format3::{Predictor, Preparation};
 
 use super::body;
-use super::format2::{Description, Frame, Series, Validation};
-use crate::exhibits;
+use super::format2::{Calendar, Frame, Names, Series, Validation};
+use crate::{dataset, exhibits, time};
 
 /// Today a model has exactly one variable.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -54,4 +54,40 @@ frozen! {
 
 frozen! {
     struct Suspect for exhibits::Suspect { label: String, numbers: [f64; 5] }
+}
+
+frozen! {
+    struct Description for dataset::Description {
+        names: Names,
+        axis: Axis,
+        level: Option<f64>,
+        samples: usize,
+        fields: usize,
+        skipped: usize,
+        warnings: Vec<String>,
+        notes: Vec<String>,
+        conditions: Vec<(String, String)>,
+        pooled: Vec<String>,
+        covariates: Vec<String>,
+        covariate_units: Vec<String>,
+        error: Option<String>,
+        timed: bool,
+        typical: Option<f64>,
+    }
+}
+
+frozen! {
+    enum Axis for time::Axis {
+        Labels,
+        Steps { per_year: Option<f64>, stride: i64, origin: i64 },
+        Dates { calendar: Calendar, period: Period, origin: i64, early: i64 },
+    }
+}
+
+frozen! {
+    struct Period for time::Period { unit: Unit, count: std::num::NonZeroU32 }
+}
+
+frozen! {
+    enum Unit for time::Unit { Second, Hour, Day, Week, Month, Year, DayOfYear, DayOfMonth, Step }
 }

@@ -31,7 +31,7 @@ pub struct Cells {
     window: Window,
     pub(crate) dimensions: Vec<NcDimension>,
     pub(crate) names: [String; 2],
-    pub(crate) is_rotated: bool,
+    pub(crate) is_indirect: bool,
     points: Points,
     /// Each point's position among all the cells. Those with no coordinates have no point.
     pub(crate) positions: Vec<usize>,
@@ -81,14 +81,14 @@ impl Cells {
         // A cell takes three times the bytes of a value.
         file.check_size(&data, 3.0 * count)?;
         let names = places.names.clone();
-        let is_rotated = places.is_rotated();
+        let is_indirect = places.is_indirect();
         let mut cells = Self {
             file,
             data,
             window,
             dimensions,
             names,
-            is_rotated,
+            is_indirect,
             points: Points::default(),
             positions: Vec::new(),
             count: count as usize,
@@ -142,6 +142,23 @@ impl Cells {
             &Indexer::new(&self.file, &self.data, &own, &window)?,
             &self.ranges(),
         )
+    }
+
+    /// The same for a covariate, in the units that it has in a model's data.
+    #[doc(hidden)]
+    pub fn covariate(&self, name: &str, model: &crate::Description) -> Result<Vec<f64>> {
+        let variable = self.file.named(name, "the covariate of that name")?;
+        let [factor, offset] = model
+            .covariate_conversion(name, &text(variable, "units"))
+            .map_err(|cause| self.file.fault(variable, cause))?;
+        Ok(self.numbers(name)?.into_iter().map(|x| factor * x + offset).collect())
+    }
+
+    /// A map over all the cells, from the values at their points.
+    pub(crate) fn spread(&self, values: &[f64]) -> Vec<f64> {
+        let mut all = vec![f64::NAN; self.count];
+        self.positions.iter().zip(values).for_each(|(&position, &value)| all[position] = value);
+        all
     }
 
     fn gather(&self, values: &[f64], indexer: &Indexer, ranges: &[Range<usize>]) -> Result<Vec<f64>> {
@@ -218,7 +235,7 @@ impl Cube {
 
     /// A map's values at the cells' points, then each of its details there.
     pub fn map(&self, cells: &Cells, window: &Window) -> Result<Vec<Vec<f64>>> {
-        let mut values = self.file.values(&self.data, window)?;
+        let mut values = self.screened(window, self.file.values(&self.data, window)?)?;
         if values.len() != cells.count {
             return Err(self
                 .file
@@ -231,7 +248,7 @@ impl Cube {
             })?;
         }
         let mut maps = vec![cells.positions.iter().map(|&position| values[position]).collect()];
-        for (numbers, indexer) in self.details(window)? {
+        for (numbers, indexer) in self.details(window, &self.file.reader.like)? {
             maps.push(cells.gather(&numbers, &indexer, &self.ranges(window))?);
         }
         Ok(maps)

@@ -7,18 +7,19 @@ use netcdf_reader::{NcType, NcVariable};
 
 use super::arrays::text;
 use super::file::{File, Window, is_text, range, shape};
+use super::flags::{Quality, mark_codes};
 use super::indexer::{self, Indexer, row_sizes};
 use super::places::Places;
 use super::roles::is_axis;
 use super::times::Fields;
 use super::unpack::{count_invalid, is_of_classes, unpacker, valid_range};
-use crate::Result;
 use crate::dataset::{Declared, Names};
 use crate::error::{listed, quoted};
 use crate::observations::{Ending, Observations, Reading};
 use crate::roles::Role;
 use crate::table::extras::matches;
 use crate::time::Tag;
+use crate::{Description, Result};
 
 /// The values read at once, unless one index of the first dimension has more.
 const SLAB: usize = 1 << 21;
@@ -39,6 +40,9 @@ pub(crate) struct Cube {
     pooled: Vec<usize>,
     /// The error if one is wanted and is there, then the covariates.
     details: Vec<Option<NcVariable>>,
+    qualities: Vec<Quality>,
+    /// What was assumed in reading it.
+    pub notes: Vec<String>,
 }
 
 /// One map of a cube.
@@ -217,11 +221,15 @@ fn levels(file: &File, data: &NcVariable, fixed: &mut Window) -> Result<Option<(
 
 impl Cube {
     pub fn new(file: File) -> Result<Self> {
-        let data = file.data()?.clone();
+        let mut data = file.data()?.clone();
         if is_text(&data) {
             return Err(file.fault(&data, "it holds text, not numbers; choose another with --value"));
         }
-        let reader = &file.reader;
+        let (reader, qualities) = (&file.reader, Quality::of(&file, &data));
+        let notes = mark_codes(&file, &mut data)?
+            .into_iter()
+            .chain(qualities.iter().map(|own| own.words.clone()))
+            .collect();
         let (mut fixed, filters) = conditions(&file, &data)?;
         let levels = levels(&file, &data, &mut fixed)?;
         let declared: f64 =
@@ -290,7 +298,28 @@ impl Cube {
             .chain(covariates)
             .map(|found| found.map(Option::<&NcVariable>::cloned))
             .collect::<Result<_>>()?;
-        Ok(Self { file, data, fixed, places, fields, filters, levels, pooled, details })
+        let mut cube =
+            Self { file, data, fixed, places, fields, filters, levels, pooled, details, qualities, notes };
+        // Some files give every map one time, for want of a real one.
+        if let ([Some(first), _, ..], Some(Some(_))) = (&cube.fields.tags[..], cube.step_dimension())
+            && cube.fields.tags.iter().all(|tag| tag.as_ref() == Some(first))
+        {
+            cube.notes.push(format!("every map has the time {first}, so they are numbered in their order"));
+            cube.fields.tags = (0..cube.fields.tags.len() as i64).map(|step| Some(Tag::Step(step))).collect();
+        }
+        Ok(cube)
+    }
+
+    /// Makes NaN of the values within a window that their quality flags call bad.
+    pub(super) fn screened(&self, window: &Window, mut values: Vec<f64>) -> Result<Vec<f64>> {
+        self.qualities.iter().try_for_each(|own| own.apply(&self.file, &self.data, window, &mut values))?;
+        Ok(values)
+    }
+
+    /// The units of the covariates, as the file has them.
+    fn covariate_units(&self) -> Vec<String> {
+        let own = &self.details[self.details.len() - self.file.reader.covariate_names().len()..];
+        own.iter().flatten().map(|variable| text(variable, "units")).collect()
     }
 
     pub fn ranges(&self, window: &Window) -> Vec<Range<usize>> {
@@ -361,6 +390,7 @@ impl Cube {
             name: self.data.dimensions[self.fields.indexer.positions().min()?].name.clone(),
             value: self.data.name.clone(),
             details: (self.details.iter().flatten())
+                .chain(self.qualities.iter().map(|own| &own.variable))
                 .chain(
                     self.file.reader.conditions().iter().filter_map(|own| self.file.named(&own.0, "").ok()),
                 )
@@ -371,8 +401,9 @@ impl Cube {
         })
     }
 
-    /// Each detail within a window, with the way to its elements. Errors are in the units of the values.
-    pub(super) fn details(&self, window: &Window) -> Result<Vec<(Vec<f64>, Indexer)>> {
+    /// Each detail within a window, with the way to its elements. Errors are in the units of the values, and
+    /// covariates in those that they have in some other data.
+    pub(super) fn details(&self, window: &Window, wanted: &Description) -> Result<Vec<(Vec<f64>, Indexer)>> {
         let read = |variable: &Option<NcVariable>| match variable {
             Some(variable) => Ok((
                 self.file.values(variable, window)?,
@@ -390,6 +421,18 @@ impl Cube {
                 .iter_mut()
                 .filter(|error| !marks.is_sentinel("\n", **error))
                 .for_each(|error| *error *= factor);
+        }
+        let (marks, first) = (Observations::new(reader), details.len() - reader.covariate_names().len());
+        for ((name, units), (numbers, _)) in
+            reader.covariate_names().iter().zip(self.covariate_units()).zip(&mut details[first..])
+        {
+            let fault = |cause| {
+                crate::error::content(format!("{}, variable {}", self.file.name(), quoted(name)), cause)
+            };
+            let [factor, offset] = wanted.covariate_conversion(name, &units).map_err(fault)?;
+            numbers
+                .iter_mut()
+                .for_each(|x| *x = if marks.is_sentinel("\n", *x) { f64::NAN } else { factor * *x + offset });
         }
         Ok(details)
     }
@@ -441,6 +484,9 @@ impl Cube {
         mut skipped: &[bool],
         seen: &mut Observations,
     ) -> Result<()> {
+        seen.are_maps &= self.step_dimension().is_some();
+        seen.assume_covariate_units(self.covariate_units());
+        self.notes.iter().for_each(|note| seen.note(note.clone()));
         let ranges = self.ranges(whole);
         let total: f64 = ranges.iter().map(|range| range.len() as f64).product();
         if total > crate::limits::ARRAY_VALUES as f64 {
@@ -492,7 +538,7 @@ impl Cube {
         }
         let unpack = unpacker(&self.data);
         values.iter_mut().for_each(|value| *value = unpack(value));
-        let details = self.details(window)?;
+        let (values, details) = (self.screened(window, values)?, self.details(window, &seen.description)?);
         let mut own = Vec::new();
         indexer::for_each(&self.ranges(window), |position, indices| {
             if !self.is_wanted(indices) || skipped.get(position) == Some(&true) {

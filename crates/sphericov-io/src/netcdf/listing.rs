@@ -74,9 +74,11 @@ impl Cube {
         if self.has_profiles() {
             return Ok(None);
         }
-        let (values, marks) =
-            (self.file.values(&self.data, &self.fixed)?, Observations::new(&self.file.reader));
-        let (mut others, details) = (self.others()?, self.details(&self.fixed)?);
+        let (values, marks) = (
+            self.screened(&self.fixed, self.file.values(&self.data, &self.fixed)?)?,
+            Observations::new(&self.file.reader),
+        );
+        let (mut others, details) = (self.others()?, self.details(&self.fixed, &self.file.reader.like)?);
         let covariates = &details[details.len() - self.file.reader.covariate_names().len()..];
         let (mut fields, mut numbers) = (Vec::new(), vec![Vec::new(); 3 + covariates.len()]);
         indexer::for_each(&self.ranges(&self.fixed), |position, indices| {

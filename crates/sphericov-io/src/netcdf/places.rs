@@ -17,6 +17,8 @@ pub(super) struct Places {
     indexers: [Indexer; 2],
     /// The latitude and longitude of the grid's north pole, and the grid's longitude of the true one.
     pole: Option<[f64; 3]>,
+    /// Whether the variables of these names are northings and eastings.
+    pub is_projected: bool,
 }
 
 /// Takes out the first dimension along which the places never change, as time is for stations or a fixed grid.
@@ -43,9 +45,42 @@ fn drop_constant(dimensions: &mut Vec<NcDimension>, degrees: &mut [Vec<f64>; 2])
 }
 
 impl Places {
+    fn projected(file: &File, data: &NcVariable, axes: [&NcVariable; 2]) -> Result<Self> {
+        let ((projection, scale), whole) = (file.projection(data, axes[1])?, Window::new());
+        let (ys, xs) = (file.values(axes[0], &whole)?, file.values(axes[1], &whole)?);
+        let is_listed = axes[0].dimensions == axes[1].dimensions;
+        let dimensions = if is_listed {
+            axes[0].dimensions.clone()
+        } else {
+            [&axes[0].dimensions[..], &axes[1].dimensions].concat()
+        };
+        let count = if is_listed { ys.len() } else { ys.len().saturating_mul(xs.len()) };
+        file.check_size(data, count as f64)?;
+        let place = |index: usize| {
+            let [x, y] = [xs[index % xs.len()], ys[if is_listed { index } else { index / xs.len() }]];
+            projection
+                .degrees([scale * x, scale * y])
+                .map_or((f64::NAN, f64::NAN), |[lat, lon]| (lat.clamp(-90.0, 90.0), lon))
+        };
+        let ((lats, lons), indexer) =
+            ((0..count).map(place).unzip(), Indexer::new(file, data, &dimensions, &whole)?);
+        Ok(Self {
+            names: axes.map(|own| own.name.clone()),
+            degrees: [lats, lons],
+            indexers: [indexer.clone(), indexer],
+            pole: None,
+            is_projected: !projection.is_geographic(),
+        })
+    }
+
     pub fn new(file: &File, data: &NcVariable) -> Result<Self> {
-        let (variables, rotated) = file
-            .angles(data)?
+        let angles = file.angles(data)?;
+        if let Some(axes) =
+            file.projected_axes(data).filter(|_| angles.is_none() || file.reader.crs.is_some())
+        {
+            return Self::projected(file, data, axes);
+        }
+        let (variables, rotated) = angles
             .ok_or_else(|| file.fault(data, format!("it has no latitude and longitude; {NO_PLACES}")))?;
         let whole = Window::new();
         let mut degrees = [file.values(variables[0], &whole)?, file.values(variables[1], &whole)?];
@@ -99,6 +134,7 @@ impl Places {
             degrees,
             indexers,
             pole: pole.transpose()?,
+            is_projected: false,
         })
     }
 
@@ -118,8 +154,9 @@ impl Places {
         self.indexers.iter().flat_map(Indexer::positions)
     }
 
-    pub fn is_rotated(&self) -> bool {
-        self.pole.is_some()
+    /// Whether its variables hold something else than the true latitudes and longitudes.
+    pub fn is_indirect(&self) -> bool {
+        self.pole.is_some() || self.is_projected
     }
 
     /// Whether the latitudes and the longitudes are each a dimension's own variable.

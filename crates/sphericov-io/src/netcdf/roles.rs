@@ -9,7 +9,7 @@ use crate::roles::{Role, hemisphere, is_result, plain_name};
 use crate::time::TimeUnits;
 use crate::{Result, units};
 
-pub(super) const NO_PLACES: &str = "projected coordinates must be converted to latitudes and longitudes first, and if there are some, --lat and --lon name them";
+pub(super) const NO_PLACES: &str = "projected coordinates need a grid mapping or --crs, and if there are latitudes and longitudes, --lat and --lon name them";
 
 /// How surely a variable plays a role; zero if it does not.
 fn evidence(variable: &NcVariable, role: Role) -> u8 {
@@ -27,7 +27,8 @@ fn evidence(variable: &NcVariable, role: Role) -> u8 {
     {
         return 0;
     }
-    let named = role.aliases().contains(&&*name)
+    // A T that lies on coordinates of its own is a temperature.
+    let named = role.aliases().contains(&&*name) && (name != "t" || text(variable, "coordinates").is_empty())
         || role == Role::Time && ["times", "xtime", "dates"].contains(&&*name);
     // Meshes and ocean models add a word or a letter: latCell, lon_rho, TLAT, geolon.
     let stem = role.aliases()[0];
@@ -174,7 +175,9 @@ impl File {
                 || reader.replicate.as_ref() == Some(&variable.name)
                 || reader.explains(&variable.name)
                 || is_result(&variable.name, |name| self.find(name).is_some());
-            if !auxiliary && self.angles(variable)?.is_some() {
+            let has_places =
+                || Result::Ok(self.projected_axes(variable).is_some() || self.angles(variable)?.is_some());
+            if !auxiliary && has_places()? && !text(variable, "standard_name").starts_with("projection_") {
                 let in_time =
                     self.coordinate(variable, Role::Time)?.is_some_and(|time| !shape(time).is_empty());
                 candidates.push((

@@ -59,6 +59,13 @@ impl File {
         values: &[f64],
     ) -> Result<(Vec<Option<Tag>>, Option<Calendar>)> {
         let decoder = self.time_units(variable, values)?;
+        // Whole numbers may be dates that are written without their separators.
+        let texts =
+            || Vec::from_iter(values.iter().map(|x| if x.is_nan() { String::new() } else { x.to_string() }));
+        let is_long = decoder.is_none() && values.iter().all(|x| x.is_nan() || *x >= 1e6);
+        if let Some(Ok(tags)) = is_long.then(|| self.text_times(&texts())) {
+            return Ok((tags, None));
+        }
         let tag = |&value: &f64| {
             let step = (value.fract() == 0.0 && value.abs() < 9e15).then_some(Tag::Step(value as i64));
             match decoder.as_ref().map_or(step, |decoder| decoder.stamp(value).map(Tag::Date)) {

@@ -8,7 +8,6 @@ use sphericov::internal::{hash_place, is_in_share};
 
 use super::{Observations, Row, TablePart};
 use crate::dataset::Whole;
-use crate::roles::Role;
 use crate::time::{Calendar, Tag};
 use crate::{Dataset, Description, Error, FieldKeys, Input, Reader, Result};
 
@@ -25,6 +24,8 @@ pub struct Piece {
     pub(super) calendar: Option<Calendar>,
     pub(super) file: String,
     pub(super) part: Option<TablePart>,
+    pub(super) are_maps: bool,
+    pub(super) lacking: Vec<usize>,
     pub(super) description: Description,
 }
 
@@ -125,10 +126,21 @@ impl Reader {
     pub fn read_piece(&self, input: &Input, is_part_of_table: bool) -> Result<Piece> {
         let mut seen = Observations::new(self);
         seen.part = is_part_of_table.then(TablePart::default);
-        self.open(input, [Role::Lat, Role::Lon])?.read(self, &mut seen)?;
+        self.open_samples(input)?.read(self, &mut seen)?;
         let file = seen.file();
-        let Observations { mut rows, mut levels, details, places, tags, calendar, part, description, .. } =
-            seen;
+        let Observations {
+            mut rows,
+            mut levels,
+            details,
+            places,
+            tags,
+            calendar,
+            part,
+            are_maps,
+            lacking,
+            description,
+            ..
+        } = seen;
         if levels.is_empty() {
             rows.sort_unstable_by_key(|row| row.tag);
         } else {
@@ -137,7 +149,19 @@ impl Reader {
             (rows, levels) = both.into_iter().unzip();
         }
         rows.shrink_to_fit();
-        Ok(Piece { rows, levels, details, places, tags, calendar, file, part, description })
+        Ok(Piece {
+            rows,
+            levels,
+            details,
+            places,
+            tags,
+            calendar,
+            file,
+            part,
+            are_maps,
+            lacking,
+            description,
+        })
     }
 
     /// The samples in what was taken of some pieces, or nothing if there are none. Fields must be whole.

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use sphericov::internal::most_harmonics;
 
 use super::piece::{Agreement, Piece, Selection};
+use super::visits::Visits;
 use super::{Ending, Observations, Row, TablePart};
 use crate::dataset::Whole;
 use crate::error::content;
@@ -25,6 +26,9 @@ pub struct Outline {
     file: String,
     part: Option<TablePart>,
     has_levels: bool,
+    are_maps: bool,
+    visits: Visits,
+    lacking: Vec<usize>,
     sentinels: Tally,
     description: Description,
 }
@@ -68,12 +72,19 @@ impl Reader {
         let tags =
             piece.tags.iter().enumerate().map(|(number, tag)| (tag.clone(), piece.rows_of(number).len()));
         Outline {
-            tags: coarsened(tags.collect(), self.period.or(self.like.period())),
+            tags: if piece.are_maps {
+                tags.collect()
+            } else {
+                coarsened(tags.collect(), self.period.or(self.like.period()))
+            },
             places: piece.places.len(),
             calendar: piece.calendar,
             file: piece.file.clone(),
             part: piece.part,
             has_levels: !piece.levels.is_empty(),
+            are_maps: piece.are_maps,
+            visits: Visits::new(if piece.are_maps { &[] } else { &piece.rows }, &piece.places, &piece.tags),
+            lacking: piece.lacking.clone(),
             sentinels: Tally::new(piece.rows.iter().map(|row| row.value)),
             description: Description {
                 typical: Observations::typical(&piece.rows),
@@ -120,6 +131,12 @@ impl Reader {
                 floats: false,
             })?;
             conversions.push(seen.conversion);
+            seen.are_maps &= outline.are_maps;
+            seen.visits.merge(&outline.visits);
+            seen.lacking.iter_mut().zip(&outline.lacking).for_each(|(all, own)| *all += own);
+            if seen.description.covariate_units.is_empty() {
+                seen.description.covariate_units.clone_from(&own.covariate_units);
+            }
             seen.description.skipped += own.skipped;
             own.notes.iter().for_each(|note| seen.note(note.clone()));
             own.warnings.iter().for_each(|warning| seen.warn(warning.clone()));
@@ -144,7 +161,8 @@ impl Reader {
             }
             of_pieces.push(own.into_iter().collect());
         }
-        seen.description.warnings.extend(sentinels.warning());
+        seen.count_lacking();
+        seen.description.warnings.extend(sentinels.warning(None));
         let description = Description {
             samples: rows,
             fields: fields.len(),

@@ -167,7 +167,7 @@ impl Schema<'_> {
                 .file
                 .find(name)
                 .map_or(String::new(), |variable| text(variable, "units").to_lowercase());
-            let is_plain = !cells.is_rotated
+            let is_plain = !cells.is_indirect
                 && !["rad", "west", "south"].iter().any(|word| stated.contains(word))
                 && cells.file.reader.angles != Some(crate::Angles::Radians);
             for variable in self.variables.iter_mut().filter(|variable| variable.name == *name && is_plain) {
@@ -228,8 +228,9 @@ impl Schema<'_> {
         let rest = self.dimensions[dimension].1.saturating_sub(fields.len());
         let calendar = keys.axis.calendar();
         let start = |key: i64| {
-            keys.axis.start(key).map_or(key as f64, |(_, start)| {
-                (start - calendar.seconds(Stamp::from_months(12 * 1970))) as f64 / 86_400.0
+            keys.axis.start(key).map_or(keys.axis.number(key) as f64, |(_, start)| {
+                (start - keys.axis.early() - calendar.seconds(Stamp::from_months(12 * 1970))) as f64
+                    / 86_400.0
             })
         };
         let times: Vec<f64> = fields

@@ -11,6 +11,7 @@ pub(super) enum Format {
     Csv,
     NetCdf,
     Fits,
+    GeoTiff,
 }
 
 /// The format, and whether it is gzipped.
@@ -21,10 +22,11 @@ pub(super) fn format(path: &Path) -> Result<(Format, bool)> {
         "csv" | "txt" | "" => Format::Csv,
         "nc" | "nc4" | "cdf" => Format::NetCdf,
         "fits" | "fit" => Format::Fits,
+        "tif" | "tiff" => Format::GeoTiff,
         _ => {
             return Err(content(
                 path.display(),
-                "the extension is not known; use .csv, .nc or .fits, each perhaps with .gz",
+                "the extension is not known; use .csv, .nc, .tif or .fits, each perhaps with .gz",
             ));
         }
     };

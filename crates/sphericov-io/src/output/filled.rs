@@ -8,6 +8,7 @@ use netcdf_reader::NcAttrValue;
 use super::copy::{carried, get, globals, is_carried, set};
 use super::ending::{self, Format};
 use super::form::{Form, Quantity};
+use super::geotiff::{Bands, Frame};
 use super::schema::{Data, Schema, Variable};
 use super::spool::{Spool, stored_type};
 use super::types::Type;
@@ -16,6 +17,9 @@ use crate::error::{content, io};
 use crate::netcdf::arrays::text;
 use crate::netcdf::file::Window;
 use crate::{Record, Result, atomic};
+
+/// Which of a fill's columns is the standard deviation.
+const SD: usize = 2;
 
 /// Takes the steps of a fill in any order, keeps them on disk beside the target, and then writes the file.
 pub struct FilledFile<'a> {
@@ -34,10 +38,17 @@ impl Record {
 }
 
 impl<'a> FilledFile<'a> {
-    /// Whether a path's ending asks for NetCDF, or else for CSV.
+    /// Whether a path's ending asks for NetCDF. Fails if it asks for a format that only other grids have.
     pub fn is_netcdf(path: &Path) -> Result<bool> {
-        crate::Output::for_rows(0).check_path(path)?;
+        if !Self::is_geotiff(path)? {
+            crate::Output::for_rows(0).check_path(path)?;
+        }
         Ok(ending::format(path)?.0 == Format::NetCdf)
+    }
+
+    /// Whether it asks for GeoTIFF.
+    pub fn is_geotiff(path: &Path) -> Result<bool> {
+        Ok(ending::format(path)?.0 == Format::GeoTiff)
     }
 
     /// For the layers that a form was made from.
@@ -135,15 +146,51 @@ impl<'a> FilledFile<'a> {
         Ok(levels)
     }
 
+    fn frame(&self) -> Result<Frame> {
+        match &self.records[..] {
+            [only] => Frame::needed(Frame::of_cells(&only.cells).filter(|_| !only.is_moving()), &self.path),
+            _ => Err(content(
+                self.path.display(),
+                "a GeoTIFF holds one variable at one level; choose it with --value and --level, or write .nc",
+            )),
+        }
+    }
+
+    fn bands(&self, column: usize) -> Bands<'_> {
+        let (record, (index, first)) = (self.records[0], self.form.slots[0][column]);
+        let outcome = &self.form.outcomes[index];
+        let map = move |step: usize| {
+            let bytes = self
+                .spool
+                .cells((index, first + step), stored_type(outcome), 0..outcome.cells)
+                .map_err(io(self.path.display()))?;
+            Ok(match outcome.is_single {
+                true => bytes.as_chunks().0.iter().map(|own| f32::from_be_bytes(*own).into()).collect(),
+                false => bytes.as_chunks().0.iter().map(|own| f64::from_be_bytes(*own)).collect(),
+            })
+        };
+        Bands {
+            labels: record.steps.iter().map(|step| step.label()).collect(),
+            units: record.units(),
+            is_single: outcome.is_single,
+            map: Box::new(map),
+        }
+    }
+
     /// Fails if the file could not be laid out, which needs none of its values.
     pub fn check(&self) -> Result<()> {
+        if Self::is_geotiff(&self.path)? {
+            return self.frame().map(drop);
+        }
         if Self::is_netcdf(&self.path)? { self.schema("").map(drop) } else { self.levels().map(drop) }
     }
 
     /// Writes the file, whole or not at all. NetCDF gets a line for its history.
     pub fn save(&self, history: &str) -> Result<()> {
         let gzip = ending::format(&self.path)?.1;
-        if Self::is_netcdf(&self.path)? {
+        if Self::is_geotiff(&self.path)? {
+            return self.frame()?.save(&self.path, &[0, SD].map(|column| self.bands(column)));
+        } else if Self::is_netcdf(&self.path)? {
             let schema = self.schema(history)?;
             return ending::save(&self.path, gzip, |out| classic::write(&schema, out));
         }

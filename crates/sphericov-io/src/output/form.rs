@@ -77,8 +77,7 @@ impl Outcome {
 
     /// A map over all the cells, from the values at their points.
     pub fn spread(&self, cells: &Cells, values: &[f64]) -> Vec<f64> {
-        let mut all = vec![f64::NAN; cells.count];
-        cells.positions.iter().zip(values).for_each(|(&position, &value)| all[position] = value);
+        let mut all = cells.spread(values);
         let [scale, offset] = self.packing;
         // Readers unpack in the attributes' own precision, so an observed cell gets the bits that they gave it.
         for value in all.iter_mut().filter(|_| self.is_single && self.packing != [1.0, 0.0]) {

@@ -95,7 +95,7 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
         schema.fields(
             keys.column_name(),
             keys,
-            &fields.iter().map(|&key| (key, 0.0)).collect::<Vec<_>>(),
+            &fields.iter().map(|&key| (key, keys.axis.named_fraction(key))).collect::<Vec<_>>(),
             dimensions[0],
         );
         auxiliary.extend((!on_grid).then(|| keys.column_name()));

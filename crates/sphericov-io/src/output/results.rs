@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use super::ending::{self, Format};
+use super::geotiff::{Bands, Frame};
 use super::layout::{Column, Layout, Results};
 use super::{classic, csv, fits, netcdf};
 use crate::error::content;
@@ -160,11 +161,12 @@ impl<'a> Output<'a> {
                 path.as_ref().display(),
                 "FITS holds HEALPix maps only; give --grid healpix:NSIDE",
             )),
+            (Format::GeoTiff, _) => self.frame(path.as_ref()).map(drop),
             _ => Ok(()),
         }
     }
 
-    /// Writes `.csv`, `.nc` (CF NetCDF) or, for a HEALPix grid, `.fits`, each perhaps with `.gz`, whole or not at all.
+    /// Writes `.csv`, `.nc` (CF NetCDF), `.tif` for a regular grid or, for a HEALPix grid, `.fits`, each perhaps with `.gz`, whole or not at all.
     ///
     /// # Errors
     /// As [`Output::check_path`], or if the file cannot be written.
@@ -176,11 +178,52 @@ impl<'a> Output<'a> {
             (Format::Fits, gzip) => {
                 ending::save(path, gzip, |out| fits::write(&self.0, self.nside().unwrap_or(1), out))
             }
+            (Format::GeoTiff, _) => self.frame(path)?.save(path, &self.bands()),
             (Format::NetCdf, gzip) => {
                 let schema = netcdf::schema(&self.0).map_err(|error| content(path.display(), error))?;
                 ending::save(path, gzip, |out| classic::write(&schema, out))
             }
         }
+    }
+
+    fn frame(&self, path: &Path) -> Result<Frame> {
+        let found = match self.0.layout {
+            Layout::Grid(grid) if self.nside().is_none() => Frame::of_grid(grid),
+            Layout::Cells(cells) => Frame::of_cells(cells),
+            _ => None,
+        };
+        Frame::needed(found, path)
+    }
+
+    /// Predictions have a band for each field, and their `sd` a file of its own. Other results have a band each.
+    fn bands(&self) -> Vec<Bands<'_>> {
+        let (all, cells) = (&self.0.columns, self.0.cell_count().unwrap_or(1).max(1));
+        let named = |name: &str| Vec::from_iter(all.iter().filter(|own| own.name == name));
+        let files = if named("sd").is_empty() {
+            vec![all.iter().collect()]
+        } else {
+            vec![named("prediction"), named("sd")]
+        };
+        let fields = self.0.fields.as_ref();
+        let file = |columns: Vec<&Column>| {
+            let maps = Vec::from_iter(columns.iter().flat_map(|own| {
+                own.values.chunks(cells).enumerate().map(|(index, map)| (&own.name, index, map.to_vec()))
+            }));
+            let label = |(name, index, _): &(&String, usize, Vec<f64>)| {
+                fields.map_or(name.to_string(), |(keys, fields)| keys.label(fields[*index]))
+            };
+            let (labels, units) = (
+                maps.iter().map(label).collect(),
+                columns.first().filter(|_| columns.len() == 1).map_or(String::new(), |own| own.units.clone()),
+            );
+            let maps = Vec::from_iter(maps.into_iter().map(|own| own.2));
+            let map = move |band: usize| match self.0.layout {
+                Layout::Cells(cells) => Ok(cells.spread(&maps[band])),
+                _ => Ok(maps[band].clone()),
+            };
+            Bands { labels, units, is_single: false, map: Box::new(map) }
+        };
+        files.into_iter().filter(|own| !own.is_empty()).map(file).collect()
     }
 
     fn nside(&self) -> Option<usize> {

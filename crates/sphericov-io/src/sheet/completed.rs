@@ -29,14 +29,24 @@ impl Sheet {
         self.data.keys().axis.is_in_days()
     }
 
-    /// The text of a time column in a step that the input lacks, after the pattern of the latest step that it has.
-    pub fn step_text(&self, column: usize, key: i64) -> String {
-        let keys = self.data.keys();
+    /// The row that an added one takes its time from: its station's own, or else one of the latest step that the input has.
+    fn pattern(&self, row: &SheetRow) -> Option<(i64, usize, &Tag)> {
+        let of_step =
+            || self.steps.range(..=row.key).next_back().map(|(&key, (source, tag))| (key, *source, tag));
+        self.habits.get(&row.source).map(|(key, tag)| (*key, row.source, tag)).or_else(of_step)
+    }
+
+    /// The text of a time column in a row that has none to copy.
+    pub fn step_text(&self, column: usize, row: &SheetRow) -> String {
+        let (keys, key) = (self.data.keys(), row.key);
         let part =
             self.used.field.iter().position(|&own| own == column).and_then(|index| self.parts.get(index));
-        let earlier = self.steps.range(..key).next_back();
-        let (Some(&part), Some((before, &(source, Tag::Date(stamp))))) = (part, earlier) else {
-            return keys.label(key);
+        let (part, before, source, stamp) = match (part, self.pattern(row)) {
+            (Some(&part), Some((before, source, &Tag::Date(stamp)))) => (part, before, source, stamp),
+            (_, Some((before, _, step @ Tag::Step(_)))) => {
+                return keys.axis.later(step, key - before).to_string();
+            }
+            _ => return keys.label(key),
         };
         let (calendar, is_alone) = (keys.axis.calendar(), self.parts.len() == 1);
         let moved = |stamp| keys.axis.moved(stamp, key - before);
@@ -57,6 +67,9 @@ impl Sheet {
                 .map(|units| units.value(moved(stamp)).to_string())
                 .or_else(|| respelled(&examples, calendar, moved))
         };
+        if part == Part::Hour && self.cell(column, source).contains(':') {
+            return format!("{:02}:{:02}", moved(stamp).second / 3600, moved(stamp).second / 60 % 60);
+        }
         (part == Part::Whole).then(spelled).flatten().unwrap_or_else(|| plain(moved(stamp)))
     }
 
@@ -82,10 +95,12 @@ impl Sheet {
             let code = |row: &SheetRow| match row.same_step {
                 _ if row.is_own || self.constant[index] => codes[row.source],
                 Some(other) if is_time => codes[other],
-                None if is_time => *made.entry(row.key).or_insert_with(|| {
-                    texts.push(self.step_text(index, row.key));
-                    texts.len() as u32 - 1
-                }),
+                None if is_time => {
+                    *made.entry((row.key, self.pattern(row).map(|own| own.1))).or_insert_with(|| {
+                        texts.push(self.step_text(index, row));
+                        texts.len() as u32 - 1
+                    })
+                }
                 _ => u32::MAX,
             };
             let all =
@@ -95,9 +110,9 @@ impl Sheet {
         let columns: Vec<Column> = self.columns.iter().enumerate().map(column).collect();
         let table = Table::of_columns("the filled table", &self.header_beside(results), columns.into())?;
         let (keys, points) = (self.data.keys(), self.places.select(self.rows.iter().map(|row| row.place)));
-        let time = |row: &SheetRow| match (row.is_own, self.steps.range(..=row.key).next_back()) {
-            (false, Some((before, (_, tag)))) => keys.axis.fraction(&keys.axis.later(tag, row.key - before)),
-            _ => row.stamp,
+        let time = |row: &SheetRow| match self.pattern(row).filter(|_| !row.is_own) {
+            Some((before, _, tag)) => keys.axis.fraction(&keys.axis.later(tag, row.key - before)),
+            None => row.stamp,
         };
         let times = self.rows.iter().map(|row| (row.key, time(row))).collect();
         Ok(Query::of_points(

@@ -36,8 +36,8 @@ pub(crate) struct Row<'a> {
 
 pub(super) enum Cells<'a> {
     Text(&'a csv::StringRecord),
-    /// With the text of each number, made when it is asked for.
-    Columns(&'a [Column], &'a [OnceCell<String>]),
+    /// With the text of each number, made when it is asked for, and the row's position.
+    Columns(&'a [Column], &'a [OnceCell<String>], usize),
 }
 
 impl<'a> Row<'a> {
@@ -48,12 +48,12 @@ impl<'a> Row<'a> {
                 // Quotes after a space are still quotes.
                 cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).map_or(cell, str::trim)
             }
-            Cells::Columns(columns, texts) => match &columns[column] {
+            Cells::Columns(columns, texts, index) => match &columns[column] {
                 Column::Labels(codes, labels) => {
-                    labels.get(codes[self.line] as usize).map_or("", |label| label.trim())
+                    labels.get(codes[index] as usize).map_or("", |label| label.trim())
                 }
-                Column::Numbers(numbers, _) if numbers[self.line].is_nan() => "",
-                Column::Numbers(numbers, _) => texts[column].get_or_init(|| numbers[self.line].to_string()),
+                Column::Numbers(numbers, _) if numbers[index].is_nan() => "",
+                Column::Numbers(numbers, _) => texts[column].get_or_init(|| numbers[index].to_string()),
             },
         }
     }
@@ -61,8 +61,8 @@ impl<'a> Row<'a> {
     /// The cell, if it is held as a finite number.
     pub fn number(&self, column: usize) -> Option<f64> {
         match self.cells {
-            Cells::Columns(columns, _) => match &columns[column] {
-                Column::Numbers(numbers, _) => Some(numbers[self.line]).filter(|x| x.is_finite()),
+            Cells::Columns(columns, _, index) => match &columns[column] {
+                Column::Numbers(numbers, _) => Some(numbers[index]).filter(|x| x.is_finite()),
                 Column::Labels(..) => None,
             },
             Cells::Text(_) => None,

@@ -20,7 +20,9 @@ pub(crate) fn angle(cell: &str, hemispheres: &str) -> Option<f64> {
         let text = letter
             .and_then(|letter| text.strip_prefix(letter).or(text.strip_suffix(letter)))
             .unwrap_or(&text);
-        let pieces = text.split(['°', 'º', '\'', '′', '"', '″', ' ']).filter(|piece| !piece.is_empty());
+        // Anywhere but in a coordinate, colons make a time of day.
+        let is_between = |c: char| "°º'′’\"″ ".contains(c) || c == ':' && !hemispheres.is_empty();
+        let pieces = text.split(is_between).filter(|piece| !piece.is_empty());
         let pieces: Vec<f64> = pieces.map(finite).collect::<Option<_>>()?;
         let (degrees, rest) = pieces.split_first()?;
         if rest.len() > 2

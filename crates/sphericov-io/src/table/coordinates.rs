@@ -1,13 +1,19 @@
 //! A pair of coordinate columns, with the checks that need the whole of them.
 
+use std::collections::HashMap;
+
 use sphere_core::Point;
 
 use super::body::Row;
 use super::cells::{self, is_missing};
+use super::extras::Extras;
 use super::rows::Table;
 use crate::error::quoted;
-use crate::roles::{AngleDoubt, Role, angle_unit, could_be_radians, hemisphere};
+use crate::roles::{AngleDoubt, Role, angle_unit, could_be_radians, hemisphere, plain_name};
 use crate::{Angles, Reader, Result, sentinels};
+
+/// In degrees.
+const FAR_FROM_ORIGIN: f64 = 5.0;
 
 pub(crate) struct Coordinates<'a> {
     table: &'a Table,
@@ -15,7 +21,23 @@ pub(crate) struct Coordinates<'a> {
     angles: Option<Angles>,
     /// Whether each column counts degrees south or west.
     negated: [bool; 2],
+    /// The columns of each one's minutes, seconds and hemisphere, if it has them apart.
+    parts: [[Option<usize>; 3]; 2],
     pub doubt: AngleDoubt,
+}
+
+/// The columns that share a coordinate's name and go on to say minutes, seconds or its hemisphere.
+fn parts(table: &Table, column: usize) -> [Option<usize>; 3] {
+    let (name, stem) = (table.header[column].to_lowercase(), plain_name(&table.header[column]));
+    let beside =
+        |endings: &str| endings.split(' ').find_map(|ending| table.named(&format!("{stem}{ending}")));
+    // Beside a plain latitude, `lat_min` would be the least of a box.
+    let is_apart = name.contains("deg") && beside("max").is_none();
+    [
+        beside("min minutes").filter(|_| is_apart),
+        beside("sec seconds").filter(|_| is_apart),
+        beside("hem hemisphere dir ns ew"),
+    ]
 }
 
 impl<'a> Coordinates<'a> {
@@ -38,12 +60,49 @@ impl<'a> Coordinates<'a> {
         }
         let angles = reader.angles.or(angle_unit(&hints[0]));
         Ok(Self {
+            parts: columns.map(|column| parts(table, column)),
             negated,
             table,
             columns,
             angles,
             doubt: AngleDoubt { is_settled: angles.is_some(), fractional: 0 },
         })
+    }
+
+    pub fn companions(&self) -> impl Iterator<Item = usize> + use<> {
+        self.parts.into_iter().flatten().flatten()
+    }
+
+    /// An angle with what the columns beside it add.
+    fn completed(&self, row: &Row, axis: usize, angle: f64) -> f64 {
+        let [minutes, seconds, hemisphere] =
+            self.parts[axis].map(|column| column.map_or("", |column| row.cell(column)));
+        let size = |cell: &str| cells::angle(cell, "").map_or(0.0, f64::abs);
+        let size = angle.abs() + size(minutes) / 60.0 + size(seconds) / 3600.0;
+        if hemisphere.starts_with(['S', 's', 'W', 'w']) { -size } else { size.copysign(angle) }
+    }
+
+    /// Whether the place at latitude 0 and longitude 0 stands for none: it lies far from all the others, or its stations
+    /// are mostly somewhere else.
+    pub(super) fn is_origin_a_mark(&self, extras: &Extras) -> bool {
+        let (mut rest, mut stations) = (Vec::new(), HashMap::<u32, [usize; 2]>::new());
+        let _ = self.table.for_each(|row| {
+            if let [Some(lat), Some(lon)] = self.columns.map(|column| cells::angle(row.cell(column), "NSEW"))
+            {
+                let distance =
+                    Point::from_lat_lon(lat, lon).map_or(f64::NAN, |own| own.as_ref()[0].acos().to_degrees());
+                let counts = stations.entry(extras.identity(row)).or_default();
+                counts[0] += usize::from([lat, lon] == [0.0; 2]);
+                counts[1] += usize::from(distance > FAR_FROM_ORIGIN);
+                rest.extend(([lat, lon] != [0.0; 2] && !distance.is_nan()).then_some(distance));
+            }
+            Ok(())
+        });
+        let [nearest, farthest] =
+            [f64::min, f64::max].map(|pick| rest.iter().copied().reduce(pick).unwrap_or(0.0));
+        let is_away =
+            extras.has_identities() && stations.len() > 1 && stations.values().all(|own| own[0] <= own[1]);
+        nearest > FAR_FROM_ORIGIN && (rest.len() >= 20 && 3.0 * nearest > farthest || is_away)
     }
 
     /// The latitude and longitude in degrees, and their point. Nothing if either is missing.
@@ -60,6 +119,8 @@ impl<'a> Coordinates<'a> {
                 Some(angle) if sentinels::is_coordinate(angle, axis == 0) => return Ok(None),
                 // A sentinel that is also a possible coordinate is taken as one.
                 Some(angle) if angle.abs() <= [90.0, 360.0][axis] || !is_sentinel(cell, angle) => {
+                    let angle =
+                        if self.parts[axis] == [None; 3] { angle } else { self.completed(row, axis, angle) };
                     degrees[axis] = if self.negated[axis] && !cell.contains(['N', 'S', 'E', 'W']) {
                         -angle
                     } else {
@@ -101,7 +162,7 @@ impl<'a> Coordinates<'a> {
         });
         let hint = match () {
             () if swappable => format!("; if the columns are swapped, give --lat {lon_name} --lon {lat_name}"),
-            () if lat.abs() > 360.0 && lon.abs() > 360.0 && lat != lon => "; these look like projected coordinates, so convert them, or name columns in degrees with --lat and --lon".into(),
+            () if lat.abs() > 360.0 && lon.abs() > 360.0 && lat != lon => "; these look like projected coordinates, so give their system with --crs, or name columns in degrees with --lat and --lon".into(),
             () if lat.abs() > 360.0 => format!("; if it marks a missing value, give --missing {lat}"),
             () => String::new(),
         };

@@ -8,12 +8,18 @@ use super::cells::{angle, is_missing};
 use super::rows::Table;
 use crate::error::{listed, quoted};
 use crate::roles::{is_identifier, is_index, is_vertical_name, plain_name};
-use crate::{Reader, Result, profiles};
+use crate::{Reader, Result, profiles, units};
 
 /// A column with more distinct entries than this is no category.
 const MOST_CATEGORIES: usize = 200;
+/// A report that is repeated once in so many rows is a correction, and shows no category.
+const STRAY_REPEATS: usize = 50;
 /// Names that mark a category however few rows there are.
 const CATEGORIES: &str = "element variable parameter param pollutant species scenario experiment member model quantity datatype indicator";
+/// Those that say what was measured, so that their entries are never one series. And those of a column of units.
+const QUANTITIES: &str = "element variable parameter param pollutant quantity datatype indicator";
+const UNITS: &str =
+    "unit units uom unitofmeasure unitsofmeasure unitofmeasurement measurementunit einheit unité unidad";
 
 pub(super) struct Extras<'a> {
     table: &'a Table,
@@ -40,11 +46,14 @@ fn hash(value: impl Hash) -> u64 {
     hasher.finish()
 }
 
-/// Whether a cell is the text or number that `--where` asks for.
+/// Whether a cell is the text or number that `--where` asks for, or one of several between commas.
 pub(crate) fn matches(cell: &str, wanted: &str) -> bool {
-    cell == wanted
-        || cell.to_lowercase() == wanted.to_lowercase()
-        || angle(cell, "").zip(angle(wanted, "")).is_some_and(|(a, b)| a == b)
+    let is = |wanted: &str| {
+        cell == wanted
+            || cell.to_lowercase() == wanted.to_lowercase()
+            || angle(cell, "").zip(angle(wanted, "")).is_some_and(|(a, b)| a == b)
+    };
+    is(wanted) || wanted.contains(',') && wanted.split(',').map(str::trim).any(is)
 }
 
 fn is_good(row: &Row, flags: Option<usize>) -> bool {
@@ -201,11 +210,73 @@ impl<'a> Extras<'a> {
         Ok(None)
     }
 
-    /// Whether each column tells apart most of the rows that agree in all the `keys`.
+    fn choice(&self, column: usize, fault: &str, entries: &[String]) -> crate::Error {
+        let name = &self.table.header[column];
+        self.table.header_fault(format!(
+            "{} {fault}, with the entries {}; choose one with --where {}, or use them all with --pool {}",
+            quoted(name),
+            listed(entries.iter().map(String::as_str)),
+            quoted(&format!("{name}={}", entries[0])),
+            quoted(name),
+        ))
+    }
+
+    /// The units of a column of values. Fails if another column says that its rows are of different quantities or units.
+    pub fn units(&self, value: usize) -> Result<String> {
+        let (header, own) = (&self.table.header, plain_name(&self.table.header[value]));
+        let is_units = |column: &usize| {
+            let name = plain_name(&header[*column]);
+            UNITS.split(' ').any(|word| name == word || name.strip_prefix(&own) == Some(word))
+        };
+        let is_quantity = |column: &usize| {
+            let name = plain_name(&header[*column]);
+            QUANTITIES
+                .split(' ')
+                .filter_map(|word| name.strip_prefix(word))
+                .any(|rest| ["", "name", "code", "id"].contains(&rest))
+        };
+        let chosen = self.conditions.iter().map(|own| own.0).filter(is_units);
+        let columns = Vec::from_iter(
+            self.others
+                .iter()
+                .copied()
+                .filter(is_quantity)
+                .chain(self.others.iter().copied().filter(is_units))
+                .chain(chosen),
+        );
+        let mut found = self.table.units[value].clone();
+        for (column, entries) in columns.iter().zip(self.entries(&columns)?).filter(|own| !own.1.is_empty()) {
+            let is_alike = |other: &String| {
+                other.eq_ignore_ascii_case(&entries[0])
+                    || is_units(column)
+                        && units::conversion((other, None), (&entries[0], None)) == Some([1.0, 0.0])
+            };
+            if !entries.iter().all(is_alike) {
+                return Err(self.choice(
+                    *column,
+                    if is_units(column) {
+                        "gives the values different units"
+                    } else {
+                        "tells apart different quantities"
+                    },
+                    &entries,
+                ));
+            } else if is_units(column) && found.is_empty() {
+                found.clone_from(&entries[0]);
+            }
+        }
+        Ok(found)
+    }
+
+    pub fn has_identities(&self) -> bool {
+        !self.identities.is_empty()
+    }
+
+    /// Whether each column tells apart most of the rows that agree in all the `keys`, unless those are only strays.
     fn splits(&self, columns: &[usize], keys: &[usize]) -> Result<Vec<bool>> {
         let mut groups: HashMap<u64, usize> = HashMap::new();
         let mut firsts: Vec<u32> = Vec::new();
-        let mut repeats = 0;
+        let (mut repeats, mut rows) = (0, 0);
         let mut differing = vec![0; columns.len()];
         self.table.for_each(|row| {
             if self.is_wanted(row) {
@@ -213,6 +284,7 @@ impl<'a> Extras<'a> {
                     hash((key, row.number(column).map_or_else(|| hash(row.cell(column)), f64::to_bits)))
                 });
                 let own = columns.iter().map(|&column| hash(row.cell(column)) as u32);
+                rows += 1;
                 match *groups.entry(key).or_insert(firsts.len()) {
                     first if first == firsts.len() => firsts.extend(own),
                     first => {
@@ -226,7 +298,10 @@ impl<'a> Extras<'a> {
             }
             Ok(())
         })?;
-        Ok(differing.into_iter().map(|count| count > 0 && 3 * count >= repeats).collect())
+        Ok(differing
+            .into_iter()
+            .map(|count| count > 0 && 3 * count >= repeats && STRAY_REPEATS * count > rows)
+            .collect())
     }
 
     /// Fails if a category tells apart rows that agree in the `keys`: the place, the time and any level.
@@ -258,14 +333,7 @@ impl<'a> Extras<'a> {
         let Some(((column, entries), _)) = categories.iter().zip(splits).find(|(_, splits)| *splits) else {
             return Ok(());
         };
-        let name = &self.table.header[*column];
-        Err(self.table.header_fault(format!(
-            "{} tells apart rows for one place and time, with the entries {}; choose one with --where {}, or use them all with --pool {}",
-            quoted(name),
-            listed(entries.iter().map(String::as_str)),
-            quoted(&format!("{name}={}", entries[0])),
-            quoted(name),
-        )))
+        Err(self.choice(*column, "tells apart rows for one place and time", entries))
     }
 
     /// Fails unless the table can be one map: no column that is not explained could be a time or a label.

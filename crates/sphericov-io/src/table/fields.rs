@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use super::body::Row;
 use super::cells::is_missing;
+use super::clock_columns::time_columns;
 use super::rows::Table;
 use crate::error::quoted;
-use crate::roles::{Role, plain_name};
+use crate::roles::Role;
 use crate::time::{Calendar, Stamp, Tag, parse_times};
 use crate::{Reader, Result};
 
@@ -24,16 +25,6 @@ pub(crate) enum Part {
     Minute,
     Second,
 }
-
-const NAMES: [(Part, &str); 7] = [
-    (Part::Year, "year yr yyyy yy jahr año ano année annee"),
-    (Part::Month, "month mon mo mm mth mnth monat mes mois"),
-    (Part::Day, "day dd dy da dom dayofmonth tag dia día jour"),
-    (Part::DayOfYear, "doy dayofyear yday yearday jday julianday julday dayofyr"),
-    (Part::Hour, "hour hr hh hrs hours hhmm hrmn hourofday stunde hora heure"),
-    (Part::Minute, "minute min mi mn mins minutes"),
-    (Part::Second, "second sec ss secs seconds"),
-];
 
 /// Collects the distinct entries, which can only be interpreted together.
 pub(crate) struct FieldColumns<'a> {
@@ -117,8 +108,13 @@ impl<'a> FieldColumns<'a> {
         Some(self.last)
     }
 
-    pub fn name(&self) -> &str {
-        if self.columns.len() == 1 { &self.table.header[self.columns[0]] } else { "time" }
+    pub fn name(&self) -> String {
+        match self.parts[..] {
+            [_] | [Part::Whole, Part::Hour] => {
+                Vec::from_iter(self.columns.iter().map(|&column| &*self.table.header[column])).join(",")
+            }
+            _ => "time".to_owned(),
+        }
     }
 
     pub fn fault(&self, index: usize, cause: String) -> crate::Error {
@@ -210,110 +206,4 @@ impl Part {
             Self::Second => (stamp.second % 60).to_string(),
         }
     }
-}
-
-/// What the first rows and the largest entry of a column show.
-#[derive(Default)]
-struct Glance {
-    is_clock: bool,
-    has_clock: bool,
-    is_number: bool,
-    largest: f64,
-}
-
-fn glance(table: &Table, column: usize, rows: usize) -> Result<Glance> {
-    let mut found = Glance { is_number: true, ..Default::default() };
-    table.walk(rows, |row| {
-        let cell = row.cell(column);
-        found.is_clock |= cell.split_once(':').is_some_and(|(hour, _)| hour.len() <= 2);
-        found.has_clock |= cell.contains(':') && !cell.contains("00:00:00");
-        found.is_number &= is_missing(cell) || cell.parse::<f64>().is_ok();
-        found.largest = cell.parse().map_or(found.largest, |x: f64| x.max(found.largest));
-        Ok(())
-    })?;
-    Ok(found)
-}
-
-fn time_columns(table: &Table, reader: &Reader, has_replicate: bool) -> Result<Vec<(Part, usize)>> {
-    const FIRST_ROWS: usize = 200;
-    let is_open = |column: &usize| {
-        reader.value.as_ref() != Some(&table.header[*column]) && !reader.explains(&table.header[*column])
-    };
-    let mut parts: Vec<(Part, usize)> = Vec::new();
-    for column in (0..table.header.len()).filter(is_open) {
-        let name = plain_name(&table.header[column]);
-        // In "YY MM DD hh mm" the second mm is the minute.
-        let after_hour = name == "mm" && parts.last().is_some_and(|last| last.0 == Part::Hour);
-        let part = if after_hour {
-            Some(Part::Minute)
-        } else {
-            NAMES.iter().find(|names| names.1.split(' ').any(|own| own == name)).map(|names| names.0)
-        };
-        parts.extend(
-            part.filter(|&part| parts.iter().all(|found| found.0 != part)).map(|part| (part, column)),
-        );
-    }
-    let find = |part: Part| parts.iter().find(|found| found.0 == part).copied();
-    let mut clock: Vec<(Part, usize)> =
-        [Part::Hour, Part::Minute, Part::Second].into_iter().map_while(find).collect();
-
-    let mut whole: Vec<usize> = table.candidates(Role::Time, reader).into_iter().filter(is_open).collect();
-    if reader.time.is_none() {
-        // T is a time only if nothing else could be, and otherwise a temperature.
-        let has_other = whole.len() > 1
-            || find(Part::Year).is_some()
-            || has_replicate && table.candidates(Role::Value, reader).is_empty();
-        whole.retain(|&column| !has_other || plain_name(&table.header[column]) != "t");
-        // A column called time, beside a date, may hold the time of day.
-        if let Some(time) = table.named("time").filter(|&time| {
-            whole.iter().any(|&other| other != time)
-                || find(Part::Year).is_some()
-                || table.named("date").is_some()
-        }) {
-            let seen = glance(table, time, FIRST_ROWS)?;
-            let date = table.named("date").or(table.named("datum"));
-            if seen.is_clock || seen.is_number && seen.largest <= 2400.0 && date.is_some() {
-                whole.retain(|&column| column != time);
-                whole.extend(date.filter(|date| !whole.contains(date)));
-                clock = vec![(Part::Hour, time)];
-            }
-        }
-    }
-    let mut date = match (&whole[..], [Part::Year, Part::Month, Part::Day, Part::DayOfYear].map(find)) {
-        (&[column], _) => {
-            let seen = glance(table, column, FIRST_ROWS)?;
-            if seen.has_clock
-                || seen.is_number && seen.largest < 1e7
-                || !table.units[column].is_empty() && seen.is_number
-            {
-                clock.clear();
-            }
-            vec![(Part::Whole, column)]
-        }
-        ([_, _, ..], _) => {
-            return table
-                .find(Role::Time, reader)
-                .map(|found| found.map(|column| (Part::Whole, column)).into_iter().collect());
-        }
-        _ if reader.time.is_some() => {
-            return table.require(Role::Time, reader).map(|column| vec![(Part::Whole, column)]);
-        }
-        (_, [Some(year), Some(month), Some(day), _]) => vec![year, month, day],
-        (_, [Some(year), _, _, Some(day)] | [Some(year), None, Some(day), None]) => {
-            vec![year, (Part::DayOfYear, day.1)]
-        }
-        (_, [Some(year), Some(month), None, None]) => return Ok(vec![year, month]),
-        (
-            _,
-            [Some(only), None, None, None]
-            | [None, Some(only), None, None]
-            | [None, None, Some(only), None]
-            | [None, None, None, Some(only)],
-        ) => {
-            return Ok(vec![(Part::Whole, only.1)]);
-        }
-        _ => return Ok(Vec::new()),
-    };
-    date.extend(clock);
-    Ok(date)
 }

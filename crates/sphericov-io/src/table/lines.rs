@@ -59,7 +59,12 @@ pub(super) fn find_header(
         for delimiter in DELIMITERS.into_iter().filter(|&delimiter| line.contains(delimiter)) {
             let cells = split(line.trim_start_matches(['#', '%']), delimiter);
             let named = |cells: &[String]| {
-                needed.iter().filter(|role| cells.iter().any(|cell| role.could_be(cell, reader))).count()
+                needed
+                    .iter()
+                    .filter(|role| {
+                        cells.iter().any(|cell| role.could_be(cell, reader) || role.is_within(cell, reader))
+                    })
+                    .count()
             };
             let beneath = lines[index + 1..]
                 .iter()

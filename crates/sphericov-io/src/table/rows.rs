@@ -27,6 +27,15 @@ pub(crate) struct Table {
     has_units_row: bool,
     /// Whether the code page was a guess.
     pub guessed: bool,
+    /// If it was made from another table: the line there of each row, the columns that were added to say more of its rows,
+    /// and those of the places that were worked out.
+    pub(super) lines: Option<(String, Arc<Vec<usize>>)>,
+    pub added: Vec<usize>,
+    pub(super) places: Option<[usize; 2]>,
+    /// Whether its rows are no longer those of the input.
+    pub is_melted: bool,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Table {
@@ -70,7 +79,14 @@ impl Table {
             delimiter,
             has_units_row: false,
             guessed,
+            ..Self::of_columns("", &[], Arc::default())?
         };
+        // The places may yet come from elsewhere.
+        if (reader.stations.is_some() || reader.crs.is_some())
+            && needed.iter().any(|&role| table.candidates(role, reader).is_empty())
+        {
+            return Ok(table);
+        }
         let lat = table.require(needed[0], reader)?;
         let lon = table.require(needed[1], reader)?;
         table.cut_footer([lat, lon]);
@@ -116,6 +132,12 @@ impl Table {
             delimiter: ',',
             has_units_row: false,
             guessed: false,
+            lines: None,
+            added: Vec::new(),
+            places: None,
+            is_melted: false,
+            notes: Vec::new(),
+            warnings: Vec::new(),
         })
     }
 
@@ -169,9 +191,10 @@ impl Table {
             Body::Text(body) => body,
             Body::Columns(columns) => {
                 let mut texts = vec![OnceCell::new(); columns.len()];
-                return (0..columns.first().map_or(0, Column::len).min(most)).try_for_each(|line| {
+                return (0..columns.first().map_or(0, Column::len).min(most)).try_for_each(|index| {
                     texts.fill(OnceCell::new());
-                    visit(&Row { line, cells: Cells::Columns(columns, &texts) })
+                    let line = self.lines.as_ref().map_or(index, |own| own.1[index]);
+                    visit(&Row { line, cells: Cells::Columns(columns, &texts, index) })
                 });
             }
         };
@@ -227,7 +250,9 @@ impl Table {
 
     /// The words before the number of one of its rows.
     pub fn before_line(&self) -> String {
-        format!("{}, {}", self.name, if matches!(self.body, Body::Text(_)) { "line" } else { "row" })
+        let own =
+            || format!("{}, {}", self.name, if matches!(self.body, Body::Text(_)) { "line" } else { "row" });
+        self.lines.as_ref().map_or_else(own, |lines| lines.0.clone())
     }
 
     pub fn fault(&self, line: usize, column: usize, cause: impl std::fmt::Display) -> Error {
@@ -276,10 +301,25 @@ impl Table {
         let canonical = matching(&|name| {
             role != Role::Time && role.given(reader).is_none() && plain_name(name) == role.aliases()[0]
         });
-        [exact, canonical]
+        let derived = self
+            .places
+            .iter()
+            .flat_map(|own| [Role::Lat, Role::Lon].into_iter().zip(*own))
+            .filter(|own| own.0 == role)
+            .map(|own| own.1)
+            .collect();
+        let usual = matching(&|name| role.could_be(name, reader));
+        let within = matching(&|name| role.is_within(name, reader));
+        // Of a coordinate in several columns, the first has the degrees.
+        let degrees = within
+            .iter()
+            .copied()
+            .filter(|&column| self.header[column].to_lowercase().contains("deg"))
+            .collect();
+        [derived, exact, canonical, usual, degrees, within]
             .into_iter()
             .find(|found| !found.is_empty())
-            .unwrap_or_else(|| matching(&|name| role.could_be(name, reader)))
+            .unwrap_or_default()
     }
 
     pub fn find(&self, role: Role, reader: &Reader) -> Result<Option<usize>> {
@@ -307,10 +347,17 @@ impl Table {
     pub fn require(&self, role: Role, reader: &Reader) -> Result<usize> {
         self.find(role, reader)?.ok_or_else(|| {
             let (what, option) = role.words();
-            let projected = ["easting", "northing", "x", "y", "utmx", "utmy"].iter().any(|name| self.named(name).is_some());
+            let projected = ["easting", "northing", "x", "y", "utmx", "utmy"]
+                .iter()
+                .any(|name| self.named(name).is_some());
             let cure = match option {
                 "" => String::new(),
-                _ if projected => format!("; projected coordinates must be converted to degrees, and if these are degrees name one with {option}"),
+                _ if projected => format!(
+                    "; projected coordinates need --crs, and if these are degrees name one with {option}"
+                ),
+                _ if matches!(role, Role::Lat | Role::Lon) => {
+                    format!("; name it with {option}, or give the places in a list with --stations")
+                }
                 _ => format!("; name it with {option}"),
             };
             self.header_fault(format!("there is no {what} column among {}{cure}", self.names()))

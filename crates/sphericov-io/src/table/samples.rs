@@ -20,6 +20,7 @@ pub(crate) struct Used {
     pub place: [usize; 2],
     pub field: Vec<usize>,
     pub value: usize,
+    pub units: String,
     /// Whether each sample is one row, and not a profile of several.
     pub by_row: bool,
 }
@@ -68,11 +69,22 @@ pub(crate) fn read_rows(
     let mut place = Coordinates::new(table, [Role::Lat, Role::Lon], reader)?;
     let lat = place.columns[0];
     let mut field = FieldColumns::new(table, reader)?;
-    let details = details::columns(table, lat, reader)?;
+    let details = details::columns(table, lat, reader, &seen.description)?;
+    let covariates = &details[details.len() - reader.covariate_names().len()..];
+    seen.assume_covariate_units(
+        covariates.iter().flatten().map(|own| table.units[own.column].clone()).collect(),
+    );
+    table.notes.iter().for_each(|note| seen.note(note.clone()));
+    table.warnings.iter().for_each(|words| seen.warn(words.clone()));
     let mut keys: Vec<usize> =
         place.columns.iter().copied().chain(field.iter().flat_map(|field| field.columns.clone())).collect();
-    let taken: Vec<usize> =
-        keys.iter().copied().chain(details.iter().flatten().map(|numbers| numbers.column)).collect();
+    let taken: Vec<usize> = keys
+        .iter()
+        .copied()
+        .chain(place.companions())
+        .chain(table.added.iter().copied())
+        .chain(details.iter().flatten().map(|numbers| numbers.column))
+        .collect();
     let mut extras = Extras::new(table, reader, &taken)?;
     let column = value_column(table, reader, &extras.others)?;
     extras.others.retain(|&other| other != column);
@@ -84,6 +96,7 @@ pub(crate) fn read_rows(
             table.name
         ));
     }
+    let units = extras.units(column)?;
     let values = Quantity::new(table, column, lat, &extras, reader)?;
     let levels = vertical.map(|column| Quantity::new(table, column, lat, &extras, reader)).transpose()?;
     let position_flags = extras.position_flags();
@@ -91,7 +104,7 @@ pub(crate) fn read_rows(
     let error_factor =
         errors.map(|errors| reader.error_factor(&table.units[errors.column], &table.units[column]));
 
-    let (mut rows, mut flagged) = (0, 0);
+    let (mut rows, mut flagged, mut nowhere, mut is_origin_a_mark) = (0, 0, 0, None);
     let mut own = Vec::new();
     table.for_each(|row| {
         if !extras.is_wanted(row) {
@@ -107,14 +120,18 @@ pub(crate) fn read_rows(
             flagged += 1;
             value = f64::NAN;
         }
-        let point = place.read(row, |cell, angle| seen.is_sentinel(cell, angle))?.map(|found| found.1);
+        let found = place.read(row, |cell, angle| seen.is_sentinel(cell, angle))?;
+        let is_nowhere = found.is_some_and(|own| own.0 == [0.0; 2])
+            && *is_origin_a_mark.get_or_insert_with(|| place.is_origin_a_mark(&extras));
+        nowhere += usize::from(is_nowhere);
+        let point = found.filter(|_| !is_nowhere).map(|found| found.1);
         let tag = point.and_then(|_| field.as_mut().map_or(Some(0), |field| field.read(row)));
         own.clear();
         for numbers in &details {
-            own.push(numbers.map_or(Ok(0.0), |numbers| numbers.read(table, row, reader))?);
+            let number = numbers.map_or(Ok(0.0), |numbers| numbers.read(table, row, reader))?;
+            own.push(if seen.is_sentinel("\n", number) { f64::NAN } else { number });
         }
-        if let Some(factor) = error_factor.filter(|&factor| factor != 1.0 && !seen.is_sentinel("\n", own[0]))
-        {
+        if let Some(factor) = error_factor {
             own[0] *= factor;
         }
         let value = if seen.is_sentinel("\n", value) { f64::NAN } else { value };
@@ -134,6 +151,7 @@ pub(crate) fn read_rows(
         place: place.columns,
         field: field.iter().flat_map(|field| field.columns.clone()).collect(),
         value: column,
+        units: units.clone(),
         by_row: vertical.is_none(),
     };
     match &mut seen.part {
@@ -147,6 +165,9 @@ pub(crate) fn read_rows(
 
     let tags = field.as_ref().map_or(Ok(vec![Tag::of_file(&table.name)]), |field| field.tags(reader))?;
     remark(table, &tags, flagged, seen);
+    if nowhere > 0 {
+        seen.warn(format!("{nowhere} rows at latitude 0 and longitude 0, far from where the others are, are taken to have no place"));
+    }
     if !extras.is_argo() && table.named(&format!("{}qc", plain_name(&table.header[column]))).is_some() {
         seen.note("the table has quality flags that are not Argo's, so they were not applied; --where NAME=FLAG keeps one flag".into());
     }
@@ -158,8 +179,8 @@ pub(crate) fn read_rows(
         lat,
         lon,
         value,
-        field: field.as_ref().map_or("", FieldColumns::name).to_owned(),
-        units: table.units[column].clone(),
+        field: field.as_ref().map(FieldColumns::name).unwrap_or_default(),
+        units,
         declared: Declared { covariates_of_classes, ..Default::default() },
     };
     seen.end(Ending { file: table.name.clone(), tags, names, calendar: None, floats: extras.is_argo() })?;

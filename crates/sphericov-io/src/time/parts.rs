@@ -43,6 +43,15 @@ fn runs(text: &str, member: fn(char) -> bool) -> impl Iterator<Item = &str> {
     text.split(move |c| !member(c)).filter(|run| !run.is_empty())
 }
 
+/// The number of a month, from three or more letters of its English name.
+pub(crate) fn month_named(word: &str) -> Option<i64> {
+    MONTHS
+        .iter()
+        .zip(1..)
+        .find(|own| word.len() >= 3 && own.0.starts_with(&word.to_lowercase()))
+        .map(|own| own.1)
+}
+
 impl Parts {
     pub(super) fn new(text: &str) -> Option<Self> {
         let text = text.trim().to_lowercase();
@@ -56,22 +65,31 @@ impl Parts {
             }
             _ => (text.as_str(), ""),
         };
-        let number = |run: &str| Some((run.parse().ok().filter(|_| run.len() <= 8)?, run.len()));
+        let number = |run: &str| Some((run.parse().ok().filter(|_| run.len() <= 14)?, run.len()));
         let mut parts = Self {
             numbers: runs(date, |c| c.is_ascii_digit()).map(number).collect::<Option<_>>()?,
             month: None,
             seconds: time_of_day(clock)?,
         };
         for word in runs(date, char::is_alphabetic) {
-            match MONTHS.iter().position(|month| word.len() >= 3 && month.starts_with(word)) {
-                Some(month) if parts.month.is_none() => parts.month = Some(month as i64 + 1),
+            match month_named(word) {
+                Some(month) if parts.month.is_none() => parts.month = Some(month),
                 None if word.len() >= 2 && FILLERS.iter().any(|filler| filler.starts_with(word))
                     || ["z", "utc"].contains(&word) => {}
                 _ => return None,
             }
         }
         match parts.numbers[..] {
-            [(x, 8)] => parts.numbers = vec![(x / 10_000, 4), (x / 100 % 100, 2), (x % 100, 2)],
+            [(x, digits @ (8 | 12 | 14))] => {
+                let unit = 10i64.pow(digits as u32 - 8);
+                parts.seconds += time_of_day(&format!("{:01$}", x % unit, digits - 8))?;
+                parts.numbers = vec![(x / unit / 10_000, 4), (x / unit / 100 % 100, 2), (x / unit % 100, 2)];
+            }
+            // A year and a day of it, as in 2021060.
+            [(x, 7)] if (1..=366).contains(&(x % 1000)) => {
+                (parts.numbers, parts.seconds) =
+                    (vec![(x / 1000, 4), (1, 2), (1, 2)], parts.seconds + (x % 1000 - 1) * 86_400)
+            }
             [(x, 6)] => parts.numbers = vec![(x / 100, 4), (x % 100, 2)],
             _ => {}
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 import re
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._inputs import flat
-from ._outputs import labels
+from ._outputs import frame, labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,13 +77,15 @@ def with_results(rows: pd.DataFrame, results: list[Result]) -> pd.DataFrame:
     return rows
 
 
-def table(given: Any, origins: dict[str, Any], results: list[Result]) -> pd.DataFrame:
-    """The table's own rows in their order and with their index, then the rows that were added."""
+def table(given: Any, origins: dict[str, Any], results: list[Result], read: dict[str, Any]) -> pd.DataFrame:
+    """The table's own rows in their order and with their index, then those that were added. `read` has any columns
+    that were joined to it, after its own."""
     import pandas as pd
 
     rows, own = flat(given).reset_index(drop=True), origins["own"]
     columns = [_column(column, index, origins).reset_index(drop=True) for index, (_, column) in enumerate(rows.items())]
-    names = [key if str(key) == name else name for key, name in zip(rows, origins["header"], strict=True)]
+    columns += [column for _, column in frame(read).items()][len(columns) :]
+    names = [key if str(key) == name else name for key, name in itertools.zip_longest(rows, origins["header"])]
     found = with_results(pd.concat(columns, axis=1).set_axis(names, axis=1), results)
     found = found.take(np.argsort(np.where(own >= 0, own, len(rows)), kind="stable"))
     found.attrs = given.attrs

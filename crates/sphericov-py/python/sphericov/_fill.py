@@ -75,9 +75,9 @@ def _maps(given: Any, filling: _native.Filling) -> _Found:
 
 
 def _table(given: Any, filling: _native.Filling) -> _Found:
-    found = filling.table(is_table(given))
+    found = filling.table(flat(given).shape[1] if is_table(given) else None)
     if "origins" in found:
-        return _completed.table(given, found["origins"], found["results"]), found["model"]
+        return _completed.table(given, found["origins"], found["results"], found.get("columns", {})), found["model"]
     return _completed.with_results(_outputs.frame(found["columns"]), found["results"]), found["model"]
 
 
@@ -124,7 +124,15 @@ def fill(
     """
     call = Call({**options, "value": None, "values": options.get("value"), "like": None}, is_fill=True)
     work, parts, wanted = job(call.options, draws=draws), _parts(data), Wanted.find(at, options.get("like"))
-    paths: list[Any] = [own for own in (*parts, mask, model, wanted.rows, wanted.cells) if is_path(own)]
+    named = (
+        *(data if isinstance(data, list | tuple) else [data]),
+        mask,
+        model,
+        at,
+        wanted.cells,
+        options.get("stations"),
+    )
+    paths: list[Any] = [own for own in named if is_path(own)]
     work.check_targets([own for own in (save_model, report) if own], paths)
     native = model._native if isinstance(model, Model) else None if model is None else _native.Model.open(model)
     inputs, given = sources("data", parts[0] if len(parts) == 1 else parts), parts[0] if len(parts) == 1 else None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ._errors import DataError
 from ._listener import Listener
-from ._native import IN_MEMORY
+from ._native import IN_MEMORY, foreign_format
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,10 +46,24 @@ def is_dask_table(thing: object) -> bool:
     return is_a(thing, "dask.dataframe", "DataFrame", "Series")
 
 
+def opened(given: Any) -> Any:
+    """A path in a format that the readers lack, as pandas or xarray opens it. Anything else is left as it is."""
+    kind = foreign_format(given) if is_path(given) else None
+    if kind in ("Parquet", "Excel"):
+        import pandas as pd
+
+        return pd.read_parquet(given) if kind == "Parquet" else pd.read_excel(given)
+    if kind:
+        import xarray as xr
+
+        return xr.open_dataset(given, engine="zarr" if kind == "Zarr" else "cfgrib")
+    return given
+
+
 def gathered(name: str, given: Any) -> Any:
-    """The same data, with a Dask table as one of pandas."""
+    """The same data, with a Dask table as one of pandas, and a file that only Python reads opened."""
     if not is_dask_table(given):
-        return given
+        return opened(given)
     Listener(True)("warning", f"{name} is loaded whole, since only fit() takes a table a partition at a time", 0.0)
     return given.compute()
 
@@ -225,6 +239,7 @@ class Labelled:
 
 
 def source(name: str, given: Any) -> object:
+    name, given = os.fspath(given) if is_path(given) else name, opened(given)
     if is_path(given):
         return os.fspath(given)
     if is_labelled(given):

@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 from . import _native
+from ._inputs import source
 from ._listener import Listener, Recorder
 from ._operator import Operator
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # A number, a quoted name, or one of the words that messages suggest.
-_VALUE = r'-?\d[\d.]*(?:e[+-]?\d+)?(?<!\.)|"[^"]*"|dmy|latlon:\w+|(?<=pool )(?!for )\w+'
+_VALUE = r'-?\d[\d.e+,-]*(?<![.,])|"[^"]*"|dmy|latlon:\w+|(?<=pool )(?!for )\w+'
 
 
 def _literal(text: str) -> str:
@@ -66,4 +67,6 @@ def tabulated(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def job(keywords: Mapping[str, Any], recorder: Recorder | None = None, **named: Any) -> _native.Job:
     """The work of one call, with the keywords that it passes on and those that it names itself."""
+    if keywords.get("stations") is not None:
+        named["stations"] = source("stations", keywords["stations"])
     return _native.Job({**tabulated(keywords), **named}, recorder or Listener(keywords.get("quiet")))

@@ -18,9 +18,11 @@ class Reading(Resources, total=False):
     value: str | Sequence[str] | None
     lat: str | None
     lon: str | None
-    time: str | None
+    time: str | Sequence[str] | None
+    stations: Any
+    crs: Any
     replicate: str | None
-    period: str | None
+    period: str | int | None
     steps_per_year: float | None
     level: float | None
     where: Mapping[str, Any] | str | Sequence[str] | None

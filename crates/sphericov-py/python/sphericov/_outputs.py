@@ -83,8 +83,9 @@ class Wanted:
 
     @staticmethod
     def find(at: Any, like: Any) -> Wanted:
+        at, like = gathered("at", at), gathered("like", like)
         is_grid = like is None and (is_labelled(at) or is_path(at) and is_netcdf(at))
-        return Wanted(None, at) if is_grid else Wanted(gathered("at", at), like)
+        return Wanted(None, at) if is_grid else Wanted(at, like)
 
     @property
     def sources(self) -> list[object]:

@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 
 use rayon::prelude::*;
+use sphericov::Detail;
 use sphericov_io::internal::Record;
 use sphericov_io::{Input, Model, Reader};
 use sphericov_predict::internal::Fault;
 use sphericov_predict::{Conditioned, Draws};
 
+use super::borrowed::{REACH, borrow, widen};
 use super::columns::{assemble, convert, details, faults};
 use super::plan::{Chunk, FillPlan};
 use super::source::{Slab, Source};
@@ -67,11 +69,36 @@ impl FillPlan {
             slab.values[row].is_finite() || wanted[row] && self.is_short(visits, slab.place(row), key)
         };
         let rows: Vec<usize> = (0..values.len()).filter(is_asked).collect();
-        let details = details(model, factor, std::mem::take(&mut slab.details).into_iter());
-        let samples: Vec<f64> = slab.values.iter().map(|value| (value - offset) / factor).collect();
-        let mut found =
-            Rows { points: &slab.points, details: &details, keys: &self.keys, samples: Some(&samples) }
-                .predict(given, key, &rows, draws)?;
+        let mut details = details(model, factor, std::mem::take(&mut slab.details).into_iter());
+        // A sample that lacks a covariate was not given, so it cannot be checked.
+        let is_whole = |row: usize| details.iter().all(|own| own.1[row].is_finite());
+        let samples = Vec::from_iter(
+            (0..values.len())
+                .map(|row| if is_whole(row) { (slab.values[row] - offset) / factor } else { f64::NAN }),
+        );
+
+        let guess = |(detail, numbers): &mut (Detail, Vec<f64>)| match detail {
+            Detail::Covariate(name) => {
+                borrow(&slab.points, numbers, &rows, !model.preparation().levels(name).is_empty())
+            }
+            _ => Vec::new(),
+        };
+        let guessed = Vec::from_iter(details.iter_mut().map(guess));
+        let at = |details, samples| Rows { points: &slab.points, details, keys: &self.keys, samples };
+        let mut found = at(&details, Some(&samples[..])).predict(given, key, &rows, draws)?;
+        for (index, guessed) in guessed.iter().enumerate().filter(|own| !own.1.is_empty()) {
+            let own = Vec::from_iter(guessed.iter().map(|own| own.0));
+            let moved = |side: f64| {
+                let mut details = details.clone();
+                guessed.iter().for_each(|&(row, sd)| details[index].1[row] += side * REACH * sd);
+                Rows { details: &details, ..at(&[], None) }.predict(given, key, &own, None)
+            };
+            let sides = [moved(-1.0)?, moved(1.0)?];
+            for (position, row) in own.iter().enumerate() {
+                let sides = sides.each_ref().map(|side| std::array::from_fn(|column| side[column][position]));
+                widen(&mut found, rows.partition_point(|other| other < row), sides);
+            }
+        }
         convert(&mut found, self.conversion);
         let spread = |column: Vec<f64>| {
             let mut all = vec![f64::NAN; values.len()];

@@ -177,6 +177,10 @@ impl Unfitted {
             check_room(&plan, of_samples + LEAST_FIT)?;
         }
         masking.words.iter().filter(|_| options.places.is_none()).for_each(|words| session.note(words));
+        if let (Some(record), Some(_)) = (layer.record(), &options.model) {
+            record.notes.iter().for_each(|words| session.note(words));
+            record.warnings.iter().for_each(|words| session.warn(words));
+        }
         let barrier = masking.barrier;
         // The fill itself meets every suspect, and warns of them.
         let fit = |data: &Dataset| {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use sphericov_io::internal::{FilledFile, Form, Heading, Quantity, Record, Sheet};
-use sphericov_io::{Model, Output, Query};
+use sphericov_io::{Grid, Model, Output, Query};
 
 use super::filling::Filling;
 use super::layers::{Layer, Unfitted};
@@ -60,7 +60,13 @@ impl Unfitted {
 
     /// Fails now if the output could not be written to a file of this name.
     pub fn check_path(&self, path: &Path) -> Result<()> {
-        self.sites.as_ref().map_or(Output::for_rows(0), Sites::output).check_path(path)?;
+        // A grid about the data is not known until they are fitted, but any other shows what can be written.
+        let around = self.is_elsewhere().then(|| Grid::region(1.0, [0.0, 2.0, 0.0, 2.0])).transpose()?;
+        let output =
+            self.sites.as_ref().map_or(around.map_or(Output::for_rows(0), Output::for_grid), Sites::output);
+        if !self.gives_maps() {
+            output.check_path(path)?;
+        }
         require(
             !self.options.stack_draws || FilledFile::is_netcdf(path).unwrap_or(false),
             "--stack-draws needs an output that ends in .nc",
@@ -68,6 +74,10 @@ impl Unfitted {
         if !self.gives_maps() {
             return Ok(());
         }
+        require(
+            self.options.draws == 0 || !FilledFile::is_geotiff(path)?,
+            "a GeoTIFF has no room for --draws; write .nc",
+        )?;
         Ok(FilledFile::new(self.records(), &self.form(), path)?.check()?)
     }
 

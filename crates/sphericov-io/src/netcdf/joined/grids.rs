@@ -92,9 +92,11 @@ impl Grid {
                 continue;
             }
             let is_in_space = cells.dimensions.contains(dimension);
-            let Some((all, places)) =
-                union(&each, (*name == lead.places.names[1]).then_some(360.0), !is_in_space)
-            else {
+            let Some((all, places)) = union(
+                &each,
+                (*name == lead.places.names[1] && !lead.places.is_projected).then_some(360.0),
+                !is_in_space,
+            ) else {
                 return Ok(None);
             };
             members

@@ -116,7 +116,8 @@ impl Joined {
                 let moved = wanted
                     .flatten()
                     .and_then(|units| Some(units.value(steps.axis.moved(units.stamp(value)?, later))));
-                all[step * width + k] = moved.unwrap_or(value + later as f64);
+                all[step * width + k] =
+                    moved.unwrap_or(value + (steps.axis.number(later) - steps.axis.number(0)) as f64);
             }
         }
         Ok(Some(all))
