@@ -78,8 +78,12 @@ pub(super) fn find_header(
                     && row.iter().any(|cell| cells::angle(cell, "NSEW").is_some())
             };
             let confirmed = rows.iter().any(alike) && rows.first().is_none_or(|row| named(row) < 2);
-            let rank = (named(&cells), confirmed, !is_comment(line), delimiter != ' ');
-            if (rank.0, rank.1) == (2, true) {
+            // A table whose places come from elsewhere has only these to go by.
+            let is_as_wide = cells.len() > 1 && rows.first().is_some_and(|row| row.len() == width(&cells));
+            let has_time = cells.iter().any(|cell| Role::Time.could_be(cell, reader));
+            let rank =
+                (named(&cells), (is_as_wide, has_time, confirmed), !is_comment(line), delimiter != ' ');
+            if rank.0 == 2 && confirmed {
                 return Some((index, delimiter, cells));
             } else if best.as_ref().is_none_or(|(best, _)| rank > *best) {
                 best = Some((rank, (index, delimiter, cells)));

@@ -4,9 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::body::{Column, Row};
-use super::cells::{angle, is_missing};
+use super::details::Numbers;
 use super::rows::Table;
-use crate::error::quoted;
 use crate::projection::Projection;
 use crate::roles::{Role, plain_name};
 use crate::{Reader, Result};
@@ -103,6 +102,7 @@ false => Err(self.header_fault(format!("there is no x and y among {} for --crs; 
 };
         };
         let projection = Projection::new(crs).map_err(crate::Error::Setting)?;
+        let columns = [Numbers::new(&self, x, y, reader)?, Numbers::new(&self, y, x, reader)?];
         let scales = [x, y].map(|column| projection.scale(&self.units[column]));
         let heading = |name: &str| {
             (
@@ -111,15 +111,11 @@ false => Err(self.header_fault(format!("there is no x and y among {} for --crs; 
             )
         };
         let mut table = self.widened(vec![heading("lat"), heading("lon")], |row| {
-            if is_missing(row.cell(x)) || is_missing(row.cell(y)) {
+            let numbers = [columns[0].read(&self, row, reader)?, columns[1].read(&self, row, reader)?];
+            if numbers.iter().any(|own| own.is_nan()) {
                 return Ok(vec![String::new(); 2]);
             }
-            let number = |column: usize| {
-                angle(row.cell(column), "").ok_or_else(|| {
-                    self.fault(row.line, column, format!("{} is not a number", quoted(row.cell(column))))
-                })
-            };
-            let found = projection.degrees([number(x)? * scales[0], number(y)? * scales[1]]);
+            let found = projection.degrees([numbers[0] * scales[0], numbers[1] * scales[1]]);
             Ok(found
                 .ok_or_else(|| self.fault(row.line, x, "this point lies outside the projection of --crs"))?
                 .map(|own| own.to_string())

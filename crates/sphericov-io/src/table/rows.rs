@@ -85,11 +85,12 @@ impl Table {
         if (reader.stations.is_some() || reader.crs.is_some())
             && needed.iter().any(|&role| table.candidates(role, reader).is_empty())
         {
+            table.cut_footer(None);
             return Ok(table);
         }
         let lat = table.require(needed[0], reader)?;
         let lon = table.require(needed[1], reader)?;
-        table.cut_footer([lat, lon]);
+        table.cut_footer(Some([lat, lon]));
         let mut first = Vec::new();
         table.walk(1, |row| {
             first = (0..table.header.len())
@@ -142,14 +143,15 @@ impl Table {
     }
 
     /// Drops the last lines while they are words or rules, with no place in them. A row that was cut short stays.
-    fn cut_footer(&mut self, places: [usize; 2]) {
+    fn cut_footer(&mut self, places: Option<[usize; 2]>) {
         let Body::Text(body) = &mut self.body else { return };
         let delimiter = if self.delimiter == ' ' { '\t' } else { self.delimiter };
         let is_footer = |line: &&str| {
             let cells = split(line, delimiter);
-            let has_place = places
-                .iter()
-                .all(|&column| cells.get(column).is_some_and(|cell| cells::angle(cell, "NSEW").is_some()));
+            let is_angle =
+                |column: usize| cells.get(column).is_some_and(|cell| cells::angle(cell, "NSEW").is_some());
+            let has_place =
+                places.map_or(cells.len() >= self.header.len(), |own| own.into_iter().all(is_angle));
             let numbers = cells
                 .iter()
                 .filter(|cell| {
@@ -256,15 +258,10 @@ impl Table {
     }
 
     pub fn fault(&self, line: usize, column: usize, cause: impl std::fmt::Display) -> Error {
-        content(
-            format!(
-                "{} {line}, column {} ({})",
-                self.before_line(),
-                column + 1,
-                quoted(&self.header[column])
-            ),
-            cause,
-        )
+        // The columns of a melted table are not the file's.
+        let own =
+            (!self.is_melted).then(|| format!(", column {} ({})", column + 1, quoted(&self.header[column])));
+        content(format!("{} {line}{}", self.before_line(), own.unwrap_or_default()), cause)
     }
 
     pub fn header_fault(&self, cause: String) -> Error {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::cells::is_missing;
+use super::coordinates::Coordinates;
 use super::rows::Table;
 use crate::error::{content, listed, quoted};
 use crate::read::Opened;
@@ -19,6 +20,14 @@ impl Reader {
         match self.stations.as_ref().map(|input| self.open(input, [Role::Lat, Role::Lon])).transpose()? {
             Some(Opened::Arrays(file)) => {
                 Err(content(file.name(), "--stations takes a table, with a row for each station"))
+            }
+            Some(Opened::Table(list)) if self.crs.is_none() && list.has_places(self) => {
+                // A fault is named where it is, and not in the data that it would be copied to.
+                let mut places = Coordinates::new(&list, [Role::Lat, Role::Lon], self)?;
+                list.for_each(|row| {
+                    places.read(row, |cell, _| self.missing.iter().any(|own| own == cell)).map(drop)
+                })?;
+                Ok(Some(list))
             }
             Some(Opened::Table(list)) => Ok(Some(list)),
             None => Ok(None),
