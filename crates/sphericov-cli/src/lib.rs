@@ -11,7 +11,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
     bootstrap, convert, demo, eval, fill, fit, info, modes, plot, predict, report, simulate, validate,
 };
-use sphericov_workflow::{Session, words as values};
+use sphericov_workflow::{Session, words};
 
 /// Mean, covariance and predictions for scattered, noisy samples of fields on the sphere.
 #[derive(Parser)]
@@ -27,7 +27,7 @@ struct Cli {
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Resources")]
     threads: Option<u16>,
     /// Memory to stay within, such as 500MB or 8GB [default: 3/4 of what is free]
-    #[arg(long, global = true, value_name = "SIZE", value_parser = values::bytes, help_heading = "Resources")]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = words::bytes, help_heading = "Resources")]
     memory: Option<usize>,
     /// Print no progress or notes, only warnings and errors
     #[arg(short, long, global = true, help_heading = "Resources")]

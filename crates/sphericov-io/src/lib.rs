@@ -54,6 +54,7 @@ pub mod internal {
     pub use crate::netcdf::unpack::{IN_MEMORY, is_packing};
     pub use crate::observations::piece::{Agreement, Piece, Selection};
     pub use crate::observations::survey::{Outline, Survey};
+    pub use crate::output::ending::check_ending;
     pub use crate::output::filled::FilledFile;
     pub use crate::output::form::{Form, Heading, Outcome, Quantity};
     pub use crate::output::geotiff::companion;

@@ -3,7 +3,7 @@
 mod classic;
 mod copy;
 mod csv;
-mod ending;
+pub(crate) mod ending;
 pub(crate) mod filled;
 mod fits;
 pub(crate) mod form;

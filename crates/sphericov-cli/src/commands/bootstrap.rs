@@ -51,7 +51,8 @@ impl Args {
         let model = Model::open(&self.model)?;
         let reader = self.reading.reader(session)?.like(model.description());
         let sites = self.places.load(&reader, &model)?;
-        let inputs = self.data.iter().chain([&self.model]).chain(self.places.files());
+        let inputs =
+            self.data.iter().chain([&self.model]).chain(self.places.files()).chain(self.reading.files());
         self.destination.check(&sites.as_ref().map_or(Output::for_rows(0), Sites::output), inputs)?;
         let data = session.read(&reader, &options::inputs(&self.data))?;
         let mut options = BootstrapOptions::default();

@@ -85,7 +85,7 @@ impl Args {
             .chain(&self.model)
             .chain(&self.mask)
             .chain(self.places.files())
-            .chain(&self.reading.stations);
+            .chain(self.reading.files());
         ensure!(
             self.output != Path::new("-"),
             "-o needs a file here; /dev/stdout gives CSV on standard output"
@@ -93,7 +93,7 @@ impl Args {
         options::check_targets(targets.into_iter().flatten().map(PathBuf::as_path), inputs)?;
         self.save_model.as_deref().map_or(Ok(()), options::check_model_name)?;
         // Which formats can hold the results is known later, but not a name that is of none.
-        sphericov_io::internal::FilledFile::is_geotiff(&self.output)?;
+        sphericov_io::internal::check_ending(&self.output)?;
         let (reader, options) = (self.reading.reader_of_first(session)?, self.options()?);
         options.check()?;
         let opened = session.open_fill(&reader, &options::inputs(&self.data), &options)?;

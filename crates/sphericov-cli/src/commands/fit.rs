@@ -34,7 +34,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
-        options::check_targets([&*self.output], &self.data)?;
+        options::check_targets([&*self.output], self.data.iter().chain(self.reading.files()))?;
         options::check_model_name(&self.output)?;
         let mut options = self.fitting.options(self.seed)?.as_given();
         let data = session.read(&self.reading.reader(session)?, &options::inputs(&self.data))?;

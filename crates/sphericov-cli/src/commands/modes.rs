@@ -39,7 +39,8 @@ impl Args {
         let model = Model::open(&self.model)?;
         let reader = self.reading.reader(session)?.like(model.description());
         let sites = self.places.load(&reader, &model)?;
-        let inputs = self.scores.iter().chain([&self.model]).chain(self.places.files());
+        let inputs =
+            self.scores.iter().chain([&self.model]).chain(self.places.files()).chain(self.reading.files());
         self.destination.check(&sites.as_ref().map_or(Output::for_rows(0), Sites::output), inputs)?;
         let mut options = ModeOptions::default();
         options.count = self.count.into();

@@ -5,7 +5,9 @@ use sphericov::Point;
 use sphericov_io::Model;
 use sphericov_plot::Atlas;
 
-use crate::{options, signals, values};
+use sphericov_workflow::words;
+
+use crate::{options, signals};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Map {
@@ -36,7 +38,7 @@ pub struct Args {
     #[arg(long, value_name = "K", default_value_t = 1)]
     mode: usize,
     /// The place that a covariance or correlation is with
-    #[arg(long, value_name = "LAT,LON", value_parser = values::point, allow_hyphen_values = true)]
+    #[arg(long, value_name = "LAT,LON", value_parser = words::point, allow_hyphen_values = true)]
     point: Option<Point>,
     /// The number of time steps by which the map is later than that place
     #[arg(long, value_name = "H", default_value_t = 0, allow_negative_numbers = true)]

@@ -44,8 +44,10 @@ impl Args {
         let model = Model::open(&self.model)?;
         let reader = self.reading.reader(session)?.like(model.description());
         let sites = self.places.load(&reader, &model)?.context("give --at, --grid or --like")?;
-        self.destination
-            .check(&sites.output(), self.given.iter().chain([&self.model]).chain(self.places.files()))?;
+        self.destination.check(
+            &sites.output(),
+            self.given.iter().chain([&self.model]).chain(self.places.files()).chain(self.reading.files()),
+        )?;
         let given = match (!self.given.is_empty())
             .then(|| session.read(&reader, &options::inputs(&self.given)))
             .transpose()

@@ -6,7 +6,7 @@ use sphericov_io::Output;
 use sphericov_workflow::{FieldKind, Session, Simulation};
 
 use crate::options::Destination;
-use crate::values;
+use sphericov_workflow::words;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Kind {
@@ -31,10 +31,10 @@ pub struct Args {
     #[arg(short = 'n', long, value_name = "N", default_value_t = 64)]
     fields: usize,
     /// The samples in each field, or a range such as 5..20
-    #[arg(short = 'r', long, value_name = "R", default_value = "12", value_parser = values::counts)]
+    #[arg(short = 'r', long, value_name = "R", default_value = "12", value_parser = words::counts)]
     samples: (usize, usize),
     /// The operator behind noise or splines, whose order is beta [default: sobolev:p=3,scale=0.2]
-    #[arg(long, value_parser = values::operator)]
+    #[arg(long, value_parser = words::operator)]
     operator: Option<Arc<dyn Operator>>,
     /// The share of the variance that the series for noise may leave out
     #[arg(long, value_name = "SHARE", default_value_t = 1e-3)]

@@ -32,7 +32,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
-        options::check_targets(self.report.as_deref(), &self.data)?;
+        options::check_targets(self.report.as_deref(), self.data.iter().chain(self.reading.files()))?;
         let options = self.fitting.options(self.seed)?;
         let data = session.read(&self.reading.reader(session)?, &options::inputs(&self.data))?;
         let validation = session.validate(&data, &options)?;

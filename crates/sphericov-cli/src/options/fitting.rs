@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 use sphericov::{Centering, Estimator, Folds, Operator, Penalty, Solver};
 use sphericov_workflow::{FitOptions, Transform};
 
-use crate::values;
+use sphericov_workflow::words;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum EstimatorArg {
@@ -72,7 +72,7 @@ pub struct Fitting {
     #[arg(long)]
     trend: bool,
     /// The least and the most that a value can be, such as 0,100 or 0,inf, or none [default: by its valid range, its name, or where values pile up]
-    #[arg(long, value_name = "LOW,HIGH", value_parser = values::bounds, allow_hyphen_values = true)]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = words::bounds, allow_hyphen_values = true)]
     bounds: Option<[f64; 2]>,
     /// Take the values as directions that wrap at this, such as 360 [default: by their name]
     #[arg(long, value_name = "PERIOD")]
@@ -84,16 +84,16 @@ pub struct Fitting {
     #[arg(long)]
     estimator: Option<EstimatorArg>,
     /// matern:nu=2.5,scale=0.4, sobolev:p=3 or wendland:k=1,radius=0.5; lengths are chords, or as in 2500km or 20deg [default: chosen]
-    #[arg(long, value_parser = values::operator, help_heading = "Tuning")]
+    #[arg(long, value_parser = words::operator, help_heading = "Tuning")]
     operator: Option<Arc<dyn Operator>>,
     /// The mean's operator [default: --operator if given, else chosen]
-    #[arg(long, value_name = "OPERATOR", value_parser = values::operator, help_heading = "Tuning")]
+    #[arg(long, value_name = "OPERATOR", value_parser = words::operator, help_heading = "Tuning")]
     mean_operator: Option<Arc<dyn Operator>>,
     /// A number, cv to cross-validate, or rate:C for C times the paper's rate
-    #[arg(long, value_name = "ETA", default_value = "cv", value_parser = values::penalty, allow_negative_numbers = true, help_heading = "Tuning")]
+    #[arg(long, value_name = "ETA", default_value = "cv", value_parser = words::penalty, allow_negative_numbers = true, help_heading = "Tuning")]
     penalty: Penalty,
     /// The same for the mean
-    #[arg(long, value_name = "ETA", default_value = "cv", value_parser = values::penalty, allow_negative_numbers = true, help_heading = "Tuning")]
+    #[arg(long, value_name = "ETA", default_value = "cv", value_parser = words::penalty, allow_negative_numbers = true, help_heading = "Tuning")]
     mean_penalty: Penalty,
     /// How the mean is taken out
     #[arg(long, default_value = "residual", help_heading = "Tuning")]

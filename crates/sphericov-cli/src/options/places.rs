@@ -8,7 +8,7 @@ use sphericov::Domain;
 use sphericov_io::{Model, Reader};
 use sphericov_workflow::Sites;
 
-use crate::values::{self, GridWords, Region};
+use sphericov_workflow::words::{self, GridWords, Region};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum DomainArg {
@@ -31,10 +31,10 @@ pub struct Places {
     #[arg(long, value_name = "POINTS", group = "places")]
     pub at: Option<PathBuf>,
     /// A grid: healpix:NSIDE or latlon:DEGREES
-    #[arg(long, group = "places", value_parser = values::grid)]
+    #[arg(long, group = "places", value_parser = words::grid)]
     grid: Option<GridWords>,
     /// The part of a latlon grid: S,N,W,E in degrees, or data for the model's own [default: the globe]
-    #[arg(long,  value_parser = values::region, allow_hyphen_values = true)]
+    #[arg(long,  value_parser = words::region, allow_hyphen_values = true)]
     region: Option<Region>,
     /// The grid of a NetCDF or GeoTIFF file
     #[arg(long, value_name = "FILE", group = "places")]

@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 use sphericov_io::{Angles, DateOrder, DecimalMark, Input, Period, Reader};
 use sphericov_workflow::Session;
 
-use crate::values;
+use sphericov_workflow::words;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum AnglesArg {
@@ -68,7 +68,7 @@ pub struct Reading {
     coordinates: Coordinates,
     /// A table of the stations' places and covariates, joined to the data by their ids
     #[arg(long, value_name = "FILE")]
-    pub stations: Option<PathBuf>,
+    stations: Option<PathBuf>,
     /// The value column or variable, of which fill takes several [default: found by name, or the only one]
     #[arg(long, value_name = "NAME")]
     pub value: Vec<String>,
@@ -103,7 +103,7 @@ pub struct Reading {
     #[arg(long, value_name = "NAME")]
     error: Option<String>,
     /// Take only the rows, or the part of a dimension, with this value or one of A,B; may be repeated
-    #[arg(long = "where", value_name = "NAME=VALUE", value_parser = values::condition)]
+    #[arg(long = "where", value_name = "NAME=VALUE", value_parser = words::condition)]
     conditions: Vec<(String, String)>,
     /// Treat the values of this column or dimension as replicates; may be repeated
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
@@ -126,6 +126,11 @@ pub struct Reading {
 }
 
 impl Reading {
+    /// The files that are read beside the data.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.stations.iter()
+    }
+
     pub fn reader(&self, session: &Session) -> Result<Reader> {
         ensure!(self.value.len() <= 1, "only fill takes more than one --value");
         self.reader_of_first(session)
@@ -143,7 +148,7 @@ impl Reading {
             .stations(self.stations.as_ref().map(Input::from))
             .error(self.error.as_deref())
             .units(self.units.as_deref())
-            .time_units(values::time_units(self.time_units.as_deref(), self.serial_dates)?)
+            .time_units(words::time_units(self.time_units.as_deref(), self.serial_dates)?)
             .keep_duplicates(self.keep_duplicates)
             .keep_flagged(self.keep_flagged);
         let reader = reader

@@ -48,3 +48,8 @@ pub(super) fn save(
         packed.into_inner().map_err(std::io::IntoInnerError::into_error)?.try_finish()
     })
 }
+
+/// Fails unless a file's name ends as that of some format does.
+pub fn check_ending(path: &Path) -> Result<()> {
+    format(path).map(drop)
+}
