@@ -39,7 +39,7 @@ frozen! {
 }
 
 frozen! {
-    struct Splines for splines::Splines { kernel: Kernel, centres: Points, coefficients: Matrix }
+    struct Splines for splines::Splines { kernel: Kernel, centres: Points, coefficients: Matrix, barrier: Option<Barrier> }
 }
 
 frozen! {

@@ -6,8 +6,8 @@ use sphere_core::format2::Points;
 use sphere_core::frozen;
 use sphere_core::frozen::Frozen;
 use sphere_gp::format3::{Anomalies, Lookup};
-use sphericov::format2::{Expansion, Matrix};
-use sphericov::format3::Mean;
+use sphericov::format2::Matrix;
+use sphericov::format3::{Expansion, Mean};
 
 use crate::format2::{
     self, Calibration, Coverage, Dynamics, Memory, PredictorSummary, Residual, Scale, Spread,
@@ -145,7 +145,7 @@ impl From<format2::Predictor> for Predictor {
         Self {
             mean: mean.into(),
             unit,
-            functions,
+            functions: functions.map(Into::into),
             residual,
             spread,
             dynamics,

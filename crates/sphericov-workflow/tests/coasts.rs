@@ -48,3 +48,31 @@ fn warming_the_pacific_leaves_the_caribbean_as_it_was() {
         [None, Some(Mask::Ocean)].map(|mask| off_colon(2.0, mask.clone()) - off_colon(0.0, mask));
     assert!(open > 0.3 && barred.abs() < 0.15, "{open} {barred}");
 }
+
+#[test]
+fn the_mean_of_many_fields_keeps_to_its_side_of_an_isthmus() {
+    // Floats lie all over the Pacific side, but only in the east of the Caribbean.
+    let folder = tempfile::tempdir().unwrap();
+    let mut text = "replicate,lat,lon,temp\n0,9.8,-79.8,\n".to_owned();
+    for i in 0..480 {
+        let [x, y] = [0.754_877_67, 0.569_840_29].map(|step: f64| (step * f64::from(i)).fract());
+        let (lat, lon, level) = if i % 2 == 0 {
+            (3.0 + 4.0 * x, -85.0 + 6.5 * y, 15.0)
+        } else {
+            (13.0 + 4.0 * x, -75.0 + 8.0 * y, 25.0)
+        };
+        let field = i / 40;
+        let anomaly =
+            0.3 * (lat + f64::from(field * field)).sin() * (0.7 * lon + 2.0 * f64::from(field)).cos();
+        text += &format!("{field},{lat},{lon},{}\n", level + anomaly);
+    }
+    let path = folder.path().join("floats.csv");
+    std::fs::write(&path, text).unwrap();
+    let off_colon = |mask: Option<Mask>| {
+        let mut options = FillOptions::default();
+        options.mask = mask;
+        Filled::new(&Reader::default(), &path.clone().into(), &options).unwrap().column("temp")[0]
+    };
+    let [open, barred] = [None, Some(Mask::Ocean)].map(off_colon);
+    assert!(open < 20.0 && barred > 23.0, "{open} {barred}");
+}

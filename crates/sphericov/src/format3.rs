@@ -5,14 +5,27 @@
 use sph_operators::format2::Kernel;
 use sphere_core::format2::Points;
 use sphere_core::frozen;
-use sphere_gp::format3::Process;
+use sphere_gp::format3::{Barrier, Process};
 
 use crate::covariance::{automatic, estimate, smoothed};
-use crate::format2::{self, Centering, FineTerm, Lag, Projection, Shrinkage, Smoother, Summary, Term};
+use crate::format2::{self, Centering, FineTerm, Lag, Matrix, Projection, Shrinkage, Smoother, Summary};
 use crate::mean::fine::field;
 
 frozen! {
     struct Mean for crate::Mean, checked { dimension: usize, offset: f64, terms: Vec<Term>, fine: Option<Fine> }
+}
+
+frozen! {
+    struct Term for crate::mean::estimate::Term { smoother: Smoother, field: Expansion, summary: Summary }
+}
+
+frozen! {
+    struct Expansion for crate::basis::expansion::Expansion, checked {
+        kernel: Kernel,
+        centres: Points,
+        coefficients: Matrix,
+        barrier: Option<Barrier>,
+    }
 }
 
 frozen! {
@@ -63,6 +76,12 @@ frozen! {
     }
 }
 
+impl From<format2::Expansion> for Expansion {
+    fn from(format2::Expansion { kernel, centres, coefficients }: format2::Expansion) -> Self {
+        Self { kernel, centres, coefficients, barrier: None }
+    }
+}
+
 impl From<format2::Mean> for Mean {
     fn from(format2::Mean { dimension, offset, terms, fine }: format2::Mean) -> Self {
         let fine = fine.map(|format2::Fine { sites, stations, unit, terms }| Fine {
@@ -72,7 +91,9 @@ impl From<format2::Mean> for Mean {
             terms,
             tapers: false,
         });
-        Self { dimension, offset, terms, fine }
+        let term =
+            |format2::Term { smoother, field, summary }| Term { smoother, field: field.into(), summary };
+        Self { dimension, offset, terms: terms.into_iter().map(term).collect(), fine }
     }
 }
 

@@ -8,6 +8,7 @@ use sphere_core::{Points, chord};
 
 use crate::Result;
 use crate::algebra::{eigen, scaled_columns};
+use crate::model::barrier::Barrier;
 use crate::model::splines::Splines;
 use crate::places::{centre, evenly_spaced, extent, hash_place};
 
@@ -33,18 +34,25 @@ pub(super) struct Basis {
 
 impl Basis {
     /// For so many samples at these places. `given` is the Green kernel of the modes' operator.
-    pub fn new(places: &Points, samples: usize, given: Option<&Kernel>) -> Result<Self> {
+    pub fn new(
+        places: &Points,
+        samples: usize,
+        given: Option<&Kernel>,
+        barrier: Option<Barrier>,
+    ) -> Result<Self> {
         let mut most = (samples / SAMPLES_EACH).clamp(1, FEATURES);
         // With half as many landmarks again, the last features are still smooth.
         let has_every_place = places.len() <= most + most / 2;
         if !has_every_place {
             most = most.min((places.len() / SAMPLES_EACH).max(1));
         }
-        let centres = landmarks(&places.select(evenly_spaced(places.len(), CANDIDATES)), most + most / 2);
+        let centres = places.select(evenly_spaced(places.len(), CANDIDATES));
         // A kernel of the chord is valid on every sphere, whichever one its operator was made for.
         let kernel = given
             .map_or_else(|| Matern::new(1.5, RANGE * extent(places))?.kernel(), |given| Ok(given.clone()))?;
-        let mut features = Splines { kernel, centres, coefficients: Mat::new() };
+        let mut features = Splines { kernel, centres, coefficients: Mat::new(), barrier };
+        features.centres =
+            landmarks(&features.centres, &features.coordinates(&features.centres), most + most / 2);
         let (mut values, vectors) = eigen(features.tile(&features.centres)?.as_ref())?;
         values.truncate(values.partition_point(|&value| value > 1e-10 * values[0]).min(most));
         let scales: Vec<f64> =
@@ -97,8 +105,8 @@ impl Basis {
     }
 }
 
-/// Each is the place farthest from those before it, which no turn of the sphere changes.
-fn landmarks(places: &Points, most: usize) -> Points {
+/// Each is the place farthest from those before it in some coordinates, which no turn of the sphere changes.
+fn landmarks(places: &Points, coordinates: &[Vec<f64>], most: usize) -> Points {
     let middle = centre(places);
     let mut gaps: Vec<f64> = places.iter().map(|place| chord(place, &middle)).collect();
     let mut chosen = Vec::new();
@@ -120,8 +128,8 @@ fn landmarks(places: &Points, most: usize) -> Points {
         }
         chosen.push(farthest);
         gaps.iter_mut()
-            .zip(places.iter())
-            .for_each(|(gap, place)| *gap = gap.min(chord(place, &places[farthest])));
+            .zip(coordinates)
+            .for_each(|(gap, own)| *gap = gap.min(chord(own, &coordinates[farthest])));
     }
     places.select(chosen)
 }

@@ -74,7 +74,7 @@ impl<'a> Driver<'a> {
         let sampling = sampler.sampling(blocks);
         let basis = match like {
             Some(like) => Basis::fixed(like.splines.clone()),
-            None => Basis::new(&sampling.places, samples, params.kernel.as_ref())?,
+            None => Basis::new(&sampling.places, samples, params.kernel.as_ref(), params.barrier.clone())?,
         };
         let training = Training::new(sampling, &basis)?;
         let ladders = [Kind::Moving, Kind::Lasting].map(|kind| ladder::ranges(&training, kind));
@@ -203,9 +203,9 @@ impl<'a> Driver<'a> {
             run = if self.may_have_modes { run } else { local };
         }
         let fit = self.fit(&run);
-        let persistence = (self.most_modes() > 0)
-            .then(|| large_scales::persistence(&fit.process, &self.basis, self.sampler.data));
-        Ok(Fit { persistence: persistence.transpose()?.map(|own| own.0), ..fit })
+        let probe = (self.most_modes() > 0)
+            .then(|| large_scales::Probe::new(&fit.process, &self.basis, self.sampler.data));
+        Ok(Fit { persistence: probe.transpose()?.map(|own| own.persistence()), ..fit })
     }
 
     /// The process whose functions are the features, with its local fields and its noise fitted afresh.

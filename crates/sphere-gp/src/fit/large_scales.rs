@@ -73,7 +73,7 @@ impl Patterns {
         Ok(Self { weights, eigenvalues, modes: process.mode_count() })
     }
 
-    /// What the [`sums`] over a record say about Δ, given the patterns' [`persistence`].
+    /// What the [`sums`] over a record say about Δ, given the patterns' [`Probe::persistence`].
     fn score(&self, sums: &[f64], persistence: &[Vec<f64>]) -> Score {
         let (count, fields) = (self.eigenvalues.len(), sums[0]);
         let (b, rest) = sums[1..].split_at(count);
@@ -162,19 +162,28 @@ pub(super) fn sums(process: &Process, patterns: &Splines, sampling: &Sampling) -
     loads(process, patterns, sampling).map(|own| totals(&own))
 }
 
-/// Over the first fields of some data: for each pattern the autocorrelations of its b, and the evidence that the process
-/// has its largest scales wrong.
-pub(super) fn persistence(process: &Process, basis: &Basis, data: &Data) -> Result<(Vec<Vec<f64>>, f64)> {
-    const FIELDS: usize = 400;
-    let (patterns, sampler) = (Patterns::new(process, basis)?, Sampler::like(process, data, false));
-    let blocks = (0..data.fields.len().min(FIELDS)).map(|field| sampler.whole(&[field], OF_A_FIELD));
-    let found = loads(
-        process,
-        &basis.features.combine(patterns.weights.as_ref()),
-        &sampler.sampling(blocks.collect()),
-    )?;
-    let persistence =
-        Vec::from_iter(found[0].row_iter().map(|row| autocorrelations(&[row.iter().copied().collect()])));
-    let gain = patterns.score(&totals(&found), &persistence).gain;
-    Ok((persistence, gain))
+/// The patterns of a process, with their [`loads`] in the first fields of some data.
+pub(super) struct Probe {
+    patterns: Patterns,
+    loads: [Mat<f64>; 2],
+}
+
+impl Probe {
+    pub fn new(process: &Process, basis: &Basis, data: &Data) -> Result<Self> {
+        const FIELDS: usize = 400;
+        let (patterns, sampler) = (Patterns::new(process, basis)?, Sampler::like(process, data, false));
+        let blocks = (0..data.fields.len().min(FIELDS)).map(|field| sampler.whole(&[field], OF_A_FIELD));
+        let splines = basis.features.combine(patterns.weights.as_ref());
+        Ok(Self { loads: loads(process, &splines, &sampler.sampling(blocks.collect()))?, patterns })
+    }
+
+    /// For each pattern, the autocorrelations of its b.
+    pub fn persistence(&self) -> Vec<Vec<f64>> {
+        self.loads[0].row_iter().map(|row| autocorrelations(&[row.iter().copied().collect()])).collect()
+    }
+
+    /// The evidence that the process has its largest scales wrong.
+    pub fn misfit(&self) -> f64 {
+        self.patterns.score(&totals(&self.loads), &self.persistence()).gain
+    }
 }

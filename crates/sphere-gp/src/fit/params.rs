@@ -77,7 +77,7 @@ impl ProcessParams {
         Self { has_mean: false, has_lasting, ..self }
     }
 
-    /// Sets what the local fields do not cross.
+    /// Sets what the model does not cross.
     #[doc(hidden)]
     pub fn barrier(self, barrier: Option<Barrier>) -> Self {
         Self { barrier, ..self }

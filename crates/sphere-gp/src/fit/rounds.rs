@@ -195,7 +195,8 @@ impl Driver<'_> {
                 best.trust = first.independence;
                 // The likelihood hardly notices the largest scales, and the starts' evidence may differ by less than its own error. So
                 // this start is out if it plainly has those scales wrong.
-                if large_scales::persistence(&self.fit(&best).process, &self.basis, self.sampler.data)?.1
+                if large_scales::Probe::new(&self.fit(&best).process, &self.basis, self.sampler.data)?
+                    .misfit()
                     > PLAIN_MISFIT
                 {
                     best.evidence = f64::NEG_INFINITY;

@@ -28,7 +28,7 @@ const OPEN_NODES: usize = 4000;
 const SIDES: usize = 4;
 
 /// The detours of some open places.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Barrier {
     pub(crate) nodes: Arc<Lookup>,
     /// The angle between the cells that they were found on.

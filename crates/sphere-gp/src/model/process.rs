@@ -58,6 +58,7 @@ impl Process {
     fn is_consistent(&self) -> bool {
         let Splines { centres, coefficients, .. } = &self.splines;
         self.anomalies.suits(centres.dimension(), coefficients.ncols())
+            && (self.splines.barrier.is_none() || centres.dimension() == 2)
             && !centres.is_empty()
             && coefficients.nrows() == centres.len()
             && self.offset.is_finite()

@@ -51,10 +51,8 @@ pub(super) fn lines(process: &Process, fields: usize) -> Vec<(&'static str, Stri
             ),
         )
     });
-    let barrier = process
-        .anomalies()
-        .barrier()
-        .map(|_| ("barrier", "the local fields do not cross the mask".to_owned()));
+    let barrier =
+        process.anomalies().barrier().map(|_| ("barrier", "the model does not cross the mask".to_owned()));
     [("modes", modes)]
         .into_iter()
         .chain(parameters.fields.iter().map(field))

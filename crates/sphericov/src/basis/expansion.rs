@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use rkhs_solve::dense;
 use sph_operators::Kernel;
 use sphere_core::Points;
+use sphere_gp::internal::{Barrier, Splines};
 
 use super::direct::{add_direct, direct};
 use super::far_field;
@@ -19,21 +20,30 @@ pub struct Expansion {
     pub(crate) centres: Points,
     /// A row for each centre and a column for each function.
     pub(crate) coefficients: Mat<f64>,
+    /// What the functions do not cross, if they are those of a Gaussian process.
+    pub(crate) barrier: Option<Barrier>,
 }
 
 sphere_core::checked_serde!(
     Expansion,
     |expansion| expansion.coefficients.nrows() == expansion.centres.len()
-        && expansion.count() <= expansion.centres.len() + 64,
+        && expansion.count() <= expansion.centres.len() + 256
+        && (expansion.barrier.is_none() || expansion.dimension() == 2),
     {
         kernel: Kernel,
         centres: Points,
         #[serde(with = "dense::stored")]
         coefficients: Mat<f64>,
+        #[serde(default)]
+        barrier: Option<Barrier>,
     }
 );
 
 impl Expansion {
+    pub(crate) fn new(kernel: Kernel, centres: Points, coefficients: Mat<f64>) -> Self {
+        Self { kernel, centres, coefficients, barrier: None }
+    }
+
     /// The number of functions.
     pub fn count(&self) -> usize {
         self.coefficients.ncols()
@@ -46,17 +56,36 @@ impl Expansion {
 
     /// The values, a row for each point.
     pub fn values(&self, points: &Points) -> Result<Mat<f64>> {
+        self.leading(points, self.count())
+    }
+
+    /// The same for the first so many functions.
+    pub(crate) fn leading(&self, points: &Points, count: usize) -> Result<Mat<f64>> {
         check_dimension(self.dimension(), points.dimension())?;
-        Ok(sum(&self.kernel, &self.centres, self.coefficients.as_ref(), points))
+        let (Self { kernel, centres, barrier, .. }, own) = (self, self.coefficients.subcols(0, count));
+        if barrier.is_none() {
+            return Ok(sum(kernel, centres, own, points));
+        }
+        let (kernel, centres, barrier) = (kernel.clone(), centres.clone(), barrier.clone());
+        Ok(Splines { kernel, centres, coefficients: own.to_owned(), barrier }
+            .values(points)?
+            .transpose()
+            .to_owned())
     }
 
     /// The combinations of these functions in the columns of `weights`.
     pub fn combine(&self, weights: MatRef<f64>) -> Self {
         let coefficients = dense::product(self.coefficients.as_ref(), weights);
-        Self { kernel: self.kernel.clone(), centres: self.centres.clone(), coefficients }
+        Self {
+            kernel: self.kernel.clone(),
+            centres: self.centres.clone(),
+            coefficients,
+            barrier: self.barrier.clone(),
+        }
     }
 
-    /// Each point's values, reduced to one number without holding them all.
+    /// Each point's values, reduced to one number without holding them all. It serves the paper's estimator, which has no
+    /// barrier.
     pub(crate) fn reduce(
         &self,
         points: &Points,
@@ -143,8 +172,8 @@ fn by_patch<T: Send>(
     patches.par_iter().with_max_len(1).map(patch).collect()
 }
 
-impl From<sphere_gp::internal::Splines> for Expansion {
-    fn from(splines: sphere_gp::internal::Splines) -> Self {
-        Self { kernel: splines.kernel, centres: splines.centres, coefficients: splines.coefficients }
+impl From<Splines> for Expansion {
+    fn from(Splines { kernel, centres, coefficients, barrier }: Splines) -> Self {
+        Self { kernel, centres, coefficients, barrier }
     }
 }

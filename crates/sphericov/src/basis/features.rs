@@ -121,7 +121,7 @@ impl<'a> Features<'a> {
     /// The combinations of the features in the columns of `weights`, as functions.
     pub fn combine(&self, weights: MatRef<f64>) -> Expansion {
         let coefficients = dense::product(self.transform.as_ref(), weights);
-        Expansion { kernel: self.kernel.clone(), centres: self.centres.clone(), coefficients }
+        Expansion::new(self.kernel.clone(), self.centres.clone(), coefficients)
     }
 
     /// The kernel between the centres and some places.

@@ -11,7 +11,6 @@ use sphere_gp::Process;
 use super::modes::{Modes, Unresolved, significant};
 use crate::Result;
 use crate::basis::expansion::Expansion;
-use crate::basis::kernel::Tile;
 use crate::data::places::at_most;
 
 /// Functions that are orthonormal under a quadrature rule, each the envelope times a spline.
@@ -35,8 +34,7 @@ impl Span {
         // The kernel's translates are nearly dependent, so its eigenfunctions on the centres are taken first.
         let (mut splines, envelope) =
             (Expansion::from(process.splines().clone()), Expansion::from(process.envelope_spline()));
-        let (values, vectors) =
-            dense::eigen(Tile::new(&splines.kernel, &splines.centres, &splines.centres).view())?;
+        let (values, vectors) = dense::eigen(process.splines().tile(&splines.centres)?.as_ref())?;
         let count = values.partition_point(|&value| value > 1e-10 * values[0]);
         splines.coefficients = Mat::from_fn(values.len(), count, |j, k| vectors[(j, k)] / values[k]);
         let mut at_nodes = splines.values(&nodes)?;

@@ -145,10 +145,7 @@ impl Modes {
     /// If the points lie on another sphere.
     pub fn values(&self, points: &Points, count: usize) -> Result<Mat<f64>> {
         let count = count.min(self.eigenvalues.len());
-        let functions = &self.functions;
-        let own = self.functions.coefficients.subcols(0, count);
-        crate::error::check_dimension(functions.dimension(), points.dimension())?;
-        let mut values = crate::basis::expansion::sum(&functions.kernel, &functions.centres, own, points);
+        let mut values = self.functions.leading(points, count)?;
         if let Some((mean, shares)) = &self.mean_part {
             dense::add_product(
                 values.as_mut(),

@@ -77,7 +77,7 @@ impl Projection {
             mean_part = Some((mean.clone(), shares.row(0).iter().copied().collect()));
         }
         dense::solve_transposed(lower.as_ref(), coefficients.as_mut());
-        let functions = Expansion { kernel: fit.kernel.clone(), centres, coefficients };
+        let functions = Expansion::new(fit.kernel.clone(), centres, coefficients);
         Ok(Self { modes: Modes::new(functions, mean_part, eigenvalues), negative_mass, error })
     }
 }

@@ -13,6 +13,7 @@ frozen! {
         centres: Points,
         coefficients: Matrix,
     }
+    unstored barrier
 }
 
 frozen! {

@@ -137,7 +137,7 @@ fn solve(
     let coefficients = dense::column(&coefficients).to_owned();
     let summary =
         Summary { solver: Solver::Exact, rank: pooled.weights.len(), iterations, ..Default::default() };
-    Ok((Expansion { kernel: smoother.kernel.clone(), centres: pooled.places.clone(), coefficients }, summary))
+    Ok((Expansion::new(smoother.kernel.clone(), pooled.places.clone(), coefficients), summary))
 }
 
 /// The minimiser among the first `rank` features.

@@ -27,7 +27,7 @@ fn data(count: usize) -> Data {
 fn setting(data: &Data) -> (Training, State) {
     let sampler = Sampler { data, offset: 0.0, unit: 1.0, has_lags: true, seed: 0 };
     let sampling = sampler.sampling(sampler.blocks(&[vec![0, 1, 2]], 10_000));
-    let basis = Basis::new(&sampling.places, 12, None).unwrap();
+    let basis = Basis::new(&sampling.places, 12, None, None).unwrap();
     let weights = Mat::from_fn(basis.len(), FIRST_MODE + 2, |m, k| 0.15 * ((3 * m + 7 * k) as f64).sin());
     let scores = Scores::new(Mat::from_fn(2, 2, |i, j| [[0.5, 0.2], [-0.3, 0.4]][i][j]));
     let is_open = |lat: f64, lon: f64| lon.abs() > 9.0 || lat > 50.0;
