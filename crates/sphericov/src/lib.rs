@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod analysis;
 mod basis;
 mod config;
 mod covariance;
@@ -15,6 +16,8 @@ mod moments;
 mod passes;
 mod selection;
 
+pub use analysis::errors::{ModeErrors, ModeSummary};
+pub use analysis::modes::{ModeAnalysis, ModeParams};
 pub use config::options::{Centering, Estimator, Folds, Penalty, Progress, Solver};
 pub use config::summary::Summary;
 pub use covariance::bootstrap::{Bootstrap, Interval, Intervals};
@@ -45,7 +48,9 @@ pub mod internal {
     pub use crate::basis::landmarks::Landmarks;
     pub use crate::config::monitor::Monitor;
     pub use crate::data::places::{evenly_spaced, extent, hash_place, hash_words, is_in_share, shuffled};
+    pub use crate::data::window::Window;
     pub use crate::mean::fine::field::MeanTerms;
+    pub use crate::mean::select::smooth_freedom;
     pub use crate::mean::wave::most_harmonics;
     pub use crate::moments::workload::{Workload, exact_product, low_rank_product};
     pub use crate::selection::folds::field_folds;

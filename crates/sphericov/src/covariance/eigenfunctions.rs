@@ -5,13 +5,13 @@
 
 use faer::Mat;
 use rkhs_solve::dense::{self, product};
-use sphere_core::{Neighbours, Points};
+use sphere_core::Points;
 use sphere_gp::Process;
 
 use super::modes::{Modes, Unresolved, significant};
 use crate::Result;
+use crate::analysis::cells::Pooled;
 use crate::basis::expansion::Expansion;
-use crate::data::places::at_most;
 
 /// Functions that are orthonormal under a quadrature rule, each the envelope times a spline.
 pub(super) struct Span {
@@ -52,19 +52,9 @@ impl Span {
         let kept = values.partition_point(|&value| value > 1e-11 * values[0]);
         let onto = Mat::from_fn(count, kept, |j, k| vectors[(j, k)] / values[k].sqrt());
         let overlap = product(product(onto.transpose(), gram.as_ref()).as_ref(), translates.as_ref());
-        let cells = at_most(&nodes, cells);
-        let tree = Neighbours::new(&cells);
-        let of_node: Vec<usize> = nodes.iter().flat_map(|node| tree.nearest(node, 1, |_| true)).collect();
-        let mut sums = Mat::zeros(cells.len(), count);
-        for k in 0..count {
-            let own = sums.col_as_slice_mut(k);
-            of_node
-                .iter()
-                .zip(&weights)
-                .zip(at_nodes.col_as_slice(k))
-                .for_each(|((&cell, weight), x)| own[cell] += weight * x);
-        }
-        let pooled = product(onto.transpose(), sums.transpose());
+        let cells = Pooled::new(&nodes, &weights, cells);
+        let (pooled, cells) =
+            (product(onto.transpose(), cells.integrals(&at_nodes).transpose()), cells.centres);
         Ok(Self { splines: splines.combine(onto.as_ref()), envelope, nodes, weights, overlap, cells, pooled })
     }
 

@@ -1,6 +1,5 @@
 //! The fitted mean, covariance and autocovariances.
 
-use faer::Mat;
 use rayon::prelude::*;
 use sphere_core::Points;
 use sphere_gp::Process;
@@ -10,7 +9,6 @@ use super::eigenfunctions::Span;
 use super::modes::{Domain, Modes, Score};
 use super::smoothed::Smoothed;
 use super::surface::Surface;
-use crate::data::places::evenly_spaced;
 use crate::{Centering, Detail, Error, Mean, Region, Result, Samples, Summary};
 
 /// The places that a model remembers, for its region and its maps.
@@ -203,24 +201,27 @@ impl Covariance {
     /// # Errors
     /// If the sampled region is asked for on a sphere other than S².
     pub fn modes(&self, domain: Domain) -> Result<Modes> {
-        let modes = match (&self.0, self.papers()) {
-            (_, Some(fit)) if domain == Domain::Sphere => fit.projection()?.modes.clone(),
-            (Form::Smoothed(fit), _) => {
-                let (nodes, weights) = self.quadrature(domain, &fit.centres)?;
-                fit.modes_over(&nodes, &weights)?
-            }
-            (Form::Automatic(Automatic { process, .. }), _) => {
-                let (nodes, weights) = self.quadrature(domain, &process.splines().centres)?;
-                Span::new(process, nodes, weights, Span::FINE)?.modes(process)?
-            }
+        let modes = match self.papers() {
+            Some(fit) if domain == Domain::Sphere => fit.projection()?.modes.clone(),
+            _ => self.modes_under(self.quadrature(domain, self.centres())?)?,
         };
-        let values =
-            modes.values(&self.places().select(evenly_spaced(self.places().len(), 10_000)), usize::MAX)?;
-        let sign = |k: usize| {
-            values.col(k).iter().fold(0f64, |peak, &x| if x.abs() > peak.abs() { x } else { peak }).signum()
-        };
-        let signs = Mat::from_fn(values.ncols(), values.ncols(), |j, k| if j == k { sign(k) } else { 0.0 });
-        Ok(modes.combine(signs.as_ref(), modes.eigenvalues.clone()))
+        modes.signed(self.places())
+    }
+
+    /// The modes under a quadrature rule, with any signs.
+    pub(crate) fn modes_under(&self, (nodes, weights): (Points, Vec<f64>)) -> Result<Modes> {
+        match &self.0 {
+            Form::Smoothed(fit) => fit.modes_over(&nodes, &weights),
+            Form::Automatic(fit) => Span::new(&fit.process, nodes, weights, Span::FINE)?.modes(&fit.process),
+        }
+    }
+
+    /// The centres of its splines.
+    pub(crate) fn centres(&self) -> &Points {
+        match &self.0 {
+            Form::Smoothed(fit) => &fit.centres,
+            Form::Automatic(fit) => &fit.process.splines().centres,
+        }
     }
 
     /// Nodes and weights over a domain, for functions that are sums of kernels on these centres.

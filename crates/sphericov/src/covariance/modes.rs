@@ -8,6 +8,7 @@ use sphere_gp::Process;
 
 use crate::Result;
 use crate::basis::expansion::Expansion;
+use crate::data::places::evenly_spaced;
 use crate::format2::amplitude::Amplitude;
 
 /// The area over which modes are orthonormal.
@@ -218,8 +219,16 @@ impl Modes {
         Ok(self.eigenvalues[..count].iter().enumerate().map(score).collect())
     }
 
+    /// The same modes, each positive where it is largest in size among some places.
+    pub(crate) fn signed(&self, places: &Points) -> Result<Self> {
+        let values = self.values(&places.select(evenly_spaced(places.len(), 10_000)), usize::MAX)?;
+        let sign = |k: usize| peak_sign(values.col_as_slice(k));
+        let signs = Mat::from_fn(values.ncols(), values.ncols(), |j, k| if j == k { sign(k) } else { 0.0 });
+        Ok(self.combine(signs.as_ref(), self.eigenvalues.clone()))
+    }
+
     /// The combinations of these modes in the columns of `weights`.
-    pub(super) fn combine(&self, weights: MatRef<f64>, eigenvalues: Vec<f64>) -> Self {
+    pub(crate) fn combine(&self, weights: MatRef<f64>, eigenvalues: Vec<f64>) -> Self {
         let shares = |shares: &[f64]| {
             dense::product(weights.transpose(), dense::column(shares)).col_as_slice(0).to_vec()
         };
@@ -244,6 +253,11 @@ impl Modes {
         });
         Ok(self.combine(weights.as_ref(), eigenvalues))
     }
+}
+
+/// The sign of the value that is largest in size.
+pub(crate) fn peak_sign(values: &[f64]) -> f64 {
+    values.iter().fold(0f64, |peak, &x| if x.abs() > peak.abs() { x } else { peak }).signum()
 }
 
 /// How many leading eigenvalues are above rounding and hold all but `share` of the positive ones' sum.

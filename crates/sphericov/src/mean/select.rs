@@ -24,6 +24,11 @@ const LEAST_FREEDOM: f64 = 3.0;
 const SMOOTH_CELLS: usize = 4096;
 const FINE_CELLS: usize = 65_536;
 
+/// The most degrees of freedom that one smooth term of an automatic mean has over so many places.
+pub fn smooth_freedom(places: usize) -> f64 {
+    (places as f64 / PLACES_PER_FREEDOM).clamp(LEAST_FREEDOM, RESOLVED_SHARE * RANK as f64)
+}
+
 pub(super) struct Selection<'a> {
     cells: Points,
     splits: Vec<Split>,
@@ -123,8 +128,8 @@ impl<'a> Selection<'a> {
             self.splits.iter().map(|split| [&split.training, &split.test].map(equations)).collect();
         let resolved_freedom = RESOLVED_SHARE * RANK as f64;
         if self.reach == Reach::Smooth {
-            let most = (size as f64 / PLACES_PER_FREEDOM).clamp(LEAST_FREEDOM, resolved_freedom);
-            bounds.0 = search::ridge_for(&features.eigenvalues, most).clamp(bounds.0, bounds.1);
+            bounds.0 =
+                search::ridge_for(&features.eigenvalues, smooth_freedom(size)).clamp(bounds.0, bounds.1);
         }
         let energy = self.splits.iter().map(|split| split.energy).sum::<f64>().max(1e-300);
         let start = search::ridge_for(&features.eigenvalues, self.hint);
