@@ -87,6 +87,19 @@ impl<'a> Conditioned<'a> {
         }))
     }
 
+    /// What sums are made from.
+    pub(crate) fn summable(&self) -> Result<(&Given<'a>, &'a Preparation)> {
+        match &self.0 {
+            Kind::Current(given, preparation) => Ok((given, preparation)),
+            Kind::Direction(..) => Err(Error::Unsupported(
+                "directions cannot be summed; average their eastward and northward components",
+            )),
+            Kind::Format1(_) => {
+                Err(Error::Unsupported("a model of format 1 gives no sums; fit the data again"))
+            }
+        }
+    }
+
     /// Predicts the field with this key. A seasonal mean needs its time of year, and others ignore it.
     ///
     /// A field with no given samples gets the prior or, with lags, a forecast from the nearest steps that have some.

@@ -40,6 +40,7 @@ frozen! {
         memory: Option<Memory>,
         seasons: Seasons,
         screen: Option<Screen>,
+        mean_leverage: f64,
     }
 }
 
@@ -141,6 +142,7 @@ impl From<format2::Predictor> for Predictor {
                 memory,
                 seasons: Seasons { sampled: 0, liveliness: None, unseen: None },
                 screen: None,
+                mean_leverage: 0.0,
             });
         Self {
             mean: mean.into(),

@@ -4,5 +4,7 @@ pub(crate) mod block;
 pub(crate) mod draw;
 pub(crate) mod given;
 pub(crate) mod judge;
+mod pieces;
 mod precision;
 mod stations;
+pub(crate) mod sums;

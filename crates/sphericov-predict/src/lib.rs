@@ -14,6 +14,7 @@ mod prediction;
 mod predictor;
 mod prepare;
 mod screen;
+mod sum;
 mod summary;
 mod train;
 
@@ -24,6 +25,7 @@ pub use predictor::Predictor;
 pub use prepare::preparation::{Preparation, PreparationParams};
 pub use prepare::transform::Transform;
 pub use sphericov::{self, Covariance, Error, Mat, Points, Progress, Result, Samples};
+pub use sum::Total;
 pub use summary::PredictorSummary;
 
 /// Pieces that the other sphericov crates share. Not part of the stable interface.
@@ -31,4 +33,5 @@ pub use summary::PredictorSummary;
 pub mod internal {
     pub use crate::krige::judge::Check;
     pub use crate::screen::{Fault, Screening};
+    pub use crate::sum::{Running, RunningArea, StepSum, Summands};
 }

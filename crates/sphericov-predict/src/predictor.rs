@@ -120,6 +120,13 @@ impl Predictor {
         self
     }
 
+    /// The same predictor without its trend, whose prior is then what is usual at a place and a time of year.
+    #[doc(hidden)]
+    pub fn without_trend(mut self) -> Self {
+        self.preparation.regression.trend = None;
+        self
+    }
+
     /// Whether no sample of the fit was taken within a month or so of this time of year.
     #[doc(hidden)]
     pub fn has_not_seen(&self, season: f64) -> bool {

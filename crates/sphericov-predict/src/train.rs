@@ -2,6 +2,7 @@
 
 mod calibration;
 pub(crate) mod fit;
+mod leverage;
 mod network;
 mod seasons;
 mod shrinkage;

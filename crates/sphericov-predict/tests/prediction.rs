@@ -234,6 +234,45 @@ fn draws_are_correlated_between_places_and_steps_as_a_dense_solve_says() {
 }
 
 #[test]
+fn weighted_sums_have_the_mean_and_variance_of_a_dense_solve() {
+    const PERSISTENCE: f64 = 0.8;
+    let world = World::new(exponential, 900, 203, PERSISTENCE);
+    let predictor = world.predictor_from(150, 1);
+    let between = |a: &[(usize, usize)], b: &[(usize, usize)]| {
+        Mat::from_fn(a.len(), b.len(), |i, j| {
+            exponential(&world.grid[a[i].0], &world.grid[b[j].0])
+                * PERSISTENCE.powi(a[i].1.abs_diff(b[j].1) as i32)
+        })
+    };
+    let cap = Vec::from_iter((0..900).filter(|&i| world.grid[i][0] > 0.3));
+    let (points, share) = (world.grid.select(cap.iter().copied()), 1.0 / cap.len() as f64);
+    let probes = Vec::from_iter((200..203).flat_map(|t| cap.iter().map(move |&i| (i, t))));
+    for count in [25, 300] {
+        let seen =
+            Vec::from_iter((200..203).flat_map(|t| world.orders[t][..count].iter().map(move |&i| (i, t))));
+        let system = between(&seen, &seen) + Mat::<f64>::identity(seen.len(), seen.len()) * (NOISE * NOISE);
+        let (cross, samples) = (between(&seen, &probes), world.samples(200..203, count));
+        let gain = system.partial_piv_lu().solve(&cross);
+        let errors = between(&probes, &probes) - cross.transpose() * &gain;
+        let means = gain.transpose() * Col::from_fn(seen.len(), |i| world.values[seen[i]]);
+        // One step, the mean of three, and a change.
+        for steps in [[0.0, 1.0, 0.0], [1.0 / 3.0; 3], [0.0, -1.0, 1.0]] {
+            let weights = Col::from_fn(probes.len(), |i| share * steps[probes[i].1 - 200]);
+            let sd = (weights.transpose() * &errors * &weights).sqrt();
+            let term =
+                |t: usize| (Targets::new(200 + t as i64, None, &points), vec![share * steps[t]; cap.len()]);
+            let terms = Vec::from_iter((0..3).filter(|&t| steps[t] != 0.0).map(term));
+            let found = predictor.given(&samples).unwrap().sum(&terms).unwrap();
+            let (miss, ratio) =
+                ((found.mean - weights.transpose() * &means) / sd, found.variance.sqrt() / sd);
+            assert!(miss.abs() < 0.6 && (ratio - 1.0).abs() < 0.15, "{count} {steps:?}: {miss} {ratio}");
+        }
+    }
+    let unweighted = [(Targets::new(200, None, &points), vec![1.0])];
+    assert!(predictor.prior().sum(&unweighted).is_err());
+}
+
+#[test]
 fn two_maps_of_one_step_are_drawn_as_parts_of_one_field() {
     let world = World::new(exponential, 500, 200, 0.0);
     for lags in [0, 1] {

@@ -11,6 +11,17 @@ use crate::{Prediction, Preparation, Targets};
 /// The wider window of steps is used if it holds at most this many samples.
 const FEW: usize = 400;
 
+/// A prediction of a prepared value, with what it was made from.
+#[derive(Clone, Copy)]
+pub(super) struct Calibrated {
+    pub prediction: Prediction,
+    kriged: Kriged,
+    /// The factor on a variance there and then.
+    factor: f64,
+    /// The share of its variance that is the mean's error, and so the same at every step.
+    pub of_mean: f64,
+}
+
 impl Given<'_> {
     /// The sampled steps on each side of a key whose samples are each a layer.
     pub(super) fn window(&self, key: i64) -> usize {
@@ -51,8 +62,8 @@ impl Given<'_> {
         Ok(found.into_iter().flatten().collect())
     }
 
-    /// Each target's prediction, with what it was made from and the factor on a variance there and then.
-    pub(super) fn calibrated(&self, key: i64, wanted: &Wanted) -> Result<Vec<(Prediction, Kriged, f64)>> {
+    /// Each target's prediction.
+    pub(super) fn calibrated(&self, key: i64, wanted: &Wanted) -> Result<Vec<Calibrated>> {
         let (process, unit) = (self.view.process, self.view.unit);
         let calibrate = |(i, (kriged, at_station)): (usize, (Kriged, bool))| {
             let (normal, place) = (wanted.normals[i], &wanted.layer.points[i]);
@@ -63,16 +74,23 @@ impl Given<'_> {
             // The mean's error has a calibration of its own, so the factor is for the rest.
             let reducible = if at_station { 0.0 } else { normal.reducible_variance() / unit / unit };
             let of_mean = reducible.min(kriged.variance);
+            let unseen = process.seasons.doubt(place, wanted.season) / unit / unit;
             let variance = factor * (kriged.variance - of_mean)
                 + of_mean
                 + (normal.variance / unit / unit - reducible).max(0.0)
-                + process.seasons.doubt(place, wanted.season) / unit / unit;
+                + unseen;
             let sds = [variance, variance + factor * kriged.noise].map(|variance| unit * variance.sqrt());
-            (
-                Prediction::gaussian(normal.mean + unit * kriged.mean, sds[0], sds[1]),
+            // The errors of the seasonal terms cancel over the years, so only the annual one's counts.
+            let lasting = of_mean
+                + unseen
+                + normal.annual / unit / unit
+                + process.mean_leverage * factor * (kriged.variance + kriged.noise);
+            Calibrated {
+                prediction: Prediction::gaussian(normal.mean + unit * kriged.mean, sds[0], sds[1]),
                 kriged,
-                calibration.factor * liveliness,
-            )
+                factor: calibration.factor * liveliness,
+                of_mean: (lasting / variance.max(f64::MIN_POSITIVE)).min(1.0),
+            }
         };
         Ok(self.krige(key, &wanted.layer, false)?.into_iter().enumerate().map(calibrate).collect())
     }
@@ -89,7 +107,8 @@ impl Given<'_> {
         let effects = if samples.is_empty() { Vec::new() } else { preparation.effects(targets, true)? };
         let (unit, errors) = (self.view.unit, targets.detail(&Detail::Error));
         let check = |(i, &sample): (usize, &f64)| {
-            let (prediction, kriged, factor) = Some(found[i]).filter(|_| sample.is_finite())?;
+            let Calibrated { prediction, kriged, factor, .. } =
+                Some(found[i]).filter(|_| sample.is_finite())?;
             let verdict = self.verdict(targets.field, &targets.points[i], sample);
             let error =
                 errors.map_or(0.0, |errors| (preparation.error(sample, errors[i].abs()) / unit).powi(2));
@@ -107,6 +126,6 @@ impl Given<'_> {
             Some(Check { residual, fault: verdict.and_then(|own| own.fault) })
         };
         let checks = samples.iter().enumerate().map(check).collect();
-        Ok((found.into_iter().map(|own| own.0).collect(), checks))
+        Ok((found.into_iter().map(|own| own.prediction).collect(), checks))
     }
 }

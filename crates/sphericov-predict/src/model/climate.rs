@@ -56,6 +56,8 @@ pub(crate) struct Normal {
     pub variance: f64,
     own: f64,
     broad: f64,
+    /// That of the annual term's error, unless it is among those two.
+    pub annual: f64,
 }
 
 impl Normal {
@@ -163,7 +165,8 @@ impl Climate {
     pub fn normal(&self, place: usize, waves: &[f64]) -> Normal {
         let row = &self.numbers[place * self.width() + self.functions..][..3 * self.terms + 1];
         let broad = row[3 * self.terms];
-        let mut normal = Normal { mean: 0.0, leverage: 0.0, variance: broad, own: 0.0, broad };
+        let annual = if row[2] > KNOWN_LEVERAGE { 0.0 } else { row[1] };
+        let mut normal = Normal { mean: 0.0, leverage: 0.0, variance: broad, own: 0.0, broad, annual };
         for (term, wave) in row.chunks_exact(3).zip(waves) {
             normal.mean += wave * term[0];
             normal.variance += wave * wave * term[1];

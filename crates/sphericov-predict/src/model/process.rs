@@ -27,6 +27,8 @@ pub(crate) struct Process {
     pub seasons: Seasons,
     /// Nothing if every given sample is trusted.
     pub screen: Option<Screen>,
+    /// The share of the variance of a miss that is the error of the mean's spline, and so lasts.
+    pub mean_leverage: f64,
 }
 
 /// What makes a given sample suspect.

@@ -58,6 +58,8 @@ pub(super) struct Miss {
     /// The absolute error, which counts for less at a poor sample, and its square standardised.
     pub size: f64,
     standardised: f64,
+    /// The variance that the law gave it.
+    pub variance: f64,
     /// That of the samples which it was predicted from.
     surprise: [f64; 2],
 }
@@ -100,6 +102,7 @@ pub(super) fn misses(
                 Miss {
                     size: (error / (1.0 + own)).sqrt(),
                     standardised: error / (liveliness * (kriged.variance + kriged.noise) + own),
+                    variance: kriged.variance + kriged.noise,
                     surprise: [kriged.surprise[0] / liveliness, kriged.surprise[1]],
                 }
             };
@@ -122,11 +125,11 @@ pub(super) fn misses(
 
 /// Gathers misses from rounds of trials, and calibrates on them. `trial` is given a round and how many to make.
 ///
-/// The splines have seen the hidden samples, and have this many degrees of freedom for each sample. That has made the
-/// misses smaller by about as much as it makes new ones larger.
+/// The splines have seen the hidden samples, and `leverage` gives their degrees of freedom for each independent miss. That
+/// has made the misses smaller by about as much as it makes new ones larger.
 pub(super) fn calibrate(
     rounds: u64,
-    leverage: f64,
+    leverage: impl FnOnce(&[Miss]) -> f64,
     mut trial: impl FnMut(u64, usize) -> Result<Vec<Miss>>,
 ) -> Result<Calibration> {
     /// χ²₁ at 95% and 96.5%, and the fewest misses that a factor is taken from.
@@ -164,5 +167,6 @@ pub(super) fn calibrate(
     let [least, most] =
         QUANTILES.map(|(share, quantile)| squares[(share * squares.len() as f64) as usize] / quantile);
     let factor = (squares.iter().sum::<f64>() / squares.len() as f64).min(most).max(least);
+    let leverage = leverage(&misses).min(0.5);
     Ok(Calibration { factor: (factor * (1.0 + leverage) / (1.0 - leverage)).clamp(0.25, 4.0), weight })
 }

@@ -13,7 +13,7 @@ use sphericov::{Covariance, Mean, Progress, Result, Samples};
 use super::calibration::{Gaps, Miss, TARGETS, calibrate, hide, misses};
 use super::network::Record;
 use super::seasons::{self, Residual};
-use super::words;
+use super::{leverage, words};
 use crate::krige::given::{Given, Readings};
 use crate::krige::judge::groups;
 use crate::model::climate::Coverage;
@@ -201,8 +201,8 @@ impl Trainer<'_> {
         })
     }
 
-    /// The calibration of the smooth law.
-    fn calibrate(&self, process: &mut Process) -> Result<Calibration> {
+    /// Sets the calibration of the smooth law, and the leverage of a mean that was taken out first.
+    fn calibrate(&self, process: &mut Process) -> Result<()> {
         const MOST_FIELDS: usize = 24;
         let readings = &self.readings;
         let (samples, fields) = (readings.values.len(), readings.fields.len());
@@ -212,7 +212,15 @@ impl Trainer<'_> {
             if is_cloudy { (Gaps::Borrowed, fields.min(3) as u64) } else { (Gaps::Places, 10) };
         // Each field that is tried costs its layers, so few are if they are large.
         let stride = (samples.min(2000 * fields) / (2000 * MOST_FIELDS)).max(1);
-        let found = calibrate(rounds, self.leverage, |round, count| {
+        let (law, mut of_mean) = (process.law.clone(), 0.0);
+        let leverage = |misses: &[Miss]| {
+            if self.layout.is_long && self.mean.summary().is_some() {
+                let variance = misses.iter().map(|miss| miss.variance).sum::<f64>() / misses.len() as f64;
+                of_mean = leverage::of_term(&law, readings, variance) / self.options.record_ratio;
+            }
+            self.leverage + of_mean * self.mean.waves(Some(0.0)).map_or(1, |waves| waves.len()) as f64
+        };
+        let found = calibrate(rounds, leverage, |round, count| {
             self.options.monitor.report(STAGE, 0.85)?;
             let is_tried =
                 |i: usize| i.is_multiple_of(stride) && (!is_cloudy || (i / stride) as u64 % rounds == round);
@@ -230,7 +238,10 @@ impl Trainer<'_> {
             )
         })?;
         // The fit has seen what lies under borrowed clouds, and there are few of them. So they may only widen intervals.
-        Ok(Calibration { factor: if is_cloudy { found.factor.max(1.0) } else { found.factor }, ..found })
+        process.calibration =
+            Calibration { factor: if is_cloudy { found.factor.max(1.0) } else { found.factor }, ..found };
+        process.mean_leverage += of_mean;
+        Ok(())
     }
 
     /// The stations' own covariance, with its calibration in outages.
@@ -274,7 +285,7 @@ impl Trainer<'_> {
                 best = Some((error, whole, found));
             }
         }
-        best.map(|(_, whole, found)| Ok((whole, calibrate(1, self.leverage, |_, _| Ok(found.clone()))?)))
+        best.map(|(_, whole, found)| Ok((whole, calibrate(1, |_| self.leverage, |_, _| Ok(found.clone()))?)))
             .transpose()
     }
 }
@@ -337,6 +348,7 @@ fn complete(
         memory: None,
         seasons: Default::default(),
         screen: None,
+        mean_leverage: if layout.is_long { 0.0 } else { trainer.leverage / (1 + gp.mode_count()) as f64 },
     };
     process.seasons = seasons::fit(
         &trainer.readings,
@@ -344,7 +356,7 @@ fn complete(
         layout.is_long,
         &trainer.residuals_among_neighbours(&process),
     )?;
-    process.calibration = trainer.calibrate(&mut process)?;
+    trainer.calibrate(&mut process)?;
     process.memory = trainer.memory(&process, &[]);
     process.network = trainer.network(&mut process)?;
     if !options.keeps_outliers && preparation.direction.is_none() {
