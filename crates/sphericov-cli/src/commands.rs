@@ -1,5 +1,6 @@
 //! One module for each command: its arguments, and what it does.
 
+pub mod average;
 pub mod bootstrap;
 pub mod convert;
 pub mod demo;
@@ -12,4 +13,5 @@ pub mod plot;
 pub mod predict;
 pub mod report;
 pub mod simulate;
+pub mod spectrum;
 pub mod validate;

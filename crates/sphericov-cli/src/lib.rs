@@ -9,7 +9,8 @@ mod signals;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    bootstrap, convert, demo, eval, fill, fit, info, modes, plot, predict, report, simulate, validate,
+    average, bootstrap, convert, demo, eval, fill, fit, info, modes, plot, predict, report, simulate,
+    spectrum, validate,
 };
 use sphericov_workflow::{Session, words};
 
@@ -38,11 +39,13 @@ struct Cli {
 enum Command {
     Demo(demo::Args),
     Fill(Box<fill::Args>),
+    Average(Box<average::Args>),
     Validate(validate::Args),
     Fit(fit::Args),
     Info(info::Args),
     Eval(eval::Args),
     Modes(modes::Args),
+    Spectrum(spectrum::Args),
     Predict(predict::Args),
     Bootstrap(bootstrap::Args),
     Report(report::Args),
@@ -76,6 +79,8 @@ fn execute(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Demo(args) => args.run(&session),
         Command::Fill(args) => args.run(&session),
+        Command::Average(args) => args.run(&session),
+        Command::Spectrum(args) => args.run(&session),
         Command::Validate(args) => args.run(&session),
         Command::Fit(args) => args.run(&session),
         Command::Info(args) => args.run(),

@@ -2,10 +2,12 @@
 
 mod destination;
 mod fitting;
+mod leading;
 mod places;
 mod reading;
 
 pub use destination::{Destination, check_model_name, check_targets};
 pub use fitting::Fitting;
-pub use places::{DomainArg, Places};
+pub use leading::Leading;
+pub use places::{DomainArg, Places, mask};
 pub use reading::{Coordinates, Reading, inputs};

@@ -6,7 +6,7 @@ use sphericov::{Detail, Samples};
 
 use crate::error::quoted;
 use crate::origins::Origins;
-use crate::time::{Axis, Tag, parse_times};
+use crate::time::{Axis, Stamp, Tag, parse_times};
 use crate::{Error, Period, Result};
 
 /// What a [`Reader`](crate::Reader) returns.
@@ -273,6 +273,11 @@ pub struct FieldKeys {
     pub(crate) axis: Axis,
     labels: Vec<String>,
     index: HashMap<String, i64>,
+    /// The date of each key, if none has several, and whether results are labelled with those.
+    #[serde(default)]
+    dates: HashMap<i64, Stamp>,
+    #[serde(default)]
+    has_own_dates: bool,
 }
 
 impl FieldKeys {
@@ -282,6 +287,13 @@ impl FieldKeys {
             let mut labels: Vec<String> = tags.iter().map(Tag::to_string).collect();
             labels.sort_by_cached_key(|label| (label.parse::<i64>().ok(), label.clone()));
             labels.into_iter().for_each(|label| _ = keys.intern(label));
+        }
+        for tag in tags {
+            let (Tag::Date(date), Some(key)) = (tag, axis.key(tag)) else { continue };
+            if keys.dates.entry(key).or_insert(*date) != date {
+                keys.dates.clear();
+                break;
+            }
         }
         keys
     }
@@ -309,8 +321,34 @@ impl FieldKeys {
     pub fn label(&self, key: i64) -> String {
         let label = usize::try_from(key).ok().and_then(|key| self.labels.get(key)).cloned();
         label
+            .or(self.own_date(key).map(|date| date.to_string()))
             .or(self.axis.start(key).map(|(calendar, start)| calendar.stamp(start).to_string()))
             .unwrap_or_else(|| self.axis.number(key).to_string())
+    }
+
+    /// The same keys, labelled with the data's own dates and not with the start of their periods.
+    #[doc(hidden)]
+    pub fn with_own_dates(&self) -> Self {
+        Self { has_own_dates: true, ..self.clone() }
+    }
+
+    fn own_date(&self, key: i64) -> Option<Stamp> {
+        self.dates.get(&key).copied().filter(|_| self.has_own_dates)
+    }
+
+    /// How far into a key's step the time lies that it is labelled with.
+    pub(crate) fn labelled_fraction(&self, key: i64) -> f64 {
+        self.own_date(key)
+            .map_or_else(|| self.axis.named_fraction(key), |date| self.axis.fraction(&Tag::Date(date)))
+    }
+
+    /// If keys stand for dates: keys for periods of 1, 3 or 12 months, and the period that holds the middle of each of some
+    /// steps. Those of 3 months start in December.
+    #[doc(hidden)]
+    pub fn in_months(&self, months: i64, steps: &[i64]) -> Option<(Self, Vec<i64>)> {
+        let axis = self.axis.in_months(months)?;
+        let period = |&key: &i64| axis.key(&Tag::Date(self.axis.middle(key)?));
+        Some((Self::new(axis, &[]), steps.iter().map(period).collect::<Option<_>>()?))
     }
 
     /// The time of year of a key, from 0 to 1, if it has one.

@@ -54,6 +54,8 @@ pub struct Preview {
     pub suspect_count: usize,
     /// The worst of them.
     pub suspects: Vec<Suspect>,
+    /// What the mean is over, in words, and that mean through time. It has no point and no samples.
+    pub overall: Option<(String, Series)>,
 }
 
 /// A sample that was not trusted.

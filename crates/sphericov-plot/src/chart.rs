@@ -5,9 +5,8 @@ use crate::{Figure, ticks};
 
 /// Okabe and Ito's colours, which stay distinct under colour blindness.
 const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555"];
-const SIZE: [f64; 2] = [420.0, 290.0];
-/// The left, top, right and bottom of the plotting area.
-const AREA: [f64; 4] = [66.0, 30.0, 402.0, 246.0];
+const WIDTH: f64 = 420.0;
+const HEIGHT: f64 = 290.0;
 
 /// A chart of lines through points, on linear or logarithmic axes. Points that an axis cannot show are left out.
 ///
@@ -22,6 +21,9 @@ pub struct Chart {
     labels: [String; 2],
     logarithmic: [bool; 2],
     series: Vec<Series>,
+    /// Positions on the x axis with their words, in place of round numbers.
+    marks: Vec<(f64, String)>,
+    width: f64,
 }
 
 #[derive(Debug, Clone)]
@@ -48,6 +50,8 @@ impl Chart {
             labels: [x_label, y_label].map(str::to_owned),
             logarithmic: [false; 2],
             series: Vec::new(),
+            marks: Vec::new(),
+            width: WIDTH,
         }
     }
 
@@ -69,6 +73,11 @@ impl Chart {
     /// Adds a dashed line, for reference.
     pub fn guide(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         self.with(Style::Guide, name, points)
+    }
+
+    /// Sets the width in pixels, and the marks on the x axis.
+    pub(crate) fn over_time(self, width: f64, marks: Vec<(f64, String)>) -> Self {
+        Self { width, marks, ..self }
     }
 
     pub(crate) fn curve(self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
@@ -95,6 +104,8 @@ impl Chart {
 
     /// Draws the chart.
     pub fn figure(&self) -> Figure {
+        // The left, top, right and bottom of the plotting area.
+        let area = [66.0f64, 30.0, self.width - 18.0, 246.0];
         let scaled = |series: &Series| -> Vec<[f64; 2]> {
             let point = |&(x, y): &(f64, f64)| {
                 [0, 1].map(|axis| if self.logarithmic[axis] { [x, y][axis].log10() } else { [x, y][axis] })
@@ -107,14 +118,14 @@ impl Chart {
             [range.low - 0.05 * (range.high - range.low), range.high + 0.05 * (range.high - range.low)]
         });
         let pixel = |axis: usize, x: f64| {
-            let (from, to) = if axis == 0 { (AREA[0], AREA[2]) } else { (AREA[3], AREA[1]) };
+            let (from, to) = if axis == 0 { (area[0], area[2]) } else { (area[3], area[1]) };
             from + (to - from) * (x - ranges[axis][0]) / (ranges[axis][1] - ranges[axis][0])
         };
-        let mut body = title(SIZE[0], &self.heading)
-            + &text(AREA[0].midpoint(AREA[2]), SIZE[1] - 10.0, 11.0, "middle", &self.labels[0]);
+        let mut body = title(self.width, &self.heading)
+            + &text(area[0].midpoint(area[2]), HEIGHT - 10.0, 11.0, "middle", &self.labels[0]);
         body += &format!(
             r#"<g transform="rotate(-90)">{}</g>"#,
-            text(-AREA[1].midpoint(AREA[3]), 15.0, 11.0, "middle", &self.labels[1])
+            text(-area[1].midpoint(area[3]), 15.0, 11.0, "middle", &self.labels[1])
         );
         for (axis, [low, high]) in ranges.into_iter().enumerate() {
             let whole = all.iter().all(|point| point[axis].fract() == 0.0) && !self.logarithmic[axis];
@@ -123,17 +134,24 @@ impl Chart {
             } else {
                 ticks::linear(low, high, 6)
             };
-            for tick in ticks.into_iter().filter(|tick| !whole || tick.fract() == 0.0) {
+            let words =
+                |tick: f64| ticks::short(if self.logarithmic[axis] { 10f64.powf(tick) } else { tick }, 6);
+            let round = ticks
+                .into_iter()
+                .filter(|tick| !whole || tick.fract() == 0.0)
+                .map(|tick| (tick, words(tick)));
+            for (tick, words) in
+                if axis == 0 && !self.marks.is_empty() { self.marks.clone() } else { round.collect() }
+            {
                 let at = pixel(axis, tick);
-                let words = ticks::short(if self.logarithmic[axis] { 10f64.powf(tick) } else { tick }, 6);
                 let (line, label) = match axis {
                     0 => (
-                        format!("M{at:.1} {}V{}", AREA[1], AREA[3]),
-                        text(at, AREA[3] + 15.0, 10.0, "middle", &words),
+                        format!("M{at:.1} {}V{}", area[1], area[3]),
+                        text(at, area[3] + 15.0, 10.0, "middle", &words),
                     ),
                     _ => (
-                        format!("M{} {at:.1}H{}", AREA[0], AREA[2]),
-                        text(AREA[0] - 5.0, at + 3.5, 10.0, "end", &words),
+                        format!("M{} {at:.1}H{}", area[0], area[2]),
+                        text(area[0] - 5.0, at + 3.5, 10.0, "end", &words),
                     ),
                 };
                 body += &format!(r##"<path d="{line}" stroke="#e4e4e4"/>{label}"##);
@@ -141,11 +159,11 @@ impl Chart {
         }
         body += &format!(
             r##"<path d="M{} {}V{}H{}" fill="none" stroke="#555"/>"##,
-            AREA[0], AREA[1], AREA[3], AREA[2]
+            area[0], area[1], area[3], area[2]
         );
 
         let mut colours = COLOURS.iter().cycle();
-        let mut legend = [AREA[0] - 30.0, SIZE[1] + 6.0];
+        let mut legend = [area[0] - 30.0, HEIGHT + 6.0];
         for series in &self.series {
             let colour = match series.style {
                 Style::Guide => "#555",
@@ -177,8 +195,8 @@ impl Chart {
             );
             if !series.name.is_empty() {
                 let length = 36.0 + 5.8 * series.name.chars().count() as f64;
-                if legend[0] + length > SIZE[0] {
-                    legend = [AREA[0] - 30.0, legend[1] + 15.0];
+                if legend[0] + length > self.width {
+                    legend = [area[0] - 30.0, legend[1] + 15.0];
                 }
                 body += &format!(
                     r#"<path d="M{} {}h18" {style}/>{}"#,
@@ -189,6 +207,6 @@ impl Chart {
                 legend[0] += length;
             }
         }
-        Figure { width: SIZE[0], height: legend[1] + 10.0, body }
+        Figure { width: self.width, height: legend[1] + 10.0, body }
     }
 }

@@ -4,6 +4,7 @@ mod basis;
 mod charts;
 mod explorer;
 mod filled;
+mod methods;
 mod validation;
 
 use sphericov::Domain;
@@ -45,15 +46,17 @@ pub fn report_with(model: &Model, heading: &str, words: &str, figures: &[Figure]
         .collect::<Result<Vec<_>>>()?;
     patterns.extend(charts::spectrum(&modes));
     let parts = [
-        facts(model)?,
+        model.preview().map_or(Ok(String::new()), |preview| filled::section(preview, description.units()))?,
+        model.preview().map_or(String::new(), |preview| filled::through_time(preview, description)),
         if warnings.is_empty() {
             warnings
         } else {
             format!(r#"<h2>Warnings</h2><ul class="warnings">{warnings}</ul>"#)
         },
-        section(&escape(heading), &escape(words), figures),
-        model.preview().map_or(Ok(String::new()), |preview| filled::section(preview, description.units()))?,
         model.preview().map_or(String::new(), filled::suspects),
+        format!("<h2>The model</h2>{}", facts(model)?),
+        methods::section(model)?,
+        section(&escape(heading), &escape(words), figures),
         model.validation().map_or(String::new(), validation::section),
         section(
             "Samples, mean and spread",
@@ -82,13 +85,14 @@ pub fn report_with(model: &Model, heading: &str, words: &str, figures: &[Figure]
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
 <title>{name}: sphericov report</title><style>{}</style></head>
-<body><h1>Mean and covariance of {name}</h1>
+<body><h1>{subject} {name}</h1>
 {}
 <footer>Made with sphericov. Coastlines, lakes and borders from Natural Earth (public domain).</footer></body></html>
 "#,
         include_str!("report/page.css"),
         parts.join("\n"),
         name = escape(description.value_name()),
+        subject = if model.preview().is_some() { "Filling the gaps in" } else { "Mean and covariance of" },
     ))
 }
 

@@ -36,3 +36,24 @@ pub(crate) fn short(x: f64, digits: usize) -> String {
     };
     text.replace('-', "−")
 }
+
+/// About `count` of the steps from 0 to `last` at which a year starts, or else a month, a day or an hour, each with that
+/// date. `label` gives a step's date and time.
+pub(crate) fn dates(last: i64, count: usize, label: impl Fn(i64) -> String) -> Vec<(f64, String)> {
+    let labels =
+        Vec::from_iter((-1..=last).step_by(last as usize / 4000 + 1).map(|step| (step, label(step))));
+    let starts = |length: usize| {
+        let part = |label: &str| label.chars().take(length).collect::<String>().replace('T', " ");
+        let changes = labels.windows(2).filter(|pair| part(&pair[0].1) != part(&pair[1].1));
+        Vec::from_iter(changes.map(|pair| (pair[1].0 as f64, part(&pair[1].1))))
+    };
+    let all = [4, 7, 10].map(starts).into_iter().find(|own| own.len() >= 3).unwrap_or_else(|| starts(16));
+    let stride = all.len().div_ceil(count).max(1);
+    all.into_iter().step_by(stride).collect()
+}
+
+#[test]
+fn thirty_months_are_marked_by_their_years() {
+    let found = dates(30, 5, |step| format!("{}-{:02}-01", 2000 + (step + 10) / 12, 1 + (step + 10) % 12));
+    assert_eq!(found, [(2.0, "2001".into()), (14.0, "2002".into()), (26.0, "2003".into())]);
+}

@@ -61,6 +61,10 @@ impl Session {
         sites: Option<&'a Sites>,
         options: &BootstrapOptions,
     ) -> Result<Output<'a>> {
+        crate::error::require(
+            options.modes.within.is_none() && !options.modes.varimax,
+            "a bootstrap is of the unrotated modes of the whole domain; `modes` gives intervals for others",
+        )?;
         let units = working_units(model);
         let found = data.samples().sample_count();
         let fitted = model.description().sample_count();

@@ -3,10 +3,10 @@
 //! The input is opened as layers, one for each variable and level. Each gets a model and a [`plan::FillPlan`], whose
 //! chunks the command, Python and Dask all fill with the one function of `chunk`.
 
-mod borrowed;
+pub(crate) mod borrowed;
 mod chart;
 pub(crate) mod chunk;
-mod columns;
+pub(crate) mod columns;
 mod cover;
 mod elsewhere;
 pub(crate) mod filling;

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod average;
 mod bootstrap;
 mod demo;
 mod describe;
@@ -18,6 +19,7 @@ mod quantity;
 mod session;
 mod simulate;
 mod sites;
+mod spectrum;
 mod stretches;
 mod suspects;
 mod table;
@@ -26,6 +28,8 @@ mod validate;
 #[doc(hidden)]
 pub mod words;
 
+pub use average::averages::Averages;
+pub use average::options::{AverageOptions, Every, Over};
 pub use bootstrap::BootstrapOptions;
 pub use describe::{describe, describe_as_json};
 pub use error::{Error, Result};
@@ -40,7 +44,7 @@ pub use session::{Event, Session};
 pub use simulate::{FieldKind, Simulation};
 pub use sites::Sites;
 pub use sphericov;
-pub use sphericov_io::{self, Dataset, Grid, Input, Model, Output, Query, Reader, Validation};
+pub use sphericov_io::{self, Dataset, Grid, Input, Model, Output, Polygons, Query, Reader, Validation};
 pub use sphericov_predict::Transform;
 
 /// Pieces that the command and the Python package share. Not part of the stable interface.

@@ -63,6 +63,12 @@ pub(crate) fn predictor(model: &Model) -> Result<&Predictor> {
         .ok_or(Error::Setting("this model has no predictor; fit it again without --no-predictor".into()))
 }
 
+/// A model given some samples, or none.
+pub(crate) fn conditioned<'a>(model: &'a Model, data: Option<&'a Dataset>) -> Result<Conditioned<'a>> {
+    let predictor = predictor(model)?;
+    Ok(data.map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?)
+}
+
 pub(crate) fn check_steps(model: &Model, keys: &FieldKeys) -> Result<()> {
     let uses_time = predictor(model)?.uses_lags() || model.preparation().trend().is_some();
     require(
@@ -281,7 +287,7 @@ keys.label(first)
             ));
         }
         self.warn_of_unseen_seasons(predictor, keys, distinct.iter().copied());
-        let conditioned = given.map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
+        let conditioned = conditioned(model, given)?;
         let unchecked = request.has_median.then(|| vec![f64::NAN; points.len()]);
         let rows = Rows { points: &points, details: &details, keys, samples: unchecked.as_deref() };
         let columns = rows.predict_all(self, &conditioned, (&jobs, count), request.draws, request.seed)?;

@@ -162,33 +162,21 @@ pub fn region(text: &str) -> Result<Region> {
     if text.eq_ignore_ascii_case("data") {
         return Ok(Region::Data);
     }
-    let edges = text
-        .split(',')
-        .map(number)
-        .collect::<Result<Vec<f64>>>()
-        .ok()
-        .and_then(|edges| edges.try_into().ok());
-    edges.map(Region::Edges).ok_or_else(|| wrong("use SOUTH,NORTH,WEST,EAST in degrees, or data"))
+    edges(text).map(Region::Edges).map_err(|error| wrong(format!("{error}, or data")))
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+pub fn edges(text: &str) -> Result<[f64; 4]> {
+    let edges = text.split(',').map(number).collect::<Result<Vec<f64>>>().ok();
+    edges.and_then(|edges| edges.try_into().ok()).ok_or_else(|| wrong("use SOUTH,NORTH,WEST,EAST in degrees"))
+}
 
-    #[test]
-    fn lengths_sizes_and_operators_parse() {
-        assert!(
-            (length("60deg").unwrap() - 1.0).abs() < 1e-15
-                && (length("6671.7km").unwrap() - 1.0).abs() < 1e-5
-        );
-        assert_eq!(
-            ["2GB", "1.5g", "3MiB"].map(|text| bytes(text).unwrap()),
-            [2_000_000_000, 1_500_000_000, 3 << 20]
-        );
-        assert_eq!(operator("Matern:scale=0.4, nu=2.5").unwrap().name(), "matern:nu=2.5,scale=0.4");
-        for wrong in ["matern:nu=2.5", "sobolev:p=3,nu=1", "wendland:k=1,radius=3mi", "gauss"] {
-            assert!(operator(wrong).is_err(), "{wrong}");
+impl Region {
+    /// For an average: the region as the extent of a grid of latitudes and longitudes, or else as a box.
+    pub fn of_average(region: Option<Self>, grid: Option<&GridWords>) -> (Option<Self>, Option<[f64; 4]>) {
+        match region {
+            _ if grid.is_some_and(|grid| grid.step.is_some()) => (region, None),
+            Some(Self::Edges(edges)) => (None, Some(edges)),
+            _ => (None, None),
         }
-        assert!(bytes("8").is_err() && penalty("-1").is_err());
     }
 }

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use sphericov_io::Model;
 use sphericov_workflow::internal::choices;
-use sphericov_workflow::{FillOptions, FillWith, Mask, Session};
+use sphericov_workflow::{FillOptions, FillWith, Session};
 
 use crate::options::{self, Fitting, Places, Reading};
 use crate::{console, signals};
@@ -106,7 +106,10 @@ impl Args {
             console::note(choices(&only.model)?);
         }
         let history = format!("gaps filled by sphericov {}", env!("CARGO_PKG_VERSION"));
-        let model = signals::writing(|| filling.save(&self.output, &history))?;
+        let mut model = signals::writing(|| filling.save(&self.output, &history))?;
+        if self.report.is_some() {
+            model = filling.for_report(model)?;
+        }
         if let Some(path) = &self.save_model {
             signals::writing(|| model.save(path))?;
         }
@@ -119,9 +122,7 @@ impl Args {
         let mut options = FillOptions::default();
         options.fit = self.fitting.options(self.seed)?;
         options.model = self.model.as_ref().map(Model::open).transpose()?;
-        options.mask = self.mask.as_ref().map(|mask| {
-            if mask.is_file() { Mask::File(mask.into()) } else { Mask::Variable(mask.display().to_string()) }
-        });
+        options.mask = self.mask.as_deref().map(options::mask);
         options.draws = self.draws.into();
         options.fill_with = self.fill_with.into();
         options.values.clone_from(&self.reading.value);

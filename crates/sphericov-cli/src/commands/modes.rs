@@ -2,13 +2,14 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use sphericov_io::{Model, Output};
-use sphericov_workflow::{ModeOptions, Session, Sites};
+use sphericov_workflow::{Session, Sites};
 
-use crate::options::{self, Destination, DomainArg, Places, Reading};
+use crate::options::{self, Destination, Leading, Places, Reading};
 
 /// Give the covariance's modes at points, their eigenvalues, or the scores of fields
 ///
-/// With no --at, --grid or --scores, this lists the eigenvalues and the variance explained.
+/// With no --at, --grid or --scores, this lists the eigenvalues and the variance explained with 95% intervals, and
+/// which modes are real: distinct from their neighbours, and above the noise.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("places"))]
 #[command(
@@ -17,12 +18,11 @@ use crate::options::{self, Destination, DomainArg, Places, Reading};
 pub struct Args {
     /// The model file
     model: PathBuf,
-    /// The number of modes
-    #[arg(long, value_name = "K", default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
-    count: u16,
-    /// The area over which the modes are orthonormal
-    #[arg(long, default_value = "sampled")]
-    domain: DomainArg,
+    #[command(flatten)]
+    leading: Leading,
+    /// Also give each mode in the data's units, for one standard deviation of its score, with a 95% interval
+    #[arg(long, conflicts_with = "scores")]
+    patterns: bool,
     #[command(flatten)]
     places: Places,
     /// Give each field of these samples its scores, with standard errors
@@ -42,9 +42,8 @@ impl Args {
         let inputs =
             self.scores.iter().chain([&self.model]).chain(self.places.files()).chain(self.reading.files());
         self.destination.check(&sites.as_ref().map_or(Output::for_rows(0), Sites::output), inputs)?;
-        let mut options = ModeOptions::default();
-        options.count = self.count.into();
-        options.domain = self.domain.into();
+        let mut options = self.leading.options();
+        options.patterns = self.patterns;
         self.destination.write(&if self.scores.is_empty() {
             session.modes(&model, sites.as_ref(), &options)?
         } else {

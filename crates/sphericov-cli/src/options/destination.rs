@@ -27,6 +27,12 @@ impl Destination {
         Ok(self.path().map_or(Ok(()), |path| output.check_path(path))?)
     }
 
+    /// The same for results whose shape is not yet known.
+    pub fn check_name<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+        check_targets(self.path(), inputs)?;
+        Ok(self.path().map_or(Ok(()), sphericov_io::internal::check_ending)?)
+    }
+
     pub fn write(&self, output: &Output) -> Result<()> {
         match self.path() {
             Some(path) => Ok(signals::writing(|| output.save(path))?),

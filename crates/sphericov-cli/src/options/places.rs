@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use sphericov::Domain;
 use sphericov_io::{Model, Reader};
-use sphericov_workflow::Sites;
+use sphericov_workflow::{Mask, Sites};
 
 use sphericov_workflow::words::{self, GridWords, Region};
 
@@ -47,11 +47,30 @@ impl Places {
     }
 
     pub fn named(&self) -> Result<Option<sphericov_workflow::Places>> {
+        self.within(self.region)
+    }
+
+    /// The places of an average, and its box.
+    pub fn of_average(&self) -> Result<(Option<sphericov_workflow::Places>, Option<[f64; 4]>)> {
+        let (region, edges) = Region::of_average(self.region, self.grid.as_ref());
+        Ok((self.within(region)?, edges))
+    }
+
+    fn within(&self, region: Option<Region>) -> Result<Option<sphericov_workflow::Places>> {
         let [at, like] = [&self.at, &self.like].map(|path| path.as_ref().map(Into::into));
-        Ok(sphericov_workflow::Places::named(at, like, self.grid.as_ref(), self.region)?)
+        Ok(sphericov_workflow::Places::named(at, like, self.grid.as_ref(), region)?)
     }
 
     pub fn load(&self, reader: &Reader, model: &Model) -> Result<Option<Sites>> {
         Ok(self.named()?.map(|places| places.sites(reader, model)).transpose()?)
+    }
+}
+
+/// A file if there is one of this name, and else a variable.
+pub fn mask(name: &std::path::Path) -> Mask {
+    if name.is_file() {
+        Mask::File(name.to_owned().into())
+    } else {
+        Mask::Variable(name.display().to_string())
     }
 }

@@ -132,7 +132,7 @@ impl Reading {
     }
 
     pub fn reader(&self, session: &Session) -> Result<Reader> {
-        ensure!(self.value.len() <= 1, "only fill takes more than one --value");
+        ensure!(self.value.len() <= 1, "only fill and average take more than one --value");
         self.reader_of_first(session)
     }
 

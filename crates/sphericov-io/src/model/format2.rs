@@ -31,6 +31,7 @@ impl Body {
             series,
             suspect_count: 0,
             suspects: Vec::new(),
+            overall: None,
         });
         format3::Body {
             variables: vec![format3::Variable {

@@ -49,6 +49,7 @@ frozen! {
         series: Vec<Series>,
         suspect_count: usize,
         suspects: Vec<Suspect>,
+        overall: Option<(String, Series)>,
     }
 }
 

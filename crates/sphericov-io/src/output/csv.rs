@@ -59,17 +59,20 @@ pub(super) fn write(output: &Results, out: &mut dyn Write) -> std::io::Result<()
             output.kept(query).into_iter().map(|column| &*query.table.header[column]).collect()
         }
         Layout::Grid(_) | Layout::Cells(_) => vec!["lat", "lon"],
-        Layout::Rows(_) => Vec::new(),
+        Layout::Rows(_) => output.labels.iter().map(|own| &*own.0).collect(),
     };
+    let facts = output.spelled_facts();
     let field = output.fields.as_ref().map(|fields| fields.0.column_name());
     field
         .into_iter()
         .chain(leading)
         .chain(output.columns.iter().map(|column| &*column.name))
+        .chain(facts.iter().map(|fact| &*fact.0))
         .for_each(|name| lines.text(name));
     lines.end()?;
     let results = |lines: &mut Lines, row: usize| {
         output.columns.iter().for_each(|column| lines.number(column.values[row]));
+        facts.iter().for_each(|fact| lines.number(fact.1));
         lines.end()
     };
     if let Layout::Query(query) = output.layout {
@@ -104,6 +107,7 @@ pub(super) fn write(output: &Results, out: &mut dyn Write) -> std::io::Result<()
                 }
                 lines.text(&label.1);
             }
+            output.labels.iter().for_each(|own| lines.text(&own.1[row]));
             output.degrees(row % cells).into_iter().flatten().for_each(|angle| lines.number(angle));
             results(&mut lines, row)?;
         }

@@ -8,6 +8,10 @@ pub(super) struct Results<'a> {
     /// For a grid, the field of each of its repeats; otherwise the field of each row.
     pub fields: Option<(FieldKeys, Vec<i64>)>,
     pub columns: Vec<Column>,
+    /// A column of text for rows of their own: its name and its cells.
+    pub labels: Option<(String, Vec<String>)>,
+    /// Whether CSV repeats the columns' facts in every row.
+    pub spells_facts: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -25,9 +29,19 @@ pub(super) struct Column {
     pub values: Vec<f64>,
     /// The variable in which NetCDF stacks it with others, if any.
     pub stack: Option<String>,
+    /// Numbers that hold for the whole of it, which are attributes in NetCDF.
+    pub facts: Vec<(String, f64)>,
 }
 
 impl Results<'_> {
+    /// The name and the number of each fact that gets a column.
+    pub fn spelled_facts(&self) -> Vec<(String, f64)> {
+        let of_column = |own: &Column| {
+            Vec::from_iter(own.facts.iter().map(|fact| (format!("{}_{}", own.name, fact.0), fact.1)))
+        };
+        self.columns.iter().filter(|_| self.spells_facts).flat_map(of_column).collect()
+    }
+
     /// The cells in each repeat, if the rows are those of a grid.
     pub fn cell_count(&self) -> Option<usize> {
         match self.layout {

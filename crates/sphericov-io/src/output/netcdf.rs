@@ -95,7 +95,7 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
         schema.fields(
             keys.column_name(),
             keys,
-            &fields.iter().map(|&key| (key, keys.axis.named_fraction(key))).collect::<Vec<_>>(),
+            &fields.iter().map(|&key| (key, keys.labelled_fraction(key))).collect::<Vec<_>>(),
             dimensions[0],
         );
         auxiliary.extend((!on_grid).then(|| keys.column_name()));
@@ -153,19 +153,20 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
         Layout::Rows(count) if results.fields.is_none() => dimensions.push(schema.dimension("row", count)),
         Layout::Rows(_) => {}
     }
+    if let Some((name, cells)) = &results.labels {
+        schema.strings(name, &dimensions, None, cells, attributes(&[("long_name", name)]));
+        auxiliary.push(name);
+    }
     let coordinates = [auxiliary.join(" "), get(&shared, "coordinates")].join(" ");
     set(&mut shared, "coordinates", coordinates.trim());
     for (index, column) in results.columns.iter().enumerate() {
         let values: std::borrow::Cow<[f64]> = match results.layout {
-            Layout::Cells(cells) if cells.count > cells.positions.len() => {
-                let mut all = vec![f64::NAN; column.values.len() / cells.positions.len() * cells.count];
-                for (map, values) in
-                    all.chunks_mut(cells.count).zip(column.values.chunks(cells.positions.len()))
-                {
-                    cells.positions.iter().zip(values).for_each(|(&position, &value)| map[position] = value);
-                }
-                all.into()
-            }
+            Layout::Cells(cells) if cells.count > cells.positions.len() => column
+                .values
+                .chunks(cells.positions.len())
+                .flat_map(|map| cells.spread(map))
+                .collect::<Vec<f64>>()
+                .into(),
             _ => (&column.values).into(),
         };
         let mut own =
@@ -176,6 +177,7 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
             set(&mut own, "standard_name", standard);
             set(&mut own, "long_name", name);
         }
+        own.extend(column.facts.iter().map(|fact| (fact.0.clone(), NcAttrValue::Doubles(vec![fact.1]))));
         let own = with_fill(own, &values);
         let count = results
             .columns

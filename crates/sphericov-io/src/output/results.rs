@@ -26,7 +26,7 @@ pub struct Output<'a>(Results<'a>);
 
 impl<'a> Output<'a> {
     fn new(layout: Layout<'a>) -> Self {
-        Self(Results { layout, fields: None, columns: Vec::new() })
+        Self(Results { layout, fields: None, columns: Vec::new(), labels: None, spells_facts: false })
     }
 
     /// Results for each row of a table. A result replaces a column of the same name.
@@ -86,11 +86,8 @@ impl<'a> Output<'a> {
 
     /// The same, with a copy of the keys.
     pub fn for_keys(keys: &FieldKeys, fields: Vec<i64>) -> Self {
-        Self(Results {
-            layout: Layout::Rows(fields.len()),
-            fields: Some((keys.clone(), fields)),
-            columns: Vec::new(),
-        })
+        let rows = Self::for_rows(fields.len()).0;
+        Self(Results { fields: Some((keys.clone(), fields)), ..rows })
     }
 
     /// The number of values in a column.
@@ -121,8 +118,41 @@ impl<'a> Output<'a> {
             )));
         }
         self.0.columns.retain(|column| column.name != name);
-        self.0.columns.push(Column { name: name.to_owned(), units: units.to_owned(), values, stack: None });
+        self.0.columns.push(Column {
+            name: name.to_owned(),
+            units: units.to_owned(),
+            values,
+            stack: None,
+            facts: Vec::new(),
+        });
         Ok(())
+    }
+
+    /// Gives rows of their own a column of text, with a cell for each.
+    #[doc(hidden)]
+    pub fn label_rows(&mut self, name: &str, mut cells: Vec<String>) {
+        cells.resize(self.row_count(), String::new());
+        self.0.labels = matches!(self.0.layout, Layout::Rows(_)).then(|| (name.to_owned(), cells));
+    }
+
+    /// The name and the cells of that column.
+    #[doc(hidden)]
+    pub fn row_labels(&self) -> Option<&(String, Vec<String>)> {
+        self.0.labels.as_ref()
+    }
+
+    /// Adds numbers that hold for the whole of the last column. With `is_spelled`, a table repeats them in every row.
+    #[doc(hidden)]
+    pub fn describe_last(&mut self, facts: &[(&str, f64)], is_spelled: bool) {
+        let named = facts.iter().map(|fact| (fact.0.to_owned(), fact.1));
+        self.0.columns.last_mut().into_iter().for_each(|column| column.facts.extend(named.clone()));
+        self.0.spells_facts |= is_spelled;
+    }
+
+    /// Those numbers for each column, and whether a table repeats them.
+    #[doc(hidden)]
+    pub fn facts(&self) -> (Vec<Vec<(String, f64)>>, bool) {
+        (self.0.columns.iter().map(|column| column.facts.clone()).collect(), self.0.spells_facts)
     }
 
     /// Takes out the name, units and values of each result.

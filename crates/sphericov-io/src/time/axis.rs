@@ -185,6 +185,23 @@ impl Axis {
         Some(calendar.season(start.midpoint(end)))
     }
 
+    /// The date in the middle of a key's period.
+    pub fn middle(self, key: i64) -> Option<Stamp> {
+        let (calendar, start) = self.start(key)?;
+        Some(calendar.stamp(start.midpoint(self.start(key.checked_add(1)?)?.1)))
+    }
+
+    /// Periods of so many months in the same calendar. Those of three start in December.
+    pub fn in_months(self, months: i64) -> Option<Self> {
+        let Self::Dates { calendar, .. } = self else { return None };
+        Some(Self::Dates {
+            calendar,
+            period: Period::of_months(months)?,
+            origin: -i64::from(months == 3),
+            early: 0,
+        })
+    }
+
     pub fn calendar(self) -> Calendar {
         if let Self::Dates { calendar, .. } = self { calendar } else { Calendar::Standard }
     }

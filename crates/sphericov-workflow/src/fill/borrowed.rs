@@ -8,7 +8,7 @@ const NEAREST: usize = 6;
 pub(super) const REACH: f64 = 1.5;
 
 /// Puts a guess in the place of each NaN among some rows, and gives each such row with the guess's standard deviation.
-pub(super) fn borrow(
+pub(crate) fn borrow(
     points: &Points,
     numbers: &mut [f64],
     rows: &[usize],

@@ -16,7 +16,7 @@ use crate::{Error, Result};
 pub(super) const BEYOND: f64 = f64::NEG_INFINITY;
 
 /// A step of the data: its index if they are maps, and its key.
-pub(super) type When = (Option<usize>, i64);
+pub(crate) type When = (Option<usize>, i64);
 
 #[derive(Debug)]
 enum Maps {

@@ -13,7 +13,7 @@ use super::borrowed::{REACH, borrow, widen};
 use super::columns::{assemble, convert, details, faults};
 use super::plan::{Chunk, FillPlan};
 use super::source::{Slab, Source};
-use crate::predict::{Rows, predictor};
+use crate::predict::{Rows, conditioned};
 use crate::{Error, Result, Session};
 
 /// A step that has been filled.
@@ -114,15 +114,12 @@ impl FillPlan {
     pub(crate) fn fill<'a>(
         &self,
         session: &Session,
-        (model, source): (&Model, Source<'a>),
+        (model, given, source): (&Model, &Conditioned, Source<'a>),
         chunk: &Chunk,
         draws: &mut Option<Draws>,
         mut take: impl FnMut(Filled<'a>) -> Result<()>,
     ) -> Result<()> {
-        let (predictor, visits) = (predictor(model)?, self.visits(source, chunk)?);
-        let data = source.samples(&chunk.held, &self.stencil)?;
-        let given = data.as_ref().map_or(Ok(predictor.prior()), |data| predictor.given(data.samples()))?;
-        let known = (model, &given, &visits);
+        let known = (model, given, &self.visits(source, chunk)?);
         for steps in chunk.own.chunks(if draws.is_some() { 1 } else { self.batch(session.memory) }) {
             let done = self.order.partition_point(|&step| self.steps[step].key < self.steps[steps[0]].key);
             session.progress("filling", done as f64 / self.order.len() as f64)?;
@@ -156,9 +153,17 @@ impl FillPlan {
             (own.key, own.time) = (self.steps[step].key, self.steps[step].time);
         }
         let mut done = 0..;
-        self.fill(session, (model, Source::Maps(&record, Some(&chunk.held))), chunk, &mut None, |filled| {
-            let index = chunk.held.partition_point(|&own| own < filled.step);
-            take(done.next().unwrap_or(0), (&record, index), filled.columns)
-        })
+        let source = Source::Maps(&record, Some(&chunk.held));
+        let data = source.samples(&chunk.held, &self.stencil)?;
+        self.fill(
+            session,
+            (model, &conditioned(model, data.as_deref())?, source),
+            chunk,
+            &mut None,
+            |filled| {
+                let index = chunk.held.partition_point(|&own| own < filled.step);
+                take(done.next().unwrap_or(0), (&record, index), filled.columns)
+            },
+        )
     }
 }

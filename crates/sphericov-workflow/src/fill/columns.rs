@@ -14,7 +14,7 @@ pub(super) const FLAG: usize = COLUMNS.len() + 1;
 pub(super) const STACK: &str = "draws";
 
 /// The name of a result for one of some variables. The data's own names win over ours.
-pub(super) fn result_name(result: &str, own: &str, all: &[&str]) -> String {
+pub(crate) fn result_name(result: &str, own: &str, all: &[&str]) -> String {
     let name = if all.len() > 1 { format!("{own}_{result}") } else { result.to_owned() };
     if all.contains(&&*name) { format!("sphericov_{name}") } else { name }
 }
@@ -59,7 +59,7 @@ pub(super) fn headings(own: &str, all: &[&str], options: &FillOptions) -> Vec<He
 
 /// The details of the targets as the model needs them, from those that were read. It ignores other covariates, and
 /// a missing error is none. One of its units is `unit` of the data's.
-pub(super) fn details(
+pub(crate) fn details(
     model: &Model,
     unit: f64,
     read: impl Iterator<Item = (Detail, Vec<f64>)>,

@@ -16,7 +16,7 @@ impl Filling {
     }
 
     /// The keys of all the layers' steps, with those between them if they are asked for.
-    fn keys(&self) -> Vec<i64> {
+    pub(crate) fn keys(&self) -> Vec<i64> {
         let mut keys: Vec<i64> = self.fitted.iter().flat_map(|own| own.plan.distinct_keys()).collect();
         keys.sort_unstable();
         keys.dedup();

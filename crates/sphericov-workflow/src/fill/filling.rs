@@ -2,17 +2,18 @@
 
 use std::collections::HashMap;
 
-use sphericov_io::Model;
-use sphericov_predict::Draws;
+use sphericov_io::{Dataset, Model};
+use sphericov_predict::{Conditioned, Draws};
 
 use super::chunk::Filled;
 use super::columns::FLAG;
-use super::layers::{Data, Layer, Unfitted};
+use super::layers::{Layer, Unfitted};
 use super::mask::Reading;
-use super::plan::FillPlan;
+use super::plan::{Chunk, FillPlan};
 use super::preview::Gatherer;
-use crate::Result;
+use crate::predict::conditioned;
 use crate::suspects::{Sample, Suspects};
+use crate::{Result, Session};
 
 /// Data that are ready to be filled. A grid is read, filled and written step by step when it is saved.
 ///
@@ -24,8 +25,8 @@ use crate::suspects::{Sample, Suspects};
 /// ```
 #[derive(Debug)]
 pub struct Filling {
-    pub(super) opened: Unfitted,
-    pub(super) fitted: Vec<Fitted>,
+    pub(crate) opened: Unfitted,
+    pub(crate) fitted: Vec<Fitted>,
 }
 
 /// A layer that has samples, with what fills it.
@@ -37,15 +38,12 @@ pub struct Fitted {
     pub model: Model,
     /// Its plan.
     pub plan: FillPlan,
-    pub(super) mask: Option<Reading>,
+    pub(crate) mask: Option<Reading>,
 }
 
 /// Nothing for places that do not repeat, which have no maps or series to show.
 fn gatherer<'a>(layer: &Layer, plan: &'a FillPlan) -> Option<Gatherer<'a>> {
-    let places = match &layer.data {
-        Data::Maps(record) => Some(record.cells.points()).filter(|_| !record.is_moving()),
-        Data::Table(sheet, _) => Some(&sheet.places).filter(|places| sheet.rows.len() >= 2 * places.len()),
-    }?;
+    let places = layer.fixed_places()?;
     let wanted = plan.stencil.wanted(0, places.len());
     Some(Gatherer::new(
         &plan.keys,
@@ -73,6 +71,35 @@ impl Filling {
         &self.fitted
     }
 
+    pub(crate) fn session(&self) -> &Session {
+        &self.opened.session
+    }
+
+    pub(crate) fn layer(&self, fitted: &Fitted) -> &Layer {
+        &self.opened.layers[fitted.layer]
+    }
+
+    /// The chunks of a layer in order of time. A table is held whole.
+    pub(crate) fn chunks(&self, fitted: &Fitted) -> Vec<Chunk> {
+        let plan = &fitted.plan;
+        if self.layer(fitted).sheet().is_some() {
+            vec![plan.chunk(plan.order.clone())]
+        } else {
+            plan.chunks(self.session().memory)
+        }
+    }
+
+    /// Works with a layer's model, given the samples that bear on a chunk. Its own are handed on too.
+    pub(crate) fn with_given<T>(
+        &self,
+        fitted: &Fitted,
+        chunk: &Chunk,
+        work: impl FnOnce(&Conditioned, Option<&Dataset>) -> Result<T>,
+    ) -> Result<T> {
+        let data = self.layer(fitted).source().samples(&chunk.held, &fitted.plan.stencil)?;
+        work(&conditioned(&fitted.model, data.as_deref())?, data.as_deref())
+    }
+
     /// The model of a layer, with a preview for its report.
     fn fill_layer(
         &self,
@@ -84,45 +111,38 @@ impl Filling {
         let (mut gaps, mut suspects, mut gatherer) = (0, Suspects::default(), gatherer(layer, plan));
         let mut draws =
             (plan.draws > 0).then(|| Draws::new(plan.draws, options.fit.seed.wrapping_add(own.layer as u64)));
-        // A table is held whole.
-        let chunks = if layer.sheet().is_some() {
-            vec![plan.chunk(plan.order.clone())]
-        } else {
-            plan.chunks(session.memory)
-        };
-        for chunk in chunks {
-            plan.fill(
-                session,
-                (model, layer.source()),
-                &chunk,
-                &mut draws,
-                |Filled { step, slab, columns, faults }| {
-                    let key = plan.steps[step].key;
-                    for (row, fault) in faults {
-                        let sample =
-                            Sample { key, place: slab.points[row].to_vec(), value: slab.values[row] };
-                        gatherer.iter_mut().for_each(|own| {
-                            own.suspect(&sample, columns[1][row], columns[columns.len() - 1][row])
-                        });
-                        suspects.add(sample, fault);
-                    }
-                    if let Some(gatherer) = &mut gatherer {
-                        let rows: Option<HashMap<usize, usize>> =
-                            slab.places.map(|places| places.into_iter().zip(0..).collect());
-                        let row = |place: usize| {
-                            rows.as_ref().map_or(Some(place), |rows| rows.get(&place).copied())
-                        };
-                        gatherer.push(key, &slab.values, &columns[1..], row);
-                    }
-                    gaps += columns[FLAG].iter().filter(|&&flag| flag > 0.0).count();
-                    take(own.layer, step, columns)
-                },
-            )?;
+        for chunk in self.chunks(own) {
+            self.with_given(own, &chunk, |given, _| {
+                plan.fill(
+                    session,
+                    (model, given, layer.source()),
+                    &chunk,
+                    &mut draws,
+                    |Filled { step, slab, columns, faults }| {
+                        let key = plan.steps[step].key;
+                        for (row, fault) in faults {
+                            let sample =
+                                Sample { key, place: slab.points[row].to_vec(), value: slab.values[row] };
+                            gatherer.iter_mut().for_each(|own| {
+                                own.suspect(&sample, columns[1][row], columns[columns.len() - 1][row])
+                            });
+                            suspects.add(sample, fault);
+                        }
+                        if let Some(gatherer) = &mut gatherer {
+                            let rows: Option<HashMap<usize, usize>> =
+                                slab.places.map(|places| places.into_iter().zip(0..).collect());
+                            let row = |place: usize| {
+                                rows.as_ref().map_or(Some(place), |rows| rows.get(&place).copied())
+                            };
+                            gatherer.push(key, &slab.values, &columns[1..], row);
+                        }
+                        gaps += columns[FLAG].iter().filter(|&&flag| flag > 0.0).count();
+                        take(own.layer, step, columns)
+                    },
+                )
+            })?;
         }
-        suspects.warn(session, &|own| match layer.sheet() {
-            Some(sheet) => sheet.data.origin(own.key, &own.place, own.value),
-            None => plan.keys.whereabouts(own.key, &own.place),
-        });
+        suspects.warn(session, &|own| layer.origin(own));
         session.note(format_args!("filled {gaps} gaps"));
         Ok(gatherer.map(Gatherer::finish).into_iter().fold(model.clone(), Model::with_preview))
     }

@@ -176,7 +176,7 @@ impl Unfitted {
                 USUAL_WINDOW * usize::from(options.fit.lags != Some(0) && plan.keys.column_name() == "time");
             check_room(&plan, of_samples + LEAST_FIT)?;
         }
-        masking.words.iter().filter(|_| options.places.is_none()).for_each(|words| session.note(words));
+        masking.words.iter().filter(|_| self.writes_input()).for_each(|words| session.note(words));
         if let (Some(record), Some(_)) = (layer.record(), &options.model) {
             record.notes.iter().for_each(|words| session.note(words));
             record.warnings.iter().for_each(|words| session.warn(words));

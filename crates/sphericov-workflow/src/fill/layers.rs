@@ -13,7 +13,7 @@ use crate::error::require;
 use crate::{Error, Result, Session, Sites};
 
 #[derive(Debug)]
-pub(super) enum Data {
+pub(crate) enum Data {
     Maps(Box<Record>),
     /// With the rows of each step.
     Table(Box<Sheet>, Vec<Range<usize>>),
@@ -22,8 +22,8 @@ pub(super) enum Data {
 /// One variable at one level.
 #[derive(Debug)]
 pub struct Layer {
-    pub(super) reader: Reader,
-    pub(super) data: Data,
+    pub(crate) reader: Reader,
+    pub(crate) data: Data,
     /// Its level, if it is one of all its variable's.
     pub level: Option<f64>,
     /// The columns of its results.
@@ -49,14 +49,30 @@ impl Layer {
         if let Data::Table(sheet, _) = &self.data { Some(sheet) } else { None }
     }
 
-    pub(super) fn keys(&self) -> &FieldKeys {
+    /// The units of its values.
+    pub(crate) fn units(&self) -> String {
+        match &self.data {
+            Data::Maps(record) => record.units(),
+            Data::Table(sheet, _) => sheet.units.clone(),
+        }
+    }
+
+    /// Where a sample was read.
+    pub(crate) fn origin(&self, sample: &crate::suspects::Sample) -> String {
+        match &self.data {
+            Data::Maps(record) => record.keys.whereabouts(sample.key, &sample.place),
+            Data::Table(sheet, _) => sheet.data.origin(sample.key, &sample.place, sample.value),
+        }
+    }
+
+    pub(crate) fn keys(&self) -> &FieldKeys {
         match &self.data {
             Data::Maps(record) => &record.keys,
             Data::Table(sheet, _) => sheet.data.keys(),
         }
     }
 
-    pub(super) fn source(&self) -> Source<'_> {
+    pub(crate) fn source(&self) -> Source<'_> {
         match &self.data {
             Data::Maps(record) => Source::Maps(record, None),
             Data::Table(sheet, steps) => Source::Table(sheet, steps),
@@ -67,14 +83,15 @@ impl Layer {
 /// The data of a fill, before any model is fitted.
 #[derive(Debug)]
 pub struct Unfitted {
-    pub(super) session: Session,
-    pub(super) options: FillOptions,
+    pub(crate) session: Session,
+    pub(crate) options: FillOptions,
     /// The inputs as one, if they are maps.
     pub joined: Option<Input>,
     /// All are maps, or all are tables.
     pub layers: Vec<Layer>,
     /// The places that are asked for instead of the data's own, if those are known without a model.
-    pub(super) sites: Option<Sites>,
+    pub(crate) sites: Option<Sites>,
+    pub(crate) is_average: bool,
 }
 
 fn table(sheet: Sheet) -> Data {
@@ -99,6 +116,17 @@ impl Session {
     /// The first half of that.
     #[doc(hidden)]
     pub fn open_fill(&self, reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Unfitted> {
+        self.open_fill_for(reader, inputs, options, false)
+    }
+
+    /// The same for a fill, or for an average, which writes none of the input back.
+    pub(crate) fn open_fill_for(
+        &self,
+        reader: &Reader,
+        inputs: &[Input],
+        options: &FillOptions,
+        is_average: bool,
+    ) -> Result<Unfitted> {
         self.progress("reading", 0.0)?;
         options.check_own()?;
         if options.model.is_some() && reader.has_covariates() {
@@ -146,12 +174,18 @@ impl Session {
         require(distinct == options.values.len().max(1), "--value names one variable twice")?;
         layers.iter_mut().for_each(|layer| layer.headings = headings(layer.name(), &names, options));
         let sites = options.places.as_ref().map(|places| places.open(&reader)).transpose()?.flatten();
-        let opened = Unfitted { session: self.clone(), options: options.clone(), joined, layers, sites };
+        let opened =
+            Unfitted { session: self.clone(), options: options.clone(), joined, layers, sites, is_average };
         opened.check(inputs).map(|()| opened)
     }
 }
 
 impl Unfitted {
+    /// Whether the output is the input with its gaps filled.
+    pub(crate) fn writes_input(&self) -> bool {
+        self.options.places.is_none() && !self.is_average
+    }
+
     fn check(&self, inputs: &[Input]) -> Result<()> {
         let first = &self.layers[0];
         let is_series =
@@ -160,7 +194,7 @@ impl Unfitted {
             self.options.max_gap.is_none() || is_series,
             "--max-gap needs a time series at places that do not move",
         )?;
-        if self.options.places.is_some() {
+        if !self.writes_input() {
             return Ok(());
         }
         let rows = |layer: &Layer| {

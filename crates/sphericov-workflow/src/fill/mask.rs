@@ -80,7 +80,7 @@ impl Tally {
 
 /// A mask, with what its numbers mean.
 #[derive(Debug)]
-pub(super) struct Reading {
+pub(crate) struct Reading {
     chart: Chart,
     by_sign: bool,
     /// The classes that are wanted. With none, it is those that are not zero.

@@ -9,7 +9,7 @@ use super::stencil::Stencil;
 /// The most samples that are given at once.
 const MOST_GIVEN: usize = 2_000_000;
 /// The bytes that a given sample takes, and those that it takes once a step that it bears on has been filled.
-pub(super) const GIVEN_BYTES: (usize, usize) = (100, 350);
+pub(crate) const GIVEN_BYTES: (usize, usize) = (100, 350);
 /// The steps on each side whose samples are kriged from, unless they are few. The rest only show what is stuck.
 const KRIGED: usize = 3;
 /// The bytes that a row takes beside its results, those that it takes while it is predicted, and while it is drawn.
@@ -30,24 +30,24 @@ pub(crate) struct Step {
 /// The plan of a fill. With a model and the data of a [`Chunk`], it is all that filling that chunk needs.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct FillPlan {
-    pub(super) keys: FieldKeys,
+    pub(crate) keys: FieldKeys,
     /// In the order of the input.
-    pub(super) steps: Vec<Step>,
+    pub(crate) steps: Vec<Step>,
     /// Their positions in order of time, and the distinct keys that have samples.
-    pub(super) order: Vec<usize>,
-    pub(super) sampled: Vec<i64>,
-    pub(super) stencil: Stencil,
+    pub(crate) order: Vec<usize>,
+    pub(crate) sampled: Vec<i64>,
+    pub(crate) stencil: Stencil,
     /// The most rows in a step, and the most that are predicted.
-    pub(super) rows: [usize; 2],
+    pub(crate) rows: [usize; 2],
     /// The bytes that are held throughout, beside those of a chunk.
-    pub(super) held: usize,
+    pub(crate) held: usize,
     /// The sampled steps on each side that can bear on one.
-    pub(super) window: usize,
+    pub(crate) window: usize,
     /// The factor and offset from the model's units to the data's.
-    pub(super) conversion: [f64; 2],
-    pub(super) max_gap: Option<usize>,
-    pub(super) fill_with: FillWith,
-    pub(super) draws: usize,
+    pub(crate) conversion: [f64; 2],
+    pub(crate) max_gap: Option<usize>,
+    pub(crate) fill_with: FillWith,
+    pub(crate) draws: usize,
     /// The columns of the output.
     pub headings: Vec<Heading>,
 }
@@ -63,10 +63,15 @@ pub struct Chunk {
 
 impl FillPlan {
     /// The distinct keys of the steps, in order.
-    pub(super) fn distinct_keys(&self) -> Vec<i64> {
+    pub(crate) fn distinct_keys(&self) -> Vec<i64> {
         let mut keys: Vec<i64> = self.order.iter().map(|&step| self.steps[step].key).collect();
         keys.dedup();
         keys
+    }
+
+    /// The samples in a step that has any, on average.
+    pub(crate) fn usual_samples(&self) -> f64 {
+        self.steps.iter().map(|step| step.samples).sum::<usize>() as f64 / self.sampled.len().max(1) as f64
     }
 
     /// The steps whose keys lie between two, in order of time.
@@ -115,17 +120,17 @@ impl FillPlan {
     }
 
     /// The bytes that are taken whatever is being done.
-    pub(super) fn fixed_bytes(&self) -> usize {
+    pub(crate) fn fixed_bytes(&self) -> usize {
         self.held.saturating_add(THREAD_BYTES * rayon::current_num_threads())
     }
 
     /// The fewest bytes in which a step can be filled.
-    pub(super) fn least_bytes(&self) -> usize {
+    pub(crate) fn least_bytes(&self) -> usize {
         self.fixed_bytes().saturating_add(self.step_bytes() + self.near_bytes())
     }
 
     /// How many steps are filled side by side.
-    pub(super) fn batch(&self, memory: usize) -> usize {
+    pub(crate) fn batch(&self, memory: usize) -> usize {
         let wanted = rayon::current_num_threads().max(BATCH_ROWS / self.rows[0].max(1));
         wanted
             .min(memory.saturating_sub(self.fixed_bytes() + self.near_bytes()) / 2 / self.step_bytes().max(1))
@@ -133,7 +138,7 @@ impl FillPlan {
     }
 
     /// Chunks that fill every step in order of time, within so many bytes.
-    pub(super) fn chunks(&self, memory: usize) -> Vec<Chunk> {
+    pub(crate) fn chunks(&self, memory: usize) -> Vec<Chunk> {
         let spare = memory
             .saturating_sub(self.fixed_bytes() + self.near_bytes() + self.batch(memory) * self.step_bytes());
         let (budget, mut rest, mut chunks) =

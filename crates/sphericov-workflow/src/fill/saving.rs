@@ -35,7 +35,7 @@ impl Unfitted {
     /// The bytes that tables take, with their results.
     pub(super) fn table_bytes(&self) -> usize {
         let bytes = |layer: &Layer| {
-            let results = if self.is_elsewhere() { 0 } else { 24 * (layer.headings.len() + 2) };
+            let results = if self.writes_input() { 24 * (layer.headings.len() + 2) } else { 0 };
             layer.sheet().map_or(0, |sheet| {
                 sheet.size_in_bytes().saturating_add(sheet.rows.len().saturating_mul(results))
             })
