@@ -146,6 +146,11 @@ impl Filling {
         Ok(Some((shape(py, sites, with_table)?, output.into(), stacks)))
     }
 
+    /// A model that a fill has given, with the rest of what its report shows.
+    fn for_report(&self, py: Python, model: &Model) -> PyResult<Model> {
+        self.runner.run(py, |_| Ok(Model(self.filling.for_report(model.0.clone())?)))
+    }
+
     fn save(&self, py: Python, path: std::path::PathBuf, history: &str) -> PyResult<Model> {
         self.runner.run(py, |_| Ok(Model(self.filling.save(path, history)?)))
     }

@@ -11,7 +11,8 @@ use sphericov_workflow::internal::{FillPlan, Observed, check_targets};
 use sphericov_workflow::sphericov_io::{Reader, write_atomically};
 use sphericov_workflow::words::{self, GridWords, Region};
 use sphericov_workflow::{
-    BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, Places, PredictOptions,
+    AverageOptions, BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, Places,
+    Polygons, PredictOptions,
 };
 
 use crate::errors::raise;
@@ -20,7 +21,7 @@ use crate::keywords::Keywords;
 use crate::model::Model;
 use crate::opened::Opened;
 use crate::parcel::{Content, Parcel};
-use crate::results::{Columns, Sites, Table, typed};
+use crate::results::{Columns, Sites, Table, shape, typed};
 use crate::runner::Runner;
 
 #[pyclass(frozen, module = "sphericov._native")]
@@ -29,12 +30,16 @@ pub struct Job {
     /// With those of the fit, the seed and the draws.
     options: FillOptions,
     modes: ModeOptions,
+    average: AverageOptions,
     grid: (Option<GridWords>, Option<Region>),
     pub runner: Arc<Runner>,
 }
 
 /// Something of Python's for the rows of a table, and something for the cells of a grid.
 type Wanted<'py> = [Option<Bound<'py, PyAny>>; 2];
+
+/// A variable's name, or else an input.
+type Masked<'py> = (Option<String>, Option<Bound<'py, PyAny>>);
 
 impl Job {
     pub fn reader(&self, model: Option<&Model>) -> Reader {
@@ -53,9 +58,22 @@ impl Job {
         self.options.fit.clone()
     }
 
-    fn places(&self, py: Python, wanted: &Wanted) -> PyResult<Option<Places>> {
+    fn places(&self, py: Python, wanted: &Wanted, region: Option<Region>) -> PyResult<Option<Places>> {
         let [at, like] = wanted.each_ref().map(|own| own.as_ref().map(input).transpose());
-        Places::named(at?, like?, self.grid.0.as_ref(), self.grid.1).map_err(|error| raise(py, error))
+        Places::named(at?, like?, self.grid.0.as_ref(), region).map_err(|error| raise(py, error))
+    }
+
+    fn fill_options(
+        &self,
+        model: Option<&Model>,
+        mask: Masked,
+        places: Option<Places>,
+    ) -> PyResult<FillOptions> {
+        let mut options = self.options.clone();
+        options.model = model.map(|model| model.0.clone());
+        options.mask = mask.1.as_ref().map(input).transpose()?.map(Mask::File).or(mask.0.map(Mask::Variable));
+        options.places = places;
+        Ok(options)
     }
 }
 
@@ -78,6 +96,7 @@ impl Job {
             reader: keywords.reader(&runner.session)?,
             options: keywords.fill_options()?,
             modes: keywords.mode_options()?,
+            average: keywords.average_options()?,
             grid: (keywords.written("grid", words::grid)?, keywords.written("region", words::region)?),
             runner,
         })
@@ -104,24 +123,54 @@ impl Job {
         })
     }
 
-    /// The data of a fill. Its mask is a variable's name or else an input.
+    /// The data of a fill.
     fn open_fill(
         &self,
         py: Python,
         data: Vec<Bound<PyAny>>,
         model: Option<&Model>,
-        mask: (Option<String>, Option<Bound<PyAny>>),
+        mask: Masked,
         places: Wanted,
     ) -> PyResult<Opened> {
-        let (data, mut options) = (inputs(&data)?, self.options.clone());
-        options.model = model.map(|model| model.0.clone());
-        options.mask = mask.1.as_ref().map(input).transpose()?.map(Mask::File).or(mask.0.map(Mask::Variable));
-        options.places = self.places(py, &places)?;
+        let (data, options) =
+            (inputs(&data)?, self.fill_options(model, mask, self.places(py, &places, self.grid.1)?)?);
         let unfitted = self.runner.run(py, |session| {
             options.check()?;
             Ok(session.open_fill(&self.reader, &data, &options)?)
         })?;
         Ok(Opened::new(unfitted, self.runner.clone()))
+    }
+
+    /// The averages, and the shape of their places if they are a map. Polygons are a path or else GeoJSON itself.
+    fn average<'py>(
+        &self,
+        py: Python<'py>,
+        given: (Vec<Bound<PyAny>>, Option<PyRef<Model>>),
+        mask: Masked,
+        wanted: (Wanted, bool),
+        polygons: (Option<PathBuf>, Option<String>),
+    ) -> PyResult<(Columns, Option<Bound<'py, PyDict>>)> {
+        let ((data, model), (places, with_table)) = (given, wanted);
+        let (data, mut options) = (inputs(&data)?, self.average.clone());
+        let region;
+        (region, options.region) = Region::of_average(self.grid.1, self.grid.0.as_ref());
+        options.fill = self.fill_options(model.as_deref(), mask, self.places(py, &places, region)?)?;
+        let (averages, columns) = self.runner.run(py, |session| {
+            options.fill.check()?;
+            let given = polygons.1.as_deref().map(Polygons::from_geojson);
+            options.polygons = polygons.0.map(Polygons::open).or(given).transpose()?;
+            let averages = session.average(&self.reader, &data, &options)?;
+            let columns = Columns::from(averages.compute()?);
+            Ok((averages, columns))
+        })?;
+        Ok((columns, averages.sites().map(|sites| shape(py, sites, with_table)).transpose()?))
+    }
+
+    fn spectrum(&self, py: Python, model: &Model, degrees: Option<usize>) -> PyResult<Columns> {
+        self.runner.run(py, |session| {
+            let by_degree = degrees.map(|degree| session.angular_spectrum(&model.0, degree));
+            Ok(by_degree.unwrap_or_else(|| session.spectrum(&model.0, &self.modes))?.into())
+        })
     }
 
     /// Some steps of a plan, from a part of the record that has the steps of their chunk, by column, step and cell.
@@ -213,7 +262,7 @@ impl Job {
 
     /// The rows of a table, the cells of a file, or the grid that the keywords name, if any.
     fn sites(&self, py: Python, model: &Model, places: Wanted) -> PyResult<Option<Sites>> {
-        let places = self.places(py, &places)?;
+        let places = self.places(py, &places, self.grid.1)?;
         self.runner.run(py, |_| {
             Ok(places.map(|own| own.sites(&self.reader(Some(model)), &model.0)).transpose()?.map(Sites))
         })
@@ -235,7 +284,8 @@ impl Job {
         let at = input(&at)?;
         self.runner.run(py, |_| {
             Ok(self.reader(Some(model)).read_record(&at)?.map(|record| {
-                let labels = record.steps.iter().map(|step| record.keys.label(step.key)).collect();
+                let keys = record.keys.with_own_dates();
+                let labels = record.steps.iter().map(|step| keys.label(step.key)).collect();
                 (record.dimension().map(str::to_owned), labels, record.times_in(model.0.description()))
             }))
         })

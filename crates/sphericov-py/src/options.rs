@@ -8,7 +8,8 @@ use sphericov_workflow::sphericov::sphere_gp::internal::Barrier;
 use sphericov_workflow::sphericov::{Centering, Domain, Estimator, Folds, Operator, Solver};
 use sphericov_workflow::sphericov_io::{Angles, DateOrder, DecimalMark, Period, Reader};
 use sphericov_workflow::{
-    FieldKind, FillOptions, FillWith, FitOptions, ModeOptions, Session, Simulation, Transform, words,
+    AverageOptions, Every, FieldKind, FillOptions, FillWith, FitOptions, ModeOptions, Over, Session,
+    Simulation, Transform, words,
 };
 
 use crate::errors::raise;
@@ -158,6 +159,21 @@ impl Keywords<'_> {
         options.domain = self
             .choice("domain", &[("sampled", Domain::Sampled), ("sphere", Domain::Sphere)])?
             .unwrap_or(options.domain);
+        options.within = self.written("within", words::edges)?;
+        options.varimax = self.choice("rotate", &[("varimax", ())])?.is_some();
+        options.patterns = self.is_on("patterns")?;
+        Ok(options)
+    }
+
+    /// With no data, model or regions yet.
+    pub fn average_options(&self) -> PyResult<AverageOptions> {
+        let mut options = AverageOptions::default();
+        options.over = self
+            .choice("over", &[("area", Over::Area), ("time", Over::Time), ("both", Over::Both)])?
+            .unwrap_or_default();
+        options.every = self
+            .choice("every", &[("month", Every::Month), ("season", Every::Season), ("year", Every::Year)])?;
+        options.anomaly = self.is_on("anomaly")?;
         Ok(options)
     }
 

@@ -66,7 +66,11 @@ impl Sites {
 pub struct Columns {
     columns: Vec<(String, String, Vec<f64>)>,
     fields: Option<Fields>,
+    /// A column of text, the facts of each column, and whether a table repeats those.
+    extras: Extras,
 }
+
+type Extras = (Option<(String, Vec<String>)>, Vec<Vec<(String, f64)>>, bool);
 
 /// A name, a calendar, and the label and length of each run of rows.
 type Fields = (&'static str, Option<&'static str>, Vec<String>, Vec<u32>);
@@ -82,8 +86,9 @@ impl From<Output<'_>> for Columns {
                 runs().map(|run| run.len() as u32).collect(),
             )
         });
-        let columns = output.take_columns();
-        Self { columns, fields }
+        let (facts, is_spelled) = output.facts();
+        let extras = (output.row_labels().cloned(), facts, is_spelled);
+        Self { columns: output.take_columns(), fields, extras }
     }
 }
 
@@ -98,6 +103,6 @@ impl<'py> IntoPyObject<'py> for Columns {
             .into_iter()
             .map(|(name, units, values)| (name, units, values.into_pyarray(py)))
             .collect();
-        (columns, self.fields).into_pyobject(py)
+        (columns, self.fields, self.extras).into_pyobject(py)
     }
 }

@@ -9,9 +9,10 @@ for hyphens, and none is required.
 ['mean', 'variance']
 """
 
+from ._average import average
 from ._errors import DataError, FitError, OptionError, SphericovError
 from ._fill import fill
-from ._functions import fit, load, simulate, validate
+from ._functions import fit, load, simulate, spectrum, validate
 from ._listener import SphericovWarning
 from ._model import Model
 from ._native import __version__
@@ -26,9 +27,11 @@ __all__ = [
     "SphericovError",
     "SphericovWarning",
     "__version__",
+    "average",
     "fill",
     "fit",
     "load",
     "simulate",
+    "spectrum",
     "validate",
 ]

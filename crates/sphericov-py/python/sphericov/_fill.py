@@ -6,12 +6,11 @@ import os
 import tempfile
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from . import _completed, _filled, _joined, _lazy, _native, _outputs, _workers
 from ._call import Call
+from ._data import Given
 from ._errors import OptionError
-from ._inputs import Data, Path, Source, as_dataset, flat, gathered, is_labelled, is_path, is_table, source, sources
+from ._inputs import Data, Path, Source, as_dataset, flat, is_labelled, is_path, is_table
 from ._keywords import job, takes
 from ._model import Model
 from ._options import Filling
@@ -24,34 +23,6 @@ if TYPE_CHECKING:
 
 # What comes back, with the model for its report.
 _Found = tuple[Any, _native.Model]
-
-
-def _parts(data: Any) -> list[Any]:
-    """The inputs, of which tables with the same columns are one."""
-    parts = [gathered("data", own) for own in (data if isinstance(data, list | tuple) else [data])]
-    if len(parts) > 1 and all(map(is_table, parts)) and len({tuple(flat(own.iloc[:0])) for own in parts}) == 1:
-        import pandas as pd
-
-        whole = pd.concat(parts)
-        return [whole if whole.index.is_unique or any(whole.index.names) else whole.reset_index(drop=True)]
-    return parts
-
-
-def _mask(mask: Any, opened: _native.Opened | None, dataset: Any) -> tuple[str | None, object]:
-    """The name of a variable, or else an input."""
-    if mask is None or isinstance(mask, str) and not os.path.isfile(mask):
-        return mask, None
-    if opened:
-        layer = opened.layers()[0]
-        if not layer["cells"] or not is_labelled(dataset):
-            raise OptionError("mask= can be a bare array only for one xarray grid; give it as a DataArray")
-        like = as_dataset(dataset)[layer["value"]]
-        if np.ndim(mask) < like.ndim:
-            like = like.isel({name: 0 for name in like.dims if name not in dict(layer["cells"])}, drop=True)
-        if np.shape(mask) != like.shape:
-            raise OptionError(f"mask= has the shape {np.shape(mask)}, but the maps have {dict(like.sizes)}")
-        mask = type(like)(np.asarray(mask), like.coords, like.dims, "mask")
-    return None, source("mask", mask)
 
 
 def _through_file(filling: _native.Filling) -> _Found:
@@ -123,7 +94,7 @@ def fill(
     0
     """
     call = Call({**options, "value": None, "values": options.get("value"), "like": None}, is_fill=True)
-    work, parts, wanted = job(call.options, draws=draws), _parts(data), Wanted.find(at, options.get("like"))
+    work, wanted = job(call.options, draws=draws), Wanted.find(at, options.get("like"))
     named = (
         *(data if isinstance(data, list | tuple) else [data]),
         mask,
@@ -134,10 +105,9 @@ def fill(
     )
     paths: list[Any] = [own for own in named if is_path(own)]
     work.check_targets([own for own in (save_model, report) if own], paths)
-    native = model._native if isinstance(model, Model) else None if model is None else _native.Model.open(model)
-    inputs, given = sources("data", parts[0] if len(parts) == 1 else parts), parts[0] if len(parts) == 1 else None
-    plain = work.open_fill(inputs, native, (None, None), [None, None]) if isinstance(mask, np.ndarray | list) else None
-    opened = work.open_fill(inputs, native, _mask(mask, plain, given), wanted.sources)
+    read = Given(data, model)
+    parts, given, native = read.parts, read.only, read.model
+    opened = work.open_fill(read.inputs, native, read.mask(mask, work), wanted.sources)
     if save_model or report:
         opened.check_one_model()
     kind = opened.kind()
@@ -156,12 +126,15 @@ def fill(
             layers = _lazy.Layers(dataset, opened, call, native, workers)
             filling = opened.fit(layers)
             found, native = layers.filled(filling), filling.model()
-    elif kind == "elsewhere":
-        found, native = _elsewhere(wanted, opened.fit(None))
-    elif kind == "maps" and is_whole:
-        found, native = _maps(given, opened.fit(None))
     else:
-        found, native = _through_file(opened.fit(None)) if is_dataset else _table(given, opened.fit(None))
+        filling = opened.fit(None)
+        if kind == "elsewhere":
+            found, native = _elsewhere(wanted, filling)
+        elif kind == "maps" and is_whole:
+            found, native = _maps(given, filling)
+        else:
+            found, native = _through_file(filling) if is_dataset else _table(given, filling)
+        native = filling.for_report(native) if report else native
     if save_model:
         native.save(save_model)
     if report:

@@ -61,6 +61,11 @@ def load(path: Path) -> Model:
     return Model(_native.Model.open(path))
 
 
+def spectrum(model: Model | Path, count: int = 5, **options: Any) -> pd.DataFrame:
+    """``Model.spectrum`` of a model or of its file."""
+    return (model if isinstance(model, Model) else load(model)).spectrum(count, **options)
+
+
 @takes(Simulating)
 def simulate(
     fields: int = 64, samples: int | tuple[int, int] | str = 12, **options: Unpack[Simulating]

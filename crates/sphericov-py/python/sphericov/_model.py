@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import html
 import json
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -103,24 +104,67 @@ class Model:
 
     @takes(Placing)
     def modes(
-        self, at: Source | None = None, count: int = 5, *, domain: str = "sampled", **options: Unpack[Placing]
+        self,
+        at: Source | None = None,
+        count: int = 5,
+        *,
+        domain: str = "sampled",
+        within: Sequence[float] | str | None = None,
+        rotate: Literal["varimax"] | None = None,
+        patterns: bool = False,
+        **options: Unpack[Placing],
     ) -> Any:
-        """``mode1``, ``mode2``, ..., orthonormal by area; with no places, the table of their eigenvalues."""
-        work = job(options, count=count, domain=domain)
+        """``mode1``, ``mode2``, ..., orthonormal by area; with no places, the table of their eigenvalues.
+
+        That table has 95% intervals, and says which modes are ``real``. A Dataset has the same as attributes of each
+        mode. ``within=(south, north, west, east)`` takes the modes of a box. ``patterns`` adds each in the data's
+        units, for one standard deviation of its score, with an interval.
+        """
+        work = job(options, count=count, domain=domain, within=within, rotate=rotate, patterns=patterns)
         sites, target = self._target(work, at, options.get("like")) or (None, None)
         results = work.modes(self._native, sites)
         return target.label(results) if target else _outputs.table(results)
 
+    @takes(Resources)
+    def spectrum(
+        self,
+        count: int = 5,
+        *,
+        degrees: int | bool | None = None,
+        domain: str = "sampled",
+        within: Sequence[float] | str | None = None,
+        rotate: Literal["varimax"] | None = None,
+        **options: Unpack[Resources],
+    ) -> pd.DataFrame:
+        """The spectral density of the field and of each mode by frequency, in cycles for each step.
+
+        With ``degrees``, it is the angular power spectrum up to that degree, or up to 64 for ``True``.
+        """
+        most = 64 if degrees is True else None if degrees is False else degrees
+        if most is not None and (most < 0 or within is not None or rotate):
+            raise OptionError("degrees= must not be negative, and takes no within= or rotate=")
+        work = job(options, count=count, domain=domain, within=within, rotate=rotate)
+        return _outputs.table(work.spectrum(self._native, most))
+
     @takes(Reading)
-    def scores(self, data: Data, count: int = 5, *, domain: str = "sampled", **options: Unpack[Reading]) -> Any:
+    def scores(
+        self,
+        data: Data,
+        count: int = 5,
+        *,
+        domain: str = "sampled",
+        within: Sequence[float] | str | None = None,
+        rotate: Literal["varimax"] | None = None,
+        **options: Unpack[Reading],
+    ) -> Any:
         """Each field's ``score1``, ``se1``, ... on the modes: a Dataset for xarray data, and otherwise a table."""
-        work = job(options, count=count, domain=domain)
+        work = job(options, count=count, domain=domain, within=within, rotate=rotate)
         results = work.scores(self._native, sources("data", data))
         table: pd.DataFrame = _outputs.table(results)
         if not is_labelled(data):
             return table
         found = table.set_index(table.columns[0]).to_xarray()
-        # Fields are labelled by the start of their period, and the data's own labels are better where they match.
+        # The data's own coordinate keeps its name, its type and its attributes.
         along, labels, _ = work.steps(self._native, source("data", data)) or (None, [], [])
         positions, scored = {label: index for index, label in enumerate(labels)}, results[1][2] if results[1] else []
         if along and len(positions) == len(labels) and positions.keys() >= set(scored):

@@ -77,6 +77,13 @@ class Filling(Fitting, Placing, total=False):
     stack_draws: bool | None
 
 
+class Averaging(Fitting, Placing, total=False):
+    over: Literal["area", "time", "both"] | None
+    every: Literal["month", "season", "year"] | None
+    anomaly: bool | None
+    all_steps: bool | None
+
+
 class Simulating(Resources, total=False):
     kind: Literal["five-sources", "noise", "splines"] | None
     operator: str | Operator | Callable[[int], float] | None

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+# The columns of results that hold no real numbers.
+_TYPES = {"mode": int, "degree": int, "distinct": bool, "above_noise": bool, "real": bool}
+
 
 def labels(texts: list[str], calendar: str | None) -> NDArray[Any]:
     """Fields' labels as dates, whole numbers or text."""
@@ -37,8 +40,10 @@ def table(results: _native._Columns) -> pd.DataFrame:
     """Results with no sites: a row for each mode, field or sample."""
     import pandas as pd
 
-    columns, fields = results
-    found = {name: values.astype(int) if name == "mode" else values for name, _, values in columns}
+    columns, fields, (texts_of_rows, _, _) = results
+    found: dict[str, Any] = {name: values.astype(_TYPES.get(name, float), copy=False) for name, _, values in columns}
+    if texts_of_rows:
+        found = {texts_of_rows[0]: texts_of_rows[1], **found}
     if fields:
         name, calendar, texts, counts = fields
         found = {name: np.repeat(labels(texts, calendar), counts), **found}
@@ -56,8 +61,10 @@ def frame(columns: dict[str, Any]) -> pd.DataFrame:
 
 def beside(rows: Any, results: _native._Columns) -> Any:
     """A table with the results as more columns. Places alone are repeated for each field."""
-    columns, fields = results
+    columns, fields, (_, facts, is_spelled) = results
     found: dict[str, Any] = {name: values for name, _, values in columns}
+    if is_spelled:
+        found |= {f"{own[0]}_{key}": x for own, pairs in zip(columns, facts, strict=True) for key, x in pairs}
     if not fields and not is_table(rows):
         return {**rows, **found}
     import pandas as pd
@@ -118,7 +125,7 @@ class Target:
             return beside(self.given, results)
         import xarray as xr
 
-        columns, fields = results
+        columns, fields, (_, facts, _) = results
         sizes, positions, coordinates, order = self._cells()
         if along:
             sizes = {along: self.given.sizes[along], **sizes}
@@ -128,13 +135,14 @@ class Target:
             coordinates = {key: own for key, own in coordinates.items() if key != name and name not in own.dims}
             coordinates[name] = xr.Variable(name, np.repeat(labels(texts, calendar), counts))
         found = xr.Dataset(coords={key: own for key, own in coordinates.items() if set(own.dims) <= set(sizes)})
-        for name, units, values in columns:
+        for (name, units, values), pairs in zip(columns, facts, strict=True):
             spread = np.full(
                 (len(values) // len(positions), int(np.prod(list(sizes.values()))) * len(positions) // len(values)),
                 np.nan,
             )
             spread[:, positions] = values.reshape(len(spread), -1)
             found[name] = (list(sizes), spread.reshape(list(sizes.values())), {"units": units} if units else {})
+            found[name].attrs.update(pairs)
         return found.transpose(..., *(name for name in order if name in sizes))
 
     def _cells(self) -> tuple[dict[Any, int], NDArray[Any], dict[Any, xr.Variable], list[Any]]:
