@@ -29,13 +29,14 @@ def test_a_complete_grid_has_its_own_average(truth, model):
     np.testing.assert_allclose(monthly.prediction, box_mean(truth).resample(time="MS").mean(), rtol=1e-9)
     both = sphericov.average(truth, model=model, region=BOX, over="both", anomaly=True)
     usual = box_mean(model.evaluate(like=truth)["mean"])
-    assert both.prediction[0] == pytest.approx(box_mean(truth).mean() - usual, abs=1e-6)
+    assert both.prediction[0] == pytest.approx(float(box_mean(truth).mean() - usual), abs=1e-6)
 
 
 def test_intervals_hold_the_means_of_a_cloudy_grid(truth, cloudy, model):
     found = sphericov.average(cloudy, model=model, region=BOX)
     assert 0.85 <= pd.Series(box_mean(truth)).between(found.lower, found.upper).mean()
-    assert found.sd.idxmax() == 17 and found.sd.median() < 0.005
+    # Step 17 has no samples. In a usual one the error is about that of the noise in 21 gaps of 70 cells.
+    assert found.sd.idxmax() == 17 and found.sd.median() == pytest.approx(0.05 * 21**0.5 / 70, rel=0.7)
     maps, means = sphericov.average(cloudy, model=model, over="time"), truth.mean("time")
     assert maps.prediction.isnull().equals(cloudy.isnull().all("time"))
     assert ((maps.lower <= means) & (means <= maps.upper)).where(maps.sd > 0).mean() > 0.85

@@ -215,7 +215,7 @@ impl Trainer<'_> {
         let (law, mut of_mean) = (process.law.clone(), 0.0);
         let leverage = |misses: &[Miss]| {
             if self.layout.is_long && self.mean.summary().is_some() {
-                let variance = misses.iter().map(|miss| miss.variance).sum::<f64>() / misses.len() as f64;
+                let variance = rules::median(misses.iter().map(|miss| miss.variance));
                 of_mean = leverage::of_term(&law, readings, variance) / self.options.record_ratio;
             }
             self.leverage + of_mean * self.mean.waves(Some(0.0)).map_or(1, |waves| waves.len()) as f64

@@ -14,7 +14,7 @@ use crate::model::law::{Facts, Law};
 const PROBES: usize = 12;
 const MOST_PLACES: usize = 400;
 
-/// The share for one term of the mean, where misses have this variance.
+/// The share for one term of the mean, where a usual miss has this variance.
 pub(super) fn of_term(law: &Law, readings: &Readings, variance: f64) -> f64 {
     let (places, climate) = (readings.samples.places(), &readings.climate);
     let tree = Neighbours::new(places);

@@ -35,7 +35,7 @@ pub(crate) fn around(centres: &Points) -> Result<(Points, Vec<f64>)> {
                 weights.push(grid.pixel_area());
             }
         }
-        grid = Healpix::new(2 * grid.nside(), PixelOrder::Nested)?;
+        grid = Healpix::new(FINEST.min(2 * grid.nside()), PixelOrder::Nested)?;
     }
     Ok((nodes, weights))
 }
