@@ -20,6 +20,8 @@ pub struct Data {
     /// Empty unless they were given.
     times: Vec<f64>,
     errors: Vec<f64>,
+    /// The variable of each place, if there are several. A place that two have is there twice.
+    pub(crate) variables: Vec<u8>,
 }
 
 impl Data {
@@ -59,7 +61,32 @@ impl Data {
         values: Vec<f64>,
         fields: Vec<(i64, Range<usize>)>,
     ) -> Self {
-        Self { places, place, values, fields, times: Vec::new(), errors: Vec::new() }
+        Self { places, place, values, fields, times: Vec::new(), errors: Vec::new(), variables: Vec::new() }
+    }
+
+    /// The samples of several variables as one set, each less an offset and in a unit of its own.
+    pub(crate) fn of_variables(all: &[(&Self, [f64; 2])]) -> Result<Self> {
+        let mut joint = Self::of_parts(all[0].0.places.select([]), Vec::new(), Vec::new(), Vec::new());
+        let (mut firsts, mut runs) = (Vec::new(), Vec::new());
+        for (variable, (data, _)) in all.iter().enumerate() {
+            firsts.push(joint.places.len() as u32);
+            data.places.iter().try_for_each(|place| joint.places.push(place))?;
+            joint.variables.resize(joint.places.len(), variable as u8);
+            runs.extend(data.fields.iter().map(|(step, rows)| (*step, variable, rows.clone())));
+        }
+        runs.sort_by_key(|run| run.0);
+        for runs in runs.chunk_by(|a, b| a.0 == b.0) {
+            let first = joint.values.len();
+            for (_, variable, rows) in runs {
+                let (data, [offset, unit]) = all[*variable];
+                joint.place.extend(data.place[rows.clone()].iter().map(|place| firsts[*variable] + place));
+                joint.values.extend(data.values[rows.clone()].iter().map(|value| (value - offset) / unit));
+                joint.times.extend(rows.clone().map(|row| data.time(row)));
+                joint.errors.extend(rows.clone().map(|row| data.error(row) / unit));
+            }
+            joint.fields.push((runs[0].0, first..joint.values.len()));
+        }
+        Ok(joint)
     }
 
     /// Adds each sample's own standard error.

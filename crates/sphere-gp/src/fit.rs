@@ -4,6 +4,7 @@ mod basis;
 mod blocks;
 mod driver;
 mod dynamics;
+mod joint;
 mod ladder;
 mod large_scales;
 mod likelihood;

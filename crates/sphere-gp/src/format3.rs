@@ -7,7 +7,7 @@ use sphere_core::format2::Points;
 use sphere_core::frozen;
 use sphere_core::frozen::{Damage, Frozen};
 
-use crate::model::{anomalies, barrier, local, scores, shape, splines};
+use crate::model::{anomalies, barrier, local, mixing, scores, shape, splines};
 
 /// The number of rows, the number of columns, and the entries by column, as in every format.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -55,6 +55,7 @@ frozen! {
         drift: [f64; 3],
         has_ellipses: bool,
         barrier: Option<Barrier>,
+        joint: Option<Joint>,
     }
 }
 
@@ -63,8 +64,9 @@ frozen! {
 }
 
 frozen! {
-    struct Rung for local::Rung { kind: Kind, log_sd: f64, log_range: f64, log_rate: f64, power: f64 }
-}
+struct Rung for local::Rung { kind: Kind, log_sd: f64, log_range: f64, log_rate: f64, power: f64, mixing: Option<Mixing> } }
+frozen! { struct Mixing for mixing::Mixing { log_sds: [f64; 6], tilts: [f64; 15] } }
+frozen! { struct Joint for mixing::Joint { mark: u64, variable: usize, noises: Vec<[f64; 2]> } }
 
 frozen! {
     enum Kind for local::Kind { Moving, Lasting, Own }

@@ -42,6 +42,7 @@ pub mod internal {
     pub use crate::lookup::Lookup;
     pub use crate::model::anomalies::Anomalies;
     pub use crate::model::barrier::Barrier;
+    pub use crate::model::mixing::MOST_VARIABLES;
     pub use crate::model::splines::Splines;
     pub use crate::places::{
         centre, evenly_spaced, extent, hash_place, hash_words, is_grid, is_in_share, spacing,

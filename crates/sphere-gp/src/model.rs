@@ -4,6 +4,7 @@ pub(crate) mod anomalies;
 pub(crate) mod barrier;
 pub(crate) mod ellipse;
 pub(crate) mod local;
+pub(crate) mod mixing;
 pub(crate) mod pairs;
 pub(crate) mod parameters;
 pub(crate) mod process;

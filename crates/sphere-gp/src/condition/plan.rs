@@ -26,6 +26,8 @@ const IN_LARGE_FIELDS: [usize; 3] = [56, 22, 3];
 /// And this many from each pool of further steps, and of the remembered samples.
 const POOLED: usize = 24;
 const REMEMBERED: usize = 32;
+/// And from the other variables together: in the targets' step, there where that has no gap, and in each step beside it.
+const OF_OTHERS: [usize; 3] = [44, 10, 6];
 /// A cell's radius is at most this share of the distance within which its neighbours lie, which leaves a margin.
 const REACH: f64 = 0.9;
 /// A cell holds at most this many distinct places of the nearest steps, so that it stays small within a gap too.
@@ -62,6 +64,8 @@ pub struct Planner<'a> {
     layers: Vec<(f64, &'a Layer)>,
     /// Pools of further steps, whose sites have their own lags.
     pools: &'a [Layer],
+    /// The layers of other variables, with their lags.
+    others: Vec<(f64, &'a Layer)>,
     memory: Option<&'a Layer>,
     barrier: Option<&'a Barrier>,
     /// Whether the cells overlap.
@@ -84,12 +88,26 @@ impl<'a> Planner<'a> {
         let mut own: Vec<u64> =
             own.iter().flat_map(|(_, layer)| layer.points.iter().map(|place| cube.code(place))).collect();
         own.sort_unstable();
-        Self { layers, pools: &[], memory, barrier: None, overlaps: dimension <= MOST_DIMENSION, cube, own }
+        Self {
+            layers,
+            pools: &[],
+            others: Vec::new(),
+            memory,
+            barrier: None,
+            overlaps: dimension <= MOST_DIMENSION,
+            cube,
+            own,
+        }
     }
 
     /// Adds pools of further steps.
     pub fn with_pools(self, pools: &'a [Layer]) -> Self {
         Self { pools, ..self }
+    }
+
+    /// Adds layers of other variables, each with its lag.
+    pub fn with_others(self, others: Vec<(i64, &'a Layer)>) -> Self {
+        Self { others: others.into_iter().map(|(lag, layer)| (lag as f64, layer)).collect(), ..self }
     }
 
     /// Gives a cell neighbours on each side of the law's barrier, if that has one.
@@ -104,7 +122,9 @@ impl<'a> Planner<'a> {
 
     /// All the given samples, if they are few enough to serve every target.
     fn whole(&self) -> Option<Vec<Source<'a>>> {
-        let all = || self.layers.iter().copied().chain(self.pools.iter().map(|pool| (0.0, pool)));
+        let all = || {
+            self.layers.iter().chain(&self.others).copied().chain(self.pools.iter().map(|pool| (0.0, pool)))
+        };
         let is_few = all().map(|(_, layer)| layer.len()).sum::<usize>() <= DENSE;
         let whole =
             |(lag, layer): (f64, &'a Layer)| Source { layer, lag, members: (0..layer.len()).collect() };
@@ -248,6 +268,18 @@ impl<'a> Planner<'a> {
                 if !is_clear {
                     layer.widen(middle, &mut members, |_| true);
                 }
+            }
+            add_reached(&sides, layer, &mut members, |_| true);
+            sources.push(Source { layer, lag, members });
+        }
+        for &(lag, layer) in &self.others {
+            let count = OF_OTHERS[if lag == 0.0 { usize::from(is_clear) } else { 2 }];
+            let sharing = self.others.iter().filter(|own| own.0 == lag).count();
+            // Each must still reach over a cell, so their share falls more slowly than their number grows.
+            let mut members =
+                layer.nearest(middle, (count as f64 / (sharing as f64).sqrt()) as usize, |_| true);
+            if lag == 0.0 && !is_clear && too_near(layer, &members) {
+                return None;
             }
             add_reached(&sides, layer, &mut members, |_| true);
             sources.push(Source { layer, lag, members });

@@ -32,6 +32,8 @@ pub(super) struct Block {
     /// In the model's units, with the errors as variances.
     pub values: Vec<f64>,
     pub errors: Vec<f64>,
+    /// Empty unless there are several.
+    pub variables: Vec<u8>,
     /// The first so many samples are only conditioned on.
     pub given: usize,
     /// The position of the pool's last field, and whether it has no other.
@@ -44,12 +46,24 @@ impl Block {
         self.places.len() - self.given
     }
 
+    /// The samples of one of several variables, as those of a model of that alone.
+    pub fn of_variable(&self, variable: usize) -> Self {
+        let own = || (0..self.places.len()).filter(|&i| usize::from(self.variables[i]) == variable);
+        let [times, values, errors] =
+            [&self.times, &self.values, &self.errors].map(|all| own().map(|i| all[i]).collect());
+        let (places, given) =
+            (own().map(|i| self.places[i]).collect(), own().filter(|&i| i < self.given).count());
+        Self { places, times, values, errors, variables: Vec::new(), given, ..*self }
+    }
+
     /// The sites under a law, from the functions with a column for each sample.
     pub fn table(&self, law: &Anomalies, places: &Points, functions: &Mat<f64>) -> Table {
         let mut sites = law.sites(0);
         for (i, &place) in self.places.iter().enumerate() {
-            let describe =
-                |numbers: &mut Vec<f64>| law.describe(&places[place], functions.col_as_slice(i), numbers);
+            let variable = self.variables.get(i).map_or(0, |&own| own.into());
+            let describe = |numbers: &mut Vec<f64>| {
+                law.describe_as(variable, &places[place], functions.col_as_slice(i), numbers)
+            };
             sites.push(self.times[i], self.errors[i], describe);
         }
         law.table(&sites)
@@ -173,6 +187,9 @@ impl<'a> Sampler<'a> {
                 .map(|&(_, row)| f64::from(((data.values[row] - self.offset) / self.unit) as f32))
                 .collect(),
             errors: all().map(|&(_, row)| (data.error(row) / self.unit).powi(2).min(1e30)).collect(),
+            variables: all()
+                .filter_map(|&(_, row)| data.variables.get(data.place[row] as usize).copied())
+                .collect(),
             given: given.len(),
             field: last,
             is_one_field: pool.len() == 1,

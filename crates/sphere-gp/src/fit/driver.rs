@@ -44,6 +44,11 @@ pub(super) struct Driver<'a> {
     done: AtomicU32,
 }
 
+/// The samples that the rounds have room for. The features are held at the places and, whitened, at the samples.
+pub(super) fn budget(params: &ProcessParams) -> usize {
+    (params.memory / (3 * 8 * FEATURES)).clamp(SAMPLES / 16, SAMPLES)
+}
+
 /// Evenly spaced blocks that cost as much as so many full ones.
 pub(super) fn affordable(blocks: &[Block], most: usize) -> Vec<&Block> {
     // Even a small block costs something.
@@ -64,8 +69,7 @@ impl<'a> Driver<'a> {
         let (offset, unit) =
             like.map_or_else(|| data.offset_and_unit(params.has_mean), |like| (like.offset, like.unit));
         let sampler = Sampler { data, offset, unit, has_lags: params.lags > 0, seed: params.seed };
-        // The features are held at the places and, whitened, at the samples.
-        let budget = (params.memory / (3 * 8 * FEATURES)).clamp(SAMPLES / 16, SAMPLES);
+        let budget = budget(params);
         let mut blocks = sampler.blocks(&sampler.single_fields(), budget);
         let samples: usize = blocks.iter().map(Block::targets).sum();
         if params.has_lasting && data.fields.len() > 1 {
@@ -266,7 +270,7 @@ impl<'a> Driver<'a> {
             state: state.clone(),
             has_mean: state.mean.is_some(),
             persistence: None,
-            order: self.order(state),
+            order: super::time::order(self.params.lags, state.law.scores.modes()),
             samples: places.len(),
         }
     }

@@ -14,7 +14,7 @@ const MOST_RUNGS: usize = 8;
 const LONGEST_MOVING: f64 = 0.5;
 const LONGEST_LASTING: f64 = 0.1;
 /// The standard deviation of a log that the data alone should settle.
-const WIDE: f64 = 2.0;
+pub(super) const WIDE: f64 = 2.0;
 /// No field starts again further below the largest than this, in the log of its standard deviation.
 const REVIVED: f64 = 1.5;
 /// The noise starts this far below the residuals, in the same log.
@@ -75,6 +75,7 @@ impl State {
             log_range,
             log_rate,
             power,
+            mixing: None,
         });
         // A range far beyond its rung would let a field times its size stand in for a mode, whose variance the
         // likelihood then hardly fixes.

@@ -1,5 +1,6 @@
 //! The fit in time, which keeps the functions of place that lag 0 gave.
 
+use super::blocks::{Block, Sampler};
 use super::driver::{ACROSS, BLOCKS, Driver, affordable};
 use super::dynamics::{self, Dynamics};
 use super::likelihood::Varying;
@@ -14,34 +15,41 @@ const STATE: usize = 240;
 /// The steps of the windows that show slow decay.
 const LONG_WINDOW: usize = 12;
 /// The turns between the scores and the local fields, and the sweeps of the scores in each.
-const TURNS: usize = 2;
-const SWEEPS: usize = 12;
+pub(super) const TURNS: usize = 2;
+pub(super) const SWEEPS: usize = 12;
 
-impl Driver<'_> {
-    /// The order of the scores' autoregression.
-    pub fn order(&self, state: &State) -> usize {
-        self.params.lags.min(ORDER).min(STATE / state.law.scores.modes().max(1) - 1)
+/// The order of the autoregression of so many scores.
+pub(super) fn order(lags: usize, modes: usize) -> usize {
+    lags.min(ORDER).min(STATE / modes.max(1) - 1)
+}
+
+impl Sampler<'_> {
+    /// The blocks that an autoregression of this order is fitted to, for a budget of samples.
+    pub fn for_scores(&self, order: usize, budget: usize) -> Vec<Block> {
+        self.blocks(&self.windows(order + 1), (order + 1).min(4) * budget)
     }
 
+    /// Those that show the decay and the drift of the local fields.
+    pub fn for_decay(&self, budget: usize) -> Vec<Block> {
+        let mut blocks = self.blocks(&self.windows(2), (budget / 2).min(self.data.values.len()));
+        blocks.extend(self.blocks(&self.windows(LONG_WINDOW), (budget / 4).min(self.data.values.len() / 2)));
+        blocks
+    }
+}
+
+impl Driver<'_> {
     /// The scores' autoregression, and the local fields again with their decay and drift, on windows of steps.
     /// It says whether they converged.
     pub fn in_time(&self, state: &mut State, with_scores: bool) -> Result<bool> {
         let (sampler, count) = (&self.sampler, state.law.scores.modes());
-        let order = self.order(state);
-        let windows = sampler.windows(order + 1);
-        let has_scores = with_scores && count > 0 && !windows.is_empty();
-        let of_scores = sampler.sampling(if has_scores {
-            sampler.blocks(&windows, (order + 1).min(4) * self.budget)
-        } else {
-            Vec::new()
-        });
+        let order = order(self.params.lags, count);
+        let windows =
+            if with_scores && count > 0 { sampler.for_scores(order, self.budget) } else { Vec::new() };
+        let (has_scores, of_scores) = (!windows.is_empty(), sampler.sampling(windows));
         if has_scores {
             state.law.scores = dynamics::start(count, order);
         }
-        let mut blocks =
-            sampler.blocks(&sampler.windows(2), (self.budget / 2).min(sampler.data.values.len()));
-        let samples = (self.budget / 4).min(sampler.data.values.len() / 2);
-        blocks.extend(sampler.blocks(&sampler.windows(LONG_WINDOW), samples));
+        let mut blocks = sampler.for_decay(self.budget);
         if state.law.local.rungs.iter().any(|rung| rung.kind == Kind::Lasting) {
             blocks.extend(sampler.blocks(&sampler.across(ACROSS), self.budget / 8));
         }

@@ -7,6 +7,7 @@ use rkhs_solve::dense::add_product;
 
 use super::barrier::Barrier;
 use super::local::{ENVELOPE, FIRST_MODE, Local, NOISE, level};
+use super::mixing::MOST_VARIABLES;
 use super::pairs::Pairs;
 use super::scores::Scores;
 use crate::algebra::times;
@@ -45,6 +46,25 @@ impl Anomalies {
             && (dimension == 2 || !local.has_ellipses && local.drift == [0.0; 3] && local.barrier.is_none())
             && scores.lags.ncols() == scores.order() * scores.modes()
             && local.clone().scalars().all(|x| x.is_finite())
+            && local.rungs.iter().all(|rung| rung.mixing.is_some() == local.joint.is_some())
+            && local
+                .joint
+                .iter()
+                .all(|own| own.variable < own.noises.len() && own.noises.len() <= MOST_VARIABLES)
+    }
+
+    /// Whether another is of a second variable of the same model, so that the sites of both suit either.
+    pub fn is_linked(&self, other: &Self) -> bool {
+        let outline = |law: &Self| {
+            let joint = law.local.joint.as_ref()?;
+            Some((joint.mark, joint.noises.len(), law.dimension, law.local.width(law.dimension), law.modes()))
+        };
+        outline(self) == outline(other) && self.local.variable() != other.local.variable()
+    }
+
+    /// The variable of each site, if there are several.
+    pub fn variables<'a>(&self, table: &'a Table) -> Option<&'a [f64]> {
+        self.local.variables(table)
     }
 
     /// What the local fields do not cross.
@@ -69,7 +89,18 @@ impl Anomalies {
 
     /// Appends what this law needs to know of a place, from the model's functions there.
     pub fn describe(&self, place: &[f64], functions: &[f64], numbers: &mut Vec<f64>) {
-        self.local.describe(place, functions, numbers);
+        self.describe_as(self.local.variable(), place, functions, numbers);
+    }
+
+    /// The same for any of the variables that it was fitted with, from that one's functions.
+    pub(crate) fn describe_as(
+        &self,
+        variable: usize,
+        place: &[f64],
+        functions: &[f64],
+        numbers: &mut Vec<f64>,
+    ) {
+        self.local.describe(variable, place, functions, numbers);
         let envelope = level(functions[ENVELOPE]).exp();
         numbers.extend(functions[FIRST_MODE..][..self.scores.modes()].iter().map(|mode| envelope * mode));
     }

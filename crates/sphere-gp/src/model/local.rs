@@ -7,6 +7,7 @@ use faer::Mat;
 
 use super::barrier::{Barrier, DETOURS};
 use super::ellipse::{self, Ellipse};
+use super::mixing::{ABSENT, Joint, Mixing};
 use super::shape::Shape;
 use crate::condition::sites::{Sites, TIME, Table};
 
@@ -58,9 +59,16 @@ pub(crate) struct Rung {
     pub log_rate: f64,
     /// Its standard deviation follows this power of the size s(u).
     pub power: f64,
+    /// With several variables, which then replaces `log_sd`.
+    pub mixing: Option<Mixing>,
 }
 
 impl Rung {
+    /// Whether the law's own variable has it.
+    pub fn is_present(&self) -> bool {
+        self.log_sd > ABSENT
+    }
+
     /// Kept so large that nothing which decays is remembered for [`NEVER`](crate::condition::sites::NEVER).
     pub fn rate(&self) -> f64 {
         if self.kind == Kind::Lasting { 0.0 } else { self.log_rate.clamp(-9.0, 9.0).exp() }
@@ -79,6 +87,8 @@ pub(crate) struct Local {
     /// Whether Σ is anything but I.
     pub has_ellipses: bool,
     pub barrier: Option<Barrier>,
+    /// With several variables, whose noises then replace the one here.
+    pub joint: Option<Joint>,
 }
 
 /// The positions in [`Local::scalars`].
@@ -109,21 +119,26 @@ impl Local {
             drift: [0.0; 3],
             has_ellipses: false,
             barrier,
+            joint: None,
         }
     }
 
+    /// With several variables, their noises and then each rung's mixing follow the rungs.
     pub fn scalars(&mut self) -> impl Iterator<Item = &mut f64> {
-        let of_rungs = self
-            .rungs
-            .iter_mut()
-            .flat_map(|Rung { log_sd, log_range, log_rate, power, .. }| [log_sd, log_range, log_rate, power]);
+        let (mut of_rungs, mut mixings) = (Vec::new(), Vec::new());
+        for Rung { log_sd, log_range, log_rate, power, mixing, .. } in &mut self.rungs {
+            of_rungs.extend([log_sd, log_range, log_rate, power]);
+            mixings.extend(mixing.iter_mut().flat_map(|own| own.log_sds.iter_mut().chain(&mut own.tilts)));
+        }
         let first = [&mut self.log_noise, &mut self.noise_power];
         let shape = self.shape.odds.iter_mut().chain([&mut self.shape.bend_odds]);
-        first.into_iter().chain(shape).chain(&mut self.drift).chain(of_rungs)
+        let noises =
+            self.joint.iter_mut().flat_map(|joint| joint.noises.iter_mut().map(|noise| &mut noise[0]));
+        first.into_iter().chain(shape).chain(&mut self.drift).chain(of_rungs).chain(noises).chain(mixings)
     }
 
-    /// The numbers that a site takes on S^d, without its modes.
-    pub fn width(&self, dimension: usize) -> usize {
+    /// The end of a site's frame and detours on S^d. With several variables, the site's own is the next number.
+    pub fn frame_end(&self, dimension: usize) -> usize {
         FRAME
             + dimension
             + 1
@@ -131,24 +146,50 @@ impl Local {
             + self.barrier.as_ref().map_or(0, |_| DETOURS)
     }
 
-    pub fn noise(&self, functions: &[f64]) -> f64 {
-        let log_sd =
-            self.log_noise + self.noise_power * level(functions[SIZE]) + level(functions[NOISE_SIZE]);
+    /// The numbers that a site takes on S^d, without its modes.
+    pub fn width(&self, dimension: usize) -> usize {
+        self.frame_end(dimension) + usize::from(self.joint.is_some())
+    }
+
+    /// The variable that the law is of.
+    pub fn variable(&self) -> usize {
+        self.joint.as_ref().map_or(0, |joint| joint.variable)
+    }
+
+    /// That of each site, if there are several.
+    pub fn variables<'a>(&self, table: &'a Table) -> Option<&'a [f64]> {
+        self.joint.as_ref().map(|_| table.column(self.frame_end(table.axes - 1)))
+    }
+
+    fn noise_of(&self, variable: usize, functions: &[f64]) -> f64 {
+        let [log, power] =
+            self.joint.as_ref().map_or([self.log_noise, self.noise_power], |joint| joint.noises[variable]);
+        let log_sd = log + power * level(functions[SIZE]) + level(functions[NOISE_SIZE]);
         LEAST_NOISE + (2.0 * log_sd).exp()
     }
 
+    pub fn noise(&self, functions: &[f64]) -> f64 {
+        self.noise_of(self.variable(), functions)
+    }
+
     /// Appends a site's numbers from [`LEVEL`] on.
-    pub fn describe(&self, place: &[f64], functions: &[f64], numbers: &mut Vec<f64>) {
+    pub fn describe(&self, variable: usize, place: &[f64], functions: &[f64], numbers: &mut Vec<f64>) {
         let matrix = match self.has_ellipses {
             true => ellipse::packed(Ellipse::new(place, &functions[ELLIPSE..]).matrix()),
             false => [1.0, 1.0, 1.0, 0.0, 0.0, 0.0],
         };
         let weight = ellipse::inverse(matrix).1.sqrt().sqrt().recip();
         let size = level(functions[SIZE]);
-        numbers.extend([size, size + level(functions[NOISE_SIZE]), self.noise(functions), weight]);
+        numbers.extend([
+            size,
+            size + level(functions[NOISE_SIZE]),
+            self.noise_of(variable, functions),
+            weight,
+        ]);
         numbers.extend_from_slice(place);
         numbers.extend_from_slice(if place.len() == 3 { &matrix } else { &[] });
         numbers.extend(self.barrier.iter().flat_map(|barrier| barrier.detours(place)));
+        numbers.extend(self.joint.as_ref().map(|_| variable as f64));
     }
 
     /// The rotation that takes a site at some time into the frame that turns with the drift, and its derivative.

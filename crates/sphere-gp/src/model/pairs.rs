@@ -5,7 +5,7 @@
 //! C = (1 − b·d²/2) |Σ_u|^¼ |Σ_v|^¼ |S|^−½ Σ_j σ_j² (s_u s_v)^p_j exp(−r_j h) k(x),  x = √(3 dᵀS⁻¹d) / ρ_j.
 //!
 //! k is a [polynomial](super::shape) times exp(−x). Beside a barrier, dᵀS⁻¹d grows by the squared distance between the
-//! sites' [detours](super::barrier).
+//! sites' [detours](super::barrier). Between two variables, σ_j² is an entry of the field's [mixing](super::mixing).
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -16,6 +16,7 @@ use sph_operators::decay;
 
 use super::ellipse::{self, Ellipse, Matrix};
 use super::local::*;
+use super::mixing::{MOST_VARIABLES, Mixing, Square};
 use super::shape::{fall, polynomial};
 use crate::condition::sites::{TIME, Table};
 use crate::vectorised;
@@ -33,6 +34,8 @@ pub(crate) struct Pairs<'a> {
     levels: [Vec<f64>; 2],
     /// The factor 1 − b·d²/2.
     bent: Vec<f64>,
+    /// With several variables, the position of the two sites' among the entries of a [`Square`].
+    entries: Vec<u8>,
     groups: Vec<Group<'a>>,
 }
 
@@ -112,7 +115,7 @@ impl Term {
         Self {
             sharpness,
             rate: rung.rate(),
-            log_variance: 2.0 * rung.log_sd,
+            log_variance: if rung.mixing.is_some() { 0.0 } else { 2.0 * rung.log_sd },
             power: rung.power,
             level: usize::from(rung.kind == Kind::Own),
         }
@@ -156,8 +159,16 @@ impl<'a> Pairs<'a> {
             (squared_distances(table, &columns, FRAME..FRAME + table.axes), 0.5 * local.shape.bend());
         bent.iter_mut().for_each(|square| *square = 1.0 - half * *square);
         let detours =
-            local.barrier.as_ref().map(|_| squared_distances(table, &columns, DETOUR..local.width(2)));
-        let mut pairs = Self { local, table, columns, lag, levels, bent, groups: Vec::new() };
+            local.barrier.as_ref().map(|_| squared_distances(table, &columns, DETOUR..local.frame_end(2)));
+        let mut entries = Vec::new();
+        if let Some(all) = local.variables(table) {
+            for (j, rows) in &columns {
+                entries.extend(
+                    all[rows.clone()].iter().map(|own| (MOST_VARIABLES as f64 * own + all[*j]) as u8),
+                );
+            }
+        }
+        let mut pairs = Self { local, table, columns, lag, levels, bent, entries, groups: Vec::new() };
         let still = table.from(FRAME);
         let frames = match table.turned.is_some() || by_drift {
             true => vec![
@@ -223,15 +234,27 @@ impl<'a> Pairs<'a> {
         }
     }
 
+    /// A number for each pair, times the covariance of its two variables.
+    fn mixed(&self, mixing: &Mixing, mut numbers: Vec<f64>) -> Vec<f64> {
+        let covariance = mixing.covariance();
+        numbers
+            .iter_mut()
+            .zip(&self.entries)
+            .for_each(|(x, &at)| *x *= covariance.as_flattened()[usize::from(at)]);
+        numbers
+    }
+
     /// Adds the covariance to a matrix whose corner is the pair `corner`.
     pub fn add_to(&self, matrix: &mut Mat<f64>, corner: (usize, usize)) {
         let size = self.lag.len();
         let shape = self.local.shape.coefficients();
         let mut values = vec![0.0; size];
         for group in &self.groups {
-            for term in self.local.rungs.iter().filter(|rung| group.has(rung)).map(Term::new) {
+            for rung in self.local.rungs.iter().filter(|rung| group.has(rung)) {
+                let (term, mixed) =
+                    (Term::new(rung), rung.mixing.map(|own| self.mixed(&own, group.weight.clone())));
                 vectorised! {
-                    let (distance, weight) = (&group.distance[..size], &group.weight[..size]);
+                    let (distance, weight) = (&group.distance[..size], &mixed.as_ref().unwrap_or(&group.weight)[..size]);
                     let (lag, level, values) = (&self.lag[..size], &self.levels[term.level][..size], &mut values[..size]);
                     for i in 0..size {
                         let (x, tail) = term.at(distance[i], lag[i], level[i]);
@@ -271,8 +294,11 @@ impl<'a> Pairs<'a> {
             slopes.push(slope[(*j, *j)]);
             slopes.extend(slope.col_as_slice(*j)[rows.start + 1..].iter().map(|x| 2.0 * x));
         }
+        let (first_noise, count) =
+            (of_rung(local.rungs.len()).start, local.joint.as_ref().map_or(0, |own| own.noises.len()));
+        let first_mixing = first_noise + count;
         let mut found = Gradient {
-            scalars: vec![0.0; of_rung(local.rungs.len()).start],
+            scalars: vec![0.0; first_mixing + count.min(1) * local.rungs.len() * Mixing::SCALARS],
             functions: Mat::zeros(FIRST_MODE - SIZE, sites),
         };
         let (shape, mut by_coefficient) = (local.shape.coefficients(), [0.0; 4]);
@@ -292,11 +318,24 @@ impl<'a> Pairs<'a> {
                 let steepness = term.sharpness.powi(2);
                 vectorised! {
                     let (distance, weight, slopes) = (&group.distance[..size], &group.weight[..size], &slopes[..size]);
-                    let (lag, level) = (&self.lag[..size], &self.levels[term.level][..size]);
-                    let (by_log, by_shape, bend) = (&mut by_log[..size], &mut by_shape[..size], &mut bend[..size]);
+                    let (lag, level, by_shape) = (&self.lag[..size], &self.levels[term.level][..size], &mut by_shape[..size]);
                     for i in 0..size {
                         by_shape[i] = slopes[i] * weight[i] * term.at(distance[i], lag[i], level[i]).1;
                     }
+                }
+                if let Some(mixing) = &rung.mixing {
+                    let mut by_entry = Square::default();
+                    for ((&at, slope), distance) in self.entries.iter().zip(&by_shape).zip(&group.distance) {
+                        by_entry.as_flattened_mut()[usize::from(at)] +=
+                            slope * polynomial(shape, term.sharpness * distance);
+                    }
+                    found.scalars[first_mixing + index * Mixing::SCALARS..][..Mixing::SCALARS]
+                        .copy_from_slice(&mixing.gradient(&by_entry));
+                    by_shape = self.mixed(mixing, by_shape);
+                }
+                vectorised! {
+                    let (distance, by_shape) = (&group.distance[..size], &by_shape[..size]);
+                    let (by_log, bend) = (&mut by_log[..size], &mut bend[..size]);
                     for i in 0..size {
                         let x = term.sharpness * distance[i];
                         by_log[i] = by_shape[i] * polynomial(shape, x);
@@ -338,7 +377,9 @@ impl<'a> Pairs<'a> {
             let [by_level, by_own] =
                 by_levels.each_ref().map(|all| 2.0 * all[site][..sites].iter().sum::<f64>());
             let by_noise = 2.0 * slope[(site, site)] * (self.table.column(NOISE)[site] - LEAST_NOISE);
-            found.scalars[LOG_NOISE] += by_noise;
+            found.scalars
+                [local.variables(self.table).map_or(LOG_NOISE, |all| first_noise + all[site] as usize)] +=
+                by_noise;
             found.scalars[NOISE_POWER] += by_noise * self.table.column(LEVEL)[site];
             let own = found.functions.col_as_slice_mut(site);
             own[0] = by_level + by_own + local.noise_power * by_noise;

@@ -58,7 +58,7 @@ impl Process {
         };
         let lag = |h: usize| scores.lags.subcols(h * scores.modes(), scores.modes()).to_owned();
         Parameters {
-            fields: local.rungs.iter().map(field).collect(),
+            fields: local.rungs.iter().filter(|rung| rung.is_present()).map(field).collect(),
             shapes: SMOOTHNESSES.into_iter().zip(local.shape.shares()).collect(),
             bend: local.shape.bend(),
             drift: local.drift,
@@ -83,7 +83,7 @@ impl Process {
         let mut sites = self.anomalies.sites(0);
         self.push_sites(&self.anomalies, points, 0.0, &mut sites)?;
         let shape = |i: usize| {
-            let own = &sites.numbers(i)[..self.anomalies.local.width(2)];
+            let own = &sites.numbers(i)[..self.anomalies.local.frame_end(2)];
             [&own[LEVEL..LEVEL + 2], &own[FRAME + 3..]].concat()
         };
         Ok((0..points.len()).map(shape).collect())

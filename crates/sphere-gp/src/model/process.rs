@@ -100,17 +100,29 @@ impl Process {
     /// # Errors
     /// If the points lie on another sphere, or the lag is not 0 and the fit had no lags.
     pub fn covariance(&self, rows: &Points, columns: &Points, lag: i64) -> Result<Mat<f64>> {
-        let law = self.changing_part(lag)?;
+        self.covariance_with(self, rows, columns, lag)
+    }
+
+    /// The same, where the earlier field is of this process or of one that it is linked with.
+    #[doc(hidden)]
+    pub fn covariance_with(
+        &self,
+        other: &Self,
+        rows: &Points,
+        columns: &Points,
+        lag: i64,
+    ) -> Result<Mat<f64>> {
+        let law = self.changing_part(other, lag)?;
         require(rows.dimension() == self.dimension(), "the points lie on another sphere")?;
         let mut first = law.sites(0);
-        self.push_sites(&law, columns, 0.0, &mut first)?;
+        other.push_sites(&other.anomalies, columns, 0.0, &mut first)?;
         let mut matrix = Mat::zeros(rows.len(), columns.len());
         dense::row_chunks(matrix.as_mut(), CHUNK).try_for_each(|(start, mut out)| {
             let mut sites = first.clone();
             self.push_sites(&law, &rows.select(start..start + out.nrows()), lag as f64, &mut sites)?;
             let table = law.table(&sites);
             out.copy_from(
-                law.between(&table, columns.len()..table.len(), 0..columns.len()) * self.unit.powi(2),
+                law.between(&table, columns.len()..table.len(), 0..columns.len()) * (self.unit * other.unit),
             );
             Result::Ok(())
         })?;
@@ -122,22 +134,32 @@ impl Process {
     /// # Errors
     /// As [`Process::covariance`], or if the two lists differ in length.
     pub fn pairs(&self, first: &Points, second: &Points, lag: i64) -> Result<Vec<f64>> {
-        let law = self.changing_part(lag)?;
+        self.pairs_with(self, first, second, lag)
+    }
+
+    /// The same, where the second points are of this process or of one that it is linked with.
+    #[doc(hidden)]
+    pub fn pairs_with(&self, other: &Self, first: &Points, second: &Points, lag: i64) -> Result<Vec<f64>> {
+        let law = self.changing_part(other, lag)?;
         require(first.len() == second.len(), "each first point needs one second point")?;
         let mut values = vec![0.0; first.len()];
         values.par_chunks_mut(CHUNK).enumerate().try_for_each(|(chunk, out)| {
             let own = chunk * CHUNK..chunk * CHUNK + out.len();
             let mut sites = law.sites(0);
             self.push_sites(&law, &first.select(own.clone()), lag as f64, &mut sites)?;
-            self.push_sites(&law, &second.select(own), 0.0, &mut sites)?;
+            other.push_sites(&other.anomalies, &second.select(own), 0.0, &mut sites)?;
             let found = law.diagonal(&law.table(&sites), 0..out.len(), out.len());
-            dense::add_scaled(out, self.unit.powi(2), &found);
+            dense::add_scaled(out, self.unit * other.unit, &found);
             Result::Ok(())
         })?;
         Ok(values)
     }
 
-    fn changing_part(&self, lag: i64) -> Result<Anomalies> {
+    fn changing_part(&self, other: &Self, lag: i64) -> Result<Anomalies> {
+        require(
+            std::ptr::eq(self, other) || self.anomalies.is_linked(&other.anomalies),
+            "the processes are not linked",
+        )?;
         require(lag == 0 || self.has_lags, "the process was fitted without lags")?;
         let mut law = self.anomalies.clone();
         law.local.rungs.retain(|rung| rung.kind != Kind::Lasting);
@@ -180,7 +202,7 @@ impl Process {
     }
 
     pub fn has_lasting_fields(&self) -> bool {
-        self.anomalies.local.rungs.iter().any(|rung| rung.kind == Kind::Lasting)
+        self.anomalies.local.rungs.iter().any(|rung| rung.kind == Kind::Lasting && rung.is_present())
     }
 
     /// How many sampled steps on each side of a field bear on its prediction.

@@ -10,6 +10,7 @@ use crate::fit::basis::Basis;
 use crate::fit::blocks::Sampler;
 use crate::model::barrier::Barrier;
 use crate::model::local::{Kind, Local};
+use crate::model::mixing::{Joint, Mixing};
 use crate::model::scores::Scores;
 
 /// Three steps of so many samples among 150 places, with their own times and errors.
@@ -48,14 +49,40 @@ fn setting(data: &Data) -> (Training, State) {
 #[test]
 fn the_gradient_matches_central_differences() {
     let (training, state) = setting(&data(40));
+    check_gradient(&training, &state, Varying::SizesAndEllipses, 9 + 13 + 8 * 4 - 2);
+}
+
+#[test]
+fn so_does_that_of_three_variables() {
+    let own = data(14);
+    let (training, mut state) = setting(
+        &Data::of_variables(&[(&own, [0.0, 1.0]), (&own, [0.5, 2.0]), (&data(12), [1.0, -1.0])]).unwrap(),
+    );
+    state.law.local.joint =
+        Some(Joint { mark: 0, variable: 0, noises: vec![[-1.0, 0.8], [-0.5, 0.3], [-1.5, 1.0]] });
+    state.priors.extend([Prior::normal(0.0, 1.0); 3]);
+    for (j, rung) in state.law.local.rungs.iter_mut().enumerate() {
+        // The first field's variables are not correlated at all.
+        let wave = |k: usize| ((j * (k + 1)) as f64).sin();
+        rung.mixing = Some(Mixing {
+            log_sds: std::array::from_fn(|k| wave(k) - 1.0),
+            tilts: std::array::from_fn(wave),
+        });
+        let prior = |k: usize| if k < 9 && k % 6 < 3 { Prior::normal(0.0, 1.0) } else { Prior::HELD };
+        state.priors.extend((0..Mixing::SCALARS).map(prior));
+    }
+    check_gradient(&training, &state, Varying::Nothing, 8 + 10 + 3 + 4 * 6);
+}
+
+fn check_gradient(training: &Training, state: &State, varying: Varying, parameters: usize) {
     let blocks: Vec<&Block> = training.sampling.blocks.iter().collect();
     assert!(blocks.iter().any(|block| block.given > 0));
-    let likelihood = Likelihood::new(&training, &blocks, &state, Varying::SizesAndEllipses, 1.0);
+    let likelihood = Likelihood::new(training, &blocks, state, varying, 1.0);
     let found = row_sums(&likelihood.gradients(&state.law, &state.weights).unwrap().1);
-    assert_eq!(found.len(), 9 + 13 + 8 * 4 - 2);
+    assert_eq!(found.len(), parameters);
     for (index, found) in found.into_iter().enumerate() {
         let at = |step: f64| {
-            let (mut theta, mut moved) = (likelihood.read(&state), state.clone());
+            let (mut theta, mut moved) = (likelihood.read(state), state.clone());
             theta[index] += step;
             likelihood.write(&theta, &mut moved.law, &mut moved.weights);
             likelihood.loss(&moved.law, &moved.weights).unwrap()
