@@ -12,7 +12,7 @@ use sphericov::Samples;
 
 use crate::error::require;
 use crate::field::Function;
-use crate::{Error, RandomField, Result};
+use crate::{Error, FieldPair, RandomField, Result};
 
 const MOST_SAMPLES: usize = 200_000_000;
 const MOST_REJECTIONS: usize = 1_000_000;
@@ -43,6 +43,18 @@ impl std::fmt::Debug for Design {
             .field("counts", &self.counts)
             .finish_non_exhaustive()
     }
+}
+
+/// A field's stream gives its white noise first, and its places and measurement noise from far along.
+fn stream(seed: u64, step: i64, position: u128) -> ChaCha8Rng {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    rng.set_stream(step as u64);
+    rng.set_word_pos(position);
+    rng
+}
+
+fn white(seed: u64, step: i64, count: usize) -> Vec<f64> {
+    StandardNormal.sample_iter(stream(seed, step, 0)).take(count).collect()
 }
 
 impl Design {
@@ -76,6 +88,29 @@ impl Design {
     /// # Errors
     /// If a setting is out of range, or does not suit the field.
     pub fn sample(&self, field: &RandomField, seed: u64) -> Result<Samples> {
+        self.draw(field, &|step| white(seed, step, field.rank()), [seed; 2])
+    }
+
+    /// Draws the first of two fields by this design, and the second by its own or else at the same places. Their noises are
+    /// independent. [`FieldPair`] has an example.
+    ///
+    /// # Errors
+    /// As [`Design::sample`].
+    pub fn sample_pair(&self, pair: &FieldPair, second: Option<&Self>, seed: u64) -> Result<[Samples; 2]> {
+        let (FieldPair { fields, correlation }, other) = (pair, sphericov::internal::hash_words([seed, 1]));
+        let mixed = |step: i64| {
+            let mut own = white(other, step, fields[1].rank());
+            for (own, shared) in own.iter_mut().zip(white(seed, step, fields[0].rank())) {
+                *own = correlation * shared + (1.0 - correlation * correlation).sqrt() * *own;
+            }
+            own
+        };
+        let seeds = [second.map_or(seed, |_| other), other];
+        Ok([self.sample(&fields[0], seed)?, second.unwrap_or(self).draw(&fields[1], &mixed, seeds)?])
+    }
+
+    /// From the white noise of each step, and the seeds of the places and of the noise.
+    fn draw(&self, field: &RandomField, white: &dyn Fn(i64) -> Vec<f64>, seeds: [u64; 2]) -> Result<Samples> {
         require(
             self.fields > 0 && *self.counts.start() > 0 && !self.counts.is_empty(),
             "a design needs at least one field and one sample in each",
@@ -96,17 +131,12 @@ impl Design {
             .map(|dof| student(dof).ok_or(Error::Invalid("heavy tails need over 2 degrees of freedom")))
             .transpose()?;
 
-        // A field's stream gives its white noise first, and its places and measurement noise from far along.
-        let stream = |step: i64, position: u128| {
-            let mut rng = ChaCha8Rng::seed_from_u64(seed);
-            rng.set_stream(step as u64);
-            rng.set_word_pos(position);
-            rng
-        };
-        let white = |step: i64| StandardNormal.sample_iter(stream(step, 0)).take(field.rank()).collect();
         let observe = |(step, weights): &(i64, Vec<f64>)| {
-            let mut rng = stream(*step, 1 << 64);
+            let mut rng = stream(seeds[0], *step, 1 << 64);
             let points = self.places(field.dimension(), &mut rng)?;
+            if seeds[1] != seeds[0] {
+                rng = stream(seeds[1], *step, 1 << 64);
+            }
             let mut values = field.values(weights, &points)?;
             for value in &mut values {
                 *value += self.noise

@@ -232,7 +232,7 @@ impl RandomField {
     }
 
     /// The b_k at some points, a column to a point.
-    fn functions(&self, points: &Points) -> Result<Mat<f64>> {
+    pub(crate) fn functions(&self, points: &Points) -> Result<Mat<f64>> {
         self.check(points)?;
         match &self.basis {
             Basis::Harmonic { harmonics, amplitudes, .. } => {

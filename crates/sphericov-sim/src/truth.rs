@@ -5,7 +5,7 @@ use sphere_core::Quadrature;
 use sphericov::{Mean, Surface};
 
 use crate::error::require;
-use crate::{Error, RandomField, Result};
+use crate::{Error, FieldPair, RandomField, Result};
 
 const MOST_ENTRIES: usize = 200_000_000;
 
@@ -47,6 +47,18 @@ impl RandomField {
         let lags =
             (0..=max_lag).map(|lag| self.covariance(lag as i64, points, points)).collect::<Result<_>>()?;
         Ok(Truth { mean: self.mean(points)?, lags, rule })
+    }
+}
+
+impl FieldPair {
+    /// As [`RandomField::truth`], with the first field's mean, and the cross-covariances as its lags.
+    ///
+    /// # Errors
+    /// If the quadrature would be too large.
+    pub fn truth(&self, degree: usize, max_lag: usize) -> Result<Truth> {
+        let own = self.fields[0].truth(degree, max_lag)?;
+        let at = |lag: usize| self.cross_covariance(lag as i64, own.rule.points(), own.rule.points());
+        Ok(Truth { lags: (0..=max_lag).map(at).collect::<Result<_>>()?, ..own })
     }
 }
 

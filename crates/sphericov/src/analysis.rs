@@ -4,5 +4,6 @@ mod angular;
 mod autoregression;
 pub(crate) mod cells;
 pub(crate) mod errors;
+pub(crate) mod joint;
 pub(crate) mod modes;
 mod varimax;

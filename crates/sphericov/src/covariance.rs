@@ -3,9 +3,11 @@
 mod assembly;
 pub(crate) mod automatic;
 pub(crate) mod bootstrap;
+pub(crate) mod cross;
 mod eigenfunctions;
 pub(crate) mod estimate;
 pub(crate) mod fit;
+mod joint;
 pub(crate) mod modes;
 pub(crate) mod partitioned;
 mod parts;

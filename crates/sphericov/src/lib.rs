@@ -17,10 +17,12 @@ mod passes;
 mod selection;
 
 pub use analysis::errors::{ModeErrors, ModeSummary};
+pub use analysis::joint::JointModes;
 pub use analysis::modes::{ModeAnalysis, ModeParams};
 pub use config::options::{Centering, Estimator, Folds, Penalty, Progress, Solver};
 pub use config::summary::Summary;
 pub use covariance::bootstrap::{Bootstrap, Interval, Intervals};
+pub use covariance::cross::CrossCovariance;
 pub use covariance::estimate::Covariance;
 pub use covariance::fit::CovarianceParams;
 pub use covariance::modes::{Domain, Modes, Score};

@@ -5,12 +5,15 @@ use std::sync::Arc;
 use anyhow::Result;
 use rayon::prelude::*;
 use sphericov::{Centering, Covariance, Mean, Operator, Penalty, Samples};
-use sphericov_sim::{Design, RandomField, Truth};
+use sphericov_sim::{Design, FieldPair, RandomField, Truth};
 
 /// Pilot seeds start here, far from those that are judged.
 const PILOT_SEEDS: u64 = 1 << 40;
 /// The relative distance that the solver may leave. Its square must stay well under the statistical error.
 pub const TOLERANCE: f64 = 0.022;
+
+/// Between the weights of two fields.
+const CORRELATION: f64 = 0.9;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Claim {
@@ -37,6 +40,8 @@ pub enum Estimate {
     Projected,
     /// What a fit with no options gives.
     Automatic,
+    /// The cross-covariance with a second such field, which is seen at other places.
+    Cross,
 }
 
 #[derive(Clone)]
@@ -109,8 +114,15 @@ impl Case {
         Ok(())
     }
 
+    fn pair(&self) -> Result<FieldPair> {
+        Ok(FieldPair::new(self.field.clone(), self.field.clone().with_mean(|u| u[0]), CORRELATION)?)
+    }
+
     fn errors(&self, factors: &[usize], runs: u64, first_seed: u64) -> Result<Vec<Errors>> {
-        let truth = self.field.truth(self.degree, self.lags)?;
+        let truth = match self.estimate {
+            Estimate::Cross => self.pair()?.truth(self.degree, self.lags)?,
+            _ => self.field.truth(self.degree, self.lags)?,
+        };
         let lags = (0..=self.lags).map(Some);
         let single = [truth.trace() / truth.mean_norm(), 1.0 + truth.trace().powi(2) / truth.lag_norm(0)?];
         let new = |lag: Option<usize>| Errors {
@@ -153,6 +165,15 @@ impl Case {
             .mean_penalty(mean_penalty)
             .lags(self.lags)
             .tolerance(TOLERANCE);
+        if self.estimate == Estimate::Cross {
+            let [first, second] = design.sample_pair(&self.pair()?, Some(design), seed)?;
+            let fit = params.fit_cross(&first, &second, 0)?;
+            let errors = vec![
+                truth.mean_error(&mean)? / truth.mean_norm(),
+                truth.lag_error(fit.surface(), 0)? / truth.lag_norm(0)?,
+            ];
+            return Ok(Run { fields, count, errors, penalty: fit.summary().penalty });
+        }
         let mut shift = 0;
         if self.claim != Claim::Rate {
             // The closed form is for a known mean, and a control should have no flaw but its own.

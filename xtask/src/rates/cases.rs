@@ -68,6 +68,8 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         Case { constants: [16.0, 8.0], ..varied("uneven design, heavy tails", Claim::Rate, uneven) },
         case("S^3, B_beta, beta = 5.5", splines(5.5, 1.5 * SCALE, 3)?, 4.0, [8.0, 0.5])?,
         Case { name: "projected".into(), estimate: Estimate::Projected, ..base.clone() },
+        // Like a lag, it is not symmetric and is smaller than the covariance, so it has the level of one.
+        Case { name: "cross-covariance".into(), estimate: Estimate::Cross, level: 0.08, ..base.clone() },
         // No theorem covers it, but it is held to the rate of the operator that suits the truth.
         Case {
             estimate: Estimate::Automatic,

@@ -9,12 +9,15 @@ use super::autoregression::Autoregression;
 use super::cells::Pooled;
 use super::varimax;
 use crate::covariance::modes::peak_sign;
+use crate::data::places::at_most;
 use crate::data::window::Window;
 use crate::error::{check_dimension, check_option};
 use crate::{Covariance, Domain, Error, Modes, Region, Result};
 
 /// The cells of the integrals behind autocorrelations.
 const CELLS: usize = 400;
+/// The most centres that the nodes over the whole sphere follow.
+const CENTRES: usize = 500;
 /// The lags that are taken from the automatic estimate, which has them all, unless it was fitted with more.
 const LAGS: usize = 48;
 /// The modes beyond the leading ones that their errors are made of.
@@ -23,10 +26,10 @@ const SPARE: usize = 30;
 /// The options of a [`ModeAnalysis`], which has an example.
 #[derive(Debug, Clone, Copy)]
 pub struct ModeParams {
-    count: usize,
+    pub(super) count: usize,
     domain: Domain,
     within: Option<[f64; 4]>,
-    varimax: bool,
+    pub(super) varimax: bool,
 }
 
 /// The leading modes of a covariance, with their [errors](ModeAnalysis::errors) and spectra.
@@ -86,7 +89,10 @@ impl ModeParams {
     /// The sampled places that count, and a quadrature rule over the domain.
     pub(crate) fn rule(&self, fit: &Covariance) -> Result<(Points, (Points, Vec<f64>))> {
         let Some(edges) = self.within else {
-            return Ok((fit.places().clone(), fit.quadrature(self.domain, fit.centres())?));
+            return Ok((
+                fit.places().clone(),
+                fit.quadrature(self.domain, &at_most(fit.centres(), CENTRES))?,
+            ));
         };
         check_dimension(2, fit.dimension())?;
         let places = Window::new(edges)?.select(fit.places());

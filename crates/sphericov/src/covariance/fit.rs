@@ -145,7 +145,7 @@ impl CovarianceParams {
         let problem = Problem::new(samples, mean, self.centering)?;
 
         let mut selection = None;
-        let select = || Selection::new(samples, &problem.values, self.lags, settings);
+        let select = || Selection::new(samples, &problem.values, 0..=self.lags, settings);
         let (operator, smoother, mut operator_scores) = match (self.operator.clone(), given) {
             (Some(operator), Some(smoother)) => (operator, smoother, Vec::new()),
             _ => {
@@ -159,7 +159,7 @@ impl CovarianceParams {
         };
         let penalties = match blocks.iter().map(by_rule).collect() {
             Some(penalties) => penalties,
-            None => selection.unwrap_or_else(select).penalties(&smoother, self.lags)?,
+            None => selection.unwrap_or_else(select).penalties(&smoother)?,
         };
         let summary = |(penalty, penalty_curve)| {
             let operator_scores = std::mem::take(&mut operator_scores);

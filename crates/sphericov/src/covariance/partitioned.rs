@@ -241,7 +241,14 @@ impl CovarianceParams {
         let summaries = summaries.into_iter().zip(&census.blocks).map(summary).collect();
         let record = record::of_partitions(residuals, census);
         let solve = |smoother: &Smoother, ridges: &[f64]| {
-            low_rank::solve(smoother, &record, ridges, settings, None)?.ok_or(NO_RANK)
+            low_rank::solve(
+                smoother,
+                &record,
+                &Vec::from_iter(ridges.iter().copied().enumerate()),
+                settings,
+                None,
+            )?
+            .ok_or(NO_RANK)
         };
         Ok(Smoothed { mean_overlap, ..assembly.papers(smoother, summaries, solve)? })
     }

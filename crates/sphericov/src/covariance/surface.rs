@@ -37,9 +37,12 @@ pub struct Surface<'a>(Kind<'a>);
 enum Kind<'a> {
     Projected(&'a Modes),
     Spline(Spline<'a>),
-    /// A process at a lag, and the same with its modes alone.
-    Process(&'a Process, i64),
+    /// A process with itself or with one that it is linked with, at a lag.
+    Process(&'a Process, &'a Process, i64),
+    /// The modes of one alone.
     Modal(&'a Process, i64),
+    /// On a sphere of this dimension.
+    Zero(usize),
 }
 
 /// Σ B_jk ψ(u, z_j) ψ(v, z_k), less μ(u)·μ(v) under raw centering, plus the isotropic fit if there is one,
@@ -112,14 +115,22 @@ impl<'a> Surface<'a> {
     }
 
     pub(crate) fn process(process: &'a Process, lag: i64) -> Self {
-        Self(Kind::Process(process, lag))
+        Self::processes(process, process, lag)
+    }
+
+    pub(crate) fn processes(later: &'a Process, earlier: &'a Process, lag: i64) -> Self {
+        Self(Kind::Process(later, earlier, lag))
+    }
+
+    pub(crate) fn zero(dimension: usize) -> Self {
+        Self(Kind::Zero(dimension))
     }
 
     /// The part of finite rank, without an amplitude.
     pub(crate) fn spline_alone(self) -> Self {
         match self.0 {
-            Kind::Projected(_) | Kind::Modal(..) => self,
-            Kind::Process(process, lag) => Self(Kind::Modal(process, lag)),
+            Kind::Projected(_) | Kind::Modal(..) | Kind::Zero(_) => self,
+            Kind::Process(process, _, lag) => Self(Kind::Modal(process, lag)),
             Kind::Spline(spline) => Self::spline(Spline { isotropic: None, amplitude: None, ..spline }),
         }
     }
@@ -160,7 +171,8 @@ impl<'a> Surface<'a> {
                 Ok(values)
             }
             Kind::Spline(spline) => spline.pairs(first, second),
-            Kind::Process(process, lag) => Ok(process.pairs(first, second, lag)?),
+            Kind::Process(process, other, lag) => Ok(process.pairs_with(other, first, second, lag)?),
+            Kind::Zero(_) => Ok(vec![0.0; first.len()]),
             Kind::Modal(process, lag) => Ok(process.modal_part().pairs(first, second, lag)?),
         }
     }
@@ -177,7 +189,8 @@ impl<'a> Surface<'a> {
                 modes.scaled_values(columns)?.transpose(),
             )),
             Kind::Spline(spline) => spline.matrix(rows, columns),
-            Kind::Process(process, lag) => Ok(process.covariance(rows, columns, lag)?),
+            Kind::Process(process, other, lag) => Ok(process.covariance_with(other, rows, columns, lag)?),
+            Kind::Zero(_) => Ok(Mat::zeros(rows.len(), columns.len())),
             Kind::Modal(process, lag) => Ok(process.modal_part().covariance(rows, columns, lag)?),
         }
     }
@@ -186,7 +199,8 @@ impl<'a> Surface<'a> {
         let dimension = match self.0 {
             Kind::Projected(modes) => modes.functions.dimension(),
             Kind::Spline(spline) => spline.centres.dimension(),
-            Kind::Process(process, _) | Kind::Modal(process, _) => process.dimension(),
+            Kind::Process(process, ..) | Kind::Modal(process, _) => process.dimension(),
+            Kind::Zero(dimension) => dimension,
         };
         check_dimension(dimension, first.dimension())?;
         check_dimension(dimension, second.dimension())

@@ -118,11 +118,11 @@ impl State {
     }
 }
 
-/// Solves each lag from 0 with its ridge. With a budget, nothing if the next rank would pass it or not fit in memory.
+/// Solves each of some lags with its ridge. With a budget, nothing if the next rank would pass it or not fit in memory.
 pub(crate) fn solve(
     smoother: &Smoother,
     record: &Record,
-    ridges: &[f64],
+    ridges: &[(usize, f64)],
     settings: &Settings,
     budget: Option<Budget>,
 ) -> Result<Option<Solved>> {
@@ -163,9 +163,9 @@ pub(crate) fn solve(
             weights: (numbers - needed - table) / ridges.len() as f64,
         };
         let for_threads = if places * width <= room.table { numbers - table } else { numbers };
-        for (lag, state) in states.iter_mut().enumerate().filter(|(_, state)| !state.done) {
+        for (&(lag, ridge), state) in ridges.iter().zip(&mut states).filter(|(_, state)| !state.done) {
             let equations = Equations::new(record, &features, lag, room);
-            let solve = || geometry.solve(&equations, ridges[lag], state, tolerance, tick);
+            let solve = || geometry.solve(&equations, ridge, state, tolerance, tick);
             let packed = footprint.run(for_threads, solve)?;
             state.done = features.complete || state.truncation.error() <= tolerance;
             if state.done && lag == 0 {

@@ -1,6 +1,7 @@
 //! The part of the data on which choices are made.
 
 use std::borrow::Cow;
+use std::ops::RangeInclusive;
 
 use super::folds::{Split, Subsets};
 use super::pairs::Pairs;
@@ -15,6 +16,7 @@ const COMPARED_SAMPLES: usize = 12_000;
 pub(super) struct Pilot<'a> {
     pub samples: Cow<'a, Samples>,
     pub values: Cow<'a, [f64]>,
+    pub lags: RangeInclusive<usize>,
     subsets: Subsets,
     /// How many times more fields and more places the whole data have.
     pub field_ratio: f64,
@@ -23,10 +25,16 @@ pub(super) struct Pilot<'a> {
 
 impl<'a> Pilot<'a> {
     /// For bases of up to `rank` features. More samples in a field than that say little more about them.
-    pub fn new(all: &'a Samples, values: &'a [f64], lags: usize, rank: usize, settings: &Settings) -> Self {
+    pub fn new(
+        all: &'a Samples,
+        values: &'a [f64],
+        lags: RangeInclusive<usize>,
+        rank: usize,
+        settings: &Settings,
+    ) -> Self {
         let thinned = all
             .thinned(values, rank, MOST_SAMPLES)
-            .filter(|thinned| (0..=lags).all(|lag| Pairs::new(thinned, lag).is_ok()));
+            .filter(|thinned| lags.clone().all(|lag| Pairs::new(thinned, lag).is_ok()));
         let values = thinned.as_ref().map_or(Cow::Borrowed(values), |thinned| thinned.values.clone().into());
         let samples = thinned.map_or(Cow::Borrowed(all), Cow::Owned);
         Self {
@@ -35,6 +43,7 @@ impl<'a> Pilot<'a> {
             has_all_places: samples.places.len() == all.places.len(),
             samples,
             values,
+            lags,
         }
     }
 
@@ -42,9 +51,9 @@ impl<'a> Pilot<'a> {
         Ok(self.subsets.split(&Pairs::new(&self.samples, lag)?, &self.values, settings))
     }
 
-    /// Enough of the folds at lag 0 to compare operators.
+    /// Enough of the folds at the first lag to compare operators.
     pub fn first_splits(&self, settings: &Settings) -> Result<Vec<Split<'_>>> {
-        let mut splits = self.splits(0, settings)?;
+        let mut splits = self.splits(*self.lags.start(), settings)?;
         splits.truncate((COMPARED_SAMPLES * splits.len()).div_ceil(self.values.len()).max(2));
         Ok(splits)
     }

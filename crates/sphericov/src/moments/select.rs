@@ -1,5 +1,7 @@
 //! Cross-validation of the paper's estimator, at low rank whichever solver follows.
 
+use std::ops::RangeInclusive;
+
 use sph_operators::Matern;
 use sphere_core::surface_area;
 
@@ -30,11 +32,16 @@ pub(crate) struct Selection<'a> {
 }
 
 impl<'a> Selection<'a> {
-    pub fn new(samples: &'a Samples, values: &'a [f64], lags: usize, settings: &'a Settings) -> Self {
+    pub fn new(
+        samples: &'a Samples,
+        values: &'a [f64],
+        lags: RangeInclusive<usize>,
+        settings: &'a Settings,
+    ) -> Self {
         Self { pilot: Pilot::new(samples, values, lags, RANKS[2], settings), settings, freedom: 50.0 }
     }
 
-    /// The Matérn operator that does best at lag 0, and all that were tried.
+    /// The Matérn operator that does best at the first lag, and all that were tried.
     pub fn operator(&mut self) -> Result<(Matern, Vec<(String, f64)>)> {
         let places = &self.pilot.samples.places;
         let weights = self.pilot.samples.place_weights();
@@ -54,7 +61,7 @@ impl<'a> Selection<'a> {
     }
 
     /// The best penalty for each lag, with the scores of all that were tried.
-    pub fn penalties(&self, smoother: &Smoother, lags: usize) -> Result<Vec<search::Chosen>> {
+    pub fn penalties(&self, smoother: &Smoother) -> Result<Vec<search::Chosen>> {
         let samples = &*self.pilot.samples;
         let dimension = samples.dimension();
         let factor =
@@ -67,12 +74,12 @@ impl<'a> Selection<'a> {
         let mut features = self.features(&mut landmarks, RANKS[0])?;
         let mut freedom = self.freedom;
         let mut chosen = Vec::new();
-        while chosen.len() <= lags {
+        let lags = Vec::from_iter(self.pilot.lags.clone());
+        while let Some(&lag) = lags.get(chosen.len()) {
             self.settings
                 .monitor
-                .report("choosing the covariance's penalty", chosen.len() as f64 / (lags + 1) as f64)?;
-            let curve =
-                self.curve(&self.pilot.splits(chosen.len(), self.settings)?, &features, &mut freedom, true)?;
+                .report("choosing the covariance's penalty", chosen.len() as f64 / lags.len() as f64)?;
+            let curve = self.curve(&self.pilot.splits(lag, self.settings)?, &features, &mut freedom, true)?;
             match (curve.at_floor && !features.complete).then(|| larger.next()).flatten() {
                 Some(&rank) => features = self.features(&mut landmarks, rank)?,
                 None => chosen.push(curve.penalties(factor)),

@@ -8,7 +8,7 @@ use crate::basis::kernel::Smoother;
 use crate::config::settings::{PROHIBITIVE, Settings};
 use crate::{Result, Solver};
 
-/// Solves the tasks, the first of which is lag 0, for products of `values`.
+/// Solves the tasks for products of `values`.
 pub(crate) fn solve(
     smoother: &Smoother,
     tasks: &[Task],
@@ -26,7 +26,7 @@ pub(crate) fn solve(
         _ => None,
     };
     let budget = operations.map(|operations| Budget { operations, tasks });
-    let ridges: Vec<f64> = tasks.iter().map(|task| task.ridge).collect();
+    let ridges = Vec::from_iter(tasks.iter().map(|task| (task.pairs.lag, task.ridge)));
     match low_rank::solve(smoother, record, &ridges, settings, budget)? {
         Some(solved) => Ok(solved),
         None => plan.solve(

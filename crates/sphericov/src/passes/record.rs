@@ -38,7 +38,7 @@ pub(crate) fn with_whole<T>(
         weights: samples.place_weights(),
         fields: samples.runs.len(),
         longest_field: samples.runs.iter().map(|run| run.rows.len()).max().unwrap_or(0),
-        blocks: (0..=lags).map(|lag| Ok(Pairs::new(samples, lag)?.block_count())).collect::<Result<_>>()?,
+        blocks: (0..=lags).map(|lag| Pairs::ending_from(samples, lag, i64::MIN).block_count()).collect(),
         sum: sum(&whole),
     })
 }
