@@ -87,6 +87,30 @@ impl<'a> Conditioned<'a> {
         }))
     }
 
+    /// Lets predictions, draws and sums also use the samples that other variables were given, which is co-kriging. Those
+    /// that are not [linked](sphericov::CovarianceParams::link) with this one are ignored.
+    ///
+    /// ```
+    /// # use sphericov_predict::{Points, Predictor, Samples};
+    /// # fn pole([salt, heat]: [&Predictor; 2], [floats, ships]: [&Samples; 2]) -> sphericov_predict::Result<()> {
+    /// let both = salt.given(floats)?.beside(&[heat.given(ships)?]);
+    /// let at_pole = both.predict(0, None, &Points::single([0.0, 0.0, 1.0])?)?;
+    /// # Ok(()) }
+    /// ```
+    pub fn beside(mut self, others: &[Self]) -> Self {
+        if let Kind::Current(given, _) = &mut self.0 {
+            for other in others.iter().filter_map(|other| Some(other.summable().ok()?.0)) {
+                let is_new = given
+                    .others
+                    .iter()
+                    .chain([&*given])
+                    .all(|own| own.view.process.law.is_linked(&other.view.process.law));
+                given.others.extend(is_new.then(|| other.clone()));
+            }
+        }
+        self
+    }
+
     /// What sums are made from.
     pub(crate) fn summable(&self) -> Result<(&Given<'a>, &'a Preparation)> {
         match &self.0 {

@@ -40,7 +40,10 @@ impl Given<'_> {
         Ok(if self.view.process.law.is_format2() {
             planner.without_overlap()
         } else {
-            planner.with_pools(pools).beside(self.view.process.law.barrier())
+            planner
+                .with_pools(pools)
+                .with_others(self.layers_of_others(key))
+                .beside(self.view.process.law.barrier())
         })
     }
 

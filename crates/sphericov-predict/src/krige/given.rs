@@ -62,6 +62,8 @@ pub(crate) struct Given<'a> {
     hidden: Option<Arc<Vec<bool>>>,
     /// Each field's layer, made when it is first needed.
     layers: Arc<Vec<OnceLock<Judged>>>,
+    /// The other variables of the model, with their own samples.
+    pub others: Vec<Self>,
 }
 
 /// A field's samples as they are used.
@@ -81,7 +83,7 @@ pub(crate) struct Wanted {
 
 impl<'a> Given<'a> {
     pub fn nothing(view: View<'a>) -> Self {
-        Self { view, readings: None, hidden: None, layers: Arc::default() }
+        Self { view, readings: None, hidden: None, layers: Arc::default(), others: Vec::new() }
     }
 
     pub fn new(view: View<'a>, samples: &'a Samples, preparation: &Preparation) -> Result<Self> {
@@ -114,6 +116,7 @@ impl<'a> Given<'a> {
             layers: Arc::new(vec![OnceLock::new(); readings.fields.len()]),
             readings: Some(readings),
             hidden,
+            others: Vec::new(),
         }
     }
 
@@ -216,6 +219,16 @@ impl<'a> Given<'a> {
             .into_iter()
             .map(layer)
             .filter(|(_, layer)| layer.len() > 0)
+            .collect()
+    }
+
+    /// The layers of the other variables at a key and, with lags, at the steps beside it.
+    pub fn layers_of_others(&self, key: i64) -> Vec<(i64, &Layer)> {
+        let window = usize::from(self.view.process.lags);
+        self.others
+            .iter()
+            .flat_map(|other| other.layers(key, window))
+            .filter(|own| own.0.unsigned_abs() <= 1)
             .collect()
     }
 

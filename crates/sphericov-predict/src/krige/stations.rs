@@ -13,6 +13,8 @@ const SAME_STEP: usize = 100;
 const OTHER_STEPS: [usize; 5] = [14, 8, 6, 5, 5];
 /// The samples that are not at stations: in the nearest step, and in each of the next two.
 const ELSEWHERE: [usize; 3] = [56, 14, 14];
+/// What another variable adds is judged from so many samples of each, in the target's step and in each beside it.
+const OF_EACH: [usize; 2] = [20, 5];
 /// A predictor of format 2 ignored those, and used its network only if this share of the samples were at stations.
 const FORMAT_2_SHARE: f64 = 0.7;
 
@@ -82,20 +84,33 @@ impl Given<'_> {
         }
         let mut mixed: Vec<_> = layers.iter().zip(ELSEWHERE).collect();
         mixed.retain(|((_, layer), _)| !law.is_format2() && layer.stations.contains(&None));
+        let others = self.layers_of_others(key);
         let solve = |block| {
             let mut block: Block = block;
             let mut found = self.krige_stations(network, wanted, &block)?;
-            if !mixed.is_empty() {
+            if !mixed.is_empty() || !others.is_empty() {
+                let near = |lag: f64| OF_EACH[usize::from(lag != 0.0)];
+                if mixed.is_empty() {
+                    block.sources.retain(|source| source.lag.abs() <= 1.0);
+                    block.sources.iter_mut().for_each(|source| source.members.truncate(near(source.lag)));
+                }
                 let (without, place) = (krige_block(law, wanted, &block)?, &wanted.points[block.targets[0]]);
                 for &(&(lag, layer), count) in &mixed {
                     let members = layer.nearest(place, count, |i| layer.stations[i].is_none());
                     block.sources.push(Source { layer, lag: lag as f64, members });
                 }
+                for &(lag, layer) in &others {
+                    block.sources.push(Source {
+                        layer,
+                        lag: lag as f64,
+                        members: layer.nearest(place, near(lag as f64), |_| true),
+                    });
+                }
                 found[0] = informed(found[0], without[0], krige_block(law, wanted, &block)?[0]);
             }
             Ok(block.targets.into_iter().zip(found))
         };
-        let blocks = station_blocks(&layers, wanted, mixed.is_empty());
+        let blocks = station_blocks(&layers, wanted, mixed.is_empty() && others.is_empty());
         Ok(blocks.into_par_iter().map(solve).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 }

@@ -92,7 +92,8 @@ impl Given<'_> {
 
     /// Whether the targets of a step are all kriged from the same samples.
     pub fn is_dense(&self, key: i64) -> bool {
-        self.view.process.memory.is_none() && self.count(key, self.window(key)) <= DENSE
+        let of_others: usize = self.layers_of_others(key).iter().map(|own| own.1.len()).sum();
+        self.view.process.memory.is_none() && self.count(key, self.window(key)) + of_others <= DENSE
     }
 
     /// BᵀRB, for the correlation matrix R of the errors at some sites, and loads B with a row for each.

@@ -26,6 +26,7 @@ pub(crate) struct Facts {
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[expect(clippy::large_enum_variant, reason = "a predictor holds one")]
 pub(crate) enum Law {
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
     Format2(format2::Sum),
@@ -104,6 +105,11 @@ impl Law {
         if let Self::Fitted { anomalies, .. } = self { anomalies.barrier() } else { None }
     }
 
+    /// Whether another is of a second variable of the same model.
+    pub fn is_linked(&self, other: &Self) -> bool {
+        matches!((self, other), (Self::Fitted { anomalies, .. }, Self::Fitted { anomalies: other, .. }) if anomalies.is_linked(other))
+    }
+
     /// Whether it came from a file of format 2, whose predictions must go on using the samples that they did.
     pub fn is_format2(&self) -> bool {
         matches!(self, Self::Format2(_))
@@ -124,13 +130,15 @@ impl gp::Law for Law {
 
     fn between(&self, table: &Table, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
         let mut matrix = self.inner().between(table, rows.clone(), columns.clone());
-        let Self::Fitted { doubt_ranges, .. } = self else { return matrix };
+        let Self::Fitted { anomalies, doubt_ranges } = self else { return matrix };
+        let variables = anomalies.variables(table);
         let first = table.from(0).ncols() - table.axes - 2;
         let places = table.from(first + 2);
         for (part, range) in doubt_ranges.iter().enumerate() {
             let sizes = table.column(first + part);
             for column in columns.clone().filter(|&column| sizes[column] > 0.0) {
-                for row in rows.clone().filter(|&row| sizes[row] > 0.0) {
+                let is_same = |row: usize| variables.is_none_or(|all| all[row] == all[column]);
+                for row in rows.clone().filter(|&row| sizes[row] > 0.0 && is_same(row)) {
                     let square: f64 =
                         (0..table.axes).map(|k| (places[(row, k)] - places[(column, k)]).powi(2)).sum();
                     let x = (3.0 * square).sqrt() / range;
