@@ -271,7 +271,7 @@ impl Description {
 #[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct FieldKeys {
     pub(crate) axis: Axis,
-    labels: Vec<String>,
+    pub(crate) labels: Vec<String>,
     index: HashMap<String, i64>,
     /// The date of each key, if none has several, and whether results are labelled with those.
     #[serde(default)]
@@ -282,11 +282,16 @@ pub struct FieldKeys {
 
 impl FieldKeys {
     pub(crate) fn new(axis: Axis, tags: &[Tag]) -> Self {
+        Self::after(&[], axis, tags)
+    }
+
+    /// The same, where some labels have the first keys.
+    pub(crate) fn after(known: &[String], axis: Axis, tags: &[Tag]) -> Self {
         let mut keys = Self { axis, ..Self::default() };
         if axis == Axis::Labels {
             let mut labels: Vec<String> = tags.iter().map(Tag::to_string).collect();
             labels.sort_by_cached_key(|label| (label.parse::<i64>().ok(), label.clone()));
-            labels.into_iter().for_each(|label| _ = keys.intern(label));
+            known.iter().cloned().chain(labels).for_each(|label| _ = keys.intern(label));
         }
         for tag in tags {
             let (Tag::Date(date), Some(key)) = (tag, axis.key(tag)) else { continue };

@@ -4,6 +4,7 @@ mod body;
 mod format1;
 mod format2;
 mod format3;
+mod variables;
 
 use std::io::Read;
 use std::path::Path;
@@ -45,6 +46,7 @@ impl Model {
             validation: None,
             preview: None,
             version: Some(env!("CARGO_PKG_VERSION").into()),
+            others: Vec::new(),
         })
     }
 
@@ -156,7 +158,7 @@ impl Model {
 
     /// The bytes of the file.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        if !self.0.is_consistent() {
+        if !self.variables().all(|own| own.0.is_consistent()) {
             return Err(Error::Setting(
                 "the model's covariance and predictor lie on different spheres".into(),
             ));

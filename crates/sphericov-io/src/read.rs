@@ -79,6 +79,18 @@ impl Reader {
         seen.finish()
     }
 
+    /// Whether an input has a column or a variable of this name. Standard input is taken to.
+    #[doc(hidden)]
+    pub fn holds(&self, input: &Input, name: &str) -> Result<bool> {
+        if input.path().is_some_and(|path| path == Path::new("-")) {
+            return Ok(true);
+        }
+        Ok(match self.open(input, [Role::Lat, Role::Lon])? {
+            Opened::Table(table) => table.column(name, "--value").is_ok(),
+            Opened::Arrays(file) => argo::is_argo(&file) || file.named(name, "--value").is_ok(),
+        })
+    }
+
     /// Reads a table of points, with `lat` and `lon`.
     ///
     /// # Errors

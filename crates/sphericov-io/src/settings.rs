@@ -80,6 +80,8 @@ pub struct Reader {
     pub(crate) encoding: Option<String>,
     pub(crate) missing: Vec<String>,
     pub(crate) like: Description,
+    /// The labels of fields whose keys are settled, in order of those.
+    pub(crate) labels: Vec<String>,
     memory: Option<usize>,
     pub(crate) conditions: Vec<(String, String)>,
     pub(crate) pooled: Vec<String>,
@@ -212,10 +214,11 @@ impl<'a> Reader {
         !self.covariates.is_empty()
     }
 
-    /// The same, on time steps that are settled.
+    /// The same, on time steps or labels that are settled.
     #[doc(hidden)]
     pub fn on_steps(mut self, keys: &crate::FieldKeys) -> Self {
         self.like.axis = keys.axis;
+        self.labels.clone_from(&keys.labels);
         self
     }
 

@@ -137,8 +137,12 @@ impl Reader {
         let mut data = seen.finish()?;
         let mut like = data.description().clone();
         (like.level, like.error, like.conditions, like.pooled) = Default::default();
-        let reader =
-            Reader::default().like(&like).value(like.value_name()).keep_duplicates(true).memory(self.room());
+        let reader = Reader::default()
+            .like(&like)
+            .on_steps(data.keys())
+            .value(like.value_name())
+            .keep_duplicates(true)
+            .memory(self.room());
         let listing = match &opened[..] {
             [Opened::Arrays(file)] if !argo::is_argo(file) => Cube::new(file.clone())?.listing()?,
             _ => None,

@@ -5,6 +5,7 @@ mod charts;
 mod explorer;
 mod filled;
 mod methods;
+mod others;
 mod validation;
 
 use sphericov::Domain;
@@ -63,7 +64,7 @@ pub fn report_with(model: &Model, heading: &str, words: &str, figures: &[Figure]
             "Maps are faded where there are no samples nearby.",
             &[atlas.samples(), atlas.mean()?, atlas.standard_deviation()?],
         ),
-        explorer::section(&atlas)?,
+        explorer::section(&atlas, model)?,
         section(
             "Modes",
             "The eigenfunctions of the covariance, orthonormal by area over the sampled region.",
@@ -147,6 +148,16 @@ fn facts(model: &Model) -> Result<String> {
         "Noise",
         format!("standard deviation {} {}", short(fit.noise_variance().sqrt(), 3), description.units()),
     ));
+    for other in model.variables().skip(1) {
+        let correlation = fit.usual_correlation(other.covariance())?;
+        rows.push((
+            "Fitted with",
+            format!(
+                "{}, whose correlation at one place is {correlation:.2}",
+                other.description().value_name()
+            ),
+        ));
+    }
     rows.extend(model.predictor().map(|predictor| ("Predictor", predictor.summary().to_string())));
     Ok(format!(
         "<table>{}</table>",

@@ -99,7 +99,7 @@ impl Filling {
         let mut all = Vec::from_iter(form.outcomes.iter().map(|own| vec![f64::NAN; own.count()]));
         let model = self.runner.run(py, |_| {
             Ok(self.filling.for_each(|layer, step, columns| {
-                let Some(record) = opened.layers[layer].record() else { return Ok(()) };
+                let Some(record) = opened.layers()[layer].record() else { return Ok(()) };
                 let cells = record.cells_at(step)?;
                 for (&(index, first), values) in form.slots[layer].iter().zip(columns) {
                     let map = form.outcomes[index].spread(&cells, &values);
@@ -115,7 +115,7 @@ impl Filling {
     /// the `results` and the `model`.
     fn table<'py>(&self, py: Python<'py>, own_columns: Option<usize>) -> PyResult<Bound<'py, PyDict>> {
         let (query, results, model) = self.runner.run(py, |_| Ok(self.filling.table()?))?;
-        let sheet = self.filling.opened().layers[0]
+        let sheet = self.filling.opened().layers()[0]
             .sheet()
             .filter(|sheet| own_columns.is_some() && sheet.line(0).is_some() && !sheet.is_melted);
         let facts = PyDict::new(py);

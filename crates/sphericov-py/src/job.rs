@@ -7,12 +7,12 @@ use anyhow::Context;
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use sphericov_workflow::internal::{FillPlan, Observed, check_targets};
+use sphericov_workflow::internal::{FillPlan, Observed, check_targets, check_values, validated};
 use sphericov_workflow::sphericov_io::{Reader, write_atomically};
 use sphericov_workflow::words::{self, GridWords, Region};
 use sphericov_workflow::{
-    AverageOptions, BootstrapOptions, EvalOptions, FillOptions, FitOptions, Mask, ModeOptions, Places,
-    Polygons, PredictOptions,
+    AverageOptions, BootstrapOptions, Dataset, EvalOptions, FillOptions, FitOptions, Input, Mask,
+    ModeOptions, Places, Polygons, PredictOptions, Session,
 };
 
 use crate::errors::raise;
@@ -30,6 +30,7 @@ pub struct Job {
     /// With those of the fit, the seed and the draws.
     options: FillOptions,
     modes: ModeOptions,
+    between: Option<[String; 2]>,
     average: AverageOptions,
     grid: (Option<GridWords>, Option<Region>),
     pub runner: Arc<Runner>,
@@ -56,6 +57,12 @@ impl Job {
     /// For a fill, which chooses them.
     pub fn open_options(&self) -> FitOptions {
         self.options.fit.clone()
+    }
+
+    /// The samples of each variable that is named, or of the only one.
+    fn variables(&self, session: &Session, data: &[Input]) -> sphericov_workflow::Result<Vec<Dataset>> {
+        check_values(self.options.values.len(), self.options.joint)?;
+        session.read_variables(&self.reader, data, &self.options.values)
     }
 
     fn places(&self, py: Python, wanted: &Wanted, region: Option<Region>) -> PyResult<Option<Places>> {
@@ -96,6 +103,7 @@ impl Job {
             reader: keywords.reader(&runner.session)?,
             options: keywords.fill_options()?,
             modes: keywords.mode_options()?,
+            between: keywords.written("between", words::between)?,
             average: keywords.average_options()?,
             grid: (keywords.written("grid", words::grid)?, keywords.written("region", words::region)?),
             runner,
@@ -112,11 +120,11 @@ impl Job {
         let data = inputs(&data)?;
         let options = self.fit_options(predictor);
         self.runner.run(py, move |session| {
-            let samples = session.read(&self.reader(None), &data)?;
+            let samples = self.variables(session, &data)?;
             drop(data);
-            let model = session.fit(&samples, &options)?;
+            let model = session.fit_jointly(&samples, &options)?;
             Ok(Model(if validate {
-                model.with_validation(session.validate(&samples, &options)?)
+                validated(&model, session.validate_jointly(&samples, &options)?)?
             } else {
                 model
             }))
@@ -243,16 +251,18 @@ impl Job {
         &self,
         py: Python,
         data: Vec<Bound<PyAny>>,
-    ) -> PyResult<Vec<(String, String, usize, f64, f64, f64)>> {
+    ) -> PyResult<Vec<(String, String, String, usize, f64, f64, f64)>> {
         let data = inputs(&data)?;
-        let found = self.runner.run(py, |session| {
-            Ok(session.validate(&session.read(&self.reader(None), &data)?, &self.open_options())?)
-        })?;
-        Ok(found
-            .scores
-            .into_iter()
-            .map(|own| (own.held_out, own.method, own.count, own.rmse, own.log_score, own.coverage))
-            .collect())
+        self.runner.run(py, |session| {
+            let (data, mut rows) = (self.variables(session, &data)?, Vec::new());
+            for (data, found) in data.iter().zip(session.validate_jointly(&data, &self.open_options())?) {
+                let name = || data.description().value_name().to_owned();
+                rows.extend(found.scores.into_iter().map(|own| {
+                    (name(), own.held_out, own.method, own.count, own.rmse, own.log_score, own.coverage)
+                }));
+            }
+            Ok(rows)
+        })
     }
 
     fn simulate(&self, py: Python, keywords: Bound<PyDict>) -> PyResult<Columns> {
@@ -315,12 +325,19 @@ impl Job {
         let pairs = input(&pairs)?;
         self.runner.run(py, |session| {
             let pairs = self.reader(Some(model)).read_query(&pairs, true)?;
-            Ok(session.covariance(&model.0, &pairs, &eval_options(lag, unprojected, None))?.into())
+            let mut options = eval_options(lag, unprojected, None);
+            options.between.clone_from(&self.between);
+            Ok(session.covariance(&model.0, &pairs, &options)?.into())
         })
     }
 
     fn modes(&self, py: Python, model: &Model, at: Option<&Sites>) -> PyResult<Columns> {
-        self.runner.run(py, |session| Ok(session.modes(&model.0, at.map(|at| &at.0), &self.modes)?.into()))
+        let at = at.map(|at| &at.0);
+        self.runner.run(py, |session| {
+            let paired =
+                self.between.as_ref().map(|between| session.paired_modes(&model.0, between, at, &self.modes));
+            Ok(paired.unwrap_or_else(|| session.modes(&model.0, at, &self.modes))?.into())
+        })
     }
 
     fn scores(&self, py: Python, model: &Model, data: Vec<Bound<PyAny>>) -> PyResult<Columns> {
@@ -346,9 +363,8 @@ impl Job {
         options.draws = self.options.draws;
         options.seed = self.options.fit.seed;
         self.runner.run(py, |session| {
-            let given =
-                (!given.is_empty()).then(|| session.read(&self.reader(Some(model)), &given)).transpose()?;
-            Ok(session.predict(&model.0, given.as_ref(), &at.0, &options)?.into())
+            let given = session.read_given(&self.reader, &given, &model.0)?;
+            Ok(session.predict_jointly(&model.0, &given, &at.0, &options)?.into())
         })
     }
 

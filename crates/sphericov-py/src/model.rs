@@ -35,6 +35,14 @@ impl Model {
         py.detach(|| self.0.save(path)).map_err(|error| raise(py, error))
     }
 
+    fn variables(&self) -> Vec<&str> {
+        self.0.variables().map(|own| own.description().value_name()).collect()
+    }
+
+    fn select(&self, py: Python, names: Vec<String>) -> PyResult<Self> {
+        self.0.select(&names).map(Self).map_err(|error| raise(py, error))
+    }
+
     fn describe(&self, py: Python) -> PyResult<String> {
         describe(&self.0).map_err(|error| raise(py, error))
     }

@@ -95,11 +95,15 @@ impl Opened {
             facts.set_item("columns", layer.headings.len())?;
             Ok(facts)
         };
-        self.look(|own| own.layers.iter().map(facts).collect())?
+        self.look(|own| own.layers().iter().map(facts).collect())?
     }
 
     fn joined(&self) -> PyResult<Option<Joined>> {
-        self.look(|own| own.joined.as_ref()?.as_arrays().cloned().map(Joined))
+        self.look(|own| own.joined()?.as_arrays().cloned().map(Joined))
+    }
+
+    fn is_joint(&self) -> PyResult<bool> {
+        self.look(Unfitted::is_joint)
     }
 
     fn check_one_model(&self, py: Python) -> PyResult<()> {

@@ -146,6 +146,7 @@ impl Keywords<'_> {
             .choice("fill_with", &[("mean", FillWith::Mean), ("median", FillWith::Median)])?
             .unwrap_or_default();
         options.values = self.entries("values")?;
+        options.joint = self.is_on("joint")?;
         options.all_steps = self.is_on("all_steps")?;
         options.max_gap = self.number("max_gap")?;
         options.stack_draws = self.is_on("stack_draws")?;

@@ -145,8 +145,24 @@ pub fn validation_table(validation: &Validation) -> String {
 /// # Errors
 /// If the model is inconsistent.
 pub fn describe(model: &Model) -> Result<String> {
-    let read = (model.description().sample_count() > 0).then(|| line("read", &data(model.description())));
-    Ok(read.into_iter().chain([choices(model)?]).collect::<Vec<_>>().join("\n"))
+    let described = model.variables().map(Model::description).filter(|own| own.sample_count() > 0);
+    Ok(described.map(|own| line("read", &data(own))).chain([choices(model)?]).collect::<Vec<_>>().join("\n"))
+}
+
+/// The names of each two variables, with their correlation at one place and time.
+fn correlations(model: &Model) -> Result<Vec<([&str; 2], f64)>> {
+    let pairs = model
+        .variables()
+        .enumerate()
+        .flat_map(|(i, own)| model.variables().skip(i + 1).map(move |other| [own, other]));
+    pairs
+        .map(|both| {
+            Ok((
+                both.map(|own| own.description().value_name()),
+                both[0].covariance().usual_correlation(both[1].covariance())?,
+            ))
+        })
+        .collect()
 }
 
 fn line(name: &str, words: &str) -> String {
@@ -155,6 +171,21 @@ fn line(name: &str, words: &str) -> String {
 
 /// What was chosen, for a reader who has been told of the data already.
 pub fn choices(model: &Model) -> Result<String> {
+    let mut lines = Vec::new();
+    for own in model.variables() {
+        lines.extend(model.is_joint().then(|| line("variable", own.description().value_name())));
+        lines.push(own_choices(own)?);
+    }
+    for ([first, second], correlation) in correlations(model)? {
+        lines.push(line(
+            "correlation",
+            &format!("{correlation:.2} between {first:?} and {second:?} at one place"),
+        ));
+    }
+    Ok(lines.join("\n"))
+}
+
+fn own_choices(model: &Model) -> Result<String> {
     let fit = model.covariance();
     let mut lines = Vec::new();
     let mut add = |name: &str, words: String| lines.push(line(name, &words));
@@ -211,11 +242,23 @@ pub fn choices(model: &Model) -> Result<String> {
     Ok(lines.join("\n"))
 }
 
-/// The same as JSON, with the curves of the selection.
+/// The same as JSON, with the curves of the selection. A joint model adds its `variables` and their `correlations`.
 ///
 /// # Errors
 /// If the model is inconsistent.
 pub fn describe_as_json(model: &Model) -> Result<Value> {
+    let mut all = own_json(model)?;
+    if model.is_joint() {
+        all["variables"] = model.variables().map(own_json).collect::<Result<_>>()?;
+        all["correlations"] = correlations(model)?
+            .into_iter()
+            .map(|own| json!({"between": own.0, "correlation": own.1}))
+            .collect();
+    }
+    Ok(all)
+}
+
+fn own_json(model: &Model) -> Result<Value> {
     let fit = model.covariance();
     let description = model.description();
     let summary = |summary: &Summary| {

@@ -5,6 +5,7 @@ use sphericov_predict::Targets;
 
 use crate::describe::{squared, working_units};
 use crate::error::require;
+use crate::joint::by_variable;
 use crate::sites::Kind;
 use crate::{Error, Result, Session, Sites};
 
@@ -23,23 +24,32 @@ pub struct EvalOptions {
     pub unprojected: bool,
     /// The date or step of a seasonal mean or one with a trend; by default its average.
     pub date: Option<String>,
+    /// For pairs, the variable at the first point and that at the second.
+    pub between: Option<[String; 2]>,
 }
 
 impl Session {
-    /// The columns `mean` and `variance`. The crate's front page has an example.
+    /// The columns `mean` and `variance`, or `a_mean` and so on for each of several variables. The crate's front page has an example.
     ///
     /// # Errors
     /// If there is a lag, or a date for a mean that never changes, or the sites lack a covariate.
     pub fn evaluate<'a>(&self, model: &Model, sites: &'a Sites, options: &EvalOptions) -> Result<Output<'a>> {
-        let fit = model.covariance();
         require(options.lag == 0, "--lag is for --pairs")?;
+        require(options.between.is_none(), "--between is for --pairs")?;
+        let changes = |own: &Model| {
+            own.covariance().mean().is_seasonal()
+                || own.preparation().is_daily()
+                || own.preparation().trend().is_some()
+        };
         require(
-            options.date.is_none()
-                || fit.mean().is_seasonal()
-                || model.preparation().is_daily()
-                || model.preparation().trend().is_some(),
+            options.date.is_none() || model.variables().any(changes),
             "--date needs a model fitted with --deseasonalize or --trend",
         )?;
+        by_variable(model, |own| self.moments(own, sites, options))
+    }
+
+    fn moments<'a>(&self, model: &Model, sites: &'a Sites, options: &EvalOptions) -> Result<Output<'a>> {
+        let fit = model.covariance();
         let mut output = sites.output();
         self.check_room(&output, 2)?;
         let points = sites.points();
@@ -93,28 +103,47 @@ impl Session {
         Ok(output)
     }
 
-    /// The column `covariance`, for a table of pairs.
+    /// The column `covariance`, for a table of pairs. Of several variables each has its own, unless two are named.
     ///
     /// # Errors
-    /// If the lag was not fitted.
+    /// If the lag was not fitted, or the model lacks a variable that is named.
     pub fn covariance<'a>(
         &self,
         model: &Model,
         pairs: &'a Query,
         options: &EvalOptions,
     ) -> Result<Output<'a>> {
-        let fit = model.covariance();
+        match &options.between {
+            Some([first, second]) => {
+                self.between([model.variable(first)?, model.variable(second)?], pairs, options)
+            }
+            None => by_variable(model, |own| self.between([own, own], pairs, options)),
+        }
+    }
+
+    fn between<'a>(
+        &self,
+        [model, other]: [&Model; 2],
+        pairs: &'a Query,
+        options: &EvalOptions,
+    ) -> Result<Output<'a>> {
+        let (fit, is_one) = (model.covariance(), std::ptr::eq(model, other));
         let unprojected = fit.unprojected(options.lag).map_err(|error| {
             Error::Setting(format!("{error}; fit with --lags {}", options.lag.unsigned_abs()))
         })?;
         let mut output = Output::for_query(pairs);
         self.check_room(&output, 1)?;
-        let surface = if options.unprojected { unprojected } else { fit.lag(options.lag)? };
-        output.push(
-            "covariance",
-            &squared(&working_units(model)),
-            surface.pairs(pairs.points(), pairs.second_points())?,
-        )?;
+        let surface = if options.unprojected && is_one {
+            unprojected
+        } else {
+            fit.cross(other.covariance(), options.lag)?
+        };
+        let units = match [model, other].map(working_units) {
+            [first, second] if first == second => squared(&first),
+            [first, second] if first.is_empty() || second.is_empty() => String::new(),
+            [first, second] => format!("({first}) ({second})"),
+        };
+        output.push("covariance", &units, surface.pairs(pairs.points(), pairs.second_points())?)?;
         self.qualify(model, options)?;
         Ok(output)
     }

@@ -10,6 +10,7 @@ mod error;
 mod evaluate;
 mod fill;
 mod fit;
+mod joint;
 mod memory;
 mod modes;
 mod places;
@@ -53,7 +54,7 @@ pub mod internal {
     pub use sphericov_plot::report;
 
     pub use crate::demo::{Demo, demo};
-    pub use crate::describe::{choices, short, validation_table};
+    pub use crate::describe::{choices, short};
     pub use crate::distributed::plan::{Plan, Room};
     pub use crate::distributed::steps::Pilot;
     pub use crate::fill::filling::Fitted;
@@ -61,6 +62,9 @@ pub mod internal {
     pub use crate::fill::layers::{Layer, Unfitted};
     pub use crate::fill::observed::Observed;
     pub use crate::fill::plan::{Chunk, FillPlan};
+    pub use crate::joint::validated;
+    pub use crate::joint::variables::check_values;
     pub use crate::table::table;
     pub use crate::targets::check_targets;
+    pub use crate::validate::validation_tables;
 }

@@ -71,6 +71,7 @@ fn verdicts(summary: &ModeSummary) -> [(&'static str, f64); 7] {
 
 impl Session {
     pub(crate) fn leading<'a>(&self, model: &'a Model, options: &ModeOptions) -> Result<ModeAnalysis<'a>> {
+        require(!model.is_joint(), "the model has several variables; choose one with --value")?;
         let analysis = options.params().run(model.covariance())?;
         if analysis.count() < options.count {
             self.warn(format_args!("the covariance has only {} modes", analysis.count()));
@@ -81,7 +82,7 @@ impl Session {
     /// The columns `mode1`, `mode2`, … at some sites, and any `pattern1`, `pattern1_lower`, `pattern1_upper`, ….
     ///
     /// With no sites they are `mode`, `eigenvalue` and `variance_explained`, the ends of their intervals, and the flags
-    /// `distinct`, `above_noise` and `real`.
+    /// `distinct`, `above_noise` and `real`. A model of several variables gives their joint modes, in each one's units.
     ///
     /// # Errors
     /// As [`sphericov::ModeParams::run`], if patterns have no sites, or if the results are too large.
@@ -91,6 +92,9 @@ impl Session {
         sites: Option<&'a Sites>,
         options: &ModeOptions,
     ) -> Result<Output<'a>> {
+        if model.is_joint() {
+            return self.joint_modes(model, sites, options);
+        }
         require(sites.is_some() || !options.patterns, "--patterns needs --at, --grid or --like")?;
         let (analysis, data, units) =
             (self.leading(model, options)?, model.description(), working_units(model));

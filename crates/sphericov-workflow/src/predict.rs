@@ -1,6 +1,6 @@
 //! Predictions at given sites.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
@@ -11,6 +11,7 @@ use sphericov_predict::{Conditioned, Draws, Predictor, Targets};
 
 use crate::error::require;
 
+use crate::joint::by_variable;
 use crate::{Error, Result, Session, Sites};
 
 /// What to predict.
@@ -46,6 +47,8 @@ pub(crate) struct Request<'a> {
     pub usual: Vec<i64>,
     /// Whether each site is wanted in a field, unless all are.
     pub wanted: &'a dyn Fn(i64) -> Result<Option<Vec<bool>>>,
+    /// The model's other variables, with their samples.
+    pub others: &'a [Conditioned<'a>],
     pub has_median: bool,
     pub draws: usize,
     pub seed: u64,
@@ -198,22 +201,69 @@ keys.label(first)
         sites: &'a Sites,
         options: &PredictOptions,
     ) -> Result<Output<'a>> {
-        let mut keys = given.map_or_else(|| model.description().keys(), |data| data.keys().clone());
+        self.predict_jointly(model, given.map_or(&[], std::slice::from_ref), sites, options)
+    }
+
+    /// The same for a model of several variables, from the samples that [`Session::read_given`] finds of any of them. Each
+    /// result is named for its own variable, as in `a_prediction`.
+    ///
+    /// # Errors
+    /// As [`Session::predict`], or if samples are of no variable of the model.
+    pub fn predict_jointly<'a>(
+        &self,
+        model: &Model,
+        given: &[Dataset],
+        sites: &'a Sites,
+        options: &PredictOptions,
+    ) -> Result<Output<'a>> {
+        // The last to be read knows the labels of them all.
+        let mut keys = given.last().map_or_else(|| model.description().keys(), |data| data.keys().clone());
         let times = options.times.iter().copied().chain(std::iter::repeat(None));
-        let named = options
+        let named: Vec<Moment> = options
             .fields
             .iter()
             .zip(times)
             .map(|(text, time)| Ok((keys.key(text)?, time)))
             .collect::<Result<_>>()?;
-        let usual = given.iter().flat_map(|data| data.samples().fields()).map(|field| field.key()).collect();
-        let (reader, draws, seed) = (&sites.reader, options.draws, options.seed);
-        self.answer(
-            model,
-            given,
-            sites,
-            Request { reader, keys, named, usual, wanted: &|_| Ok(None), has_median: false, draws, seed },
-        )
+        let usual = BTreeSet::from_iter(
+            given.iter().flat_map(|data| data.samples().fields()).map(|field| field.key()),
+        );
+        let owner = |data: &Dataset| {
+            if model.is_joint() { model.variable(data.description().value_name()) } else { Ok(model) }
+        };
+        let owners = given.iter().map(owner).collect::<sphericov_io::Result<Vec<&Model>>>()?;
+        let others = owners
+            .iter()
+            .zip(given)
+            .filter(|_| model.is_joint())
+            .map(|(own, data)| conditioned(own, Some(data)));
+        let (others, reader) = (&others.collect::<Result<Vec<_>>>()?, &sites.reader);
+        by_variable(model, |own| {
+            let (keys, named, usual) = (keys.clone(), named.clone(), usual.iter().copied().collect());
+            let (draws, seed) = (
+                options.draws,
+                options.seed.wrapping_add(
+                    model.variables().take_while(|other| !std::ptr::eq(*other, own)).count() as u64,
+                ),
+            );
+            let request = Request {
+                reader,
+                keys,
+                named,
+                usual,
+                wanted: &|_| Ok(None),
+                others,
+                has_median: false,
+                draws,
+                seed,
+            };
+            self.answer(
+                own,
+                owners.iter().position(|other| std::ptr::eq(*other, own)).map(|index| &given[index]),
+                sites,
+                request,
+            )
+        })
     }
 
     /// The output with no columns yet, and the field of each of its rows.
@@ -268,7 +318,7 @@ keys.label(first)
         }
         let distinct: Vec<i64> = jobs.keys().copied().collect();
         let unseen = distinct.iter().filter(|key| seen.binary_search(key).is_err()).count();
-        if unseen > 0 {
+        if unseen > 0 && request.others.is_empty() {
             let outcome = if predictor.uses_lags() && !seen.is_empty() {
                 "are predicted from other steps"
             } else {
@@ -287,7 +337,7 @@ keys.label(first)
             ));
         }
         self.warn_of_unseen_seasons(predictor, keys, distinct.iter().copied());
-        let conditioned = conditioned(model, given)?;
+        let conditioned = conditioned(model, given)?.beside(request.others);
         let unchecked = request.has_median.then(|| vec![f64::NAN; points.len()]);
         let rows = Rows { points: &points, details: &details, keys, samples: unchecked.as_deref() };
         let columns = rows.predict_all(self, &conditioned, (&jobs, count), request.draws, request.seed)?;

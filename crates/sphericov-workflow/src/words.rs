@@ -24,6 +24,11 @@ pub fn condition(text: &str) -> Result<(String, String)> {
     Ok((name.trim().to_owned(), value.trim().to_owned()))
 }
 
+pub fn between(text: &str) -> Result<[String; 2]> {
+    let names = Vec::from_iter(text.split(',').map(|name| name.trim().to_owned()));
+    names.try_into().map_err(|_| wrong("use A,B, the names of two variables"))
+}
+
 fn number(text: &str) -> Result<f64> {
     text.trim()
         .parse()

@@ -82,6 +82,7 @@ impl Args {
         options.fill.model = self.model.as_ref().map(Model::open).transpose()?;
         options.fill.mask = self.mask.as_deref().map(options::mask);
         options.fill.values.clone_from(&self.reading.value);
+        options.fill.joint = self.fitting.joint;
         options.fill.all_steps = self.all_steps;
         (options.fill.places, options.region) = self.places.of_average()?;
         options.polygons = self.polygons.as_ref().map(Polygons::open).transpose()?;
@@ -89,7 +90,7 @@ impl Args {
         options.every = self.every.map(|every| [Every::Month, Every::Season, Every::Year][every as usize]);
         options.anomaly = self.anomaly;
         options.fill.check()?;
-        let reader = self.reading.reader_of_first(session)?;
+        let reader = self.reading.reader(session)?;
         self.destination.write(&session.average(&reader, &options::inputs(&self.data), &options)?.compute()?)
     }
 }

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sphericov_io::{Model, Output};
+use sphericov_io::Output;
 use sphericov_workflow::{BootstrapOptions, Session, Sites};
 
 use crate::options::{self, Destination, DomainArg, Places, Reading};
@@ -48,7 +48,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
-        let model = Model::open(&self.model)?;
+        let model = self.reading.model(&self.model)?;
         let reader = self.reading.reader(session)?.like(model.description());
         let sites = self.places.load(&reader, &model)?;
         let inputs =

@@ -22,6 +22,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
+        anyhow::ensure!(self.reading.value.len() <= 1, "convert takes one --value");
         self.destination.check(&Output::for_rows(0), self.data.iter().chain(self.reading.files()))?;
         let data = session.read(&self.reading.reader(session)?, &options::inputs(&self.data))?;
         self.destination.write(&table(session, data.samples(), data.keys(), data.description().units())?)

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use sphericov_io::{Model, Output};
-use sphericov_workflow::{EvalOptions, Session};
+use sphericov_workflow::{EvalOptions, Session, words};
 
 use crate::options::{Coordinates, Destination, Places};
 
@@ -23,6 +23,9 @@ pub struct Args {
     /// The number of time steps by which the first point is later; may be negative
     #[arg(long, value_name = "H", default_value_t = 0, allow_negative_numbers = true)]
     lag: i64,
+    /// The variables of a joint model at the first point and at the second, for their cross-covariance
+    #[arg(long, value_name = "A,B", value_parser = words::between)]
+    between: Option<[String; 2]>,
     /// Skip the projection that makes lag 0 positive semi-definite
     #[arg(long)]
     unprojected: bool,
@@ -44,6 +47,7 @@ impl Args {
         options.lag = self.lag;
         options.unprojected = self.unprojected;
         options.date = self.date;
+        options.between = self.between;
         if let Some(sites) = self.places.load(&reader, &model)? {
             self.destination.check(&sites.output(), inputs)?;
             return self.destination.write(&session.evaluate(&model, &sites, &options)?);

@@ -25,7 +25,7 @@ impl From<FillWithArg> for FillWith {
 /// Fill the gaps in a grid or a table of stations, with standard deviations
 ///
 /// The data come back as they went in, with observed values unchanged. Each --value, and each level of a grid, gets a model
-/// of its own. With --at, --grid or --like, every field is predicted there instead.
+/// of its own unless --joint is given. With --at, --grid or --like, every field is predicted there instead.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("places"))]
 #[command(
@@ -94,7 +94,7 @@ impl Args {
         self.save_model.as_deref().map_or(Ok(()), options::check_model_name)?;
         // Which formats can hold the results is known later, but not a name that is of none.
         sphericov_io::internal::check_ending(&self.output)?;
-        let (reader, options) = (self.reading.reader_of_first(session)?, self.options()?);
+        let (reader, options) = (self.reading.reader(session)?, self.options()?);
         options.check()?;
         let opened = session.open_fill(&reader, &options::inputs(&self.data), &options)?;
         opened.check_path(&self.output)?;
@@ -102,8 +102,8 @@ impl Args {
             opened.check_one_model()?;
         }
         let filling = opened.fit(None)?;
-        if let [only] = filling.fitted() {
-            console::note(choices(&only.model)?);
+        if filling.fitted().len() == 1 || filling.model().is_joint() {
+            console::note(choices(filling.model())?);
         }
         let history = format!("gaps filled by sphericov {}", env!("CARGO_PKG_VERSION"));
         let mut model = signals::writing(|| filling.save(&self.output, &history))?;
@@ -126,6 +126,7 @@ impl Args {
         options.draws = self.draws.into();
         options.fill_with = self.fill_with.into();
         options.values.clone_from(&self.reading.value);
+        options.joint = self.fitting.joint;
         options.places = self.places.named()?;
         options.all_steps = self.all_steps;
         options.max_gap = self.max_gap;

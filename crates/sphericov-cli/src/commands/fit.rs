@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use sphericov_workflow::Session;
-use sphericov_workflow::internal::{choices, validation_table};
+use sphericov_workflow::internal::{check_values, choices, validated};
 
 use crate::options::{self, Fitting, Reading};
 use crate::{console, signals};
@@ -37,13 +37,17 @@ impl Args {
         options::check_targets([&*self.output], self.data.iter().chain(self.reading.files()))?;
         options::check_model_name(&self.output)?;
         let mut options = self.fitting.options(self.seed)?.as_given();
-        let data = session.read(&self.reading.reader(session)?, &options::inputs(&self.data))?;
+        check_values(self.reading.value.len(), self.fitting.joint)?;
+        let data = session.read_variables(
+            &self.reading.reader(session)?,
+            &options::inputs(&self.data),
+            &self.reading.value,
+        )?;
         options.predictor = !self.no_predictor;
-        let mut model = session.fit(&data, &options)?;
+        let mut model = session.fit_jointly(&data, &options)?;
         if self.validate {
-            let validation = session.validate(&data, &options)?;
-            console::note(validation_table(&validation));
-            model = model.with_validation(validation);
+            model = validated(&model, session.validate_jointly(&data, &options)?)?;
+            console::note(super::info::scores(&model));
         }
         signals::writing(|| model.save(&self.output))?;
 

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use sphericov_io::Model;
-use sphericov_workflow::internal::{short, validation_table};
+use sphericov_workflow::internal::{short, validation_tables};
 use sphericov_workflow::{describe, describe_as_json};
 
 use crate::console;
@@ -16,6 +16,13 @@ pub struct Args {
     /// Print JSON, with the selection curves
     #[arg(long)]
     json: bool,
+}
+
+/// The scores on held-out data that a model has kept.
+pub fn scores(model: &Model) -> String {
+    validation_tables(
+        model.variables().filter_map(|own| Some((own.description().value_name(), own.validation()?))),
+    )
 }
 
 impl Args {
@@ -34,8 +41,10 @@ impl Args {
             ),
         };
         text.extend(model.version().map(|version| format!("\nversion     {version}")));
-        text.extend(model.warnings()?.iter().map(|warning| format!("\nwarning     {warning}")));
-        text.extend(model.validation().map(|validation| format!("\n\n{}", validation_table(validation))));
+        for own in model.variables() {
+            text.extend(own.warnings()?.iter().map(|warning| format!("\nwarning     {warning}")));
+        }
+        text.extend(model.validation().map(|_| format!("\n\n{}", scores(&model))));
         console::print(|out| writeln!(out, "{text}"))
     }
 }

@@ -28,6 +28,9 @@ enum Map {
 pub struct Args {
     /// The model file
     model: PathBuf,
+    /// The variable of a joint model
+    #[arg(long, value_name = "NAME")]
+    value: Option<String>,
     /// The picture to write, ending in .png or .svg
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
@@ -51,7 +54,8 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         options::check_targets([&*self.output], [&self.model])?;
-        let model = Model::open(&self.model)?;
+        let model = Model::open(&self.model)?.select(self.value.as_slice())?;
+        anyhow::ensure!(!model.is_joint(), "the model has several variables; choose one with --value");
         let atlas = Atlas::new(&model, self.width.into())?;
         let point = self.point.context("this map needs --point LAT,LON");
         let figure = match self.map {

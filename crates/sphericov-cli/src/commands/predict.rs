@@ -1,7 +1,6 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use sphericov_io::Model;
 use sphericov_workflow::{Error, PredictOptions, Session};
 
 use crate::console;
@@ -41,20 +40,17 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
-        let model = Model::open(&self.model)?;
+        let model = self.reading.model(&self.model)?;
         let reader = self.reading.reader(session)?.like(model.description());
         let sites = self.places.load(&reader, &model)?.context("give --at, --grid or --like")?;
         self.destination.check(
             &sites.output(),
             self.given.iter().chain([&self.model]).chain(self.places.files()).chain(self.reading.files()),
         )?;
-        let given = match (!self.given.is_empty())
-            .then(|| session.read(&reader, &options::inputs(&self.given)))
-            .transpose()
-        {
+        let given = match session.read_given(&reader, &options::inputs(&self.given), &model) {
             Err(Error::File(empty @ sphericov_io::Error::NoSamples { .. })) => {
                 console::warn(format_args!("{empty}, so every field gets the prior"));
-                None
+                Vec::new()
             }
             given => given?,
         };
@@ -62,6 +58,6 @@ impl Args {
         options.fields = self.field;
         options.draws = self.draws.into();
         options.seed = self.seed;
-        self.destination.write(&session.predict(&model, given.as_ref(), &sites, &options)?)
+        self.destination.write(&session.predict_jointly(&model, &given, &sites, &options)?)
     }
 }

@@ -11,6 +11,9 @@ use crate::{console, options, signals};
 pub struct Args {
     /// The model file
     model: PathBuf,
+    /// The variables of a joint model, with the one that the page is about first [default: all, in their order]
+    #[arg(long, value_name = "NAME")]
+    value: Vec<String>,
     /// The page to write
     #[arg(short, long, value_name = "FILE", default_value = "report.html")]
     output: PathBuf,
@@ -25,7 +28,7 @@ pub fn write(model: &Model, path: &Path) -> Result<()> {
 impl Args {
     pub fn run(self) -> Result<()> {
         options::check_targets([&*self.output], [&self.model])?;
-        write(&Model::open(&self.model)?, &self.output)?;
+        write(&Model::open(&self.model)?.select(&self.value)?, &self.output)?;
         console::note(format_args!("wrote {}", self.output.display()));
         Ok(())
     }

@@ -16,6 +16,9 @@ use crate::options::{Destination, Leading};
 pub struct Args {
     /// The model file
     model: PathBuf,
+    /// The variable of a joint model
+    #[arg(long, value_name = "NAME")]
+    value: Option<String>,
     /// Give the angular power spectrum instead, up to this degree [default: 64]
     #[arg(long, value_name = "L", num_args = 0..=1, default_missing_value = "64", conflicts_with_all = ["within", "rotate"])]
     degrees: Option<usize>,
@@ -28,7 +31,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         self.destination.check(&Output::for_rows(0), [&self.model])?;
-        let model = Model::open(&self.model)?;
+        let model = Model::open(&self.model)?.select(self.value.as_slice())?;
         self.destination.write(&match self.degrees {
             Some(degree) => session.angular_spectrum(&model, degree)?,
             None => session.spectrum(&model, &self.leading.options())?,

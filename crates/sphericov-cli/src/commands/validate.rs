@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use sphericov_workflow::Session;
-use sphericov_workflow::internal::validation_table;
+use sphericov_workflow::internal::{check_values, validated, validation_tables};
 
 use crate::console;
 use crate::options::{self, Fitting, Reading};
@@ -11,7 +11,7 @@ use crate::options::{self, Fitting, Reading};
 ///
 /// A tenth each of the places, of the stretches of time at known places, and of the whole fields is hidden. The rest
 /// is fitted as `fill` would, and compared with isotropic kriging and with the mean alone. Lower RMSE and log scores
-/// are better, and coverage should be near 0.95.
+/// are better, and coverage should be near 0.95. With --joint, each variable is also predicted without the others.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov validate stations.csv --report report.html")]
 pub struct Args {
@@ -34,12 +34,17 @@ impl Args {
     pub fn run(self, session: &Session) -> Result<()> {
         options::check_targets(self.report.as_deref(), self.data.iter().chain(self.reading.files()))?;
         let options = self.fitting.options(self.seed)?;
-        let data = session.read(&self.reading.reader(session)?, &options::inputs(&self.data))?;
-        let validation = session.validate(&data, &options)?;
-        console::print(|out| writeln!(out, "{}", validation_table(&validation)))?;
+        check_values(self.reading.value.len(), self.fitting.joint)?;
+        let data = session.read_variables(
+            &self.reading.reader(session)?,
+            &options::inputs(&self.data),
+            &self.reading.value,
+        )?;
+        let each = session.validate_jointly(&data, &options)?;
+        let text = validation_tables(data.iter().map(|own| own.description().value_name()).zip(&each));
+        console::print(|out| writeln!(out, "{text}"))?;
         if let Some(path) = &self.report {
-            let model = session.fit(&data, &session.settle(&data, &options))?;
-            super::report::write(&model.with_validation(validation), path)?;
+            super::report::write(&validated(&session.fit_as_for_a_fill(&data, &options)?, each)?, path)?;
             console::note(format_args!("wrote {}", path.display()));
         }
         Ok(())

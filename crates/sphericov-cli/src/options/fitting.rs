@@ -53,6 +53,9 @@ enum TransformArg {
 
 #[derive(Args)]
 pub struct Fitting {
+    /// Fit two to six variables, each named by --value, in one model, so that they inform each other
+    #[arg(long)]
+    pub joint: bool,
     /// Also fit autocovariances up to this many time steps [default: 0; fill and validate take 1 for a time series]
     #[arg(long, value_name = "H")]
     lags: Option<usize>,

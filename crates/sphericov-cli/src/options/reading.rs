@@ -1,10 +1,10 @@
 //! How files are read.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::{Args, ValueEnum};
-use sphericov_io::{Angles, DateOrder, DecimalMark, Input, Period, Reader};
+use sphericov_io::{Angles, DateOrder, DecimalMark, Input, Model, Period, Reader};
 use sphericov_workflow::Session;
 
 use sphericov_workflow::words;
@@ -69,7 +69,7 @@ pub struct Reading {
     /// A table of the stations' places and covariates, joined to the data by their ids
     #[arg(long, value_name = "FILE")]
     stations: Option<PathBuf>,
-    /// The value column or variable, of which fill takes several [default: found by name, or the only one]
+    /// The value column or variable; repeat it for several [default: found by name, or the only one]
     #[arg(long, value_name = "NAME")]
     pub value: Vec<String>,
     /// The column that labels independent fields
@@ -131,12 +131,18 @@ impl Reading {
         self.stations.iter()
     }
 
-    pub fn reader(&self, session: &Session) -> Result<Reader> {
-        ensure!(self.value.len() <= 1, "only fill and average take more than one --value");
-        self.reader_of_first(session)
+    /// A model file, or of a joint one the variables that are named.
+    pub fn model(&self, path: &Path) -> Result<Model> {
+        let model = Model::open(path)?;
+        if model.is_joint() {
+            return Ok(model.select(&self.value)?);
+        }
+        anyhow::ensure!(self.value.len() <= 1, "the model is of one variable, so it takes one --value");
+        Ok(model)
     }
 
-    pub fn reader_of_first(&self, session: &Session) -> Result<Reader> {
+    /// The reader of the first variable.
+    pub fn reader(&self, session: &Session) -> Result<Reader> {
         let reader = self
             .missing
             .iter()

@@ -17,6 +17,8 @@ pub(super) struct Body {
     pub preview: Option<Preview>,
     /// Of the program that made it. Formats 1 and 2 did not say.
     pub version: Option<String>,
+    /// The other variables that it was fitted with, which have none themselves.
+    pub others: Vec<super::Model>,
 }
 
 impl Body {

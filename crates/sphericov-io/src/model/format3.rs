@@ -12,7 +12,6 @@ use super::body;
 use super::format2::{Calendar, Frame, Names, Series, Validation};
 use crate::{dataset, exhibits, time};
 
-/// Today a model has exactly one variable.
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct Body {
     pub variables: Vec<Variable>,
@@ -20,13 +19,19 @@ pub(super) struct Body {
 
 impl Frozen<body::Body> for Body {
     fn freeze(live: &body::Body) -> Self {
-        Self { variables: vec![Variable::freeze(live)] }
+        Self {
+            variables: [live]
+                .into_iter()
+                .chain(live.others.iter().map(|own| &own.0))
+                .map(Variable::freeze)
+                .collect(),
+        }
     }
 
     fn thaw(self) -> Result<body::Body, Damage> {
-        let [only] =
-            <[Variable; 1]>::try_from(self.variables).map_err(|_| "it does not hold exactly one variable")?;
-        only.thaw()
+        let all =
+            self.variables.into_iter().map(|own| own.thaw().map(super::Model)).collect::<Result<_, _>>()?;
+        Ok(super::Model::joint(all).map_err(|_| "its variables do not make one model")?.0)
     }
 }
 
@@ -39,7 +44,7 @@ frozen! {
         validation: Option<Validation>,
         preview: Option<Preview>,
         version: Option<String>,
-    }
+    } unstored others
 }
 
 frozen! {

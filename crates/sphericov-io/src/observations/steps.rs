@@ -35,7 +35,7 @@ impl Observations<'_> {
         self.description.timed = self.reader.like.timed
             || self.tags.iter().any(shares_a_step)
             || self.are_maps && are_uneven(axis, &self.tags);
-        Ok(FieldKeys::new(axis, &self.tags))
+        Ok(FieldKeys::after(&self.reader.labels, axis, &self.tags))
     }
 
     /// The axis, and whether its period was chosen for irregular times.

@@ -34,9 +34,8 @@
   let chosen = variance.reduce((best, x, cell) => (presence[cell] === 1 && (presence[best] < 1 || x > variance[best]) ? cell : best), 0);
   let values;
 
-  function draw() {
-    const lag = Number(element("lag").value);
-    const kind = element("kind").value;
+  // The covariance of each cell with the chosen one, as a share of the unit.
+  function ownCovariance(lag) {
     const middle = lags[Math.abs(lag)];
     const entry = (j, k) => (lag < 0 ? middle[k * count + j] : middle[j * count + k]);
     // C_h(u, v) = E(u)·M_h·E(v) + s(u)·s(v)·k_h(|u − v|), or plus the local fields, as a share of the unit.
@@ -45,12 +44,29 @@
     const local = data.local
       ? localFields(data.local, floats(data.local.shapes), places, chosen, lag)
       : (cell) => amplitude[cell] * amplitude[chosen] * atChord(isotropic[Math.abs(lag)], chord(cell, chosen));
-    values = perCell((cell) => smooth(cell) + local(cell));
+    return perCell((cell) => smooth(cell) + local(cell));
+  }
+
+  // The same for another variable, which is known for a few cells only. The nearest of those becomes the chosen one.
+  function crossCovariance({ cells, correlations }, variances) {
+    chosen = cells.reduce((best, cell) => (chord(cell, chosen) < chord(best, chosen) ? cell : best));
+    const map = unpack(correlations, Int8Array).subarray(cells.indexOf(chosen) * presence.length);
+    return perCell((cell) => (map[cell] / 127) * Math.sqrt(variances[cell] * variance[chosen]));
+  }
+
+  function draw() {
+    const variables = element("variable");
+    const other = data.others[variables.selectedIndex - 1];
+    element("lag").disabled = Boolean(other);
+    const lag = other ? 0 : Number(element("lag").value);
+    const kind = element("kind").value;
+    const variances = other ? floats(other.variance) : variance;
+    values = other ? crossCovariance(other, variances) : ownCovariance(lag);
     let peak = 1;
     if (kind === "correlation") {
-      values = values.map((x, cell) => x / Math.sqrt(variance[cell]) / Math.sqrt(variance[chosen]) || 0);
+      values = values.map((x, cell) => x / Math.sqrt(variances[cell]) / Math.sqrt(variance[chosen]) || 0);
     } else {
-      values = values.map((x) => data.unit * x);
+      values = values.map((x) => Math.sqrt(data.unit) * Math.sqrt((other ?? data).unit) * x);
       peak = values.reduce((most, x, cell) => Math.max(most, Math.abs(x) * presence[cell]), 0) || 1;
     }
 
@@ -64,7 +80,8 @@
     element("field").setAttribute("href", canvas.toDataURL());
     element("mark").setAttribute("cx", left + (((chosen % columns) + 0.5) * width) / columns);
     element("mark").setAttribute("cy", top + ((Math.floor(chosen / columns) + 0.5) * height) / rows);
-    element("heading").textContent = `${kind[0].toUpperCase()}${kind.slice(1)} with ${name(chosen)}${lag ? ` at lag ${lag}` : ""}`;
+    const subject = other ? `of ${variables.value} with ${variables[0].value} at` : "with";
+    element("heading").textContent = `${kind[0].toUpperCase()}${kind.slice(1)} ${subject} ${name(chosen)}${lag ? ` at lag ${lag}` : ""}`;
     for (let i = 0; i < 5; i++) element(`tick${i}`).textContent = number((peak * (i - 2)) / 2);
   }
 
@@ -83,6 +100,6 @@
     const cell = cellAt(event);
     element("reading").textContent = cell === undefined ? "" : `${name(cell)}: ${number(values[cell])}`;
   });
-  for (const id of ["kind", "lag"]) element(id).addEventListener("change", draw);
+  for (const id of ["variable", "kind", "lag"]) element(id).addEventListener("change", draw);
   draw();
 }

@@ -3,8 +3,10 @@
 use sphere_core::{Point, Points, chord};
 use sphericov::Mat;
 use sphericov::sphere_gp::{Kind, LocalField, Process};
+use sphericov_io::Model;
 
 use super::basis::Basis;
+use super::others;
 use crate::figure::base64;
 use crate::{Atlas, Canvas, ColourScale, Result, ticks};
 
@@ -12,7 +14,7 @@ use crate::{Atlas, Canvas, ColourScale, Result, ticks};
 const CHORDS: usize = 512;
 const MOST_LAGS: usize = 36;
 
-fn floats(values: impl Iterator<Item = f64>) -> String {
+pub(super) fn floats(values: impl Iterator<Item = f64>) -> String {
     base64(&values.flat_map(|x| (x as f32).to_le_bytes()).collect::<Vec<u8>>())
 }
 
@@ -35,7 +37,7 @@ fn local_fields(process: &Process, points: &Points, unit: f64) -> Result<serde_j
     }))
 }
 
-pub(super) fn section(atlas: &Atlas) -> Result<String> {
+pub(super) fn section(atlas: &Atlas, model: &Model) -> Result<String> {
     let fit = atlas.fit();
     let canvas = Canvas::with_cells(atlas.frame, 900, 180).with_coastlines().faded_outside(&atlas.region);
     let points = canvas.points();
@@ -71,6 +73,7 @@ pub(super) fn section(atlas: &Atlas) -> Result<String> {
         "lags": middles.iter().map(middle).collect::<Vec<String>>(),
         "isotropic": (0..middles.len()).map(isotropic).collect::<Result<Vec<String>>>()?,
         "local": fit.process().map(|process| local_fields(process, points, unit)).transpose()?,
+        "others": others::tables(model, atlas, &canvas)?,
         "amplitude": floats(fit.amplitude(points)?.into_iter()),
         "variance": floats(variances.iter().map(|variance| variance / unit)),
         "places": floats(canvas.points().iter().flat_map(Point::from_vector).flat_map(|place| [place.lat(), place.lon()])),
@@ -104,13 +107,20 @@ pub(super) fn section(atlas: &Atlas) -> Result<String> {
         .collect();
     Ok(format!(
         r#"<h2>Covariance with a place</h2>
-<p>Click the map. Where there are samples, its correlations are the model's to within about {}.{}</p>
+<p>Click the map. Where there are samples, its correlations are the model's to within about {}.{}{}</p>
+{}
 <label>Show <select id="kind"><option>correlation</option><option>covariance</option></select></label>
 <label{}>Lag <select id="lag">{options}</select></label>
 <div id="explorer">{}</div><p id="reading"></p>
 <script type="application/json" id="data">{data}</script><script>{}{}</script>"#,
         ticks::short(error.max(0.001), 1),
         if lags > 0 { " At a positive lag, the map is that many steps after the marked place." } else { "" },
+        if model.is_joint() {
+            " For another variable, the mark moves to the nearest of a few places, at lag 0."
+        } else {
+            ""
+        },
+        others::choice(model),
         if lags > 0 { "" } else { " hidden" },
         figure.to_svg(),
         include_str!("local_fields.js"),

@@ -83,8 +83,9 @@ def fill(
     in chunks, or any grid with a Dask ``client``, is fitted on the workers and gives a lazy Dataset.
 
     ``model`` applies a fitted model instead of fitting one. ``mask`` says which cells to fill: a variable's name, an
-    array, a file, "ocean" or "land". ``value`` may name several variables. ``at``, ``like`` or ``grid`` gives every
-    step at other places. The other keywords are the flags of ``sphericov fill --help``.
+    array, a file, "ocean" or "land". ``value`` may name several variables, which inform each other with ``joint``.
+    ``at``, ``like`` or ``grid`` gives every step at other places. The other keywords are the flags of
+    ``sphericov fill --help``.
 
     >>> import numpy as np, xarray as xr
     >>> lat, lon, time = np.arange(8.0), np.arange(10.0), np.arange("2024-01", "2024-02", dtype="datetime64[D]")
@@ -115,8 +116,10 @@ def fill(
     is_dataset = kind == "maps" or wanted.rows is None and (kind == "elsewhere" or all(map(is_labelled, parts)))
     if options.get("stack_draws") and not is_dataset:
         raise OptionError("stack_draws= needs results that are a Dataset, not a table")
-    # Draws run through the whole record in order, so they cannot be made a chunk at a time.
-    can_wait = kind == "maps" and not draws and all(layer["along"] for layer in opened.layers())
+    # Draws run through the whole record in order, and a joint fit reads all its variables, so neither is made in chunks.
+    can_wait = (
+        kind == "maps" and not draws and not opened.is_joint() and all(layer["along"] for layer in opened.layers())
+    )
     has_client = client is not None
     if can_wait and (
         is_whole and (has_client or is_chunked(as_dataset(given))) or has_client and all(map(is_path, parts))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _distributed, _native, _outputs, _workers
 from ._call import Call
+from ._errors import OptionError
 from ._inputs import Data, Path, sources
 from ._keywords import job, tabulated, takes
 from ._model import Model
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+def _of_variables(options: Fitting) -> _native.Job:
+    return job({**options, "value": None, "values": options.get("value")})
+
+
 @takes(Fitting)
 def fit(
     data: Data, *, client: Any = None, predictor: bool = True, validate: bool = False, **options: Unpack[Fitting]
@@ -26,6 +31,7 @@ def fit(
     The keywords are the flags of ``sphericov fit --help``. The most used are ``value``, ``period``, ``lags``,
     ``deseasonalize``, ``covariates``, ``error``, ``transform`` and ``where={"name": value}``. With ``operator`` or
     ``penalty`` given, the covariance is the paper's estimator. ``validate=True`` adds held-out scores to the report.
+    ``value=[...]`` with ``joint=True`` fits several variables in one model.
 
     With a Dask ``client``, its workers read the data and make the passes. Data that Dask holds, as a DataFrame or in
     chunks, are fitted that way on the default scheduler too, and never loaded whole.
@@ -33,9 +39,11 @@ def fit(
     >>> fit(simulate(), operator="matern:nu=2.5,scale=0.4", penalty=0.1, predictor=False).info["estimator"]
     'paper'
     """
+    if options.get("joint") and client is not None:
+        raise OptionError("joint= is fitted on one machine, and takes no client=")
+    if options.get("joint") or client is None and not is_lazy(data):
+        return Model(_of_variables(options).fit(sources("data", data), predictor, validate))
     work = job(options)
-    if client is None and not is_lazy(data):
-        return Model(work.fit(sources("data", data), predictor, validate))
     call = Call(options, predictor=predictor, validate=validate)
     with _workers.find(client, work.memory(), call) as workers:
         return Model(_distributed.fit(data, call, work, workers))
@@ -45,15 +53,17 @@ def fit(
 def validate(data: Data, **options: Unpack[Fitting]) -> pd.DataFrame:
     """Score predictions of held-out places, stretches and fields, beside isotropic kriging and the mean alone.
 
-    The keywords are those of ``fit``.
+    The keywords are those of ``fit``. With ``joint``, a first column names the ``variable``, and each is also predicted
+    ``without the others``.
 
     >>> list(validate(simulate()))
     ['held_out', 'method', 'samples', 'rmse', 'log_score', 'coverage']
     """
     import pandas as pd
 
-    scores = job(options).validate(sources("data", data))
-    return pd.DataFrame(scores, columns=["held_out", "method", "samples", "rmse", "log_score", "coverage"])
+    columns = ["variable", "held_out", "method", "samples", "rmse", "log_score", "coverage"]
+    scores = pd.DataFrame(_of_variables(options).validate(sources("data", data)), columns=columns)
+    return scores if options.get("joint") else scores.drop(columns="variable")
 
 
 def load(path: Path) -> Model:

@@ -67,6 +67,15 @@ class Model:
         """What was read and chosen, as ``sphericov info --json`` gives it."""
         return dict(json.loads(self._native.json()))
 
+    @property
+    def variables(self) -> list[str]:
+        """The names of its variables. With several, each result is named for its own, as in ``a_prediction``."""
+        return self._native.variables()
+
+    def select(self, *names: str) -> Model:
+        """The model of some of its variables, in this order."""
+        return Model(self._native.select(list(names)))
+
     def save(self, path: Path) -> None:
         """Write a model file, which the command opens too."""
         self._native.save(path)
@@ -96,9 +105,20 @@ class Model:
         return target.label(work.evaluate(self._native, sites, unprojected, None if date is None else text(date)))
 
     @takes(Reading)
-    def covariance(self, pairs: Source, lag: int = 0, *, unprojected: bool = False, **options: Unpack[Reading]) -> Any:
-        """The ``covariance`` for a table with lat1, lon1, lat2 and lon2, the first point being ``lag`` steps later."""
-        work, given = job(options), gathered("pairs", pairs)
+    def covariance(
+        self,
+        pairs: Source,
+        lag: int = 0,
+        *,
+        unprojected: bool = False,
+        between: Sequence[str] | str | None = None,
+        **options: Unpack[Reading],
+    ) -> Any:
+        """The ``covariance`` for a table with lat1, lon1, lat2 and lon2, the first point being ``lag`` steps later.
+
+        ``between`` names the variables of a joint model at the first point and at the second.
+        """
+        work, given = job(options, between=between), gathered("pairs", pairs)
         results = work.covariance(self._native, source("pairs", given), lag, unprojected)
         return _outputs.beside(_outputs.frame(work.pairs(self._native, given)) if is_path(given) else given, results)
 
@@ -112,15 +132,19 @@ class Model:
         within: Sequence[float] | str | None = None,
         rotate: Literal["varimax"] | None = None,
         patterns: bool = False,
+        between: Sequence[str] | str | None = None,
         **options: Unpack[Placing],
     ) -> Any:
         """``mode1``, ``mode2``, ..., orthonormal by area; with no places, the table of their eigenvalues.
 
         That table has 95% intervals, and says which modes are ``real``. A Dataset has the same as attributes of each
         mode. ``within=(south, north, west, east)`` takes the modes of a box. ``patterns`` adds each in the data's
-        units, for one standard deviation of its score, with an interval.
+        units, for one standard deviation of its score, with an interval. A joint model gives the joint modes of its
+        variables, or with ``between`` the pairs of patterns of greatest covariance between two.
         """
-        work = job(options, count=count, domain=domain, within=within, rotate=rotate, patterns=patterns)
+        work = job(
+            options, count=count, domain=domain, within=within, rotate=rotate, patterns=patterns, between=between
+        )
         sites, target = self._target(work, at, options.get("like")) or (None, None)
         results = work.modes(self._native, sites)
         return target.label(results) if target else _outputs.table(results)

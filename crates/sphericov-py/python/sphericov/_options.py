@@ -48,6 +48,7 @@ class Placing(Reading, total=False):
 
 
 class Fitting(Reading, total=False):
+    joint: bool | None
     lags: int | None
     deseasonalize: bool | None
     no_seasons: bool | None

@@ -40,10 +40,10 @@ impl Session {
         options.window()?;
         let opened = self.open_fill_for(reader, inputs, &options.fill, true)?;
         require(
-            opened.layers.iter().all(|layer| layer.level.is_none()),
+            opened.layers().iter().all(|layer| layer.level.is_none()),
             "an average is of one level; choose it with --level",
         )?;
-        periods(opened.layers[0].keys(), &[], options)?;
+        periods(opened.layers()[0].keys(), &[], options)?;
         let filling = opened.fit(None)?;
         let has_map = options.over == Over::Time && filling.sites().is_none();
         let map = if has_map { filling.map_sites()? } else { None };
@@ -73,15 +73,25 @@ impl Filling {
     /// The steps of an average on some support, in order of time, with the keys of their periods.
     pub(super) fn moments(
         &self,
-        Fitted { plan, .. }: &Fitted,
+        fitted: &Fitted,
         support: &Support,
         options: &AverageOptions,
     ) -> Result<(Option<FieldKeys>, Vec<Moment>)> {
-        let steps: Vec<(i64, Option<usize>)> = match support.elsewhere {
+        let plan = &fitted.plan;
+        let mut steps: Vec<(i64, Option<usize>)> = match support.elsewhere {
             None => plan.order.iter().map(|&step| (plan.steps[step].key, Some(step))).collect(),
             Some(_) => self.keys().into_iter().map(|key| (key, None)).collect(),
         };
-        let (keys, periods) = periods(&plan.keys, &Vec::from_iter(steps.iter().map(|own| own.0)), options)?;
+        // A step that only other variables have is predicted throughout.
+        let own = plan.distinct_keys();
+        let lacking = self
+            .keys()
+            .into_iter()
+            .filter(|key| support.elsewhere.is_none() && own.binary_search(key).is_err());
+        steps.extend(lacking.map(|key| (key, None)));
+        steps.sort_by_key(|step| step.0);
+        let (keys, periods) =
+            periods(self.field_keys(fitted), &Vec::from_iter(steps.iter().map(|own| own.0)), options)?;
         Ok((
             keys,
             steps
@@ -94,7 +104,7 @@ impl Filling {
 }
 
 impl Averages {
-    /// The model. With several variables it is that of the first.
+    /// The model. With several variables that are not joint, it is that of the first.
     pub fn model(&self) -> &Model {
         self.filling.model()
     }
@@ -159,7 +169,14 @@ impl Averages {
         let mut all = None;
         for (fitted, name) in filling.fitted.iter().zip(&names) {
             let layer = filling.layer(fitted);
-            let sites = filling.sites().or(self.map.as_ref().filter(|_| layer.fixed_places().is_none()));
+            // A map of all the variables is on the places of the first.
+            let first = filling.layer(&filling.fitted[0]).fixed_places();
+            let is_own = layer.fixed_places().is_some_and(|own| Some(own) == first);
+            require(
+                is_own || self.sites().is_some() || options.over != Over::Time,
+                "these variables lie at different places, so --over time needs --at, --grid or --like",
+            )?;
+            let sites = filling.sites().or(self.map.as_ref().filter(|_| !is_own));
             let support = Support::new(layer, fitted, sites, options)?;
             let (keys, moments) = filling.moments(fitted, &support, options)?;
             let periods =

@@ -71,8 +71,9 @@ impl Filling {
                 tree.nearest(place, 1, |_| true).into_iter().for_each(|point| samples[point] = value as f32);
             }
             let targets = Targets::new(key, plan.keys.season(key), &points);
-            let found =
-                self.with_given(fitted, &plan.chunk(vec![step]), |given, _| Ok(given.predict_at(&targets)?))?;
+            let found = self.with_given(fitted, (&plan.chunk(vec![step]), [key; 2]), |given, _| {
+                Ok(given.predict_at(&targets)?)
+            })?;
             let (means, sds) = found
                 .iter()
                 .map(|own| ((factor * own.mean + offset) as f32, (factor * own.sd) as f32))

@@ -75,6 +75,7 @@ impl Stepper<'_> {
         let allowed = match (step.filter(|_| self.filling.layer(self.fitted).record().is_some()), mask) {
             (Some(step), _) => plan.stencil.wanted(step, points.len()),
             (None, Some(mask)) => mask.wanted((None, key), points)?,
+            (None, None) if self.support.elsewhere.is_none() => plan.stencil.wanted(0, points.len()),
             (None, None) => vec![true; points.len()],
         };
         let mut wanted = vec![false; points.len()];
@@ -173,7 +174,7 @@ impl Stepper<'_> {
             (own, rest) =
                 rest.split_at(rest.partition_point(|own| own.key <= end || index + 1 == chunks.len()));
             let Some((first, last)) = own.first().zip(own.last()) else { continue };
-            self.filling.with_given(self.fitted, chunk, |given, data| {
+            self.filling.with_given(self.fitted, (chunk, [first.key, last.key]), |given, data| {
                 let (faults, mut distrusted) = (given.faults(), Distrusted::new());
                 let samples = data
                     .into_iter()

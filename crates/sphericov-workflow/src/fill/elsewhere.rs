@@ -1,6 +1,6 @@
 //! A fill at other places than the data's own, which is a prediction of every step there.
 
-use sphericov_io::Output;
+use sphericov_io::{FieldKeys, Output};
 
 use super::columns::{STACK, result_name};
 use super::filling::{Filling, Fitted};
@@ -28,12 +28,9 @@ impl Filling {
         }
     }
 
-    fn predicted<'a>(
-        &self,
-        Fitted { layer, model, plan, mask }: &Fitted,
-        sites: &'a Sites,
-    ) -> Result<Output<'a>> {
-        let (layer, options) = (&self.opened.layers[*layer], &self.opened.options);
+    fn predicted<'a>(&self, fitted: &Fitted, sites: &'a Sites) -> Result<Output<'a>> {
+        let Fitted { layer, model, plan, mask } = fitted;
+        let (layer, options) = (&self.opened.all[*layer], &self.opened.options);
         let given = layer.source().samples(&plan.order, &plan.stencil)?;
         let places = sites.points();
         let still = mask
@@ -45,17 +42,31 @@ impl Filling {
             Some(mask) => mask.wanted((None, key), &places).map(Some),
             None => Ok(still.clone()),
         };
-        let request = Request {
-            reader: &layer.reader.clone().like(model.description()),
-            keys: plan.keys.clone(),
-            named: Vec::new(),
-            usual: self.keys(),
-            wanted: &wanted,
-            has_median: options.fill_with == FillWith::Median,
-            draws: options.draws,
-            seed: options.fit.seed,
-        };
-        self.opened.session.beside(plan.fixed_bytes()).answer(model, given.as_deref(), sites, request)
+        self.with_others(
+            fitted,
+            |other| other.order.clone(),
+            |others| {
+                let request = Request {
+                    reader: &layer.reader.clone().like(model.description()),
+                    keys: self.field_keys(fitted).clone(),
+                    named: Vec::new(),
+                    usual: self.keys(),
+                    wanted: &wanted,
+                    others,
+                    has_median: options.fill_with == FillWith::Median,
+                    draws: options.draws,
+                    seed: options.fit.seed.wrapping_add(fitted.layer as u64),
+                };
+                self.opened.session.beside(plan.fixed_bytes()).answer(model, given.as_deref(), sites, request)
+            },
+        )
+    }
+
+    /// What the keys of a layer mean. Of the variables of one model, the last to be read knows the labels of them all.
+    pub(crate) fn field_keys<'a>(&'a self, fitted: &'a Fitted) -> &'a FieldKeys {
+        let last =
+            self.fitted.iter().filter(|_| self.opened.is_joint()).max_by_key(|own| self.layer(own).variable);
+        &last.unwrap_or(fitted).plan.keys
     }
 
     /// The results at those places.

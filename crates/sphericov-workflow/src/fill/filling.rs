@@ -54,7 +54,7 @@ fn gatherer<'a>(layer: &Layer, plan: &'a FillPlan) -> Option<Gatherer<'a>> {
 }
 
 impl Filling {
-    /// The model that fills. With several variables or levels, it is that of the first.
+    /// The model that fills. With several levels, or variables that are not joint, it is that of the first.
     pub fn model(&self) -> &Model {
         &self.fitted[0].model
     }
@@ -76,7 +76,7 @@ impl Filling {
     }
 
     pub(crate) fn layer(&self, fitted: &Fitted) -> &Layer {
-        &self.opened.layers[fitted.layer]
+        &self.opened.all[fitted.layer]
     }
 
     /// The chunks of a layer in order of time. A table is held whole.
@@ -89,15 +89,41 @@ impl Filling {
         }
     }
 
-    /// Works with a layer's model, given the samples that bear on a chunk. Its own are handed on too.
+    /// Works with a layer's model, given the samples that bear on a chunk and those of other variables between two keys. Its own are handed on too.
     pub(crate) fn with_given<T>(
         &self,
         fitted: &Fitted,
-        chunk: &Chunk,
+        (chunk, keys): (&Chunk, [i64; 2]),
         work: impl FnOnce(&Conditioned, Option<&Dataset>) -> Result<T>,
     ) -> Result<T> {
         let data = self.layer(fitted).source().samples(&chunk.held, &fitted.plan.stencil)?;
-        work(&conditioned(&fitted.model, data.as_deref())?, data.as_deref())
+        self.with_others(
+            fitted,
+            |other| other.bearing_on(keys),
+            |others| work(&conditioned(&fitted.model, data.as_deref())?.beside(others), data.as_deref()),
+        )
+    }
+
+    /// Works with the other variables of a layer's model, each given the steps that are picked from its plan.
+    pub(crate) fn with_others<T>(
+        &self,
+        fitted: &Fitted,
+        steps: impl Fn(&FillPlan) -> Vec<usize>,
+        work: impl FnOnce(&[Conditioned]) -> Result<T>,
+    ) -> Result<T> {
+        let others = || {
+            self.fitted.iter().filter(|own| {
+                self.opened.is_joint() && own.model.covariance().is_linked(fitted.model.covariance())
+            })
+        };
+        let samples = |own: &Fitted| self.layer(own).source().samples(&steps(&own.plan), &own.plan.stencil);
+        let data = others().map(samples).collect::<Result<Vec<_>>>()?;
+        work(
+            &others()
+                .zip(&data)
+                .map(|(own, data)| conditioned(&own.model, data.as_deref()))
+                .collect::<Result<Vec<_>>>()?,
+        )
     }
 
     /// The model of a layer, with a preview for its report.
@@ -106,13 +132,15 @@ impl Filling {
         own: &Fitted,
         take: &mut impl FnMut(usize, usize, Vec<Vec<f64>>) -> Result<()>,
     ) -> Result<Model> {
-        let (Fitted { model, plan, .. }, layer) = (own, &self.opened.layers[own.layer]);
+        let (Fitted { model, plan, .. }, layer) = (own, &self.opened.all[own.layer]);
         let Unfitted { session, options, .. } = &self.opened;
         let (mut gaps, mut suspects, mut gatherer) = (0, Suspects::default(), gatherer(layer, plan));
         let mut draws =
             (plan.draws > 0).then(|| Draws::new(plan.draws, options.fit.seed.wrapping_add(own.layer as u64)));
         for chunk in self.chunks(own) {
-            self.with_given(own, &chunk, |given, _| {
+            let keys = [chunk.own.first(), chunk.own.last()]
+                .map(|step| step.map_or(0, |&step| plan.steps[step].key));
+            self.with_given(own, (&chunk, keys), |given, _| {
                 plan.fill(
                     session,
                     (model, given, layer.source()),
@@ -152,7 +180,8 @@ impl Filling {
     #[doc(hidden)]
     pub fn for_each(&self, mut take: impl FnMut(usize, usize, Vec<Vec<f64>>) -> Result<()>) -> Result<Model> {
         let first = self.fill_layer(&self.fitted[0], &mut take)?;
-        self.fitted[1..].iter().try_for_each(|own| self.fill_layer(own, &mut take).map(drop))?;
+        let mut rest = self.fitted[1..].iter().filter(|own| !self.layer(own).is_helper);
+        rest.try_for_each(|own| self.fill_layer(own, &mut take).map(drop))?;
         Ok(first)
     }
 }

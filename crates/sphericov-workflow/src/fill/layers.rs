@@ -10,6 +10,7 @@ use super::filling::Filling;
 use super::options::FillOptions;
 use super::source::Source;
 use crate::error::require;
+use crate::joint::variables::{check_all_used, holding};
 use crate::{Error, Result, Session, Sites};
 
 #[derive(Debug)]
@@ -24,6 +25,11 @@ pub(crate) enum Data {
 pub struct Layer {
     pub(crate) reader: Reader,
     pub(crate) data: Data,
+    /// The position of its variable among those that were named, and its inputs as one if they are maps.
+    pub(crate) variable: usize,
+    pub(crate) joined: Option<Input>,
+    /// Whether it only informs the others, since the output is an input that lacks it.
+    pub(crate) is_helper: bool,
     /// Its level, if it is one of all its variable's.
     pub level: Option<f64>,
     /// The columns of its results.
@@ -85,10 +91,8 @@ impl Layer {
 pub struct Unfitted {
     pub(crate) session: Session,
     pub(crate) options: FillOptions,
-    /// The inputs as one, if they are maps.
-    pub joined: Option<Input>,
-    /// All are maps, or all are tables.
-    pub layers: Vec<Layer>,
+    /// Those that are written come first, and all of them are maps or all are tables.
+    pub(crate) all: Vec<Layer>,
     /// The places that are asked for instead of the data's own, if those are known without a model.
     pub(crate) sites: Option<Sites>,
     pub(crate) is_average: bool,
@@ -102,6 +106,56 @@ fn table(sheet: Sheet) -> Data {
     });
     let steps = steps.collect();
     Data::Table(sheet.into(), steps)
+}
+
+/// A layer for each variable and level. Those from other inputs than the first variable's are marked as helpers.
+fn open(reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Vec<Layer>> {
+    let names =
+        if options.values.is_empty() { vec![None] } else { options.values.iter().map(Some).collect() };
+    let holders = |name: &Option<&String>| match name.filter(|_| options.joint) {
+        Some(name) => holding(reader, inputs, name),
+        None => Ok((0..inputs.len()).collect()),
+    };
+    let used = names.iter().map(holders).collect::<Result<Vec<_>>>()?;
+    check_all_used(inputs, &used)?;
+    // A model is of one level, and other places have no levels.
+    let has_levels = options.model.is_none() && options.places.is_none() && !options.joint;
+    let levels = |reader: &Reader, input: &Input| {
+        let all = if has_levels { reader.open_levels(input)? } else { Vec::new() };
+        Result::Ok(if all.is_empty() { vec![None] } else { all.into_iter().map(Some).collect() })
+    };
+    let at = |reader: &Reader, level: Option<f64>| level.into_iter().fold(reader.clone(), Reader::level);
+    let mut layers: Vec<Layer> = Vec::new();
+    for (variable, name) in names.into_iter().enumerate() {
+        let reader = options
+            .model_of(variable)
+            .into_iter()
+            .fold(reader.clone(), |reader, own| reader.like(own.description()));
+        let mut reader = name.into_iter().fold(reader, |reader, name| reader.value(&**name));
+        // A table's columns share its rows, and so its steps. The variables of one model share theirs too.
+        if let Some(last) = layers.last().filter(|last| options.joint || last.joined.is_none()) {
+            reader = reader.on_steps(last.keys());
+        }
+        let inputs = Vec::from_iter(used[variable].iter().map(|&own| inputs[own].clone()));
+        let joined = match layers.iter().find(|layer| used[layer.variable] == used[variable]) {
+            Some(layer) => layer.joined.clone(),
+            None => at(&reader, levels(&reader, &inputs[0])?[0]).join(&inputs, options.all_steps)?,
+        };
+        for level in joined.as_ref().map_or(Ok(vec![None]), |joined| levels(&reader, joined))? {
+            let reader = at(&reader, level);
+            let data = match &joined {
+                Some(joined) => {
+                    Data::Maps(reader.read_record(joined)?.map(Box::new).ok_or(Error::Setting(
+                        "only some of the variables of --value are maps; fill them one at a time".into(),
+                    ))?)
+                }
+                None => table(reader.read_sheet(&inputs)?),
+            };
+            let (joined, is_helper) = (joined.clone(), used[variable] != used[0]);
+            layers.push(Layer { reader, data, variable, joined, is_helper, level, headings: Vec::new() });
+        }
+    }
+    Ok(layers)
 }
 
 impl Session {
@@ -129,65 +183,52 @@ impl Session {
     ) -> Result<Unfitted> {
         self.progress("reading", 0.0)?;
         options.check_own()?;
+        let options = &options.settled()?;
         if options.model.is_some() && reader.has_covariates() {
             self.warn("a saved model keeps the covariates that it was fitted with; --covariates adds none");
         }
-        let reader =
-            options.model.iter().fold(reader.clone(), |reader, model| reader.like(model.description()));
-        let mut readers: Vec<Reader> =
-            options.values.iter().map(|name| reader.clone().value(&**name)).collect();
-        readers.extend(readers.is_empty().then(|| reader.clone()));
-        let first = inputs.first().ok_or(Error::Setting("there is no input".into()))?;
-        // A model is of one level, and other places have no levels.
-        let has_levels = options.model.is_none() && options.places.is_none();
-        let levels = |reader: &Reader, input: &Input| {
-            let all = if has_levels { reader.open_levels(input)? } else { Vec::new() };
-            Result::Ok(if all.is_empty() { vec![None] } else { all.into_iter().map(Some).collect() })
-        };
-        let at = |reader: &Reader, level: Option<f64>| level.into_iter().fold(reader.clone(), Reader::level);
-        let joined = at(&readers[0], levels(&readers[0], first)?[0]).join(inputs, options.all_steps)?;
-        let mut layers: Vec<Layer> = Vec::new();
-        for reader in readers {
-            // A table's columns share its rows, and so its steps.
-            let reader = layers
-                .first()
-                .filter(|_| joined.is_none())
-                .iter()
-                .fold(reader, |reader, first| reader.on_steps(first.keys()));
-            for level in joined.as_ref().map_or(Ok(vec![None]), |joined| levels(&reader, joined))? {
-                let reader = at(&reader, level);
-                let data = match &joined {
-                    Some(joined) => {
-                        Data::Maps(reader.read_record(joined)?.map(Box::new).ok_or(Error::Setting(
-                            "only some of the variables of --value are maps; fill them one at a time".into(),
-                        ))?)
-                    }
-                    None => table(reader.read_sheet(inputs)?),
-                };
-                layers.push(Layer { reader, data, level, headings: Vec::new() });
-            }
-        }
+        require(!inputs.is_empty(), "there is no input")?;
+        let mut layers = open(reader, inputs, options)?;
+        layers.iter_mut().for_each(|layer| layer.is_helper &= options.places.is_none() && !is_average);
         let mut names: Vec<String> = layers.iter().map(|layer| layer.name().to_owned()).collect();
         names.dedup();
         let names: Vec<&str> = names.iter().map(String::as_str).collect();
         let distinct = std::collections::BTreeSet::from_iter(&names).len();
         require(distinct == options.values.len().max(1), "--value names one variable twice")?;
         layers.iter_mut().for_each(|layer| layer.headings = headings(layer.name(), &names, options));
+        layers.sort_by_key(|layer| layer.is_helper);
+        let reader =
+            options.model.iter().fold(reader.clone(), |reader, model| reader.like(model.description()));
         let sites = options.places.as_ref().map(|places| places.open(&reader)).transpose()?.flatten();
         let opened =
-            Unfitted { session: self.clone(), options: options.clone(), joined, layers, sites, is_average };
+            Unfitted { session: self.clone(), options: options.clone(), all: layers, sites, is_average };
         opened.check(inputs).map(|()| opened)
     }
 }
 
 impl Unfitted {
+    /// The layers that have results.
+    pub fn layers(&self) -> &[Layer] {
+        &self.all[..self.all.partition_point(|layer| !layer.is_helper)]
+    }
+
+    /// The inputs of the first as one, if they are maps.
+    pub fn joined(&self) -> Option<&Input> {
+        self.all[0].joined.as_ref()
+    }
+
+    /// Whether the variables inform each other.
+    pub fn is_joint(&self) -> bool {
+        self.options.joint
+    }
+
     /// Whether the output is the input with its gaps filled.
     pub(crate) fn writes_input(&self) -> bool {
         self.options.places.is_none() && !self.is_average
     }
 
     fn check(&self, inputs: &[Input]) -> Result<()> {
-        let first = &self.layers[0];
+        let first = &self.layers()[0];
         let is_series =
             first.keys().column_name() == "time" && first.record().is_none_or(|record| !record.is_moving());
         require(
@@ -197,11 +238,17 @@ impl Unfitted {
         if !self.writes_input() {
             return Ok(());
         }
+        for helper in &self.all[self.layers().len()..] {
+            self.session.note(format_args!(
+                "{:?} is in other files, so it helps but is not filled; name it first to fill it",
+                helper.name()
+            ));
+        }
         let rows = |layer: &Layer| {
             layer.sheet().map(|sheet| Vec::from_iter(sheet.rows.iter().map(|row| (row.key, row.source))))
         };
         let has_own_rows = first.sheet().is_none_or(|sheet| sheet.line(0).is_some());
-        let is_alike = self.layers[1..].iter().all(|layer| has_own_rows && rows(layer) == rows(first));
+        let is_alike = self.layers()[1..].iter().all(|layer| has_own_rows && rows(layer) == rows(first));
         require(
             is_alike,
             "the samples of these variables are not the rows of one table; fill them one at a time",
@@ -219,8 +266,8 @@ impl Unfitted {
     /// Fails if these data need several models, since one is to be kept.
     pub fn check_one_model(&self) -> Result<()> {
         require(
-            self.layers.len() == 1,
-            "--save-model and --report need one variable at one level; choose it with --value and --level",
+            self.all.len() == 1 || self.options.joint,
+            "--save-model and --report need one variable at one level, or --joint; choose it with --value and --level",
         )
     }
 }

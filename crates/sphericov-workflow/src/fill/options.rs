@@ -5,6 +5,7 @@ use sphericov::internal::most_harmonics;
 use sphericov_io::{Dataset, Input, Model};
 
 use crate::error::require;
+use crate::joint::variables::check_values;
 use crate::{Error, FitOptions, Places, Result, Session, diagnose};
 
 /// The annual harmonics of a seasonal mean that was not asked for.
@@ -59,8 +60,10 @@ pub struct FillOptions {
     pub draws: usize,
     /// What goes into a gap.
     pub fill_with: FillWith,
-    /// The variables or columns to fill, each with a model of its own. By default it is the reader's one.
+    /// The variables or columns to fill. By default they are the model's, or else the reader's one.
     pub values: Vec<String>,
+    /// Whether those inform each other in one model, as a joint model's always do. They may then lie in different inputs.
+    pub joint: bool,
     /// Where to predict every step, instead of at the data's own places.
     pub places: Option<Places>,
     /// Whether to add the steps that a grid lacks. A table of stations always gets them.
@@ -74,15 +77,36 @@ pub struct FillOptions {
 impl FillOptions {
     /// Fails if the options of the fill contradict each other.
     pub(super) fn check_own(&self) -> Result<()> {
-        require(
-            self.model.is_none() || self.values.len() <= 1,
-            "--model is of one variable, so it takes one --value",
-        )?;
+        match &self.model {
+            None if self.joint => check_values(self.values.len(), true)?,
+            Some(model) if !model.is_joint() => {
+                require(
+                    self.values.len() <= 1 && !self.joint,
+                    "--model is of one variable, so it takes one --value, and no --joint",
+                )?;
+            }
+            _ => {}
+        }
         require(!self.stack_draws || self.draws > 0, "--stack-draws needs --draws")?;
         require(
             self.max_gap.is_none() || self.places.is_none(),
             "--max-gap cannot be used with --at, --grid or --like",
         )
+    }
+
+    /// With a joint model: the same, for those of its variables that are named or else for all.
+    pub(super) fn settled(&self) -> Result<Self> {
+        let Some(model) = self.model.as_ref().filter(|model| model.is_joint()) else {
+            return Ok(self.clone());
+        };
+        let model = model.select(&self.values)?;
+        let values = model.variables().map(|own| own.description().value_name().to_owned()).collect();
+        Ok(Self { values, joint: model.is_joint(), model: Some(model), ..self.clone() })
+    }
+
+    /// The part of a given model that is for the variable at this position.
+    pub(super) fn model_of(&self, variable: usize) -> Option<&Model> {
+        self.model.as_ref()?.variables().nth(variable)
     }
 
     /// The same, or if some of them would be ignored.

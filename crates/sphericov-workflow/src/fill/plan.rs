@@ -48,6 +48,8 @@ pub struct FillPlan {
     pub(crate) max_gap: Option<usize>,
     pub(crate) fill_with: FillWith,
     pub(crate) draws: usize,
+    /// The variables whose samples are given at once, each taken to have as many as this one.
+    pub(crate) variables: usize,
     /// The columns of the output.
     pub headings: Vec<Heading>,
 }
@@ -98,6 +100,12 @@ impl FillPlan {
         Chunk { own, held }
     }
 
+    /// The steps that can bear on another variable between two keys.
+    pub(crate) fn bearing_on(&self, [first, last]: [i64; 2]) -> Vec<usize> {
+        let near = self.between(first.saturating_sub(1), last.saturating_add(1));
+        if near.is_empty() { Vec::new() } else { self.chunk(near.to_vec()).held }
+    }
+
     /// The bytes that filling a step takes.
     fn step_bytes(&self) -> usize {
         let results = 16 * (self.headings.len() + 1);
@@ -116,7 +124,7 @@ impl FillPlan {
                 .max()
                 .unwrap_or(0usize)
         };
-        most(self.window) * GIVEN_BYTES.0 + most(self.window.min(KRIGED)) * GIVEN_BYTES.1
+        self.variables * (most(self.window) * GIVEN_BYTES.0 + most(self.window.min(KRIGED)) * GIVEN_BYTES.1)
     }
 
     /// The bytes that are taken whatever is being done.
@@ -141,8 +149,11 @@ impl FillPlan {
     pub(crate) fn chunks(&self, memory: usize) -> Vec<Chunk> {
         let spare = memory
             .saturating_sub(self.fixed_bytes() + self.near_bytes() + self.batch(memory) * self.step_bytes());
-        let (budget, mut rest, mut chunks) =
-            (MOST_GIVEN.min(spare / (GIVEN_BYTES.0 + GIVEN_BYTES.1)), &self.order[..], Vec::new());
+        let (budget, mut rest, mut chunks) = (
+            MOST_GIVEN.min(spare / (GIVEN_BYTES.0 + GIVEN_BYTES.1)) / self.variables,
+            &self.order[..],
+            Vec::new(),
+        );
         while !rest.is_empty() {
             let mut held = 0;
             let fits = |&&step: &&usize| {

@@ -15,18 +15,18 @@ type Columns<'a> = Vec<(&'a Heading, &'a str, Vec<f64>)>;
 
 impl Unfitted {
     fn records(&self) -> Vec<&Record> {
-        self.layers.iter().filter_map(Layer::record).collect()
+        self.layers().iter().filter_map(Layer::record).collect()
     }
 
     /// Whether the output is the input's maps, and not a table or other places.
     pub fn gives_maps(&self) -> bool {
-        self.options.places.is_none() && self.layers[0].record().is_some()
+        self.options.places.is_none() && self.layers()[0].record().is_some()
     }
 
     /// What the output adds to the input, if that is maps.
     pub fn form(&self) -> Form {
         let layers = self
-            .layers
+            .layers()
             .iter()
             .filter_map(|layer| Some((layer.record()?, &layer.headings[..], layer.level.is_some())));
         Form::new(&layers.collect::<Vec<_>>())
@@ -40,7 +40,7 @@ impl Unfitted {
                 sheet.size_in_bytes().saturating_add(sheet.rows.len().saturating_mul(results))
             })
         };
-        self.layers.iter().map(bytes).fold(0, usize::saturating_add)
+        self.all.iter().map(bytes).fold(0, usize::saturating_add)
     }
 
     /// Fails if the filled maps could not be held in memory all at once.
@@ -53,7 +53,7 @@ impl Unfitted {
                 .saturating_mul(layer.headings.len() + 2)
         };
         let needed =
-            self.layers.iter().filter(|_| self.gives_maps()).map(bytes).fold(0, usize::saturating_add);
+            self.layers().iter().filter(|_| self.gives_maps()).map(bytes).fold(0, usize::saturating_add);
         let limit = self.session.memory;
         if needed <= limit { Ok(()) } else { Err(Error::Memory { needed, limit }) }
     }
@@ -92,7 +92,7 @@ impl Filling {
     /// preview.
     #[doc(hidden)]
     pub fn table(&self) -> Result<(Query, Columns<'_>, Model)> {
-        let layers = &self.opened.layers;
+        let layers = self.opened.layers();
         let sheets: Vec<&Sheet> = layers.iter().filter_map(Layer::sheet).collect();
         require(!sheets.is_empty(), "these data are maps, not a table")?;
 
@@ -124,7 +124,7 @@ impl Filling {
     #[doc(hidden)]
     pub fn result_names(&self) -> Vec<&str> {
         self.opened
-            .layers
+            .layers()
             .iter()
             .flat_map(|layer| &layer.headings[1..])
             .map(|heading| &*heading.name)
