@@ -65,7 +65,7 @@ impl Session {
             options.modes.within.is_none() && !options.modes.varimax,
             "a bootstrap is of the unrotated modes of the whole domain; `modes` gives intervals for others",
         )?;
-        crate::error::require(!model.is_joint(), "the model has several variables; choose one with --value")?;
+        crate::joint::require_one_variable(model)?;
         let units = working_units(model);
         let found = data.samples().sample_count();
         let fitted = model.description().sample_count();

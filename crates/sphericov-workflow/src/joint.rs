@@ -33,3 +33,8 @@ pub fn validated(model: &Model, each: Vec<sphericov_io::Validation>) -> Result<M
         model.variables().zip(each).map(|(own, scores)| own.clone().with_validation(scores)).collect(),
     )?)
 }
+
+/// For what can be asked of one variable only.
+pub fn require_one_variable(model: &Model) -> Result<()> {
+    crate::error::require(!model.is_joint(), "the model has several variables; choose one with --value")
+}

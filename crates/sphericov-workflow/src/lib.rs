@@ -62,8 +62,8 @@ pub mod internal {
     pub use crate::fill::layers::{Layer, Unfitted};
     pub use crate::fill::observed::Observed;
     pub use crate::fill::plan::{Chunk, FillPlan};
-    pub use crate::joint::validated;
     pub use crate::joint::variables::check_values;
+    pub use crate::joint::{require_one_variable, validated};
     pub use crate::table::table;
     pub use crate::targets::check_targets;
     pub use crate::validate::validation_tables;

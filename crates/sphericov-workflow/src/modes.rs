@@ -71,7 +71,7 @@ fn verdicts(summary: &ModeSummary) -> [(&'static str, f64); 7] {
 
 impl Session {
     pub(crate) fn leading<'a>(&self, model: &'a Model, options: &ModeOptions) -> Result<ModeAnalysis<'a>> {
-        require(!model.is_joint(), "the model has several variables; choose one with --value")?;
+        crate::joint::require_one_variable(model)?;
         let analysis = options.params().run(model.covariance())?;
         if analysis.count() < options.count {
             self.warn(format_args!("the covariance has only {} modes", analysis.count()));

@@ -45,7 +45,7 @@ impl Session {
     /// # Errors
     /// As [`sphericov::Covariance::angular_spectrum`].
     pub fn angular_spectrum(&self, model: &Model, max_degree: usize) -> Result<Output<'static>> {
-        require(!model.is_joint(), "the model has several variables; choose one with --value")?;
+        crate::joint::require_one_variable(model)?;
         let power = model.covariance().angular_spectrum(max_degree)?;
         let share = Region::around(model.covariance().places())?.area() / surface_area(2);
         if share < 0.8 {

@@ -55,7 +55,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         options::check_targets([&*self.output], [&self.model])?;
         let model = Model::open(&self.model)?.select(self.value.as_slice())?;
-        anyhow::ensure!(!model.is_joint(), "the model has several variables; choose one with --value");
+        sphericov_workflow::internal::require_one_variable(&model)?;
         let atlas = Atlas::new(&model, self.width.into())?;
         let point = self.point.context("this map needs --point LAT,LON");
         let figure = match self.map {

@@ -116,7 +116,7 @@ def fill(
     is_dataset = kind == "maps" or wanted.rows is None and (kind == "elsewhere" or all(map(is_labelled, parts)))
     if options.get("stack_draws") and not is_dataset:
         raise OptionError("stack_draws= needs results that are a Dataset, not a table")
-    # Draws run through the whole record in order, and a joint fit reads all its variables, so neither is made in chunks.
+    # Draws run through the record in order, and a joint fit reads all its variables, so neither is made in chunks.
     can_wait = (
         kind == "maps" and not draws and not opened.is_joint() and all(layer["along"] for layer in opened.layers())
     )

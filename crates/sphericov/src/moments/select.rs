@@ -136,9 +136,8 @@ mod tests {
         let samples = samples.build().unwrap();
         let settings = Settings { folds: crate::Folds::Fields(5), ..Default::default() };
         let operator = Matern::new(2.5, 0.3).unwrap();
-        let selection = Selection::new(&samples, &samples.values, 0, &settings);
-        let (penalty, curve) =
-            selection.penalties(&Smoother::new(&operator, 2).unwrap(), 0).unwrap().remove(0);
+        let selection = Selection::new(&samples, &samples.values, 0..=0, &settings);
+        let (penalty, curve) = selection.penalties(&Smoother::new(&operator, 2).unwrap()).unwrap().remove(0);
         assert!(selection.pilot.samples.places.len() == 1024 && penalty == curve[0].0);
 
         let kernel = operator.kernel().unwrap();
