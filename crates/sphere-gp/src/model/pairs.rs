@@ -347,7 +347,7 @@ impl<'a> Pairs<'a> {
                     add_scaled(&mut by_square, -0.5 * steepness, bend);
                 }
                 found.scalars[of_rung(index)].copy_from_slice(&[
-                    2.0 * faer::ColRef::from_slice(&by_log).sum(),
+                    if rung.mixing.is_some() { 0.0 } else { 2.0 * faer::ColRef::from_slice(&by_log).sum() },
                     steepness * dot(&bend, &squares),
                     -term.rate * dot(&by_log, &self.lag),
                     dot(&by_log, &self.levels[term.level]),
