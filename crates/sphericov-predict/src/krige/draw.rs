@@ -5,7 +5,7 @@
 //! for all time.
 
 use std::collections::HashMap;
-use std::f64::consts::TAU;
+use std::f64::consts::{SQRT_2, TAU};
 
 use faer::Mat;
 use rand::{RngExt, SeedableRng};
@@ -13,8 +13,9 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
 use rkhs_solve::dense;
+use sphere_core::chord;
 use sphere_gp::internal::{Layer, NEVER};
-use sphericov::internal::hash_words;
+use sphericov::internal::{evenly_spaced, hash_words};
 use sphericov::{Points, Result};
 
 use super::given::Given;
@@ -23,6 +24,8 @@ use crate::Targets;
 
 /// The waves that make up the lasting part of one draw.
 const WAVES: usize = 12;
+/// The targets about which its range is measured.
+const PROBES: usize = 16;
 
 /// The standardised errors of the last fields that were drawn, latest first.
 #[derive(Debug, Clone)]
@@ -32,11 +35,13 @@ pub(crate) struct Chain {
     /// How many maps have been drawn of each field.
     maps: HashMap<i64, u64>,
     past: Vec<(i64, Layer, Mat<f64>)>,
+    /// That of the lasting part, which the first map sets.
+    range: Option<f64>,
 }
 
 impl Chain {
     pub fn new(count: usize, seed: u64) -> Self {
-        Self { count, seed, maps: HashMap::new(), past: Vec::new() }
+        Self { count, seed, maps: HashMap::new(), past: Vec::new(), range: None }
     }
 
     /// The random numbers of each draw, for one more map of a field. No two maps share any.
@@ -70,6 +75,21 @@ impl Chain {
 }
 
 impl Given<'_> {
+    /// The ℓ of a lasting field that is alike over as many targets as their errors are, which have these sizes.
+    fn range_of_errors(&self, key: i64, layer: &Layer, sd: impl Fn(usize) -> f64) -> Result<f64> {
+        let loads = Mat::from_fn(layer.len(), 1, |i, _| sd(i));
+        let apart = loads.squared_norm_l2();
+        let patch = if apart > 0.0 { self.quadratic_form(key, layer, loads)?[(0, 0)] / apart } else { 1.0 };
+        let radius = |probe: usize| {
+            let members = layer.nearest(&layer.points[probe], (patch.round() as usize).max(1), |_| true);
+            members.iter().map(|&other| chord(&layer.points[probe], &layer.points[other])).fold(0.0, f64::max)
+        };
+        // The integral of exp(−d²/2ℓ²) is the area of a disc of radius √2·ℓ.
+        let mean =
+            evenly_spaced(layer.len(), PROBES).map(radius).sum::<f64>() / layer.len().clamp(1, PROBES) as f64;
+        Ok((mean / SQRT_2).max(1e-6))
+    }
+
     /// Draws of the prepared values, a column each.
     pub fn draw(&self, targets: &Targets, chain: &mut Chain) -> Result<Mat<f64>> {
         let (wanted, key) = (self.wanted(targets)?, targets.field);
@@ -110,7 +130,11 @@ impl Given<'_> {
         )?;
         let found = self.calibrated(key, &wanted)?;
         let shares = self.lasting_shares(&wanted, &found)?;
-        let range = (0.5 * self.view.process.coverage.reach).max(1e-6);
+        let range = match chain.range {
+            Some(range) => range,
+            None => self.range_of_errors(key, &wanted.layer, |i| found[i].prediction.sd)?,
+        };
+        chain.range = Some(range).filter(|_| !found.is_empty());
         let mut draws = errors.clone();
         draws.col_iter_mut().collect::<Vec<_>>().into_par_iter().enumerate().for_each(|(j, column)| {
             for (i, (own, lasting)) in
