@@ -68,7 +68,20 @@ fn the_commands_give_their_documented_columns() {
         ("eval m --grid latlon:30", "lat,lon,mean,variance", 72),
         ("eval m --pairs pairs.csv --unprojected", "lat1,lon1,lat2,lon2,covariance", 2),
         ("modes m --count 2 --grid healpix:1", "lat,lon,mode1,mode2", 12),
-        ("modes m --count 3 --domain sphere", "mode,eigenvalue,variance_explained", 3),
+        (
+            "modes m --count 3 --domain sphere",
+            "mode,eigenvalue,variance_explained,eigenvalue_lower,eigenvalue_upper,variance_explained_lower,\
+             variance_explained_upper,distinct,above_noise,real",
+            3,
+        ),
+        (
+            "modes m --count 1 --patterns --grid healpix:1",
+            "lat,lon,mode1,pattern1,pattern1_lower,pattern1_upper",
+            12,
+        ),
+        ("average data.csv --model m --region=0,60,150,-150", "time,prediction,sd,lower,upper", 40),
+        ("spectrum m --count 1", "frequency,period,total,mode1", 101),
+        ("spectrum m --degrees 4", "degree,wavelength,power,variance", 5),
         ("modes m --count 1 --scores data.csv", "time,score1,se1", 40),
         (
             "predict m --given data.csv --at at.csv --draws 1",
@@ -148,6 +161,7 @@ fn standard_input_and_the_thread_count_change_nothing() {
         "{said}"
     );
     assert!(shell.read("many") == shell.read("one"));
+    shell.fails("fit - --value a --value b --joint -o both", "a pipe can be read only once");
 }
 
 #[test]

@@ -10,7 +10,7 @@ use super::filling::Filling;
 use super::options::FillOptions;
 use super::source::Source;
 use crate::error::require;
-use crate::joint::variables::{check_all_used, holding};
+use crate::joint::variables::{check_all_used, check_no_pipe, holding};
 use crate::{Error, Result, Session, Sites};
 
 #[derive(Debug)]
@@ -112,6 +112,7 @@ fn table(sheet: Sheet) -> Data {
 fn open(reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Vec<Layer>> {
     let names =
         if options.values.is_empty() { vec![None] } else { options.values.iter().map(Some).collect() };
+    check_no_pipe(inputs, names.len())?;
     let holders = |name: &Option<&String>| match name.filter(|_| options.joint) {
         Some(name) => holding(reader, inputs, name),
         None => Ok((0..inputs.len()).collect()),

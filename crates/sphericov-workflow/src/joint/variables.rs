@@ -1,6 +1,7 @@
 //! Reading several variables, and whether they can make one model.
 
 use std::collections::HashMap;
+use std::path::Path;
 
 use sphericov::Samples;
 use sphericov::internal::hash_place;
@@ -21,6 +22,15 @@ pub fn check_values(count: usize, is_joint: bool) -> Result<()> {
     require(
         !is_joint || (2..=MOST_VARIABLES).contains(&count),
         "--joint needs from two to six variables, each named by --value",
+    )
+}
+
+/// Fails if several variables would have to come from a pipe, since each reads the inputs anew.
+pub(crate) fn check_no_pipe(inputs: &[Input], variables: usize) -> Result<()> {
+    let is_pipe = |path: &Path| path == "-" || path.exists() && !path.is_file() && !path.is_dir();
+    require(
+        variables <= 1 || !inputs.iter().filter_map(Input::path).any(is_pipe),
+        "a pipe can be read only once, so it cannot give several variables; save it to a file",
     )
 }
 
@@ -116,6 +126,7 @@ impl Session {
         if names.is_empty() {
             return Ok(vec![self.read(reader, inputs)?]);
         }
+        check_no_pipe(inputs, names.len())?;
         let used =
             names.iter().map(|name| holding(reader, inputs, name.as_ref())).collect::<Result<Vec<_>>>()?;
         check_all_used(inputs, &used)?;
@@ -135,6 +146,7 @@ impl Session {
     /// # Errors
     /// If they have none of them, or as [`Session::read`].
     pub fn read_given(&self, reader: &Reader, inputs: &[Input], model: &Model) -> Result<Vec<Dataset>> {
+        check_no_pipe(inputs, model.variables().count())?;
         let (mut all, mut failure) = (Vec::<Dataset>::new(), None);
         for own in model.variables().filter(|_| !inputs.is_empty()) {
             let (name, mut reader) = (own.description().value_name(), reader.clone().like(own.description()));
