@@ -74,5 +74,6 @@ fn the_mean_of_many_fields_keeps_to_its_side_of_an_isthmus() {
         Filled::new(&Reader::default(), &path.clone().into(), &options).unwrap().column("temp")[0]
     };
     let [open, barred] = [None, Some(Mask::Ocean)].map(off_colon);
-    assert!(open < 20.0 && barred > 23.0, "{open} {barred}");
+    // The gap is 650 km from its own sea's floats, so it lies between their 25 and the 20 of all the samples.
+    assert!(open < 18.0 && (20.5..25.0).contains(&barred), "{open} {barred}");
 }
