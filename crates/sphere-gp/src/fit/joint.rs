@@ -27,6 +27,9 @@ use crate::{Data, Process, ProcessParams, Result};
 /// The optimiser's steps in a round, and the most rounds after the scores are settled.
 const STEPS: usize = 8;
 const ROUNDS: usize = 10;
+/// One ladder suits each variable less well than its own. A clear link is kept unless that costs more than this log
+/// likelihood for each sample, which is like errors that are 1% larger.
+const MOST_COST: f64 = 0.01;
 
 struct Linker<'a> {
     params: &'a ProcessParams,
@@ -157,8 +160,9 @@ impl Linker<'_> {
         for round in 0..ROUNDS {
             has_settled = has_settled || maximise(&mut state, 0.6 + 0.04 * round as f64)?;
         }
-        let is_better = loss(training, &blocks, &state)? < self.separate_loss(training, &blocks)?;
-        Ok(is_better
+        let samples: usize = blocks.iter().map(|block| block.targets()).sum();
+        let cost = loss(training, &blocks, &state)? - self.separate_loss(training, &blocks)?;
+        Ok((cost < MOST_COST * samples as f64)
             .then(|| (0..self.variables.len()).map(|own| self.process(own, &state, has_settled)).collect()))
     }
 }
