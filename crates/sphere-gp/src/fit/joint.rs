@@ -127,7 +127,7 @@ impl Linker<'_> {
         };
 
         let mut has_trial = ladder::lacks_own_field(self.variables) && share_places(&fields);
-        let (mut state, mut of_scores) = (ladder::start(self.variables, count, has_trial), 0.0);
+        let (mut state, mut of_scores) = (ladder::start(self.variables, count, has_trial)?, 0.0);
         for turn in 0..TURNS {
             let done = 0.3 * turn as f64;
             let pulse = || self.params.report(done);

@@ -1,15 +1,16 @@
 //! The local fields that several variables start from, and their priors.
 
 use faer::Mat;
+use rkhs_solve::dense::dot;
 
 use crate::fit::ladder::WIDE;
 use crate::fit::state::{Prior, State};
 use crate::layout::Layout;
 use crate::model::anomalies::Anomalies;
-use crate::model::local::{DRIFT, FIRST_MODE, Kind, Local, Rung, SHAPE, of_rung};
+use crate::model::local::{DRIFT, FIRST_MODE, Kind, Local, Rung, SHAPE, SIZE, of_rung};
 use crate::model::mixing::{Joint, MOST_VARIABLES, Mixing, first_tilt};
 use crate::model::scores::Scores;
-use crate::{Data, Process};
+use crate::{Data, Process, Result};
 
 /// A variable's field is a rung of its own if its range is this many times off every other.
 const APART: f64 = 2.0;
@@ -23,6 +24,27 @@ fn sum_of_logs(a: f64, b: f64) -> f64 {
     a.exp().hypot(b.exp()).ln()
 }
 
+/// The variance of the log of a variable's size over its places. A shared field follows one power of every variable's size,
+/// and that power matters to each in this proportion.
+fn spread_of_size(process: &Process, data: &Data) -> Result<f64> {
+    let count = data.places.len();
+    let values = process.splines.values(&data.places.select((0..count).step_by(count.div_ceil(500))))?;
+    let sizes = Vec::from_iter(values.row(SIZE).iter().copied());
+    let mean = sizes.iter().sum::<f64>() / sizes.len() as f64;
+    Ok(sizes.iter().map(|size| (size - mean).powi(2)).sum::<f64>() / sizes.len() as f64 + 1e-12)
+}
+
+/// The power of the size in the moving field whose range is nearest to the given one. Powers that are over 1 on
+/// average only undo the shrinkage of the size, and are scaled down.
+fn power_near(local: &Local, log_range: f64) -> f64 {
+    let away = |rung: &Rung| (rung.log_range - log_range).abs();
+    let moving = || local.rungs.iter().filter(|rung| rung.kind == Kind::Moving);
+    let variance = |rung: &Rung| (2.0 * rung.log_sd).exp();
+    let mean =
+        moving().map(|rung| variance(rung) * rung.power).sum::<f64>() / moving().map(variance).sum::<f64>();
+    moving().min_by(|a, b| away(a).total_cmp(&away(b))).map_or(1.0, |rung| rung.power / mean.max(1.0))
+}
+
 pub(super) fn lacks_own_field(variables: Variables) -> bool {
     !variables.iter().flat_map(|own| &own.0.anomalies.local.rungs).any(|rung| rung.kind == Kind::Own)
 }
@@ -30,7 +52,7 @@ pub(super) fn lacks_own_field(variables: Variables) -> bool {
 /// The ladder of the variable with the most samples, with what the others add to it. What lasts is not shared.
 ///
 /// With `has_trial` the last rung is a field of each place's own, which stands for noise that the variables share.
-pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> State {
+pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Result<State> {
     let mut order = Vec::from_iter(0..variables.len());
     order.sort_by_key(|&variable| std::cmp::Reverse(variables[variable].1.values.len()));
     let of = |variable: usize| &variables[variable].0.anomalies.local;
@@ -48,6 +70,11 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Stat
         rungs.extend((index == rungs.len()).then_some((*own, Mixing::NONE)));
         let log_sd = &mut rungs[index].1.log_sds[variable];
         *log_sd = sum_of_logs(*log_sd, own.log_sd);
+    }
+    let spreads = variables.iter().map(|own| spread_of_size(own.0, own.1)).collect::<Result<Vec<f64>>>()?;
+    for (rung, _) in rungs.iter_mut().filter(|own| own.0.kind == Kind::Moving) {
+        let powers = Vec::from_iter((0..variables.len()).map(|own| power_near(of(own), rung.log_range)));
+        rung.power = dot(&powers, &spreads) / spreads.iter().sum::<f64>();
     }
     let mut noises = Vec::from_iter((0..variables.len()).map(|own| [of(own).log_noise, of(own).noise_power]));
     if has_trial {
@@ -70,8 +97,6 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Stat
     for (rung, mixing) in &mut rungs {
         let (mut own, mut mixed) = ([Prior::HELD; 4], [Prior::HELD; Mixing::SCALARS]);
         if rung.kind == Kind::Moving {
-            // One variable's power suits its own size alone, and could double the swings of another's.
-            rung.power = 1.0;
             own[1] = Prior { is_walled: true, ..Prior::normal(rung.log_range, 0.4) };
         }
         if rung.kind != Kind::Lasting {
@@ -110,7 +135,7 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Stat
     if state.law.local.drift != [0.0; 3] {
         state.free_drift();
     }
-    state
+    Ok(state)
 }
 
 /// Gives the last rung's variance back to the noises.
