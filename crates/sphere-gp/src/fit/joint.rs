@@ -15,7 +15,7 @@ use super::likelihood::{Likelihood, Varying};
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
 use super::state::{State, Training};
-use super::time::{self, SWEEPS, TURNS};
+use super::time::{self, SWEEPS};
 use crate::algebra::times;
 use crate::error::require;
 use crate::model::local::{FIRST_MODE, Kind};
@@ -24,6 +24,8 @@ use crate::model::scores::Scores;
 use crate::places::hash_words;
 use crate::{Data, Process, ProcessParams, Result};
 
+/// The turns of the scores and the local fields.
+const TURNS: usize = 4;
 /// The optimiser's steps in a round, and the most rounds after the scores are settled.
 const STEPS: usize = 8;
 const ROUNDS: usize = 10;
@@ -129,7 +131,7 @@ impl Linker<'_> {
         let mut has_trial = ladder::lacks_own_field(self.variables) && share_places(&fields);
         let (mut state, mut of_scores) = (ladder::start(self.variables, count, has_trial)?, 0.0);
         for turn in 0..TURNS {
-            let done = 0.3 * turn as f64;
+            let done = 0.15 * turn as f64;
             let pulse = || self.params.report(done);
             if count > 0 {
                 let mut law = state.law.clone();

@@ -1,13 +1,16 @@
 //! The correlations between the scores of several variables, by EM.
 //!
-//! Each variable's own scores stay white. The rest of their covariance R is shrunk towards zero, as far as suits fields
-//! that it was not fitted to. With R = L², the scores are L times a white vector, which all the variables share.
+//! Their covariance R is shrunk towards I, as far as suits fields that it was not fitted to. With R = L², the scores are L
+//! times a white vector, which all the variables share.
+//!
+//! A variable's own scores may grow, but not shrink. Alone, it may have left part of its patterns to a broad local field,
+//! which can only be shared place for place.
 
 use faer::Mat;
 use rayon::prelude::*;
 
 use crate::Result;
-use crate::algebra::{inverse_root, power, times};
+use crate::algebra::{inverse_root, power, scaled_columns, times};
 use crate::fit::dynamics::moment;
 use crate::model::scores::Scores;
 
@@ -38,16 +41,26 @@ fn loss(fields: &[&Mat<f64>], root: &Mat<f64>) -> Result<f64> {
     Ok(fields.par_iter().map(of_field).collect::<Result<Vec<f64>>>()?.iter().sum())
 }
 
-fn improved(fields: &[&Mat<f64>], mut root: Mat<f64>, starts: &[usize], weight: f64) -> Result<Mat<f64>> {
+fn improved(
+    fields: &[&Mat<f64>],
+    mut root: Mat<f64>,
+    starts: &[usize],
+    weight: f64,
+    may_grow: bool,
+) -> Result<Mat<f64>> {
     let count = root.nrows();
     for _ in 0..SWEEPS {
         let own: Vec<Mat<f64>> = fields.par_iter().map(|field| turned(field, &root)).collect();
         let white = moment(&Scores::independent(count), &own)? / fields.len() as f64;
-        let sum = times(root.as_ref(), times(white.as_ref(), root.as_ref()).as_ref())
-            + Mat::<f64>::identity(count, count) * weight;
+        let sum = (times(root.as_ref(), times(white.as_ref(), root.as_ref()).as_ref())
+            + Mat::<f64>::identity(count, count) * weight)
+            / (1.0 + weight);
         let mut whitener = Mat::zeros(count, count);
         for own in starts.windows(2).map(|ends| ends[0]..ends[1]).filter(|own| !own.is_empty()) {
-            whitener.get_mut(own.clone(), own.clone()).copy_from(power(sum.get(own.clone(), own), -0.5)?);
+            let (values, vectors) = rkhs_solve::dense::eigen(sum.get(own.clone(), own.clone()))?;
+            let factor = |value: f64| if may_grow { value.min(1.0) } else { value }.powf(-0.5);
+            let scaled = scaled_columns(vectors.clone(), &Vec::from_iter(values.into_iter().map(factor)));
+            whitener.get_mut(own.clone(), own).copy_from(times(scaled.as_ref(), vectors.transpose()));
         }
         root =
             power(times(whitener.as_ref(), times(sum.as_ref(), whitener.as_ref()).as_ref()).as_ref(), 0.5)?;
@@ -72,7 +85,7 @@ pub(super) fn root(
     let mut best = (first, None, identity);
     for weight in WEIGHTS {
         pulse()?;
-        let root = improved(&kept, best.2.clone(), starts, weight)?;
+        let root = improved(&kept, best.2.clone(), starts, weight, false)?;
         let found = loss(&held, &root)?;
         if found >= best.0 - 1e-6 {
             break;
@@ -81,5 +94,5 @@ pub(super) fn root(
     }
     let (least, Some(weight), root) = best else { return Ok((best.2, 0.0)) };
     let weight = weight * kept.len() as f64 / fields.len() as f64;
-    Ok((improved(&Vec::from_iter(fields), root, starts, weight)?, first - least))
+    Ok((improved(&Vec::from_iter(fields), root, starts, weight, true)?, first - least))
 }
