@@ -1,15 +1,15 @@
 //! What a fill's report shows of the whole: its mean through time and, for scattered samples, some maps.
 
+use sphericov::Points;
 use sphericov::internal::evenly_spaced;
 use sphericov::sphere_core::Neighbours;
-use sphericov::{Points, Region};
 use sphericov_io::Model;
 use sphericov_io::internal::{Frame, Preview, Series};
 use sphericov_predict::Targets;
 
 use super::options::{AverageOptions, Over};
 use super::steps::Stepper;
-use super::support::Support;
+use super::support::{Support, nodes_of_a_map};
 use crate::Result;
 use crate::fill::filling::{Filling, Fitted};
 
@@ -61,8 +61,7 @@ impl Filling {
 
     /// Some steps all over the sampled region, each sample on the point nearest to it.
     fn scattered_frames(&self, fitted: &Fitted) -> Result<(Points, Vec<Frame>)> {
-        let (points, plan) =
-            (Region::around(fitted.model.covariance().places())?.points().clone(), &fitted.plan);
+        let (points, plan) = (nodes_of_a_map(fitted)?, &fitted.plan);
         let (tree, [factor, offset]) = (Neighbours::new(&points), plan.conversion);
         let frame = |step: usize| {
             let (key, slab) = (plan.steps[step].key, self.layer(fitted).source().slab(step)?);

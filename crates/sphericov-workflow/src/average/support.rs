@@ -76,7 +76,7 @@ impl Layer {
 }
 
 /// Evenly spread points in a region, where any mask wants them. With neither, they lie in the sampled region.
-fn nodes(fitted: &Fitted, shape: Shape) -> Result<Points> {
+fn nodes(fitted: &Fitted, shape: Shape, fewest: f64) -> Result<Points> {
     let (model, mask) = (&fitted.model, fitted.mask.as_ref().filter(|mask| !mask.changes()));
     let places = model.covariance().places();
     let is_open = matches!(shape, Shape::Everywhere) && fitted.mask.is_none();
@@ -111,8 +111,13 @@ fn nodes(fitted: &Fitted, shape: Shape) -> Result<Points> {
         Result::Ok(all.select((0..all.len()).filter(is_kept)))
     };
     let inside = places.iter().filter(|u| shape.contains(u)).count() as f64 / places.len() as f64;
-    let count = (NODES_EACH * inside * fitted.plan.usual_samples()).clamp(NODES[0], NODES[1]);
+    let count = (NODES_EACH * inside * fitted.plan.usual_samples()).clamp(fewest, NODES[1]);
     kept(count * NODES[1] / kept(NODES[1])?.len() as f64)
+}
+
+/// As many as a region may have, all over the sampled one or a mask.
+pub(super) fn nodes_of_a_map(fitted: &Fitted) -> Result<Points> {
+    nodes(fitted, Shape::Everywhere, NODES[1])
 }
 
 impl Filling {
@@ -170,7 +175,7 @@ impl Support {
         )?;
         let (mut points, mut members) = (Points::default(), Vec::new());
         for (&shape, words) in shapes.iter().zip(&words) {
-            let own = nodes(fitted, shape)?;
+            let own = nodes(fitted, shape, NODES[0])?;
             require(!own.is_empty(), &format!("{words} has no area that is not masked"))?;
             members.push(Vec::from_iter(points.len()..points.len() + own.len()));
             own.iter().try_for_each(|place| points.push(place)).map_err(sphericov::Error::from)?;
