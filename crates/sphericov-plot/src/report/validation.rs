@@ -24,7 +24,7 @@ pub(super) fn section(validation: &Validation) -> String {
     let chart = own.fold(chart, |chart, score| chart.line(&score.held_out, score.calibration.clone()));
     format!(
         r#"<h2>Validation</h2><p>Predictions of samples that the fit did not see. Lower RMSE and log scores are better, and coverage should be near 0.95.</p>
-<div class="figures"><table class="scores"><tr><th>Held out</th><th>Method</th><th>Samples</th><th>RMSE</th><th>Log score</th><th>Coverage</th></tr>{}</table>{}</div>"#,
+<div class="figures"><table><tr><th>Held out</th><th>Method</th><th>Samples</th><th>RMSE</th><th>Log score</th><th>Coverage</th></tr>{}</table>{}</div>"#,
         validation.scores.iter().map(row).collect::<String>(),
         chart.figure().to_svg()
     )
