@@ -91,8 +91,10 @@ impl Filling {
         let fitted = &self.fitted[0];
         let mut preview =
             Preview { overall: self.overall(fitted)?, ..model.preview().cloned().unwrap_or_default() };
-        if preview.frames.is_empty() && model.preparation().covariates().next().is_none() {
+        let is_scattered = preview.frames.is_empty() || self.layer(fitted).fixed_places().is_none();
+        if is_scattered && model.preparation().covariates().next().is_none() {
             (preview.points, preview.frames) = self.scattered_frames(fitted)?;
+            preview.series.clear();
         }
         Ok(model.with_preview(preview))
     }
