@@ -156,7 +156,7 @@ def frequencies(rng: Generator) -> str:
 
 
 def real_modes(rng: Generator) -> str:
-    """Sparse records of four harmonics, two of equal variance. A real mode has a congruence of 0.9 with its true one."""
+    """Sparse records of four harmonics, two of equal variance. A real mode has a congruence of 0.9 with the truth."""
     nodes, variances = centres(8), np.array([1.0, 0.35, 0.35, 0.1])
     degrees(nodes).to_csv(FOLDER / "nodes.csv", index=False)
 
@@ -179,9 +179,12 @@ def real_modes(rng: Generator) -> str:
     return f"{wrong} of the {called} modes called real are not; eigenvalues' intervals hold {np.mean(held):.2f}"
 
 
-CASES: list[Callable[[Generator], str]] = [global_mean, modes, angular, frequencies, real_modes]
-
-if __name__ == "__main__":
-    for case in CASES:
+def measure(cases: list[Callable[[Generator], str]]) -> None:
+    """Prints what the cases that the arguments name have found, or else all."""
+    for case in cases:
         if case.__name__ in sys.argv[2:] or len(sys.argv) == 2:
             print(f"{case.__name__}: {case(np.random.default_rng(0))}", flush=True)
+
+
+if __name__ == "__main__":
+    measure([global_mean, modes, angular, frequencies, real_modes])

@@ -76,7 +76,9 @@ fn the_commands_give_their_documented_columns() {
         ),
         (
             "modes m --count 1 --patterns --grid healpix:1",
-            "lat,lon,mode1,pattern1,pattern1_lower,pattern1_upper",
+            "lat,lon,mode1,pattern1,pattern1_lower,pattern1_upper,mode1_eigenvalue,mode1_variance_explained,\
+             mode1_eigenvalue_lower,mode1_eigenvalue_upper,mode1_variance_explained_lower,\
+             mode1_variance_explained_upper,mode1_distinct,mode1_above_noise,mode1_real",
             12,
         ),
         ("average data.csv --model m --region=0,60,150,-150", "time,prediction,sd,lower,upper", 40),

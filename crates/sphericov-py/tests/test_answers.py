@@ -4,10 +4,9 @@ import healpy
 import numpy as np
 import pandas as pd
 import pytest
+import sphericov
 import xarray as xr
 from eofs.xarray import Eof
-
-import sphericov
 
 BOX = (30, 58, -30, 10)
 
