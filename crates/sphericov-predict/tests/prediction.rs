@@ -5,7 +5,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use sphere_core::chord;
-use sphericov::{Covariance, Mat, Matern, Points, Samples};
+use sphericov::{Centering, Covariance, Mat, Matern, Points, Samples};
 use sphericov_predict::{Draws, Prediction, Predictor, Targets};
 
 const NOISE: f64 = 0.2;
@@ -68,8 +68,13 @@ impl World {
 
     /// Fitted to so many samples of each of 200 fields.
     fn predictor_from(&self, count: usize, lags: usize) -> Predictor {
+        self.predictor_about(Centering::Residual, count, lags)
+    }
+
+    fn predictor_about(&self, centering: Centering, count: usize, lags: usize) -> Predictor {
         let samples = self.samples(0..200, count);
-        let estimate = Covariance::params(Matern::new(2.5, 0.6).unwrap()).lags(lags).fit(&samples).unwrap();
+        let params = Covariance::params(Matern::new(2.5, 0.6).unwrap()).centering(centering);
+        let estimate = params.lags(lags).fit(&samples).unwrap();
         Predictor::params().fit(&estimate, &samples).unwrap()
     }
 
@@ -188,7 +193,8 @@ fn sample_correlations(rows: &[faer::RowRef<f64>]) -> Mat<f64> {
 fn draws_are_correlated_between_places_and_steps_as_a_dense_solve_says() {
     const PERSISTENCE: f64 = 0.8;
     let world = World::new(exponential, 900, 203, PERSISTENCE);
-    let predictor = world.predictor_from(150, 1);
+    // The dense solve knows that the mean is zero. An estimated one would add its own lasting error to the draws.
+    let predictor = world.predictor_about(Centering::None, 150, 1);
     let between = |a: &[(usize, usize)], b: &[(usize, usize)]| {
         Mat::from_fn(a.len(), b.len(), |i, j| {
             exponential(&world.grid[a[i].0], &world.grid[b[j].0])
