@@ -182,7 +182,21 @@ def breezes(rng: Generator) -> Case:
     return Case(data, "fill data.csv.gz --circular 360 -o filled.csv", lambda at: seen(72, at))
 
 
-CASES = {case.__name__: case for case in (patterns, currents, network, leaders, floats, rain, showers, breezes)}
+def twins(rng: Generator) -> Case:
+    """Two variables at the same stations, with a pattern, local fields and noise in common: a joint model."""
+    dates, local, stations = months(72), waves(rng, 8), scatter(rng, 24)
+    scores, weights = series(rng, 72, 0.8 * np.eye(2)), series(rng, 72, 0.6 * np.eye(600)).reshape(72, 300, 2)
+
+    def seen(step: int, at: Array) -> pd.DataFrame:
+        own = 2 * np.sin(at[:, 1:] / 4) * scores[step] + local(at) @ weights[step] + 0.2 * rng.normal(size=(len(at), 2))
+        first, second = (np.where(rng.random(len(at)) < 0.85, own @ mix, np.nan) for mix in ([1, 0], [-40, 30]))
+        return table(dates[step], at, first, other=second.round(2))
+
+    data = pd.concat([seen(step, stations) for step in range(72)])
+    return Case(data, "fit data.csv.gz --value value --value other --joint --lags 1", lambda at: seen(36, at))
+
+
+CASES = {case.__name__: case for case in (patterns, currents, network, leaders, floats, rain, showers, breezes, twins)}
 
 
 def questions(case: Case, rng: Generator, folder: Path) -> list[str]:
@@ -193,7 +207,7 @@ def questions(case: Case, rng: Generator, folder: Path) -> list[str]:
     # The last two lie beyond all the samples.
     between = np.vstack([scatter(rng, 10), [[30, 25], [-20, 140]]])
     for name, places in ("sampled", sampled), ("between", between):
-        rows = case.more(places).drop(columns="value")
+        rows = case.more(places).drop(columns=["value", "other"], errors="ignore")
         pd.concat([rows.assign(time=middle), rows.assign(time=after)]).to_csv(folder / f"{name}.csv", index=False)
     pairs = np.vstack([np.hstack([sampled, other]) for other in (sampled[::-1], sampled + 0.3, between)])
     pd.DataFrame(pairs.round(2), columns=["lat1", "lon1", "lat2", "lon2"]).to_csv(folder / "pairs.csv", index=False)
@@ -205,6 +219,9 @@ def questions(case: Case, rng: Generator, folder: Path) -> list[str]:
     asked = [f"eval model --pairs pairs.csv --lag {lag}" for lag in lags]
     asked += ["eval model --pairs pairs.csv --unprojected", "modes model --count 3"]
     asked += ["modes model --count 3 --domain sphere", "modes model --count 2 --scores few.csv"]
+    if "--joint" in case.command:
+        asked[-1] += " --value other"
+        asked += [f"{line} --between value,other" for line in (*asked[:3], "modes model --count 2 --at between.csv")]
     for at in "sampled.csv", "between.csv":
         asked += [f"eval model --at {at}", f"modes model --count 2 --at {at}"]
         asked += [f"eval model --at {at} --date {after}"] if is_seasonal else []
