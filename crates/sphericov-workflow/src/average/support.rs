@@ -60,8 +60,11 @@ pub(super) struct Support {
 impl Layer {
     /// The cells or the stations, unless the places do not repeat.
     pub(crate) fn fixed_places(&self) -> Option<&Points> {
-        let of_table =
-            self.sheet().filter(|sheet| sheet.rows.len() >= 2 * sheet.places.len() || is_grid(&sheet.places));
+        // Tracks are evenly spaced too, so only a single map is known for a grid by its spacing alone.
+        let of_table = self.sheet().filter(|sheet| {
+            let is_one_map = sheet.rows.iter().all(|row| row.key == sheet.rows[0].key);
+            sheet.rows.len() >= 2 * sheet.places.len() || is_one_map && is_grid(&sheet.places)
+        });
         let of_maps = self.record().filter(|record| !record.is_moving());
         of_table.map(|sheet| &sheet.places).or(of_maps.map(|record| record.cells.points()))
     }
