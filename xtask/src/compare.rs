@@ -10,12 +10,12 @@ use sphericov_io::{Model, Reader};
 
 use crate::inner_loops;
 use crate::process::{self, Usage};
-use crate::table::{Noise, Table};
-use crate::whole::Whole;
+use crate::table::{Allowance, CheckedTable};
+use crate::whole::WholeCommands;
 
 /// Time whole commands beside peers.py, with peak memory and the distance from the exact solution
 #[derive(clap::Args)]
-pub struct Args {
+pub struct CompareArgs {
     /// The path of peers.py
     #[arg(long, value_name = "FILE")]
     peers: PathBuf,
@@ -115,7 +115,7 @@ fn distance(found: &Model, exact: &Model) -> Result<String> {
 }
 
 fn row(
-    table: &Table,
+    table: &CheckedTable,
     case: &str,
     (usage, model): &(Usage, Model),
     distance: String,
@@ -138,7 +138,7 @@ fn row(
     Ok(())
 }
 
-impl Args {
+impl CompareArgs {
     pub fn run(self) -> Result<()> {
         let golden = self.golden.clone().unwrap_or_else(|| self.peers.with_file_name("../golden"));
         let [small, large] = ["64x12", "128x64"]
@@ -150,7 +150,7 @@ impl Args {
             };
             let numpy = self.given_options(&bench, &small, &large)?;
             if let Some(data) = &self.data {
-                Whole {
+                WholeCommands {
                     binary: &bench.binary,
                     python: &self.python,
                     peers: &self.peers,
@@ -185,14 +185,14 @@ impl Args {
     /// Gives the seconds of `numpy-cg` on the larger file.
     fn given_options(&self, bench: &Bench, small: &str, large: &str) -> Result<f64> {
         let columns = [
-            ("Case", Noise::Any),
-            ("Solver", Noise::Any),
-            ("Seconds", Noise::Any),
-            ("Peak MB", Noise::Share(0.25)),
-            ("Distance from exact", Noise::Share(1.0)),
-            ("Speed", Noise::Gain(0.35)),
+            ("Case", Allowance::Any),
+            ("Solver", Allowance::Any),
+            ("Seconds", Allowance::Any),
+            ("Peak MB", Allowance::Share(0.25)),
+            ("Distance from exact", Allowance::Share(1.0)),
+            ("Speed", Allowance::Gain(0.35)),
         ];
-        let table = Table::new("performance.md", self.check, &columns)?;
+        let table = CheckedTable::new("performance.md", self.check, &columns)?;
         let sparse = self.peer("sparse-cg", "64x12", small, "0.15")?;
         let numpy = self.peer("numpy-cg", "64x12", small, "0.15")?;
         let exact = bench.fit(small, "0.15", &["--solver", "exact"])?;

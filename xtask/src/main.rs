@@ -14,11 +14,11 @@ use clap::Parser;
 
 /// Experiments and checks for the sphericov workspace.
 #[derive(Parser)]
-enum Command {
-    Rates(rates::Args),
-    Paper(paper::Args),
-    Skill(skill::Args),
-    Compare(compare::Args),
+enum Chore {
+    Rates(rates::RatesArgs),
+    Paper(paper::PaperArgs),
+    Skill(skill::SkillArgs),
+    Compare(compare::CompareArgs),
     /// Check that each crate builds alone and uses only the layers it may
     Layers,
     /// Run a command and print its seconds and peak bytes
@@ -30,12 +30,12 @@ enum Command {
 }
 
 fn main() -> anyhow::Result<()> {
-    match Command::parse() {
-        Command::Rates(args) => args.run(),
-        Command::Paper(args) => args.run(),
-        Command::Skill(args) => args.run(),
-        Command::Compare(args) => args.run(),
-        Command::Layers => layers::check(),
-        Command::Measure { command } => process::report_usage(&command),
+    match Chore::parse() {
+        Chore::Rates(args) => args.run(),
+        Chore::Paper(args) => args.run(),
+        Chore::Skill(args) => args.run(),
+        Chore::Compare(args) => args.run(),
+        Chore::Layers => layers::check(),
+        Chore::Measure { command } => process::report_usage(&command),
     }
 }

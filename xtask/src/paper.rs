@@ -11,7 +11,7 @@ const NAMES: [&str; 3] = ["Truth", "Estimate", "Projected estimate"];
 
 /// Redo the paper's simulation: cross-validation, and maps of the truth, the estimate and its projection
 #[derive(clap::Args)]
-pub struct Args {
+pub struct PaperArgs {
     /// The number of fields
     #[arg(short = 'n', long, default_value_t = 64)]
     fields: usize,
@@ -26,7 +26,7 @@ pub struct Args {
     output: PathBuf,
 }
 
-impl Args {
+impl PaperArgs {
     pub fn run(self) -> Result<()> {
         std::fs::create_dir_all(&self.output)?;
         let field = RandomField::five_sources(self.seed)?;

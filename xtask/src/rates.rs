@@ -9,11 +9,11 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use case::{Case, Claim};
 use sphericov_plot::Figure;
-use verdict::Verdict;
+use verdict::RateVerdict;
 
 /// Measure how fast the errors fall, and fail if that is slower than the theorems promise
 #[derive(clap::Args)]
-pub struct Args {
+pub struct RatesArgs {
     /// Fewer runs and sizes, for continuous integration
     #[arg(long)]
     quick: bool,
@@ -31,7 +31,7 @@ pub struct Args {
     output: PathBuf,
 }
 
-impl Args {
+impl RatesArgs {
     pub fn run(self) -> Result<()> {
         let cases: Vec<Case> =
             cases::all(&self.family)?.into_iter().filter(|case| case.name.contains(&self.only)).collect();
@@ -46,10 +46,10 @@ impl Args {
         let mut verdicts = Vec::new();
         let mut figures = Vec::new();
         for case in &cases {
-            let found: Vec<Verdict> = case
+            let found: Vec<RateVerdict> = case
                 .measure(self.quick)?
                 .iter()
-                .map(|errors| Verdict::new(case, errors))
+                .map(|errors| RateVerdict::new(case, errors))
                 .collect::<Result<_>>()?;
             found.iter().for_each(|verdict| println!("{verdict}"));
             figures.push(verdict::chart(&found));

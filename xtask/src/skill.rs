@@ -12,11 +12,11 @@ use sphericov_io::{Dataset, Period, Reader};
 use sphericov_predict::{Prediction, Predictor};
 use sphericov_workflow::Session;
 
-use crate::table::{Noise, Table};
+use crate::table::{Allowance, CheckedTable};
 
 /// Score predictions and covariances on real data, beside isotropic kriging
 #[derive(clap::Args)]
-pub struct Args {
+pub struct SkillArgs {
     /// A folder of folders, each with train.csv or train.nc and its targets, as docs/skill.md describes
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
@@ -38,10 +38,10 @@ pub struct Args {
 }
 
 /// The RMSE, mean absolute error, log score and coverage, as table cells.
-type Cells = [String; 4];
+type ScoreCells = [String; 4];
 
 /// From each value with its prediction and standard deviation.
-fn scores(rows: impl Iterator<Item = [f64; 3]>) -> Cells {
+fn scores(rows: impl Iterator<Item = [f64; 3]>) -> ScoreCells {
     let mut sums = [0.0; 5];
     for [value, mean, sd] in rows {
         let (miss, z) = (value - mean, (value - mean) / sd);
@@ -56,11 +56,11 @@ fn scores(rows: impl Iterator<Item = [f64; 3]>) -> Cells {
     [rmse, mae, format!("{log_score:.3}"), format!("{covered:.3}")]
 }
 
-fn row(table: &Table, [set, method]: [&str; 2], cells: &Cells, error: &str) {
+fn row(table: &CheckedTable, [set, method]: [&str; 2], cells: &ScoreCells, error: &str) {
     table.row(&[set, method, &cells[0], &cells[1], &cells[2], &cells[3], error]);
 }
 
-fn peer_row(table: &Table, set: &str, method: &str, found: &serde_json::Value) {
+fn peer_row(table: &CheckedTable, set: &str, method: &str, found: &serde_json::Value) {
     let cell = |key: &str| found[key].as_f64().map_or(String::new(), |x| format!("{x:.3}"));
     let cells = ["rmse", "mae", "log_score", "coverage95"].map(cell);
     row(table, [set, &format!("peer: {method}")], &cells, &cell("covariance_error"));
@@ -70,7 +70,7 @@ fn peer_row(table: &Table, set: &str, method: &str, found: &serde_json::Value) {
 fn score(
     targets: &Dataset,
     mut predict: impl FnMut(Field) -> Result<Option<Vec<Prediction>>>,
-) -> Result<Cells> {
+) -> Result<ScoreCells> {
     let mut rows = Vec::new();
     for field in targets.samples().fields() {
         let found = predict(field)?.unwrap_or_default();
@@ -98,7 +98,7 @@ fn covariance_error(fit: &Covariance, path: &Path, lag: i64) -> Result<Option<f6
     Ok(Some((miss / norm).sqrt()))
 }
 
-impl Args {
+impl SkillArgs {
     pub fn run(self) -> Result<()> {
         let mut folders: Vec<PathBuf> =
             std::fs::read_dir(&self.data).context("--data")?.flatten().map(|entry| entry.path()).collect();
@@ -111,15 +111,15 @@ impl Args {
         folders.sort();
         anyhow::ensure!(!folders.is_empty(), "no folder in {} has a train.csv", self.data.display());
         let columns = [
-            ("Data", Noise::Any),
-            ("Method", Noise::Any),
-            ("RMSE", Noise::Share(0.015)),
-            ("MAE", Noise::Share(0.015)),
-            ("Log score", Noise::Plus(0.02)),
-            ("95% coverage", Noise::Coverage(0.01)),
-            ("Covariance error", Noise::Share(0.03)),
+            ("Data", Allowance::Any),
+            ("Method", Allowance::Any),
+            ("RMSE", Allowance::Share(0.015)),
+            ("MAE", Allowance::Share(0.015)),
+            ("Log score", Allowance::Plus(0.02)),
+            ("95% coverage", Allowance::Coverage(0.01)),
+            ("Covariance error", Allowance::Share(0.03)),
         ];
-        let table = Table::new("skill.md", self.check, &columns)?;
+        let table = CheckedTable::new("skill.md", self.check, &columns)?;
         for folder in &folders {
             match train(folder).filter(|_| !folder.join("given.csv").exists()) {
                 Some(train) => gaps::judge(&self, &table, folder, &train)?,
@@ -134,9 +134,10 @@ impl Args {
     }
 
     /// A set whose targets lie in new fields, of which some other samples are given.
-    fn judge(&self, table: &Table, folder: &Path) -> Result<()> {
+    fn judge(&self, table: &CheckedTable, folder: &Path) -> Result<()> {
         let name = folder.file_name().unwrap_or_default().to_string_lossy();
-        let row = |method: &str, cells: Cells, error: String| row(table, [&name, method], &cells, &error);
+        let row =
+            |method: &str, cells: ScoreCells, error: String| row(table, [&name, method], &cells, &error);
         let [train_file, given_file, targets_file, full] =
             ["train", "given", "targets", "full-grid-covariance"]
                 .map(|file| [folder.join(format!("{file}.csv"))]);

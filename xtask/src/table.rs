@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 /// How much worse than the documented figure a column may be, which is its noise.
 #[derive(Clone, Copy)]
-pub enum Noise {
+pub enum Allowance {
     /// Not checked, as seconds on another machine cannot be.
     Any,
     /// Lower is better, and this share more is noise.
@@ -19,7 +19,7 @@ pub enum Noise {
     Coverage(f64),
 }
 
-impl Noise {
+impl Allowance {
     fn allows(self, found: f64, documented: f64) -> bool {
         match self {
             Self::Any => true,
@@ -32,10 +32,10 @@ impl Noise {
 }
 
 /// Prints rows in Markdown. A row is known by its first two cells.
-pub struct Table {
+pub struct CheckedTable {
     /// The page to check against, if any.
     page: Option<String>,
-    noise: Vec<Noise>,
+    noise: Vec<Allowance>,
     faults: RefCell<Vec<String>>,
 }
 
@@ -43,9 +43,9 @@ fn figures(cell: &str) -> Vec<f64> {
     cell.split(", ").filter_map(|part| part.trim().split(' ').next()?.parse().ok()).collect()
 }
 
-impl Table {
+impl CheckedTable {
     /// With `check`, against this page of the docs.
-    pub fn new(page: &str, check: bool, columns: &[(&str, Noise)]) -> Result<Self> {
+    pub fn new(page: &str, check: bool, columns: &[(&str, Allowance)]) -> Result<Self> {
         let path = crate::process::root().join("docs").join(page);
         let page = check
             .then(|| std::fs::read_to_string(&path).with_context(|| path.display().to_string()))
@@ -84,9 +84,12 @@ impl Table {
 #[test]
 fn a_worse_missing_or_undocumented_figure_fails() {
     let passes = |cells: [&str; 4]| {
-        let noise = vec![Noise::Any, Noise::Any, Noise::Share(0.02), Noise::Coverage(0.01)];
-        let table =
-            Table { page: Some("| a | b | 1.000 | 0.940 |".into()), noise, faults: RefCell::default() };
+        let noise = vec![Allowance::Any, Allowance::Any, Allowance::Share(0.02), Allowance::Coverage(0.01)];
+        let table = CheckedTable {
+            page: Some("| a | b | 1.000 | 0.940 |".into()),
+            noise,
+            faults: RefCell::default(),
+        };
         table.row(&cells);
         table.finish().is_ok()
     };

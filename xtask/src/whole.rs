@@ -8,9 +8,9 @@ use sphericov_io::Model;
 use sphericov_sim::RandomField;
 
 use crate::process::{self, Usage};
-use crate::table::{Noise, Table};
+use crate::table::{Allowance, CheckedTable};
 
-pub struct Whole<'a> {
+pub struct WholeCommands<'a> {
     pub binary: &'a str,
     pub python: &'a str,
     /// The path of peers.py, beside which the other peers lie.
@@ -29,7 +29,7 @@ fn text(path: impl AsRef<Path>) -> String {
     path.as_ref().display().to_string()
 }
 
-impl Whole<'_> {
+impl WholeCommands<'_> {
     fn ours(&self, arguments: &[&str]) -> Result<Usage> {
         process::measure(&[&[self.binary, "--quiet", "--threads", "2"], arguments].concat())
     }
@@ -49,15 +49,15 @@ impl Whole<'_> {
 
     pub fn run(&self, check: bool) -> Result<()> {
         let columns = [
-            ("Command", Noise::Any),
-            ("Peer", Noise::Any),
-            ("Seconds", Noise::Any),
-            ("Times the peer's", Noise::Share(0.35)),
-            ("Peak MB", Noise::Share(0.25)),
-            ("Error", Noise::Share(0.03)),
-            ("Coverage", Noise::Coverage(0.01)),
+            ("Command", Allowance::Any),
+            ("Peer", Allowance::Any),
+            ("Seconds", Allowance::Any),
+            ("Times the peer's", Allowance::Share(0.35)),
+            ("Peak MB", Allowance::Share(0.25)),
+            ("Error", Allowance::Share(0.03)),
+            ("Coverage", Allowance::Coverage(0.01)),
         ];
-        let table = Table::new("performance.md", check, &columns)?;
+        let table = CheckedTable::new("performance.md", check, &columns)?;
         let row = |case: &str, peer: (&str, f64), usage: &Usage, error: &str, coverage: &str| {
             let figures = [
                 format!("{:.1}", usage.seconds),

@@ -7,7 +7,7 @@ frozen! {
 }
 
 frozen! {
-    enum Shape for crate::kernel::Shape {
+    enum Shape for crate::kernel::KernelShape {
         Decaying { rate: f64, polynomial: [f64; 5] },
         Compact { rate: f64, k: u8, polynomial: [f64; 4] },
         Table(table: Table),
@@ -15,5 +15,5 @@ frozen! {
 }
 
 frozen! {
-    struct Table for crate::table::Table, checked { bits: u32, pieces: Vec<[f64; 6]> }
+    struct Table for crate::table::KernelTable, checked { bits: u32, pieces: Vec<[f64; 6]> }
 }

@@ -3,7 +3,7 @@
 use sphere_core::Points;
 
 use crate::error::{check, check_same_sphere};
-use crate::table::{Table, horner};
+use crate::table::{KernelTable, horner};
 use crate::{Error, Result};
 
 /// A function of the distance between two points of a sphere.
@@ -16,7 +16,7 @@ use crate::{Error, Result};
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Kernel {
-    pub(crate) shape: Shape,
+    pub(crate) shape: KernelShape,
     pub(crate) support: Option<f64>,
     pub(crate) error: f64,
 }
@@ -27,7 +27,7 @@ sphere_core::checked_serde!(
         && kernel.at(0.0).is_finite()
         && kernel.at(2.0).is_finite(),
     {
-        shape: Shape,
+        shape: KernelShape,
         support: Option<f64>,
         error: f64,
     }
@@ -35,7 +35,7 @@ sphere_core::checked_serde!(
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) enum Shape {
+pub(crate) enum KernelShape {
     /// A quartic in x times exp(−x), with x = `rate`·chord.
     Decaying {
         rate: f64,
@@ -47,7 +47,7 @@ pub(crate) enum Shape {
         k: u8,
         polynomial: [f64; 4],
     },
-    Table(Table),
+    Table(KernelTable),
 }
 
 impl Kernel {
@@ -66,8 +66,8 @@ impl Kernel {
         let reach = support.map_or(Ok(2.0), |radius| check("the support", radius, 1e-4, 2.0))?;
         let value = |x: &f64| if support.is_some() && *x >= reach * reach { 0.0 } else { function(x.sqrt()) };
         let peak = function(0.0).abs();
-        let (table, error) = Table::fit(&mut |xs| xs.iter().map(value).collect(), 1e-12 * peak)?;
-        Ok(Self { shape: Shape::Table(table), support, error: error / peak })
+        let (table, error) = KernelTable::fit(&mut |xs| xs.iter().map(value).collect(), 1e-12 * peak)?;
+        Ok(Self { shape: KernelShape::Table(table), support, error: error / peak })
     }
 
     /// The value at a chord distance from 0 to 2; NaN at NaN.
@@ -89,7 +89,7 @@ impl Kernel {
 
     /// Replaces each squared chord distance by the kernel's value there.
     pub fn map_squared_chords(&self, values: &mut [f64]) {
-        pulp::Arch::new().dispatch(Map(self, values));
+        pulp::Arch::new().dispatch(KernelMap(self, values));
     }
 
     /// Writes the matrix of values between two lists of points, column after column.
@@ -114,7 +114,7 @@ impl Kernel {
     #[inline(always)]
     fn map(&self, values: &mut [f64]) {
         match self.shape {
-            Shape::Decaying { rate, polynomial } => {
+            KernelShape::Decaying { rate, polynomial } => {
                 // Two passes: each is short enough for the processor to overlap its iterations.
                 for value in values.iter_mut() {
                     *value = rate * value.sqrt();
@@ -123,7 +123,7 @@ impl Kernel {
                     *x = horner(&polynomial, *x) * decay(*x);
                 }
             }
-            Shape::Compact { rate, k, polynomial } => {
+            KernelShape::Compact { rate, k, polynomial } => {
                 for value in values {
                     let x = rate * value.sqrt();
                     let square = if x >= 1.0 { 0.0 } else { (1.0 - x) * (1.0 - x) };
@@ -132,7 +132,7 @@ impl Kernel {
                         square * odd * if k >= 2 { square * square } else { 1.0 } * horner(&polynomial, x);
                 }
             }
-            Shape::Table(ref table) => {
+            KernelShape::Table(ref table) => {
                 table.map(values, self.support.map_or(f64::INFINITY, |radius| radius * radius))
             }
         }
@@ -140,7 +140,7 @@ impl Kernel {
 }
 
 // Named types, not closures: a closure's call shim may stay out of line, and lose the vector instructions.
-struct Map<'a>(&'a Kernel, &'a mut [f64]);
+struct KernelMap<'a>(&'a Kernel, &'a mut [f64]);
 
 struct Fill<'a> {
     kernel: &'a Kernel,
@@ -150,7 +150,7 @@ struct Fill<'a> {
     matrix: &'a mut [f64],
 }
 
-impl pulp::WithSimd for Map<'_> {
+impl pulp::WithSimd for KernelMap<'_> {
     type Output = ();
 
     #[inline(always)]

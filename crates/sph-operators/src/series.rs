@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use sphere_core::{Gegenbauer, multiplicity, surface_area};
 
 use crate::error::check_order;
-use crate::kernel::Shape;
-use crate::table::Table;
+use crate::kernel::KernelShape;
+use crate::table::KernelTable;
 use crate::{Error, Kernel, Result};
 
 /// What the series needs of an operator.
@@ -47,8 +47,8 @@ pub(crate) fn tabulate(operator: &Spectrum, power: i32) -> Result<Kernel> {
         }
         values
     };
-    let (table, error) = Table::fit(&mut source, tolerance)?;
-    Ok(Kernel { shape: Shape::Table(table), support: None, error: truncation + error / peak })
+    let (table, error) = KernelTable::fit(&mut source, tolerance)?;
+    Ok(Kernel { shape: KernelShape::Table(table), support: None, error: truncation + error / peak })
 }
 
 /// The series' terms, the sum of their sizes, and the share of it that tapering and the tail leave out.

@@ -12,10 +12,10 @@ const MAX_OCTAVES: usize = 112;
 const MAX_BITS: u32 = 9;
 
 /// Evaluates a function at squared chords that are all zero or all in one octave.
-pub(crate) type Source<'a> = dyn FnMut(&[f64]) -> Vec<f64> + 'a;
+pub(crate) type TableSource<'a> = dyn FnMut(&[f64]) -> Vec<f64> + 'a;
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Table {
+pub(crate) struct KernelTable {
     /// Each octave has 2^bits pieces.
     pub bits: u32,
     /// From the squared chord 4 downwards. The last piece is the constant that serves from there to zero.
@@ -23,7 +23,7 @@ pub(crate) struct Table {
 }
 
 sphere_core::checked_serde!(
-    Table,
+    KernelTable,
     |table| table.bits <= MAX_BITS
         && !table.pieces.is_empty()
         && table.pieces.as_flattened().iter().all(|c| c.is_finite()),
@@ -33,9 +33,9 @@ sphere_core::checked_serde!(
     }
 );
 
-impl Table {
+impl KernelTable {
     /// A table within `tolerance` of the function where that is possible, and the largest error found.
-    pub fn fit(source: &mut Source, tolerance: f64) -> Result<(Self, f64)> {
+    pub fn fit(source: &mut TableSource, tolerance: f64) -> Result<(Self, f64)> {
         let mut checked = |xs: &[f64]| {
             let values = source(xs);
             match values.iter().position(|value| !value.is_finite()) {

@@ -60,7 +60,7 @@ frozen! {
 }
 
 frozen! {
-    struct Shape for shape::Shape { odds: [f64; 3], bend_odds: f64 }
+    struct Shape for shape::MaternMixture { odds: [f64; 3], bend_odds: f64 }
 }
 
 frozen! {
@@ -69,7 +69,7 @@ frozen! { struct Mixing for mixing::Mixing { log_sds: [f64; 6], tilts: [f64; 15]
 frozen! { struct Joint for mixing::Joint { mark: u64, variable: usize, noises: Vec<[f64; 2]> } }
 
 frozen! {
-    enum Kind for local::Kind { Moving, Lasting, Own }
+    enum Kind for local::Persistence { Moving, Lasting, Own }
 }
 
 frozen! {

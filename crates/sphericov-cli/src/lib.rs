@@ -37,21 +37,21 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Demo(demo::Args),
-    Fill(Box<fill::Args>),
-    Average(Box<average::Args>),
-    Validate(validate::Args),
-    Fit(fit::Args),
-    Info(info::Args),
-    Eval(eval::Args),
-    Modes(modes::Args),
-    Spectrum(spectrum::Args),
-    Predict(predict::Args),
-    Bootstrap(bootstrap::Args),
-    Report(report::Args),
-    Plot(plot::Args),
-    Simulate(simulate::Args),
-    Convert(convert::Args),
+    Demo(demo::DemoArgs),
+    Fill(Box<fill::FillArgs>),
+    Average(Box<average::AverageArgs>),
+    Validate(validate::ValidateArgs),
+    Fit(fit::FitArgs),
+    Info(info::InfoArgs),
+    Eval(eval::EvalArgs),
+    Modes(modes::ModesArgs),
+    Spectrum(spectrum::SpectrumArgs),
+    Predict(predict::PredictArgs),
+    Bootstrap(bootstrap::BootstrapArgs),
+    Report(report::ReportArgs),
+    Plot(plot::PlotArgs),
+    Simulate(simulate::SimulateArgs),
+    Convert(convert::ConvertArgs),
     /// Print completions for a shell
     #[command(
         after_help = "Example:\n  sphericov completions bash > ~/.local/share/bash-completion/completions/sphericov"

@@ -9,5 +9,5 @@ mod reading;
 pub use destination::{Destination, check_model_name, check_targets};
 pub use fitting::Fitting;
 pub use leading::Leading;
-pub use places::{DomainArg, Places, mask};
-pub use reading::{Coordinates, Reading, inputs};
+pub use places::{DomainArg, PlaceFlags, mask};
+pub use reading::{CoordinateFlags, ReadingFlags, inputs};

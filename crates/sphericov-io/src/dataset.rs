@@ -6,7 +6,7 @@ use sphericov::{Detail, Samples};
 
 use crate::error::quoted;
 use crate::origins::Origins;
-use crate::time::{Axis, Stamp, Tag, parse_times};
+use crate::time::{FieldAxis, Stamp, Tag, parse_times};
 use crate::{Error, Period, Result};
 
 /// What a [`Reader`](crate::Reader) returns.
@@ -17,13 +17,13 @@ pub struct Dataset {
     pub(crate) samples: Samples,
     pub(crate) keys: FieldKeys,
     pub(crate) description: Description,
-    pub(crate) whole: Whole,
+    pub(crate) whole: WholeRecord,
     pub(crate) origins: std::sync::Arc<Origins>,
 }
 
 /// What a fit to some samples must know of the longer record that they stand for. The default knows nothing.
 #[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
-pub struct Whole {
+pub struct WholeRecord {
     /// The record's least value, which a transform must be able to take.
     pub least: Option<f64>,
     /// The most annual harmonics that the record's times can carry.
@@ -44,13 +44,13 @@ impl Dataset {
 
     /// What is known of the record that these samples are a part of.
     #[doc(hidden)]
-    pub fn whole(&self) -> Whole {
+    pub fn whole(&self) -> WholeRecord {
         self.whole
     }
 
     /// The same samples, as a part of a record.
     #[doc(hidden)]
-    pub fn part_of(self, whole: Whole) -> Self {
+    pub fn part_of(self, whole: WholeRecord) -> Self {
         Self { whole, ..self }
     }
 
@@ -75,7 +75,7 @@ impl Dataset {
             samples,
             keys: self.keys.clone(),
             description,
-            whole: Whole { least, ..self.whole },
+            whole: WholeRecord { least, ..self.whole },
             origins: self.origins.clone(),
         })
     }
@@ -122,7 +122,7 @@ pub struct Declared {
 #[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Description {
     pub(crate) names: Names,
-    pub(crate) axis: Axis,
+    pub(crate) axis: FieldAxis,
     pub(crate) level: Option<f64>,
     pub(crate) samples: usize,
     pub(crate) fields: usize,
@@ -169,12 +169,12 @@ impl Description {
 
     /// Whether the fields are time steps.
     pub fn is_series(&self) -> bool {
-        self.axis != Axis::Labels
+        self.axis != FieldAxis::Labels
     }
 
     /// The length of a step, if times were dates.
     pub fn period(&self) -> Option<Period> {
-        if let Axis::Dates { period, .. } = self.axis { Some(period) } else { None }
+        if let FieldAxis::Dates { period, .. } = self.axis { Some(period) } else { None }
     }
 
     /// The number of samples used.
@@ -270,7 +270,7 @@ impl Description {
 /// ```
 #[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct FieldKeys {
-    pub(crate) axis: Axis,
+    pub(crate) axis: FieldAxis,
     pub(crate) labels: Vec<String>,
     index: HashMap<String, i64>,
     /// The date of each key, if none has several, and whether results are labelled with those.
@@ -281,14 +281,14 @@ pub struct FieldKeys {
 }
 
 impl FieldKeys {
-    pub(crate) fn new(axis: Axis, tags: &[Tag]) -> Self {
+    pub(crate) fn new(axis: FieldAxis, tags: &[Tag]) -> Self {
         Self::after(&[], axis, tags)
     }
 
     /// The same, where some labels have the first keys.
-    pub(crate) fn after(known: &[String], axis: Axis, tags: &[Tag]) -> Self {
+    pub(crate) fn after(known: &[String], axis: FieldAxis, tags: &[Tag]) -> Self {
         let mut keys = Self { axis, ..Self::default() };
-        if axis == Axis::Labels {
+        if axis == FieldAxis::Labels {
             let mut labels: Vec<String> = tags.iter().map(Tag::to_string).collect();
             labels.sort_by_cached_key(|label| (label.parse::<i64>().ok(), label.clone()));
             known.iter().cloned().chain(labels).for_each(|label| _ = keys.intern(label));
@@ -305,7 +305,7 @@ impl FieldKeys {
 
     /// Keys that are whole time steps. The default is keys that are labels.
     pub fn steps() -> Self {
-        Self::new(Axis::steps(None), &[])
+        Self::new(FieldAxis::steps(None), &[])
     }
 
     /// The key of a label, step or date. A new label gets a new key.
@@ -314,7 +314,7 @@ impl FieldKeys {
     /// If the text is not a label, a step or a date of the kind that these keys stand for.
     pub fn key(&mut self, text: &str) -> Result<i64> {
         let tag = match self.axis {
-            Axis::Labels => Tag::label(text),
+            FieldAxis::Labels => Tag::label(text),
             _ => parse_times(&[text.to_owned()], "", None, self.axis.calendar())
                 .map_err(|(_, cause)| Error::Setting(cause))?
                 .remove(0),
@@ -380,7 +380,7 @@ impl FieldKeys {
 
     /// The CF name of the calendar, if keys stand for dates.
     pub fn calendar(&self) -> Option<&'static str> {
-        matches!(self.axis, Axis::Dates { .. }).then(|| self.axis.calendar().name())
+        matches!(self.axis, FieldAxis::Dates { .. }).then(|| self.axis.calendar().name())
     }
 
     /// Whether equal keys mean the same time here and there.
@@ -390,14 +390,14 @@ impl FieldKeys {
 
     /// What a column of these keys is called: `time` or `replicate`.
     pub fn column_name(&self) -> &'static str {
-        if self.axis == Axis::Labels { "replicate" } else { "time" }
+        if self.axis == FieldAxis::Labels { "replicate" } else { "time" }
     }
 
     pub(crate) fn of_tag(&mut self, tag: &Tag) -> std::result::Result<i64, String> {
         let expected = match self.axis {
-            Axis::Labels => return Ok(self.intern(tag.to_string())),
-            Axis::Steps { .. } => "a whole-number step",
-            Axis::Dates { .. } => "a date",
+            FieldAxis::Labels => return Ok(self.intern(tag.to_string())),
+            FieldAxis::Steps { .. } => "a whole-number step",
+            FieldAxis::Dates { .. } => "a date",
         };
         self.axis.key(tag).ok_or_else(|| {
             format!("{} is not {expected}, as the times of the samples are", quoted(&tag.to_string()))

@@ -47,7 +47,7 @@ pub struct Preview {
     /// The places of every frame.
     pub points: Points,
     /// Some of the steps.
-    pub frames: Vec<Frame>,
+    pub frames: Vec<PreviewFrame>,
     /// Some of the places.
     pub series: Vec<Series>,
     /// The number of suspects.
@@ -69,7 +69,7 @@ pub struct Suspect {
 
 /// One step, with NaN where there is nothing.
 #[derive(Debug, Clone)]
-pub struct Frame {
+pub struct PreviewFrame {
     /// Its time or label.
     pub label: String,
     /// The samples, the filled values and their standard deviations.

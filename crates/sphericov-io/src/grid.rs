@@ -15,10 +15,10 @@ use crate::{Error, limits};
 /// # Ok::<(), sphericov_io::Error>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Grid(pub(crate) Kind);
+pub struct Grid(pub(crate) GridKind);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum GridKind {
     Healpix(Healpix),
     /// The number of latitudes. There are twice as many longitudes.
     LatLon(usize),
@@ -47,12 +47,12 @@ impl std::str::FromStr for Grid {
         } else if name == "healpix" {
             let grid = Healpix::new(size as usize, PixelOrder::Ring).ok().filter(|_| size.fract() == 0.0);
             return grid
-                .map(|grid| Self(Kind::Healpix(grid)))
+                .map(|grid| Self(GridKind::Healpix(grid)))
                 .ok_or_else(|| fault("needs a whole number for nside"));
         }
         let rows = (180.0 / size).round();
         if (rows * size - 180.0).abs() < 0.02 {
-            Ok(Self(Kind::LatLon(rows as usize)))
+            Ok(Self(GridKind::LatLon(rows as usize)))
         } else {
             Err(fault("needs a spacing that divides 180"))
         }
@@ -85,15 +85,15 @@ impl Grid {
                 limits::GRID_CELLS
             )));
         }
-        Ok(Self(Kind::Region([south, west], step, counts.map(|count| count as usize))))
+        Ok(Self(GridKind::Region([south, west], step, counts.map(|count| count as usize))))
     }
 
     /// The numbers of latitudes and longitudes; for HEALPix, one row of all the pixels.
     pub fn shape(self) -> [usize; 2] {
         match self.0 {
-            Kind::Healpix(grid) => [1, grid.pixel_count()],
-            Kind::LatLon(rows) => [rows, 2 * rows],
-            Kind::Region(.., counts) => counts,
+            GridKind::Healpix(grid) => [1, grid.pixel_count()],
+            GridKind::LatLon(rows) => [rows, 2 * rows],
+            GridKind::Region(.., counts) => counts,
         }
     }
 
@@ -105,7 +105,7 @@ impl Grid {
     /// The cells' centres.
     pub fn points(self) -> Points {
         match self.0 {
-            Kind::Healpix(grid) => grid.centres(),
+            GridKind::Healpix(grid) => grid.centres(),
             _ => (0..self.cell_count())
                 .map(|cell| self.degrees(cell))
                 .flat_map(|[lat, lon]| Point::from_lat_lon(lat, lon))
@@ -116,12 +116,12 @@ impl Grid {
     /// The latitude and longitude of a cell's centre.
     pub fn degrees(self, cell: usize) -> [f64; 2] {
         match self.0 {
-            Kind::Region(corner, step, [_, columns]) => [(0, cell / columns), (1, cell % columns)]
+            GridKind::Region(corner, step, [_, columns]) => [(0, cell / columns), (1, cell % columns)]
                 .map(|(axis, i)| ((corner[axis] + (i as f64 + 0.5) * step) * 1e10).round() / 1e10),
-            Kind::Healpix(grid) => {
+            GridKind::Healpix(grid) => {
                 grid.centre(cell).map_or([f64::NAN; 2], |centre| [centre.lat(), centre.lon()])
             }
-            Kind::LatLon(rows) => [(cell / (2 * rows), rows), (cell % (2 * rows), 2 * rows)]
+            GridKind::LatLon(rows) => [(cell / (2 * rows), rows), (cell % (2 * rows), 2 * rows)]
                 .map(|(i, count)| ((2 * i + 1) as f64 - count as f64) * 90.0 / rows as f64),
         }
     }

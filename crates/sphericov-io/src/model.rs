@@ -13,7 +13,7 @@ use sphere_core::frozen::Frozen;
 use sphericov::Covariance;
 use sphericov_predict::{Predictor, Preparation};
 
-use self::body::Body;
+use self::body::ModelBody;
 use crate::error::{content, io};
 use crate::exhibits::{Preview, Validation};
 use crate::{Description, Error, Result, limits, write_atomically};
@@ -30,7 +30,7 @@ const HEADER: usize = 28;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct Model(Body);
+pub struct Model(ModelBody);
 
 impl Model {
     /// The format that [`Model::save`] writes. This and all earlier formats open.
@@ -38,7 +38,7 @@ impl Model {
 
     /// A model with no predictor and no description.
     pub fn new(covariance: Covariance) -> Self {
-        Self(Body {
+        Self(ModelBody {
             covariance,
             predictor: None,
             description: Description::default(),
@@ -52,28 +52,28 @@ impl Model {
 
     /// Adds the predictor.
     pub fn with_predictor(self, predictor: Predictor) -> Self {
-        Self(Body { predictor: Some(predictor), ..self.0 })
+        Self(ModelBody { predictor: Some(predictor), ..self.0 })
     }
 
     /// Adds what the data were.
     pub fn with_description(self, description: Description) -> Self {
-        Self(Body { description, ..self.0 })
+        Self(ModelBody { description, ..self.0 })
     }
 
     /// Adds what was done to the values before the covariance was fitted.
     pub fn with_preparation(self, preparation: Preparation) -> Self {
-        Self(Body { preparation, ..self.0 })
+        Self(ModelBody { preparation, ..self.0 })
     }
 
     /// Adds scores on held-out data, for the report.
     pub fn with_validation(self, validation: Validation) -> Self {
-        Self(Body { validation: Some(validation), ..self.0 })
+        Self(ModelBody { validation: Some(validation), ..self.0 })
     }
 
     /// Adds some filled steps, for the report.
     #[doc(hidden)]
     pub fn with_preview(self, preview: Preview) -> Self {
-        Self(Body { preview: Some(preview), ..self.0 })
+        Self(ModelBody { preview: Some(preview), ..self.0 })
     }
 
     /// What was done to the values before the covariance was fitted.

@@ -5,6 +5,7 @@ pub(crate) mod arrays;
 pub(crate) mod blocks;
 pub(crate) mod cells;
 pub(crate) mod cube;
+pub(crate) mod field_dimension;
 pub(crate) mod file;
 mod flags;
 mod indexer;

@@ -15,7 +15,7 @@ use crate::dataset::Names;
 use crate::error::{content, quoted};
 use crate::origins::Origins;
 use crate::roles::{AngleDoubt, plain_name};
-use crate::sentinels::Tally;
+use crate::sentinels::SentinelTally;
 use crate::time::{Calendar, Tag};
 use crate::{Dataset, Description, Error, FieldKeys, Reader, Result, profiles, units};
 
@@ -41,7 +41,7 @@ pub(crate) struct Reading<'a> {
 }
 
 #[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Row {
+pub(crate) struct ObservationRow {
     pub tag: u32,
     pub place: u32,
     pub identity: u32,
@@ -76,7 +76,7 @@ fn repeats_note(count: usize) -> String {
 pub(crate) struct Observations<'a> {
     reader: &'a Reader,
     sentinels: Vec<f64>,
-    rows: Vec<Row>,
+    rows: Vec<ObservationRow>,
     /// Where the current file's rows start, and their levels if they have any.
     first: usize,
     levels: Vec<f64>,
@@ -198,7 +198,7 @@ impl<'a> Observations<'a> {
             return Err(format!("the standard error {} is negative", details[0]));
         }
         let place = self.number(place);
-        self.rows.push(Row {
+        self.rows.push(ObservationRow {
             tag: self.tags.len() as u32 + tag,
             place,
             identity,
@@ -214,8 +214,9 @@ impl<'a> Observations<'a> {
     /// Replaces each of the current file's profiles by its value at the level asked for.
     fn interpolate(&mut self, floats: bool) {
         let Some(wanted) = self.reader.chosen_level().filter(|_| !self.levels.is_empty()) else { return };
-        let mut all: Vec<(Row, f64)> = self.rows.drain(self.first..).zip(self.levels.drain(..)).collect();
-        let key = |(row, _): &(Row, f64)| (row.tag, row.place, row.identity);
+        let mut all: Vec<(ObservationRow, f64)> =
+            self.rows.drain(self.first..).zip(self.levels.drain(..)).collect();
+        let key = |(row, _): &(ObservationRow, f64)| (row.tag, row.place, row.identity);
         all.sort_by_key(key);
         for profile in all.chunk_by(|a, b| key(a) == key(b)) {
             let value =
@@ -225,13 +226,13 @@ impl<'a> Observations<'a> {
                 Some((_, level)) if *level == wanted => {
                     self.rows.extend(profile.iter().filter(|entry| entry.1 == wanted).map(|entry| entry.0))
                 }
-                Some((row, _)) => self.rows.push(Row { value, ..*row }),
+                Some((row, _)) => self.rows.push(ObservationRow { value, ..*row }),
                 None => self.description.skipped += 1,
             }
         }
     }
 
-    fn typical(rows: &[Row]) -> Option<f64> {
+    fn typical(rows: &[ObservationRow]) -> Option<f64> {
         let mut some: Vec<f64> = rows.iter().step_by(rows.len() / 1000 + 1).map(|row| row.value).collect();
         some.sort_by(f64::total_cmp);
         some.get(some.len() / 2).copied()
@@ -291,7 +292,7 @@ impl<'a> Observations<'a> {
         for (name, column) in self.description.covariates.clone().iter().zip(first..) {
             let numbers =
                 self.rows[self.first..].iter().map(|row| self.details[row.detail as usize * width + column]);
-            Tally::new(numbers).warning(Some(name)).into_iter().for_each(|words| self.warn(words));
+            SentinelTally::new(numbers).warning(Some(name)).into_iter().for_each(|words| self.warn(words));
         }
     }
 
@@ -353,8 +354,8 @@ impl<'a> Observations<'a> {
         let same: Vec<u32> =
             self.tags.iter().zip(0..).map(|(tag, index)| *first.entry(tag).or_insert(index)).collect();
         let width = self.description.detail_count();
-        let key = |row: &Row| (same[row.tag as usize], row.place, row.identity);
-        let details = |row: &Row| &self.details[row.detail as usize * width..][..width];
+        let key = |row: &ObservationRow| (same[row.tag as usize], row.place, row.identity);
+        let details = |row: &ObservationRow| &self.details[row.detail as usize * width..][..width];
         let before = self.rows.len();
         self.rows.sort_unstable_by(|a, b| key(a).cmp(&key(b)).then(a.value.total_cmp(&b.value)));
         self.rows.dedup_by(|a, b| {
@@ -403,7 +404,9 @@ impl<'a> Observations<'a> {
             self.drop_repeats();
         }
         self.count_lacking();
-        self.description.warnings.extend(Tally::new(self.rows.iter().map(|row| row.value)).warning(None));
+        self.description
+            .warnings
+            .extend(SentinelTally::new(self.rows.iter().map(|row| row.value)).warning(None));
         self.description.typical = Self::typical(&self.rows);
         self.description.axis = keys.axis;
         let of_tag = self.tags.iter().map(|tag| Ok((keys.of_tag(tag)?, keys.axis.fraction(tag))));

@@ -14,9 +14,9 @@ const MOST_CHECKED: usize = 3000;
 const NAMES: [&str; 6] = ["name", "region", "acronym", "id", "title", "label"];
 
 /// Corners as longitude and latitude, with the first again at the end. Longitudes run on across the date line.
-type Ring = Vec<[f64; 2]>;
+type PolygonRing = Vec<[f64; 2]>;
 /// An outline and then its holes, each with its [bounds](Area::bounds).
-type Polygon = Vec<(Ring, [f64; 4])>;
+type Polygon = Vec<(PolygonRing, [f64; 4])>;
 
 /// The polygons of one feature.
 #[derive(Debug, Clone)]
@@ -45,7 +45,7 @@ fn list(value: &Value) -> std::result::Result<&[Value], String> {
         .ok_or("its coordinates are not nested as those of a polygon are".into())
 }
 
-fn crosses_itself(ring: &Ring) -> bool {
+fn crosses_itself(ring: &PolygonRing) -> bool {
     let side =
         |[a, b]: [[f64; 2]; 2], c: [f64; 2]| (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
     let parts = |one: &[[f64; 2]], other: &[[f64; 2]]| {
@@ -56,13 +56,13 @@ fn crosses_itself(ring: &Ring) -> bool {
     ring.len() <= MOST_CHECKED && (0..ring.len() - 2).any(crosses)
 }
 
-fn ring(value: &Value) -> std::result::Result<(Ring, [f64; 4]), String> {
+fn ring(value: &Value) -> std::result::Result<(PolygonRing, [f64; 4]), String> {
     let corner = |own: &Value| match own[0].as_f64().zip(own[1].as_f64()) {
         Some((lon, lat)) if lat.abs() <= 90.0 && lon.abs() <= 720.0 => Ok([lon, lat]),
         Some(_) => Err(format!("{own} is not a longitude and then a latitude, in degrees")),
         None => Err("its coordinates are not nested as those of a polygon are".to_owned()),
     };
-    let mut given = list(value)?.iter().map(corner).collect::<std::result::Result<Ring, _>>()?;
+    let mut given = list(value)?.iter().map(corner).collect::<std::result::Result<PolygonRing, _>>()?;
     given.extend(given.first().copied());
     given.dedup();
     if given.len() < 4 {
@@ -183,7 +183,7 @@ impl Area {
         let Ok(place) = Point::from_vector(place) else { return false };
         let [lat, lon] = [place.lat(), place.lon()].map(|angle| (1e8 * angle).round() / 1e8);
         let lat = lat.min(90.0 - 1e-9);
-        let holds = |(ring, [south, north, west, east]): &(Ring, [f64; 4])| {
+        let holds = |(ring, [south, north, west, east]): &(PolygonRing, [f64; 4])| {
             let lon = west + (lon - west).rem_euclid(360.0);
             // A line due east from inside crosses an odd number of edges.
             let is_crossed = |edge: &&[[f64; 2]]| {

@@ -5,7 +5,7 @@ use proj4rs::Proj;
 use crate::error::quoted;
 use crate::units;
 
-pub(crate) struct Projection {
+pub(crate) struct MapProjection {
     own: Proj,
     globe: Proj,
 }
@@ -18,7 +18,7 @@ pub(crate) fn epsg_code(text: &str) -> Option<u16> {
     last.unwrap_or(text.trim_start_matches("EPSG:")).parse().ok()
 }
 
-impl Projection {
+impl MapProjection {
     /// From an EPSG code, a PROJ string or WKT.
     pub fn new(text: &str) -> Result<Self, String> {
         let fault = |cause: &dyn std::fmt::Display| {

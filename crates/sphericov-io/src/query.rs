@@ -4,10 +4,10 @@ use sphere_core::Points;
 
 use crate::roles::Role;
 use crate::table::cells::is_missing;
-use crate::table::coordinates::Coordinates;
+use crate::table::coordinates::CoordinateColumns;
 use crate::table::details::Numbers;
 use crate::table::fields::FieldColumns;
-use crate::table::rows::Table;
+use crate::table::rows::InputTable;
 use crate::table::typed::Typed;
 use crate::{FieldKeys, Reader, Result, units};
 
@@ -25,7 +25,7 @@ type Times = (FieldKeys, Vec<(i64, f64)>);
 /// ```
 #[derive(Debug, Clone)]
 pub struct Query {
-    pub(crate) table: Table,
+    pub(crate) table: InputTable,
     points: Vec<Points>,
     /// Each coordinate's column, role and degrees.
     pub(crate) coordinates: Vec<(usize, Role, Vec<f64>)>,
@@ -34,11 +34,11 @@ pub struct Query {
 }
 
 impl Query {
-    pub(crate) fn new(table: Table, reader: &Reader, sides: &[[Role; 2]]) -> Result<Self> {
+    pub(crate) fn new(table: InputTable, reader: &Reader, sides: &[[Role; 2]]) -> Result<Self> {
         let mut all = Vec::new();
         let mut coordinates = Vec::new();
         for &roles in sides {
-            let mut place = Coordinates::new(&table, roles, reader)?;
+            let mut place = CoordinateColumns::new(&table, roles, reader)?;
             let mut points = Points::default();
             let mut degrees = [Vec::new(), Vec::new()];
             table.for_each(|row| {
@@ -67,7 +67,7 @@ impl Query {
 
     /// Rows beyond the points have no place.
     pub(crate) fn of_points(
-        table: Table,
+        table: InputTable,
         columns: [usize; 2],
         points: Points,
         fields: Option<Times>,

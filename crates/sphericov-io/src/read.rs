@@ -10,18 +10,18 @@ use crate::netcdf::{argo, stored};
 use crate::observations::Observations;
 use crate::raster::{geotiff, healpix};
 use crate::roles::Role;
-use crate::source::{self, Source};
-use crate::table::rows::Table;
+use crate::source::{self, ByteStream};
+use crate::table::rows::InputTable;
 use crate::table::samples::read_samples;
 use crate::{Cells, Dataset, FieldKeys, Input, Query, Reader, Result};
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each file")]
-pub(crate) enum Opened {
-    Table(Table),
+pub(crate) enum OpenedInput {
+    Table(InputTable),
     Arrays(File),
 }
 
-impl Opened {
+impl OpenedInput {
     pub fn read(&self, reader: &Reader, seen: &mut Observations) -> Result<()> {
         match self {
             Self::Table(table) => read_samples(table, reader, seen).map(drop),
@@ -35,26 +35,32 @@ impl Opened {
 }
 
 impl Reader {
-    pub(crate) fn open(&self, input: &Input, needed: [Role; 2]) -> Result<Opened> {
+    pub(crate) fn open(&self, input: &Input, needed: [Role; 2]) -> Result<OpenedInput> {
         Ok(match &input.0 {
-            Origin::Arrays(arrays) => Opened::Arrays(File::new(arrays.clone(), self)),
+            Origin::Arrays(arrays) => OpenedInput::Arrays(File::new(arrays.clone(), self)),
             Origin::Columns(name, header, columns) => {
-                Opened::Table(Table::of_columns(name, header, columns.clone())?)
+                OpenedInput::Table(InputTable::of_columns(name, header, columns.clone())?)
             }
             Origin::Path(path) => match source::open(path, self.room())? {
-                Source::Text(bytes) => Opened::Table(Table::new(source::name(path), bytes, self, needed)?),
-                Source::NetCdf(bytes) => Opened::Arrays(File::new(stored::open(path, bytes, self)?, self)),
-                Source::Tiff(bytes) => Opened::Arrays(File::new(geotiff::open(path, bytes, self)?, self)),
-                Source::Fits(bytes) => Opened::Arrays(File::new(healpix::open(path, bytes)?, self)),
+                ByteStream::Text(bytes) => {
+                    OpenedInput::Table(InputTable::new(source::name(path), bytes, self, needed)?)
+                }
+                ByteStream::NetCdf(bytes) => {
+                    OpenedInput::Arrays(File::new(stored::open(path, bytes, self)?, self))
+                }
+                ByteStream::Tiff(bytes) => {
+                    OpenedInput::Arrays(File::new(geotiff::open(path, bytes, self)?, self))
+                }
+                ByteStream::Fits(bytes) => OpenedInput::Arrays(File::new(healpix::open(path, bytes)?, self)),
             },
         })
     }
 
     /// The same for samples, of which a table then has one in each row.
-    pub(crate) fn open_samples(&self, input: &Input) -> Result<Opened> {
+    pub(crate) fn open_samples(&self, input: &Input) -> Result<OpenedInput> {
         match self.open(input, [Role::Lat, Role::Lon])? {
-            Opened::Table(table) => table.reshaped(self, true).map(Opened::Table),
-            Opened::Arrays(file) if self.stations.is_some() => {
+            OpenedInput::Table(table) => table.reshaped(self, true).map(OpenedInput::Table),
+            OpenedInput::Arrays(file) if self.stations.is_some() => {
                 Err(content(file.name(), "--stations is for tables"))
             }
             arrays => Ok(arrays),
@@ -86,8 +92,8 @@ impl Reader {
             return Ok(true);
         }
         Ok(match self.open(input, [Role::Lat, Role::Lon])? {
-            Opened::Table(table) => table.column(name, "--value").is_ok(),
-            Opened::Arrays(file) => argo::is_argo(&file) || file.named(name, "--value").is_ok(),
+            OpenedInput::Table(table) => table.column(name, "--value").is_ok(),
+            OpenedInput::Arrays(file) => argo::is_argo(&file) || file.named(name, "--value").is_ok(),
         })
     }
 
@@ -118,10 +124,10 @@ impl Reader {
             &[[Role::Lat, Role::Lon]]
         };
         match self.open(input, sides[0])? {
-            Opened::Table(table) => {
+            OpenedInput::Table(table) => {
                 Query::new(if pairs { table } else { table.reshaped(self, false)? }, self, sides)
             }
-            Opened::Arrays(file) => Err(content(
+            OpenedInput::Arrays(file) => Err(content(
                 file.name(),
                 "points must come from a table, not from NetCDF; --like takes a file's grid",
             )),
@@ -144,8 +150,8 @@ impl Reader {
     /// If the file is not NetCDF, or has no latitudes and longitudes.
     pub fn read_cells(&self, input: &Input) -> Result<Cells> {
         match self.open(input, [Role::Lat, Role::Lon])? {
-            Opened::Arrays(file) => Cells::find(file),
-            Opened::Table(table) => {
+            OpenedInput::Arrays(file) => Cells::find(file),
+            OpenedInput::Table(table) => {
                 Err(content(table.name, "a grid must come from NetCDF; --at takes a table of points"))
             }
         }

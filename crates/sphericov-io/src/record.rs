@@ -7,25 +7,26 @@ use sphericov::Detail;
 
 use crate::error::content;
 use crate::netcdf::argo;
-use crate::netcdf::cube::{Cube, Slice, open_levels};
-use crate::netcdf::joined::Joined;
+use crate::netcdf::cube::{Cube, CubeSlice, open_levels};
+use crate::netcdf::field_dimension::FieldDimension;
+use crate::netcdf::joined::JoinedFiles;
 use crate::observations::{Ending, Observations};
-use crate::read::Opened;
+use crate::read::OpenedInput;
 use crate::roles::Role;
 use crate::time::Tag;
 use crate::{Cells, Dataset, FieldKeys, Input, Reader, Result, source, units};
 
 /// One map of a record.
 #[derive(Debug, Clone)]
-pub struct Step {
+pub struct MapStep {
     /// The key of its field.
     pub key: i64,
     /// Its time within that step, from 0 to 1, if several share one.
     pub time: Option<f64>,
-    pub(crate) slice: Slice,
+    pub(crate) slice: CubeSlice,
 }
 
-impl Step {
+impl MapStep {
     /// Its own time, step or label.
     pub fn label(&self) -> String {
         self.slice.tag.as_ref().map_or(String::new(), Tag::to_string)
@@ -34,12 +35,12 @@ impl Step {
 
 /// The maps of one variable at one level.
 #[derive(Debug)]
-pub struct Record {
+pub struct MapRecord {
     pub(crate) cube: Cube,
     /// The cells of every map or, if they move, of the first.
     pub cells: Cells,
     /// In the order of the file.
-    pub steps: Vec<Step>,
+    pub steps: Vec<MapStep>,
     /// What their keys mean.
     pub keys: FieldKeys,
     /// What was assumed in reading it.
@@ -48,28 +49,13 @@ pub struct Record {
     pub warnings: Vec<String>,
 }
 
-/// The dimension along which the fields of some arrays lie, so that they can be read a slice at a time.
-#[derive(Debug, Clone)]
-pub struct FieldDimension {
-    /// Its name.
-    pub name: String,
-    /// The variable of the values.
-    pub value: String,
-    /// Those of their errors and covariates, and those that conditions name.
-    pub details: Vec<String>,
-    /// What labels the fields, unless they are times.
-    pub replicate: Option<String>,
-    /// Whether each of its indices is a map.
-    pub has_maps: bool,
-}
-
 impl Reader {
     /// The arrays of an input, unless it is a table or holds the profiles of floats.
     fn arrays(&self, input: &Input) -> Result<Option<crate::netcdf::file::File>> {
         if input.path().is_some_and(|path| !source::may_be_arrays(path)) {
             return Ok(None);
         }
-        let Opened::Arrays(file) = self.open(input, [Role::Lat, Role::Lon])? else { return Ok(None) };
+        let OpenedInput::Arrays(file) = self.open(input, [Role::Lat, Role::Lon])? else { return Ok(None) };
         Ok(Some(file).filter(|file| !argo::is_argo(file)))
     }
 
@@ -96,13 +82,13 @@ impl Reader {
             let cube = self.cube(only)?.filter(|cube| cube.step_dimension().is_some());
             return Ok(cube.map(|cube| Input::arrays(cube.file.arrays)));
         }
-        let joined = Joined::new(inputs.iter().map(|input| self.cube(input)), all_steps)?;
+        let joined = JoinedFiles::new(inputs.iter().map(|input| self.cube(input)), all_steps)?;
         Ok(joined.map(|joined| Input::arrays(Arc::new(joined))))
     }
 
     /// An input as a record, or nothing unless it is a stack of maps.
     #[doc(hidden)]
-    pub fn read_record(&self, input: &Input) -> Result<Option<Record>> {
+    pub fn read_record(&self, input: &Input) -> Result<Option<MapRecord>> {
         let Some((slices, cube)) = self.cube(input)?.and_then(|cube| Some((cube.slices()?, cube))) else {
             return Ok(None);
         };
@@ -115,9 +101,9 @@ impl Reader {
             floats: false,
         })?;
         let mut keys = seen.keys(slices.len() * cells.points().len())?;
-        let step = |slice: Slice| {
+        let step = |slice: CubeSlice| {
             let tag: &Tag = slice.tag.as_ref().ok_or("one of its maps has no time".to_owned())?;
-            Ok(Step {
+            Ok(MapStep {
                 key: keys.of_tag(tag)?,
                 time: seen.description.timed.then(|| keys.axis.fraction(tag)),
                 slice,
@@ -126,11 +112,11 @@ impl Reader {
         let steps = slices.into_iter().map(step).collect::<std::result::Result<_, String>>();
         let steps = steps.map_err(|cause| content(cells.file.name(), cause))?;
         let notes = [seen.description.notes, cube.notes.clone()].concat();
-        Ok(Some(Record { cube, cells, steps, keys, notes, warnings: seen.description.warnings }))
+        Ok(Some(MapRecord { cube, cells, steps, keys, notes, warnings: seen.description.warnings }))
     }
 }
 
-impl Record {
+impl MapRecord {
     /// The name of the variable.
     pub fn name(&self) -> &str {
         &self.cube.data.name
@@ -218,7 +204,7 @@ impl Record {
         Observations::new(&self.cube.file.reader).description.details()
     }
 
-    /// A step's values at its cells' points with NaN in its gaps, then each of its [`Record::details`].
+    /// A step's values at its cells' points with NaN in its gaps, then each of its [`MapRecord::details`].
     pub fn maps(&self, step: usize) -> Result<Vec<Vec<f64>>> {
         let mut maps = self.cube.map(&*self.cells_at(step)?, &self.steps[step].slice.window)?;
         let sentinels = Observations::new(&self.cube.file.reader);

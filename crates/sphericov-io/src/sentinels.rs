@@ -48,19 +48,19 @@ pub(crate) fn is_coordinate(degrees: f64, is_latitude: bool) -> bool {
 
 /// The usual sentinels among some values, and the range of the rest.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Tally {
+pub(crate) struct SentinelTally {
     range: [f64; 2],
     /// Each with its count, in the order in which they came.
     suspects: Vec<(f64, usize)>,
 }
 
-impl Default for Tally {
+impl Default for SentinelTally {
     fn default() -> Self {
         Self { range: [f64::INFINITY, f64::NEG_INFINITY], suspects: Vec::new() }
     }
 }
 
-impl Tally {
+impl SentinelTally {
     pub fn new(values: impl Iterator<Item = f64>) -> Self {
         let mut tally = Self::default();
         values.for_each(|x| if is_usual(x) { tally.add(x, 1) } else { tally.widen([x, x]) });

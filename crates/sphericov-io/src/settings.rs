@@ -1,6 +1,6 @@
 //! The settings for reading.
 
-use crate::time::Axis;
+use crate::time::FieldAxis;
 use crate::{Description, Period};
 
 /// The unit of latitudes and longitudes.
@@ -199,7 +199,7 @@ impl<'a> Reader {
     pub fn check(&self) -> crate::Result<()> {
         self.crs
             .as_deref()
-            .map(crate::projection::Projection::new)
+            .map(crate::projection::MapProjection::new)
             .transpose()
             .map_err(crate::Error::Setting)?;
         match self.replicate.is_some() && (self.time.is_some() || self.period.is_some()) {
@@ -292,7 +292,7 @@ impl<'a> Reader {
         self.memory.unwrap_or(4_000_000_000)
     }
 
-    pub(crate) fn model_axis(&self) -> Axis {
+    pub(crate) fn model_axis(&self) -> FieldAxis {
         self.like.axis
     }
 }

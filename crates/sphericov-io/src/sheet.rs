@@ -13,10 +13,10 @@ use crate::netcdf::cube::Cube;
 use crate::netcdf::listing::{Carried, Listing};
 use crate::observations::Observations;
 use crate::output::form::kept_as;
-use crate::read::Opened;
+use crate::read::OpenedInput;
 use crate::table::body::Column;
-use crate::table::fields::{FieldColumns, Part};
-use crate::table::rows::Table;
+use crate::table::fields::{FieldColumns, TimePart};
+use crate::table::rows::InputTable;
 use crate::table::samples::{Used, read_rows};
 use crate::time::Tag;
 use crate::{Dataset, Error, Input, Reader, Result, units};
@@ -68,7 +68,7 @@ pub struct Sheet {
     columns: Vec<(Vec<u32>, Vec<String>)>,
     lines: Vec<usize>,
     used: Used,
-    parts: Vec<Part>,
+    parts: Vec<TimePart>,
     time_units: String,
     /// For each step that the input has, its first row and that row's time.
     steps: BTreeMap<i64, (usize, Tag)>,
@@ -117,9 +117,9 @@ impl Reader {
     #[doc(hidden)]
     pub fn read_sheet(&self, inputs: &[Input]) -> Result<Sheet> {
         let opened = inputs.iter().map(|input| self.open_samples(input)).collect::<Result<Vec<_>>>()?;
-        let tables: Vec<&Table> = opened
+        let tables: Vec<&InputTable> = opened
             .iter()
-            .filter_map(|opened| if let Opened::Table(table) = opened { Some(table) } else { None })
+            .filter_map(|opened| if let OpenedInput::Table(table) = opened { Some(table) } else { None })
             .collect();
         let alike = tables.len() == opened.len()
             && tables
@@ -144,14 +144,14 @@ impl Reader {
             .keep_duplicates(true)
             .memory(self.room());
         let listing = match &opened[..] {
-            [Opened::Arrays(file)] if !argo::is_argo(file) => Cube::new(file.clone())?.listing()?,
+            [OpenedInput::Arrays(file)] if !argo::is_argo(file) => Cube::new(file.clone())?.listing()?,
             _ => None,
         };
         let (has_other_columns, Listing { columns, others }) =
             (listing.is_some(), listing.unwrap_or_else(|| plain(&data)));
         let names = [data.keys().column_name(), "lat", "lon", like.value_name()].map(String::from);
         let table =
-            Table::of_columns("the samples", &[&names[..], like.covariates()].concat(), columns.into())?;
+            InputTable::of_columns("the samples", &[&names[..], like.covariates()].concat(), columns.into())?;
         let sheet = Sheet::new(&[&table], &reader, others)?;
         data.description.warnings.extend(sheet.doubt.clone());
         Ok(Sheet { data, lines: Vec::new(), has_other_columns, ..sheet })
@@ -159,7 +159,7 @@ impl Reader {
 }
 
 impl Sheet {
-    fn new(tables: &[&Table], reader: &Reader, others: Vec<Carried>) -> Result<Self> {
+    fn new(tables: &[&InputTable], reader: &Reader, others: Vec<Carried>) -> Result<Self> {
         let first = *tables.first().ok_or(Error::Setting("there is no input".into()))?;
         let mut seen = Observations::new(reader);
         let mut columns = vec![(Vec::new(), HashMap::<String, u32>::new()); first.header.len()];

@@ -12,7 +12,7 @@ use crate::{Result, limits};
 /// The bytes that tell a format.
 const START: u64 = 9;
 
-pub(crate) enum Source {
+pub(crate) enum ByteStream {
     Text(Vec<u8>),
     /// The bytes, unless they can be read in place from the path.
     NetCdf(Option<Vec<u8>>),
@@ -106,7 +106,7 @@ pub(crate) fn may_be_arrays(path: &Path) -> bool {
 }
 
 /// Reads a file, or standard input for `-`, unpacking it if it is compressed.
-pub(crate) fn open(path: &Path, memory: usize) -> Result<Source> {
+pub(crate) fn open(path: &Path, memory: usize) -> Result<ByteStream> {
     let name = name(path);
     let limit = (memory / 3).min(limits::FILE_BYTES);
     let too_large = || {
@@ -138,8 +138,8 @@ pub(crate) fn open(path: &Path, memory: usize) -> Result<Source> {
     let ((mut raw, is_packed), mut bytes) = (unpacked(raw).map_err(io(&name))?, Vec::new());
     raw.by_ref().take(START).read_to_end(&mut bytes).map_err(io(&name))?;
     match size.filter(|_| !is_packed) {
-        Some(_) if is_netcdf(&bytes) => return Ok(Source::NetCdf(None)),
-        Some(_) if is_tiff(&bytes) => return Ok(Source::Tiff(None)),
+        Some(_) if is_netcdf(&bytes) => return Ok(ByteStream::NetCdf(None)),
+        Some(_) if is_tiff(&bytes) => return Ok(ByteStream::Tiff(None)),
         Some(size) if size > limit as u64 => return Err(too_large()),
         _ => {}
     }
@@ -159,10 +159,10 @@ pub(crate) fn open(path: &Path, memory: usize) -> Result<Source> {
         }
     }
     Ok(match () {
-        () if is_netcdf(&bytes) => Source::NetCdf(Some(bytes)),
-        () if is_tiff(&bytes) => Source::Tiff(Some(bytes)),
-        () if is_arrays(&bytes) => Source::Fits(bytes),
-        () => Source::Text(bytes),
+        () if is_netcdf(&bytes) => ByteStream::NetCdf(Some(bytes)),
+        () if is_tiff(&bytes) => ByteStream::Tiff(Some(bytes)),
+        () if is_arrays(&bytes) => ByteStream::Fits(bytes),
+        () => ByteStream::Text(bytes),
     })
 }
 

@@ -9,7 +9,7 @@ mod respelling;
 mod spelling;
 mod units;
 
-pub(crate) use axis::{Axis, Tag};
+pub(crate) use axis::{FieldAxis, Tag};
 pub(crate) use calendar::{Calendar, Stamp};
 pub(crate) use clock::{Stamps, far_stamp};
 pub(crate) use parts::{month_named, time_of_day};

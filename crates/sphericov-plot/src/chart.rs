@@ -20,14 +20,14 @@ pub struct Chart {
     heading: String,
     labels: [String; 2],
     logarithmic: [bool; 2],
-    series: Vec<Series>,
+    series: Vec<ChartSeries>,
     /// Positions on the x axis with their words, in place of round numbers.
     marks: Vec<(f64, String)>,
     width: f64,
 }
 
 #[derive(Debug, Clone)]
-struct Series {
+struct ChartSeries {
     name: String,
     points: Vec<(f64, f64)>,
     style: Style,
@@ -98,7 +98,7 @@ impl Chart {
     }
 
     fn with(mut self, style: Style, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        self.series.push(Series { name: name.to_owned(), points: points.into_iter().collect(), style });
+        self.series.push(ChartSeries { name: name.to_owned(), points: points.into_iter().collect(), style });
         self
     }
 
@@ -106,7 +106,7 @@ impl Chart {
     pub fn figure(&self) -> Figure {
         // The left, top, right and bottom of the plotting area.
         let area = [66.0f64, 30.0, self.width - 18.0, 246.0];
-        let scaled = |series: &Series| -> Vec<[f64; 2]> {
+        let scaled = |series: &ChartSeries| -> Vec<[f64; 2]> {
             let point = |&(x, y): &(f64, f64)| {
                 [0, 1].map(|axis| if self.logarithmic[axis] { [x, y][axis].log10() } else { [x, y][axis] })
             };

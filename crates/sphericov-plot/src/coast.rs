@@ -13,12 +13,12 @@ const BORDERS: &[u8] = include_bytes!("../data/borders.bin");
 const UNITS: f64 = 180.0;
 
 /// Latitudes and longitudes, with nothing where the pen lifts.
-pub(crate) struct Outline {
+pub(crate) struct Coastline {
     bytes: &'static [u8],
     at: [i16; 2],
 }
 
-impl Iterator for Outline {
+impl Iterator for Coastline {
     type Item = Option<[f64; 2]>;
 
     fn next(&mut self) -> Option<Self::Item> {
@@ -39,18 +39,18 @@ impl Iterator for Outline {
 }
 
 /// The outline of the land alone, in detail.
-pub(crate) fn coasts() -> Outline {
-    Outline { bytes: FINE, at: [0; 2] }
+pub(crate) fn coasts() -> Coastline {
+    Coastline { bytes: FINE, at: [0; 2] }
 }
 
 /// That with the lakes, or a coarser outline of both.
 pub(crate) fn shores(fine: bool) -> impl Iterator<Item = Option<[f64; 2]>> {
     let parts = if fine { [FINE, LAKES] } else { [COARSE, &[]] };
-    parts.into_iter().flat_map(|bytes| Outline { bytes, at: [0; 2] })
+    parts.into_iter().flat_map(|bytes| Coastline { bytes, at: [0; 2] })
 }
 
-pub(crate) fn borders() -> Outline {
-    Outline { bytes: BORDERS, at: [0; 2] }
+pub(crate) fn borders() -> Coastline {
+    Coastline { bytes: BORDERS, at: [0; 2] }
 }
 
 /// The path through latitudes and longitudes. The pen lifts at `None`, outside the frame and across its seam.

@@ -8,10 +8,10 @@ use sphere_core::{Point, Points};
 ///
 /// [`Canvas`](crate::Canvas) has an example.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Frame(Kind);
+pub struct Frame(FrameKind);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Kind {
+enum FrameKind {
     Mollweide,
     /// Equal steps of latitude and longitude, about a middle and over spans in degrees.
     Box {
@@ -28,7 +28,7 @@ enum Kind {
 impl Frame {
     /// The whole sphere in Mollweide's equal-area projection.
     pub fn globe() -> Self {
-        Self(Kind::Mollweide)
+        Self(FrameKind::Mollweide)
     }
 
     /// A frame that suits these places: the globe, a polar cap, or a box of latitudes and longitudes.
@@ -36,7 +36,7 @@ impl Frame {
         let Some([south, north, west, east]) = places.bounding_box() else { return Self::globe() };
         let width = east - west;
         if width > 150.0 && (south > 30.0 || north < -30.0) {
-            return Self(Kind::Polar {
+            return Self(FrameKind::Polar {
                 sign: north.signum(),
                 reach: (1.08 * (90.0 - south.abs().min(north.abs()))).max(0.1),
             });
@@ -49,32 +49,35 @@ impl Frame {
         let across = width * squeeze + 2.0 * margin;
         let span = [height.max(across / 4.0).min(180.0), (across.max(height) / squeeze).min(360.0)];
         let lat = south.midpoint(north).clamp(span[0] / 2.0 - 90.0, 90.0 - span[0] / 2.0);
-        Self(Kind::Box { middle: [lat, if span[1] == 360.0 { 180.0 } else { west + width / 2.0 }], span })
+        Self(FrameKind::Box {
+            middle: [lat, if span[1] == 360.0 { 180.0 } else { west + width / 2.0 }],
+            span,
+        })
     }
 
     /// Height over width.
     pub(crate) fn aspect(self) -> f64 {
         match self.0 {
-            Kind::Mollweide => 0.5,
-            Kind::Polar { .. } => 1.0,
-            Kind::Box { middle, span } => {
+            FrameKind::Mollweide => 0.5,
+            FrameKind::Polar { .. } => 1.0,
+            FrameKind::Box { middle, span } => {
                 (span[0] / (span[1] * middle[0].to_radians().cos())).clamp(0.2, 1.0)
             }
         }
     }
 
     pub(crate) fn is_round(self) -> bool {
-        !matches!(self.0, Kind::Box { .. })
+        !matches!(self.0, FrameKind::Box { .. })
     }
 
     /// The ranges of latitude and longitude.
     pub(crate) fn bounds(self) -> [[f64; 2]; 2] {
         match self.0 {
-            Kind::Mollweide => [[-90.0, 90.0], [-180.0, 180.0]],
-            Kind::Polar { sign, reach } => {
+            FrameKind::Mollweide => [[-90.0, 90.0], [-180.0, 180.0]],
+            FrameKind::Polar { sign, reach } => {
                 [if sign > 0.0 { [90.0 - reach, 90.0] } else { [-90.0, reach - 90.0] }, [-180.0, 180.0]]
             }
-            Kind::Box { middle, span } => {
+            FrameKind::Box { middle, span } => {
                 [0, 1].map(|axis| [middle[axis] - span[axis] / 2.0, middle[axis] + span[axis] / 2.0])
             }
         }
@@ -84,17 +87,17 @@ impl Frame {
     pub(crate) fn project(self, lat: f64, lon: f64) -> Option<[f64; 2]> {
         let wrapped = |lon: f64| (lon + 180.0).rem_euclid(360.0) - 180.0;
         let [x, y] = match self.0 {
-            Kind::Mollweide => {
+            FrameKind::Mollweide => {
                 let goal = PI * lat.to_radians().sin();
                 let mut double = lat.to_radians();
                 (0..12)
                     .for_each(|_| double -= (double + double.sin() - goal) / (1.0 + double.cos()).max(1e-9));
                 [wrapped(lon) / 180.0 * (double / 2.0).cos(), (double / 2.0).sin()]
             }
-            Kind::Box { middle, span } => {
+            FrameKind::Box { middle, span } => {
                 [2.0 * wrapped(lon - middle[1]) / span[1], 2.0 * (lat - middle[0]) / span[0]]
             }
-            Kind::Polar { sign, reach } => {
+            FrameKind::Polar { sign, reach } => {
                 let radius = Some((90.0 - sign * lat) / reach).filter(|&radius| radius <= 1.0)?;
                 [radius * lon.to_radians().sin(), -sign * radius * lon.to_radians().cos()]
             }
@@ -107,12 +110,12 @@ impl Frame {
         let x = 2.0 * x - 1.0;
         let y = 1.0 - 2.0 * y;
         let (lat, lon) = match self.0 {
-            Kind::Mollweide => (
+            FrameKind::Mollweide => (
                 ((y.asin() + y * y.asin().cos()) / FRAC_PI_2).asin().to_degrees(),
                 180.0 * (x / y.asin().cos()).clamp(-1.0, 1.0),
             ),
-            Kind::Box { middle, span } => (middle[0] + y * span[0] / 2.0, middle[1] + x * span[1] / 2.0),
-            Kind::Polar { sign, reach } => {
+            FrameKind::Box { middle, span } => (middle[0] + y * span[0] / 2.0, middle[1] + x * span[1] / 2.0),
+            FrameKind::Polar { sign, reach } => {
                 (sign * (90.0 - reach * x.hypot(y).min(1.0)), x.atan2(-sign * y).to_degrees())
             }
         };

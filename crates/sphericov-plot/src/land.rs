@@ -8,13 +8,13 @@ use crate::coast::coasts;
 const STRIPS: usize = 3600;
 
 /// The latitude and longitude of each end of a piece of coast.
-type Piece = [[f32; 2]; 2];
+type CoastSegment = [[f32; 2]; 2];
 
 fn strip(lon: f64) -> usize {
     (((lon + 180.0) / 360.0 * STRIPS as f64) as usize).min(STRIPS - 1)
 }
 
-fn strips() -> Vec<Vec<Piece>> {
+fn strips() -> Vec<Vec<CoastSegment>> {
     let (mut strips, mut pen) = (vec![Vec::new(); STRIPS], None::<[f64; 2]>);
     for next in coasts() {
         if let Some((from, to)) = pen.zip(next).filter(|(from, to)| from[1] != to[1]) {
@@ -28,10 +28,10 @@ fn strips() -> Vec<Vec<Piece>> {
 
 /// Whether a latitude and longitude are on land or on a lake, to within a few km.
 pub fn is_land(lat: f64, lon: f64) -> bool {
-    static SORTED: OnceLock<Vec<Vec<Piece>>> = OnceLock::new();
+    static SORTED: OnceLock<Vec<Vec<CoastSegment>>> = OnceLock::new();
     let lon = ((lon + 180.0).rem_euclid(360.0) - 180.0).clamp(-179.98, 179.98);
     // The North Pole is at sea, so the way from there to land crosses the coast an odd number of times.
-    let is_crossed = |piece: &&Piece| {
+    let is_crossed = |piece: &&CoastSegment| {
         let [from, to] = piece.map(|end| end.map(f64::from));
         (from[1] <= lon) != (to[1] <= lon)
             && from[0] + (to[0] - from[0]) * (lon - from[1]) / (to[1] - from[1]) > lat

@@ -16,14 +16,14 @@ const MOST_DRAWN: usize = 200_000_000;
 
 /// A [`Predictor`](crate::Predictor) with the samples that it is given. The crate's front page has an example.
 #[derive(Debug, Clone)]
-pub struct Conditioned<'a>(Kind<'a>);
+pub struct Conditioned<'a>(ConditionedForm<'a>);
 
 #[derive(Debug, Clone)]
-enum Kind<'a> {
+enum ConditionedForm<'a> {
     Current(Given<'a>, &'a Preparation),
     /// The components across the mean direction and along it.
     Direction(Direction, Box<[Conditioned<'a>; 2]>),
-    Format1(format1::conditioned::Conditioned<'a>),
+    Format1(format1::conditioned::Format1Conditioned<'a>),
 }
 
 /// Conditional simulations that continue from one field to the next, so that sums over time have the right spread.
@@ -50,15 +50,15 @@ impl Draws {
 
 impl<'a> Conditioned<'a> {
     pub(crate) fn new(view: View<'a>, preparation: &'a Preparation) -> Self {
-        Self(Kind::Current(Given::nothing(view), preparation))
+        Self(ConditionedForm::Current(Given::nothing(view), preparation))
     }
 
     pub(crate) fn direction(direction: Direction, components: [Self; 2]) -> Self {
-        Self(Kind::Direction(direction, components.into()))
+        Self(ConditionedForm::Direction(direction, components.into()))
     }
 
-    pub(crate) fn format1(predictor: format1::model::Model<'a>) -> Self {
-        Self(Kind::Format1(format1::conditioned::Conditioned {
+    pub(crate) fn format1(predictor: format1::model::Format1Model<'a>) -> Self {
+        Self(ConditionedForm::Format1(format1::conditioned::Format1Conditioned {
             predictor,
             fields: Vec::new(),
             residuals: Vec::new(),
@@ -68,17 +68,17 @@ impl<'a> Conditioned<'a> {
 
     pub(crate) fn with(self, samples: &'a Samples) -> Result<Self> {
         Ok(Self(match self.0 {
-            Kind::Current(prior, preparation) => {
-                Kind::Current(Given::new(prior.view, samples, preparation)?, preparation)
+            ConditionedForm::Current(prior, preparation) => {
+                ConditionedForm::Current(Given::new(prior.view, samples, preparation)?, preparation)
             }
-            Kind::Direction(direction, components) => {
+            ConditionedForm::Direction(direction, components) => {
                 let [across, along] = *components;
-                Kind::Direction(direction, [across.with(samples)?, along.with(samples)?].into())
+                ConditionedForm::Direction(direction, [across.with(samples)?, along.with(samples)?].into())
             }
-            Kind::Format1(prior) => {
+            ConditionedForm::Format1(prior) => {
                 let model = prior.predictor;
                 let residuals = model.mean.residuals(samples)?.into_iter().map(|x| x / model.unit).collect();
-                Kind::Format1(format1::conditioned::Conditioned {
+                ConditionedForm::Format1(format1::conditioned::Format1Conditioned {
                     fields: samples.fields().collect(),
                     residuals,
                     ..prior
@@ -98,7 +98,7 @@ impl<'a> Conditioned<'a> {
     /// # Ok(()) }
     /// ```
     pub fn beside(mut self, others: &[Self]) -> Self {
-        if let Kind::Current(given, _) = &mut self.0 {
+        if let ConditionedForm::Current(given, _) = &mut self.0 {
             for other in others.iter().filter_map(|other| Some(other.summable().ok()?.0)) {
                 let is_new = given
                     .others
@@ -114,11 +114,11 @@ impl<'a> Conditioned<'a> {
     /// What sums are made from.
     pub(crate) fn summable(&self) -> Result<(&Given<'a>, &'a Preparation)> {
         match &self.0 {
-            Kind::Current(given, preparation) => Ok((given, preparation)),
-            Kind::Direction(..) => Err(Error::Unsupported(
+            ConditionedForm::Current(given, preparation) => Ok((given, preparation)),
+            ConditionedForm::Direction(..) => Err(Error::Unsupported(
                 "directions cannot be summed; average their eastward and northward components",
             )),
-            Kind::Format1(_) => {
+            ConditionedForm::Format1(_) => {
                 Err(Error::Unsupported("a model of format 1 gives no sums; fit the data again"))
             }
         }
@@ -150,11 +150,11 @@ impl<'a> Conditioned<'a> {
         samples: &[f64],
     ) -> Result<(Vec<Prediction>, Vec<Option<Check>>)> {
         match &self.0 {
-            Kind::Current(given, preparation) => {
+            ConditionedForm::Current(given, preparation) => {
                 let (found, checks) = given.predict(targets, samples, preparation)?;
                 Ok((preparation.restore(targets, found)?, checks))
             }
-            Kind::Direction(direction, components) => {
+            ConditionedForm::Direction(direction, components) => {
                 let (across, along) =
                     (components[0].examine(targets, samples)?, components[1].examine(targets, samples)?);
                 // Of the two residuals, only the part that turns the direction counts.
@@ -169,7 +169,7 @@ impl<'a> Conditioned<'a> {
                     across.0.iter().zip(&along.0).map(|(&across, &along)| direction.combined(across, along));
                 Ok((found.collect(), (0..samples.len()).map(check).collect()))
             }
-            Kind::Format1(given) => {
+            ConditionedForm::Format1(given) => {
                 Ok((given.predict(targets.field, targets.season, targets.points)?, vec![None; samples.len()]))
             }
         }
@@ -178,7 +178,7 @@ impl<'a> Conditioned<'a> {
     /// The given samples that are suspect, by increasing position.
     #[doc(hidden)]
     pub fn faults(&self) -> Vec<(usize, Fault)> {
-        if let Kind::Current(given, _) = &self.0 { given.faults() } else { Vec::new() }
+        if let ConditionedForm::Current(given, _) = &self.0 { given.faults() } else { Vec::new() }
     }
 
     /// Draws the field, without noise, from its conditional distribution: a row for each point and a column for each
@@ -214,17 +214,17 @@ impl<'a> Conditioned<'a> {
             ));
         }
         match &self.0 {
-            Kind::Current(given, preparation) => {
+            ConditionedForm::Current(given, preparation) => {
                 preparation.restore_draws(targets, given.draw(targets, chain)?)
             }
-            Kind::Direction(direction, components) => {
+            ConditionedForm::Direction(direction, components) => {
                 let across = components[0].draw_along(targets, std::slice::from_mut(chain))?;
                 let along = components[1].draw_along(targets, others)?;
                 Ok(Mat::from_fn(across.nrows(), across.ncols(), |i, j| {
                     direction.of(across[(i, j)], along[(i, j)])
                 }))
             }
-            Kind::Format1(given) => {
+            ConditionedForm::Format1(given) => {
                 given.simulate(targets.field, targets.season, targets.points, chain.streams(targets.field))
             }
         }

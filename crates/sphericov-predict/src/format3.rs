@@ -31,7 +31,7 @@ frozen! {
 }
 
 frozen! {
-    struct Process for model::process::Process {
+    struct Process for model::process::PredictionProcess {
         law: Law,
         lags: bool,
         coverage: Coverage,
@@ -102,7 +102,7 @@ frozen! {
 }
 
 frozen! {
-    struct Network for model::network::Network {
+    struct Network for model::network::StationNetwork {
         stations: Points,
         radius: f64,
         transport: Matrix,
@@ -113,7 +113,7 @@ frozen! {
 }
 
 frozen! {
-    enum Law for model::law::Law {
+    enum Law for model::law::PredictionLaw {
         Format2(sum: format2::Law),
         Fitted { anomalies: Anomalies, doubt_ranges: [f64; 2] },
     }

@@ -6,10 +6,10 @@ use sphericov::internal::Expansion;
 use sphericov::{Error, Mean, Result, Samples};
 
 use crate::conditioned::Conditioned;
-use crate::format1::model::{Dynamics, Model};
-use crate::format1::sites::Residual;
+use crate::format1::model::{Format1Dynamics, Format1Model};
+use crate::format1::sites::ResidualField;
 use crate::format1::spread::Spread;
-use crate::model::process::Process;
+use crate::model::process::PredictionProcess;
 use crate::model::seasons;
 use crate::{PredictorSummary, Preparation};
 
@@ -24,11 +24,11 @@ pub struct Predictor {
     pub(crate) unit: f64,
     pub(crate) functions: Option<Expansion>,
     /// These three make up a predictor of format 1.
-    pub(crate) residual: Option<Residual>,
+    pub(crate) residual: Option<ResidualField>,
     pub(crate) spread: Option<Spread>,
-    pub(crate) dynamics: Option<Dynamics>,
+    pub(crate) dynamics: Option<Format1Dynamics>,
     pub(crate) summary: PredictorSummary,
-    pub(crate) process: Option<Process>,
+    pub(crate) process: Option<PredictionProcess>,
     pub(crate) preparation: Preparation,
     /// For directions, the predictor of their component along the mean one.
     pub(crate) along: Option<Arc<Predictor>>,
@@ -55,12 +55,12 @@ sphere_core::checked_serde!(
         mean: Mean,
         unit: f64,
         functions: Option<Expansion>,
-        residual: Option<Residual>,
+        residual: Option<ResidualField>,
         spread: Option<Spread>,
-        dynamics: Option<Dynamics>,
+        dynamics: Option<Format1Dynamics>,
         summary: PredictorSummary,
         #[serde(default)]
-        process: Option<Process>,
+        process: Option<PredictionProcess>,
         #[serde(default)]
         preparation: Preparation,
         #[serde(default)]
@@ -69,8 +69,8 @@ sphere_core::checked_serde!(
 );
 
 impl Predictor {
-    pub(crate) fn new(fitted: crate::train::fit::Fitted, preparation: Preparation) -> Self {
-        let crate::train::fit::Fitted { mean, unit, functions, process, summary } = fitted;
+    pub(crate) fn new(fitted: crate::train::fit::TrainedParts, preparation: Preparation) -> Self {
+        let crate::train::fit::TrainedParts { mean, unit, functions, process, summary } = fitted;
         Self {
             mean,
             unit,
@@ -103,7 +103,7 @@ impl Predictor {
     /// How many sampled steps on each side of a field can bear on its prediction.
     pub fn window(&self) -> usize {
         // Whether a sample is stuck depends on its place's visits before and after.
-        let of_process = |own: &Process| {
+        let of_process = |own: &PredictionProcess| {
             own.window() + own.screen.and_then(|screen| screen.flatness).map_or(0, |flatness| flatness.length)
         };
         let own = self
@@ -167,7 +167,7 @@ impl Predictor {
         let functions = self.functions.as_ref();
         match (&self.process, self.residual.zip(self.spread)) {
             (Some(process), _) => Conditioned::new(process.view(mean, unit, functions), &self.preparation),
-            (None, Some((residual, spread))) => Conditioned::format1(Model {
+            (None, Some((residual, spread))) => Conditioned::format1(Format1Model {
                 mean,
                 unit,
                 functions,

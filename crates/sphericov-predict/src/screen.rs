@@ -10,7 +10,7 @@ use sphere_core::chord;
 use sphericov::internal::evenly_spaced;
 use sphericov::{Result, Samples};
 
-use self::anomalies::Anomalies;
+use self::anomalies::Departures;
 use self::flats::{Flat, Flatness};
 use self::strays::Fences;
 use crate::Preparation;
@@ -106,7 +106,7 @@ impl Preparation {
         let mut is_suspect = vec![false; values.len()];
         flats.iter().for_each(|&(row, flat)| is_suspect[row] = flat == Flat::Alone);
         let fences = self.fences.or_else(|| {
-            let anomalies = Anomalies::new(samples, values, &is_suspect);
+            let anomalies = Departures::new(samples, values, &is_suspect);
             let trusted = (0..values.len()).filter(|&row| !is_suspect[row]);
             Fences::fit(trusted.filter_map(|row| Some([values[row], anomalies.own(row)?])).collect())
         });

@@ -2,7 +2,7 @@
 
 use anyhow::Context;
 use pyo3::prelude::*;
-use sphericov_workflow::internal::{Pilot, Room};
+use sphericov_workflow::internal::{PilotChoices, WorkerRoom};
 use sphericov_workflow::sphericov_io;
 use sphericov_workflow::sphericov_io::Dataset;
 use sphericov_workflow::sphericov_io::internal::{Agreement, Outline, Piece};
@@ -10,16 +10,16 @@ use sphericov_workflow::{Error, FitOptions, Session};
 
 use crate::inputs::input;
 use crate::job::Job;
-use crate::model::Model;
+use crate::model::PyModel;
 use crate::parcel::{Content, Counted, Described, Parcel, contents};
-use crate::partitions::Remote;
-use crate::plan::Plan;
+use crate::partitions::PyPartitions;
+use crate::plan::PyPlan;
 
 /// What was taken of some pieces, and what the pieces agree on.
-type Rows = (Vec<Py<Parcel>>, Py<Parcel>);
+type PyRows = (Vec<Py<Parcel>>, Py<Parcel>);
 
-#[pyclass(frozen, module = "sphericov._native")]
-pub struct Steps {
+#[pyclass(frozen, name = "Steps", module = "sphericov._native")]
+pub struct PySteps {
     job: Py<Job>,
     /// Whether the fit is for a fill, which chooses its lags and seasons.
     is_fill: bool,
@@ -27,7 +27,7 @@ pub struct Steps {
     validate: bool,
 }
 
-impl Steps {
+impl PySteps {
     fn options(&self) -> FitOptions {
         if self.is_fill { self.job.get().open_options() } else { self.job.get().fit_options(self.predictor) }
     }
@@ -44,7 +44,7 @@ impl Steps {
         self.job.get().runner.run(py, work)
     }
 
-    fn join(&self, (pieces, agreement): &Rows) -> anyhow::Result<Option<Dataset>> {
+    fn join(&self, (pieces, agreement): &PyRows) -> anyhow::Result<Option<Dataset>> {
         Ok(self
             .job
             .get()
@@ -52,7 +52,7 @@ impl Steps {
             .join_pieces(&contents::<Piece>(pieces)?, Agreement::of(agreement.get())?)?)
     }
 
-    fn samples(&self, rows: &Rows) -> anyhow::Result<Dataset> {
+    fn samples(&self, rows: &PyRows) -> anyhow::Result<Dataset> {
         self.join(rows)?.context("there are no samples to fit to")
     }
 
@@ -61,19 +61,19 @@ impl Steps {
         session: &Session,
         model: sphericov_io::Model,
         data: Option<&Dataset>,
-    ) -> anyhow::Result<Model> {
+    ) -> anyhow::Result<PyModel> {
         let validation =
             data.filter(|_| self.validate).map(|data| session.validate(data, &self.options())).transpose()?;
-        Ok(Model(validation.into_iter().fold(model, sphericov_io::Model::with_validation)))
+        Ok(PyModel(validation.into_iter().fold(model, sphericov_io::Model::with_validation)))
     }
 }
 
-fn or_default(pilot: Option<&Parcel>) -> PyResult<std::borrow::Cow<'_, Pilot>> {
-    pilot.map_or(Ok(Default::default()), |pilot| Pilot::of(pilot).map(std::borrow::Cow::Borrowed))
+fn or_default(pilot: Option<&Parcel>) -> PyResult<std::borrow::Cow<'_, PilotChoices>> {
+    pilot.map_or(Ok(Default::default()), |pilot| PilotChoices::of(pilot).map(std::borrow::Cow::Borrowed))
 }
 
 #[pymethods]
-impl Steps {
+impl PySteps {
     #[new]
     fn new(job: Py<Job>, is_fill: bool, predictor: bool, validate: bool) -> Self {
         Self { job, is_fill, predictor, validate }
@@ -90,16 +90,16 @@ impl Steps {
         })
     }
 
-    fn plan(&self, py: Python, outlines: Vec<Py<Parcel>>, room: [usize; 3]) -> PyResult<Plan> {
+    fn plan(&self, py: Python, outlines: Vec<Py<Parcel>>, room: [usize; 3]) -> PyResult<PyPlan> {
         let outlines = contents::<Outline>(&outlines)?;
         let [slots, per_slot, per_worker] = room;
         self.run(py, |session| {
             let survey = self.job.get().reader(None).survey(&outlines)?;
-            Ok(Plan(session.plan(survey, self.options(), Room { slots, per_slot, per_worker })?))
+            Ok(PyPlan(session.plan(survey, self.options(), WorkerRoom { slots, per_slot, per_worker })?))
         })
     }
 
-    fn fit_whole(&self, py: Python, rows: Rows) -> PyResult<Model> {
+    fn fit_whole(&self, py: Python, rows: PyRows) -> PyResult<PyModel> {
         self.run(py, |session| {
             let data = self.samples(&rows)?;
             let model =
@@ -108,7 +108,7 @@ impl Steps {
         })
     }
 
-    fn pilot(&self, py: Python, rows: Rows) -> PyResult<Parcel> {
+    fn pilot(&self, py: Python, rows: PyRows) -> PyResult<Parcel> {
         self.run(py, |session| {
             let data = self.samples(&rows)?;
             Ok(session.pilot(&data, &self.settled(session, &data))?.pack())
@@ -118,7 +118,7 @@ impl Steps {
     fn partition(
         &self,
         py: Python,
-        rows: Rows,
+        rows: PyRows,
         pilot: Option<&Parcel>,
         own: (i64, i64),
         caching: bool,
@@ -144,7 +144,7 @@ impl Steps {
     ) -> PyResult<Option<Parcel>> {
         let pilot = or_default(pilot)?;
         let description = Agreement::of(agreement)?.counted(counts[0], counts[1]);
-        let partitions = Remote { runner: &self.job.get().runner, held: partitions.into() };
+        let partitions = PyPartitions { runner: &self.job.get().runner, held: partitions.into() };
         self.run(py, |session| match session.fit_partitions(&partitions, &pilot, &self.options()) {
             Err(Error::Estimator(error)) if may_decline && error.needs_larger_rank() => Ok(None),
             outcome => Ok(Some((outcome?, description).pack())),
@@ -154,10 +154,10 @@ impl Steps {
     fn complete(
         &self,
         py: Python,
-        rows: Option<Rows>,
+        rows: Option<PyRows>,
         estimate: &Parcel,
         pilot: Option<&Parcel>,
-    ) -> PyResult<Model> {
+    ) -> PyResult<PyModel> {
         let pilot = or_default(pilot)?;
         let (covariance, description) = Described::of(estimate)?.clone();
         self.run(py, |session| {

@@ -10,13 +10,13 @@ use sphericov_workflow::sphericov_io::internal::{self as io, Outcome, Quantity, 
 
 use crate::errors::raise;
 use crate::joined::attributes;
-use crate::model::Model;
+use crate::model::PyModel;
 use crate::parcel::{Content, Parcel, contents};
-use crate::results::{Columns, shape, typed};
+use crate::results::{PyColumns, shape, typed};
 use crate::runner::Runner;
 
-#[pyclass(frozen, module = "sphericov._native")]
-pub struct Filling {
+#[pyclass(frozen, name = "Filling", module = "sphericov._native")]
+pub struct PyFilling {
     pub filling: sphericov_workflow::Filling,
     pub runner: Arc<Runner>,
 }
@@ -66,17 +66,17 @@ fn origins<'py>(py: Python<'py>, sheet: &Sheet, results: &[&str]) -> PyResult<Bo
 }
 
 #[pymethods]
-impl Filling {
-    fn model(&self) -> Model {
-        Model(self.filling.model().clone())
+impl PyFilling {
+    fn model(&self) -> PyModel {
+        PyModel(self.filling.model().clone())
     }
 
     /// Each layer that has samples, with its model and its plan.
-    fn fitted(&self) -> Vec<(usize, Model, Parcel)> {
+    fn fitted(&self) -> Vec<(usize, PyModel, Parcel)> {
         self.filling
             .fitted()
             .iter()
-            .map(|own| (own.layer, Model(own.model.clone()), own.plan.clone().pack()))
+            .map(|own| (own.layer, PyModel(own.model.clone()), own.plan.clone().pack()))
             .collect()
     }
 
@@ -94,7 +94,7 @@ impl Filling {
     }
 
     /// The values of each outcome of that form, and the model with a preview.
-    fn maps<'py>(&self, py: Python<'py>) -> PyResult<(Vec<Bound<'py, PyArray1<f64>>>, Model)> {
+    fn maps<'py>(&self, py: Python<'py>) -> PyResult<(Vec<Bound<'py, PyArray1<f64>>>, PyModel)> {
         let (opened, form) = (self.filling.opened(), self.filling.opened().form());
         let mut all = Vec::from_iter(form.outcomes.iter().map(|own| vec![f64::NAN; own.count()]));
         let model = self.runner.run(py, |_| {
@@ -108,7 +108,7 @@ impl Filling {
                 Ok(())
             })?)
         })?;
-        Ok((all.into_iter().map(|own| own.into_pyarray(py)).collect(), Model(model)))
+        Ok((all.into_iter().map(|own| own.into_pyarray(py)).collect(), PyModel(model)))
     }
 
     /// A completed table as its `origins` in an input of so many columns, and as `columns` if that is not all of it, with
@@ -129,7 +129,7 @@ impl Filling {
             .into_iter()
             .map(|(own, _, values)| (&own.name, own.quantity == Quantity::Flag, values.into_pyarray(py)));
         facts.set_item("results", Vec::from_iter(results))?;
-        facts.set_item("model", Model(model))?;
+        facts.set_item("model", PyModel(model))?;
         Ok(facts)
     }
 
@@ -139,7 +139,7 @@ impl Filling {
         &self,
         py: Python<'py>,
         with_table: bool,
-    ) -> PyResult<Option<(Bound<'py, PyDict>, Columns, Vec<Option<String>>)>> {
+    ) -> PyResult<Option<(Bound<'py, PyDict>, PyColumns, Vec<Option<String>>)>> {
         let output = self.runner.run(py, |_| Ok(self.filling.elsewhere()?))?;
         let Some((sites, output)) = self.filling.sites().zip(output) else { return Ok(None) };
         let stacks = output.stacks().map(|own| own.map(str::to_owned)).collect();
@@ -147,12 +147,12 @@ impl Filling {
     }
 
     /// A model that a fill has given, with the rest of what its report shows.
-    fn for_report(&self, py: Python, model: &Model) -> PyResult<Model> {
-        self.runner.run(py, |_| Ok(Model(self.filling.for_report(model.0.clone())?)))
+    fn for_report(&self, py: Python, model: &PyModel) -> PyResult<PyModel> {
+        self.runner.run(py, |_| Ok(PyModel(self.filling.for_report(model.0.clone())?)))
     }
 
-    fn save(&self, py: Python, path: std::path::PathBuf, history: &str) -> PyResult<Model> {
-        self.runner.run(py, |_| Ok(Model(self.filling.save(path, history)?)))
+    fn save(&self, py: Python, path: std::path::PathBuf, history: &str) -> PyResult<PyModel> {
+        self.runner.run(py, |_| Ok(PyModel(self.filling.save(path, history)?)))
     }
 }
 

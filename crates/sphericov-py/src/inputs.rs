@@ -12,7 +12,7 @@ use sphericov_workflow::sphericov_io::internal::{
 };
 
 #[derive(FromPyObject)]
-enum Cells<'py> {
+enum PyCells<'py> {
     Numbers(PyReadonlyArray1<'py, f64>, String),
     Labels(PyReadonlyArray1<'py, u32>, Vec<String>),
 }
@@ -33,7 +33,7 @@ enum Attribute {
 }
 
 /// A name, dimensions with their sizes, a NumPy type, and attributes.
-type Variable = (String, Vec<(String, u64)>, String, Vec<(String, Attribute)>);
+type PyVariable = (String, Vec<(String, u64)>, String, Vec<(String, Attribute)>);
 
 /// NumPy's names for the types of NetCDF.
 pub const TYPES: [(&str, NcType); 12] = [
@@ -68,7 +68,7 @@ fn attributes(given: Vec<(String, Attribute)>) -> Vec<NcAttribute> {
     given.into_iter().map(|(name, own)| NcAttribute { name, value: value(own) }).collect()
 }
 
-fn variable((name, dimensions, kind, own): Variable) -> NcVariable {
+fn variable((name, dimensions, kind, own): PyVariable) -> NcVariable {
     let dtype = TYPES.iter().find(|own| own.0 == kind).map_or(NcType::Double, |own| own.1.clone());
     let dimensions =
         dimensions.into_iter().map(|(name, size)| NcDimension { name, size, is_unlimited: false }).collect();
@@ -136,17 +136,17 @@ pub fn input(given: &Bound<PyAny>) -> PyResult<Input> {
     let name: String = given.getattr("name")?.extract()?;
     if let Ok(columns) = given.getattr("columns") {
         let column = |cells| match cells {
-            Cells::Numbers(numbers, units) => Ok(Column::Numbers(to_vec(&numbers)?, units)),
-            Cells::Labels(codes, texts) => Ok(Column::Labels(to_vec(&codes)?, texts)),
+            PyCells::Numbers(numbers, units) => Ok(Column::Numbers(to_vec(&numbers)?, units)),
+            PyCells::Labels(codes, texts) => Ok(Column::Labels(to_vec(&codes)?, texts)),
         };
-        let columns = columns.extract::<Vec<Cells>>()?.into_iter().map(column).collect::<PyResult<_>>()?;
+        let columns = columns.extract::<Vec<PyCells>>()?.into_iter().map(column).collect::<PyResult<_>>()?;
         return Ok(Input::columns(&name, given.getattr("header")?.extract()?, columns));
     }
     Ok(Input::arrays(Arc::new(Labelled {
         name,
         variables: given
             .getattr("variables")?
-            .extract::<Vec<Variable>>()?
+            .extract::<Vec<PyVariable>>()?
             .into_iter()
             .map(variable)
             .collect(),

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use sphericov_workflow::internal::{FillPlan, Observed, check_targets, check_values, validated};
 use sphericov_workflow::sphericov_io::{Reader, write_atomically};
-use sphericov_workflow::words::{self, GridWords, Region};
+use sphericov_workflow::words::{self, GridWords, RegionText};
 use sphericov_workflow::{
     AverageOptions, BootstrapOptions, Dataset, EvalOptions, FillOptions, FitOptions, Input, Mask,
     ModeOptions, Places, Polygons, PredictOptions, Session,
@@ -18,10 +18,10 @@ use sphericov_workflow::{
 use crate::errors::raise;
 use crate::inputs::{input, inputs};
 use crate::keywords::Keywords;
-use crate::model::Model;
-use crate::opened::Opened;
+use crate::model::PyModel;
+use crate::opened::PyOpened;
 use crate::parcel::{Content, Parcel};
-use crate::results::{Columns, Sites, Table, shape, typed};
+use crate::results::{PyColumns, PySites, PyTable, shape, typed};
 use crate::runner::Runner;
 
 #[pyclass(frozen, module = "sphericov._native")]
@@ -32,18 +32,18 @@ pub struct Job {
     modes: ModeOptions,
     between: Option<[String; 2]>,
     average: AverageOptions,
-    grid: (Option<GridWords>, Option<Region>),
+    grid: (Option<GridWords>, Option<RegionText>),
     pub runner: Arc<Runner>,
 }
 
 /// Something of Python's for the rows of a table, and something for the cells of a grid.
-type Wanted<'py> = [Option<Bound<'py, PyAny>>; 2];
+type PyWanted<'py> = [Option<Bound<'py, PyAny>>; 2];
 
 /// A variable's name, or else an input.
-type Masked<'py> = (Option<String>, Option<Bound<'py, PyAny>>);
+type PyMask<'py> = (Option<String>, Option<Bound<'py, PyAny>>);
 
 impl Job {
-    pub fn reader(&self, model: Option<&Model>) -> Reader {
+    pub fn reader(&self, model: Option<&PyModel>) -> Reader {
         model.iter().fold(self.reader.clone(), |reader, model| reader.like(model.0.description()))
     }
 
@@ -65,15 +65,15 @@ impl Job {
         session.read_variables(&self.reader, data, &self.options.values)
     }
 
-    fn places(&self, py: Python, wanted: &Wanted, region: Option<Region>) -> PyResult<Option<Places>> {
+    fn places(&self, py: Python, wanted: &PyWanted, region: Option<RegionText>) -> PyResult<Option<Places>> {
         let [at, like] = wanted.each_ref().map(|own| own.as_ref().map(input).transpose());
         Places::named(at?, like?, self.grid.0.as_ref(), region).map_err(|error| raise(py, error))
     }
 
     fn fill_options(
         &self,
-        model: Option<&Model>,
-        mask: Masked,
+        model: Option<&PyModel>,
+        mask: PyMask,
         places: Option<Places>,
     ) -> PyResult<FillOptions> {
         let mut options = self.options.clone();
@@ -116,14 +116,14 @@ impl Job {
         check_targets(targets.iter().map(PathBuf::as_path), &inputs).map_err(|error| raise(py, error))
     }
 
-    fn fit(&self, py: Python, data: Vec<Bound<PyAny>>, predictor: bool, validate: bool) -> PyResult<Model> {
+    fn fit(&self, py: Python, data: Vec<Bound<PyAny>>, predictor: bool, validate: bool) -> PyResult<PyModel> {
         let data = inputs(&data)?;
         let options = self.fit_options(predictor);
         self.runner.run(py, move |session| {
             let samples = self.variables(session, &data)?;
             drop(data);
             let model = session.fit_jointly(&samples, &options)?;
-            Ok(Model(if validate {
+            Ok(PyModel(if validate {
                 validated(&model, session.validate_jointly(&samples, &options)?)?
             } else {
                 model
@@ -136,45 +136,45 @@ impl Job {
         &self,
         py: Python,
         data: Vec<Bound<PyAny>>,
-        model: Option<&Model>,
-        mask: Masked,
-        places: Wanted,
-    ) -> PyResult<Opened> {
+        model: Option<&PyModel>,
+        mask: PyMask,
+        places: PyWanted,
+    ) -> PyResult<PyOpened> {
         let (data, options) =
             (inputs(&data)?, self.fill_options(model, mask, self.places(py, &places, self.grid.1)?)?);
         let unfitted = self.runner.run(py, |session| {
             options.check()?;
             Ok(session.open_fill(&self.reader, &data, &options)?)
         })?;
-        Ok(Opened::new(unfitted, self.runner.clone()))
+        Ok(PyOpened::new(unfitted, self.runner.clone()))
     }
 
     /// The averages, and the shape of their places if they are a map. Polygons are a path or else GeoJSON itself.
     fn average<'py>(
         &self,
         py: Python<'py>,
-        given: (Vec<Bound<PyAny>>, Option<PyRef<Model>>),
-        mask: Masked,
-        wanted: (Wanted, bool),
+        given: (Vec<Bound<PyAny>>, Option<PyRef<PyModel>>),
+        mask: PyMask,
+        wanted: (PyWanted, bool),
         polygons: (Option<PathBuf>, Option<String>),
-    ) -> PyResult<(Columns, Option<Bound<'py, PyDict>>)> {
+    ) -> PyResult<(PyColumns, Option<Bound<'py, PyDict>>)> {
         let ((data, model), (places, with_table)) = (given, wanted);
         let (data, mut options) = (inputs(&data)?, self.average.clone());
         let region;
-        (region, options.region) = Region::of_average(self.grid.1, self.grid.0.as_ref());
+        (region, options.region) = RegionText::of_average(self.grid.1, self.grid.0.as_ref());
         options.fill = self.fill_options(model.as_deref(), mask, self.places(py, &places, region)?)?;
         let (averages, columns) = self.runner.run(py, |session| {
             options.fill.check()?;
             let given = polygons.1.as_deref().map(Polygons::from_geojson);
             options.polygons = polygons.0.map(Polygons::open).or(given).transpose()?;
             let averages = session.average(&self.reader, &data, &options)?;
-            let columns = Columns::from(averages.compute()?);
+            let columns = PyColumns::from(averages.compute()?);
             Ok((averages, columns))
         })?;
         Ok((columns, averages.sites().map(|sites| shape(py, sites, with_table)).transpose()?))
     }
 
-    fn spectrum(&self, py: Python, model: &Model, degrees: Option<usize>) -> PyResult<Columns> {
+    fn spectrum(&self, py: Python, model: &PyModel, degrees: Option<usize>) -> PyResult<PyColumns> {
         self.runner.run(py, |session| {
             let by_degree = degrees.map(|degree| session.angular_spectrum(&model.0, degree));
             Ok(by_degree.unwrap_or_else(|| session.spectrum(&model.0, &self.modes))?.into())
@@ -186,7 +186,7 @@ impl Job {
         &self,
         py: Python<'py>,
         part: Bound<PyAny>,
-        model: &Model,
+        model: &PyModel,
         plan: &Parcel,
         steps: Vec<usize>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
@@ -226,7 +226,7 @@ impl Job {
     fn field_dimension(
         &self,
         py: Python,
-        model: Option<&Model>,
+        model: Option<&PyModel>,
         data: Bound<PyAny>,
     ) -> PyResult<Option<(String, Vec<String>, Option<String>, bool)>> {
         let data = input(&data)?;
@@ -237,7 +237,7 @@ impl Job {
     }
 
     /// Where a stack of maps has samples.
-    fn observed(&self, py: Python, model: Option<&Model>, data: Bound<PyAny>) -> PyResult<Parcel> {
+    fn observed(&self, py: Python, model: Option<&PyModel>, data: Bound<PyAny>) -> PyResult<Parcel> {
         let data = input(&data)?;
         self.runner.run(py, |session| {
             let record =
@@ -265,21 +265,21 @@ impl Job {
         })
     }
 
-    fn simulate(&self, py: Python, keywords: Bound<PyDict>) -> PyResult<Columns> {
+    fn simulate(&self, py: Python, keywords: Bound<PyDict>) -> PyResult<PyColumns> {
         let options = Keywords(keywords).simulation()?;
         self.runner.run(py, |session| Ok(session.simulate(&options)?.into()))
     }
 
     /// The rows of a table, the cells of a file, or the grid that the keywords name, if any.
-    fn sites(&self, py: Python, model: &Model, places: Wanted) -> PyResult<Option<Sites>> {
+    fn sites(&self, py: Python, model: &PyModel, places: PyWanted) -> PyResult<Option<PySites>> {
         let places = self.places(py, &places, self.grid.1)?;
         self.runner.run(py, |_| {
-            Ok(places.map(|own| own.sites(&self.reader(Some(model)), &model.0)).transpose()?.map(Sites))
+            Ok(places.map(|own| own.sites(&self.reader(Some(model)), &model.0)).transpose()?.map(PySites))
         })
     }
 
     /// The columns of a table of pairs.
-    fn pairs(&self, py: Python, model: &Model, pairs: PathBuf) -> PyResult<Table> {
+    fn pairs(&self, py: Python, model: &PyModel, pairs: PathBuf) -> PyResult<PyTable> {
         self.runner.run(py, |_| Ok(typed(&self.reader(Some(model)).read_query(&pairs.into(), true)?)?))
     }
 
@@ -288,7 +288,7 @@ impl Job {
     fn steps(
         &self,
         py: Python,
-        model: &Model,
+        model: &PyModel,
         at: Bound<PyAny>,
     ) -> PyResult<Option<(Option<String>, Vec<String>, Vec<Option<f64>>)>> {
         let at = input(&at)?;
@@ -304,11 +304,11 @@ impl Job {
     fn evaluate(
         &self,
         py: Python,
-        model: &Model,
-        at: &Sites,
+        model: &PyModel,
+        at: &PySites,
         unprojected: bool,
         date: Option<String>,
-    ) -> PyResult<Columns> {
+    ) -> PyResult<PyColumns> {
         self.runner.run(py, |session| {
             Ok(session.evaluate(&model.0, &at.0, &eval_options(0, unprojected, date))?.into())
         })
@@ -317,11 +317,11 @@ impl Job {
     fn covariance(
         &self,
         py: Python,
-        model: &Model,
+        model: &PyModel,
         pairs: Bound<PyAny>,
         lag: i64,
         unprojected: bool,
-    ) -> PyResult<Columns> {
+    ) -> PyResult<PyColumns> {
         let pairs = input(&pairs)?;
         self.runner.run(py, |session| {
             let pairs = self.reader(Some(model)).read_query(&pairs, true)?;
@@ -331,7 +331,7 @@ impl Job {
         })
     }
 
-    fn modes(&self, py: Python, model: &Model, at: Option<&Sites>) -> PyResult<Columns> {
+    fn modes(&self, py: Python, model: &PyModel, at: Option<&PySites>) -> PyResult<PyColumns> {
         let at = at.map(|at| &at.0);
         self.runner.run(py, |session| {
             let paired =
@@ -340,7 +340,7 @@ impl Job {
         })
     }
 
-    fn scores(&self, py: Python, model: &Model, data: Vec<Bound<PyAny>>) -> PyResult<Columns> {
+    fn scores(&self, py: Python, model: &PyModel, data: Vec<Bound<PyAny>>) -> PyResult<PyColumns> {
         let data = inputs(&data)?;
         self.runner.run(py, |session| {
             Ok(session
@@ -352,11 +352,11 @@ impl Job {
     fn predict(
         &self,
         py: Python,
-        model: &Model,
+        model: &PyModel,
         given: Vec<Bound<PyAny>>,
-        at: &Sites,
+        at: &PySites,
         fields: (Vec<String>, Vec<Option<f64>>),
-    ) -> PyResult<Columns> {
+    ) -> PyResult<PyColumns> {
         let given = inputs(&given)?;
         let mut options = PredictOptions::default();
         (options.fields, options.times) = fields;
@@ -371,11 +371,11 @@ impl Job {
     fn bootstrap(
         &self,
         py: Python,
-        model: &Model,
+        model: &PyModel,
         data: Vec<Bound<PyAny>>,
-        at: Option<&Sites>,
+        at: Option<&PySites>,
         settings: (usize, f64, Option<usize>),
-    ) -> PyResult<Columns> {
+    ) -> PyResult<PyColumns> {
         let data = inputs(&data)?;
         let mut options = BootstrapOptions::default();
         (options.resamples, options.confidence, options.block) = settings;
@@ -387,7 +387,7 @@ impl Job {
         })
     }
 
-    fn report(&self, py: Python, model: &Model, path: PathBuf) -> PyResult<()> {
+    fn report(&self, py: Python, model: &PyModel, path: PathBuf) -> PyResult<()> {
         self.runner.run(py, |_| {
             let page = sphericov_workflow::internal::report(&model.0)?;
             Ok(write_atomically(path, |out| out.write_all(page.as_bytes()))?)

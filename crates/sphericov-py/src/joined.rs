@@ -38,11 +38,11 @@ fn own<'py>(py: Python<'py>, all: &[NcAttribute]) -> PyResult<Bound<'py, PyDict>
     attributes(py, all.iter().map(|own| (&own.name, &own.value)))
 }
 
-#[pyclass(frozen, module = "sphericov._native")]
-pub struct Joined(pub Arc<dyn Arrays>);
+#[pyclass(frozen, name = "Joined", module = "sphericov._native")]
+pub struct PyJoined(pub Arc<dyn Arrays>);
 
 #[pymethods]
-impl Joined {
+impl PyJoined {
     fn attributes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         own(py, self.0.attributes())
     }

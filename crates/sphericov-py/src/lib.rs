@@ -37,17 +37,17 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("IN_MEMORY", sphericov_workflow::sphericov_io::internal::IN_MEMORY)?;
     module.add_class::<job::Job>()?;
-    module.add_class::<model::Model>()?;
+    module.add_class::<model::PyModel>()?;
     module.add_class::<parcel::Parcel>()?;
-    module.add_class::<plan::Plan>()?;
-    module.add_class::<distributed::Steps>()?;
-    module.add_class::<opened::Opened>()?;
-    module.add_class::<joined::Joined>()?;
-    module.add_class::<filling::Filling>()?;
+    module.add_class::<plan::PyPlan>()?;
+    module.add_class::<distributed::PySteps>()?;
+    module.add_class::<opened::PyOpened>()?;
+    module.add_class::<joined::PyJoined>()?;
+    module.add_class::<filling::PyFilling>()?;
     filling::register(module)?;
     module.add_function(wrap_pyfunction!(parcel::unpack, module)?)?;
     partitions::register(module)?;
     module.add_function(wrap_pyfunction!(foreign_format, module)?)?;
-    module.add_class::<results::Sites>()?;
+    module.add_class::<results::PySites>()?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

@@ -8,11 +8,11 @@ use sphericov_workflow::{describe, describe_as_json};
 
 use crate::errors::raise;
 
-#[pyclass(frozen, module = "sphericov._native")]
-pub struct Model(pub sphericov_io::Model);
+#[pyclass(frozen, name = "Model", module = "sphericov._native")]
+pub struct PyModel(pub sphericov_io::Model);
 
 #[pymethods]
-impl Model {
+impl PyModel {
     #[staticmethod]
     fn open(py: Python, path: PathBuf) -> PyResult<Self> {
         py.detach(|| sphericov_io::Model::open(path)).map(Self).map_err(|error| raise(py, error))

@@ -5,24 +5,24 @@ use std::sync::{Arc, Mutex, PoisonError};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use sphericov_workflow::internal::{Layer, Observed, Unfitted, Workers};
+use sphericov_workflow::internal::{FillLayer, Observed, Unfitted, Workers};
 use sphericov_workflow::sphericov::sphere_gp::internal::Barrier;
 use sphericov_workflow::{Result, sphericov_io};
 
 use crate::errors::raise;
-use crate::filling::Filling;
-use crate::joined::Joined;
-use crate::model::Model;
+use crate::filling::PyFilling;
+use crate::joined::PyJoined;
+use crate::model::PyModel;
 use crate::parcel::{Content, Parcel};
 use crate::runner::Runner;
 
 /// An object of Python's with the two methods of [`Workers`].
-struct Remote<'a> {
+struct PyWorkers<'a> {
     runner: &'a Runner,
     held: Arc<Py<PyAny>>,
 }
 
-impl Workers for Remote<'_> {
+impl Workers for PyWorkers<'_> {
     fn observe(&self, layer: usize) -> Result<Observed> {
         let held = self.held.clone();
         Ok(self.runner.ask(move |py| {
@@ -38,19 +38,19 @@ impl Workers for Remote<'_> {
     ) -> Result<sphericov_io::Model> {
         let (held, arguments) = (self.held.clone(), (layer, barrier.map(Content::pack), placeholder));
         Ok(self.runner.ask(move |py| {
-            Ok(held.bind(py).call_method1("fit", arguments)?.cast::<Model>()?.get().0.clone())
+            Ok(held.bind(py).call_method1("fit", arguments)?.cast::<PyModel>()?.get().0.clone())
         })?)
     }
 }
 
-#[pyclass(frozen, module = "sphericov._native")]
-pub struct Opened {
+#[pyclass(frozen, name = "Opened", module = "sphericov._native")]
+pub struct PyOpened {
     /// Until it is fitted.
     unfitted: Mutex<Option<Unfitted>>,
     runner: Arc<Runner>,
 }
 
-impl Opened {
+impl PyOpened {
     pub fn new(unfitted: Unfitted, runner: Arc<Runner>) -> Self {
         Self { unfitted: Some(unfitted).into(), runner }
     }
@@ -66,7 +66,7 @@ impl Opened {
 }
 
 #[pymethods]
-impl Opened {
+impl PyOpened {
     /// What the results are: the input's `maps`, its `table`, or `elsewhere`.
     fn kind(&self) -> PyResult<&'static str> {
         self.look(|own| {
@@ -82,7 +82,7 @@ impl Opened {
 
     /// For each stack of maps, its variable, its level and where that lies, and the dimensions of its steps and cells.
     fn layers<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
-        let facts = |layer: &Layer| {
+        let facts = |layer: &FillLayer| {
             let facts = PyDict::new(py);
             facts.set_item("value", layer.name())?;
             facts.set_item("level", layer.level)?;
@@ -98,8 +98,8 @@ impl Opened {
         self.look(|own| own.layers().iter().map(facts).collect())?
     }
 
-    fn joined(&self) -> PyResult<Option<Joined>> {
-        self.look(|own| own.joined()?.as_arrays().cloned().map(Joined))
+    fn joined(&self) -> PyResult<Option<PyJoined>> {
+        self.look(|own| own.joined()?.as_arrays().cloned().map(PyJoined))
     }
 
     fn is_joint(&self) -> PyResult<bool> {
@@ -111,15 +111,15 @@ impl Opened {
     }
 
     /// With no workers, the results must fit in memory.
-    fn fit(&self, py: Python, workers: Option<Py<PyAny>>) -> PyResult<Filling> {
+    fn fit(&self, py: Python, workers: Option<Py<PyAny>>) -> PyResult<PyFilling> {
         let (unfitted, runner) = (self.with(Option::take)?, &self.runner);
-        let workers = workers.map(|held| Remote { runner, held: held.into() });
+        let workers = workers.map(|held| PyWorkers { runner, held: held.into() });
         let filling = runner.run(py, |_| {
             if workers.is_none() {
                 unfitted.check_room()?;
             }
             Ok(unfitted.fit(workers.as_ref().map(|own| own as &dyn Workers))?)
         })?;
-        Ok(Filling { filling, runner: runner.clone() })
+        Ok(PyFilling { filling, runner: runner.clone() })
     }
 }

@@ -3,7 +3,7 @@
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use sphericov_workflow::internal::{FillPlan, Observed, Pilot};
+use sphericov_workflow::internal::{FillPlan, Observed, PilotChoices};
 use sphericov_workflow::sphericov::sphere_gp::internal::Barrier;
 use sphericov_workflow::sphericov::{Covariance, Partition, Pass, Sums, Update};
 use sphericov_workflow::sphericov_io::Description;
@@ -45,7 +45,18 @@ macro_rules! contents {
 }
 
 contents!(
-    Piece, Outline, Agreement, Counted, Pass, Update, Sums, Pilot, Described, Observed, FillPlan, Barrier
+    Piece,
+    Outline,
+    Agreement,
+    Counted,
+    Pass,
+    Update,
+    Sums,
+    PilotChoices,
+    Described,
+    Observed,
+    FillPlan,
+    Barrier
 );
 
 /// Opaque to Python, which can pickle it and tell its size.

@@ -9,16 +9,16 @@ use sphericov_workflow::sphericov_io::internal::{Agreement, Piece};
 
 use crate::errors::raise;
 use crate::parcel::{Content, Counted, Parcel, contents};
-use crate::plan::{Chosen, selection};
+use crate::plan::{PyChosen, selection};
 use crate::runner::{Runner, pool};
 
 /// An object of Python's with the two methods of [`Partitions`].
-pub struct Remote<'a> {
+pub struct PyPartitions<'a> {
     pub runner: &'a Runner,
     pub held: Arc<Py<PyAny>>,
 }
 
-impl Partitions for Remote<'_> {
+impl Partitions for PyPartitions<'_> {
     fn sum(&self, pass: &Pass) -> sphericov::Result<Sums> {
         let held = self.held.clone();
         let pass = pass.clone().pack();
@@ -47,7 +47,7 @@ fn work<T: Content + Send>(
 }
 
 #[pyfunction]
-fn take(py: Python, piece: &Parcel, index: usize, agreement: &Parcel, chosen: Chosen) -> PyResult<Parcel> {
+fn take(py: Python, piece: &Parcel, index: usize, agreement: &Parcel, chosen: PyChosen) -> PyResult<Parcel> {
     let piece = Piece::of(piece)?;
     let agreement = Agreement::of(agreement)?;
     Ok(py.detach(|| piece.take(index, agreement, &selection(chosen))).pack())

@@ -1,31 +1,31 @@
 //! Which rows of which pieces each step of a fit on workers takes.
 
 use pyo3::prelude::*;
-use sphericov_workflow::sphericov_io::internal::Selection;
+use sphericov_workflow::sphericov_io::internal::PieceSelection;
 
 use crate::parcel::{Content, Parcel};
 
 /// Ranges of keys, and a share of the places.
-pub type Chosen = (Vec<(i64, i64)>, f64);
+pub type PyChosen = (Vec<(i64, i64)>, f64);
 /// That, with the pieces that it lies in.
-type Cut = (Chosen, Vec<usize>);
+type Cut = (PyChosen, Vec<usize>);
 
-pub fn selection((keys, share): Chosen) -> Selection {
-    Selection { keys: keys.into_iter().map(|(first, last)| first..=last).collect(), share }
+pub fn selection((keys, share): PyChosen) -> PieceSelection {
+    PieceSelection { keys: keys.into_iter().map(|(first, last)| first..=last).collect(), share }
 }
 
-#[pyclass(frozen, module = "sphericov._native")]
-pub struct Plan(pub sphericov_workflow::internal::Plan);
+#[pyclass(frozen, name = "Plan", module = "sphericov._native")]
+pub struct PyPlan(pub sphericov_workflow::internal::Plan);
 
-impl Plan {
-    fn cut(&self, selection: Selection) -> Cut {
+impl PyPlan {
+    fn cut(&self, selection: PieceSelection) -> Cut {
         let keys = selection.keys.iter().map(|range| (*range.start(), *range.end())).collect();
         ((keys, selection.share), self.0.survey.pieces(&selection))
     }
 }
 
 #[pymethods]
-impl Plan {
+impl PyPlan {
     fn agreement(&self) -> Parcel {
         self.0.survey.agreement.clone().pack()
     }

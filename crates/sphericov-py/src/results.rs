@@ -9,13 +9,13 @@ use sphericov_workflow::sphericov_io::{self, Output, Query};
 use crate::errors::raise;
 
 /// The columns of a table that was read, by name.
-pub struct Table(Vec<(String, Typed)>);
+pub struct PyTable(Vec<(String, Typed)>);
 
-pub fn typed(query: &Query) -> sphericov_io::Result<Table> {
-    query.typed().map(Table)
+pub fn typed(query: &Query) -> sphericov_io::Result<PyTable> {
+    query.typed().map(PyTable)
 }
 
-impl<'py> IntoPyObject<'py> for Table {
+impl<'py> IntoPyObject<'py> for PyTable {
     type Target = PyDict;
     type Output = Bound<'py, Self::Target>;
     type Error = PyErr;
@@ -52,30 +52,30 @@ pub fn shape<'py>(
     Ok(facts)
 }
 
-#[pyclass(frozen, module = "sphericov._native")]
-pub struct Sites(pub sphericov_workflow::Sites);
+#[pyclass(frozen, name = "Sites", module = "sphericov._native")]
+pub struct PySites(pub sphericov_workflow::Sites);
 
 #[pymethods]
-impl Sites {
+impl PySites {
     fn shape<'py>(&self, py: Python<'py>, with_table: bool) -> PyResult<Bound<'py, PyDict>> {
         shape(py, &self.0, with_table)
     }
 }
 
 /// The columns of an output, and the name, calendar and labels of its fields if it has any.
-pub struct Columns {
+pub struct PyColumns {
     columns: Vec<(String, String, Vec<f64>)>,
-    fields: Option<Fields>,
+    fields: Option<PyFields>,
     /// A column of text, the facts of each column, and whether a table repeats those.
-    extras: Extras,
+    extras: PyExtras,
 }
 
-type Extras = (Option<(String, Vec<String>)>, Vec<Vec<(String, f64)>>, bool);
+type PyExtras = (Option<(String, Vec<String>)>, Vec<Vec<(String, f64)>>, bool);
 
 /// A name, a calendar, and the label and length of each run of rows.
-type Fields = (&'static str, Option<&'static str>, Vec<String>, Vec<u32>);
+type PyFields = (&'static str, Option<&'static str>, Vec<String>, Vec<u32>);
 
-impl From<Output<'_>> for Columns {
+impl From<Output<'_>> for PyColumns {
     fn from(mut output: Output) -> Self {
         let fields = output.fields().map(|(keys, fields)| {
             let runs = || fields.chunk_by(|a, b| a == b);
@@ -92,7 +92,7 @@ impl From<Output<'_>> for Columns {
     }
 }
 
-impl<'py> IntoPyObject<'py> for Columns {
+impl<'py> IntoPyObject<'py> for PyColumns {
     type Target = pyo3::types::PyTuple;
     type Output = Bound<'py, Self::Target>;
     type Error = PyErr;

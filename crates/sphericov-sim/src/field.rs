@@ -21,13 +21,13 @@ pub(crate) type Function = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
 /// [`Design`](crate::Design) has an example.
 #[derive(Clone)]
 pub struct RandomField {
-    basis: Basis,
+    basis: FieldBasis,
     mean: Function,
     pub(crate) dynamics: Dynamics,
 }
 
 #[derive(Debug, Clone)]
-enum Basis {
+enum FieldBasis {
     Harmonic { harmonics: Harmonics, amplitudes: Vec<f64>, truncation: f64 },
     Spline { kernel: Kernel, sources: Points, root: Mat<f64> },
 }
@@ -42,7 +42,7 @@ impl std::fmt::Debug for RandomField {
 }
 
 impl RandomField {
-    fn new(basis: Basis) -> Self {
+    fn new(basis: FieldBasis) -> Self {
         Self { basis, mean: Arc::new(|_| 0.0), dynamics: Dynamics::default() }
     }
 
@@ -73,7 +73,7 @@ impl RandomField {
         };
         let unit = (sphere_core::surface_area(2) / (total - beyond[degree])).sqrt();
         let amplitudes = (0..Harmonics::count(degree)).map(|i| unit / coefficients[i.isqrt()]).collect();
-        Ok(Self::new(Basis::Harmonic {
+        Ok(Self::new(FieldBasis::Harmonic {
             harmonics: Harmonics::new(degree)?,
             amplitudes,
             truncation: beyond[degree] / total,
@@ -102,7 +102,7 @@ impl RandomField {
             "the weight covariance must be positive semi-definite",
         )?;
         let scaled = Mat::from_fn(count, count, |i, k| vectors[(i, k)] * eigenvalues[k].max(0.0).sqrt());
-        Ok(Self::new(Basis::Spline {
+        Ok(Self::new(FieldBasis::Spline {
             kernel,
             sources,
             root: dense::product(scaled.as_ref(), vectors.transpose()),
@@ -143,12 +143,12 @@ impl RandomField {
 
     /// The sources of a random spline.
     pub fn sources(&self) -> Option<&Points> {
-        if let Basis::Spline { sources, .. } = &self.basis { Some(sources) } else { None }
+        if let FieldBasis::Spline { sources, .. } = &self.basis { Some(sources) } else { None }
     }
 
     /// The degree at which filtered noise is cut, and the share of its variance that this leaves out.
     pub fn truncation(&self) -> Option<(usize, f64)> {
-        let Basis::Harmonic { harmonics, truncation, .. } = &self.basis else { return None };
+        let FieldBasis::Harmonic { harmonics, truncation, .. } = &self.basis else { return None };
         Some((harmonics.max_degree(), *truncation))
     }
 
@@ -187,19 +187,19 @@ impl RandomField {
 
     pub(crate) fn rank(&self) -> usize {
         match &self.basis {
-            Basis::Harmonic { amplitudes, .. } => amplitudes.len(),
-            Basis::Spline { sources, .. } => sources.len(),
+            FieldBasis::Harmonic { amplitudes, .. } => amplitudes.len(),
+            FieldBasis::Spline { sources, .. } => sources.len(),
         }
     }
 
     /// The field with these weights.
     pub(crate) fn values(&self, weights: &[f64], points: &Points) -> Result<Vec<f64>> {
         let random = match &self.basis {
-            Basis::Harmonic { harmonics, amplitudes, .. } => harmonics.synthesize(
+            FieldBasis::Harmonic { harmonics, amplitudes, .. } => harmonics.synthesize(
                 &weights.iter().zip(amplitudes).map(|(z, a)| z * a).collect::<Vec<_>>(),
                 points,
             )?,
-            Basis::Spline { .. } => {
+            FieldBasis::Spline { .. } => {
                 dense::product(self.functions(points)?.transpose(), dense::column(weights))
                     .col_as_slice(0)
                     .to_vec()
@@ -217,10 +217,10 @@ impl RandomField {
         };
         match &self.basis {
             _ if angle == 0.0 => {}
-            Basis::Spline { sources, .. } => {
+            FieldBasis::Spline { sources, .. } => {
                 (0..sources.len() / 2).for_each(|pair| rotate(2 * pair, 2 * pair + 1, angle.sin_cos()))
             }
-            Basis::Harmonic { harmonics, .. } => {
+            FieldBasis::Harmonic { harmonics, .. } => {
                 for order in 1..=harmonics.max_degree() {
                     let m = order as isize;
                     let turn = (order as f64 * angle).sin_cos();
@@ -235,13 +235,13 @@ impl RandomField {
     pub(crate) fn functions(&self, points: &Points) -> Result<Mat<f64>> {
         self.check(points)?;
         match &self.basis {
-            Basis::Harmonic { harmonics, amplitudes, .. } => {
+            FieldBasis::Harmonic { harmonics, amplitudes, .. } => {
                 let values = harmonics.evaluate(points)?;
                 Ok(Mat::from_fn(amplitudes.len(), points.len(), |k, j| {
                     amplitudes[k] * values[j * amplitudes.len() + k]
                 }))
             }
-            Basis::Spline { kernel, sources, root } => {
+            FieldBasis::Spline { kernel, sources, root } => {
                 let mut values = vec![0.0; sources.len() * points.len()];
                 kernel.fill(sources, points, &mut values)?;
                 Ok(dense::product(

@@ -85,12 +85,12 @@ fn trend(mean: &Mean, samples: &Samples) -> Result<Option<String>> {
 
 /// Sums for the regression of one patch on 1, cos and sin of the season.
 #[derive(Default, Clone, Copy)]
-struct Sums {
+struct SeasonSums {
     /// Σ x xᵀ for x = (1, cos, sin, value).
     products: [[f64; 4]; 4],
 }
 
-impl Sums {
+impl SeasonSums {
     /// The coefficients of the first `terms` terms, by Gauss–Seidel with a ridge of one sample.
     fn fit(&self, terms: usize) -> [f64; 3] {
         let mut beta = [0.0; 3];
@@ -126,7 +126,7 @@ pub(crate) fn has_seasons(samples: &Samples) -> bool {
     }
     let overall = samples.values().iter().sum::<f64>() / samples.sample_count() as f64;
     let patch = (PATCH * ranks.len()).div_ceil(samples.sample_count());
-    let mut sums = vec![[Sums::default(); 2]; ranks.len().div_ceil(patch)];
+    let mut sums = vec![[SeasonSums::default(); 2]; ranks.len().div_ceil(patch)];
     let mut year = 0;
     for (index, field) in samples.fields().enumerate() {
         // Years count from the season of the first field, so that each is whole.

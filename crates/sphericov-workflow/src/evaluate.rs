@@ -6,7 +6,7 @@ use sphericov_predict::Targets;
 use crate::describe::{squared, working_units};
 use crate::error::require;
 use crate::joint::by_variable;
-use crate::sites::Kind;
+use crate::sites::SitesKind;
 use crate::{Error, Result, Session, Sites};
 
 /// How to evaluate a model.
@@ -68,7 +68,7 @@ impl Session {
         );
         let mut mean = mean?;
         let mut targets = Targets::new(key.unwrap_or(0), season, &points);
-        if matches!(sites.kind, Kind::Grid(_)) && model.preparation().covariates().next().is_some() {
+        if matches!(sites.kind, SitesKind::Grid(_)) && model.preparation().covariates().next().is_some() {
             self.warn(
                 "--grid has no covariates, so this is the mean at their average values; use --at or --like",
             );

@@ -28,17 +28,17 @@ pub(crate) struct Estimate {
 }
 
 /// A model, and the samples that it does not trust.
-type Judged = (Model, Vec<(usize, Fault)>);
+type JudgedModel = (Model, Vec<(usize, Fault)>);
 
 /// One variable, with what is settled before its fit.
-struct Variable<'a> {
+struct FitVariable<'a> {
     data: &'a Dataset,
     options: FitOptions,
     preparation: Preparation,
     faults: Vec<(usize, Fault)>,
 }
 
-impl Variable<'_> {
+impl FitVariable<'_> {
     /// Takes in what a model has judged, if the spikes that only it could see have spoiled its fit. It says whether they had.
     fn learn(&mut self, judged: &[(usize, Fault)]) -> bool {
         let is_new =
@@ -93,7 +93,7 @@ impl Session {
     }
 
     /// The model of each variable, all with the fewest lags that any asks for.
-    pub(crate) fn fit_and_judge(&self, all: &[(&Dataset, FitOptions)]) -> Result<Vec<Judged>> {
+    pub(crate) fn fit_and_judge(&self, all: &[(&Dataset, FitOptions)]) -> Result<Vec<JudgedModel>> {
         if all.len() != 1 {
             check_data(&Vec::from_iter(all.iter().map(|own| own.0)))?;
             require(
@@ -113,7 +113,7 @@ impl Session {
                 ),
             )?;
             let options = FitOptions { lags, ..options.beside(&preparation, data.samples()) };
-            variables.push(Variable { data, options, preparation, faults });
+            variables.push(FitVariable { data, options, preparation, faults });
         }
         let mut found = self.fit_without_faults(&variables)?;
         if variables.iter_mut().zip(&found).fold(false, |any, (own, (judged, _))| own.learn(&judged.1) | any)
@@ -130,7 +130,7 @@ impl Session {
     }
 
     /// Models of all but the variables' suspects, and what is in doubt about each.
-    fn fit_without_faults(&self, variables: &[Variable]) -> Result<Vec<(Judged, Vec<String>)>> {
+    fn fit_without_faults(&self, variables: &[FitVariable]) -> Result<Vec<(JudgedModel, Vec<String>)>> {
         let trusted = variables
             .iter()
             .map(|own| without(own.data.samples(), &own.faults))
@@ -146,7 +146,7 @@ impl Session {
             prepared.push(applied.map_or(Cow::Borrowed(samples), Cow::Owned));
         }
         let (session, mut estimates, mut doubts) = (self.beside(bytes), Vec::new(), Vec::new());
-        for ((Variable { data, options, preparation, .. }, trusted), prepared) in
+        for ((FitVariable { data, options, preparation, .. }, trusted), prepared) in
             variables.iter().zip(&trusted).zip(&prepared)
         {
             let covariance = options.params(&session).fit(prepared)?;
@@ -162,7 +162,7 @@ impl Session {
             estimates = variables[0].options.params(&session).link(&alone)?;
         }
         drop(prepared);
-        let complete = |((own, trusted), covariance): ((&Variable, &Cow<Samples>), Covariance)| {
+        let complete = |((own, trusted), covariance): ((&FitVariable, &Cow<Samples>), Covariance)| {
             let has_stuck = own.faults.iter().any(|fault| fault.1 == Fault::Stuck);
             let estimate = Estimate { covariance, preparation: own.preparation.clone(), has_stuck };
             let model =

@@ -55,11 +55,11 @@ pub mod internal {
 
     pub use crate::demo::{Demo, demo};
     pub use crate::describe::{choices, short};
-    pub use crate::distributed::plan::{Plan, Room};
-    pub use crate::distributed::steps::Pilot;
+    pub use crate::distributed::plan::{Plan, WorkerRoom};
+    pub use crate::distributed::steps::PilotChoices;
     pub use crate::fill::filling::Fitted;
     pub use crate::fill::fitting::Workers;
-    pub use crate::fill::layers::{Layer, Unfitted};
+    pub use crate::fill::layers::{FillLayer, Unfitted};
     pub use crate::fill::observed::Observed;
     pub use crate::fill::plan::{Chunk, FillPlan};
     pub use crate::joint::variables::check_values;

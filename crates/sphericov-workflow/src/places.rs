@@ -3,7 +3,7 @@
 use sphericov_io::{Grid, Input, Model, Reader};
 
 use crate::error::require;
-use crate::words::{GridWords, Region};
+use crate::words::{GridWords, RegionText};
 use crate::{Error, Result, Sites};
 
 /// Places at which to predict.
@@ -32,7 +32,7 @@ impl Places {
         at: Option<Input>,
         like: Option<Input>,
         grid: Option<&GridWords>,
-        region: Option<Region>,
+        region: Option<RegionText>,
     ) -> Result<Option<Self>> {
         let count =
             [at.is_some(), like.is_some(), grid.is_some()].into_iter().filter(|&is_given| is_given).count();
@@ -46,8 +46,8 @@ impl Places {
                     .map_err(|error| Error::Setting(format!("--grid without --region: {error}")))?;
                 Some(Self::Grid(whole))
             }
-            (_, Some(step), Some(Region::Data)) => Some(Self::Around(step)),
-            (_, Some(step), Some(Region::Edges(edges))) => Some(Self::Grid(Grid::region(step, edges)?)),
+            (_, Some(step), Some(RegionText::Data)) => Some(Self::Around(step)),
+            (_, Some(step), Some(RegionText::Edges(edges))) => Some(Self::Grid(Grid::region(step, edges)?)),
             _ => return Err(Error::Setting("--region needs --grid latlon:DEGREES".into())),
         };
         Ok(at.map(Self::Table).or(like.map(Self::Like)).or(grid))

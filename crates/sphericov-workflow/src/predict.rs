@@ -38,7 +38,7 @@ pub struct PredictOptions {
 type Moment = (i64, Option<f64>);
 
 /// What to predict, with its fields as keys.
-pub(crate) struct Request<'a> {
+pub(crate) struct PredictRequest<'a> {
     /// Reads a table's fields and errors.
     pub reader: &'a Reader,
     pub keys: FieldKeys,
@@ -81,7 +81,7 @@ pub(crate) fn check_steps(model: &Model, keys: &FieldKeys) -> Result<()> {
 }
 
 /// Rows to predict, with what is known about each.
-pub(crate) struct Rows<'a> {
+pub(crate) struct TargetRows<'a> {
     /// Row i is at point i, or at that of a repeated grid.
     pub points: &'a Points,
     /// For each point, or for each row. A row with NaN in one gets NaN.
@@ -91,7 +91,7 @@ pub(crate) struct Rows<'a> {
     pub samples: Option<&'a [f64]>,
 }
 
-impl Rows<'_> {
+impl TargetRows<'_> {
     fn width(&self, draws: usize) -> usize {
         COLUMNS.len() + draws + self.samples.map_or(0, |_| CHECKS)
     }
@@ -246,7 +246,7 @@ keys.label(first)
                     model.variables().take_while(|other| !std::ptr::eq(*other, own)).count() as u64,
                 ),
             );
-            let request = Request {
+            let request = PredictRequest {
                 reader,
                 keys,
                 named,
@@ -267,8 +267,8 @@ keys.label(first)
     }
 
     /// The output with no columns yet, and the field of each of its rows.
-    fn rows<'a>(&self, sites: &'a Sites, request: &mut Request) -> Result<(Output<'a>, Vec<Moment>)> {
-        let Request { reader, keys, named, usual, .. } = request;
+    fn rows<'a>(&self, sites: &'a Sites, request: &mut PredictRequest) -> Result<(Output<'a>, Vec<Moment>)> {
+        let PredictRequest { reader, keys, named, usual, .. } = request;
         let (output, width) = (sites.output(), COLUMNS.len() + 2 + request.draws);
         self.check_room(&output, width)?;
         match (sites.query(), &named[..]) {
@@ -296,7 +296,7 @@ keys.label(first)
         model: &Model,
         given: Option<&Dataset>,
         sites: &'a Sites,
-        mut request: Request,
+        mut request: PredictRequest,
     ) -> Result<Output<'a>> {
         let predictor = predictor(model)?;
         check_steps(model, &request.keys)?;
@@ -339,7 +339,7 @@ keys.label(first)
         self.warn_of_unseen_seasons(predictor, keys, distinct.iter().copied());
         let conditioned = conditioned(model, given)?.beside(request.others);
         let unchecked = request.has_median.then(|| vec![f64::NAN; points.len()]);
-        let rows = Rows { points: &points, details: &details, keys, samples: unchecked.as_deref() };
+        let rows = TargetRows { points: &points, details: &details, keys, samples: unchecked.as_deref() };
         let columns = rows.predict_all(self, &conditioned, (&jobs, count), request.draws, request.seed)?;
         given.into_iter().for_each(|data| self.warn_of(data, &conditioned.faults()));
         let unknown = jobs.values().flatten().filter(|&&row| columns[0][row].is_nan()).count();

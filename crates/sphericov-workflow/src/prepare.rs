@@ -8,7 +8,7 @@ use sphericov_predict::internal::{Fault, Screening};
 use sphericov_predict::{Preparation, Transform};
 
 use crate::describe::{bounds_in_words, short};
-use crate::suspects::{Places, samples_at};
+use crate::suspects::{SamplesByPlace, samples_at};
 use crate::{Error, FitOptions, Result, Session, quantity};
 
 /// Given bounds are refused if more than this share of the samples lie outside them.
@@ -126,7 +126,7 @@ impl Session {
                 )),
             }
         }
-        let mut places = Places::default();
+        let mut places = SamplesByPlace::default();
         samples_at(samples, still.into_iter()).for_each(|sample| places.add(sample));
         if let Some(places) = places.words(&|own| data.origin(own.key, &own.place, own.value)) {
             self.warn(format_args!("the values stay nearly constant at {places}, as their neighbours' do; if they are not data, --missing or --mask leaves them out"));

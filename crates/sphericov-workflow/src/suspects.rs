@@ -34,9 +34,9 @@ pub(crate) fn samples_at(
 
 /// Some samples by place: the first at each, and their number.
 #[derive(Debug, Default)]
-pub(crate) struct Places(HashMap<u64, (Sample, usize)>);
+pub(crate) struct SamplesByPlace(HashMap<u64, (Sample, usize)>);
 
-impl Places {
+impl SamplesByPlace {
     pub fn add(&mut self, sample: Sample) {
         self.0.entry(hash_place(&sample.place)).or_insert((sample, 0)).1 += 1;
     }
@@ -66,7 +66,7 @@ pub(crate) struct Suspects {
     spikes: usize,
     /// The worst of those, each with its residual.
     worst: Vec<(f64, Sample)>,
-    stuck: Places,
+    stuck: SamplesByPlace,
 }
 
 impl Suspects {

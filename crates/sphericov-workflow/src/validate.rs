@@ -11,10 +11,10 @@ use sphericov_io::{Dataset, Model, Score, Validation};
 use sphericov_predict::{Conditioned, Predictor};
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use self::hold_out::{KINDS, Kind, hold_out};
+use self::hold_out::{HoldOutKind, KINDS, hold_out};
 use crate::describe::validation_table;
 use crate::error::require;
-use crate::predict::{Rows, conditioned, predictor};
+use crate::predict::{TargetRows, conditioned, predictor};
 use crate::{FitOptions, Result, Session};
 
 /// The samples of each kind that are scored.
@@ -134,7 +134,7 @@ impl Session {
         &self,
         model: &Model,
         [data, kept]: [&Dataset; 2],
-        kinds: &[Option<Kind>],
+        kinds: &[Option<HoldOutKind>],
         others: &[Conditioned],
         options: &FitOptions,
     ) -> Result<Validation> {
@@ -165,7 +165,7 @@ impl Session {
                 .select(held.fields().flat_map(|field| field.place_indices()).map(|&place| place as usize));
             let details = details(&held, &Vec::from_iter(0..held.sample_count()));
             let jobs = held.fields().map(|field| (field.key(), field.rows().collect())).collect();
-            let rows = Rows { points: &points, details: &details, keys: data.keys(), samples: None };
+            let rows = TargetRows { points: &points, details: &details, keys: data.keys(), samples: None };
             for (method, given) in &methods {
                 validation.scores.push(score(
                     [name, method],
@@ -174,7 +174,7 @@ impl Session {
                     model.preparation().period(),
                 ));
             }
-            if kind == Kind::Fields && own.uses_lags() {
+            if kind == HoldOutKind::Fields && own.uses_lags() {
                 self.progress("forecasting", 0.0)?;
                 validation.scores.extend(forecasts::scores(own, kept, &held, model.preparation().period())?);
             }

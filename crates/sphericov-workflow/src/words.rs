@@ -158,16 +158,16 @@ pub fn grid(text: &str) -> Result<GridWords> {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum Region {
+pub enum RegionText {
     Data,
     Edges([f64; 4]),
 }
 
-pub fn region(text: &str) -> Result<Region> {
+pub fn region(text: &str) -> Result<RegionText> {
     if text.eq_ignore_ascii_case("data") {
-        return Ok(Region::Data);
+        return Ok(RegionText::Data);
     }
-    edges(text).map(Region::Edges).map_err(|error| wrong(format!("{error}, or data")))
+    edges(text).map(RegionText::Edges).map_err(|error| wrong(format!("{error}, or data")))
 }
 
 pub fn edges(text: &str) -> Result<[f64; 4]> {
@@ -175,7 +175,7 @@ pub fn edges(text: &str) -> Result<[f64; 4]> {
     edges.and_then(|edges| edges.try_into().ok()).ok_or_else(|| wrong("use SOUTH,NORTH,WEST,EAST in degrees"))
 }
 
-impl Region {
+impl RegionText {
     /// For an average: the region as the extent of a grid of latitudes and longitudes, or else as a box.
     pub fn of_average(region: Option<Self>, grid: Option<&GridWords>) -> (Option<Self>, Option<[f64; 4]>) {
         match region {

@@ -147,6 +147,10 @@ pub(crate) fn check_option(
     if valid { Ok(()) } else { Err(Error::Parameter { name, expected, value }) }
 }
 
+pub(crate) fn different_passes() -> Error {
+    Error::Partitions("these sums belong to different passes".into())
+}
+
 pub(crate) fn check_dimension(expected: usize, found: usize) -> Result<()> {
     if expected == found { Ok(()) } else { Err(Error::Dimension { expected, found }) }
 }

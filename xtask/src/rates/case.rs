@@ -33,7 +33,7 @@ pub enum Flaw {
 
 /// Which estimate is judged.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Estimate {
+pub enum JudgedEstimate {
     /// The theorems' own, with the penalty of their rule.
     Unprojected,
     /// That, made positive semi-definite.
@@ -48,7 +48,7 @@ pub enum Estimate {
 pub struct Case {
     pub name: String,
     pub claim: Claim,
-    pub estimate: Estimate,
+    pub estimate: JudgedEstimate,
     /// The largest squared relative error allowed at the last size.
     pub level: f64,
     pub field: RandomField,
@@ -79,14 +79,14 @@ impl Case {
 
     /// The relative distance that the solver leaves. A fit with no options has the library's default.
     pub fn tolerance(&self) -> f64 {
-        if self.estimate == Estimate::Automatic { 1e-2 } else { TOLERANCE }
+        if self.estimate == JudgedEstimate::Automatic { 1e-2 } else { TOLERANCE }
     }
 
     pub fn measure(&self, quick: bool) -> Result<Vec<Errors>> {
         let runs = if quick { 4 } else { 8 }
             * match (self.claim, self.estimate) {
                 // A ratio needs more runs than a slope, and choices add to the scatter between runs.
-                (Claim::Plateau, _) | (_, Estimate::Automatic) => 4,
+                (Claim::Plateau, _) | (_, JudgedEstimate::Automatic) => 4,
                 _ => 1,
             };
         self.errors(self.factors(quick), runs, 0)
@@ -120,7 +120,7 @@ impl Case {
 
     fn errors(&self, factors: &[usize], runs: u64, first_seed: u64) -> Result<Vec<Errors>> {
         let truth = match self.estimate {
-            Estimate::Cross => self.pair()?.truth(self.degree, self.lags)?,
+            JudgedEstimate::Cross => self.pair()?.truth(self.degree, self.lags)?,
             _ => self.field.truth(self.degree, self.lags)?,
         };
         let lags = (0..=self.lags).map(Some);
@@ -152,7 +152,7 @@ impl Case {
         Ok(all)
     }
 
-    fn run(&self, truth: &Truth, design: &Design, seed: u64, first_penalty: Option<f64>) -> Result<Run> {
+    fn run(&self, truth: &Truth, design: &Design, seed: u64, first_penalty: Option<f64>) -> Result<RateRun> {
         let [mean_penalty, penalty] = [0, 1]
             .map(|i| Penalty::Rate(self.constants[i] / self.operator.coefficient(0).powi(2 + 2 * i as i32)));
         let mut samples = design.sample(&self.field, seed)?;
@@ -165,14 +165,14 @@ impl Case {
             .mean_penalty(mean_penalty)
             .lags(self.lags)
             .tolerance(TOLERANCE);
-        if self.estimate == Estimate::Cross {
+        if self.estimate == JudgedEstimate::Cross {
             let [first, second] = design.sample_pair(&self.pair()?, Some(design), seed)?;
             let fit = params.fit_cross(&first, &second, 0)?;
             let errors = vec![
                 truth.mean_error(&mean)? / truth.mean_norm(),
                 truth.lag_error(fit.surface(), 0)? / truth.lag_norm(0)?,
             ];
-            return Ok(Run { fields, count, errors, penalty: fit.summary().penalty });
+            return Ok(RateRun { fields, count, errors, penalty: fit.summary().penalty });
         }
         let mut shift = 0;
         if self.claim != Claim::Rate {
@@ -189,21 +189,24 @@ impl Case {
             }
             _ => {}
         }
-        let is_automatic = self.estimate == Estimate::Automatic;
+        let is_automatic = self.estimate == JudgedEstimate::Automatic;
         let fit = if is_automatic { Covariance::auto() } else { params }.fit(&samples)?;
         let mut errors =
             vec![truth.mean_error(if is_automatic { fit.mean() } else { &mean })? / truth.mean_norm()];
         for lag in 0..=self.lags {
             let own = (lag + shift) as i64;
-            let surface =
-                if self.estimate == Estimate::Unprojected { fit.unprojected(own)? } else { fit.lag(own)? };
+            let surface = if self.estimate == JudgedEstimate::Unprojected {
+                fit.unprojected(own)?
+            } else {
+                fit.lag(own)?
+            };
             errors.push(truth.lag_error(surface, lag)? / truth.lag_norm(lag)?);
         }
-        Ok(Run { fields, count, errors, penalty: fit.summary(0)?.penalty })
+        Ok(RateRun { fields, count, errors, penalty: fit.summary(0)?.penalty })
     }
 }
 
-struct Run {
+struct RateRun {
     fields: f64,
     count: f64,
     errors: Vec<f64>,

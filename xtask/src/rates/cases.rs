@@ -8,7 +8,7 @@ use sph_operators::OperatorExt;
 use sphericov::{Mat, Matern, Operator, Points, Sobolev};
 use sphericov_sim::{Design, Dynamics, RandomField};
 
-use super::case::{Case, Claim, Estimate, Flaw};
+use super::case::{Case, Claim, Flaw, JudgedEstimate};
 
 /// Puts about half of a field's variance in degrees 2 to 10. With a scale of 1 it would all be in degrees 0 and 1.
 const SCALE: f64 = 0.25;
@@ -30,7 +30,7 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         anyhow::Ok(Case {
             name: name.to_owned(),
             claim: Claim::Rate,
-            estimate: Estimate::Unprojected,
+            estimate: JudgedEstimate::Unprojected,
             level: 0.04,
             field: with_rough_mean(field, order, scale)?,
             operator: operator(family, order, scale, dimension)?,
@@ -67,12 +67,17 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         varied("unequal counts", Claim::Rate, |factor| Design::new(25 * factor, 1).counts(8..=60).noise(0.3)),
         Case { constants: [16.0, 8.0], ..varied("uneven design, heavy tails", Claim::Rate, uneven) },
         case("S^3, B_beta, beta = 5.5", splines(5.5, 1.5 * SCALE, 3)?, 4.0, [8.0, 0.5])?,
-        Case { name: "projected".into(), estimate: Estimate::Projected, ..base.clone() },
+        Case { name: "projected".into(), estimate: JudgedEstimate::Projected, ..base.clone() },
         // Like a lag, it is not symmetric and is smaller than the covariance, so it has the level of one.
-        Case { name: "cross-covariance".into(), estimate: Estimate::Cross, level: 0.08, ..base.clone() },
+        Case {
+            name: "cross-covariance".into(),
+            estimate: JudgedEstimate::Cross,
+            level: 0.08,
+            ..base.clone()
+        },
         // No theorem covers it, but it is held to the rate of the operator that suits the truth.
         Case {
-            estimate: Estimate::Automatic,
+            estimate: JudgedEstimate::Automatic,
 
             ..varied("automatic", Claim::Rate, |factor| Design::new(15 * factor, 28).noise(0.3))
         },

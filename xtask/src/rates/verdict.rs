@@ -15,7 +15,7 @@ const SOLVER_SHARE: f64 = 0.1;
 const MOST_HALF_WIDTH: f64 = 0.2;
 
 #[derive(serde::Serialize)]
-pub struct Verdict {
+pub struct RateVerdict {
     case: String,
     estimate: String,
     /// A log-log slope against nr, or for a plateau the last error over the closed form.
@@ -41,7 +41,7 @@ fn summarise(runs: &[f64]) -> (f64, f64) {
     (centre, mean(runs.iter().map(|run| (run / centre - 1.0).powi(2))) / (runs.len() - 1) as f64)
 }
 
-impl Verdict {
+impl RateVerdict {
     pub fn new(case: &Case, found: &Errors) -> Result<Self> {
         let sizes = &found.sizes;
         let order = case.operator.order();
@@ -117,7 +117,7 @@ impl Verdict {
     }
 }
 
-impl std::fmt::Display for Verdict {
+impl std::fmt::Display for RateVerdict {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { case, estimate, quantity, promised, measured, interval: [low, high], outcome, .. } = self;
         write!(
@@ -128,7 +128,7 @@ impl std::fmt::Display for Verdict {
 }
 
 /// One case's errors beside the theory.
-pub fn chart(verdicts: &[Verdict]) -> Figure {
+pub fn chart(verdicts: &[RateVerdict]) -> Figure {
     let chart = Chart::new(&verdicts[0].case, "samples, nr", "squared relative L² error").log_x().log_y();
     let chart =
         verdicts.iter().fold(chart, |chart, verdict| chart.line(&verdict.estimate, verdict.errors.clone()));
@@ -154,12 +154,14 @@ mod tests {
             };
             let errors =
                 Errors { lag: None, sizes: [10.0, 100.0, 1000.0].map(size).into(), single_field: 10.0 };
-            Verdict::new(cases.iter().find(|case| case.name.contains(name)).unwrap(), &errors).unwrap().passed
+            RateVerdict::new(cases.iter().find(|case| case.name.contains(name)).unwrap(), &errors)
+                .unwrap()
+                .passed
         };
         assert!(!passes("C_beta, beta = 4", 30.0, -0.8));
         let noisy = |n: f64| (n, 10.0, [0.3, 1.0, 1.7].map(|noise| noise * (n / 10.0).powf(-0.8)).into());
         let noisy = Errors { lag: None, sizes: [10.0, 100.0, 1000.0].map(noisy).into(), single_field: 10.0 };
-        assert_eq!(Verdict::new(&cases[1], &noisy).unwrap().outcome, "FAILED: too noisy to tell");
+        assert_eq!(RateVerdict::new(&cases[1], &noisy).unwrap().outcome, "FAILED: too noisy to tell");
         assert!(passes("C_beta, beta = 4", 1.0, -0.8) && !passes("C_beta, beta = 4", 1.0, -0.7));
         assert!(passes("fixed penalty", 1.0, -0.3) && !passes("fixed penalty", 1.0, -0.8));
         assert_eq!([0.6, 1.0, 1.6].map(|level| passes("dense", level, 0.0)), [false, true, false]);

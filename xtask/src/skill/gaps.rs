@@ -6,22 +6,22 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 use sphericov_workflow::{FitOptions, PredictOptions, Session, Sites};
 
-use super::{Args, covariance_error, peer_row, row, scores};
+use super::{SkillArgs, covariance_error, peer_row, row, scores};
 use crate::process;
-use crate::table::Table;
+use crate::table::CheckedTable;
 
 /// Each file of targets, with the task that it stands for.
 const TASKS: [(&str, &str); 3] =
     [("targets.csv", ""), ("outages.csv", ", outages"), ("new-stations.csv", ", new stations")];
 
-fn peer_rows(table: &Table, name: &str, found: &Value) {
+fn peer_rows(table: &CheckedTable, name: &str, found: &Value) {
     for (method, own) in found.as_object().into_iter().flatten() {
         peer_row(table, name, method, own);
     }
 }
 
 /// Fits as `fill` would, with the elevation as a covariate if there is one.
-pub fn judge(args: &Args, table: &Table, folder: &Path, train: &Path) -> Result<()> {
+pub fn judge(args: &SkillArgs, table: &CheckedTable, folder: &Path, train: &Path) -> Result<()> {
     let name = folder.file_name().unwrap_or_default().to_string_lossy();
     let session = Session::default();
     let readers = [args.reader().covariate("elevation"), args.reader()];

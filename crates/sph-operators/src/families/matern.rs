@@ -8,7 +8,7 @@ use statrs::function::gamma::ln_gamma;
 
 use super::bessel::{self, RUN};
 use crate::error::{check, check_dimension, check_scale};
-use crate::kernel::Shape;
+use crate::kernel::KernelShape;
 use crate::{Kernel, Operator, Result};
 
 /// The operator D whose D*D has the Matérn function of chord distance, with peak 1, as its Green kernel.
@@ -122,6 +122,10 @@ impl Operator for Matern {
             let j = i as f64;
             polynomial[i + 1] = polynomial[i] * 2.0 * (k - j) / ((2.0 * k - j) * (j + 1.0));
         }
-        Ok(Kernel { shape: Shape::Decaying { rate: self.rate(), polynomial }, support: None, error: 0.0 })
+        Ok(Kernel {
+            shape: KernelShape::Decaying { rate: self.rate(), polynomial },
+            support: None,
+            error: 0.0,
+        })
     }
 }

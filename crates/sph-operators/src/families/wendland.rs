@@ -1,7 +1,7 @@
 //! Wendland's compactly supported kernels.
 
 use crate::error::check;
-use crate::kernel::Shape;
+use crate::kernel::KernelShape;
 use crate::spectrum::Listed;
 use crate::{Kernel, Operator, Result};
 
@@ -35,7 +35,7 @@ impl Wendland {
             [[1.0, 0.0, 0.0, 0.0], [1.0, 4.0, 0.0, 0.0], [1.0, 6.0, 35.0 / 3.0, 0.0], [1.0, 8.0, 25.0, 32.0]]
                 [k];
         let kernel = Kernel {
-            shape: Shape::Compact { rate, k: k as u8, polynomial },
+            shape: KernelShape::Compact { rate, k: k as u8, polynomial },
             support: Some(radius),
             error: 0.0,
         };

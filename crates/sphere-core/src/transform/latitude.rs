@@ -8,7 +8,7 @@ use crate::legendre::{SCALE, next_start};
 pub(super) const LANES: usize = 32;
 
 /// Per ring: the real and imaginary parts of the terms that are even about the equator, then of the odd ones.
-pub(super) type Sums = [[f64; LANES]; 4];
+pub(super) type RingSums = [[f64; LANES]; 4];
 
 /// Up to `LANES` northern rings. Each call handles one order and moves on to the next.
 pub(super) struct Band {
@@ -35,13 +35,13 @@ impl Band {
         count.min((turning_point + 14.0 * turning_point.cbrt()) as usize + 12)
     }
 
-    pub fn synthesize(&mut self, gain: &[f64], terms: &[[f64; 2]]) -> Sums {
+    pub fn synthesize(&mut self, gain: &[f64], terms: &[[f64; 2]]) -> RingSums {
         let sums = self.arch.dispatch(Synthesis { band: self, gain, terms });
         self.advance();
         sums
     }
 
-    pub fn analyze(&mut self, gain: &[f64], sums: &Sums, terms: &mut [[f64; 2]]) {
+    pub fn analyze(&mut self, gain: &[f64], sums: &RingSums, terms: &mut [[f64; 2]]) {
         self.arch.dispatch(Analysis { band: self, gain, sums, terms });
         self.advance();
     }
@@ -58,10 +58,10 @@ struct Synthesis<'a> {
 }
 
 impl WithSimd for Synthesis<'_> {
-    type Output = Sums;
+    type Output = RingSums;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Sums {
+    fn with_simd<S: Simd>(self, simd: S) -> RingSums {
         let mut sums = [[0.0; LANES]; 4];
         let z = S::as_simd_f64s(&self.band.z).0;
         let start = S::as_simd_f64s(&self.band.start).0;
@@ -92,7 +92,7 @@ impl WithSimd for Synthesis<'_> {
 struct Analysis<'a> {
     band: &'a Band,
     gain: &'a [f64],
-    sums: &'a Sums,
+    sums: &'a RingSums,
     terms: &'a mut [[f64; 2]],
 }
 

@@ -4,12 +4,12 @@ use sphere_core::chord;
 
 /// A cell, as the leading bits of a Morton code: the cube's face, then one bit for each axis at each depth.
 #[derive(Clone, Copy)]
-pub(super) struct Cube {
+pub(super) struct MortonCell {
     dimension: u32,
     pub depth: u32,
 }
 
-impl Cube {
+impl MortonCell {
     pub fn new(dimension: usize) -> Self {
         Self { dimension: dimension as u32, depth: (57 / dimension as u32).min(24) }
     }

@@ -6,8 +6,8 @@ use rkhs_solve::dense;
 
 use super::law::Law;
 use super::layer::Layer;
-use super::plan::{Block, Planner, Source};
-use super::sites::Sites;
+use super::plan::{LayerSites, Planner, TargetBlock};
+use super::sites::SiteList;
 use crate::Result;
 
 /// Targets whose covariances are held at once.
@@ -42,7 +42,7 @@ pub struct Whitened {
 
 impl Whitened {
     /// From the lower triangle of the covariance of some sources' samples, and their values.
-    pub fn new(covariance: MatRef<f64>, mut values: Vec<f64>, sources: &[Source]) -> Result<Self> {
+    pub fn new(covariance: MatRef<f64>, mut values: Vec<f64>, sources: &[LayerSites]) -> Result<Self> {
         let lower = dense::cholesky(covariance)?;
         dense::solve_lower(lower.as_ref(), dense::column_mut(&mut values));
         // All of a field counts when it is used whole.
@@ -77,9 +77,9 @@ impl Whitened {
 }
 
 /// The sources' sites in turn, with their values.
-pub fn gather(mut sites: Sites, sources: &[Source]) -> (Sites, Vec<f64>) {
+pub fn gather(mut sites: SiteList, sources: &[LayerSites]) -> (SiteList, Vec<f64>) {
     let mut values = Vec::new();
-    for Source { layer, lag, members } in sources {
+    for LayerSites { layer, lag, members } in sources {
         members.iter().for_each(|&member| sites.push_from(&layer.sites, member, *lag));
         values.extend(members.iter().filter_map(|&member| layer.values.get(member)));
     }
@@ -87,7 +87,7 @@ pub fn gather(mut sites: Sites, sources: &[Source]) -> (Sites, Vec<f64>) {
 }
 
 /// The conditional distribution of each of a block's targets.
-pub fn krige_block(law: &dyn Law, wanted: &Layer, block: &Block) -> Result<Vec<Kriged>> {
+pub fn krige_block(law: &dyn Law, wanted: &Layer, block: &TargetBlock) -> Result<Vec<Kriged>> {
     let (sites, values) = gather(wanted.sites.emptied(), &block.sources);
     let given = values.len();
     let with = |targets: &[usize]| {
@@ -120,7 +120,7 @@ pub fn krige(
     wanted: &Layer,
     targets: Vec<usize>,
 ) -> Result<Vec<(usize, Kriged)>> {
-    let solve = |block: Block, weights: Vec<f64>| {
+    let solve = |block: TargetBlock, weights: Vec<f64>| {
         krige_block(law, wanted, &block).map(|kriged| block.targets.into_iter().zip(weights).zip(kriged))
     };
     let mut sums = vec![[0.0; 7]; wanted.len()];

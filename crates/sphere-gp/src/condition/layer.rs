@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use sphere_core::{Neighbours, Points};
 
-use super::sites::Sites;
+use super::sites::SiteList;
 use crate::Result;
 
 /// Each level of a layer keeps one in this many sites of the level below.
@@ -18,7 +18,7 @@ pub struct Layer {
     /// Their places.
     pub points: Points,
     /// With times counted from the start of the layer's step.
-    pub sites: Sites,
+    pub sites: SiteList,
     /// Empty for targets.
     pub values: Vec<f64>,
     /// The station of each site, if there is a network.
@@ -29,7 +29,7 @@ pub struct Layer {
 
 impl Layer {
     /// From a site for each point.
-    pub fn new(points: Points, sites: Sites, values: Vec<f64>, stations: Vec<Option<u32>>) -> Self {
+    pub fn new(points: Points, sites: SiteList, values: Vec<f64>, stations: Vec<Option<u32>>) -> Self {
         Self { points, sites, values, stations, levels: OnceLock::new() }
     }
 

@@ -7,10 +7,10 @@
 use rayon::prelude::*;
 use sphere_core::chord;
 
-use super::cube::Cube;
+use super::cube::MortonCell;
 use super::layer::Layer;
 use super::sites::NEVER;
-use crate::model::barrier::{Barrier, DETOURS, Side};
+use crate::model::barrier::{Barrier, DETOURS, OpenPlace};
 use crate::model::local::DETOUR;
 
 /// Up to this many given samples are all used for every target.
@@ -41,7 +41,7 @@ const MOST_DIMENSION: usize = 3;
 
 /// Some sites of a layer, and how many steps after the targets that layer is.
 #[derive(Clone)]
-pub struct Source<'a> {
+pub struct LayerSites<'a> {
     /// The layer.
     pub layer: &'a Layer,
     /// The steps.
@@ -51,11 +51,11 @@ pub struct Source<'a> {
 }
 
 /// Targets that are conditioned on the same samples.
-pub struct Block<'a> {
+pub struct TargetBlock<'a> {
     /// Their positions in their own layer.
     pub targets: Vec<usize>,
     /// The samples.
-    pub sources: Vec<Source<'a>>,
+    pub sources: Vec<LayerSites<'a>>,
 }
 
 /// Picks the samples for the targets of one step.
@@ -70,7 +70,7 @@ pub struct Planner<'a> {
     barrier: Option<&'a Barrier>,
     /// Whether the cells overlap.
     overlaps: bool,
-    cube: Cube,
+    cube: MortonCell,
     /// The sorted codes of the targets' own step, if that is large.
     own: Vec<u64>,
 }
@@ -83,7 +83,7 @@ impl<'a> Planner<'a> {
             .map(|(lag, layer)| (lag as f64, layer))
             .filter(|(lag, _)| lag.abs() < NEVER)
             .collect();
-        let cube = Cube::new(dimension);
+        let cube = MortonCell::new(dimension);
         let own = layers.first().filter(|(lag, layer)| *lag == 0.0 && layer.len() > DENSE);
         let mut own: Vec<u64> =
             own.iter().flat_map(|(_, layer)| layer.points.iter().map(|place| cube.code(place))).collect();
@@ -121,13 +121,13 @@ impl<'a> Planner<'a> {
     }
 
     /// All the given samples, if they are few enough to serve every target.
-    fn whole(&self) -> Option<Vec<Source<'a>>> {
+    fn whole(&self) -> Option<Vec<LayerSites<'a>>> {
         let all = || {
             self.layers.iter().chain(&self.others).copied().chain(self.pools.iter().map(|pool| (0.0, pool)))
         };
         let is_few = all().map(|(_, layer)| layer.len()).sum::<usize>() <= DENSE;
         let whole =
-            |(lag, layer): (f64, &'a Layer)| Source { layer, lag, members: (0..layer.len()).collect() };
+            |(lag, layer): (f64, &'a Layer)| LayerSites { layer, lag, members: (0..layer.len()).collect() };
         (is_few && self.memory.is_none()).then(|| all().map(whole).collect())
     }
 
@@ -147,7 +147,7 @@ impl<'a> Planner<'a> {
     }
 
     /// The neighbours of the cell that holds a code and these places, unless it must be split.
-    fn leaf(&self, code: u64, level: u32, places: &[u64]) -> Option<Vec<Source<'a>>> {
+    fn leaf(&self, code: u64, level: u32, places: &[u64]) -> Option<Vec<LayerSites<'a>>> {
         let ((middle, radius), is_deepest) = (self.cube.cell(code, level), level == self.cube.depth);
         (is_deepest || places.len() <= MOST_PLACES)
             .then(|| self.sources(&middle, if is_deepest { 0.0 } else { radius }, places))?
@@ -158,12 +158,12 @@ impl<'a> Planner<'a> {
         &self,
         wanted: &Layer,
         targets: Vec<usize>,
-        work: &(impl Fn(Block<'a>) -> T + Sync),
+        work: &(impl Fn(TargetBlock<'a>) -> T + Sync),
     ) -> Vec<T> {
         if targets.is_empty() {
             return Vec::new();
         } else if let Some(sources) = self.whole() {
-            return vec![work(Block { targets, sources })];
+            return vec![work(TargetBlock { targets, sources })];
         }
         let mut coded: Vec<(u64, usize)> =
             targets.into_iter().map(|i| (self.cube.code(&wanted.points[i]), i)).collect();
@@ -177,14 +177,17 @@ impl<'a> Planner<'a> {
         targets: &[(u64, usize)],
         places: &[u64],
         level: u32,
-        work: &(impl Fn(Block<'a>) -> T + Sync),
+        work: &(impl Fn(TargetBlock<'a>) -> T + Sync),
     ) -> Vec<T> {
         let shift = self.cube.shift(level);
         let cell = |targets: &[(u64, usize)]| {
             let places = self.cube.within(places, targets[0].0, level);
             match self.leaf(targets[0].0, level, places) {
                 Some(sources) => {
-                    vec![work(Block { targets: targets.iter().map(|target| target.1).collect(), sources })]
+                    vec![work(TargetBlock {
+                        targets: targets.iter().map(|target| target.1).collect(),
+                        sources,
+                    })]
                 }
                 None => self.split(targets, places, level + 1, work),
             }
@@ -198,7 +201,7 @@ impl<'a> Planner<'a> {
         &self,
         wanted: &Layer,
         targets: Vec<usize>,
-        work: &(impl Fn(Block<'a>, Vec<f64>) -> T + Sync),
+        work: &(impl Fn(TargetBlock<'a>, Vec<f64>) -> T + Sync),
     ) -> Vec<T> {
         if !self.overlaps || targets.is_empty() || self.whole().is_some() {
             return self.map(wanted, targets, &|block| {
@@ -216,7 +219,7 @@ impl<'a> Planner<'a> {
         targets: &[usize],
         places: &[u64],
         (first, level): (u64, u32),
-        work: &(impl Fn(Block<'a>, Vec<f64>) -> T + Sync),
+        work: &(impl Fn(TargetBlock<'a>, Vec<f64>) -> T + Sync),
     ) -> Vec<T> {
         let cell = |code: u64| {
             let middle = self.cube.cell(code, level).0;
@@ -232,13 +235,13 @@ impl<'a> Planner<'a> {
             };
             near.retain(|&i| away(i) < OVERLAP);
             let weights = near.iter().map(|&i| (1.0 - (away(i) / OVERLAP).powi(2)).powi(2)).collect();
-            Vec::from_iter((!near.is_empty()).then(|| work(Block { targets: near, sources }, weights)))
+            Vec::from_iter((!near.is_empty()).then(|| work(TargetBlock { targets: near, sources }, weights)))
         };
         self.cube.children(first, level).into_par_iter().flat_map_iter(cell).collect()
     }
 
     /// The neighbours of a cell with these places, unless it is too large for them.
-    fn sources(&self, middle: &[f64], radius: f64, places: &[u64]) -> Option<Vec<Source<'a>>> {
+    fn sources(&self, middle: &[f64], radius: f64, places: &[u64]) -> Option<Vec<LayerSites<'a>>> {
         let seen = places.iter().filter(|code| self.own.binary_search(code).is_ok()).count();
         let is_clear = places.len() >= 4 && seen as f64 >= CLEAR * places.len() as f64;
         let mut counts = match (is_clear, self.own.is_empty()) {
@@ -253,7 +256,7 @@ impl<'a> Planner<'a> {
                 && members.last().is_some_and(|&last| radius > REACH * chord(middle, &layer.points[last]))
         };
         let sides = self.barrier.map_or(Vec::new(), |barrier| barrier.sides(middle, OVERLAP * radius));
-        let mut sources: Vec<Source> = Vec::new();
+        let mut sources: Vec<LayerSites> = Vec::new();
         for (rank, &(lag, layer)) in self.layers.iter().enumerate() {
             // A step with no samples of its own leans equally on the two nearest.
             let leading = rank == 0 || rank == 1 && self.layers[0].0 != 0.0;
@@ -270,7 +273,7 @@ impl<'a> Planner<'a> {
                 }
             }
             add_reached(&sides, layer, &mut members, |_| true);
-            sources.push(Source { layer, lag, members });
+            sources.push(LayerSites { layer, lag, members });
         }
         for &(lag, layer) in &self.others {
             let count = OF_OTHERS[if lag == 0.0 { usize::from(is_clear) } else { 2 }];
@@ -282,7 +285,7 @@ impl<'a> Planner<'a> {
                 return None;
             }
             add_reached(&sides, layer, &mut members, |_| true);
-            sources.push(Source { layer, lag, members });
+            sources.push(LayerSites { layer, lag, members });
         }
         for layer in self.pools {
             let mut members = layer.nearest(middle, POOLED, |_| true);
@@ -290,12 +293,12 @@ impl<'a> Planner<'a> {
                 return None;
             }
             add_reached(&sides, layer, &mut members, |_| true);
-            sources.push(Source { layer, lag: 0.0, members });
+            sources.push(LayerSites { layer, lag: 0.0, members });
         }
         if let Some(memory) = self.memory {
             // A remembered sample that is given as well must not count twice.
             let is_given = |i: usize| {
-                let same = |source: &Source, j: usize| {
+                let same = |source: &LayerSites, j: usize| {
                     (source.layer.values[j] - memory.values[i]).abs() < 1e-9
                         && source.layer.points[j] == memory.points[i]
                 };
@@ -312,7 +315,7 @@ impl<'a> Planner<'a> {
                 return None;
             }
             add_reached(&sides, memory, &mut members, |i| !is_given(i));
-            sources.push(Source { layer: memory, lag: 2.0 * NEVER, members });
+            sources.push(LayerSites { layer: memory, lag: 2.0 * NEVER, members });
         }
         Some(sources)
     }
@@ -320,7 +323,7 @@ impl<'a> Planner<'a> {
 
 /// Adds to some of a layer's sites the nearest accepted ones on each side of a barrier, until that side has half as many
 /// as there were.
-fn add_reached(sides: &[Side], layer: &Layer, members: &mut Vec<usize>, accept: impl Fn(usize) -> bool) {
+fn add_reached(sides: &[OpenPlace], layer: &Layer, members: &mut Vec<usize>, accept: impl Fn(usize) -> bool) {
     let wanted = members.len().div_ceil(2);
     for side in sides {
         let is_reached =

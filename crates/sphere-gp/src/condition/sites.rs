@@ -11,13 +11,13 @@ pub const ERROR: usize = 1;
 
 /// A list of sites, each a run of numbers.
 #[derive(Debug, Clone)]
-pub struct Sites {
+pub struct SiteList {
     axes: usize,
     width: usize,
     numbers: Vec<f64>,
 }
 
-impl Sites {
+impl SiteList {
     /// No sites yet, of so many coordinates and so many numbers in all.
     pub fn new(axes: usize, width: usize) -> Self {
         Self { axes, width, numbers: Vec::new() }
@@ -51,15 +51,15 @@ impl Sites {
     }
 
     /// The sites as they are. A law may add to this.
-    pub fn table(&self) -> Table {
+    pub fn table(&self) -> SiteTable {
         let matrix = MatRef::from_row_major_slice(&self.numbers, self.numbers.len() / self.width, self.width);
-        Table { axes: self.axes, matrix: matrix.to_owned(), turned: None }
+        SiteTable { axes: self.axes, matrix: matrix.to_owned(), turned: None }
     }
 }
 
 /// Sites as a matrix with a row for each, whose columns are contiguous.
 #[derive(Debug, Clone)]
-pub struct Table {
+pub struct SiteTable {
     /// The coordinates of a place.
     pub axes: usize,
     matrix: Mat<f64>,
@@ -67,7 +67,7 @@ pub struct Table {
     pub(crate) turned: Option<Mat<f64>>,
 }
 
-impl Table {
+impl SiteTable {
     /// The number of sites.
     #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {

@@ -23,7 +23,7 @@ const RANGE: f64 = 0.4;
 /// A kernel's leading eigenfunctions over evenly spread landmarks, each of mean square 1 there.
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Basis {
+pub(super) struct Eigenbasis {
     pub features: Splines,
     /// The kernel's eigenvalues, as shares of the first.
     eigenvalues: Vec<f64>,
@@ -32,7 +32,7 @@ pub(super) struct Basis {
     has_every_place: bool,
 }
 
-impl Basis {
+impl Eigenbasis {
     /// For so many samples at these places. `given` is the Green kernel of the modes' operator.
     pub fn new(
         places: &Points,

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use sphere_core::{Neighbours, Points};
 
 use crate::condition::law::Law;
-use crate::condition::sites::{NEVER, Table};
+use crate::condition::sites::{NEVER, SiteTable};
 use crate::model::anomalies::Anomalies;
 use crate::model::pairs::MOST_SITES;
 use crate::places::{evenly_spaced, hash_place, hash_words};
@@ -24,7 +24,7 @@ const PROPOSED: usize = 6;
 const LEAST_QUOTA: usize = 256;
 
 #[derive(Clone)]
-pub(super) struct Block {
+pub(super) struct VecchiaBlock {
     /// Indices into [`Sampling::places`].
     pub places: Vec<usize>,
     /// From the start of the pool's last step.
@@ -41,7 +41,7 @@ pub(super) struct Block {
     pub is_one_field: bool,
 }
 
-impl Block {
+impl VecchiaBlock {
     pub fn targets(&self) -> usize {
         self.places.len() - self.given
     }
@@ -57,7 +57,7 @@ impl Block {
     }
 
     /// The sites under a law, from the functions with a column for each sample.
-    pub fn table(&self, law: &Anomalies, places: &Points, functions: &Mat<f64>) -> Table {
+    pub fn table(&self, law: &Anomalies, places: &Points, functions: &Mat<f64>) -> SiteTable {
         let mut sites = law.sites(0);
         for (i, &place) in self.places.iter().enumerate() {
             let variable = self.variables.get(i).map_or(0, |&own| own.into());
@@ -82,7 +82,7 @@ impl Block {
 /// Blocks with their distinct places. Those of one pool are together.
 pub(super) struct Sampling {
     pub places: Points,
-    pub blocks: Vec<Block>,
+    pub blocks: Vec<VecchiaBlock>,
 }
 
 /// Cuts data into blocks.
@@ -99,7 +99,7 @@ pub(super) struct Sampler<'a> {
 pub(super) type Pool = Vec<usize>;
 
 /// A sample's field and row.
-type Entry = (usize, usize);
+type SampleRow = (usize, usize);
 
 impl<'a> Sampler<'a> {
     /// In the units of a process.
@@ -127,7 +127,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// The blocks of about so many samples from some pools.
-    pub fn blocks(&self, pools: &[Pool], budget: usize) -> Vec<Block> {
+    pub fn blocks(&self, pools: &[Pool], budget: usize) -> Vec<VecchiaBlock> {
         let size = |pool: &Pool| pool.iter().map(|&field| self.data.fields[field].1.len()).sum::<usize>();
         let usual =
             pools.iter().map(|pool| size(pool).min(LEAST_QUOTA)).sum::<usize>().div_ceil(pools.len().max(1));
@@ -151,9 +151,9 @@ impl<'a> Sampler<'a> {
     }
 
     /// The coarsest `most` samples of a pool, from coarse to fine.
-    fn entries(&self, pool: &[usize], most: usize) -> Vec<Entry> {
+    fn entries(&self, pool: &[usize], most: usize) -> Vec<SampleRow> {
         let (data, salt) = (self.data, self.salt(pool));
-        let mut entries: Vec<Entry> = pool
+        let mut entries: Vec<SampleRow> = pool
             .iter()
             .flat_map(|&field| data.fields[field].1.clone().map(move |row| (field, row)))
             .collect();
@@ -167,7 +167,7 @@ impl<'a> Sampler<'a> {
         entries
     }
 
-    fn block(&self, pool: &[usize], mut given: Vec<Entry>, mut targets: Vec<Entry>) -> Block {
+    fn block(&self, pool: &[usize], mut given: Vec<SampleRow>, mut targets: Vec<SampleRow>) -> VecchiaBlock {
         let (data, last) = (self.data, pool[pool.len() - 1]);
         // The searches magnify rounding, so the order of the sums must not follow that of the rows.
         for entries in [&mut given, &mut targets] {
@@ -178,7 +178,7 @@ impl<'a> Sampler<'a> {
             true => (data.fields[field].0 - data.fields[last].0) as f64,
             false => -NEVER * (last - field) as f64,
         };
-        Block {
+        VecchiaBlock {
             places: all().map(|&(_, row)| data.place[row] as usize).collect(),
             times: all().map(|&(field, row)| step(field) + data.time(row)).collect(),
             // Single precision is far finer than the least noise. It keeps the rounding of a change of units, which the
@@ -197,14 +197,14 @@ impl<'a> Sampler<'a> {
     }
 
     /// The coarsest `most` samples of a pool as one block, whose likelihood is exact.
-    pub fn whole(&self, pool: &[usize], most: usize) -> Block {
+    pub fn whole(&self, pool: &[usize], most: usize) -> VecchiaBlock {
         self.block(pool, Vec::new(), self.entries(pool, most))
     }
 
     /// The blocks of the coarsest `most` samples of a pool, or as many from each level as hold about `quota`.
-    pub fn cut(&self, pool: &[usize], most: usize, quota: usize) -> Vec<Block> {
+    pub fn cut(&self, pool: &[usize], most: usize, quota: usize) -> Vec<VecchiaBlock> {
         let (data, entries, salt) = (self.data, self.entries(pool, most), self.salt(pool));
-        let block = |given: Vec<Entry>, targets: Vec<Entry>| self.block(pool, given, targets);
+        let block = |given: Vec<SampleRow>, targets: Vec<SampleRow>| self.block(pool, given, targets);
         let mut blocks = vec![block(Vec::new(), entries[..entries.len().min(MOST_SITES)].to_vec())];
         let starts: Vec<usize> =
             (0..).map(|level| MOST_SITES << (2 * level)).take_while(|&start| start < entries.len()).collect();
@@ -241,7 +241,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// Some blocks, with their places numbered among themselves.
-    pub fn sampling(&self, mut blocks: Vec<Block>) -> Sampling {
+    pub fn sampling(&self, mut blocks: Vec<VecchiaBlock>) -> Sampling {
         let (mut numbers, mut used) = (HashMap::new(), Vec::new());
         for place in blocks.iter_mut().flat_map(|block| &mut block.places) {
             *place = *numbers.entry(*place).or_insert_with(|| {

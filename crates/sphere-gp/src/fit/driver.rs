@@ -4,16 +4,16 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use faer::Mat;
 
-use super::basis::{Basis, FEATURES};
-use super::blocks::{Block, Sampler};
+use super::basis::{Eigenbasis, FEATURES};
+use super::blocks::{Sampler, VecchiaBlock};
 use super::likelihood::{Likelihood, Varying};
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
-use super::refine::Fit;
-use super::rounds::{ROUNDS, Run, SHARES, TRIAL_ROUNDS};
-use super::state::{State, Training};
+use super::refine::ProcessFit;
+use super::rounds::{ROUNDS, SHARES, Start, TRIAL_ROUNDS};
+use super::state::{FitState, Training};
 use super::{ladder, large_scales};
-use crate::model::local::{Kind, Local, SIZE};
+use crate::model::local::{Local, Persistence, SIZE};
 use crate::model::pairs::MOST_SITES;
 use crate::places::evenly_spaced;
 use crate::{Data, Process, ProcessParams, Result};
@@ -34,7 +34,7 @@ const STEPS: usize = 8;
 pub(super) struct Driver<'a> {
     pub params: &'a ProcessParams,
     pub sampler: Sampler<'a>,
-    pub basis: Basis,
+    pub basis: Eigenbasis,
     pub training: Training,
     /// The logs of the ranges of the moving fields, and of the lasting ones.
     pub ladders: [Vec<f64>; 2],
@@ -50,7 +50,7 @@ pub(super) fn budget(params: &ProcessParams) -> usize {
 }
 
 /// Evenly spaced blocks that cost as much as so many full ones.
-pub(super) fn affordable(blocks: &[Block], most: usize) -> Vec<&Block> {
+pub(super) fn affordable(blocks: &[VecchiaBlock], most: usize) -> Vec<&VecchiaBlock> {
     // Even a small block costs something.
     let cost: usize = blocks.iter().map(|block| block.places.len().max(12).pow(2)).sum();
     evenly_spaced(blocks.len(), blocks.len() * most * MOST_SITES * MOST_SITES / cost.max(1))
@@ -71,17 +71,19 @@ impl<'a> Driver<'a> {
         let sampler = Sampler { data, offset, unit, has_lags: params.lags > 0, seed: params.seed };
         let budget = budget(params);
         let mut blocks = sampler.blocks(&sampler.single_fields(), budget);
-        let samples: usize = blocks.iter().map(Block::targets).sum();
+        let samples: usize = blocks.iter().map(VecchiaBlock::targets).sum();
         if params.has_lasting && data.fields.len() > 1 {
             blocks.extend(sampler.blocks(&sampler.across(ACROSS), samples.min(budget / 3)));
         }
         let sampling = sampler.sampling(blocks);
         let basis = match like {
-            Some(like) => Basis::fixed(like.splines.clone()),
-            None => Basis::new(&sampling.places, samples, params.kernel.as_ref(), params.barrier.clone())?,
+            Some(like) => Eigenbasis::fixed(like.splines.clone()),
+            None => {
+                Eigenbasis::new(&sampling.places, samples, params.kernel.as_ref(), params.barrier.clone())?
+            }
         };
         let training = Training::new(sampling, &basis)?;
-        let ladders = [Kind::Moving, Kind::Lasting].map(|kind| ladder::ranges(&training, kind));
+        let ladders = [Persistence::Moving, Persistence::Lasting].map(|kind| ladder::ranges(&training, kind));
         let may_have_modes = !params.is_isotropic;
         Ok(Self { params, sampler, training, ladders, basis, budget, may_have_modes, done: 0.into() })
     }
@@ -107,14 +109,14 @@ impl<'a> Driver<'a> {
     }
 
     /// The blocks on which the local fields are fitted at lag 0.
-    pub fn blocks(&self) -> Vec<&Block> {
+    pub fn blocks(&self) -> Vec<&VecchiaBlock> {
         affordable(&self.training.sampling.blocks, BLOCKS)
     }
 
     pub fn maximise(
         &self,
-        on: (&Training, &[&Block]),
-        state: &mut State,
+        on: (&Training, &[&VecchiaBlock]),
+        state: &mut FitState,
         varying: Varying,
         doubt: f64,
     ) -> Result<(f64, Stop)> {
@@ -130,17 +132,17 @@ impl<'a> Driver<'a> {
 
     /// Drops each field that lasts, or is a station's own, unless the blocks show that it outlives a step.
     /// The drift goes likewise.
-    pub fn prune(&self, on: (&Training, &[&Block]), state: &mut State) -> Result<()> {
+    pub fn prune(&self, on: (&Training, &[&VecchiaBlock]), state: &mut FitState) -> Result<()> {
         let likelihood = Likelihood::new(on.0, on.1, state, Varying::Nothing, 1.0);
         let mut law = state.law.clone();
         let mut loss = None;
         for index in (0..law.local.rungs.len()).rev() {
-            if law.local.rungs[index].kind != Kind::Moving {
+            if law.local.rungs[index].kind != Persistence::Moving {
                 let with = loss.map_or_else(|| likelihood.loss(&law, &state.weights), Ok)?;
                 let mut other = law.clone();
                 let rung = &mut other.local.rungs[index];
                 rung.log_rate = f64::INFINITY;
-                rung.kind = if rung.kind == Kind::Lasting { Kind::Moving } else { rung.kind };
+                rung.kind = if rung.kind == Persistence::Lasting { Persistence::Moving } else { rung.kind };
                 let without = likelihood.loss(&other, &state.weights)?;
                 loss = Some(with);
                 if without - with < LEAST_GAIN {
@@ -167,7 +169,7 @@ impl<'a> Driver<'a> {
     }
 
     /// The last fit of the local fields' scalars, with whether it converged.
-    pub fn finish(&self, on: (&Training, &[&Block]), state: &mut State) -> Result<bool> {
+    pub fn finish(&self, on: (&Training, &[&VecchiaBlock]), state: &mut FitState) -> Result<bool> {
         for _ in 0..ROUNDS {
             if self.maximise(on, state, Varying::Nothing, self.last_doubt())?.1 != Stop::Steps {
                 return Ok(true);
@@ -177,13 +179,13 @@ impl<'a> Driver<'a> {
     }
 
     /// How many independent fields the record spans, if they decay as the largest local field does.
-    fn independent_fields(&self, state: &State) -> f64 {
+    fn independent_fields(&self, state: &FitState) -> f64 {
         let (fields, rate) = (&self.sampler.data.fields, state.law.local.rungs[state.largest()].rate());
         // Products of samples h steps apart have the correlation exp(−2·rate·h), which sums to 1/tanh(rate).
         (fields[fields.len() - 1].0 as f64 - fields[0].0 as f64 + 1.0) * rate.tanh()
     }
 
-    fn stages(&self) -> Result<Run> {
+    fn stages(&self) -> Result<Start> {
         let mut run = self.at_lag_zero()?;
         let (functions, state) = (run.state.weights.ncols(), &mut run.state);
         self.basis.smooth(&mut state.weights, SIZE..functions);
@@ -194,7 +196,7 @@ impl<'a> Driver<'a> {
         Ok(run)
     }
 
-    pub fn run(mut self) -> Result<Fit> {
+    pub fn run(mut self) -> Result<ProcessFit> {
         let mut run = self.stages()?;
         // Short steps cut a brief record into many fields, whose modes would be the weather of those days.
         // Modes may have taken what persists, so a doubtful case is judged by the local fields alone.
@@ -209,13 +211,13 @@ impl<'a> Driver<'a> {
         let fit = self.fit(&run);
         let probe = (self.most_modes() > 0)
             .then(|| large_scales::Probe::new(&fit.process, &self.basis, self.sampler.data));
-        Ok(Fit { persistence: probe.transpose()?.map(|own| own.persistence()), ..fit })
+        Ok(ProcessFit { persistence: probe.transpose()?.map(|own| own.persistence()), ..fit })
     }
 
     /// The process whose functions are the features, with its local fields and its noise fitted afresh.
     pub fn refit_local(self, process: &Process) -> Result<Process> {
         let weights = Mat::identity(self.basis.len(), self.basis.len());
-        let mut state = State::new(process.anomalies.clone(), weights);
+        let mut state = FitState::new(process.anomalies.clone(), weights);
         let Local { rungs, log_noise, has_ellipses, .. } = &process.anomalies.local;
         let log_sd = 0.5
             * rungs
@@ -234,12 +236,12 @@ impl<'a> Driver<'a> {
         if self.params.lags > 0 {
             self.in_time(&mut state, false)?;
         }
-        let run = Run { rounds: process.rounds, has_settled: process.has_settled, ..Run::new(state) };
+        let run = Start { rounds: process.rounds, has_settled: process.has_settled, ..Start::new(state) };
         Ok(Process { freedom: process.freedom, ..self.fit(&run).process })
     }
 
-    pub fn fit(&self, run: &Run) -> Fit {
-        let Run { state, rounds, has_settled, .. } = run;
+    pub fn fit(&self, run: &Start) -> ProcessFit {
+        let Start { state, rounds, has_settled, .. } = run;
         let at_places = self.training.values(&state.weights);
         let of_fields = self.training.of_fields();
         let places: Vec<usize> =
@@ -264,7 +266,7 @@ impl<'a> Driver<'a> {
             has_settled: *has_settled,
             seed,
         };
-        Fit {
+        ProcessFit {
             process,
             basis: self.basis.clone(),
             state: state.clone(),

@@ -4,7 +4,7 @@ use faer::Mat;
 use rayon::prelude::*;
 use rkhs_solve::dense;
 
-use super::blocks::{Block, Sampling};
+use super::blocks::{Sampling, VecchiaBlock};
 use super::whiten::{envelopes, residuals, whitener};
 use crate::Result;
 use crate::algebra::{inverse, power, times, try_sum};
@@ -27,7 +27,7 @@ pub(super) fn start(modes: usize, order: usize) -> Scores {
 pub(super) fn evidence(law: &Anomalies, sampling: &Sampling, at_places: &Mat<f64>) -> Result<Vec<Mat<f64>>> {
     let (count, local) = (law.scores.modes(), law.local_part());
     let size = count * (law.scores.order() + 1);
-    let of_window = |blocks: &[Block]| {
+    let of_window = |blocks: &[VecchiaBlock]| {
         let mut gram = Mat::zeros(size + 1, size + 1);
         for block in blocks {
             let functions = block.gather(at_places, at_places.nrows());
@@ -115,12 +115,12 @@ fn stationary(coefficients: &Mat<f64>, shocks: &Mat<f64>) -> Result<Scores> {
 }
 
 /// The steps of EM, with the prior variances that they have come to.
-pub(super) struct Dynamics {
+pub(super) struct DynamicsFit {
     pub scores: Scores,
     variances: Vec<f64>,
 }
 
-impl Dynamics {
+impl DynamicsFit {
     pub fn new(scores: Scores) -> Self {
         Self { variances: VARIANCES.repeat(scores.order()), scores }
     }

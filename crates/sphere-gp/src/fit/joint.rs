@@ -8,17 +8,17 @@ mod scores;
 
 use faer::Mat;
 
-use super::blocks::{Block, Sampler};
+use super::blocks::{Sampler, VecchiaBlock};
 use super::driver::{BLOCKS, affordable, budget};
-use super::dynamics::{self, Dynamics};
+use super::dynamics::{self, DynamicsFit};
 use super::likelihood::{Likelihood, Varying};
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
-use super::state::{State, Training};
+use super::state::{FitState, Training};
 use super::time::{self, SWEEPS};
 use crate::algebra::times;
 use crate::error::require;
-use crate::model::local::{FIRST_MODE, Kind};
+use crate::model::local::{FIRST_MODE, Persistence};
 use crate::model::mixing::{MOST_VARIABLES, Mixing};
 use crate::model::scores::Scores;
 use crate::places::hash_words;
@@ -52,7 +52,7 @@ impl Linker<'_> {
     }
 
     /// Blocks whose features are their own variable's functions, with zeros for the modes of the others.
-    fn training(&self, blocks: Vec<Block>) -> Result<Training> {
+    fn training(&self, blocks: Vec<VecchiaBlock>) -> Result<Training> {
         let sampling = self.sampler.sampling(blocks);
         let mut owners = vec![0; sampling.places.len()];
         for block in &sampling.blocks {
@@ -71,19 +71,19 @@ impl Linker<'_> {
     }
 
     /// The loss of some blocks under the processes as they came.
-    fn separate_loss(&self, training: &Training, blocks: &[&Block]) -> Result<f64> {
+    fn separate_loss(&self, training: &Training, blocks: &[&VecchiaBlock]) -> Result<f64> {
         let of_variable = |(variable, (process, _)): (usize, &(&Process, &Data))| {
             let own = Vec::from_iter(blocks.iter().map(|block| block.of_variable(variable)));
             let own = Vec::from_iter(own.iter().filter(|block| block.targets() > 0));
             let is_own = |m: usize, k: usize| f64::from(m == self.position(variable, k));
             let weights = Mat::from_fn(training.features.nrows(), FIRST_MODE + process.mode_count(), is_own);
-            loss(training, &own, &State::new(process.anomalies.clone(), weights))
+            loss(training, &own, &FitState::new(process.anomalies.clone(), weights))
         };
         self.variables.iter().enumerate().map(of_variable).sum()
     }
 
     /// One variable's process in the linked model.
-    fn process(&self, variable: usize, state: &State, has_settled: bool) -> Process {
+    fn process(&self, variable: usize, state: &FitState, has_settled: bool) -> Process {
         let (alone, mut anomalies) = (self.variables[variable].0, state.law.clone());
         let local = &mut anomalies.local;
         let mark = hash_words(local.scalars().map(|x| x.to_bits()));
@@ -115,12 +115,12 @@ impl Linker<'_> {
         let training = if decay.sampling.blocks.is_empty() { &fields } else { &decay };
         let blocks = affordable(&training.sampling.blocks, BLOCKS);
 
-        let maximise = |state: &mut State, done: f64| {
+        let maximise = |state: &mut FitState, done: f64| {
             let likelihood = Likelihood::new(training, &blocks, state, Varying::Nothing, 1.0);
             Result::Ok(likelihood.maximise(state, STEPS, &|| self.params.report(done))?.1 != Stop::Steps)
         };
         // What is lost if the variables share none of some fields.
-        let gain = |state: &State, is_untied: fn(Kind) -> bool| {
+        let gain = |state: &FitState, is_untied: fn(Persistence) -> bool| {
             let mut untied = state.clone();
             for rung in untied.law.local.rungs.iter_mut().filter(|rung| is_untied(rung.kind)) {
                 rung.mixing = rung.mixing.map(|own| Mixing { tilts: Mixing::NONE.tilts, ..own });
@@ -148,10 +148,10 @@ impl Linker<'_> {
                 let evidence =
                     dynamics::evidence(&state.law, &windows.sampling, &windows.values(&state.weights))?;
                 state.law.scores =
-                    Dynamics::new(state.law.scores.clone()).improve(&evidence, SWEEPS, &pulse)?;
+                    DynamicsFit::new(state.law.scores.clone()).improve(&evidence, SWEEPS, &pulse)?;
             }
             maximise(&mut state, done)?;
-            if std::mem::take(&mut has_trial) && gain(&state, |kind| kind == Kind::Own)? < LEAST_GAIN {
+            if std::mem::take(&mut has_trial) && gain(&state, |kind| kind == Persistence::Own)? < LEAST_GAIN {
                 ladder::end_trial(&mut state);
             }
         }
@@ -169,7 +169,7 @@ impl Linker<'_> {
     }
 }
 
-fn loss(training: &Training, blocks: &[&Block], state: &State) -> Result<f64> {
+fn loss(training: &Training, blocks: &[&VecchiaBlock], state: &FitState) -> Result<f64> {
     Likelihood::new(training, blocks, state, Varying::Nothing, 1.0).loss(&state.law, &state.weights)
 }
 

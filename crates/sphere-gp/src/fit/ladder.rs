@@ -2,9 +2,9 @@
 
 use sphere_core::chord;
 
-use super::blocks::Block;
-use super::state::{Prior, State, Training};
-use crate::model::local::{DRIFT, Kind, LOG_RATE, Local, NOISE_POWER, POWER, Rung, SIZE, of_rung};
+use super::blocks::VecchiaBlock;
+use super::state::{FitState, Prior, Training};
+use crate::model::local::{DRIFT, LOG_RATE, Local, NOISE_POWER, POWER, Persistence, Rung, SIZE, of_rung};
 use crate::places::extent;
 
 /// Each range is this many times the next.
@@ -21,7 +21,7 @@ const REVIVED: f64 = 1.5;
 pub(super) const QUIETER: f64 = 1.5;
 
 /// The distance within which a tenth of some blocks' samples have another.
-fn closeness<'a>(training: &Training, blocks: impl Iterator<Item = &'a Block>) -> f64 {
+fn closeness<'a>(training: &Training, blocks: impl Iterator<Item = &'a VecchiaBlock>) -> f64 {
     let places = &training.sampling.places;
     let mut gaps = Vec::new();
     for block in blocks {
@@ -40,9 +40,9 @@ fn closeness<'a>(training: &Training, blocks: impl Iterator<Item = &'a Block>) -
 }
 
 /// The logs of ranges that fall by threes, from a share of the extent to the spacing of the closer samples.
-pub(super) fn ranges(training: &Training, kind: Kind) -> Vec<f64> {
-    let is_moving = kind == Kind::Moving;
-    let blocks: Vec<&Block> =
+pub(super) fn ranges(training: &Training, kind: Persistence) -> Vec<f64> {
+    let is_moving = kind == Persistence::Moving;
+    let blocks: Vec<&VecchiaBlock> =
         training.sampling.blocks.iter().filter(|block| block.is_one_field == is_moving).collect();
     if blocks.is_empty() {
         return Vec::new();
@@ -54,7 +54,7 @@ pub(super) fn ranges(training: &Training, kind: Kind) -> Vec<f64> {
     (0..count.clamp(2, MOST_RUNGS)).map(|j| longest.ln() - j as f64 * RATIO.ln()).collect()
 }
 
-impl State {
+impl FitState {
     /// Starts the noise, and no local field yet, for residuals of this log standard deviation.
     pub fn restart(&mut self, log_sd: f64) {
         self.law.local = Local::noise_alone(log_sd - QUIETER, self.law.local.barrier.take());
@@ -67,8 +67,8 @@ impl State {
 
     /// Adds a field that starts with some share of the variance of residuals of this log standard deviation. Its prior is
     /// centred far below that, so that a field which the data do not need stays small.
-    pub fn add_rung(&mut self, kind: Kind, log_range: f64, log_sd: f64, share: f64) {
-        let (log_rate, power) = if kind == Kind::Own { (-2.0, 0.8) } else { (-0.7, 1.0) };
+    pub fn add_rung(&mut self, kind: Persistence, log_range: f64, log_sd: f64, share: f64) {
+        let (log_rate, power) = if kind == Persistence::Own { (-2.0, 0.8) } else { (-0.7, 1.0) };
         self.law.local.rungs.push(Rung {
             kind,
             log_sd: log_sd + 0.5 * share.ln(),
@@ -82,15 +82,15 @@ impl State {
         let range = Prior { is_walled: true, ..Prior::normal(log_range, 0.4) };
         self.priors.extend([
             Prior::normal(log_sd - 2.5, WIDE),
-            if kind == Kind::Own { Prior::HELD } else { range },
-            if kind == Kind::Lasting { Prior::HELD } else { Prior::normal(log_rate, WIDE) },
+            if kind == Persistence::Own { Prior::HELD } else { range },
+            if kind == Persistence::Lasting { Prior::HELD } else { Prior::normal(log_rate, WIDE) },
             Prior::normal(power, 0.2),
         ]);
     }
 
     /// Leaves the moving fields this share of their variance.
     pub fn quieten(&mut self, share: f64) {
-        let moving = self.law.local.rungs.iter_mut().filter(|rung| rung.kind == Kind::Moving);
+        let moving = self.law.local.rungs.iter_mut().filter(|rung| rung.kind == Persistence::Moving);
         moving.for_each(|rung| rung.log_sd += 0.5 * share.ln());
     }
 
@@ -105,7 +105,7 @@ impl State {
     pub fn largest(&self) -> usize {
         let rungs = &self.law.local.rungs;
         let is_larger = |j: usize, best: usize| {
-            rungs[j].kind == Kind::Moving && rungs[j].log_sd > rungs[best].log_sd + 1e-9
+            rungs[j].kind == Persistence::Moving && rungs[j].log_sd > rungs[best].log_sd + 1e-9
         };
         (0..rungs.len()).fold(0, |best, j| if is_larger(j, best) { j } else { best })
     }
@@ -133,7 +133,7 @@ impl State {
     /// Expects the moving fields to decay about as the largest does.
     pub fn tie_rates(&mut self) {
         let (rungs, largest) = (&self.law.local.rungs, self.largest());
-        for j in (0..rungs.len()).filter(|&j| j != largest && rungs[j].kind == Kind::Moving) {
+        for j in (0..rungs.len()).filter(|&j| j != largest && rungs[j].kind == Persistence::Moving) {
             self.priors[of_rung(j).start + LOG_RATE] = Prior::normal(rungs[largest].log_rate, 0.5);
         }
     }

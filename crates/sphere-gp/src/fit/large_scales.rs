@@ -11,14 +11,14 @@
 use faer::{Mat, MatRef};
 use rkhs_solve::dense::{self, product};
 
-use super::basis::Basis;
+use super::basis::Eigenbasis;
 use super::blocks::{Sampler, Sampling};
 use super::modes::entrywise;
 use super::persistence::autocorrelations;
 use super::whiten::{envelopes, residuals, whitener};
 use crate::algebra::{eigen, entries, scaled_columns, times};
 use crate::condition::law::Law;
-use crate::model::local::Kind;
+use crate::model::local::Persistence;
 use crate::model::splines::Splines;
 use crate::{Data, Process, Result};
 
@@ -47,16 +47,16 @@ pub(super) struct Patterns {
 }
 
 /// Δ, and the evidence that it is not zero.
-struct Score {
+struct ScoringStep {
     step: Mat<f64>,
     gain: f64,
 }
 
 impl Patterns {
-    pub fn new(process: &Process, basis: &Basis) -> Result<Self> {
+    pub fn new(process: &Process, basis: &Eigenbasis) -> Result<Self> {
         let centres = &process.splines.centres;
         let mut law = process.anomalies.clone();
-        law.local.rungs.retain(|rung| rung.kind == Kind::Moving);
+        law.local.rungs.retain(|rung| rung.kind == Persistence::Moving);
         let mut sites = law.sites(0);
         process.push_sites(&law, centres, 0.0, &mut sites)?;
         let all = 0..centres.len();
@@ -74,7 +74,7 @@ impl Patterns {
     }
 
     /// What the [`sums`] over a record say about Δ, given the patterns' [`Probe::persistence`].
-    fn score(&self, sums: &[f64], persistence: &[Vec<f64>]) -> Score {
+    fn score(&self, sums: &[f64], persistence: &[Vec<f64>]) -> ScoringStep {
         let (count, fields) = (self.eigenvalues.len(), sums[0]);
         let (b, rest) = sums[1..].split_at(count);
         let [squares, expected] = [0, 1].map(|i| {
@@ -110,12 +110,12 @@ impl Patterns {
         let step = entrywise(&variances, |i, j| {
             variances[(i, j)] * slope[(i, j)] / (1.0 + variances[(i, j)] * information[(i, j)])
         });
-        Score { step, gain }
+        ScoringStep { step, gain }
     }
 
     /// The features' weights in the modes to add, from the same.
     pub fn modes(&self, sums: &[f64], persistence: &[Vec<f64>]) -> Result<Mat<f64>> {
-        let (count, Score { step, .. }) = (self.eigenvalues.len(), self.score(sums, persistence));
+        let (count, ScoringStep { step, .. }) = (self.eigenvalues.len(), self.score(sums, persistence));
 
         // G·Δ·Gᵀ has the eigenvalues of √Λ·Δ·√Λ.
         let roots: Vec<f64> = self.eigenvalues.iter().map(|value| value.sqrt()).collect();
@@ -169,7 +169,7 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    pub fn new(process: &Process, basis: &Basis, data: &Data) -> Result<Self> {
+    pub fn new(process: &Process, basis: &Eigenbasis, data: &Data) -> Result<Self> {
         const FIELDS: usize = 400;
         let (patterns, sampler) = (Patterns::new(process, basis)?, Sampler::like(process, data, false));
         let blocks = (0..data.fields.len().min(FIELDS)).map(|field| sampler.whole(&[field], OF_A_FIELD));

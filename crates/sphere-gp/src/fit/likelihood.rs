@@ -10,27 +10,27 @@ use faer::Mat;
 use rayon::prelude::*;
 use rkhs_solve::dense;
 
-use super::blocks::Block;
-use super::optimiser::{Point, Search, Stop};
+use super::blocks::VecchiaBlock;
+use super::optimiser::{Iterate, Search, Stop};
 use super::persistence::autocorrelations;
 use super::priors::Priors;
-use super::state::{Prior, State, Training};
+use super::state::{FitState, Prior, Training};
 use super::whiten::{envelopes, residuals};
 use crate::Result;
 use crate::algebra::{gram, inverse_root, times};
 use crate::model::anomalies::Anomalies;
 use crate::model::local::{DRIFT, ELLIPSE, FIRST_MODE, NOISE_SIZE, SIZE};
-use crate::model::pairs::Pairs;
+use crate::model::pairs::SitePairs;
 use crate::places::hash_words;
 
 /// The columns that stand for the doubt, which give its trace to a few percent.
 const PROBES: usize = 31;
 /// The sizes leave out the first feature, which has one sign everywhere. So their logs are zero on average, and each
 /// standard deviation is that of a usual place.
-const GROUPS: [Group; 3] = [
-    Group { functions: SIZE..SIZE + 1, features: 1..300 },
-    Group { functions: NOISE_SIZE..NOISE_SIZE + 1, features: 1..100 },
-    Group { functions: ELLIPSE..FIRST_MODE, features: 0..36 },
+const GROUPS: [FunctionGroup; 3] = [
+    FunctionGroup { functions: SIZE..SIZE + 1, features: 1..300 },
+    FunctionGroup { functions: NOISE_SIZE..NOISE_SIZE + 1, features: 1..100 },
+    FunctionGroup { functions: ELLIPSE..FIRST_MODE, features: 0..36 },
 ];
 /// Beyond so many features, each needs this many samples.
 const FEWEST_FEATURES: usize = 100;
@@ -41,7 +41,7 @@ const MOST_VARIANCE: f64 = 0.1;
 const CAUTION: f64 = 4.0;
 
 /// Functions that share a prior, with the features that they use.
-struct Group {
+struct FunctionGroup {
     functions: Range<usize>,
     features: Range<usize>,
 }
@@ -56,7 +56,7 @@ pub(super) enum Varying {
 
 /// A block with what does not change during a search, a column to a sample.
 struct Prepared<'a> {
-    block: &'a Block,
+    block: &'a VecchiaBlock,
     features: Mat<f64>,
     functions: Mat<f64>,
     spread: Mat<f64>,
@@ -68,7 +68,7 @@ pub(super) struct Likelihood<'a> {
     /// The positions of the scalars that are fitted, then the feature and the function of each weight that is.
     scalars: Vec<usize>,
     weights: Vec<(usize, usize)>,
-    groups: Vec<Group>,
+    groups: Vec<FunctionGroup>,
     independence: f64,
 }
 
@@ -84,8 +84,8 @@ impl<'a> Likelihood<'a> {
     /// The doubt about the modes counts `doubt` times.
     pub fn new(
         training: &'a Training,
-        blocks: &[&'a Block],
-        state: &State,
+        blocks: &[&'a VecchiaBlock],
+        state: &FitState,
         varying: Varying,
         doubt: f64,
     ) -> Self {
@@ -104,11 +104,11 @@ impl<'a> Likelihood<'a> {
                 .col_iter()
                 .for_each(|probe| all.push_col(probe));
         }
-        let samples: usize = training.sampling.blocks.iter().map(Block::targets).sum();
+        let samples: usize = training.sampling.blocks.iter().map(VecchiaBlock::targets).sum();
         let most = (samples / SAMPLES_EACH).max(FEWEST_FEATURES).min(rank);
         let groups: Vec<_> = GROUPS[..varying as usize]
             .iter()
-            .map(|Group { functions, features }| Group {
+            .map(|FunctionGroup { functions, features }| FunctionGroup {
                 functions: functions.clone(),
                 features: features.start..features.end.min(most),
             })
@@ -120,7 +120,7 @@ impl<'a> Likelihood<'a> {
             .at(1.0)
             .map_or(0.0, |lag| lag.diagonal().column_vector().sum() / lag.nrows() as f64);
         let persistence = 1.0 / (1.0 - remembered).clamp(1e-3, 1.0);
-        let prepare = |&block: &&'a Block| {
+        let prepare = |&block: &&'a VecchiaBlock| {
             let features = block.gather(&training.features, rank);
             let values = times(all.transpose(), features.as_ref());
             let (residuals, envelopes) = (residuals(block, &values), envelopes(&values));
@@ -143,7 +143,7 @@ impl<'a> Likelihood<'a> {
             let features = features.subrows(0, used).to_owned();
             Prepared { block, features, functions: values.subrows(0, first_probe).to_owned(), spread }
         };
-        let of_group = |group: &Group| {
+        let of_group = |group: &FunctionGroup| {
             let features = group.features.clone();
             group.functions.clone().flat_map(move |function| features.clone().map(move |m| (m, function)))
         };
@@ -158,7 +158,7 @@ impl<'a> Likelihood<'a> {
     }
 
     /// The parameters that are fitted.
-    pub fn read(&self, state: &State) -> Vec<f64> {
+    pub fn read(&self, state: &FitState) -> Vec<f64> {
         let scalars: Vec<f64> = state.law.local.clone().scalars().map(|x| *x).collect();
         self.scalars
             .iter()
@@ -192,8 +192,11 @@ impl<'a> Likelihood<'a> {
         let used = weights.get(..own.features.nrows(), varying.clone());
         dense::set_product(functions.get_mut(varying, ..), 1.0, used.transpose(), own.features.as_ref());
         let table = own.block.table(law, &self.training.sampling.places, &functions);
-        let pairs =
-            Pairs::lower(&law.local, &table, self.scalars.contains(&DRIFT.start) && !own.block.is_one_field);
+        let pairs = SitePairs::lower(
+            &law.local,
+            &table,
+            self.scalars.contains(&DRIFT.start) && !own.block.is_one_field,
+        );
         let root = inverse_root(law.of_samples(&table, &pairs).as_ref())?;
         let white = times(root.as_ref(), own.spread.transpose());
         let (targets, of_targets) = (root.get(given.., ..), white.get(given.., ..));
@@ -244,7 +247,7 @@ impl<'a> Likelihood<'a> {
 
     /// The priors and the curvature at some parameters, from the blocks' gradients there, whose spread estimates the
     /// information. The functions' priors are those with the most evidence.
-    pub fn curvature(&self, state: &State, slopes: &Mat<f64>) -> Result<Curvature> {
+    pub fn curvature(&self, state: &FitState, slopes: &Mat<f64>) -> Result<Curvature> {
         let (theta, total, count) = (self.read(state), row_sums(slopes), self.scalars.len());
         let blocks = slopes.ncols() as f64;
         let centred = Mat::from_fn(slopes.nrows(), slopes.ncols(), |i, b| {
@@ -285,7 +288,7 @@ impl<'a> Likelihood<'a> {
     ///
     /// Fields that persist repeat each other, and would make chance patterns seem sure. The variance of the whole
     /// gradient is 1 + 2·Σ r_h times that for independent fields, for the autocorrelations r_h of the fields' own.
-    pub fn independence(&self, state: &State) -> Result<f64> {
+    pub fn independence(&self, state: &FitState) -> Result<f64> {
         /// The features that are looked at. Finer ones persist less, and their priors hold them anyway.
         const BROADEST: usize = 16;
         let slopes = self.gradients(&state.law, &state.weights)?.1;
@@ -316,7 +319,7 @@ impl<'a> Likelihood<'a> {
     /// Raises the penalised likelihood by up to so many steps, and gives the evidence.
     pub fn maximise(
         &self,
-        state: &mut State,
+        state: &mut FitState,
         steps: usize,
         pulse: &(dyn Fn() -> Result<()> + Sync),
     ) -> Result<(f64, Stop)> {
@@ -347,7 +350,7 @@ impl<'a> Likelihood<'a> {
             Ok(penalised(&theta, loss, &slopes))
         };
         let (loss, gradient) = penalised(&origin, loss, &slopes);
-        let start = Point { x: vec![0.0; origin.len()], loss, gradient };
+        let start = Iterate { x: vec![0.0; origin.len()], loss, gradient };
         let tolerance = (TOLERANCE * self.blocks.len() as f64).max(0.05);
         let (best, stop) = Search { steps, tolerance, reach: curvature.reach() }.minimise(start, evaluate)?;
         self.write(&moved(&best.x), &mut state.law, &mut state.weights);

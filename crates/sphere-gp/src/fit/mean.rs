@@ -3,7 +3,7 @@
 use faer::Mat;
 use rkhs_solve::dense;
 
-use super::optimiser::{Point, Search};
+use super::optimiser::{Iterate, Search};
 use super::priors::{USUAL, WIDTHS, spectrum};
 use crate::Result;
 use crate::algebra::{inverse_root, scaled_columns, times};
@@ -65,7 +65,7 @@ impl MeanFit {
         };
         let (loss, gradient) = evaluate(&[0.0; 3])?;
         let search = Search { steps: 20, tolerance: 0.003, reach: vec![4.0; 3] };
-        let (best, _) = search.minimise(Point { x: vec![0.0; 3], loss, gradient }, evaluate)?;
+        let (best, _) = search.minimise(Iterate { x: vec![0.0; 3], loss, gradient }, evaluate)?;
         Ok(Self::under(prior(&best.x), used, gram, &loads)?.0)
     }
 

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use rkhs_solve::dense::{self, product};
 
 use super::priors::{LEAST_GAIN, Priors, USUAL, spectrum};
-use super::whiten::Regression;
+use super::whiten::WhitenedRegression;
 use crate::Result;
 use crate::algebra::{eigen, gram, inner, inverse, outer_sum, scaled_columns, times};
 
@@ -76,14 +76,14 @@ pub(super) struct ModeFit {
 }
 
 /// The posterior of one field's scores.
-struct Field {
+struct FieldScores {
     mean: Mat<f64>,
     spread: Mat<f64>,
     moment: Mat<f64>,
 }
 
 struct Sweeper<'a> {
-    regression: &'a Regression,
+    regression: &'a WhitenedRegression,
     axes: Axes,
     /// Each field's share of the information.
     shares: Vec<f64>,
@@ -102,7 +102,7 @@ impl Sweeper<'_> {
     }
 
     /// The scores' posterior, with the doubt about the modes counted in.
-    fn fields(&self, shapes: &Mat<f64>, doubt: &Mat<f64>) -> Result<Vec<Field>> {
+    fn fields(&self, shapes: &Mat<f64>, doubt: &Mat<f64>) -> Result<Vec<FieldScores>> {
         let doubts: Vec<f64> =
             (0..doubt.ncols()).map(|k| dense::dot(doubt.col_as_slice(k), &self.axes.information)).collect();
         let field = |((_, rows), share): (&(usize, std::ops::Range<usize>), &f64)| {
@@ -115,13 +115,13 @@ impl Sweeper<'_> {
                 times(own, dense::column(&self.regression.values[rows.clone()])).as_ref(),
             );
             let moment = entrywise(&spread, |i, j| spread[(i, j)] + mean[(i, 0)] * mean[(j, 0)]);
-            Ok(Field { mean, spread, moment })
+            Ok(FieldScores { mean, spread, moment })
         };
         self.regression.fields.par_iter().zip(&self.shares).map(field).collect()
     }
 
     /// E[a·aᵀ]·shapes, field by field.
-    fn weighted(&self, shapes: &Mat<f64>, fields: &[Field]) -> Mat<f64> {
+    fn weighted(&self, shapes: &Mat<f64>, fields: &[FieldScores]) -> Mat<f64> {
         let mut image = Mat::zeros(shapes.nrows(), shapes.ncols());
         for ((_, rows), field) in self.regression.fields.iter().zip(fields) {
             dense::set_product(
@@ -136,7 +136,7 @@ impl Sweeper<'_> {
 
     /// The leading eigenvectors of the paper's smoothed products, for what the modes w leave of the fields.
     fn newcomers(&self, w: &Mat<f64>, count: usize) -> Result<Mat<f64>> {
-        let Regression { features, values, fields } = self.regression;
+        let WhitenedRegression { features, values, fields } = self.regression;
         let (shapes, mut left) = (self.shapes(w), values.clone());
         for ((_, rows), field) in fields.iter().zip(self.fields(&shapes, &entrywise(w, |_, _| 0.0))?) {
             let out = dense::column_mut(&mut left[rows.clone()]);
@@ -170,7 +170,12 @@ impl Sweeper<'_> {
 
     /// Parameter expansion: a matrix R such that the modes w·R have white scores, and are orthogonal in the usual
     /// penalty, with its inverse.
-    fn rotation(&self, w: &Mat<f64>, doubt: &Mat<f64>, fields: &[Field]) -> Result<(Mat<f64>, Mat<f64>)> {
+    fn rotation(
+        &self,
+        w: &Mat<f64>,
+        doubt: &Mat<f64>,
+        fields: &[FieldScores],
+    ) -> Result<(Mat<f64>, Mat<f64>)> {
         let count = w.ncols();
         // The mean has taken one degree of freedom.
         let moment = fields.iter().fold(Mat::zeros(count, count), |sum, field| sum + &field.moment)
@@ -194,7 +199,7 @@ impl Sweeper<'_> {
         (w, shapes): (&mut Mat<f64>, &mut Mat<f64>),
         slope: &Mat<f64>,
         [variances, doubt]: [&Mat<f64>; 2],
-        fields: &[Field],
+        fields: &[FieldScores],
     ) {
         let penalised = |w: &Mat<f64>| entrywise(w, |m, k| w[(m, k)] / variances[(m, k)]);
         let scaled = |r: &Mat<f64>| entrywise(r, |m, k| r[(m, k)] * doubt[(m, k)]);
@@ -224,7 +229,7 @@ impl Sweeper<'_> {
 /// Adds some modes to those with these weights, makes some sweeps, and drops the modes that have no evidence when
 /// their gain in log likelihood is multiplied by `trust`.
 pub(super) fn improve(
-    regression: &Regression,
+    regression: &WhitenedRegression,
     weights: &Mat<f64>,
     added: usize,
     trust: f64,
@@ -304,8 +309,9 @@ pub(super) fn improve(
             shapes = Mat::from_fn(kept.len(), shapes.ncols(), |k, row| shapes[(kept[k], row)]);
         }
         if left == 0 && !kept.is_empty() {
-            let moment =
-                |field: &Field| Mat::from_fn(kept.len(), kept.len(), |i, j| field.moment[(kept[i], kept[j])]);
+            let moment = |field: &FieldScores| {
+                Mat::from_fn(kept.len(), kept.len(), |i, j| field.moment[(kept[i], kept[j])])
+            };
             let moments =
                 regression.fields.iter().zip(&fields).map(|(own, field)| (own.0, moment(field))).collect();
             fit = Some(ModeFit {

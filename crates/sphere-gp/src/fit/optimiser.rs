@@ -22,7 +22,7 @@ pub(crate) enum Stop {
 }
 
 /// A point with its loss and gradient.
-pub(crate) struct Point {
+pub(crate) struct Iterate {
     pub x: Vec<f64>,
     pub loss: f64,
     pub gradient: Vec<f64>,
@@ -41,9 +41,9 @@ impl Search {
     /// `evaluate` gives the loss and its gradient. A failed factorisation there only means that the step was too long.
     pub fn minimise(
         &self,
-        mut best: Point,
+        mut best: Iterate,
         evaluate: impl Fn(&[f64]) -> Result<(f64, Vec<f64>)>,
-    ) -> Result<(Point, Stop)> {
+    ) -> Result<(Iterate, Stop)> {
         // Each step s, with the change y of the gradient along it.
         let mut history: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
         for _ in 0..self.steps {
@@ -60,7 +60,7 @@ impl Search {
                 add_scaled(&mut x, length, &direction);
                 match evaluate(&x) {
                     Ok((loss, gradient)) if loss <= best.loss + SUFFICIENT * length * slope => {
-                        next = Some(Point { x, loss, gradient });
+                        next = Some(Iterate { x, loss, gradient });
                         break;
                     }
                     Ok(_) | Err(Error::Solve(_)) => {}
@@ -109,7 +109,7 @@ fn rosenbrocks_valley_is_followed_to_its_end_and_a_short_search_says_so() {
     };
     let search = |steps: usize| {
         let (loss, gradient) = evaluate(&[0.0, 1.0]).unwrap();
-        let start = Point { x: vec![0.0, 1.0], loss, gradient };
+        let start = Iterate { x: vec![0.0, 1.0], loss, gradient };
         Search { steps, tolerance: 1e-14, reach: vec![1.0; 2] }.minimise(start, evaluate).unwrap()
     };
     let (end, stop) = search(200);

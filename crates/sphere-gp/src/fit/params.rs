@@ -6,11 +6,11 @@ use std::sync::Arc;
 use sph_operators::Kernel;
 
 use super::driver::Driver;
-use super::refine::Fit;
+use super::refine::ProcessFit;
 use crate::model::barrier::Barrier;
 use crate::{Data, Error, Process, Result};
 
-type Observer = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;
+type ProgressHook = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;
 
 /// The options of a [`Process`] fit. The crate's front page has an example.
 #[derive(Clone)]
@@ -23,7 +23,7 @@ pub struct ProcessParams {
     pub(super) barrier: Option<Barrier>,
     pub(super) seed: u64,
     pub(super) memory: usize,
-    observer: Option<Arc<Observer>>,
+    observer: Option<Arc<ProgressHook>>,
 }
 
 impl Process {
@@ -101,7 +101,7 @@ impl ProcessParams {
 
     /// Fits the process to as much of some data as its blocks hold.
     #[doc(hidden)]
-    pub fn start(&self, data: &Data) -> Result<Fit> {
+    pub fn start(&self, data: &Data) -> Result<ProcessFit> {
         Driver::new(self, data, None)?.run()
     }
 

@@ -3,8 +3,8 @@
 use faer::Mat;
 use rkhs_solve::dense;
 
-use super::blocks::{Block, Sampler, Sampling};
-use super::refine::Fit;
+use super::blocks::{Sampler, Sampling, VecchiaBlock};
+use super::refine::ProcessFit;
 use super::whiten::{envelopes, residuals, whitener};
 use super::{dynamics, large_scales};
 use crate::algebra::{entries, inverse_root, scaled_columns, times, try_sum};
@@ -22,7 +22,7 @@ const CHUNK: usize = 2048;
 /// What a pass asks of each part of a record. The answers of the parts add up to that of the whole.
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct Question(pub(super) Asked);
+pub struct LikelihoodPass(pub(super) Asked);
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -30,14 +30,14 @@ pub(super) enum Asked {
     /// The numbers of fields and samples, the loss, Σ E[a·aᵀ], and the gradient by the coefficients of the mean and modes.
     Gradient(Box<Process>),
     /// For a share of the fields: the number of samples, and the Gram matrices of the mean and of the modes.
-    Hessian(Box<Fit>, f64),
+    Hessian(Box<ProcessFit>, f64),
     /// For a share of the windows of steps: their number, and the sum of their scores' second moments.
     Windows(Box<Process>, f64),
     /// The [sums](large_scales::sums) for some patterns.
     LargeScales(Box<Process>, Splines),
 }
 
-impl Question {
+impl LikelihoodPass {
     /// The sums over the whole fields of some data from the step `first` on. Earlier ones serve the lags.
     pub fn answer(&self, data: &Data, first: i64) -> Result<Vec<f64>> {
         let (process, share) = match &self.0 {
@@ -116,7 +116,7 @@ fn gradient(process: &Process, sampling: &Sampling) -> Result<Vec<f64>> {
     let mut slopes = Mat::zeros(1 + count, sampling.places.len());
     for blocks in sampling.blocks.chunk_by(|a, b| a.field == b.field) {
         // Each block's whitener, its envelopes, and its whitened modes with the residuals last.
-        let whiten = |block: &Block| {
+        let whiten = |block: &VecchiaBlock| {
             let functions = block.gather(&at_places, at_places.nrows());
             let (root, envelopes) =
                 (whitener(&law, &sampling.places, block, &functions)?, envelopes(&functions));
@@ -140,7 +140,7 @@ fn gradient(process: &Process, sampling: &Sampling) -> Result<Vec<f64>> {
         dense::add_scaled(
             &mut totals,
             1.0,
-            &[1.0, blocks.iter().map(Block::targets).sum::<usize>() as f64, loss],
+            &[1.0, blocks.iter().map(VecchiaBlock::targets).sum::<usize>() as f64, loss],
         );
         // With the score of the mean taken as 1, each gradient is y·E[a] − Φw·E[a·aᵀ].
         let mixing = Mat::from_fn(1 + count, count + 1, |k, j| match (k.checked_sub(1), j < count) {

@@ -2,15 +2,15 @@
 
 use faer::{Mat, MatRef};
 
-use super::basis::Basis;
-use super::blocks::{Block, Sampling};
-use super::dynamics::Dynamics;
+use super::basis::Eigenbasis;
+use super::blocks::{Sampling, VecchiaBlock};
+use super::dynamics::DynamicsFit;
 use super::large_scales::Patterns;
 use super::mean::MeanFit;
 use super::modes::{Axes, entrywise};
-use super::passes::{Asked, OF_A_FIELD, Question};
-use super::state::{State, Training};
-use super::whiten::Regression;
+use super::passes::{Asked, LikelihoodPass, OF_A_FIELD};
+use super::state::{FitState, Training};
+use super::whiten::WhitenedRegression;
 use crate::algebra::{entries, power, times};
 use crate::model::local::{FIRST_MODE, MEAN};
 use crate::model::scores::LARGEST_ROOT;
@@ -31,11 +31,11 @@ const MOST_WORK: f64 = 1e10;
 /// A fit to some of a record, which can go on to learn from the rest.
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct Fit {
+pub struct ProcessFit {
     pub(super) process: Process,
-    pub(super) basis: Basis,
+    pub(super) basis: Eigenbasis,
     /// Without the modes that the large scales add.
-    pub(super) state: State,
+    pub(super) state: FitState,
     pub(super) has_mean: bool,
     /// That of the large scales, unless the process may have no modes.
     pub(super) persistence: Option<Vec<Vec<f64>>>,
@@ -45,7 +45,7 @@ pub struct Fit {
     pub(super) samples: usize,
 }
 
-impl Fit {
+impl ProcessFit {
     /// The process so far.
     pub fn process(&self) -> Process {
         self.process.clone()
@@ -53,9 +53,10 @@ impl Fit {
 
     pub(super) fn grams(&self, sampling: Sampling) -> Result<Vec<f64>> {
         let (training, rank) = (Training::new(sampling, &self.basis)?, self.basis.len());
-        let mut sums = vec![training.sampling.blocks.iter().map(Block::targets).sum::<usize>() as f64];
-        let of_mean = self.has_mean.then(|| Regression::for_mean(&training, &self.state));
-        let of_modes = (self.process.mode_count() > 0).then(|| Regression::for_modes(&training, &self.state));
+        let mut sums = vec![training.sampling.blocks.iter().map(VecchiaBlock::targets).sum::<usize>() as f64];
+        let of_mean = self.has_mean.then(|| WhitenedRegression::for_mean(&training, &self.state));
+        let of_modes =
+            (self.process.mode_count() > 0).then(|| WhitenedRegression::for_modes(&training, &self.state));
         for regression in [of_mean, of_modes] {
             let own = regression.transpose()?.map_or_else(|| Mat::zeros(rank, rank), |own| own.gram());
             sums.extend(entries(&own));
@@ -74,7 +75,7 @@ impl Fit {
         params: &ProcessParams,
         samples: usize,
         fields: usize,
-        ask: impl Fn(&Question) -> std::result::Result<Vec<f64>, E>,
+        ask: impl Fn(&LikelihoodPass) -> std::result::Result<Vec<f64>, E>,
     ) -> std::result::Result<(), E> {
         self.set_weights(self.state.weights.clone());
         self.process.anomalies.scores = self.state.law.scores.clone();
@@ -87,7 +88,7 @@ impl Fit {
             params.report(1.0)?;
             let patterns = Patterns::new(&self.process, &self.basis)?;
             let splines = self.basis.features.combine(patterns.weights.as_ref());
-            let sums = ask(&Question(Asked::LargeScales(self.process.clone().into(), splines)))?;
+            let sums = ask(&LikelihoodPass(Asked::LargeScales(self.process.clone().into(), splines)))?;
             self.add_modes(&patterns.modes(&sums, persistence)?);
         }
         if is_larger || self.process.mode_count() > count {
@@ -111,16 +112,17 @@ impl Fit {
         &mut self,
         params: &ProcessParams,
         usable: f64,
-        ask: impl Fn(&Question) -> std::result::Result<Vec<f64>, E>,
+        ask: impl Fn(&LikelihoodPass) -> std::result::Result<Vec<f64>, E>,
     ) -> std::result::Result<(), E> {
         let (count, rank) = (self.process.mode_count(), self.basis.len());
         params.report(0.9)?;
-        let grams = ask(&Question(Asked::Hessian(self.clone().into(), (FOR_HESSIAN / usable).min(1.0))))?;
+        let grams =
+            ask(&LikelihoodPass(Asked::Hessian(self.clone().into(), (FOR_HESSIAN / usable).min(1.0))))?;
         let (mut best, mut length) = ((f64::INFINITY, self.state.weights.clone()), 1.0);
         let (mut step, mut hessians, mut mean) = (Mat::new(), None, None);
         for pass in 1..=PASSES {
             params.report(0.9 + 0.1 * pass as f64 / PASSES as f64)?;
-            let sums = ask(&Question(Asked::Gradient(self.process.clone().into())))?;
+            let sums = ask(&LikelihoodPass(Asked::Gradient(self.process.clone().into())))?;
             let (fields, samples, loss) = (sums[0], sums[1], sums[2]);
             let gain = best.0 - loss;
             if gain >= 0.0 {
@@ -176,16 +178,16 @@ impl Fit {
         params: &ProcessParams,
         usable: f64,
         fields: usize,
-        ask: impl Fn(&Question) -> std::result::Result<Vec<f64>, E>,
+        ask: impl Fn(&LikelihoodPass) -> std::result::Result<Vec<f64>, E>,
     ) -> std::result::Result<(), E> {
-        let mut dynamics = Dynamics::new(self.process.anomalies.scores.clone());
+        let mut dynamics = DynamicsFit::new(self.process.anomalies.scores.clone());
         let (order, size) =
             (dynamics.scores.order(), dynamics.scores.modes() * (dynamics.scores.order() + 1));
         let share =
             (FOR_WINDOWS / (usable * (order + 1) as f64)).min(MOST_WORK / (fields * size.pow(3)) as f64);
         for _ in 0..WINDOW_PASSES * order.min(1) {
             params.report(1.0)?;
-            let sums = ask(&Question(Asked::Windows(self.process.clone().into(), share.min(1.0))))?;
+            let sums = ask(&LikelihoodPass(Asked::Windows(self.process.clone().into(), share.min(1.0))))?;
             let moment = MatRef::from_column_major_slice(&sums[1..], size, size).to_owned();
             // A second step on the same sums lets the priors settle.
             (0..2).filter(|_| sums[0] > 0.0).try_for_each(|_| dynamics.step(&moment, sums[0]))?;

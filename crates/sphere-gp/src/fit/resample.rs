@@ -12,8 +12,8 @@ use super::driver::Driver;
 use super::likelihood::{Curvature, Likelihood};
 use super::mean::MeanFit;
 use super::modes::entrywise;
-use super::state::State;
-use super::whiten::Regression;
+use super::state::FitState;
+use super::whiten::WhitenedRegression;
 use crate::algebra::{power, times};
 use crate::model::local::{MEAN, SIZE};
 use crate::{Data, Process, ProcessParams, Result};
@@ -26,7 +26,7 @@ const LOOSER: f64 = 10.0;
 pub struct Resampler<'a> {
     driver: &'a Driver<'a>,
     process: Process,
-    state: State,
+    state: FitState,
     likelihood: Likelihood<'a>,
     curvature: Curvature,
     /// A column for each block or field, with the positions of their fields.
@@ -57,7 +57,7 @@ impl Resampler<'_> {
         let likelihood = Likelihood::new(&driver.training, &blocks, &state, driver.varying(), 1.0);
         let slopes = likelihood.gradients(&state.law, &state.weights)?.1;
         let curvature = likelihood.curvature(&state, &slopes)?;
-        let regression = Regression::for_mean(&driver.training, &state)?;
+        let regression = WhitenedRegression::for_mean(&driver.training, &state)?;
         let fields = &regression.fields;
         let mut of_mean = Mat::zeros(driver.basis.len(), fields.len());
         for (t, (_, rows)) in fields.iter().enumerate() {
@@ -143,7 +143,7 @@ impl Resampler<'_> {
         Ok(self.process_of(state))
     }
 
-    fn process_of(&self, state: State) -> Process {
+    fn process_of(&self, state: FitState) -> Process {
         let weights = entrywise(&state.weights, |m, k| {
             state.weights[(m, k)] * self.smooth_shares[k].get(m).unwrap_or(&1.0)
         });

@@ -3,20 +3,20 @@
 use faer::Mat;
 use rkhs_solve::dense;
 
-use super::blocks::Block;
+use super::blocks::VecchiaBlock;
 use super::driver::{BLOCKS, Driver, affordable};
 use super::ladder::QUIETER;
 use super::likelihood::{Likelihood, Varying};
 use super::mean::MeanFit;
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
-use super::state::State;
-use super::whiten::{Regression, residuals};
+use super::state::FitState;
+use super::whiten::{WhitenedRegression, residuals};
 use super::{large_scales, modes};
 use crate::Result;
 use crate::condition::law::Law;
 use crate::model::anomalies::Anomalies;
-use crate::model::local::{ENVELOPE, FIRST_MODE, Kind, Local, MEAN, SIZE};
+use crate::model::local::{ENVELOPE, FIRST_MODE, Local, MEAN, Persistence, SIZE};
 use crate::model::scores::Scores;
 
 /// With fewer fields than this there are no modes.
@@ -42,8 +42,8 @@ pub(super) const ROUNDS: usize = 20;
 
 /// A state with how its rounds have gone.
 #[derive(Clone)]
-pub(super) struct Run {
-    pub state: State,
+pub(super) struct Start {
+    pub state: FitState,
     pub evidence: f64,
     pub rounds: usize,
     pub has_settled: bool,
@@ -51,8 +51,8 @@ pub(super) struct Run {
     pub trust: f64,
 }
 
-impl Run {
-    pub fn new(state: State) -> Self {
+impl Start {
+    pub fn new(state: FitState) -> Self {
         Self { state, evidence: f64::NEG_INFINITY, rounds: 0, has_settled: false, trust: 1.0 }
     }
 }
@@ -63,10 +63,10 @@ impl Driver<'_> {
         usize::from(has_modes) * MODES.min(self.fields() / FIELDS_EACH).min(self.basis.len())
     }
 
-    fn fit_mean(&self, state: &mut State) -> Result<()> {
+    fn fit_mean(&self, state: &mut FitState) -> Result<()> {
         // One field cannot tell its mean from its own large scales.
         if self.params.has_mean && self.fields() > 1 {
-            let regression = Regression::for_mean(&self.training, state)?;
+            let regression = WhitenedRegression::for_mean(&self.training, state)?;
             let (slope, old) =
                 (regression.slope(0..regression.values.len()), state.weights.col_as_slice(MEAN));
             let mean = MeanFit::new(&regression.gram(), &slope, old, self.fields(), state.mean.as_ref())?;
@@ -78,17 +78,17 @@ impl Driver<'_> {
     }
 
     /// Starts the local fields afresh, with this share of the variance spread evenly over the moving ones.
-    pub fn add_ladders(&self, state: &mut State, log_sd: f64, share: f64) {
+    pub fn add_ladders(&self, state: &mut FitState, log_sd: f64, share: f64) {
         state.restart(log_sd);
         for ((kind, share), ranges) in
-            [(Kind::Moving, share), (Kind::Lasting, SHARES[0])].into_iter().zip(&self.ladders)
+            [(Persistence::Moving, share), (Persistence::Lasting, SHARES[0])].into_iter().zip(&self.ladders)
         {
             ranges.iter().for_each(|&range| state.add_rung(kind, range, log_sd, share / ranges.len() as f64));
         }
     }
 
     /// A first mean, under a covariance that is half a broad field and half noise, and the log size of what it leaves.
-    fn begin(&self) -> Result<(State, f64)> {
+    fn begin(&self) -> Result<(FitState, f64)> {
         let local = Local::noise_alone(0.0, self.params.barrier.clone());
         let law = Anomalies {
             dimension: self.sampler.data.places.dimension(),
@@ -96,9 +96,9 @@ impl Driver<'_> {
             scores: Scores::independent(0),
         };
         let weights = Mat::zeros(self.basis.len(), FIRST_MODE);
-        let mut state = State::new(law, weights);
+        let mut state = FitState::new(law, weights);
         state.restart(QUIETER + 0.5 * 0.5f64.ln());
-        state.add_rung(Kind::Moving, self.ladders[0][0], 0.0, 0.5);
+        state.add_rung(Persistence::Moving, self.ladders[0][0], 0.0, 0.5);
         self.fit_mean(&mut state)?;
         let (at_places, mut sums) = (self.training.values(&state.weights), [1e-6, 1.0]);
         for block in self.training.of_fields() {
@@ -112,7 +112,7 @@ impl Driver<'_> {
     }
 
     /// The modes, the mean and the local fields in turn.
-    fn round(&self, run: &mut Run, blocks: &[&Block]) -> Result<()> {
+    fn round(&self, run: &mut Start, blocks: &[&VecchiaBlock]) -> Result<()> {
         let state = &mut run.state;
         let before = self.probe(state)?;
         if self.most_modes() > 0 && run.trust > 0.0 {
@@ -120,7 +120,7 @@ impl Driver<'_> {
             let added =
                 if run.rounds == 0 { room } else { room.min(BIRTHS) * usize::from(run.rounds < OPEN_ROUNDS) };
             let (regression, spectrum) =
-                (Regression::for_modes(&self.training, state)?, self.basis.spectrum());
+                (WhitenedRegression::for_modes(&self.training, state)?, self.basis.spectrum());
             let weights;
             (weights, state.modes) =
                 modes::improve(&regression, &state.mode_weights(), added, run.trust, spectrum, &|| {
@@ -148,7 +148,7 @@ impl Driver<'_> {
     }
 
     /// The covariance of samples at some landmarks.
-    fn probe(&self, state: &State) -> Result<Mat<f64>> {
+    fn probe(&self, state: &FitState) -> Result<Mat<f64>> {
         let centres = &self.basis.features.centres;
         let points = centres.select(0..centres.len().min(100));
         let (functions, mut sites) =
@@ -159,20 +159,20 @@ impl Driver<'_> {
         Ok(state.law.between_samples(&state.law.table(&sites), 0..points.len(), 0..points.len()))
     }
 
-    fn independence(&self, state: &State) -> Result<f64> {
+    fn independence(&self, state: &FitState) -> Result<f64> {
         Likelihood::new(&self.training, &self.training.of_fields(), state, Varying::Sizes, 1.0)
             .independence(state)
     }
 
     /// The fit as if the fields were independent.
-    pub fn at_lag_zero(&self) -> Result<Run> {
+    pub fn at_lag_zero(&self) -> Result<Start> {
         let (mut first, log_sd) = self.begin()?;
         let blocks = self.blocks();
         let few = affordable(&self.training.sampling.blocks, BLOCKS / 2);
-        let start = |first: &State, share: f64| {
+        let start = |first: &FitState, share: f64| {
             let mut state = first.clone();
             self.add_ladders(&mut state, log_sd, share);
-            Run::new(state)
+            Start::new(state)
         };
         let mut best = start(&first, SHARES[1]);
         for varying in [Varying::Nothing, Varying::Sizes, Varying::Sizes] {

@@ -3,8 +3,8 @@
 use faer::Mat;
 use rkhs_solve::dense;
 
-use super::basis::Basis;
-use super::blocks::{Block, Sampling};
+use super::basis::Eigenbasis;
+use super::blocks::{Sampling, VecchiaBlock};
 use super::mean::MeanFit;
 use super::modes::ModeFit;
 use crate::Result;
@@ -19,12 +19,12 @@ pub(super) struct Training {
 }
 
 impl Training {
-    pub fn new(sampling: Sampling, basis: &Basis) -> Result<Self> {
+    pub fn new(sampling: Sampling, basis: &Eigenbasis) -> Result<Self> {
         Ok(Self { features: basis.features.values(&sampling.places)?, sampling })
     }
 
     /// The blocks that lie within one field.
-    pub fn of_fields(&self) -> Vec<&Block> {
+    pub fn of_fields(&self) -> Vec<&VecchiaBlock> {
         self.sampling.blocks.iter().filter(|block| block.is_one_field).collect()
     }
 
@@ -63,7 +63,7 @@ impl Prior {
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct State {
+pub(super) struct FitState {
     pub law: Anomalies,
     /// The weights of the features, with a column for each function.
     #[cfg_attr(feature = "serde", serde(with = "dense::stored"))]
@@ -80,7 +80,7 @@ pub(super) struct State {
     pub modes: Option<ModeFit>,
 }
 
-impl State {
+impl FitState {
     pub fn new(law: Anomalies, weights: Mat<f64>) -> Self {
         Self {
             law,

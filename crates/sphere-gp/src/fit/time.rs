@@ -1,13 +1,13 @@
 //! The fit in time, which keeps the functions of place that lag 0 gave.
 
-use super::blocks::{Block, Sampler};
+use super::blocks::{Sampler, VecchiaBlock};
 use super::driver::{ACROSS, BLOCKS, Driver, affordable};
-use super::dynamics::{self, Dynamics};
+use super::dynamics::{self, DynamicsFit};
 use super::likelihood::Varying;
-use super::state::{State, Training};
+use super::state::{FitState, Training};
 use crate::Result;
 use crate::layout::Layout;
-use crate::model::local::Kind;
+use crate::model::local::Persistence;
 
 /// The longest autoregression, and the most scores in one of its windows.
 const ORDER: usize = 24;
@@ -25,12 +25,12 @@ pub(super) fn order(lags: usize, modes: usize) -> usize {
 
 impl Sampler<'_> {
     /// The blocks that an autoregression of this order is fitted to, for a budget of samples.
-    pub fn for_scores(&self, order: usize, budget: usize) -> Vec<Block> {
+    pub fn for_scores(&self, order: usize, budget: usize) -> Vec<VecchiaBlock> {
         self.blocks(&self.windows(order + 1), (order + 1).min(4) * budget)
     }
 
     /// Those that show the decay and the drift of the local fields.
-    pub fn for_decay(&self, budget: usize) -> Vec<Block> {
+    pub fn for_decay(&self, budget: usize) -> Vec<VecchiaBlock> {
         let mut blocks = self.blocks(&self.windows(2), (budget / 2).min(self.data.values.len()));
         blocks.extend(self.blocks(&self.windows(LONG_WINDOW), (budget / 4).min(self.data.values.len() / 2)));
         blocks
@@ -40,7 +40,7 @@ impl Sampler<'_> {
 impl Driver<'_> {
     /// The scores' autoregression, and the local fields again with their decay and drift, on windows of steps.
     /// It says whether they converged.
-    pub fn in_time(&self, state: &mut State, with_scores: bool) -> Result<bool> {
+    pub fn in_time(&self, state: &mut FitState, with_scores: bool) -> Result<bool> {
         let (sampler, count) = (&self.sampler, state.law.scores.modes());
         let order = order(self.params.lags, count);
         let windows =
@@ -50,7 +50,7 @@ impl Driver<'_> {
             state.law.scores = dynamics::start(count, order);
         }
         let mut blocks = sampler.for_decay(self.budget);
-        if state.law.local.rungs.iter().any(|rung| rung.kind == Kind::Lasting) {
+        if state.law.local.rungs.iter().any(|rung| rung.kind == Persistence::Lasting) {
             blocks.extend(sampler.blocks(&sampler.across(ACROSS), self.budget / 8));
         }
         if blocks.is_empty() {
@@ -62,7 +62,7 @@ impl Driver<'_> {
         let layout = Layout::of(sampler.data);
         if layout.has_stations() && !self.params.is_isotropic {
             let log_noise = state.law.local.log_noise;
-            state.add_rung(Kind::Own, layout.fade.ln(), log_noise + 1.5, 0.02);
+            state.add_rung(Persistence::Own, layout.fade.ln(), log_noise + 1.5, 0.02);
         }
         if self.varying() == Varying::SizesAndEllipses {
             state.free_drift();
@@ -73,7 +73,7 @@ impl Driver<'_> {
                     self.basis.features.combine(state.weights.as_ref()).values(&of_scores.places)?;
                 let windows = dynamics::evidence(&state.law, &of_scores, &at_places)?;
                 state.law.scores =
-                    Dynamics::new(state.law.scores.clone()).improve(&windows, SWEEPS, &|| self.pulse())?;
+                    DynamicsFit::new(state.law.scores.clone()).improve(&windows, SWEEPS, &|| self.pulse())?;
             }
             self.maximise((&training, &blocks), state, Varying::Nothing, self.last_doubt())?;
             state.tie_rates();

@@ -7,28 +7,28 @@ use rayon::prelude::*;
 use rkhs_solve::dense;
 use sphere_core::Points;
 
-use super::blocks::Block;
-use super::state::{State, Training};
+use super::blocks::VecchiaBlock;
+use super::state::{FitState, Training};
 use crate::Result;
 use crate::algebra::{gram, inverse_root, scaled_columns};
 use crate::model::anomalies::Anomalies;
 use crate::model::local::{ENVELOPE, MEAN, level};
-use crate::model::pairs::Pairs;
+use crate::model::pairs::SitePairs;
 
 /// The targets' rows of L⁻¹, for a block's covariance L·Lᵀ. `functions` has a column for each of its samples.
 pub(super) fn whitener(
     law: &Anomalies,
     places: &Points,
-    block: &Block,
+    block: &VecchiaBlock,
     functions: &Mat<f64>,
 ) -> Result<Mat<f64>> {
     let table = block.table(law, places, functions);
-    let root = inverse_root(law.of_samples(&table, &Pairs::lower(&law.local, &table, false)).as_ref())?;
+    let root = inverse_root(law.of_samples(&table, &SitePairs::lower(&law.local, &table, false)).as_ref())?;
     Ok(root.get(block.given.., ..).to_owned())
 }
 
 /// A block's values less the mean.
-pub(super) fn residuals(block: &Block, functions: &Mat<f64>) -> Vec<f64> {
+pub(super) fn residuals(block: &VecchiaBlock, functions: &Mat<f64>) -> Vec<f64> {
     block.values.iter().zip(functions.row(MEAN).iter()).map(|(value, mean)| value - mean).collect()
 }
 
@@ -37,7 +37,7 @@ pub(super) fn envelopes(functions: &Mat<f64>) -> Vec<f64> {
 }
 
 /// The features and the residuals of the blocks within single fields, whitened.
-pub(super) struct Regression {
+pub(super) struct WhitenedRegression {
     /// A column for each sample.
     pub features: Mat<f64>,
     pub values: Vec<f64>,
@@ -45,9 +45,9 @@ pub(super) struct Regression {
     pub fields: Vec<(usize, Range<usize>)>,
 }
 
-impl Regression {
+impl WhitenedRegression {
     /// Whitened by the whole covariance, and weighted by the share of the fields that count as independent.
-    pub fn for_mean(training: &Training, state: &State) -> Result<Self> {
+    pub fn for_mean(training: &Training, state: &FitState) -> Result<Self> {
         let (mut own, weight) = (Self::new(training, state, &state.law, false)?, state.independence.sqrt());
         own.features *= weight;
         own.values.iter_mut().for_each(|value| *value *= weight);
@@ -55,7 +55,7 @@ impl Regression {
     }
 
     /// Whitened by the local fields and the noise, with the features times the envelope.
-    pub fn for_modes(training: &Training, state: &State) -> Result<Self> {
+    pub fn for_modes(training: &Training, state: &FitState) -> Result<Self> {
         Self::new(training, state, &state.law.local_part(), true)
     }
 
@@ -72,7 +72,7 @@ impl Regression {
         slope
     }
 
-    fn new(training: &Training, state: &State, law: &Anomalies, is_enveloped: bool) -> Result<Self> {
+    fn new(training: &Training, state: &FitState, law: &Anomalies, is_enveloped: bool) -> Result<Self> {
         let (blocks, at_places) = (training.of_fields(), training.values(&state.weights));
         let rank = training.features.nrows();
         let mut features = Mat::zeros(rank, blocks.iter().map(|block| block.targets()).sum());
@@ -82,7 +82,7 @@ impl Regression {
             (own, rest) = rest.split_at_col_mut(block.targets());
             parts.push(own);
         }
-        let whiten = |(block, out): (&&Block, faer::MatMut<f64>)| {
+        let whiten = |(block, out): (&&VecchiaBlock, faer::MatMut<f64>)| {
             let functions = block.gather(&at_places, at_places.nrows());
             let mut root = whitener(law, &training.sampling.places, block, &functions)?;
             let values = crate::algebra::times(root.as_ref(), dense::column(&residuals(block, &functions)));
@@ -94,7 +94,7 @@ impl Regression {
         };
         let values = blocks.par_iter().zip(parts).map(whiten).collect::<Result<Vec<_>>>()?.concat();
         let mut end = 0;
-        let field = |own: &[&Block]| {
+        let field = |own: &[&VecchiaBlock]| {
             let count: usize = own.iter().map(|block| block.targets()).sum();
             end += count;
             (own[0].field, end - count..end)

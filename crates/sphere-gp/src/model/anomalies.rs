@@ -8,11 +8,11 @@ use rkhs_solve::dense::add_product;
 use super::barrier::Barrier;
 use super::local::{ENVELOPE, FIRST_MODE, Local, NOISE, level};
 use super::mixing::MOST_VARIABLES;
-use super::pairs::Pairs;
+use super::pairs::SitePairs;
 use super::scores::Scores;
 use crate::algebra::times;
 use crate::condition::law::Law;
-use crate::condition::sites::{ERROR, Sites, TIME, Table};
+use crate::condition::sites::{ERROR, SiteList, SiteTable, TIME};
 
 /// Pairs whose distances are held at once: few enough to stay in the cache.
 const PANEL: usize = 2048;
@@ -63,7 +63,7 @@ impl Anomalies {
     }
 
     /// The variable of each site, if there are several.
-    pub fn variables<'a>(&self, table: &'a Table) -> Option<&'a [f64]> {
+    pub fn variables<'a>(&self, table: &'a SiteTable) -> Option<&'a [f64]> {
         self.local.variables(table)
     }
 
@@ -83,8 +83,8 @@ impl Anomalies {
     }
 
     /// An empty list of sites, each of which will end in `extra` numbers that this law ignores.
-    pub fn sites(&self, extra: usize) -> Sites {
-        Sites::new(self.dimension + 1, self.local.width(self.dimension) + self.scores.modes() + extra)
+    pub fn sites(&self, extra: usize) -> SiteList {
+        SiteList::new(self.dimension + 1, self.local.width(self.dimension) + self.scores.modes() + extra)
     }
 
     /// Appends what this law needs to know of a place, from the model's functions there.
@@ -113,7 +113,7 @@ impl Anomalies {
     /// Adds w(u)ᵀ·Γ_h·w(v), where the site u is h steps after v.
     pub(crate) fn add_modes(
         &self,
-        table: &Table,
+        table: &SiteTable,
         rows: Range<usize>,
         columns: Range<usize>,
         out: &mut Mat<f64>,
@@ -140,7 +140,7 @@ impl Anomalies {
     }
 
     /// The lower triangle of the covariance of noisy samples at all the sites of a table.
-    pub(crate) fn of_samples(&self, table: &Table, pairs: &Pairs) -> Mat<f64> {
+    pub(crate) fn of_samples(&self, table: &SiteTable, pairs: &SitePairs) -> Mat<f64> {
         let all = 0..table.len();
         let mut matrix = Mat::zeros(all.len(), all.len());
         self.add_modes(table, all.clone(), all.clone(), &mut matrix);
@@ -151,22 +151,22 @@ impl Anomalies {
 }
 
 impl Law for Anomalies {
-    fn table(&self, sites: &Sites) -> Table {
+    fn table(&self, sites: &SiteList) -> SiteTable {
         self.local.table(sites)
     }
 
-    fn between(&self, table: &Table, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
+    fn between(&self, table: &SiteTable, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
         let mut matrix = Mat::zeros(rows.len(), columns.len());
         self.add_modes(table, rows.clone(), columns.clone(), &mut matrix);
         let width = PANEL.div_ceil(rows.len().max(1));
         for first in columns.clone().step_by(width) {
             let panel = (first..columns.end.min(first + width)).map(|j| (j, rows.clone())).collect();
-            Pairs::new(&self.local, table, panel, false).add_to(&mut matrix, (rows.start, columns.start));
+            SitePairs::new(&self.local, table, panel, false).add_to(&mut matrix, (rows.start, columns.start));
         }
         matrix
     }
 
-    fn noise(&self, table: &Table, sites: Range<usize>) -> Vec<f64> {
+    fn noise(&self, table: &SiteTable, sites: Range<usize>) -> Vec<f64> {
         sites.map(|site| table.column(NOISE)[site] + table.column(ERROR)[site]).collect()
     }
 }

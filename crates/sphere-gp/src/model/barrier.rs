@@ -11,7 +11,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use sphere_core::{Points, chord};
 
-use self::raster::Raster;
+use self::raster::BarrierRaster;
 use crate::lookup::Lookup;
 use crate::places::{hash_words, is_in_share};
 
@@ -45,13 +45,13 @@ sphere_core::checked_serde!(
 );
 
 /// An open place with its detours.
-pub(crate) struct Side<'a> {
+pub(crate) struct OpenPlace<'a> {
     pub place: &'a [f64],
     detours: Vec<f64>,
     slack: f64,
 }
 
-impl Side<'_> {
+impl OpenPlace<'_> {
     /// Whether nothing much lies between this and another place.
     pub fn reaches(&self, place: &[f64], detours: &[f64]) -> bool {
         chord(&self.detours, detours) <= chord(self.place, place) + self.slack
@@ -62,7 +62,7 @@ impl Barrier {
     /// The barrier within the south, north, west and east edges of a box, on cells of about `step` degrees, from
     /// whether each latitude and longitude is open. Nothing if no path has to go far round.
     pub fn new(edges: [f64; 4], step: f64, is_open: impl Fn(f64, f64) -> bool + Sync) -> Option<Self> {
-        let raster = Raster::new(edges, step, is_open);
+        let raster = BarrierRaster::new(edges, step, is_open);
         let basins = raster.basins();
         let open: Vec<usize> = (0..basins.len()).filter(|&cell| basins[cell].is_some()).collect();
         let share = OPEN_NODES as f64 / open.len() as f64;
@@ -93,8 +93,8 @@ impl Barrier {
         matters.then(|| Self { nodes: Lookup::new(places.clone(), numbers).into(), step: raster.step() })
     }
 
-    fn side(&self, node: usize) -> Side<'_> {
-        Side { place: &self.nodes.places[node], detours: self.nodes.own(node), slack: self.step }
+    fn side(&self, node: usize) -> OpenPlace<'_> {
+        OpenPlace { place: &self.nodes.places[node], detours: self.nodes.own(node), slack: self.step }
     }
 
     /// The detours of any place, from the nodes on the side of the nearest one.
@@ -107,12 +107,13 @@ impl Barrier {
 
     /// Whether it lies between two places.
     pub fn parts(&self, place: &[f64], other: &[f64]) -> bool {
-        !Side { place, detours: self.detours(place), slack: self.step }.reaches(other, &self.detours(other))
+        !OpenPlace { place, detours: self.detours(place), slack: self.step }
+            .reaches(other, &self.detours(other))
     }
 
     /// The sides that lie within a chord of a place, or else the nearest.
-    pub(crate) fn sides(&self, middle: &[f64], radius: f64) -> Vec<Side<'_>> {
-        let (nodes, mut sides) = (&self.nodes, Vec::<Side>::new());
+    pub(crate) fn sides(&self, middle: &[f64], radius: f64) -> Vec<OpenPlace<'_>> {
+        let (nodes, mut sides) = (&self.nodes, Vec::<OpenPlace>::new());
         let nearest = nodes.tree().nearest(middle, 1, |_| true);
         for node in nearest.into_iter().chain(nodes.tree().within(middle, radius + self.step)) {
             let is_new = || !sides.iter().any(|side| side.reaches(&nodes.places[node], &nodes.own(node)));

@@ -8,8 +8,8 @@ use faer::Mat;
 use super::barrier::{Barrier, DETOURS};
 use super::ellipse::{self, Ellipse};
 use super::mixing::{ABSENT, Joint, Mixing};
-use super::shape::Shape;
-use crate::condition::sites::{Sites, TIME, Table};
+use super::shape::MaternMixture;
+use crate::condition::sites::{SiteList, SiteTable, TIME};
 
 /// The functions of place, in the order in which they are stored. The modes follow the last of the ellipse's six.
 pub(crate) const MEAN: usize = 0;
@@ -39,7 +39,7 @@ const MOST_LEVEL: f64 = 6.0;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
-pub enum Kind {
+pub enum Persistence {
     /// It decays, and travels with the drift.
     Moving,
     /// It never changes: it is the detail of the mean that no spline resolves.
@@ -52,7 +52,7 @@ pub enum Kind {
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Rung {
-    pub kind: Kind,
+    pub kind: Persistence,
     pub log_sd: f64,
     pub log_range: f64,
     /// Of the decay in each step.
@@ -71,7 +71,7 @@ impl Rung {
 
     /// Kept so large that nothing which decays is remembered for [`NEVER`](crate::condition::sites::NEVER).
     pub fn rate(&self) -> f64 {
-        if self.kind == Kind::Lasting { 0.0 } else { self.log_rate.clamp(-9.0, 9.0).exp() }
+        if self.kind == Persistence::Lasting { 0.0 } else { self.log_rate.clamp(-9.0, 9.0).exp() }
     }
 }
 
@@ -81,7 +81,7 @@ pub(crate) struct Local {
     pub rungs: Vec<Rung>,
     pub log_noise: f64,
     pub noise_power: f64,
-    pub shape: Shape,
+    pub shape: MaternMixture,
     /// The axis of the turn in each step, times its angle.
     pub drift: [f64; 3],
     /// Whether Σ is anything but I.
@@ -115,7 +115,7 @@ impl Local {
             rungs: Vec::new(),
             log_noise,
             noise_power: 0.8,
-            shape: Shape::USUAL,
+            shape: MaternMixture::USUAL,
             drift: [0.0; 3],
             has_ellipses: false,
             barrier,
@@ -157,7 +157,7 @@ impl Local {
     }
 
     /// That of each site, if there are several.
-    pub fn variables<'a>(&self, table: &'a Table) -> Option<&'a [f64]> {
+    pub fn variables<'a>(&self, table: &'a SiteTable) -> Option<&'a [f64]> {
         self.joint.as_ref().map(|_| table.column(self.frame_end(table.axes - 1)))
     }
 
@@ -193,12 +193,12 @@ impl Local {
     }
 
     /// The rotation that takes a site at some time into the frame that turns with the drift, and its derivative.
-    pub fn turn(&self, time: f64) -> (ellipse::Matrix, ellipse::Matrix) {
+    pub fn turn(&self, time: f64) -> (ellipse::Matrix3, ellipse::Matrix3) {
         ellipse::rotation(self.drift.map(|x| -time * x))
     }
 
     /// The table of some sites, with their frames also as the moving fields see them if that differs.
-    pub fn table(&self, sites: &Sites) -> Table {
+    pub fn table(&self, sites: &SiteList) -> SiteTable {
         let mut table = sites.table();
         let times = table.column(TIME);
         if self.drift != [0.0; 3] && times.iter().any(|&time| time != times[0]) {

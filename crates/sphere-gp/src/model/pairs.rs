@@ -14,20 +14,20 @@ use faer::{Mat, MatRef};
 use rkhs_solve::dense::{add_scaled, dot};
 use sph_operators::decay;
 
-use super::ellipse::{self, Ellipse, Matrix};
+use super::ellipse::{self, Ellipse, Matrix3};
 use super::local::*;
 use super::mixing::{MOST_VARIABLES, Mixing, Square};
 use super::shape::{fall, polynomial};
-use crate::condition::sites::{TIME, Table};
+use crate::condition::sites::{SiteTable, TIME};
 use crate::vectorised;
 
 /// The most sites for which derivatives are taken at once. They are summed in arrays of this length.
 pub(crate) const MOST_SITES: usize = 64;
 
 /// Some rows of each of some columns of a table's matrix, column after column.
-pub(crate) struct Pairs<'a> {
+pub(crate) struct SitePairs<'a> {
     local: &'a Local,
-    table: &'a Table,
+    table: &'a SiteTable,
     columns: Vec<(usize, Range<usize>)>,
     /// The time between the two sites, and the sum of their levels: for most fields, and for a station's own.
     lag: Vec<f64>,
@@ -36,11 +36,11 @@ pub(crate) struct Pairs<'a> {
     bent: Vec<f64>,
     /// With several variables, the position of the two sites' among the entries of a [`Square`].
     entries: Vec<u8>,
-    groups: Vec<Group<'a>>,
+    groups: Vec<FrameGroup<'a>>,
 }
 
 /// The fields that see the sites in one frame.
-struct Group<'a> {
+struct FrameGroup<'a> {
     /// Whether it has the fields that move, and the others.
     holds: [bool; 2],
     frame: MatRef<'a, f64>,
@@ -65,7 +65,11 @@ fn column(matrix: MatRef<'_, f64>, index: usize) -> &[f64] {
 }
 
 /// For each pair, the squared distance between the two sites in some of their numbers.
-fn squared_distances(table: &Table, columns: &[(usize, Range<usize>)], numbers: Range<usize>) -> Vec<f64> {
+fn squared_distances(
+    table: &SiteTable,
+    columns: &[(usize, Range<usize>)],
+    numbers: Range<usize>,
+) -> Vec<f64> {
     let mut squares = vec![0.0; columns.iter().map(|(_, rows)| rows.len()).sum()];
     vectorised! {
         for all in numbers.map(|index| table.column(index)) {
@@ -100,7 +104,7 @@ fn metric(all: &[&[f64]; 9], i: usize, other: &[f64; 9]) -> ([f64; 6], f64, [f64
 
 /// The constants of one field's term.
 #[derive(Clone, Copy)]
-struct Term {
+struct RungTerm {
     sharpness: f64,
     rate: f64,
     log_variance: f64,
@@ -109,7 +113,7 @@ struct Term {
     level: usize,
 }
 
-impl Term {
+impl RungTerm {
     fn new(rung: &Rung) -> Self {
         let sharpness = 3f64.sqrt() * (-rung.log_range).exp();
         Self {
@@ -117,7 +121,7 @@ impl Term {
             rate: rung.rate(),
             log_variance: if rung.mixing.is_some() { 0.0 } else { 2.0 * rung.log_sd },
             power: rung.power,
-            level: usize::from(rung.kind == Kind::Own),
+            level: usize::from(rung.kind == Persistence::Own),
         }
     }
 
@@ -129,17 +133,17 @@ impl Term {
     }
 }
 
-impl Group<'_> {
+impl FrameGroup<'_> {
     fn has(&self, rung: &Rung) -> bool {
-        self.holds[usize::from(rung.kind != Kind::Moving)]
+        self.holds[usize::from(rung.kind != Persistence::Moving)]
     }
 }
 
-impl<'a> Pairs<'a> {
+impl<'a> SitePairs<'a> {
     /// With `by_drift`, the derivatives will include the drift's.
     pub fn new(
         local: &'a Local,
-        table: &'a Table,
+        table: &'a SiteTable,
         columns: Vec<(usize, Range<usize>)>,
         by_drift: bool,
     ) -> Self {
@@ -152,7 +156,7 @@ impl<'a> Pairs<'a> {
             }
             found
         };
-        let has_own = local.rungs.iter().any(|rung| rung.kind == Kind::Own);
+        let has_own = local.rungs.iter().any(|rung| rung.kind == Persistence::Own);
         let lag = sums(TIME, -1.0).into_iter().map(f64::abs).collect();
         let levels = [sums(LEVEL, 1.0), if has_own { sums(OWN_LEVEL, 1.0) } else { Vec::new() }];
         let (mut bent, half) =
@@ -178,7 +182,7 @@ impl<'a> Pairs<'a> {
             false => vec![([true, true], still)],
         };
         for (holds, frame) in frames {
-            let mut group = Group { holds, frame, distance: Vec::new(), weight: Vec::new() };
+            let mut group = FrameGroup { holds, frame, distance: Vec::new(), weight: Vec::new() };
             if local.rungs.iter().any(|rung| group.has(rung)) {
                 pairs.measure(&mut group);
                 group.weight.iter_mut().zip(&pairs.bent).for_each(|(weight, bent)| *weight *= bent);
@@ -192,11 +196,11 @@ impl<'a> Pairs<'a> {
     }
 
     /// The pairs on and below the diagonal.
-    pub fn lower(local: &'a Local, table: &'a Table, by_drift: bool) -> Self {
+    pub fn lower(local: &'a Local, table: &'a SiteTable, by_drift: bool) -> Self {
         Self::new(local, table, (0..table.len()).map(|j| (j, j..table.len())).collect(), by_drift)
     }
 
-    fn measure(&self, group: &mut Group) {
+    fn measure(&self, group: &mut FrameGroup) {
         let weights = self.table.column(WEIGHT);
         group.distance.reserve(self.lag.len());
         group.weight.reserve(self.lag.len());
@@ -252,7 +256,7 @@ impl<'a> Pairs<'a> {
         for group in &self.groups {
             for rung in self.local.rungs.iter().filter(|rung| group.has(rung)) {
                 let (term, mixed) =
-                    (Term::new(rung), rung.mixing.map(|own| self.mixed(&own, group.weight.clone())));
+                    (RungTerm::new(rung), rung.mixing.map(|own| self.mixed(&own, group.weight.clone())));
                 vectorised! {
                     let (distance, weight) = (&group.distance[..size], &mixed.as_ref().unwrap_or(&group.weight)[..size]);
                     let (lag, level, values) = (&self.lag[..size], &self.levels[term.level][..size], &mut values[..size]);
@@ -314,7 +318,7 @@ impl<'a> Pairs<'a> {
             let cubes = raised(&squares);
             let powers = [&group.distance, &squares, &cubes, &raised(&cubes)];
             for (index, rung) in local.rungs.iter().enumerate().filter(|(_, rung)| group.has(rung)) {
-                let term = Term::new(rung);
+                let term = RungTerm::new(rung);
                 let steepness = term.sharpness.powi(2);
                 vectorised! {
                     let (distance, weight, slopes) = (&group.distance[..size], &group.weight[..size], &slopes[..size]);
@@ -397,10 +401,10 @@ impl<'a> Pairs<'a> {
     /// 4 Σ_v Q·S⁻¹d, and Σ_v ½·A·(Σ_u⁻¹ − S⁻¹) − Q·S⁻¹d·dᵀS⁻¹.
     fn by_frame(
         &self,
-        group: &Group,
+        group: &FrameGroup,
         by_whole: &[[f64; MOST_SITES]],
         by_square: &[[f64; MOST_SITES]],
-    ) -> Vec<([f64; 3], Matrix)> {
+    ) -> Vec<([f64; 3], Matrix3)> {
         let count = self.table.len().min(MOST_SITES);
         let all = slices(group.frame, &(0..count));
         let mut sums = [[0.0; MOST_SITES]; 10];
@@ -437,12 +441,12 @@ impl<'a> Pairs<'a> {
     /// Adds a site's share of the derivative by the drift, and gives that by its ellipse as it was before the turn.
     fn turn_back(
         &self,
-        group: &Group,
+        group: &FrameGroup,
         site: usize,
         pull: [f64; 3],
-        slope: Matrix,
+        slope: Matrix3,
         by_drift: &mut [f64],
-    ) -> Matrix {
+    ) -> Matrix3 {
         let time = self.table.column(TIME)[site];
         let (turn, jacobian) = self.local.turn(time);
         let place: [f64; 3] = from_fn(|k| group.frame[(site, k)]);

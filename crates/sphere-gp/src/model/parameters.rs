@@ -3,7 +3,7 @@
 use faer::Mat;
 use sphere_core::Points;
 
-use super::local::{FRAME, Kind, LEVEL};
+use super::local::{FRAME, LEVEL, Persistence};
 use super::shape::SMOOTHNESSES;
 use crate::{Process, Result};
 
@@ -34,7 +34,7 @@ pub struct Parameters {
 #[non_exhaustive]
 pub struct LocalField {
     /// How it behaves in time.
-    pub kind: Kind,
+    pub kind: Persistence,
     /// Its standard deviation.
     pub sd: f64,
     /// Its range ρ, as a chord.

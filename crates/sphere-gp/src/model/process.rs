@@ -6,11 +6,11 @@ use rkhs_solve::dense;
 use sphere_core::Points;
 
 use super::anomalies::Anomalies;
-use super::local::{ENVELOPE, FIRST_MODE, Kind, Local, MEAN, level};
+use super::local::{ENVELOPE, FIRST_MODE, Local, MEAN, Persistence, level};
 use super::splines::Splines;
 use crate::Result;
 use crate::condition::law::Law;
-use crate::condition::sites::Sites;
+use crate::condition::sites::SiteList;
 use crate::error::require;
 
 /// Points whose sites are held at once.
@@ -162,7 +162,7 @@ impl Process {
         )?;
         require(lag == 0 || self.has_lags, "the process was fitted without lags")?;
         let mut law = self.anomalies.clone();
-        law.local.rungs.retain(|rung| rung.kind != Kind::Lasting);
+        law.local.rungs.retain(|rung| rung.kind != Persistence::Lasting);
         Ok(law)
     }
 
@@ -171,7 +171,7 @@ impl Process {
         law: &Anomalies,
         points: &Points,
         time: f64,
-        sites: &mut Sites,
+        sites: &mut SiteList,
     ) -> Result<()> {
         let functions = self.splines.values(points)?;
         for (i, place) in points.iter().enumerate() {
@@ -202,7 +202,7 @@ impl Process {
     }
 
     pub fn has_lasting_fields(&self) -> bool {
-        self.anomalies.local.rungs.iter().any(|rung| rung.kind == Kind::Lasting && rung.is_present())
+        self.anomalies.local.rungs.iter().any(|rung| rung.kind == Persistence::Lasting && rung.is_present())
     }
 
     /// How many sampled steps on each side of a field bear on its prediction.

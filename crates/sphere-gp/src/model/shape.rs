@@ -15,14 +15,14 @@ const POLYNOMIALS: [[f64; 4]; 4] =
 
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Shape {
+pub(crate) struct MaternMixture {
     /// The log odds of each shape against all the smoother ones.
     pub odds: [f64; 3],
     /// The log odds of 2b.
     pub bend_odds: f64,
 }
 
-impl Shape {
+impl MaternMixture {
     /// Mostly ν = 3/2.
     pub const USUAL: Self = Self { odds: [-1.0, 1.0, 1.0], bend_odds: 0.0 };
 

@@ -4,7 +4,7 @@ use anyhow::Result;
 use sphericov_io::{Model, Polygons};
 use sphericov_workflow::{AverageOptions, Every, Over, Session};
 
-use crate::options::{self, Destination, Fitting, Places, Reading};
+use crate::options::{self, Destination, Fitting, PlaceFlags, ReadingFlags};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum OverArg {
@@ -34,7 +34,7 @@ enum EveryArg {
 #[command(
     after_help = "Examples:\n  sphericov average cloudy.nc --region=-5,5,-170,-120 --anomaly -o nino34.csv\n  sphericov average stations.csv --polygons basins.geojson --every year"
 )]
-pub struct Args {
+pub struct AverageArgs {
     /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
@@ -60,7 +60,7 @@ pub struct Args {
     #[arg(long)]
     all_steps: bool,
     #[command(flatten)]
-    places: Places,
+    places: PlaceFlags,
     /// The seed of the fit
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -69,10 +69,10 @@ pub struct Args {
     #[command(flatten)]
     fitting: Fitting,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
-impl Args {
+impl AverageArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         let named = [&self.model, &self.mask, &self.polygons].into_iter().flatten();
         let inputs = self.data.iter().chain(named).chain(self.places.files()).chain(self.reading.files());

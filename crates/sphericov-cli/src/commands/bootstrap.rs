@@ -4,7 +4,7 @@ use anyhow::Result;
 use sphericov_io::Output;
 use sphericov_workflow::{BootstrapOptions, Session, Sites};
 
-use crate::options::{self, Destination, DomainArg, Places, Reading};
+use crate::options::{self, Destination, DomainArg, PlaceFlags, ReadingFlags};
 
 /// Give intervals for the mean, the variance and the eigenvalues by resampling fields
 ///
@@ -14,14 +14,14 @@ use crate::options::{self, Destination, DomainArg, Places, Reading};
 #[command(
     after_help = "Example:\n  sphericov bootstrap floats.model floats.csv --grid latlon:5 -o intervals.nc"
 )]
-pub struct Args {
+pub struct BootstrapArgs {
     /// The model file
     model: PathBuf,
     /// The samples that it was fitted to
     #[arg(required = true)]
     data: Vec<PathBuf>,
     #[command(flatten)]
-    places: Places,
+    places: PlaceFlags,
     /// The number of refits
     #[arg(long, value_name = "N", default_value_t = 100)]
     resamples: usize,
@@ -43,10 +43,10 @@ pub struct Args {
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
-impl Args {
+impl BootstrapArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         let model = self.reading.model(&self.model)?;
         let reader = self.reading.reader(session)?.like(model.description());

@@ -5,22 +5,22 @@ use sphericov_io::Output;
 use sphericov_workflow::Session;
 use sphericov_workflow::internal::table;
 
-use crate::options::{self, Destination, Reading};
+use crate::options::{self, Destination, ReadingFlags};
 
 /// Write the samples as `fit` would read them, as a clean table
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov convert 5900865_prof.nc --level 100 --period month")]
-pub struct Args {
+pub struct ConvertArgs {
     /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
-impl Args {
+impl ConvertArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         anyhow::ensure!(self.reading.value.len() <= 1, "convert takes one --value");
         self.destination.check(&Output::for_rows(0), self.data.iter().chain(self.reading.files()))?;

@@ -12,7 +12,7 @@ use crate::{console, options, signals};
 #[command(
     after_help = "Examples:\n  sphericov demo -o demo\n  sphericov demo -n 64 -r 12     (the size in the paper)"
 )]
-pub struct Args {
+pub struct DemoArgs {
     /// The folder for demo.csv, demo.model and report.html
     #[arg(short, long, value_name = "DIR", default_value = "sphericov-demo")]
     output: PathBuf,
@@ -27,7 +27,7 @@ pub struct Args {
     seed: u64,
 }
 
-impl Args {
+impl DemoArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         std::fs::create_dir_all(&self.output).with_context(|| self.output.display().to_string())?;
         let [table, file, report] =

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use sphericov_io::{Model, Output};
 use sphericov_workflow::{EvalOptions, Session, words};
 
-use crate::options::{Coordinates, Destination, Places};
+use crate::options::{CoordinateFlags, Destination, PlaceFlags};
 
 /// Evaluate the mean and variance at points, or the covariance at pairs
 #[derive(clap::Args)]
@@ -12,11 +12,11 @@ use crate::options::{Coordinates, Destination, Places};
 #[command(
     after_help = "Examples:\n  sphericov eval floats.model --grid latlon:1 -o maps.nc\n  sphericov eval floats.model --pairs pairs.csv --lag 1"
 )]
-pub struct Args {
+pub struct EvalArgs {
     /// The model file
     model: PathBuf,
     #[command(flatten)]
-    places: Places,
+    places: PlaceFlags,
     /// A table of pairs, with lat1, lon1, lat2 and lon2
     #[arg(long, group = "places")]
     pairs: Option<PathBuf>,
@@ -35,10 +35,10 @@ pub struct Args {
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
-    coordinates: Coordinates,
+    coordinates: CoordinateFlags,
 }
 
-impl Args {
+impl EvalArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         let model = Model::open(&self.model)?;
         let reader = self.coordinates.reader(session).like(model.description());

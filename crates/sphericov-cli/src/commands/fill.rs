@@ -5,7 +5,7 @@ use sphericov_io::Model;
 use sphericov_workflow::internal::choices;
 use sphericov_workflow::{FillOptions, FillWith, Session};
 
-use crate::options::{self, Fitting, Places, Reading};
+use crate::options::{self, Fitting, PlaceFlags, ReadingFlags};
 use crate::{console, signals};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -31,7 +31,7 @@ impl From<FillWithArg> for FillWith {
 #[command(
     after_help = "Examples:\n  sphericov fill cloudy.nc -o filled.nc --report report.html\n  sphericov fill stations.csv --covariates elevation -o filled.csv"
 )]
-pub struct Args {
+pub struct FillArgs {
     /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
@@ -66,17 +66,17 @@ pub struct Args {
     #[arg(long, value_name = "STEPS")]
     max_gap: Option<usize>,
     #[command(flatten)]
-    places: Places,
+    places: PlaceFlags,
     /// The seed of the folds and the draws
     #[arg(long, default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
     fitting: Fitting,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
-impl Args {
+impl FillArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         let targets = [Some(&self.output), self.save_model.as_ref(), self.report.as_ref()];
         let inputs = self

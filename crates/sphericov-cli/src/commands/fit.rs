@@ -4,13 +4,13 @@ use anyhow::Result;
 use sphericov_workflow::Session;
 use sphericov_workflow::internal::{check_values, choices, validated};
 
-use crate::options::{self, Fitting, Reading};
+use crate::options::{self, Fitting, ReadingFlags};
 use crate::{console, signals};
 
 /// Fit the mean, the covariance and a predictor to samples
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov fit floats.csv --period month --lags 3 -o floats.model")]
-pub struct Args {
+pub struct FitArgs {
     /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
@@ -29,10 +29,10 @@ pub struct Args {
     #[command(flatten)]
     fitting: Fitting,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
-impl Args {
+impl FitArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         options::check_targets([&*self.output], self.data.iter().chain(self.reading.files()))?;
         options::check_model_name(&self.output)?;

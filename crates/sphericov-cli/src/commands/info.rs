@@ -10,7 +10,7 @@ use crate::console;
 /// Show what a model was fitted to and what was chosen
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov info floats.model --json")]
-pub struct Args {
+pub struct InfoArgs {
     /// The model file
     model: PathBuf,
     /// Print JSON, with the selection curves
@@ -25,7 +25,7 @@ pub fn scores(model: &Model) -> String {
     )
 }
 
-impl Args {
+impl InfoArgs {
     pub fn run(self) -> Result<()> {
         let model = Model::open(&self.model)?;
         if self.json {

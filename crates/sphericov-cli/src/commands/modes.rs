@@ -4,7 +4,7 @@ use anyhow::Result;
 use sphericov_io::Output;
 use sphericov_workflow::{Session, Sites, words};
 
-use crate::options::{self, Destination, Leading, Places, Reading};
+use crate::options::{self, Destination, Leading, PlaceFlags, ReadingFlags};
 
 /// Give the covariance's modes at points, their eigenvalues, or the scores of fields
 ///
@@ -16,7 +16,7 @@ use crate::options::{self, Destination, Leading, Places, Reading};
 #[command(
     after_help = "Examples:\n  sphericov modes floats.model --count 4 --grid latlon:2 -o modes.nc\n  sphericov modes floats.model --scores floats.csv"
 )]
-pub struct Args {
+pub struct ModesArgs {
     /// The model file
     model: PathBuf,
     #[command(flatten)]
@@ -28,17 +28,17 @@ pub struct Args {
     #[arg(long, value_name = "A,B", value_parser = words::between, conflicts_with = "scores")]
     between: Option<[String; 2]>,
     #[command(flatten)]
-    places: Places,
+    places: PlaceFlags,
     /// Give each field of these samples its scores, with standard errors
     #[arg(long, value_name = "DATA", num_args = 1.., group = "places")]
     scores: Vec<PathBuf>,
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
-impl Args {
+impl ModesArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         let model = self.reading.model(&self.model)?;
         let reader = self.reading.reader(session)?.like(model.description());

@@ -10,7 +10,7 @@ use sphericov_workflow::words;
 use crate::{options, signals};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Map {
+enum MapArg {
     Samples,
     Mean,
     Sd,
@@ -25,7 +25,7 @@ enum Map {
 #[command(
     after_help = "Examples:\n  sphericov plot floats.model --map mode --mode 2 -o mode2.png\n  sphericov plot floats.model --map correlation --point 0,-140 --lag 1 -o nino.svg"
 )]
-pub struct Args {
+pub struct PlotArgs {
     /// The model file
     model: PathBuf,
     /// The variable of a joint model
@@ -36,7 +36,7 @@ pub struct Args {
     output: PathBuf,
     /// What to draw
     #[arg(long, default_value = "sd")]
-    map: Map,
+    map: MapArg,
     /// Which mode, from 1
     #[arg(long, value_name = "K", default_value_t = 1)]
     mode: usize,
@@ -51,7 +51,7 @@ pub struct Args {
     width: u16,
 }
 
-impl Args {
+impl PlotArgs {
     pub fn run(self) -> Result<()> {
         options::check_targets([&*self.output], [&self.model])?;
         let model = Model::open(&self.model)?.select(self.value.as_slice())?;
@@ -59,13 +59,13 @@ impl Args {
         let atlas = Atlas::new(&model, self.width.into())?;
         let point = self.point.context("this map needs --point LAT,LON");
         let figure = match self.map {
-            Map::Samples => atlas.samples(),
-            Map::Mean => atlas.mean()?,
-            Map::Sd => atlas.standard_deviation()?,
-            Map::Variance => atlas.variance()?,
-            Map::Mode => atlas.mode(self.mode)?,
-            Map::Covariance => atlas.covariance(point?, self.lag)?,
-            Map::Correlation => atlas.correlation(point?, self.lag)?,
+            MapArg::Samples => atlas.samples(),
+            MapArg::Mean => atlas.mean()?,
+            MapArg::Sd => atlas.standard_deviation()?,
+            MapArg::Variance => atlas.variance()?,
+            MapArg::Mode => atlas.mode(self.mode)?,
+            MapArg::Covariance => atlas.covariance(point?, self.lag)?,
+            MapArg::Correlation => atlas.correlation(point?, self.lag)?,
         };
         Ok(signals::writing(|| figure.save(&self.output))?)
     }

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use sphericov_workflow::{Error, PredictOptions, Session};
 
 use crate::console;
-use crate::options::{self, Destination, Places, Reading};
+use crate::options::{self, Destination, PlaceFlags, ReadingFlags};
 
 /// Fill in or forecast fields, with standard deviations
 ///
@@ -15,14 +15,14 @@ use crate::options::{self, Destination, Places, Reading};
 #[command(
     after_help = "Examples:\n  sphericov predict floats.model --given new.csv --at targets.csv\n  sphericov predict floats.model --given new.csv --grid latlon:1 --field 2024-03 -o march.nc"
 )]
-pub struct Args {
+pub struct PredictArgs {
     /// The model file
     model: PathBuf,
     /// The samples to condition on, seen in the fit or new
     #[arg(long, value_name = "DATA", num_args = 1..)]
     given: Vec<PathBuf>,
     #[command(flatten)]
-    places: Places,
+    places: PlaceFlags,
     /// A label, step or date to predict: may be repeated [default: those that --at names, or else all that are given]
     #[arg(long, value_name = "FIELD", allow_negative_numbers = true)]
     field: Vec<String>,
@@ -35,10 +35,10 @@ pub struct Args {
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
-impl Args {
+impl PredictArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         let model = self.reading.model(&self.model)?;
         let reader = self.reading.reader(session)?.like(model.description());

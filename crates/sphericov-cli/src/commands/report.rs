@@ -8,7 +8,7 @@ use crate::{console, options, signals};
 /// Write one self-contained page of maps and charts
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov report floats.model -o report.html")]
-pub struct Args {
+pub struct ReportArgs {
     /// The model file
     model: PathBuf,
     /// The variables of a joint model, with the one that the page is about first [default: all, in their order]
@@ -25,7 +25,7 @@ pub fn write(model: &Model, path: &Path) -> Result<()> {
     Ok(signals::writing(|| write_atomically(path, |out| out.write_all(page.as_bytes())))?)
 }
 
-impl Args {
+impl ReportArgs {
     pub fn run(self) -> Result<()> {
         options::check_targets([&*self.output], [&self.model])?;
         write(&Model::open(&self.model)?.select(&self.value)?, &self.output)?;

@@ -9,7 +9,7 @@ use crate::options::Destination;
 use sphericov_workflow::words;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Kind {
+enum KindArg {
     /// The paper's example: five Matérn bumps with correlated weights
     FiveSources,
     /// Filtered white noise with variance 1 (C_beta)
@@ -23,10 +23,10 @@ enum Kind {
 #[command(
     after_help = "Example:\n  sphericov simulate --kind noise --fields 200 --samples 20..40 --ar 0.7 -o simulated.csv"
 )]
-pub struct Args {
+pub struct SimulateArgs {
     /// The kind of field
     #[arg(long, default_value = "five-sources")]
-    kind: Kind,
+    kind: KindArg,
     /// The number of fields
     #[arg(short = 'n', long, value_name = "N", default_value_t = 64)]
     fields: usize,
@@ -73,7 +73,7 @@ pub struct Args {
     destination: Destination,
 }
 
-impl Args {
+impl SimulateArgs {
     fn options(&self) -> Simulation {
         let mut options = Simulation::default();
         options.kind = [FieldKind::FiveSources, FieldKind::Noise, FieldKind::Splines][self.kind as usize];

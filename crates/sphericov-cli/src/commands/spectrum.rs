@@ -13,7 +13,7 @@ use crate::options::{Destination, Leading};
 #[command(
     after_help = "Examples:\n  sphericov spectrum floats.model --count 3\n  sphericov spectrum floats.model --degrees 40"
 )]
-pub struct Args {
+pub struct SpectrumArgs {
     /// The model file
     model: PathBuf,
     /// The variable of a joint model
@@ -28,7 +28,7 @@ pub struct Args {
     destination: Destination,
 }
 
-impl Args {
+impl SpectrumArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         self.destination.check(&Output::for_rows(0), [&self.model])?;
         let model = Model::open(&self.model)?.select(self.value.as_slice())?;

@@ -5,7 +5,7 @@ use sphericov_workflow::Session;
 use sphericov_workflow::internal::{check_values, validated, validation_tables};
 
 use crate::console;
-use crate::options::{self, Fitting, Reading};
+use crate::options::{self, Fitting, ReadingFlags};
 
 /// Score predictions on held-out parts of your own data
 ///
@@ -14,7 +14,7 @@ use crate::options::{self, Fitting, Reading};
 /// are better, and coverage should be near 0.95. With --joint, each variable is also predicted without the others.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sphericov validate stations.csv --report report.html")]
-pub struct Args {
+pub struct ValidateArgs {
     /// Tables, NetCDF, GeoTIFF or HEALPix FITS, perhaps compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
@@ -27,10 +27,10 @@ pub struct Args {
     #[command(flatten)]
     fitting: Fitting,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
-impl Args {
+impl ValidateArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         options::check_targets(self.report.as_deref(), self.data.iter().chain(self.reading.files()))?;
         let options = self.fitting.options(self.seed)?;

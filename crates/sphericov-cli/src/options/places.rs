@@ -8,7 +8,7 @@ use sphericov::Domain;
 use sphericov_io::{Model, Reader};
 use sphericov_workflow::{Mask, Sites};
 
-use sphericov_workflow::words::{self, GridWords, Region};
+use sphericov_workflow::words::{self, GridWords, RegionText};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum DomainArg {
@@ -26,7 +26,7 @@ impl From<DomainArg> for Domain {
 
 #[derive(Args)]
 #[group(skip)]
-pub struct Places {
+pub struct PlaceFlags {
     /// A table of points, with lat and lon
     #[arg(long, value_name = "POINTS", group = "places")]
     pub at: Option<PathBuf>,
@@ -35,13 +35,13 @@ pub struct Places {
     grid: Option<GridWords>,
     /// The part of a latlon grid: S,N,W,E in degrees, or data for the model's own [default: the globe]
     #[arg(long,  value_parser = words::region, allow_hyphen_values = true)]
-    region: Option<Region>,
+    region: Option<RegionText>,
     /// The grid of a NetCDF or GeoTIFF file
     #[arg(long, value_name = "FILE", group = "places")]
     like: Option<PathBuf>,
 }
 
-impl Places {
+impl PlaceFlags {
     pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.at.iter().chain(&self.like)
     }
@@ -52,11 +52,11 @@ impl Places {
 
     /// The places of an average, and its box.
     pub fn of_average(&self) -> Result<(Option<sphericov_workflow::Places>, Option<[f64; 4]>)> {
-        let (region, edges) = Region::of_average(self.region, self.grid.as_ref());
+        let (region, edges) = RegionText::of_average(self.region, self.grid.as_ref());
         Ok((self.within(region)?, edges))
     }
 
-    fn within(&self, region: Option<Region>) -> Result<Option<sphericov_workflow::Places>> {
+    fn within(&self, region: Option<RegionText>) -> Result<Option<sphericov_workflow::Places>> {
         let [at, like] = [&self.at, &self.like].map(|path| path.as_ref().map(Into::into));
         Ok(sphericov_workflow::Places::named(at, like, self.grid.as_ref(), region)?)
     }

@@ -30,7 +30,7 @@ enum DecimalArg {
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
-pub struct Coordinates {
+pub struct CoordinateFlags {
     /// The latitude column or variable [default: found by name]
     #[arg(long, value_name = "NAME")]
     lat: Option<String>,
@@ -48,7 +48,7 @@ pub struct Coordinates {
     crs: Option<String>,
 }
 
-impl Coordinates {
+impl CoordinateFlags {
     pub fn reader(&self, session: &Session) -> Reader {
         let angles = self.angles.map(|angles| [Angles::Degrees, Angles::Radians][angles as usize]);
         session
@@ -63,9 +63,9 @@ impl Coordinates {
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
-pub struct Reading {
+pub struct ReadingFlags {
     #[command(flatten)]
-    coordinates: Coordinates,
+    coordinates: CoordinateFlags,
     /// A table of the stations' places and covariates, joined to the data by their ids
     #[arg(long, value_name = "FILE")]
     stations: Option<PathBuf>,
@@ -125,7 +125,7 @@ pub struct Reading {
     serial_dates: bool,
 }
 
-impl Reading {
+impl ReadingFlags {
     /// The files that are read beside the data.
     pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.stations.iter()

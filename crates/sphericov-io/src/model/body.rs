@@ -8,7 +8,7 @@ use crate::Description;
 use crate::exhibits::{Preview, Validation};
 
 #[derive(Debug, Clone)]
-pub(super) struct Body {
+pub(super) struct ModelBody {
     pub covariance: Covariance,
     pub predictor: Option<Predictor>,
     pub description: Description,
@@ -21,7 +21,7 @@ pub(super) struct Body {
     pub others: Vec<super::Model>,
 }
 
-impl Body {
+impl ModelBody {
     /// Whether the parts lie on one sphere, and fit together.
     pub fn is_consistent(&self) -> bool {
         let fits = |preview: &Preview| {
@@ -34,7 +34,7 @@ impl Body {
     }
 }
 
-impl Checked for Body {
+impl Checked for ModelBody {
     fn checked(self) -> Result<Self, Damage> {
         if self.is_consistent() {
             Ok(self)

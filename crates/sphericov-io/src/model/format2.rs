@@ -151,7 +151,7 @@ pub(super) struct Preview {
 }
 
 frozen! {
-    struct Frame for exhibits::Frame { label: String, maps: [Vec<f32>; 3] }
+    struct Frame for exhibits::PreviewFrame { label: String, maps: [Vec<f32>; 3] }
 }
 
 frozen! {

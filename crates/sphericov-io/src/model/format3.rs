@@ -17,8 +17,8 @@ pub(super) struct Body {
     pub variables: Vec<Variable>,
 }
 
-impl Frozen<body::Body> for Body {
-    fn freeze(live: &body::Body) -> Self {
+impl Frozen<body::ModelBody> for Body {
+    fn freeze(live: &body::ModelBody) -> Self {
         Self {
             variables: [live]
                 .into_iter()
@@ -28,7 +28,7 @@ impl Frozen<body::Body> for Body {
         }
     }
 
-    fn thaw(self) -> Result<body::Body, Damage> {
+    fn thaw(self) -> Result<body::ModelBody, Damage> {
         let all =
             self.variables.into_iter().map(|own| own.thaw().map(super::Model)).collect::<Result<_, _>>()?;
         Ok(super::Model::joint(all).map_err(|_| "its variables do not make one model")?.0)
@@ -36,7 +36,7 @@ impl Frozen<body::Body> for Body {
 }
 
 frozen! {
-    struct Variable for body::Body, checked {
+    struct Variable for body::ModelBody, checked {
         covariance: Covariance,
         predictor: Option<Predictor>,
         description: Description,
@@ -83,7 +83,7 @@ frozen! {
 }
 
 frozen! {
-    enum Axis for time::Axis {
+    enum Axis for time::FieldAxis {
         Labels,
         Steps { per_year: Option<f64>, stride: i64, origin: i64 },
         Dates { calendar: Calendar, period: Period, origin: i64, early: i64 },

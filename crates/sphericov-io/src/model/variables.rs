@@ -3,7 +3,7 @@
 use sphericov::sphere_gp::internal::MOST_VARIABLES;
 
 use super::Model;
-use super::body::Body;
+use super::body::ModelBody;
 use crate::error::{listed, quoted};
 use crate::{Error, Result};
 
@@ -34,7 +34,7 @@ impl Model {
             ));
         }
         let first = variables.remove(0).0;
-        Ok(Self(Body { others: variables, ..first }))
+        Ok(Self(ModelBody { others: variables, ..first }))
     }
 
     /// The model of each variable, from this one on.

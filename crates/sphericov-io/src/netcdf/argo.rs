@@ -4,7 +4,7 @@ use netcdf_reader::NcVariable;
 use sphere_core::Point;
 
 use super::arrays::text;
-use super::file::{File, Window};
+use super::file::{File, Hyperslab};
 use crate::dataset::Names;
 use crate::error::{content, quoted};
 use crate::observations::{Ending, Observations, Reading};
@@ -19,7 +19,7 @@ pub(crate) fn is_argo(file: &File) -> bool {
 }
 
 /// Each profile's row of a variable, with NaN wherever its flag is not good, and whether it has any flag.
-type Rows = Vec<(Vec<f64>, bool)>;
+type ProfileRows = Vec<(Vec<f64>, bool)>;
 
 impl File {
     fn needed(&self, name: &str, rank: usize) -> Result<&NcVariable> {
@@ -37,9 +37,9 @@ impl File {
         })
     }
 
-    fn flagged(&self, name: &str, flags: &str, rank: usize) -> Result<Rows> {
+    fn flagged(&self, name: &str, flags: &str, rank: usize) -> Result<ProfileRows> {
         let variable = self.needed(name, rank)?;
-        let values = self.values(variable, &Window::new())?;
+        let values = self.values(variable, &Hyperslab::new())?;
         let flags = self.strings(self.needed(flags, rank)?)?;
         let length = variable.dimensions[rank - 1].size.max(1) as usize;
         let row = |(values, flags): (&[f64], &String)| {
@@ -81,9 +81,12 @@ impl File {
     fn best(&self, name: &str) -> Result<Vec<Vec<f64>>> {
         let read = |suffix: &str| self.flagged(&format!("{name}{suffix}"), &format!("{name}{suffix}_QC"), 2);
         let raw = read("")?;
-        let mut adjusted =
-            if self.find(&format!("{name}_ADJUSTED")).is_some() { read("_ADJUSTED")? } else { Rows::new() }
-                .into_iter();
+        let mut adjusted = if self.find(&format!("{name}_ADJUSTED")).is_some() {
+            read("_ADJUSTED")?
+        } else {
+            ProfileRows::new()
+        }
+        .into_iter();
         let choose = |((raw, _), mode): ((Vec<f64>, bool), u8)| match (mode, adjusted.next()) {
             // Adjusted values that are all fill were judged bad, unless they have no flags either and were never made.
             (b'A', Some((values, false))) if values.iter().all(|x| x.is_nan()) => raw,

@@ -6,10 +6,10 @@ use netcdf_reader::{NcDimension, NcVariable};
 use sphere_core::{Point, Points};
 
 use super::arrays::text;
-use super::cube::{Cube, Slice};
-use super::file::{File, Window};
+use super::cube::{Cube, CubeSlice};
+use super::file::{File, Hyperslab};
 use super::indexer::{self, Indexer};
-use super::places::Places;
+use super::places::CubePlaces;
 use super::roles::{NO_PLACES, is_mask};
 use crate::error::{content, quoted};
 use crate::time::Calendar;
@@ -28,7 +28,7 @@ pub struct Cells {
     pub(crate) file: File,
     /// A variable on them, whose other dimensions are cut to one index by `window`.
     pub(crate) data: NcVariable,
-    window: Window,
+    window: Hyperslab,
     pub(crate) dimensions: Vec<NcDimension>,
     pub(crate) names: [String; 2],
     pub(crate) is_indirect: bool,
@@ -53,13 +53,13 @@ impl Cells {
         let data = own.or(everywhere).ok_or_else(|| {
             content(file.name(), format!("it has no latitudes and longitudes; {NO_PLACES}"))
         })?;
-        let places = Places::new(&file, &data)?;
-        Self::new(file, data, &places, &Window::new())
+        let places = CubePlaces::new(&file, &data)?;
+        Self::new(file, data, &places, &Hyperslab::new())
     }
 
-    fn new(file: File, data: NcVariable, places: &Places, fixed: &Window) -> Result<Self> {
+    fn new(file: File, data: NcVariable, places: &CubePlaces, fixed: &Hyperslab) -> Result<Self> {
         let is_own = |position: usize| places.positions().any(|own| own == position);
-        let mut window: Window = (0..data.dimensions.len())
+        let mut window: Hyperslab = (0..data.dimensions.len())
             .filter(|&position| !is_own(position))
             .map(|position| (data.dimensions[position].name.clone(), 0..1))
             .collect();
@@ -125,7 +125,7 @@ impl Cells {
     /// If there is no such variable on these cells.
     pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
         let variable = self.file.named(name, "the covariate or mask of that name")?;
-        let mut window: Window = variable
+        let mut window: Hyperslab = variable
             .dimensions
             .iter()
             .filter(|own| !self.data.dimensions.contains(own))
@@ -206,18 +206,21 @@ impl Cube {
     }
 
     /// The cells of the map in a window.
-    pub fn cells_within(&self, window: &Window) -> Result<Cells> {
+    pub fn cells_within(&self, window: &Hyperslab) -> Result<Cells> {
         Cells::new(self.file.clone(), self.data.clone(), &self.places, window)
     }
 
     /// Its maps in the order of the file, if it is a stack of them.
-    pub fn slices(&self) -> Option<Vec<Slice>> {
+    pub fn slices(&self) -> Option<Vec<CubeSlice>> {
         let Some(position) = self.step_dimension()? else {
-            return Some(vec![Slice { window: self.fixed.clone(), tag: self.fields.tags.first()?.clone() }]);
+            return Some(vec![CubeSlice {
+                window: self.fixed.clone(),
+                tag: self.fields.tags.first()?.clone(),
+            }]);
         };
         let slice = |index: usize| {
             let cut = (self.data.dimensions[position].name.clone(), index..index + 1);
-            Slice {
+            CubeSlice {
                 window: self.fixed.iter().cloned().chain([cut]).collect(),
                 tag: self.fields.tags[index].clone(),
             }
@@ -234,7 +237,7 @@ impl Cube {
     }
 
     /// A map's values at the cells' points, then each of its details there.
-    pub fn map(&self, cells: &Cells, window: &Window) -> Result<Vec<Vec<f64>>> {
+    pub fn map(&self, cells: &Cells, window: &Hyperslab) -> Result<Vec<Vec<f64>>> {
         let mut values = self.screened(window, self.file.values(&self.data, window)?)?;
         if values.len() != cells.count {
             return Err(self

@@ -6,12 +6,13 @@ use std::ops::Range;
 use netcdf_reader::{NcType, NcVariable};
 
 use super::arrays::text;
-use super::file::{File, Window, is_text, range, shape};
+use super::field_dimension::FieldDimension;
+use super::file::{File, Hyperslab, is_text, range, shape};
 use super::flags::{Quality, mark_codes};
 use super::indexer::{self, Indexer, row_sizes};
-use super::places::Places;
+use super::places::CubePlaces;
 use super::roles::is_axis;
-use super::times::Fields;
+use super::times::CubeFields;
 use super::unpack::{count_invalid, is_of_classes, unpacker, valid_range};
 use crate::dataset::{Declared, Names};
 use crate::error::{listed, quoted};
@@ -30,9 +31,9 @@ pub(crate) struct Cube {
     pub file: File,
     pub data: NcVariable,
     /// The dimensions that a level or a condition has cut to one index.
-    pub fixed: Window,
-    pub(super) places: Places,
-    pub(super) fields: Fields,
+    pub fixed: Hyperslab,
+    pub(super) places: CubePlaces,
+    pub(super) fields: CubeFields,
     /// Conditions on variables that are no axis: whether each entry meets its own.
     filters: Vec<Filter>,
     /// The level of each element, if they lie in profiles.
@@ -47,8 +48,8 @@ pub(crate) struct Cube {
 
 /// One map of a cube.
 #[derive(Debug, Clone)]
-pub(crate) struct Slice {
-    pub window: Window,
+pub(crate) struct CubeSlice {
+    pub window: Hyperslab,
     pub tag: Option<Tag>,
 }
 
@@ -79,8 +80,8 @@ let name = quoted(&variable.name);
 type Filter = (Vec<bool>, Indexer);
 
 /// The dimensions that conditions cut, and the conditions on other variables.
-fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<Filter>)> {
-    let mut fixed = Window::new();
+fn conditions(file: &File, data: &NcVariable) -> Result<(Hyperslab, Vec<Filter>)> {
+    let mut fixed = Hyperslab::new();
     let mut filters = Vec::new();
     for (name, wanted) in file.reader.conditions() {
         let dimension = data.dimensions.iter().find(|dimension| dimension.name.eq_ignore_ascii_case(name));
@@ -90,7 +91,7 @@ fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<Filter>)> {
             // A map of flags has few distinct ones, and each is spelled once.
             (Some(variable), _) if !is_text(variable) && variable.dimensions.len() > 1 => {
                 let mut distinct = Vec::new();
-                for value in file.values(variable, &Window::new())? {
+                for value in file.values(variable, &Hyperslab::new())? {
                     codes.push(*numbers.entry(value.to_bits()).or_insert_with(|| {
                         distinct.push(if variable.dtype == NcType::Float {
                             (value as f32).to_string()
@@ -128,7 +129,7 @@ fn conditions(file: &File, data: &NcVariable) -> Result<(Window, Vec<Filter>)> {
             [only] if met.iter().filter(|&&met| met).count() == 1 && data.dimensions.contains(only) => {
                 fixed.push((only.name.clone(), index..index + 1))
             }
-            dimensions => filters.push((met, Indexer::new(file, data, dimensions, &Window::new())?)),
+            dimensions => filters.push((met, Indexer::new(file, data, dimensions, &Hyperslab::new())?)),
         }
     }
     Ok((fixed, filters))
@@ -185,17 +186,17 @@ pub(crate) fn open_levels(file: &File) -> Result<Vec<f64>> {
         is_axis(own) && own.dimensions[0].size > 1 && data.dimensions.contains(&own.dimensions[0])
     };
     let axis = vertical(file, data).filter(is_open).filter(|_| file.reader.chosen_level().is_none());
-    axis.map_or(Ok(Vec::new()), |axis| file.values(axis, &Window::new()))
+    axis.map_or(Ok(Vec::new()), |axis| file.values(axis, &Hyperslab::new()))
 }
 
 /// Cuts a vertical axis to its level, or gives the levels of profiles.
-fn levels(file: &File, data: &NcVariable, fixed: &mut Window) -> Result<Option<(Vec<f64>, Indexer)>> {
+fn levels(file: &File, data: &NcVariable, fixed: &mut Hyperslab) -> Result<Option<(Vec<f64>, Indexer)>> {
     let (reader, vertical) = (&file.reader, vertical(file, data));
     let (variable, indexer) =
         match (cast_levels(file, data)?.filter(|cast| is_unexplained(file, &cast.0)), vertical) {
             (Some(cast), _) => cast,
             (_, Some(variable)) if is_axis(variable) && data.dimensions.contains(&variable.dimensions[0]) => {
-                let index = choose_level(file, variable, &file.values(variable, &Window::new())?)?;
+                let index = choose_level(file, variable, &file.values(variable, &Hyperslab::new())?)?;
                 fixed.push((variable.name.clone(), index..index + 1));
                 return Ok(None);
             }
@@ -205,14 +206,14 @@ fn levels(file: &File, data: &NcVariable, fixed: &mut Window) -> Result<Option<(
                     || variable.dimensions == data.dimensions
                     || text(variable, "positive") == "down" =>
             {
-                (variable.clone(), Indexer::new(file, data, &variable.dimensions, &Window::new())?)
+                (variable.clone(), Indexer::new(file, data, &variable.dimensions, &Hyperslab::new())?)
             }
             (_, None) if reader.level.is_some() => {
                 return Err(file.fault(data, "it has no vertical coordinate for --level"));
             }
             _ => return Ok(None),
         };
-    let levels = file.values(&variable, &Window::new())?;
+    let levels = file.values(&variable, &Hyperslab::new())?;
     if reader.chosen_level().is_none() {
         return choose_level(file, &variable, &levels).map(|_| None);
     }
@@ -236,7 +237,7 @@ impl Cube {
             data.dimensions.iter().map(|dimension| range(&fixed, dimension).len().max(1) as f64).product();
         let widest = data.dimensions.iter().map(|dimension| dimension.size as f64).fold(1.0, f64::max);
         file.check_size(&data, declared / widest)?;
-        let places = Places::new(&file, &data)?;
+        let places = CubePlaces::new(&file, &data)?;
         let names_position = |name: &String, position: usize| {
             let own = &data.dimensions[position];
             own.name.eq_ignore_ascii_case(name)
@@ -270,9 +271,9 @@ impl Cube {
             .filter(|time| shape(time).iter().any(|dimension| dimension.size > 1) || unused(&used).is_none());
         let fields =
             match (time, reader.replicate.as_deref().or(unused(&used).map(|dimension| &*dimension.name))) {
-                (Some(time), _) => Fields::of_time(&file, &data, time)?,
-                (None, Some(name)) => Fields::of_labels(&file, &data, name)?,
-                (None, None) => Fields::of_file(&file)?,
+                (Some(time), _) => CubeFields::of_time(&file, &data, time)?,
+                (None, Some(name)) => CubeFields::of_labels(&file, &data, name)?,
+                (None, None) => CubeFields::of_file(&file)?,
             };
         used.extend(fields.indexer.positions());
         if let Some(dimension) = unused(&used) {
@@ -311,7 +312,7 @@ impl Cube {
     }
 
     /// Makes NaN of the values within a window that their quality flags call bad.
-    pub(super) fn screened(&self, window: &Window, mut values: Vec<f64>) -> Result<Vec<f64>> {
+    pub(super) fn screened(&self, window: &Hyperslab, mut values: Vec<f64>) -> Result<Vec<f64>> {
         self.qualities.iter().try_for_each(|own| own.apply(&self.file, &self.data, window, &mut values))?;
         Ok(values)
     }
@@ -322,7 +323,7 @@ impl Cube {
         own.iter().flatten().map(|variable| text(variable, "units")).collect()
     }
 
-    pub fn ranges(&self, window: &Window) -> Vec<Range<usize>> {
+    pub fn ranges(&self, window: &Hyperslab) -> Vec<Range<usize>> {
         self.data.dimensions.iter().map(|dimension| range(window, dimension)).collect()
     }
 
@@ -384,9 +385,9 @@ impl Cube {
         }
     }
 
-    pub fn field_dimension(&self) -> Option<crate::record::FieldDimension> {
+    pub fn field_dimension(&self) -> Option<FieldDimension> {
         let has_labels = matches!(self.fields.tags.iter().flatten().next(), Some(Tag::Label(_)));
-        Some(crate::record::FieldDimension {
+        Some(FieldDimension {
             name: self.data.dimensions[self.fields.indexer.positions().min()?].name.clone(),
             value: self.data.name.clone(),
             details: (self.details.iter().flatten())
@@ -403,7 +404,11 @@ impl Cube {
 
     /// Each detail within a window, with the way to its elements. Errors are in the units of the values, and
     /// covariates in those that they have in some other data.
-    pub(super) fn details(&self, window: &Window, wanted: &Description) -> Result<Vec<(Vec<f64>, Indexer)>> {
+    pub(super) fn details(
+        &self,
+        window: &Hyperslab,
+        wanted: &Description,
+    ) -> Result<Vec<(Vec<f64>, Indexer)>> {
         let read = |variable: &Option<NcVariable>| match variable {
             Some(variable) => Ok((
                 self.file.values(variable, window)?,
@@ -465,7 +470,7 @@ impl Cube {
 
     /// Gathers the readings of one map, but for the elements that are skipped, at a cost that does not grow with the
     /// number of maps.
-    pub fn read_map(&self, map: &Slice, skipped: &[bool], seen: &mut Observations) -> Result<()> {
+    pub fn read_map(&self, map: &CubeSlice, skipped: &[bool], seen: &mut Observations) -> Result<()> {
         self.read_within(
             &map.window,
             map.tag.iter().cloned().collect(),
@@ -478,7 +483,7 @@ impl Cube {
     /// `number` gives the position among `tags` of each of the cube's fields.
     fn read_within(
         &self,
-        whole: &Window,
+        whole: &Hyperslab,
         tags: Vec<Tag>,
         number: &impl Fn(usize) -> Option<u32>,
         mut skipped: &[bool],
@@ -524,7 +529,7 @@ impl Cube {
 
     fn read_slab(
         &self,
-        window: &Window,
+        window: &Hyperslab,
         number: &impl Fn(usize) -> Option<u32>,
         skipped: &[bool],
         seen: &mut Observations,

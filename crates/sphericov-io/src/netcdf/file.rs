@@ -11,9 +11,9 @@ use crate::error::{content, listed, quoted};
 use crate::{Error, Reader, Result, limits};
 
 /// Some dimensions, each cut to a range. Others are whole.
-pub(crate) type Window = Vec<(String, Range<usize>)>;
+pub(crate) type Hyperslab = Vec<(String, Range<usize>)>;
 
-pub(crate) fn range(window: &Window, dimension: &NcDimension) -> Range<usize> {
+pub(crate) fn range(window: &Hyperslab, dimension: &NcDimension) -> Range<usize> {
     window.iter().rfind(|cut| cut.0 == dimension.name).map_or(0..dimension.size as usize, |cut| cut.1.clone())
 }
 
@@ -100,19 +100,19 @@ impl File {
     }
 
     /// The numbers within a window, as they are stored.
-    pub fn stored(&self, variable: &NcVariable, window: &Window) -> Result<Vec<f64>> {
+    pub fn stored(&self, variable: &NcVariable, window: &Hyperslab) -> Result<Vec<f64>> {
         self.fetch(variable, window, |ranges| self.arrays.numbers(&variable.name, ranges))
     }
 
     /// The same for integers of 64 bits, exactly.
-    pub fn integers(&self, variable: &NcVariable, window: &Window) -> Result<Vec<i64>> {
+    pub fn integers(&self, variable: &NcVariable, window: &Hyperslab) -> Result<Vec<i64>> {
         self.fetch(variable, window, |ranges| self.arrays.integers(&variable.name, ranges))
     }
 
     fn fetch<T>(
         &self,
         variable: &NcVariable,
-        window: &Window,
+        window: &Hyperslab,
         read: impl Fn(&[Range<usize>]) -> Fetched<Vec<T>>,
     ) -> Result<Vec<T>> {
         let ranges: Vec<Range<usize>> =
@@ -126,7 +126,7 @@ impl File {
     }
 
     /// The unpacked values within a window, in row-major order, with NaN for missing ones.
-    pub fn values(&self, variable: &NcVariable, window: &Window) -> Result<Vec<f64>> {
+    pub fn values(&self, variable: &NcVariable, window: &Hyperslab) -> Result<Vec<f64>> {
         let mut values = self.stored(variable, window)?;
         let unpack = unpacker(variable);
         values.iter_mut().for_each(|value| *value = unpack(value));
@@ -150,7 +150,7 @@ impl File {
         };
         let texts: Vec<String> = match is_text(variable) {
             true => self.strings(variable)?.iter().map(|text| text.trim().to_owned()).collect(),
-            false => self.values(variable, &Window::new())?.into_iter().map(number).collect(),
+            false => self.values(variable, &Hyperslab::new())?.into_iter().map(number).collect(),
         };
         if texts.len() as f64
             != shape(variable).iter().map(|dimension| dimension.size as f64).product::<f64>()

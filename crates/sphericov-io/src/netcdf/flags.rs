@@ -3,7 +3,7 @@
 use netcdf_reader::{NcAttrValue, NcAttribute, NcVariable};
 
 use super::arrays::{numbers, text};
-use super::file::{File, Window, is_text};
+use super::file::{File, Hyperslab, is_text};
 use super::indexer::{self, Indexer};
 use super::unpack::{is_of_classes, unpacker};
 use crate::Result;
@@ -68,7 +68,13 @@ impl Quality {
     }
 
     /// Makes NaN of the bad ones among the data's values within a window.
-    pub fn apply(&self, file: &File, data: &NcVariable, window: &Window, values: &mut [f64]) -> Result<()> {
+    pub fn apply(
+        &self,
+        file: &File,
+        data: &NcVariable,
+        window: &Hyperslab,
+        values: &mut [f64],
+    ) -> Result<()> {
         let (flags, indexer) = (
             file.values(&self.variable, window)?,
             Indexer::new(file, data, &self.variable.dimensions, window)?,
@@ -100,7 +106,7 @@ pub(super) fn mark_codes(file: &File, data: &mut NcVariable) -> Result<Option<St
         (own.name.clone(), 0..length)
     };
     if is_of_classes(data) {
-        let (window, unpack): (Window, _) =
+        let (window, unpack): (Hyperslab, _) =
             (data.dimensions.iter().rev().map(start).collect(), unpacker(data));
         let values = Vec::from_iter(file.stored(data, &window)?.into_iter().filter(|x| !unpack(x).is_nan()));
         if 100 * values.iter().filter(|x| !codes.contains(x)).count() <= values.len() {

@@ -5,15 +5,15 @@ use std::ops::Range;
 use netcdf_reader::{NcDimension, NcVariable};
 
 use super::arrays::text;
-use super::file::{File, Window, range};
+use super::file::{File, Hyperslab, range};
 use crate::Result;
 use crate::error::quoted;
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Indexer(Vec<Term>);
+pub(super) struct Indexer(Vec<IndexTerm>);
 
 #[derive(Debug, Clone)]
-struct Term {
+struct IndexTerm {
     /// The data's dimension, and the stride in the coordinate.
     position: usize,
     stride: usize,
@@ -24,7 +24,12 @@ struct Term {
 
 impl Indexer {
     /// For a coordinate with these dimensions, read within a window.
-    pub fn new(file: &File, data: &NcVariable, dimensions: &[NcDimension], window: &Window) -> Result<Self> {
+    pub fn new(
+        file: &File,
+        data: &NcVariable,
+        dimensions: &[NcDimension],
+        window: &Hyperslab,
+    ) -> Result<Self> {
         let mut terms = Vec::new();
         let mut stride = 1;
         for own in dimensions.iter().rev().filter(|own| own.size != 1) {
@@ -40,7 +45,7 @@ impl Indexer {
                 .map(|link| linked(file, link, samples, own))
                 .transpose()?;
             let cut = if linked.is_some() { 0..own.size as usize } else { range(window, own) };
-            terms.push(Term { position, stride, linked, first: cut.start });
+            terms.push(IndexTerm { position, stride, linked, first: cut.start });
             stride *= cut.len();
         }
         Ok(Self(terms))
@@ -48,12 +53,12 @@ impl Indexer {
 
     /// For a coordinate that has one given index for each element along a dimension.
     pub fn along(position: usize, indices: Vec<usize>) -> Self {
-        Self(vec![Term { position, stride: 1, linked: Some(indices), first: 0 }])
+        Self(vec![IndexTerm { position, stride: 1, linked: Some(indices), first: 0 }])
     }
 
     /// The coordinate's index for the data's element with these indices.
     pub fn at(&self, indices: &[usize]) -> usize {
-        let part = |term: &Term| {
+        let part = |term: &IndexTerm| {
             term.stride
                 * term.linked.as_ref().map_or_else(
                     || indices[term.position] - term.first,
@@ -71,7 +76,7 @@ impl Indexer {
 
 /// The number of samples in each row of a contiguous ragged array. A row with no count has none.
 pub(super) fn row_sizes(file: &File, link: &NcVariable) -> Result<Vec<usize>> {
-    Ok(file.values(link, &Window::new())?.into_iter().map(|x| x as usize).collect())
+    Ok(file.values(link, &Hyperslab::new())?.into_iter().map(|x| x as usize).collect())
 }
 
 /// Each sample's index along another dimension, by CF's ragged arrays or compression by gathering.
@@ -80,7 +85,7 @@ fn linked(file: &File, link: &NcVariable, samples: &NcDimension, other: &NcDimen
     file.check_size(link, count as f64)?;
     let indices = || {
         Ok::<_, crate::Error>(
-            file.values(link, &Window::new())?
+            file.values(link, &Hyperslab::new())?
                 .into_iter()
                 .map(|x| if x >= 0.0 { x as usize } else { usize::MAX }),
         )

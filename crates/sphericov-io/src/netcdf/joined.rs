@@ -1,6 +1,7 @@
 //! Several files of maps as one: their steps in order, equal times merged, tiles side by side, and swaths stacked.
 
 mod grids;
+mod members;
 mod times;
 mod variables;
 
@@ -9,69 +10,25 @@ use std::ops::Range;
 
 use netcdf_reader::{NcAttribute, NcVariable};
 
+pub(crate) use self::members::JoinedFiles;
+use self::members::Recipe;
 use super::arrays::{Arrays, Fetched};
 use super::blocks::{count, for_pairs, strides};
 use super::cube::Cube;
-use super::file::{File, Window, shape};
+use super::file::{File, Hyperslab, shape};
 use super::unpack::{absent, unpacker};
 use crate::Result;
-
-/// One of the files.
-struct Member {
-    file: File,
-    /// The names that it has for the first file's variables and dimensions, where they differ.
-    names: HashMap<String, String>,
-    /// For some of the joined dimensions, where each of its indices goes. Along the others they stay as they are.
-    places: HashMap<String, Vec<usize>>,
-}
-
-impl Member {
-    fn own<'a>(&'a self, name: &'a str) -> &'a str {
-        self.names.get(name).map_or(name, String::as_str)
-    }
-
-    fn joined<'a>(&'a self, own: &'a str) -> &'a str {
-        self.names.iter().find(|pair| pair.1 == own).map_or(own, |pair| pair.0)
-    }
-
-    fn variable(&self, name: &str) -> Option<&NcVariable> {
-        self.file.find(self.own(name))
-    }
-}
-
-/// How a joined variable is made.
-enum Recipe {
-    /// Every file stores it in one way, so its numbers pass as they are.
-    Stored,
-    /// Its values are unpacked, and each file's have their own factor and offset.
-    Unpacked(Vec<[f64; 2]>),
-    Numbers(Vec<f64>),
-    Texts(Vec<String>),
-}
-
-pub(crate) struct Joined {
-    name: String,
-    members: Vec<Member>,
-    /// The dimension of the steps, and the members that have each.
-    along: String,
-    by_step: Vec<Vec<usize>>,
-    /// The variable that they were joined by.
-    data: String,
-    variables: Vec<NcVariable>,
-    recipes: HashMap<String, Recipe>,
-    attributes: Vec<NcAttribute>,
-}
 
 /// The part of a member's variable that lies in a window of the joined one.
 struct Overlap<'a> {
     index: usize,
     file: &'a File,
     variable: &'a NcVariable,
-    window: Window,
+    window: Hyperslab,
     axes: Vec<Vec<[usize; 2]>>,
 }
 
-impl Joined {
+impl JoinedFiles {
     /// Nothing unless the cubes are maps that fit together. With `all_steps`, absent steps are added with no values.
     pub fn new(cubes: impl Iterator<Item = Result<Option<Cube>>>, all_steps: bool) -> Result<Option<Self>> {
         let (mut first, mut members, mut clocks, mut is_moving) = (None, Vec::new(), Vec::new(), false);
@@ -87,9 +44,13 @@ impl Joined {
             members.push(member);
         }
         let Some((lead, cells)) = first else { return Ok(None) };
-        let steps = times::Steps::new(&lead, &clocks, cells.points().len(), all_steps)?;
-        let Some(grid) =
-            grids::Grid::new(&lead, &cells, &mut members, is_moving && !lead.places.is_on_axes(&lead.file))?
+        let steps = times::JoinedSteps::new(&lead, &clocks, cells.points().len(), all_steps)?;
+        let Some(grid) = grids::JoinedGrid::new(
+            &lead,
+            &cells,
+            &mut members,
+            is_moving && !lead.places.is_on_axes(&lead.file),
+        )?
         else {
             return Ok(None);
         };
@@ -139,7 +100,7 @@ impl Joined {
         let overlap = |index: usize| {
             let member = &self.members[index];
             let variable = member.variable(&joined.name)?;
-            let (mut window, mut inside) = (Window::new(), Vec::new());
+            let (mut window, mut inside) = (Hyperslab::new(), Vec::new());
             for (dimension, range) in joined.dimensions.iter().zip(ranges) {
                 let own = shape(variable).iter().position(|own| own.name == member.own(&dimension.name));
                 let pairs: Vec<[usize; 2]> = match member.places.get(&dimension.name) {
@@ -216,7 +177,7 @@ fn cut<T: Clone>(all: &[T], variable: &NcVariable, ranges: &[Range<usize>]) -> V
     found
 }
 
-impl Arrays for Joined {
+impl Arrays for JoinedFiles {
     fn name(&self) -> &str {
         &self.name
     }

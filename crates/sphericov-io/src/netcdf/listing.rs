@@ -4,7 +4,7 @@ use netcdf_reader::{NcType, NcVariable};
 
 use super::arrays::text;
 use super::cube::Cube;
-use super::file::{Window, shape};
+use super::file::{Hyperslab, shape};
 use super::indexer::{self, Indexer};
 use super::unpack::absent_integer;
 use crate::Result;
@@ -30,7 +30,7 @@ impl Cube {
         };
         match variable.dtype {
             NcType::Int64 | NcType::UInt64 if variable.attribute("scale_factor").is_none() => {
-                Ok(self.file.integers(variable, &Window::new())?.into_iter().map(spell).collect())
+                Ok(self.file.integers(variable, &Hyperslab::new())?.into_iter().map(spell).collect())
             }
             _ => self.file.texts(variable),
         }
@@ -63,7 +63,7 @@ impl Cube {
         let column = |own: &NcVariable| {
             Ok((
                 (own.name.clone(), (Vec::new(), self.exact_texts(own)?)),
-                Indexer::new(&self.file, &self.data, shape(own), &Window::new())?,
+                Indexer::new(&self.file, &self.data, shape(own), &Hyperslab::new())?,
             ))
         };
         self.file.variables().iter().filter(is_other).map(column).collect()

@@ -5,7 +5,7 @@ use netcdf_reader::NcVariable;
 use super::arrays::{numbers, text};
 use super::file::{File, is_text};
 use crate::Result;
-use crate::projection::{Projection, epsg_code};
+use crate::projection::{MapProjection, epsg_code};
 use crate::roles::plain_name;
 
 /// CF's names for projections and for their parameters, with PROJ's.
@@ -116,7 +116,7 @@ impl File {
     }
 
     /// The projection, and what brings the numbers of an axis to its coordinates.
-    pub(crate) fn projection(&self, data: &NcVariable, axis: &NcVariable) -> Result<(Projection, f64)> {
+    pub(crate) fn projection(&self, data: &NcVariable, axis: &NcVariable) -> Result<(MapProjection, f64)> {
         let (mapping, units) =
             (self.mapping(data).filter(|_| self.reader.crs.is_none()), text(axis, "units"));
         // A geostationary image is measured in angles from the satellite.
@@ -139,7 +139,7 @@ impl File {
             .chain(coded)
             .chain(described)
             .chain(rest)
-            .map(|own| Projection::new(&own));
+            .map(|own| MapProjection::new(&own));
         let first = outcomes
             .next()
             .unwrap_or(Err("its grid mapping is of no known kind; give its system with --crs".to_owned()));

@@ -4,14 +4,14 @@ use netcdf_reader::{NcDimension, NcVariable};
 use sphere_core::Point;
 
 use super::arrays::{numbers, text};
-use super::file::{File, Window};
+use super::file::{File, Hyperslab};
 use super::indexer::Indexer;
 use super::roles::NO_PLACES;
 use crate::roles::{RADIANS_DOUBT, TELLING_PLACES, angle_unit, could_be_radians, hemisphere};
 use crate::{Angles, Result, sentinels};
 
 #[derive(Debug, Clone)]
-pub(super) struct Places {
+pub(super) struct CubePlaces {
     pub names: [String; 2],
     degrees: [Vec<f64>; 2],
     indexers: [Indexer; 2],
@@ -44,9 +44,9 @@ fn drop_constant(dimensions: &mut Vec<NcDimension>, degrees: &mut [Vec<f64>; 2])
     }
 }
 
-impl Places {
+impl CubePlaces {
     fn projected(file: &File, data: &NcVariable, axes: [&NcVariable; 2]) -> Result<Self> {
-        let ((projection, scale), whole) = (file.projection(data, axes[1])?, Window::new());
+        let ((projection, scale), whole) = (file.projection(data, axes[1])?, Hyperslab::new());
         let (ys, xs) = (file.values(axes[0], &whole)?, file.values(axes[1], &whole)?);
         let is_listed = axes[0].dimensions == axes[1].dimensions;
         let dimensions = if is_listed {
@@ -82,7 +82,7 @@ impl Places {
         }
         let (variables, rotated) = angles
             .ok_or_else(|| file.fault(data, format!("it has no latitude and longitude; {NO_PLACES}")))?;
-        let whole = Window::new();
+        let whole = Hyperslab::new();
         let mut degrees = [file.values(variables[0], &whole)?, file.values(variables[1], &whole)?];
         let stated = file.reader.angles.or(angle_unit(&text(variables[0], "units")));
         let present = |axis: usize| degrees[axis].iter().copied().filter(|x| !x.is_nan());

@@ -3,7 +3,7 @@
 use netcdf_reader::{NcDimension, NcVariable};
 
 use super::arrays::text;
-use super::file::{File, Window, is_text, shape};
+use super::file::{File, Hyperslab, is_text, shape};
 use crate::error::{content, listed};
 use crate::roles::{Role, hemisphere, is_result, plain_name};
 use crate::time::TimeUnits;
@@ -97,7 +97,7 @@ impl File {
         let counts = |values: Vec<f64>| {
             [0.0, 1.0].iter().any(|first| values.iter().enumerate().all(|(i, x)| *x == first + i as f64))
         };
-        is_axis(variable) && !is_text(variable) && self.values(variable, &Window::new()).is_ok_and(counts)
+        is_axis(variable) && !is_text(variable) && self.values(variable, &Hyperslab::new()).is_ok_and(counts)
     }
 
     pub(super) fn coordinate(&self, data: &NcVariable, role: Role) -> Result<Option<&NcVariable>> {

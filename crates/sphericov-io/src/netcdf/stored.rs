@@ -53,12 +53,12 @@ fn options(room: usize) -> NcOpenOptions {
     NcOpenOptions { max_read_bytes: room, chunk_cache_bytes, filter_registry: Some(filters), ..plain }
 }
 
-enum Origin {
+enum StoredOrigin {
     Memory(Arc<NcFile>),
     Disk { path: PathBuf, version: Version, room: usize, file: Mutex<Weak<NcFile>> },
 }
 
-impl Origin {
+impl StoredOrigin {
     /// It is read and not mapped, since a mapped file that shrinks would end the process.
     fn file(&self) -> netcdf_reader::Result<Arc<NcFile>> {
         let (path, room, mut last) = match self {
@@ -91,7 +91,7 @@ impl Origin {
     }
 }
 
-impl Drop for Origin {
+impl Drop for StoredOrigin {
     fn drop(&mut self) {
         if let Self::Disk { file, .. } = self {
             let own = lock(file).as_ptr();
@@ -103,7 +103,7 @@ impl Drop for Origin {
 /// A variable keeps its bare name unless a nearer one has it.
 struct Stored {
     name: String,
-    origin: Origin,
+    origin: StoredOrigin,
     variables: Vec<NcVariable>,
     attributes: Vec<NcAttribute>,
     /// Each variable's position, and its path in the file.
@@ -124,8 +124,10 @@ pub(crate) fn open(path: &Path, bytes: Option<Vec<u8>>, reader: &Reader) -> Resu
         content(&name, format!("the NetCDF file is damaged or unsupported: {error}"))
     };
     let origin = match bytes {
-        Some(bytes) => Origin::Memory(NcFile::from_owner(bytes, options(room)).map_err(unreadable)?.into()),
-        None => Origin::Disk {
+        Some(bytes) => {
+            StoredOrigin::Memory(NcFile::from_owner(bytes, options(room)).map_err(unreadable)?.into())
+        }
+        None => StoredOrigin::Disk {
             path: std::path::absolute(path).map_err(io(&name))?,
             version: version(path).map_err(io(&name))?,
             room,

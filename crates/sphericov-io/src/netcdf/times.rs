@@ -3,7 +3,7 @@
 use netcdf_reader::NcVariable;
 
 use super::arrays::text;
-use super::file::{File, Window, is_text, shape};
+use super::file::{File, Hyperslab, is_text, shape};
 use super::indexer::Indexer;
 use crate::Result;
 use crate::error::{content, quoted};
@@ -23,7 +23,7 @@ const ATTRIBUTES: [&str; 9] = [
 ];
 
 #[derive(Debug, Clone)]
-pub(super) struct Fields {
+pub(super) struct CubeFields {
     pub name: String,
     pub tags: Vec<Option<Tag>>,
     pub indexer: Indexer,
@@ -85,7 +85,7 @@ impl File {
         else {
             return Ok(());
         };
-        let ends = self.values(bounds, &Window::new())?;
+        let ends = self.values(bounds, &Hyperslab::new())?;
         let units = text(bounds, "units");
         if ends.len() == 2 * values.len() && (units.is_empty() || units == text(time, "units")) {
             for (value, ends) in values.iter_mut().zip(ends.chunks_exact(2)) {
@@ -106,19 +106,19 @@ impl File {
     }
 }
 
-impl Fields {
+impl CubeFields {
     pub fn of_time(file: &File, data: &NcVariable, time: &NcVariable) -> Result<Self> {
         let (tags, calendar) = if is_text(time) {
             (file.text_times(&file.texts(time)?).map_err(|cause| file.fault(time, cause))?, None)
         } else {
-            let mut values = file.values(time, &Window::new())?;
+            let mut values = file.values(time, &Hyperslab::new())?;
             file.apply_bounds(time, &mut values)?;
             file.times(time, &values)?
         };
         Ok(Self {
             name: time.name.clone(),
             tags,
-            indexer: Indexer::new(file, data, shape(time), &Window::new())?,
+            indexer: Indexer::new(file, data, shape(time), &Hyperslab::new())?,
             calendar,
         })
     }
@@ -143,7 +143,7 @@ impl Fields {
         Ok(Self {
             name: name.to_owned(),
             tags,
-            indexer: Indexer::new(file, data, dimensions, &Window::new())?,
+            indexer: Indexer::new(file, data, dimensions, &Hyperslab::new())?,
             calendar: None,
         })
     }

@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 use sphere_core::Point;
 use sphericov::internal::{hash_place, is_in_share};
 
-use super::{Observations, Row, TablePart};
-use crate::dataset::Whole;
+use super::{ObservationRow, Observations, TablePart};
+use crate::dataset::WholeRecord;
 use crate::time::{Calendar, Tag};
 use crate::{Dataset, Description, Error, FieldKeys, Input, Reader, Result};
 
@@ -15,7 +15,7 @@ use crate::{Dataset, Description, Error, FieldKeys, Input, Reader, Result};
 #[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Piece {
     /// In the order of their tags.
-    pub(super) rows: Vec<Row>,
+    pub(super) rows: Vec<ObservationRow>,
     /// Each row's level, if profiles have yet to be interpolated.
     pub(super) levels: Vec<f64>,
     details: Vec<f64>,
@@ -40,19 +40,19 @@ pub struct Agreement {
     pub(super) conversions: Vec<[f64; 2]>,
     /// If there are profiles to interpolate, whether they are those of floats.
     pub(super) profiles: Option<bool>,
-    pub(super) whole: Whole,
+    pub(super) whole: WholeRecord,
 }
 
 /// Some of a record's samples.
 #[derive(Debug, Clone)]
-pub struct Selection {
+pub struct PieceSelection {
     /// The keys of the fields, in increasing ranges.
     pub keys: Vec<RangeInclusive<i64>>,
     /// The share of the places.
     pub share: f64,
 }
 
-impl Selection {
+impl PieceSelection {
     pub(super) fn has(&self, key: i64) -> bool {
         self.keys
             .get(self.keys.partition_point(|range| *range.end() < key))
@@ -81,7 +81,7 @@ impl Piece {
     }
 
     /// The selected rows of the record's piece number `index`, in the record's units.
-    pub fn take(&self, index: usize, agreement: &Agreement, selection: &Selection) -> Self {
+    pub fn take(&self, index: usize, agreement: &Agreement, selection: &PieceSelection) -> Self {
         let [factor, offset] = agreement.conversions[index];
         let width = self.description.detail_count();
         let mut keys = agreement.keys.clone();
@@ -106,7 +106,7 @@ impl Piece {
                     taken.details[taken.rows.len() * width] *= factor;
                 }
                 taken.levels.extend(self.levels.get(position));
-                taken.rows.push(Row {
+                taken.rows.push(ObservationRow {
                     tag: taken.tags.len() as u32,
                     place: numbers[row.place as usize],
                     detail: taken.rows.len() as u32,
@@ -144,7 +144,7 @@ impl Reader {
         if levels.is_empty() {
             rows.sort_unstable_by_key(|row| row.tag);
         } else {
-            let mut both: Vec<(Row, f64)> = rows.into_iter().zip(levels).collect();
+            let mut both: Vec<(ObservationRow, f64)> = rows.into_iter().zip(levels).collect();
             both.sort_by_key(|(row, _)| row.tag);
             (rows, levels) = both.into_iter().unzip();
         }
@@ -183,7 +183,7 @@ impl Reader {
             let tags: Vec<u32> = piece.tags.iter().map(&mut number).collect();
             let places: Vec<u32> = piece.places.iter().map(|&place| seen.number(place)).collect();
             let first = (seen.details.len() / width) as u32;
-            seen.rows.extend(piece.rows.iter().map(|row| Row {
+            seen.rows.extend(piece.rows.iter().map(|row| ObservationRow {
                 tag: tags[row.tag as usize],
                 place: places[row.place as usize],
                 detail: first + row.detail,

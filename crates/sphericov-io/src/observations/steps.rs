@@ -6,11 +6,11 @@ use super::Observations;
 use super::visits::Visits;
 use crate::error::{content, quoted};
 use crate::roles::plain_name;
-use crate::time::{Axis, Stamps, Tag, far_stamp};
+use crate::time::{FieldAxis, Stamps, Tag, far_stamp};
 use crate::{FieldKeys, Period, Reader, Result};
 
 /// Whether successive times lie so differently within their steps that it matters.
-fn are_uneven(axis: Axis, tags: &[Tag]) -> bool {
+fn are_uneven(axis: FieldAxis, tags: &[Tag]) -> bool {
     let stamps = Vec::from_iter(
         tags.iter().filter_map(|tag| if let Tag::Date(stamp) = tag { Some(*stamp) } else { None }),
     );
@@ -22,7 +22,7 @@ impl Observations<'_> {
     /// The keys of these tags, which are those of `samples` samples, and whether times within a step count.
     pub fn keys(&mut self, samples: usize) -> Result<FieldKeys> {
         let (axis, chosen) = self.axis(samples).map_err(|cause| content(self.file(), cause))?;
-        if let (Axis::Dates { period, .. }, true) = (axis, chosen) {
+        if let (FieldAxis::Dates { period, .. }, true) = (axis, chosen) {
             let outcome =
                 if self.are_maps { "each map is a step, with a period of" } else { "they were grouped by" };
             self.note(format!("the time stamps are irregular, so {outcome} {period}; --period sets another"));
@@ -39,7 +39,7 @@ impl Observations<'_> {
     }
 
     /// The axis, and whether its period was chosen for irregular times.
-    fn axis(&self, samples: usize) -> std::result::Result<(Axis, bool), String> {
+    fn axis(&self, samples: usize) -> std::result::Result<(FieldAxis, bool), String> {
         let Reader { period, steps_per_year, .. } = self.reader;
         let model = self.reader.model_axis();
         let Some(first) = self.tags.first() else { return Ok((model, false)) };
@@ -56,20 +56,20 @@ impl Observations<'_> {
                     quoted(field)
                 ));
             }
-            (Tag::Date(_), Axis::Dates { period: own, .. }, _)
+            (Tag::Date(_), FieldAxis::Dates { period: own, .. }, _)
                 if period.is_none_or(|period| period == own) =>
             {
                 model
             }
             (Tag::Date(_), ..) => return self.stamps(samples).clock(*period, self.reader.choose_period),
-            (Tag::Step(_), Axis::Steps { stride: own, .. }, _)
+            (Tag::Step(_), FieldAxis::Steps { stride: own, .. }, _)
                 if steps_per_year.is_none() && stride == Some(own) =>
             {
                 model
             }
             (Tag::Step(_), _, Some(stride)) => {
-                let least = self.tags.iter().filter_map(|tag| Axis::steps(None).key(tag)).min();
-                Axis::Steps {
+                let least = self.tags.iter().filter_map(|tag| FieldAxis::steps(None).key(tag)).min();
+                FieldAxis::Steps {
                     per_year: *steps_per_year,
                     stride,
                     origin: least.unwrap_or(0).rem_euclid(stride),
@@ -81,9 +81,9 @@ impl Observations<'_> {
                     quoted(field)
                 ));
             }
-            (Tag::Step(_), Axis::Steps { .. }, _) if steps_per_year.is_none() => model,
-            (Tag::Step(_), ..) => Axis::steps(*steps_per_year),
-            (Tag::Label(_), ..) => Axis::Labels,
+            (Tag::Step(_), FieldAxis::Steps { .. }, _) if steps_per_year.is_none() => model,
+            (Tag::Step(_), ..) => FieldAxis::steps(*steps_per_year),
+            (Tag::Label(_), ..) => FieldAxis::Labels,
         };
         Ok((axis, false))
     }

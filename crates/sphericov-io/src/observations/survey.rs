@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use sphericov::internal::most_harmonics;
 
-use super::piece::{Agreement, Piece, Selection};
+use super::piece::{Agreement, Piece, PieceSelection};
 use super::visits::Visits;
-use super::{Ending, Observations, Row, TablePart};
-use crate::dataset::Whole;
+use super::{Ending, ObservationRow, Observations, TablePart};
+use crate::dataset::WholeRecord;
 use crate::error::content;
-use crate::sentinels::Tally;
+use crate::sentinels::SentinelTally;
 use crate::time::{Calendar, Stamp, Tag};
 use crate::{Description, Period, Reader, Result};
 
@@ -29,7 +29,7 @@ pub struct Outline {
     are_maps: bool,
     visits: Visits,
     lacking: Vec<usize>,
-    sentinels: Tally,
+    sentinels: SentinelTally,
     description: Description,
 }
 
@@ -85,7 +85,7 @@ impl Reader {
             are_maps: piece.are_maps,
             visits: Visits::new(if piece.are_maps { &[] } else { &piece.rows }, &piece.places, &piece.tags),
             lacking: piece.lacking.clone(),
-            sentinels: Tally::new(piece.rows.iter().map(|row| row.value)),
+            sentinels: SentinelTally::new(piece.rows.iter().map(|row| row.value)),
             description: Description {
                 typical: Observations::typical(&piece.rows),
                 ..piece.description.clone()
@@ -97,7 +97,7 @@ impl Reader {
     #[doc(hidden)]
     pub fn survey(&self, outlines: &[&Outline]) -> Result<Survey> {
         let mut seen = Observations::new(self);
-        let mut sentinels = Tally::default();
+        let mut sentinels = SentinelTally::default();
         let mut tables: BTreeMap<&str, TablePart> = BTreeMap::new();
         let mut conversions = Vec::new();
         let mut distinct = BTreeSet::new();
@@ -105,7 +105,7 @@ impl Reader {
             let own = &outline.description;
             let detail = (seen.details.len() / own.detail_count().max(1)) as u32;
             seen.details.resize(seen.details.len() + own.detail_count(), 0.0);
-            seen.rows.extend(own.typical.map(|value| Row {
+            seen.rows.extend(own.typical.map(|value| ObservationRow {
                 tag: 0,
                 place: 0,
                 identity: 0,
@@ -179,7 +179,7 @@ impl Reader {
             .zip(&conversions)
             .filter_map(|(outline, [factor, offset])| Some(factor * outline.sentinels.least()? + offset));
         let seasons: Vec<Option<f64>> = fields.keys().map(|&key| keys.season(key)).collect();
-        let whole = Whole {
+        let whole = WholeRecord {
             // The rows of a profile are not its sample, which has yet to be interpolated.
             least: leasts.reduce(f64::min).filter(|_| profiles.is_none()),
             harmonics: Some(most_harmonics(6, &seasons)),
@@ -195,7 +195,7 @@ impl Reader {
 
 impl Survey {
     /// The pieces that have rows of some of the selected fields.
-    pub fn pieces(&self, selection: &Selection) -> Vec<usize> {
+    pub fn pieces(&self, selection: &PieceSelection) -> Vec<usize> {
         let has_rows = |keys: &[i64], range: &std::ops::RangeInclusive<i64>| {
             keys.get(keys.partition_point(|key| key < range.start())).is_some_and(|key| range.contains(key))
         };

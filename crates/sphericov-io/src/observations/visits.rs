@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use sphere_core::Point;
 use sphericov::internal::hash_place;
 
-use super::Row;
+use super::ObservationRow;
 use crate::time::{Stamp, Tag};
 
 /// The places, and the earliest visits to each.
@@ -16,7 +16,7 @@ const MOST: (usize, usize) = (48, 1000);
 pub(crate) struct Visits(BTreeMap<u64, BTreeSet<Stamp>>);
 
 impl Visits {
-    pub fn new(rows: &[Row], places: &[Point], tags: &[Tag]) -> Self {
+    pub fn new(rows: &[ObservationRow], places: &[Point], tags: &[Tag]) -> Self {
         let (hashes, mut visits) =
             (Vec::from_iter(places.iter().map(|own| hash_place(own.as_ref()))), Self::default());
         let mut order = hashes.clone();

@@ -5,7 +5,7 @@
 use std::io::{Result, Write};
 use std::ops::Range;
 
-use super::schema::{Attributes, Schema, Variable};
+use super::schema::{Attributes, OutputVariable, Schema};
 use super::types::Type;
 use crate::netcdf::blocks::{count, slabs};
 
@@ -72,12 +72,12 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    fn is_in_records(&self, variable: &Variable) -> bool {
+    fn is_in_records(&self, variable: &OutputVariable) -> bool {
         self.unlimited.is_some() && variable.dimensions.first().copied() == self.unlimited
     }
 
     /// A variable's ranges, within some records if it lies in those.
-    fn ranges(&self, variable: &Variable, records: &Range<usize>) -> Vec<Range<usize>> {
+    fn ranges(&self, variable: &OutputVariable, records: &Range<usize>) -> Vec<Range<usize>> {
         let range = |&own: &usize| {
             if Some(own) == self.unlimited { records.clone() } else { 0..self.schema.dimensions[own].1 }
         };
@@ -85,13 +85,13 @@ impl Writer<'_> {
     }
 
     /// The bytes of a variable, or of one record of it.
-    fn size(&self, variable: &Variable) -> usize {
+    fn size(&self, variable: &OutputVariable) -> usize {
         count(&self.ranges(variable, &(0..1))) * variable.kind.size()
     }
 
     /// The header of a file whose data start at `start`.
     fn header(&self, start: usize) -> Vec<u8> {
-        let (schema, size) = (self.schema, |own: &Variable| self.size(own).next_multiple_of(4));
+        let (schema, size) = (self.schema, |own: &OutputVariable| self.size(own).next_multiple_of(4));
         let wide = schema.variables.iter().any(|own| own.kind.is_wide() || size(own) >= i32::MAX as usize);
         let mut header = Header { bytes: vec![b'C', b'D', b'F', if wide { 5 } else { 2 }], wide };
         header.count(self.unlimited.map_or(0, |own| schema.dimensions[own].1));
@@ -118,15 +118,15 @@ impl Writer<'_> {
         header.bytes
     }
 
-    fn stream(&self, variable: &Variable, records: &Range<usize>, out: &mut dyn Write) -> Result<()> {
+    fn stream(&self, variable: &OutputVariable, records: &Range<usize>, out: &mut dyn Write) -> Result<()> {
         slabs(&self.ranges(variable, records), SLAB)
             .iter()
             .try_for_each(|slab| out.write_all(&self.schema.read(variable, slab)?))
     }
 
-    fn records(&self, variables: &[&Variable], count: usize, out: &mut dyn Write) -> Result<()> {
+    fn records(&self, variables: &[&OutputVariable], count: usize, out: &mut dyn Write) -> Result<()> {
         // The records of a lone variable are not padded.
-        let padding = |own: &Variable| {
+        let padding = |own: &OutputVariable| {
             &[0; 3][..if variables.len() > 1 { self.size(own).wrapping_neg() % 4 } else { 0 }]
         };
         let height = (8 * SLAB / variables.iter().map(|own| self.size(own)).sum::<usize>().max(1)).max(1);

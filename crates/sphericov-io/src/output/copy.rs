@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
 
-use super::schema::{Attributes, Data, Schema, Variable, attributes};
+use super::schema::{Attributes, OutputVariable, Schema, VariableData, attributes};
 use super::types::Type;
 use crate::netcdf::arrays::text;
 use crate::netcdf::blocks::{for_pairs, strides};
-use crate::netcdf::file::{File, Window, is_text, range, shape};
-use crate::time::{Axis, Stamp};
+use crate::netcdf::file::{File, Hyperslab, is_text, range, shape};
+use crate::time::{FieldAxis, Stamp};
 use crate::{Cells, FieldKeys, Result};
 
 /// The attributes that name other variables.
@@ -83,7 +83,7 @@ pub(super) fn name_if_nameless(all: &mut Attributes, name: &str) {
 
 impl Schema<'_> {
     /// A file's dimension within a window. One of another group that has its name but not its size is told apart.
-    pub fn copy_dimension(&mut self, own: &NcDimension, window: &Window) -> usize {
+    pub fn copy_dimension(&mut self, own: &NcDimension, window: &Hyperslab) -> usize {
         let size = range(window, own).len();
         let mut index = self.dimension(&own.name, size);
         if self.dimensions[index].1 != size {
@@ -94,7 +94,7 @@ impl Schema<'_> {
     }
 
     /// Copies a variable within a window. Its numbers are read when they are written.
-    pub fn copy(&mut self, file: &File, variable: &NcVariable, window: &Window) -> Result<()> {
+    pub fn copy(&mut self, file: &File, variable: &NcVariable, window: &Hyperslab) -> Result<()> {
         let Some(kind) =
             Type::of(&variable.dtype).filter(|_| is_carried(variable) && !self.has(&variable.name))
         else {
@@ -106,7 +106,7 @@ impl Schema<'_> {
         let cuts: Vec<Range<usize>> = shape(variable).iter().map(|own| range(window, own)).collect();
         let data = if variable.dtype == NcType::Char && variable.dimensions.is_empty() {
             // Such a variable, as for a grid mapping, is there for its attributes.
-            Data::Bytes(vec![0])
+            VariableData::Bytes(vec![0])
         } else if is_text(variable) {
             let (all, mut texts) = (file.strings(variable)?, Vec::new());
             let whole = Vec::from_iter(shape(variable).iter().map(|own| 0..own.size as usize));
@@ -120,11 +120,12 @@ impl Schema<'_> {
             return Ok(());
         } else {
             let (file, variable) = (file.clone(), variable.clone());
-            Data::Windows(Box::new(move |ranges| {
+            VariableData::Windows(Box::new(move |ranges| {
                 let within = |((own, cut), part): ((&NcDimension, &Range<usize>), &Range<usize>)| {
                     (own.name.clone(), cut.start + part.start..cut.start + part.end)
                 };
-                let window: Window = variable.dimensions.iter().zip(&cuts).zip(ranges).map(within).collect();
+                let window: Hyperslab =
+                    variable.dimensions.iter().zip(&cuts).zip(ranges).map(within).collect();
                 let bytes = match kind {
                     Type::Int64 | Type::UInt64 => file
                         .integers(&variable, &window)
@@ -134,13 +135,13 @@ impl Schema<'_> {
                 bytes.map_err(std::io::Error::other)
             }))
         };
-        self.variables.push(Variable { name, dimensions, kind, attributes, data });
+        self.variables.push(OutputVariable { name, dimensions, kind, attributes, data });
         Ok(())
     }
 
     /// Copies the coordinates of some cells, and gives their dimensions and the attributes of a variable on them.
     pub fn copy_cells(&mut self, cells: &Cells) -> Result<(Vec<usize>, Attributes)> {
-        let (file, whole) = (&cells.file, Window::new());
+        let (file, whole) = (&cells.file, Hyperslab::new());
         let dimensions = cells.dimensions.iter().map(|own| self.copy_dimension(own, &whole)).collect();
         let on_cells =
             |variable: &&NcVariable| shape(variable).iter().all(|own| cells.dimensions.contains(own));
@@ -239,7 +240,7 @@ impl Schema<'_> {
             .chain(std::iter::repeat_n(f64::NAN, rest))
             .collect();
         match keys.axis {
-            Axis::Labels => self.strings(
+            FieldAxis::Labels => self.strings(
                 name,
                 &[dimension],
                 None,
@@ -250,13 +251,13 @@ impl Schema<'_> {
                     .collect::<Vec<_>>(),
                 attributes(&[("long_name", "replicate")]),
             ),
-            Axis::Steps { .. } => self.numbers(
+            FieldAxis::Steps { .. } => self.numbers(
                 name,
                 &[dimension],
                 times,
                 attributes(&[("long_name", "time step"), ("units", "1")]),
             ),
-            Axis::Dates { .. } => self.numbers(
+            FieldAxis::Dates { .. } => self.numbers(
                 name,
                 &[dimension],
                 times,

@@ -3,7 +3,7 @@
 use std::fmt::Write as _;
 use std::io::Write;
 
-use super::layout::{Layout, Results};
+use super::layout::{OutputLayout, Results};
 
 /// One line at a time, with every cell followed by a comma that the line's end replaces.
 struct Lines<'a> {
@@ -55,11 +55,11 @@ pub(super) fn escaped(cell: &str) -> String {
 pub(super) fn write(output: &Results, out: &mut dyn Write) -> std::io::Result<()> {
     let mut lines = Lines { out, text: String::new() };
     let leading: Vec<&str> = match output.layout {
-        Layout::Query(query) => {
+        OutputLayout::Query(query) => {
             output.kept(query).into_iter().map(|column| &*query.table.header[column]).collect()
         }
-        Layout::Grid(_) | Layout::Cells(_) => vec!["lat", "lon"],
-        Layout::Rows(_) => output.labels.iter().map(|own| &*own.0).collect(),
+        OutputLayout::Grid(_) | OutputLayout::Cells(_) => vec!["lat", "lon"],
+        OutputLayout::Rows(_) => output.labels.iter().map(|own| &*own.0).collect(),
     };
     let facts = output.spelled_facts();
     let field = output.fields.as_ref().map(|fields| fields.0.column_name());
@@ -75,7 +75,7 @@ pub(super) fn write(output: &Results, out: &mut dyn Write) -> std::io::Result<()
         facts.iter().for_each(|fact| lines.number(fact.1));
         lines.end()
     };
-    if let Layout::Query(query) = output.layout {
+    if let OutputLayout::Query(query) = output.layout {
         let kept = output.kept(query);
         let label =
             |own: &(crate::FieldKeys, Vec<i64>)| own.1.iter().map(|&key| Some(own.0.label(key))).collect();

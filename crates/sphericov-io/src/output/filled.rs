@@ -7,16 +7,16 @@ use netcdf_reader::NcAttrValue;
 
 use super::copy::{carried, get, globals, is_carried, set};
 use super::ending::{self, Format};
-use super::form::{Form, Quantity};
-use super::geotiff::{Bands, Frame};
-use super::schema::{Data, Schema, Variable};
+use super::form::{FillForm, Quantity};
+use super::geotiff::{Bands, ImageFrame};
+use super::schema::{OutputVariable, Schema, VariableData};
 use super::spool::{Spool, stored_type};
 use super::types::Type;
 use super::{classic, csv};
 use crate::error::{content, io};
 use crate::netcdf::arrays::text;
-use crate::netcdf::file::Window;
-use crate::{Record, Result, atomic};
+use crate::netcdf::file::Hyperslab;
+use crate::{MapRecord, Result, atomic};
 
 /// Which of a fill's columns is the standard deviation.
 const SD: usize = 2;
@@ -24,13 +24,13 @@ const SD: usize = 2;
 /// Takes the steps of a fill in any order, keeps them on disk beside the target, and then writes the file.
 pub struct FilledFile<'a> {
     /// The record of each layer.
-    records: Vec<&'a Record>,
-    form: &'a Form,
+    records: Vec<&'a MapRecord>,
+    form: &'a FillForm,
     path: PathBuf,
     spool: Spool,
 }
 
-impl Record {
+impl MapRecord {
     /// The variables of its file that have a type of their own or no entries, and so cannot be written again.
     pub fn uncopied(&self) -> Vec<&str> {
         self.cube.file.variables().iter().filter(|own| !is_carried(own)).map(|own| &*own.name).collect()
@@ -52,7 +52,7 @@ impl<'a> FilledFile<'a> {
     }
 
     /// For the layers that a form was made from.
-    pub fn new(records: Vec<&'a Record>, form: &'a Form, path: &Path) -> Result<Self> {
+    pub fn new(records: Vec<&'a MapRecord>, form: &'a FillForm, path: &Path) -> Result<Self> {
         let folder = (!atomic::is_stream(path)).then(|| atomic::folder(path));
         Ok(Self {
             records,
@@ -74,7 +74,7 @@ impl<'a> FilledFile<'a> {
     }
 
     fn schema(&self, history: &str) -> Result<Schema<'_>> {
-        let (Form { outcomes, cuts, renames, .. }, cube) = (self.form, &self.records[0].cube);
+        let (FillForm { outcomes, cuts, renames, .. }, cube) = (self.form, &self.records[0].cube);
         let title = format!("{} with its gaps filled", cube.data.name);
         let mut schema = Schema {
             attributes: globals(carried(cube.file.arrays.attributes()), &title, history),
@@ -113,8 +113,9 @@ impl<'a> FilledFile<'a> {
                 (outcome.quantity != Quantity::Flag)
                     .then(|| ("_FillValue".into(), NcAttrValue::Doubles(vec![f64::NAN]))),
             );
-            let data = Data::Windows(Box::new(move |ranges| self.spool.window(index, outcome, ranges)));
-            schema.variables.push(Variable {
+            let data =
+                VariableData::Windows(Box::new(move |ranges| self.spool.window(index, outcome, ranges)));
+            schema.variables.push(OutputVariable {
                 name: outcome.name.clone(),
                 dimensions,
                 kind,
@@ -146,9 +147,12 @@ impl<'a> FilledFile<'a> {
         Ok(levels)
     }
 
-    fn frame(&self) -> Result<Frame> {
+    fn frame(&self) -> Result<ImageFrame> {
         match &self.records[..] {
-            [only] => Frame::needed(Frame::of_cells(&only.cells).filter(|_| !only.is_moving()), &self.path),
+            [only] => ImageFrame::needed(
+                ImageFrame::of_cells(&only.cells).filter(|_| !only.is_moving()),
+                &self.path,
+            ),
             _ => Err(content(
                 self.path.display(),
                 "a GeoTIFF holds one variable at one level; choose it with --value and --level, or write .nc",
@@ -197,7 +201,7 @@ impl<'a> FilledFile<'a> {
         let (levels, cube) = (self.levels()?, &self.records[0].cube);
         let axis = cube.level_dimension().and_then(|name| cube.file.find(name)).filter(|_| levels.len() > 1);
         let depths = axis
-            .map(|axis| Ok::<_, crate::Error>((&*axis.name, cube.file.values(axis, &Window::new())?)))
+            .map(|axis| Ok::<_, crate::Error>((&*axis.name, cube.file.values(axis, &Hyperslab::new())?)))
             .transpose()?;
         ending::save(&self.path, gzip, |out| {
             let names = levels[0]

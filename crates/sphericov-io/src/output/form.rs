@@ -7,9 +7,9 @@ use netcdf_reader::{NcAttrValue, NcType};
 use super::copy::{carried, name_if_nameless};
 use super::schema::{Attributes, attributes};
 use crate::netcdf::arrays::{numbers, text};
-use crate::netcdf::file::{Window, range};
+use crate::netcdf::file::{Hyperslab, range};
 use crate::netcdf::unpack::{is_packing, unpacked_type};
-use crate::{Cells, Record};
+use crate::{Cells, MapRecord};
 
 /// What a column of a fill holds.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -92,18 +92,18 @@ impl Outcome {
 
 /// The output of a fill is its input, cut to any level that was chosen, with these changes.
 #[derive(Debug, Clone)]
-pub struct Form {
+pub struct FillForm {
     /// The variables of results, of which a filled one replaces the input's.
     pub outcomes: Vec<Outcome>,
     /// The dimensions that are cut to one index.
-    pub cuts: Window,
+    pub cuts: Hyperslab,
     /// The new names of the input's variables that would clash with results.
     pub renames: HashMap<String, String>,
     /// For each layer and column, its outcome and the position there of its first step's map.
     pub slots: Vec<Vec<(usize, usize)>>,
 }
 
-fn described(heading: &Heading, record: &Record) -> Attributes {
+fn described(heading: &Heading, record: &MapRecord) -> Attributes {
     let (data, Heading { name, words, .. }) = (&record.cube.data, heading);
     let mut own = match heading.quantity {
         Quantity::Value => carried(&data.attributes).into_iter().filter(|own| !is_packing(&own.0)).collect(),
@@ -128,14 +128,14 @@ fn described(heading: &Heading, record: &Record) -> Attributes {
     own
 }
 
-impl Form {
+impl FillForm {
     /// For the layers of one input: each a record with its columns, and whether it is one of all its variable's levels.
-    pub fn new(layers: &[(&Record, &[Heading], bool)]) -> Self {
+    pub fn new(layers: &[(&MapRecord, &[Heading], bool)]) -> Self {
         let mut form =
-            Self { outcomes: Vec::new(), cuts: Window::new(), renames: HashMap::new(), slots: Vec::new() };
+            Self { outcomes: Vec::new(), cuts: Hyperslab::new(), renames: HashMap::new(), slots: Vec::new() };
         for &(record, headings, is_one_of_all) in layers {
             let (cube, level) = (&record.cube, record.cube.level_dimension().filter(|_| is_one_of_all));
-            let (open, cuts): (Window, Window) =
+            let (open, cuts): (Hyperslab, Hyperslab) =
                 cube.fixed.iter().cloned().partition(|cut| Some(&*cut.0) == level);
             form.cuts.extend(cuts.iter().filter(|cut| !form.cuts.contains(cut)).cloned().collect::<Vec<_>>());
             let mut order = cube.data.dimensions.clone();

@@ -9,7 +9,7 @@ use tiff::tags::Tag;
 use super::ending::{self, Format};
 use crate::error::{content, io};
 use crate::netcdf::arrays::{numbers, text};
-use crate::netcdf::file::Window;
+use crate::netcdf::file::Hyperslab;
 use crate::raster::geokeys::{GEOGRAPHIC, KEPT, MODEL, PROJECTED, RASTER};
 use crate::raster::geotiff::{METADATA, PLACEMENT};
 use crate::{Cells, Grid, Result, atomic};
@@ -28,7 +28,7 @@ pub fn companion(path: &Path) -> Option<PathBuf> {
 }
 
 /// Where the pixels of an image lie, with north up, and which cell each is.
-pub(super) struct Frame {
+pub(super) struct ImageFrame {
     /// For the rows and then the columns: their number, the outer edge and the size of one, and the stride among the cells.
     axes: [(usize, [f64; 2], isize); 2],
     keys: (Vec<u16>, Vec<f64>, String),
@@ -57,7 +57,7 @@ fn axis(centres: &[f64], stride: usize, sign: f64) -> Option<(usize, [f64; 2], i
     is_even.then_some((count, [start - sign * step.abs() / 2.0, sign * step.abs()], stride))
 }
 
-impl Frame {
+impl ImageFrame {
     pub fn of_grid(grid: Grid) -> Option<Self> {
         let [rows, columns] = grid.shape();
         let lats = Vec::from_iter((0..rows).map(|row| grid.degrees(row * columns)[0]));
@@ -84,7 +84,7 @@ impl Frame {
             let variable = file.find(name).filter(|own| own.dimensions.len() == 1)?;
             let scale = if cells.is_indirect { file.projection(&cells.data, variable).ok()?.1 } else { 1.0 };
             let centres = Vec::from_iter(
-                file.values(variable, &Window::new()).ok()?.into_iter().map(|own| scale * own),
+                file.values(variable, &Hyperslab::new()).ok()?.into_iter().map(|own| scale * own),
             );
             let (count, [edge, step], stride) =
                 axis(&centres, if variable.dimensions[0] == *inner { 1 } else { inner.size as usize }, sign)?;

@@ -4,10 +4,10 @@ use crate::{Cells, FieldKeys, Grid, Query};
 
 #[derive(Debug, Clone)]
 pub(super) struct Results<'a> {
-    pub layout: Layout<'a>,
+    pub layout: OutputLayout<'a>,
     /// For a grid, the field of each of its repeats; otherwise the field of each row.
     pub fields: Option<(FieldKeys, Vec<i64>)>,
-    pub columns: Vec<Column>,
+    pub columns: Vec<OutputColumn>,
     /// A column of text for rows of their own: its name and its cells.
     pub labels: Option<(String, Vec<String>)>,
     /// Whether CSV repeats the columns' facts in every row.
@@ -15,7 +15,7 @@ pub(super) struct Results<'a> {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Layout<'a> {
+pub(super) enum OutputLayout<'a> {
     Query(&'a Query),
     Grid(Grid),
     Cells(&'a Cells),
@@ -23,7 +23,7 @@ pub(super) enum Layout<'a> {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Column {
+pub(super) struct OutputColumn {
     pub name: String,
     pub units: String,
     pub values: Vec<f64>,
@@ -36,7 +36,7 @@ pub(super) struct Column {
 impl Results<'_> {
     /// The name and the number of each fact that gets a column.
     pub fn spelled_facts(&self) -> Vec<(String, f64)> {
-        let of_column = |own: &Column| {
+        let of_column = |own: &OutputColumn| {
             Vec::from_iter(own.facts.iter().map(|fact| (format!("{}_{}", own.name, fact.0), fact.1)))
         };
         self.columns.iter().filter(|_| self.spells_facts).flat_map(of_column).collect()
@@ -45,17 +45,17 @@ impl Results<'_> {
     /// The cells in each repeat, if the rows are those of a grid.
     pub fn cell_count(&self) -> Option<usize> {
         match self.layout {
-            Layout::Grid(grid) => Some(grid.cell_count()),
-            Layout::Cells(cells) => Some(cells.points().len()),
-            Layout::Query(query) => self.fields.as_ref().map(|_| query.row_count()),
-            Layout::Rows(_) => None,
+            OutputLayout::Grid(grid) => Some(grid.cell_count()),
+            OutputLayout::Cells(cells) => Some(cells.points().len()),
+            OutputLayout::Query(query) => self.fields.as_ref().map(|_| query.row_count()),
+            OutputLayout::Rows(_) => None,
         }
     }
 
     pub fn row_count(&self) -> usize {
         match self.layout {
-            Layout::Query(query) if self.fields.is_none() => query.row_count(),
-            Layout::Rows(count) => count,
+            OutputLayout::Query(query) if self.fields.is_none() => query.row_count(),
+            OutputLayout::Rows(count) => count,
             _ => self.cell_count().unwrap_or(0) * self.fields.as_ref().map_or(1, |fields| fields.1.len()),
         }
     }
@@ -63,11 +63,11 @@ impl Results<'_> {
     /// A cell's latitude and longitude, if the rows are those of a grid.
     pub fn degrees(&self, cell: usize) -> Option<[f64; 2]> {
         match self.layout {
-            Layout::Grid(grid) => Some(grid.degrees(cell)),
-            Layout::Cells(cells) => sphere_core::Point::from_vector(&cells.points()[cell])
+            OutputLayout::Grid(grid) => Some(grid.degrees(cell)),
+            OutputLayout::Cells(cells) => sphere_core::Point::from_vector(&cells.points()[cell])
                 .ok()
                 .map(|place| [place.lat(), place.lon()].map(|angle| (angle * 1e10).round() / 1e10 + 0.0)),
-            Layout::Query(_) | Layout::Rows(_) => None,
+            OutputLayout::Query(_) | OutputLayout::Rows(_) => None,
         }
     }
 

@@ -3,10 +3,10 @@
 use netcdf_reader::NcAttrValue;
 
 use super::copy::{get, globals, set};
-use super::layout::{Layout, Results};
-use super::schema::{Attributes, Data, Schema, Variable, attributes};
+use super::layout::{OutputLayout, Results};
+use super::schema::{Attributes, OutputVariable, Schema, VariableData, attributes};
 use super::types::Type;
-use crate::grid::Kind;
+use crate::grid::GridKind;
 use crate::roles::Role;
 use crate::table::typed::Typed;
 use crate::{Query, Result};
@@ -65,12 +65,12 @@ fn echo(schema: &mut Schema, results: &Results, query: &Query, dimension: usize)
                     if all.iter().all(|&x| i32::try_from(x).is_ok()) { Type::Int } else { Type::Int64 };
                 let bytes =
                     all.iter().flat_map(|x| x.to_be_bytes().into_iter().skip(8 - kind.size())).collect();
-                schema.variables.push(Variable {
+                schema.variables.push(OutputVariable {
                     name,
                     dimensions: vec![dimension],
                     kind,
                     attributes: own,
-                    data: Data::Bytes(bytes),
+                    data: VariableData::Bytes(bytes),
                 });
             }
         }
@@ -101,7 +101,7 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
         auxiliary.extend((!on_grid).then(|| keys.column_name()));
     }
     match results.layout {
-        Layout::Grid(grid @ crate::Grid(Kind::Healpix(_))) => {
+        OutputLayout::Grid(grid @ crate::Grid(GridKind::Healpix(_))) => {
             let id = schema.dimension("pixel", grid.cell_count());
             for (axis, role) in [Role::Lat, Role::Lon].into_iter().enumerate() {
                 auxiliary.push(angle(
@@ -114,7 +114,7 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
             set(&mut schema.attributes, "healpix_order", "ring");
             dimensions.push(id);
         }
-        Layout::Grid(grid) => {
+        OutputLayout::Grid(grid) => {
             let [rows, columns] = grid.shape();
             for (axis, (role, count, stride)) in
                 [(Role::Lat, rows, columns), (Role::Lon, columns, 1)].into_iter().enumerate()
@@ -124,12 +124,12 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
                 dimensions.push(id);
             }
         }
-        Layout::Cells(cells) => {
+        OutputLayout::Cells(cells) => {
             let own;
             (own, shared) = schema.copy_cells(cells)?;
             dimensions.extend(own);
         }
-        Layout::Query(query) => {
+        OutputLayout::Query(query) => {
             let id = schema.dimension("point", query.row_count());
             if let Some((keys, fields)) = &query.fields {
                 schema.fields(keys.column_name(), keys, fields, id);
@@ -150,8 +150,10 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
             echo(&mut schema, results, query, id)?;
             dimensions.push(id);
         }
-        Layout::Rows(count) if results.fields.is_none() => dimensions.push(schema.dimension("row", count)),
-        Layout::Rows(_) => {}
+        OutputLayout::Rows(count) if results.fields.is_none() => {
+            dimensions.push(schema.dimension("row", count))
+        }
+        OutputLayout::Rows(_) => {}
     }
     if let Some((name, cells)) = &results.labels {
         schema.strings(name, &dimensions, None, cells, attributes(&[("long_name", name)]));
@@ -161,7 +163,7 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
     set(&mut shared, "coordinates", coordinates.trim());
     for (index, column) in results.columns.iter().enumerate() {
         let values: std::borrow::Cow<[f64]> = match results.layout {
-            Layout::Cells(cells) if cells.count > cells.positions.len() => column
+            OutputLayout::Cells(cells) if cells.count > cells.positions.len() => column
                 .values
                 .chunks(cells.positions.len())
                 .flat_map(|map| cells.spread(map))
@@ -192,7 +194,9 @@ pub(super) fn schema<'a>(results: &'a Results) -> Result<Schema<'a>> {
                 own,
             ),
             Some(name) => match schema.variables.iter_mut().find(|other| other.name == *name) {
-                Some(Variable { data: Data::Numbers(all), .. }) => all.to_mut().extend_from_slice(&values),
+                Some(OutputVariable { data: VariableData::Numbers(all), .. }) => {
+                    all.to_mut().extend_from_slice(&values)
+                }
                 _ => {
                     let dimensions = [&[schema.dimension("draw", count)], &dimensions[..]].concat();
                     schema.numbers(name, &dimensions, values, own);

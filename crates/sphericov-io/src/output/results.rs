@@ -4,11 +4,11 @@ use std::io::Write;
 use std::path::Path;
 
 use super::ending::{self, Format};
-use super::geotiff::{Bands, Frame};
-use super::layout::{Column, Layout, Results};
+use super::geotiff::{Bands, ImageFrame};
+use super::layout::{OutputColumn, OutputLayout, Results};
 use super::{classic, csv, fits, netcdf};
 use crate::error::content;
-use crate::grid::Kind;
+use crate::grid::GridKind;
 use crate::{Cells, Error, FieldKeys, Grid, Query, Result, limits};
 
 /// Columns of results, laid out on the rows of a [`Query`], on a [`Grid`], on [`Cells`], or on rows of their own.
@@ -25,23 +25,23 @@ use crate::{Cells, Error, FieldKeys, Grid, Query, Result, limits};
 pub struct Output<'a>(Results<'a>);
 
 impl<'a> Output<'a> {
-    fn new(layout: Layout<'a>) -> Self {
+    fn new(layout: OutputLayout<'a>) -> Self {
         Self(Results { layout, fields: None, columns: Vec::new(), labels: None, spells_facts: false })
     }
 
     /// Results for each row of a table. A result replaces a column of the same name.
     pub fn for_query(query: &'a Query) -> Self {
-        Self::new(Layout::Query(query))
+        Self::new(OutputLayout::Query(query))
     }
 
     /// Results for each cell of a grid.
     pub fn for_grid(grid: Grid) -> Self {
-        Self::new(Layout::Grid(grid))
+        Self::new(OutputLayout::Grid(grid))
     }
 
     /// Results for each point of a file's cells, written on that file's coordinates.
     pub fn for_cells(cells: &'a Cells) -> Self {
-        Self::new(Layout::Cells(cells))
+        Self::new(OutputLayout::Cells(cells))
     }
 
     /// Results for each cell of a grid, for one field after another.
@@ -57,7 +57,7 @@ impl<'a> Output<'a> {
     /// # Errors
     /// If the rows are not places, or would pass [`limits::OUTPUT_ROWS`].
     pub fn repeated(self, keys: &FieldKeys, fields: Vec<i64>) -> Result<Self> {
-        let places = if let Layout::Query(query) = self.0.layout {
+        let places = if let OutputLayout::Query(query) = self.0.layout {
             Some(query.row_count())
         } else {
             self.0.cell_count()
@@ -76,7 +76,7 @@ impl<'a> Output<'a> {
 
     /// Results on this many rows.
     pub fn for_rows(count: usize) -> Self {
-        Self::new(Layout::Rows(count))
+        Self::new(OutputLayout::Rows(count))
     }
 
     /// Results on a row for each of these keys.
@@ -118,7 +118,7 @@ impl<'a> Output<'a> {
             )));
         }
         self.0.columns.retain(|column| column.name != name);
-        self.0.columns.push(Column {
+        self.0.columns.push(OutputColumn {
             name: name.to_owned(),
             units: units.to_owned(),
             values,
@@ -132,7 +132,7 @@ impl<'a> Output<'a> {
     #[doc(hidden)]
     pub fn label_rows(&mut self, name: &str, mut cells: Vec<String>) {
         cells.resize(self.row_count(), String::new());
-        self.0.labels = matches!(self.0.layout, Layout::Rows(_)).then(|| (name.to_owned(), cells));
+        self.0.labels = matches!(self.0.layout, OutputLayout::Rows(_)).then(|| (name.to_owned(), cells));
     }
 
     /// The name and the cells of that column.
@@ -216,13 +216,13 @@ impl<'a> Output<'a> {
         }
     }
 
-    fn frame(&self, path: &Path) -> Result<Frame> {
+    fn frame(&self, path: &Path) -> Result<ImageFrame> {
         let found = match self.0.layout {
-            Layout::Grid(grid) if self.nside().is_none() => Frame::of_grid(grid),
-            Layout::Cells(cells) => Frame::of_cells(cells),
+            OutputLayout::Grid(grid) if self.nside().is_none() => ImageFrame::of_grid(grid),
+            OutputLayout::Cells(cells) => ImageFrame::of_cells(cells),
             _ => None,
         };
-        Frame::needed(found, path)
+        ImageFrame::needed(found, path)
     }
 
     /// Predictions have a band for each field, and their `sd` a file of its own. Other results have a band each.
@@ -235,7 +235,7 @@ impl<'a> Output<'a> {
             vec![named("prediction"), named("sd")]
         };
         let fields = self.0.fields.as_ref();
-        let file = |columns: Vec<&Column>| {
+        let file = |columns: Vec<&OutputColumn>| {
             let maps = Vec::from_iter(columns.iter().flat_map(|own| {
                 own.values.chunks(cells).enumerate().map(|(index, map)| (&own.name, index, map.to_vec()))
             }));
@@ -248,7 +248,7 @@ impl<'a> Output<'a> {
             );
             let maps = Vec::from_iter(maps.into_iter().map(|own| own.2));
             let map = move |band: usize| match self.0.layout {
-                Layout::Cells(cells) => Ok(cells.spread(&maps[band])),
+                OutputLayout::Cells(cells) => Ok(cells.spread(&maps[band])),
                 _ => Ok(maps[band].clone()),
             };
             Bands { labels, units, is_single: false, map: Box::new(map) }
@@ -257,6 +257,10 @@ impl<'a> Output<'a> {
     }
 
     fn nside(&self) -> Option<usize> {
-        if let Layout::Grid(Grid(Kind::Healpix(grid))) = self.0.layout { Some(grid.nside()) } else { None }
+        if let OutputLayout::Grid(Grid(GridKind::Healpix(grid))) = self.0.layout {
+            Some(grid.nside())
+        } else {
+            None
+        }
     }
 }

@@ -18,20 +18,20 @@ pub(super) fn attributes(texts: &[(&str, &str)]) -> Attributes {
 }
 
 /// Gives the big-endian bytes of a variable within ranges of its dimensions.
-type Reader<'a> = Box<dyn Fn(&[Range<usize>]) -> std::io::Result<Vec<u8>> + 'a>;
+type ByteSource<'a> = Box<dyn Fn(&[Range<usize>]) -> std::io::Result<Vec<u8>> + 'a>;
 
-pub(super) enum Data<'a> {
+pub(super) enum VariableData<'a> {
     Numbers(std::borrow::Cow<'a, [f64]>),
     Bytes(Vec<u8>),
-    Windows(Reader<'a>),
+    Windows(ByteSource<'a>),
 }
 
-pub(super) struct Variable<'a> {
+pub(super) struct OutputVariable<'a> {
     pub name: String,
     pub dimensions: Vec<usize>,
     pub kind: Type,
     pub attributes: Attributes,
-    pub data: Data<'a>,
+    pub data: VariableData<'a>,
 }
 
 #[derive(Default)]
@@ -40,7 +40,7 @@ pub(super) struct Schema<'a> {
     /// Those that may grow, of which the format can keep one so.
     pub unlimited: Vec<usize>,
     pub attributes: Attributes,
-    pub variables: Vec<Variable<'a>>,
+    pub variables: Vec<OutputVariable<'a>>,
 }
 
 impl<'a> Schema<'a> {
@@ -63,12 +63,12 @@ impl<'a> Schema<'a> {
         values: impl Into<std::borrow::Cow<'a, [f64]>>,
         attributes: Attributes,
     ) {
-        self.variables.push(Variable {
+        self.variables.push(OutputVariable {
             name: name.to_owned(),
             dimensions: dimensions.to_vec(),
             kind: Type::Double,
             attributes,
-            data: Data::Numbers(values.into()),
+            data: VariableData::Numbers(values.into()),
         });
     }
 
@@ -92,9 +92,9 @@ impl<'a> Schema<'a> {
         let padded = |value: &String| {
             Vec::from_iter(value.bytes().chain(std::iter::repeat(0)).take(self.dimensions[along].1))
         };
-        let data = Data::Bytes(values.iter().flat_map(padded).collect());
+        let data = VariableData::Bytes(values.iter().flat_map(padded).collect());
         let dimensions = [dimensions, &[along]].concat();
-        self.variables.push(Variable {
+        self.variables.push(OutputVariable {
             name: name.to_owned(),
             dimensions,
             kind: Type::Char,
@@ -104,15 +104,15 @@ impl<'a> Schema<'a> {
     }
 
     /// The bytes of a variable within ranges that are consecutive in row-major order.
-    pub fn read(&self, variable: &Variable, ranges: &[Range<usize>]) -> std::io::Result<Vec<u8>> {
+    pub fn read(&self, variable: &OutputVariable, ranges: &[Range<usize>]) -> std::io::Result<Vec<u8>> {
         let sizes = variable.dimensions.iter().map(|&own| self.dimensions[own].1);
         let first = ranges.iter().zip(sizes).fold(0, |first, (range, size)| first * size + range.start);
         let size = variable.kind.size();
         let (part, bytes) = (first..first + count(ranges), first * size..(first + count(ranges)) * size);
         let found = match &variable.data {
-            Data::Bytes(all) => all.get(bytes).map(<[u8]>::to_vec),
-            Data::Numbers(all) => all.get(part).map(|own| variable.kind.encode(own)),
-            Data::Windows(read) => Some(read(ranges)?),
+            VariableData::Bytes(all) => all.get(bytes).map(<[u8]>::to_vec),
+            VariableData::Numbers(all) => all.get(part).map(|own| variable.kind.encode(own)),
+            VariableData::Windows(read) => Some(read(ranges)?),
         };
         found.ok_or_else(|| {
             std::io::Error::other(format!("{} does not have the size that it declares", variable.name))

@@ -34,7 +34,7 @@ fn header(bytes: &[u8], start: usize) -> Option<(HashMap<String, String>, usize)
 
 /// Where a column lies in a row, how many numbers it has there, and its letter for their type.
 #[derive(Clone, Copy)]
-struct Column {
+struct FitsColumn {
     offset: usize,
     repeat: usize,
     kind: char,
@@ -44,7 +44,7 @@ fn size(kind: char) -> Option<usize> {
     [("BLA", 1), ("I", 2), ("JE", 4), ("KD", 8)].into_iter().find(|own| own.0.contains(kind)).map(|own| own.1)
 }
 
-impl Column {
+impl FitsColumn {
     fn numbers(self, rows: &[u8], width: usize, range: Range<usize>) -> Option<Vec<f64>> {
         let number = |index: usize| {
             let bytes = rows
@@ -81,7 +81,7 @@ fn read(name: String, mut bytes: Vec<u8>) -> Option<Raster> {
         let (kind, digits) = (form.chars().next_back()?, form.trim_end_matches(char::is_alphabetic));
         let repeat =
             if digits.is_empty() { 1 } else { digits.parse().ok().filter(|&own| own > 0 && own <= width)? };
-        columns.extend((kind != 'A').then_some((number, Column { offset, repeat, kind })));
+        columns.extend((kind != 'A').then_some((number, FitsColumn { offset, repeat, kind })));
         offset += repeat * size(kind)?;
     }
     let count = rows * columns.first()?.1.repeat;

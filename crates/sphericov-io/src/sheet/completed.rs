@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use super::{Sheet, SheetRow};
 use crate::output::form::kept_as;
 use crate::table::body::Column;
-use crate::table::fields::Part;
-use crate::table::rows::Table;
+use crate::table::fields::TimePart;
+use crate::table::rows::InputTable;
 use crate::time::{Tag, respelled};
 use crate::{Query, Result};
 
@@ -67,10 +67,10 @@ impl Sheet {
                 .map(|units| units.value(moved(stamp)).to_string())
                 .or_else(|| respelled(&examples, calendar, moved))
         };
-        if part == Part::Hour && self.cell(column, source).contains(':') {
+        if part == TimePart::Hour && self.cell(column, source).contains(':') {
             return format!("{:02}:{:02}", moved(stamp).second / 3600, moved(stamp).second / 60 % 60);
         }
-        (part == Part::Whole).then(spelled).flatten().unwrap_or_else(|| plain(moved(stamp)))
+        (part == TimePart::Whole).then(spelled).flatten().unwrap_or_else(|| plain(moved(stamp)))
     }
 
     /// The names of the table's columns beside results of these names.
@@ -108,7 +108,7 @@ impl Sheet {
             Column::Labels(all, texts)
         };
         let columns: Vec<Column> = self.columns.iter().enumerate().map(column).collect();
-        let table = Table::of_columns("the filled table", &self.header_beside(results), columns.into())?;
+        let table = InputTable::of_columns("the filled table", &self.header_beside(results), columns.into())?;
         let (keys, points) = (self.data.keys(), self.places.select(self.rows.iter().map(|row| row.place)));
         let time = |row: &SheetRow| match self.pattern(row).filter(|_| !row.is_own) {
             Some((before, _, tag)) => keys.axis.fraction(&keys.axis.later(tag, row.key - before)),

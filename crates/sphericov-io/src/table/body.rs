@@ -22,33 +22,33 @@ impl Column {
 }
 
 #[derive(Debug, Clone)]
-pub(super) enum Body {
+pub(super) enum TableBody {
     /// The lines below the header. Runs of blanks that separate cells have become tabs.
     Text(String),
     Columns(Arc<Vec<Column>>),
 }
 
-pub(crate) struct Row<'a> {
+pub(crate) struct TableRow<'a> {
     /// The line of a file, or the position of a row in memory.
     pub line: usize,
-    pub(super) cells: Cells<'a>,
+    pub(super) cells: RowCells<'a>,
 }
 
-pub(super) enum Cells<'a> {
+pub(super) enum RowCells<'a> {
     Text(&'a csv::StringRecord),
     /// With the text of each number, made when it is asked for, and the row's position.
     Columns(&'a [Column], &'a [OnceCell<String>], usize),
 }
 
-impl<'a> Row<'a> {
+impl<'a> TableRow<'a> {
     pub fn cell(&self, column: usize) -> &'a str {
         match self.cells {
-            Cells::Text(record) => {
+            RowCells::Text(record) => {
                 let cell = record.get(column).unwrap_or("").trim();
                 // Quotes after a space are still quotes.
                 cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).map_or(cell, str::trim)
             }
-            Cells::Columns(columns, texts, index) => match &columns[column] {
+            RowCells::Columns(columns, texts, index) => match &columns[column] {
                 Column::Labels(codes, labels) => {
                     labels.get(codes[index] as usize).map_or("", |label| label.trim())
                 }
@@ -61,11 +61,11 @@ impl<'a> Row<'a> {
     /// The cell, if it is held as a finite number.
     pub fn number(&self, column: usize) -> Option<f64> {
         match self.cells {
-            Cells::Columns(columns, _, index) => match &columns[column] {
+            RowCells::Columns(columns, _, index) => match &columns[column] {
                 Column::Numbers(numbers, _) => Some(numbers[index]).filter(|x| x.is_finite()),
                 Column::Labels(..) => None,
             },
-            Cells::Text(_) => None,
+            RowCells::Text(_) => None,
         }
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::cells::is_missing;
-use super::fields::Part;
-use super::rows::Table;
+use super::fields::TimePart;
+use super::rows::InputTable;
 use crate::error::listed;
 use crate::roles::{Role, plain_name, words};
 use crate::time::{Calendar, Tag, parse_times};
@@ -13,14 +13,14 @@ use crate::{DateOrder, Reader, Result};
 /// The rows that show what a column holds.
 const FIRST_ROWS: usize = 200;
 
-const NAMES: [(Part, &str); 7] = [
-    (Part::Year, "year yr yyyy yy jahr año ano année annee"),
-    (Part::Month, "month mon mo mm mth mnth monat mes mois"),
-    (Part::Day, "day dd dy da dom dayofmonth tag dia día jour"),
-    (Part::DayOfYear, "doy dayofyear yday yearday jday julianday julday dayofyr"),
-    (Part::Hour, "hour hr hh hrs hours hhmm hrmn hourofday stunde hora heure"),
-    (Part::Minute, "minute min mi mn mins minutes"),
-    (Part::Second, "second sec ss secs seconds"),
+const NAMES: [(TimePart, &str); 7] = [
+    (TimePart::Year, "year yr yyyy yy jahr año ano année annee"),
+    (TimePart::Month, "month mon mo mm mth mnth monat mes mois"),
+    (TimePart::Day, "day dd dy da dom dayofmonth tag dia día jour"),
+    (TimePart::DayOfYear, "doy dayofyear yday yearday jday julianday julday dayofyr"),
+    (TimePart::Hour, "hour hr hh hrs hours hhmm hrmn hourofday stunde hora heure"),
+    (TimePart::Minute, "minute min mi mn mins minutes"),
+    (TimePart::Second, "second sec ss secs seconds"),
 ];
 
 /// What the first rows and the largest entry of a column show.
@@ -32,7 +32,7 @@ struct Glance {
     largest: f64,
 }
 
-fn glance(table: &Table, column: usize, rows: usize) -> Result<Glance> {
+fn glance(table: &InputTable, column: usize, rows: usize) -> Result<Glance> {
     let mut found = Glance { is_number: true, ..Default::default() };
     table.walk(rows, |row| {
         let cell = row.cell(column);
@@ -46,7 +46,7 @@ fn glance(table: &Table, column: usize, rows: usize) -> Result<Glance> {
 }
 
 /// Whether all the first cells of a column are dates that could be nothing else.
-fn holds_dates(table: &Table, column: usize) -> Result<bool> {
+fn holds_dates(table: &InputTable, column: usize) -> Result<bool> {
     let mut cells = Vec::new();
     table.walk(FIRST_ROWS, |row| {
         cells.extend(Some(row.cell(column)).filter(|cell| !is_missing(cell)).map(str::to_owned));
@@ -66,7 +66,7 @@ fn holds_dates(table: &Table, column: usize) -> Result<bool> {
 }
 
 /// The column of dates under any name. Of several, it is the one in universal time.
-fn dated(table: &Table, open: &[usize]) -> Result<Vec<usize>> {
+fn dated(table: &InputTable, open: &[usize]) -> Result<Vec<usize>> {
     let mut found = Vec::new();
     for &column in open {
         found.extend(holds_dates(table, column)?.then_some(column));
@@ -87,7 +87,7 @@ fn dated(table: &Table, open: &[usize]) -> Result<Vec<usize>> {
 
 /// The column of times of day that goes with one of dates: it has the same name but for one word, or is needed to tell
 /// apart the rows of a place.
-fn clock_beside(table: &Table, date: usize, open: &[usize], places: &[usize]) -> Result<Option<usize>> {
+fn clock_beside(table: &InputTable, date: usize, open: &[usize], places: &[usize]) -> Result<Option<usize>> {
     let mut clocks = Vec::new();
     for &column in open.iter().filter(|&&column| column != date) {
         clocks.extend(glance(table, column, FIRST_ROWS)?.is_clock.then_some(column));
@@ -111,17 +111,17 @@ fn clock_beside(table: &Table, date: usize, open: &[usize], places: &[usize]) ->
 }
 
 pub(super) fn time_columns(
-    table: &Table,
+    table: &InputTable,
     reader: &Reader,
     has_replicate: bool,
-) -> Result<Vec<(Part, usize)>> {
+) -> Result<Vec<(TimePart, usize)>> {
     let named = Role::Time
         .given(reader)
         .or(Role::Time.remembered(reader))
         .filter(|name| !table.header.iter().any(|own| own == name));
     if let Some((date, clock)) = named.and_then(|name| name.split_once(',')) {
         match [date, clock].map(|name| table.column(name.trim(), "--time")) {
-            [Ok(date), Ok(clock)] => return Ok(vec![(Part::Whole, date), (Part::Hour, clock)]),
+            [Ok(date), Ok(clock)] => return Ok(vec![(TimePart::Whole, date), (TimePart::Hour, clock)]),
             [Err(error), _] | [_, Err(error)] if reader.time.is_some() => return Err(error),
             _ => {}
         }
@@ -129,13 +129,13 @@ pub(super) fn time_columns(
     let is_open = |column: &usize| {
         reader.value.as_ref() != Some(&table.header[*column]) && !reader.explains(&table.header[*column])
     };
-    let mut parts: Vec<(Part, usize)> = Vec::new();
+    let mut parts: Vec<(TimePart, usize)> = Vec::new();
     for column in (0..table.header.len()).filter(is_open) {
         let name = plain_name(&table.header[column]);
         // In "YY MM DD hh mm" the second mm is the minute.
-        let after_hour = name == "mm" && parts.last().is_some_and(|last| last.0 == Part::Hour);
+        let after_hour = name == "mm" && parts.last().is_some_and(|last| last.0 == TimePart::Hour);
         let part = if after_hour {
-            Some(Part::Minute)
+            Some(TimePart::Minute)
         } else {
             NAMES.iter().find(|names| names.1.split(' ').any(|own| own == name)).map(|names| names.0)
         };
@@ -143,21 +143,21 @@ pub(super) fn time_columns(
             part.filter(|&part| parts.iter().all(|found| found.0 != part)).map(|part| (part, column)),
         );
     }
-    let find = |part: Part| parts.iter().find(|found| found.0 == part).copied();
-    let mut clock: Vec<(Part, usize)> =
-        [Part::Hour, Part::Minute, Part::Second].into_iter().map_while(find).collect();
+    let find = |part: TimePart| parts.iter().find(|found| found.0 == part).copied();
+    let mut clock: Vec<(TimePart, usize)> =
+        [TimePart::Hour, TimePart::Minute, TimePart::Second].into_iter().map_while(find).collect();
 
     let mut whole: Vec<usize> = table.candidates(Role::Time, reader).into_iter().filter(is_open).collect();
     if reader.time.is_none() {
         // T is a time only if nothing else could be, and otherwise a temperature.
         let has_other = whole.len() > 1
-            || find(Part::Year).is_some()
+            || find(TimePart::Year).is_some()
             || has_replicate && table.candidates(Role::Value, reader).is_empty();
         whole.retain(|&column| !has_other || plain_name(&table.header[column]) != "t");
         // A column called time, beside a date, may hold the time of day.
         if let Some(time) = table.named("time").filter(|&time| {
             whole.iter().any(|&other| other != time)
-                || find(Part::Year).is_some()
+                || find(TimePart::Year).is_some()
                 || table.named("date").is_some()
         }) {
             let seen = glance(table, time, FIRST_ROWS)?;
@@ -165,7 +165,7 @@ pub(super) fn time_columns(
             if seen.is_clock || seen.is_number && seen.largest <= 2400.0 && date.is_some() {
                 whole.retain(|&column| column != time);
                 whole.extend(date.filter(|date| !whole.contains(date)));
-                clock = vec![(Part::Hour, time)];
+                clock = vec![(TimePart::Hour, time)];
             }
         }
     }
@@ -178,49 +178,52 @@ pub(super) fn time_columns(
     if reader.time.is_none() && !has_replicate {
         // A column called time that holds only times of day needs a date too.
         let is_clock = matches!(whole[..], [only] if glance(table, only, FIRST_ROWS)?.is_clock);
-        if whole.is_empty() && parts.iter().all(|own| own.0 >= Part::Hour) || is_clock {
+        if whole.is_empty() && parts.iter().all(|own| own.0 >= TimePart::Hour) || is_clock {
             let found = dated(table, &open)?;
-            clock = if is_clock && !found.is_empty() { vec![(Part::Hour, whole[0])] } else { clock };
+            clock = if is_clock && !found.is_empty() { vec![(TimePart::Hour, whole[0])] } else { clock };
             whole = if found.is_empty() { whole } else { found };
         }
     }
-    let mut date = match (&whole[..], [Part::Year, Part::Month, Part::Day, Part::DayOfYear].map(find)) {
-        (&[column], _) => {
-            let seen = glance(table, column, FIRST_ROWS)?;
-            if seen.has_clock
-                || seen.is_number && seen.largest < 1e7
-                || !table.units[column].is_empty() && seen.is_number
-            {
-                clock.clear();
-            } else if clock.is_empty() {
-                clock.extend(clock_beside(table, column, &open, &places)?.map(|own| (Part::Hour, own)));
+    let mut date =
+        match (&whole[..], [TimePart::Year, TimePart::Month, TimePart::Day, TimePart::DayOfYear].map(find)) {
+            (&[column], _) => {
+                let seen = glance(table, column, FIRST_ROWS)?;
+                if seen.has_clock
+                    || seen.is_number && seen.largest < 1e7
+                    || !table.units[column].is_empty() && seen.is_number
+                {
+                    clock.clear();
+                } else if clock.is_empty() {
+                    clock.extend(
+                        clock_beside(table, column, &open, &places)?.map(|own| (TimePart::Hour, own)),
+                    );
+                }
+                vec![(TimePart::Whole, column)]
             }
-            vec![(Part::Whole, column)]
-        }
-        ([_, _, ..], _) => {
-            return table
-                .find(Role::Time, reader)
-                .map(|found| found.map(|column| (Part::Whole, column)).into_iter().collect());
-        }
-        _ if reader.time.is_some() => {
-            return table.require(Role::Time, reader).map(|column| vec![(Part::Whole, column)]);
-        }
-        (_, [Some(year), Some(month), Some(day), _]) => vec![year, month, day],
-        (_, [Some(year), _, _, Some(day)] | [Some(year), None, Some(day), None]) => {
-            vec![year, (Part::DayOfYear, day.1)]
-        }
-        (_, [Some(year), Some(month), None, None]) => return Ok(vec![year, month]),
-        (
-            _,
-            [Some(only), None, None, None]
-            | [None, Some(only), None, None]
-            | [None, None, Some(only), None]
-            | [None, None, None, Some(only)],
-        ) => {
-            return Ok(vec![(Part::Whole, only.1)]);
-        }
-        _ => return Ok(Vec::new()),
-    };
+            ([_, _, ..], _) => {
+                return table
+                    .find(Role::Time, reader)
+                    .map(|found| found.map(|column| (TimePart::Whole, column)).into_iter().collect());
+            }
+            _ if reader.time.is_some() => {
+                return table.require(Role::Time, reader).map(|column| vec![(TimePart::Whole, column)]);
+            }
+            (_, [Some(year), Some(month), Some(day), _]) => vec![year, month, day],
+            (_, [Some(year), _, _, Some(day)] | [Some(year), None, Some(day), None]) => {
+                vec![year, (TimePart::DayOfYear, day.1)]
+            }
+            (_, [Some(year), Some(month), None, None]) => return Ok(vec![year, month]),
+            (
+                _,
+                [Some(only), None, None, None]
+                | [None, Some(only), None, None]
+                | [None, None, Some(only), None]
+                | [None, None, None, Some(only)],
+            ) => {
+                return Ok(vec![(TimePart::Whole, only.1)]);
+            }
+            _ => return Ok(Vec::new()),
+        };
     date.extend(clock);
     Ok(date)
 }

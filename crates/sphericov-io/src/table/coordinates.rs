@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use sphere_core::Point;
 
-use super::body::Row;
+use super::body::TableRow;
 use super::cells::{self, is_missing};
 use super::extras::Extras;
-use super::rows::Table;
+use super::rows::InputTable;
 use crate::error::quoted;
 use crate::roles::{AngleDoubt, Role, angle_unit, could_be_radians, hemisphere, plain_name};
 use crate::{Angles, Reader, Result, sentinels};
@@ -15,8 +15,8 @@ use crate::{Angles, Reader, Result, sentinels};
 /// In degrees.
 const FAR_FROM_ORIGIN: f64 = 5.0;
 
-pub(crate) struct Coordinates<'a> {
-    table: &'a Table,
+pub(crate) struct CoordinateColumns<'a> {
+    table: &'a InputTable,
     pub columns: [usize; 2],
     angles: Option<Angles>,
     /// Whether each column counts degrees south or west.
@@ -27,7 +27,7 @@ pub(crate) struct Coordinates<'a> {
 }
 
 /// The columns that share a coordinate's name and go on to say minutes, seconds or its hemisphere.
-fn parts(table: &Table, column: usize) -> [Option<usize>; 3] {
+fn parts(table: &InputTable, column: usize) -> [Option<usize>; 3] {
     let (name, stem) = (table.header[column].to_lowercase(), plain_name(&table.header[column]));
     let beside =
         |endings: &str| endings.split(' ').find_map(|ending| table.named(&format!("{stem}{ending}")));
@@ -40,8 +40,8 @@ fn parts(table: &Table, column: usize) -> [Option<usize>; 3] {
     ]
 }
 
-impl<'a> Coordinates<'a> {
-    pub fn new(table: &'a Table, roles: [Role; 2], reader: &Reader) -> Result<Self> {
+impl<'a> CoordinateColumns<'a> {
+    pub fn new(table: &'a InputTable, roles: [Role; 2], reader: &Reader) -> Result<Self> {
         let columns = [table.require(roles[0], reader)?, table.require(roles[1], reader)?];
         if columns[0] == columns[1] {
             return Err(table.header_fault(
@@ -74,7 +74,7 @@ impl<'a> Coordinates<'a> {
     }
 
     /// An angle with what the columns beside it add.
-    fn completed(&self, row: &Row, axis: usize, angle: f64) -> f64 {
+    fn completed(&self, row: &TableRow, axis: usize, angle: f64) -> f64 {
         let [minutes, seconds, hemisphere] =
             self.parts[axis].map(|column| column.map_or("", |column| row.cell(column)));
         let size = |cell: &str| cells::angle(cell, "").map_or(0.0, f64::abs);
@@ -108,7 +108,7 @@ impl<'a> Coordinates<'a> {
     /// The latitude and longitude in degrees, and their point. Nothing if either is missing.
     pub fn read(
         &mut self,
-        row: &Row,
+        row: &TableRow,
         is_sentinel: impl Fn(&str, f64) -> bool,
     ) -> Result<Option<([f64; 2], Point)>> {
         let mut degrees = [0.0; 2];
@@ -153,7 +153,7 @@ impl<'a> Coordinates<'a> {
         Ok(Some((degrees, point)))
     }
 
-    fn out_of_range(&self, row: &Row, [lat, lon]: [f64; 2]) -> crate::Error {
+    fn out_of_range(&self, row: &TableRow, [lat, lon]: [f64; 2]) -> crate::Error {
         let [lat_name, lon_name] = self.columns.map(|column| quoted(&self.table.header[column]));
         let mut swappable = lat.abs() <= 360.0;
         let _ = self.table.for_each(|row| {

@@ -1,12 +1,12 @@
 //! Which mark a column uses for decimals.
 
-use super::body::{Body, Column};
+use super::body::{Column, TableBody};
 use super::cells::number;
-use super::rows::Table;
+use super::rows::InputTable;
 use crate::error::quoted;
 use crate::{DecimalMark, Reader, Result};
 
-impl Table {
+impl InputTable {
     /// The decimal mark of a column: from its own cells if they show it, and otherwise from a coordinate's.
     pub(super) fn decimal_mark(
         &self,
@@ -16,8 +16,8 @@ impl Table {
     ) -> Result<DecimalMark> {
         use DecimalMark::{Comma, Point};
         let may_have_commas = match &self.body {
-            Body::Text(body) => body.contains(if self.delimiter == ',' { '"' } else { ',' }),
-            Body::Columns(columns) => matches!(columns[column], Column::Labels(..)),
+            TableBody::Text(body) => body.contains(if self.delimiter == ',' { '"' } else { ',' }),
+            TableBody::Columns(columns) => matches!(columns[column], Column::Labels(..)),
         };
         if reader.decimal.is_some() || !may_have_commas {
             return Ok(reader.decimal.unwrap_or(Point));

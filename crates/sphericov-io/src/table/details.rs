@@ -2,9 +2,9 @@
 
 use sphericov::internal::hash_words;
 
-use super::body::Row;
+use super::body::TableRow;
 use super::cells::{is_missing, number};
-use super::rows::Table;
+use super::rows::InputTable;
 use crate::error::quoted;
 use crate::{DecimalMark, Description, Reader, Result};
 
@@ -20,7 +20,7 @@ pub(crate) struct Numbers {
 }
 
 impl Numbers {
-    pub fn new(table: &Table, column: usize, coordinate: usize, reader: &Reader) -> Result<Self> {
+    pub fn new(table: &InputTable, column: usize, coordinate: usize, reader: &Reader) -> Result<Self> {
         Ok(Self {
             column,
             mark: table.decimal_mark(column, coordinate, reader)?,
@@ -31,7 +31,7 @@ impl Numbers {
 
     /// The same for a covariate, which may have words in place of numbers.
     pub fn of_covariate(
-        table: &Table,
+        table: &InputTable,
         name: &str,
         coordinate: usize,
         (reader, wanted): (&Reader, &Description),
@@ -50,7 +50,7 @@ impl Numbers {
     }
 
     /// The row's number, or NaN if it is missing.
-    pub fn read(self, table: &Table, row: &Row, reader: &Reader) -> Result<f64> {
+    pub fn read(self, table: &InputTable, row: &TableRow, reader: &Reader) -> Result<f64> {
         if let Some(found) = row.number(self.column).or_else(|| number(row.cell(self.column), self.mark)) {
             let is_mark = || reader.missing.iter().any(|mark| mark.parse() == Ok(found));
             return Ok(if self.conversion == [1.0, 0.0] || is_mark() {
@@ -78,7 +78,7 @@ impl Numbers {
 
 /// The error column if one is wanted, then the covariates. An error that only the model had may be absent.
 pub(crate) fn columns(
-    table: &Table,
+    table: &InputTable,
     coordinate: usize,
     reader: &Reader,
     wanted: &Description,

@@ -3,9 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::hash::{Hash, Hasher};
 
-use super::body::Row;
+use super::body::TableRow;
 use super::cells::{angle, is_missing};
-use super::rows::Table;
+use super::rows::InputTable;
 use crate::error::{listed, quoted};
 use crate::roles::{is_identifier, is_index, is_vertical_name, plain_name};
 use crate::{Reader, Result, profiles, units};
@@ -22,7 +22,7 @@ const UNITS: &str =
     "unit units uom unitofmeasure unitsofmeasure unitofmeasurement measurementunit einheit unité unidad";
 
 pub(super) struct Extras<'a> {
-    table: &'a Table,
+    table: &'a InputTable,
     conditions: Vec<(usize, &'a str)>,
     /// The columns that name a station, and those that are pooled.
     identities: Vec<usize>,
@@ -56,7 +56,7 @@ pub(crate) fn matches(cell: &str, wanted: &str) -> bool {
     is(wanted) || wanted.contains(',') && wanted.split(',').map(str::trim).any(is)
 }
 
-fn is_good(row: &Row, flags: Option<usize>) -> bool {
+fn is_good(row: &TableRow, flags: Option<usize>) -> bool {
     // pandas writes a flag that it read from NetCDF as b'1'.
     flags.is_none_or(|column| {
         row.cell(column).trim_start_matches(['b', '\'']).bytes().next().is_some_and(profiles::is_good_flag)
@@ -65,11 +65,11 @@ fn is_good(row: &Row, flags: Option<usize>) -> bool {
 
 impl Flagged {
     /// Whether a row's value is the adjusted one.
-    pub fn is_adjusted(&self, row: &Row) -> bool {
+    pub fn is_adjusted(&self, row: &TableRow) -> bool {
         self.adjusted.is_some_and(|(mode, ..)| row.cell(mode).contains(['A', 'D']))
     }
 
-    pub fn is_good(&self, row: &Row) -> bool {
+    pub fn is_good(&self, row: &TableRow) -> bool {
         is_good(
             row,
             self.adjusted.filter(|_| self.is_adjusted(row)).and_then(|adjusted| adjusted.2).or(self.flags),
@@ -78,7 +78,7 @@ impl Flagged {
 }
 
 impl<'a> Extras<'a> {
-    pub fn new(table: &'a Table, reader: &'a Reader, taken: &[usize]) -> Result<Self> {
+    pub fn new(table: &'a InputTable, reader: &'a Reader, taken: &[usize]) -> Result<Self> {
         // What only the model's data needed may be absent here.
         let find = |name: &str, option: &str, own: bool| {
             table.column(name, option).map(Some).or_else(|error| if own { Err(error) } else { Ok(None) })
@@ -119,12 +119,12 @@ impl<'a> Extras<'a> {
         self.is_argo
     }
 
-    pub fn is_wanted(&self, row: &Row) -> bool {
+    pub fn is_wanted(&self, row: &TableRow) -> bool {
         self.conditions.iter().all(|&(column, wanted)| matches(row.cell(column), wanted))
     }
 
     /// The same for rows that agree in station and pooled columns, in any order of columns.
-    pub fn identity(&self, row: &Row) -> u32 {
+    pub fn identity(&self, row: &TableRow) -> u32 {
         self.identities
             .iter()
             .chain(&self.pooled)

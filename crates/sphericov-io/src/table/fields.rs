@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::body::Row;
+use super::body::TableRow;
 use super::cells::is_missing;
 use super::clock_columns::time_columns;
-use super::rows::Table;
+use super::rows::InputTable;
 use crate::error::quoted;
 use crate::roles::Role;
 use crate::time::{Calendar, Stamp, Tag, parse_times};
@@ -13,7 +13,7 @@ use crate::{Reader, Result};
 
 /// What one column holds of a time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Part {
+pub(crate) enum TimePart {
     /// A label, a step, a date or a time stamp.
     Whole,
     Year,
@@ -28,9 +28,9 @@ pub(crate) enum Part {
 
 /// Collects the distinct entries, which can only be interpreted together.
 pub(crate) struct FieldColumns<'a> {
-    table: &'a Table,
+    table: &'a InputTable,
     pub columns: Vec<usize>,
-    pub parts: Vec<Part>,
+    pub parts: Vec<TimePart>,
     series: bool,
     known: HashMap<String, u32>,
     texts: Vec<String>,
@@ -40,7 +40,7 @@ pub(crate) struct FieldColumns<'a> {
 
 impl<'a> FieldColumns<'a> {
     /// Nothing if the table has neither a time nor a replicate column.
-    pub fn new(table: &'a Table, reader: &Reader) -> Result<Option<Self>> {
+    pub fn new(table: &'a InputTable, reader: &Reader) -> Result<Option<Self>> {
         let given = |role: Role| role.given(reader).is_some();
         let remembered = |role: Role| {
             role.remembered(reader).is_some_and(|name| table.header.iter().any(|own| own == name))
@@ -59,7 +59,7 @@ impl<'a> FieldColumns<'a> {
         };
         let found = match (replicate, time.first()) {
             (None, None) => return Ok(None),
-            (Some(column), None) => vec![(Part::Whole, column)],
+            (Some(column), None) => vec![(TimePart::Whole, column)],
             (None, Some(_)) => time,
             (Some(replicate), Some(&(_, time))) => {
                 let [replicate, time] = [replicate, time].map(|column| quoted(&table.header[column]));
@@ -82,7 +82,7 @@ impl<'a> FieldColumns<'a> {
     }
 
     /// The index of the row's entry among the distinct ones, unless it is missing.
-    pub fn read(&mut self, row: &Row) -> Option<u32> {
+    pub fn read(&mut self, row: &TableRow) -> Option<u32> {
         // "NA" and "None" are fair labels, but not times.
         if self.columns.iter().any(|&column| {
             if self.series { is_missing(row.cell(column)) } else { row.cell(column).is_empty() }
@@ -110,7 +110,7 @@ impl<'a> FieldColumns<'a> {
 
     pub fn name(&self) -> String {
         match self.parts[..] {
-            [_] | [Part::Whole, Part::Hour] => {
+            [_] | [TimePart::Whole, TimePart::Hour] => {
                 Vec::from_iter(self.columns.iter().map(|&column| &*self.table.header[column])).join(",")
             }
             _ => "time".to_owned(),
@@ -121,13 +121,15 @@ impl<'a> FieldColumns<'a> {
         self.table.fault(self.lines[index], self.columns[0], cause)
     }
 
-    fn part(&self, index: usize, part: Part) -> Option<&str> {
+    fn part(&self, index: usize, part: TimePart) -> Option<&str> {
         self.texts[index].split('\n').nth(self.parts.iter().position(|&own| own == part)?)
     }
 
     /// The text of an entry's date, without its day of the year or its time of day.
     fn date(&self, index: usize) -> String {
-        match [Part::Whole, Part::Year, Part::Month, Part::Day].map(|part| self.part(index, part)) {
+        match [TimePart::Whole, TimePart::Year, TimePart::Month, TimePart::Day]
+            .map(|part| self.part(index, part))
+        {
             [Some(whole), ..] => whole.to_owned(),
             [_, Some(year), None, _] => format!("{year}-01-01"),
             parts => parts.into_iter().flatten().collect::<Vec<_>>().join("-"),
@@ -141,16 +143,16 @@ impl<'a> FieldColumns<'a> {
                 text.replace(',', ".").parse().ok().filter(|x| range.contains(x))
             })
         };
-        let hours = match self.part(index, Part::Hour).filter(|text| text.contains(':') || compact) {
+        let hours = match self.part(index, TimePart::Hour).filter(|text| text.contains(':') || compact) {
             Some(clock) => crate::time::time_of_day(&format!("{clock:0>4}").to_lowercase())? as f64,
-            None => 3600.0 * number(Part::Hour, 0.0..=24.0)?,
+            None => 3600.0 * number(TimePart::Hour, 0.0..=24.0)?,
         };
-        let days = number(Part::DayOfYear, 1.0..=367.0)? - 1.0;
+        let days = number(TimePart::DayOfYear, 1.0..=367.0)? - 1.0;
         Some(
             (86_400.0 * days
                 + hours
-                + 60.0 * number(Part::Minute, 0.0..=60.0)?
-                + number(Part::Second, 0.0..=61.0)?)
+                + 60.0 * number(TimePart::Minute, 0.0..=60.0)?
+                + number(TimePart::Second, 0.0..=61.0)?)
             .round() as i64,
         )
     }
@@ -164,16 +166,19 @@ impl<'a> FieldColumns<'a> {
         let parse = |texts: &[String], order| {
             parse_times(texts, units, order, calendar).map_err(|(index, cause)| self.fault(index, cause))
         };
-        if self.parts == [Part::Whole] {
+        if self.parts == [TimePart::Whole] {
             return parse(&self.texts, reader.date_order);
         }
         let indices = 0..self.texts.len();
         // Columns that are named settle the order, so a two-digit year needs no option.
-        let order =
-            if self.parts[0] == Part::Whole { reader.date_order } else { Some(crate::DateOrder::YearFirst) };
+        let order = if self.parts[0] == TimePart::Whole {
+            reader.date_order
+        } else {
+            Some(crate::DateOrder::YearFirst)
+        };
         let dates = parse(&indices.clone().map(|index| self.date(index)).collect::<Vec<_>>(), order)?;
         let compact = indices
-            .filter_map(|index| self.part(index, Part::Hour)?.parse::<u32>().ok())
+            .filter_map(|index| self.part(index, TimePart::Hour)?.parse::<u32>().ok())
             .any(|hour| hour > 24);
         let shift = |(index, tag): (usize, Tag)| match (tag, self.seconds(index, compact)) {
             (Tag::Date(date), Some(seconds)) => {
@@ -188,7 +193,7 @@ impl<'a> FieldColumns<'a> {
     }
 }
 
-impl Part {
+impl TimePart {
     /// This part of a time, as text.
     pub fn of(self, stamp: Stamp, calendar: Calendar, alone: bool) -> String {
         let day = Stamp { second: 0, ..stamp };

@@ -1,6 +1,6 @@
 //! Splitting lines into cells, and finding the header among them.
 
-use super::body::{Cells, Row};
+use super::body::{RowCells, TableRow};
 use super::cells;
 use crate::roles::Role;
 use crate::{Reader, limits};
@@ -36,7 +36,7 @@ pub(super) fn split(line: &str, delimiter: char) -> Vec<String> {
     let record =
         records(&line, delimiter).into_records().next().and_then(|record| record.ok()).unwrap_or_default();
     (0..record.len())
-        .map(|column| Row { line: 0, cells: Cells::Text(&record) }.cell(column).to_owned())
+        .map(|column| TableRow { line: 0, cells: RowCells::Text(&record) }.cell(column).to_owned())
         .collect()
 }
 

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::body::{Column, Row};
+use super::body::{Column, TableRow};
 use super::details::Numbers;
-use super::rows::Table;
-use crate::projection::Projection;
+use super::rows::InputTable;
+use crate::projection::MapProjection;
 use crate::roles::{Role, plain_name};
 use crate::{Reader, Result};
 
@@ -27,7 +27,7 @@ impl Builder {
         Self { columns: vec![Default::default(); width], lines: Vec::new() }
     }
 
-    pub fn push<'a>(&mut self, from: &Row, cells: impl IntoIterator<Item = &'a str>) {
+    pub fn push<'a>(&mut self, from: &TableRow, cells: impl IntoIterator<Item = &'a str>) {
         for ((codes, known), cell) in self.columns.iter_mut().zip(cells) {
             let next = known.len() as u32;
             codes.push(
@@ -38,14 +38,14 @@ impl Builder {
     }
 
     /// Each column has a name and units.
-    pub fn finish(self, source: &Table, headings: Vec<(String, String)>) -> Result<Table> {
+    pub fn finish(self, source: &InputTable, headings: Vec<(String, String)>) -> Result<InputTable> {
         let column = |(codes, known): (Vec<u32>, HashMap<String, u32>)| {
             let mut texts = vec![String::new(); known.len()];
             known.into_iter().for_each(|(text, code)| texts[code as usize] = text);
             Column::Labels(codes, texts)
         };
         let (header, units): (Vec<String>, _) = headings.into_iter().unzip();
-        let mut table = Table::of_columns(
+        let mut table = InputTable::of_columns(
             &source.name,
             &header,
             Arc::new(self.columns.into_iter().map(column).collect()),
@@ -59,7 +59,7 @@ impl Builder {
     }
 }
 
-impl Table {
+impl InputTable {
     pub(super) fn heading(&self, column: usize) -> (String, String) {
         (self.header[column].clone(), self.units[column].clone())
     }
@@ -68,7 +68,7 @@ impl Table {
     pub(super) fn widened(
         &self,
         headings: Vec<(String, String)>,
-        mut cells: impl FnMut(&Row) -> Result<Vec<String>>,
+        mut cells: impl FnMut(&TableRow) -> Result<Vec<String>>,
     ) -> Result<Self> {
         let (own, width) = (self.header.len(), self.header.len() + headings.len());
         let mut builder = Builder::new(width);
@@ -101,7 +101,7 @@ true => Ok(self),
 false => Err(self.header_fault(format!("there is no x and y among {} for --crs; name the northing with --lat and the easting with --lon", self.names()))),
 };
         };
-        let projection = Projection::new(crs).map_err(crate::Error::Setting)?;
+        let projection = MapProjection::new(crs).map_err(crate::Error::Setting)?;
         let columns = [Numbers::new(&self, x, y, reader)?, Numbers::new(&self, y, x, reader)?];
         let scales = [x, y].map(|column| projection.scale(&self.units[column]));
         let heading = |name: &str| {

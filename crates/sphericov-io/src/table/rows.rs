@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::sync::Arc;
 
-use super::body::{Body, Cells, Column, Row};
+use super::body::{Column, RowCells, TableBody, TableRow};
 use super::cells;
 use super::lines::{find_header, is_comment, records, split, tabbed};
 use crate::error::{content, listed, quoted};
@@ -14,12 +14,12 @@ use crate::{Error, Reader, Result, limits, source};
 const FOOTER_LINES: usize = 60;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Table {
+pub(crate) struct InputTable {
     pub name: String,
     pub header: Vec<String>,
     /// From a units row or from brackets in the header; empty where there are none.
     pub units: Vec<String>,
-    pub(super) body: Body,
+    pub(super) body: TableBody,
     /// The first line of the footer that was skipped.
     pub footer: Option<String>,
     first_line: usize,
@@ -38,7 +38,7 @@ pub(crate) struct Table {
     pub warnings: Vec<String>,
 }
 
-impl Table {
+impl InputTable {
     pub fn new(name: String, bytes: Vec<u8>, reader: &Reader, needed: [Role; 2]) -> Result<Self> {
         let (mut body, guessed) = source::decode(&name, bytes, reader.encoding.as_deref())?;
         if body.trim().is_empty() {
@@ -73,7 +73,7 @@ impl Table {
             name,
             header,
             units,
-            body: Body::Text(body),
+            body: TableBody::Text(body),
             footer: None,
             first_line: index + 2,
             delimiter,
@@ -127,7 +127,7 @@ impl Table {
             name: name.to_owned(),
             header: header.to_vec(),
             units,
-            body: Body::Columns(columns),
+            body: TableBody::Columns(columns),
             footer: None,
             first_line: 0,
             delimiter: ',',
@@ -144,7 +144,7 @@ impl Table {
 
     /// Drops the last lines while they are words or rules, with no place in them. A row that was cut short stays.
     fn cut_footer(&mut self, places: Option<[usize; 2]>) {
-        let Body::Text(body) = &mut self.body else { return };
+        let TableBody::Text(body) = &mut self.body else { return };
         let delimiter = if self.delimiter == ' ' { '\t' } else { self.delimiter };
         let is_footer = |line: &&str| {
             let cells = split(line, delimiter);
@@ -184,19 +184,19 @@ impl Table {
     }
 
     /// Visits every row that is not blank, a comment or a repeat of the header.
-    pub fn for_each(&self, visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+    pub fn for_each(&self, visit: impl FnMut(&TableRow) -> Result<()>) -> Result<()> {
         self.walk(usize::MAX, visit)
     }
 
-    pub fn walk(&self, mut most: usize, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+    pub fn walk(&self, mut most: usize, mut visit: impl FnMut(&TableRow) -> Result<()>) -> Result<()> {
         let body = match &self.body {
-            Body::Text(body) => body,
-            Body::Columns(columns) => {
+            TableBody::Text(body) => body,
+            TableBody::Columns(columns) => {
                 let mut texts = vec![OnceCell::new(); columns.len()];
                 return (0..columns.first().map_or(0, Column::len).min(most)).try_for_each(|index| {
                     texts.fill(OnceCell::new());
                     let line = self.lines.as_ref().map_or(index, |own| own.1[index]);
-                    visit(&Row { line, cells: Cells::Columns(columns, &texts, index) })
+                    visit(&TableRow { line, cells: RowCells::Columns(columns, &texts, index) })
                 });
             }
         };
@@ -209,7 +209,7 @@ impl Table {
         while most > 0 && records.read_record(&mut record).map_err(|error| content(&self.name, error))? {
             let raw = &body[start..records.position().byte() as usize];
             let text = raw.trim_start_matches('\n');
-            let row = Row { line: line + raw.len() - text.len(), cells: Cells::Text(&record) };
+            let row = TableRow { line: line + raw.len() - text.len(), cells: RowCells::Text(&record) };
             let breaks = text.bytes().filter(|&byte| byte == b'\n').count();
             (line, start) = (row.line + breaks, start + raw.len());
             let fault = |cause: String| Err(content(format!("{}, line {}", self.name, row.line), cause));
@@ -247,13 +247,14 @@ impl Table {
     }
 
     pub fn is_held_as_numbers(&self, column: usize) -> bool {
-        matches!(&self.body, Body::Columns(columns) if matches!(columns[column], Column::Numbers(..)))
+        matches!(&self.body, TableBody::Columns(columns) if matches!(columns[column], Column::Numbers(..)))
     }
 
     /// The words before the number of one of its rows.
     pub fn before_line(&self) -> String {
-        let own =
-            || format!("{}, {}", self.name, if matches!(self.body, Body::Text(_)) { "line" } else { "row" });
+        let own = || {
+            format!("{}, {}", self.name, if matches!(self.body, TableBody::Text(_)) { "line" } else { "row" })
+        };
         self.lines.as_ref().map_or_else(own, |lines| lines.0.clone())
     }
 
@@ -266,8 +267,8 @@ impl Table {
 
     pub fn header_fault(&self, cause: String) -> Error {
         match self.body {
-            Body::Text(_) => content(format!("{}, line {}", self.name, self.first_line - 1), cause),
-            Body::Columns(_) => content(&self.name, cause),
+            TableBody::Text(_) => content(format!("{}, line {}", self.name, self.first_line - 1), cause),
+            TableBody::Columns(_) => content(&self.name, cause),
         }
     }
 
@@ -284,7 +285,7 @@ impl Table {
     }
 }
 
-impl Table {
+impl InputTable {
     pub fn named(&self, plain: &str) -> Option<usize> {
         self.header.iter().position(|name| plain_name(name) == plain)
     }

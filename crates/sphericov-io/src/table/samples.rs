@@ -1,12 +1,12 @@
 //! Samples from a table.
 
-use super::body::Row;
+use super::body::TableRow;
 use super::cells;
-use super::coordinates::Coordinates;
+use super::coordinates::CoordinateColumns;
 use super::details::{self, Numbers};
 use super::extras::{Extras, Flagged};
 use super::fields::FieldColumns;
-use super::rows::Table;
+use super::rows::InputTable;
 use crate::dataset::{Declared, Names};
 use crate::error::{listed, quoted};
 use crate::observations::{Ending, Observations, Reading};
@@ -26,15 +26,15 @@ pub(crate) struct Used {
 }
 
 /// A column of numbers with Argo's flags and adjusted values applied.
-struct Quantity {
+struct FlaggedColumn {
     raw: Numbers,
     adjusted: Option<Numbers>,
     flagged: Flagged,
 }
 
-impl Quantity {
+impl FlaggedColumn {
     fn new(
-        table: &Table,
+        table: &InputTable,
         column: usize,
         coordinate: usize,
         extras: &Extras,
@@ -49,24 +49,24 @@ impl Quantity {
     }
 
     /// The number, and whether its flag is good.
-    fn read(&self, table: &Table, row: &Row, reader: &Reader) -> Result<(f64, bool)> {
+    fn read(&self, table: &InputTable, row: &TableRow, reader: &Reader) -> Result<(f64, bool)> {
         let numbers = self.adjusted.filter(|_| self.flagged.is_adjusted(row)).unwrap_or(self.raw);
         Ok((numbers.read(table, row, reader)?, self.flagged.is_good(row)))
     }
 }
 
-pub(crate) fn read_samples(table: &Table, reader: &Reader, seen: &mut Observations) -> Result<Used> {
+pub(crate) fn read_samples(table: &InputTable, reader: &Reader, seen: &mut Observations) -> Result<Used> {
     read_rows(table, reader, seen, |_, _| ())
 }
 
 /// Also shows `visit` each wanted row, with its value or NaN.
 pub(crate) fn read_rows(
-    table: &Table,
+    table: &InputTable,
     reader: &Reader,
     seen: &mut Observations,
-    mut visit: impl FnMut(&Row, &Reading),
+    mut visit: impl FnMut(&TableRow, &Reading),
 ) -> Result<Used> {
-    let mut place = Coordinates::new(table, [Role::Lat, Role::Lon], reader)?;
+    let mut place = CoordinateColumns::new(table, [Role::Lat, Role::Lon], reader)?;
     let lat = place.columns[0];
     let mut field = FieldColumns::new(table, reader)?;
     let details = details::columns(table, lat, reader, &seen.description)?;
@@ -97,8 +97,9 @@ pub(crate) fn read_rows(
         ));
     }
     let units = extras.units(column)?;
-    let values = Quantity::new(table, column, lat, &extras, reader)?;
-    let levels = vertical.map(|column| Quantity::new(table, column, lat, &extras, reader)).transpose()?;
+    let values = FlaggedColumn::new(table, column, lat, &extras, reader)?;
+    let levels =
+        vertical.map(|column| FlaggedColumn::new(table, column, lat, &extras, reader)).transpose()?;
     let position_flags = extras.position_flags();
     let errors = reader.error_name().and_then(|_| details[0]);
     let error_factor =
@@ -188,7 +189,7 @@ pub(crate) fn read_rows(
     Ok(used)
 }
 
-fn remark(table: &Table, tags: &[Tag], flagged: usize, seen: &mut Observations) {
+fn remark(table: &InputTable, tags: &[Tag], flagged: usize, seen: &mut Observations) {
     /// The serial numbers that spreadsheets give to the years 1954 to 2064.
     const SERIAL_DATES: std::ops::Range<i64> = 20_000..60_000;
     if let Some(label) =
@@ -212,7 +213,7 @@ fn remark(table: &Table, tags: &[Tag], flagged: usize, seen: &mut Observations) 
 }
 
 /// The column called value or, failing that, the only other column of measurements.
-fn value_column(table: &Table, reader: &Reader, others: &[usize]) -> Result<usize> {
+fn value_column(table: &InputTable, reader: &Reader, others: &[usize]) -> Result<usize> {
     if let Some(column) = table.find(Role::Value, reader)? {
         return Ok(column);
     }

@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::cells::is_missing;
-use super::coordinates::Coordinates;
-use super::rows::Table;
+use super::coordinates::CoordinateColumns;
+use super::rows::InputTable;
 use crate::error::{content, listed, quoted};
-use crate::read::Opened;
+use crate::read::OpenedInput;
 use crate::roles::{Role, is_identifier, plain_name};
 use crate::{Reader, Result};
 
@@ -16,26 +16,26 @@ pub(super) fn spelling(id: &str) -> String {
 }
 
 impl Reader {
-    pub(super) fn station_list(&self) -> Result<Option<Table>> {
+    pub(super) fn station_list(&self) -> Result<Option<InputTable>> {
         match self.stations.as_ref().map(|input| self.open(input, [Role::Lat, Role::Lon])).transpose()? {
-            Some(Opened::Arrays(file)) => {
+            Some(OpenedInput::Arrays(file)) => {
                 Err(content(file.name(), "--stations takes a table, with a row for each station"))
             }
-            Some(Opened::Table(list)) if self.crs.is_none() && list.has_places(self) => {
+            Some(OpenedInput::Table(list)) if self.crs.is_none() && list.has_places(self) => {
                 // A fault is named where it is, and not in the data that it would be copied to.
-                let mut places = Coordinates::new(&list, [Role::Lat, Role::Lon], self)?;
+                let mut places = CoordinateColumns::new(&list, [Role::Lat, Role::Lon], self)?;
                 list.for_each(|row| {
                     places.read(row, |cell, _| self.missing.iter().any(|own| own == cell)).map(drop)
                 })?;
                 Ok(Some(list))
             }
-            Some(Opened::Table(list)) => Ok(Some(list)),
+            Some(OpenedInput::Table(list)) => Ok(Some(list)),
             None => Ok(None),
         }
     }
 }
 
-impl Table {
+impl InputTable {
     /// The columns that could name stations, the likeliest first, each with its ids.
     pub(super) fn id_columns(&self, beside: &Self, reader: &Reader) -> Result<Vec<(usize, HashSet<String>)>> {
         let others = [Role::Lat, Role::Lon, Role::Time, Role::Value]

@@ -1,7 +1,7 @@
 //! A table's columns with the types that their cells allow.
 
 use super::cells::is_missing;
-use super::rows::Table;
+use super::rows::InputTable;
 use crate::Result;
 
 /// A column, for a format or a language that has types.
@@ -28,7 +28,7 @@ fn number(cell: &str) -> Option<f64> {
     }
 }
 
-impl Table {
+impl InputTable {
     pub fn typed(&self, column: usize) -> Result<Typed> {
         let mut cells = Vec::new();
         self.for_each(|row| {

@@ -2,16 +2,16 @@
 
 use super::cells::is_missing;
 use super::reshape::Builder;
-use super::rows::Table;
+use super::rows::InputTable;
 use super::station_list::spelling;
 use crate::roles::{Role, plain_name};
 use crate::time::{Calendar, Tag, month_named, parse_times};
 use crate::{DateOrder, Reader, Result};
 
 /// The name of the new column, and for each column of values its entry there.
-type Spread = (&'static str, Vec<(usize, String)>);
+type SpreadColumns = (&'static str, Vec<(usize, String)>);
 
-impl Table {
+impl InputTable {
     fn each(&self, entry: impl Fn(&str) -> Option<String>) -> Vec<(usize, String)> {
         self.header
             .iter()
@@ -20,7 +20,7 @@ impl Table {
             .collect()
     }
 
-    fn by_station(&self, list: &Self, reader: &Reader) -> Result<Option<Spread>> {
+    fn by_station(&self, list: &Self, reader: &Reader) -> Result<Option<SpreadColumns>> {
         // R puts an X before a name that starts with a digit.
         let named = |ids: &std::collections::HashSet<String>| {
             self.each(|name| {
@@ -34,7 +34,7 @@ impl Table {
         Ok(best.filter(|own| !own.is_empty()).map(|own| ("station", own)))
     }
 
-    fn by_time(&self, reader: &Reader) -> Option<Spread> {
+    fn by_time(&self, reader: &Reader) -> Option<SpreadColumns> {
         let has = |name: &str| self.named(name).is_some();
         // What stands before the first digit may be the quantity's name.
         let digits = |name: &str| Some(name[name.find(|c: char| c.is_ascii_digit())?..].to_owned());

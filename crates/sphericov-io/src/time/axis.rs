@@ -46,7 +46,7 @@ impl std::fmt::Display for Tag {
 
 /// How keys stand for fields.
 #[derive(Debug, Clone, Copy, PartialEq, Default, serde::Serialize, serde::Deserialize)]
-pub(crate) enum Axis {
+pub(crate) enum FieldAxis {
     /// Independent fields, numbered in the order of their labels.
     #[default]
     Labels,
@@ -57,7 +57,7 @@ pub(crate) enum Axis {
     Dates { calendar: Calendar, period: Period, origin: i64, early: i64 },
 }
 
-impl Axis {
+impl FieldAxis {
     /// On which a key is the file's step.
     pub fn steps(per_year: Option<f64>) -> Self {
         Self::Steps { per_year, stride: 1, origin: 0 }

@@ -1,6 +1,6 @@
 //! The steps that some time stamps keep. This is the one place that decides them.
 
-use super::axis::{Axis, Tag};
+use super::axis::{FieldAxis, Tag};
 use super::calendar::{Calendar, DAY, Stamp};
 use super::period::{Period, Unit};
 
@@ -39,8 +39,8 @@ fn quantile(mut all: Vec<i64>, share: f64) -> Option<i64> {
 }
 
 impl Stamps {
-    fn axis(&self, period: Period) -> Axis {
-        Axis::Dates {
+    fn axis(&self, period: Period) -> FieldAxis {
+        FieldAxis::Dates {
             calendar: self.calendar,
             period,
             origin: period.origin(self.calendar, self.all[0]),
@@ -48,7 +48,7 @@ impl Stamps {
         }
     }
 
-    fn fields(&self, axis: Axis) -> usize {
+    fn fields(&self, axis: FieldAxis) -> usize {
         self.all.chunk_by(|a, b| axis.key(&Tag::Date(*a)) == axis.key(&Tag::Date(*b))).count()
     }
 
@@ -80,7 +80,7 @@ impl Stamps {
     }
 
     /// The axis with its steps started early, if the stamps crowd on both sides of where they would start.
-    fn aligned(&self, period: Period) -> Axis {
+    fn aligned(&self, period: Period) -> FieldAxis {
         let (axis, some) =
             (self.axis(period), Vec::from_iter(self.all.iter().step_by(self.all.len() / 5000 + 1)));
         let offset = |stamp: &&Stamp| {
@@ -93,15 +93,15 @@ impl Stamps {
         let before = near.iter().filter(|&&own| own < 0).count();
         let is_split = share(near.len()) >= 0.9 && share(before.min(near.len() - before)) > STRAYS;
         match (axis, near.into_iter().min().filter(|_| is_split)) {
-            (Axis::Dates { calendar, origin, .. }, Some(earliest)) => {
-                Axis::Dates { calendar, period, origin, early: -earliest }
+            (FieldAxis::Dates { calendar, origin, .. }, Some(earliest)) => {
+                FieldAxis::Dates { calendar, period, origin, early: -earliest }
             }
             _ => axis,
         }
     }
 
     /// The visits that share a step and how far the rest move within theirs, if the places keep to an axis.
-    fn misfit(&self, axis: Axis) -> Option<(usize, f64)> {
+    fn misfit(&self, axis: FieldAxis) -> Option<(usize, f64)> {
         let (mut gaps, mut moves) = (Vec::new(), Vec::new());
         for pair in self.pairs() {
             gaps.push(axis.key(&Tag::Date(pair[1]))? - axis.key(&Tag::Date(pair[0]))?);
@@ -137,7 +137,7 @@ impl Stamps {
     }
 
     /// The axis that each place keeps to, at a time of its own within the step.
-    fn kept(&self) -> Option<Axis> {
+    fn kept(&self) -> Option<FieldAxis> {
         let count = self.pairs().count();
         let repeats = count >= if self.are_maps { 1 } else { 2 * self.visits.len() };
         let rated = |(period, weight): (Period, f64)| {
@@ -152,7 +152,7 @@ impl Stamps {
     }
 
     /// The longest usual period that keeps maps apart.
-    fn separating(&self) -> Option<Axis> {
+    fn separating(&self) -> Option<FieldAxis> {
         let seconds =
             [7 * DAY, 5 * DAY, 3 * DAY, 2 * DAY, DAY, 43_200, 21_600, 10_800, 3600, 1800, 600, 60, 1];
         let periods =
@@ -186,7 +186,7 @@ impl Stamps {
     }
 
     /// The axis and whether it was chosen for irregular stamps, or else what to tell the user.
-    pub fn clock(&self, given: Option<Period>, may_choose: bool) -> Result<(Axis, bool), String> {
+    pub fn clock(&self, given: Option<Period>, may_choose: bool) -> Result<(FieldAxis, bool), String> {
         if let Some(period) = given {
             let aligned =
                 Some(self.aligned(period)).filter(|&own| own.early() > 0 && self.misfit(own).is_some());
@@ -202,7 +202,7 @@ impl Stamps {
         // Places may take turns by the day, as under an orbit. Within a day, the time is only a place's own habit.
         let exact = self.exact().filter(is_field);
         let is_same =
-            |axis: &Axis| exact.is_some_and(|own| self.fields(*axis) == self.fields(self.axis(own)));
+            |axis: &FieldAxis| exact.is_some_and(|own| self.fields(*axis) == self.fields(self.axis(own)));
         let kept = exact
             .is_none_or(|own| is_short(&own))
             .then(|| self.kept())
@@ -226,7 +226,7 @@ impl Stamps {
 }
 
 /// A warning if the first or the last few times lie much further from the rest than those span.
-pub(crate) fn far_stamp(axis: Axis, tags: &[Tag]) -> Option<String> {
+pub(crate) fn far_stamp(axis: FieldAxis, tags: &[Tag]) -> Option<String> {
     let mut keyed = Vec::from_iter(tags.iter().filter_map(|tag| Some((axis.key(tag)?, tag))));
     keyed.sort_unstable();
     keyed.dedup_by_key(|own| own.0);

@@ -10,11 +10,11 @@ const JULIAN_DAYS: std::ops::Range<f64> = 2.08e6..2.82e6;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct TimeUnits {
     pub calendar: Calendar,
-    kind: Kind,
+    kind: UnitsKind,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum UnitsKind {
     /// From an origin, in units of this many seconds or calendar months.
     Seconds(i64, f64),
     Months(i64, f64),
@@ -74,7 +74,7 @@ impl TimeUnits {
     pub fn parse(units: &str, calendar: Calendar) -> Option<Self> {
         let units = units.to_lowercase().split_whitespace().collect::<Vec<_>>().join(" ");
         let Some((unit, origin)) = split(&units) else {
-            return pattern(&units).map(|parts| Self { calendar, kind: Kind::Digits(parts) });
+            return pattern(&units).map(|parts| Self { calendar, kind: UnitsKind::Digits(parts) });
         };
         let (seconds, months) = length(unit.trim())?;
         // Days from the start of the Julian period are Julian day numbers, which count the days of the real calendar.
@@ -85,12 +85,16 @@ impl TimeUnits {
                 .any(|start| origin.trim().starts_with(start))
         {
             let origin = parts::origin(&origin.trim().replacen("4713", "4712", 1), Calendar::Julian)?;
-            return Some(Self { calendar: Calendar::Standard, kind: Kind::Seconds(origin, seconds) });
+            return Some(Self { calendar: Calendar::Standard, kind: UnitsKind::Seconds(origin, seconds) });
         }
         let origin = parts::origin(origin, calendar)?;
         Some(Self {
             calendar,
-            kind: if months == 0.0 { Kind::Seconds(origin, seconds) } else { Kind::Months(origin, months) },
+            kind: if months == 0.0 {
+                UnitsKind::Seconds(origin, seconds)
+            } else {
+                UnitsKind::Months(origin, months)
+            },
         })
     }
 
@@ -101,7 +105,7 @@ impl TimeUnits {
             values.iter().all(|&x| x.is_nan() || test(x)) && values.iter().any(|x| !x.is_nan())
         };
         let julian = |origin: i64| {
-            Some(Self { calendar: Calendar::Standard, kind: Kind::Seconds(origin, DAY as f64) })
+            Some(Self { calendar: Calendar::Standard, kind: UnitsKind::Seconds(origin, DAY as f64) })
         };
         if units.contains("modified julian") || units == "mjd" {
             return julian(2_400_001 * DAY);
@@ -118,16 +122,16 @@ impl TimeUnits {
                 length(&units).is_none() && values.iter().all(|x| x.is_nan() || x.fract() == 0.0),
             )
         };
-        parts.map(|parts| Self { calendar, kind: Kind::Digits(parts) }).find(fits)
+        parts.map(|parts| Self { calendar, kind: UnitsKind::Digits(parts) }).find(fits)
     }
 
     pub fn stamp(&self, value: f64) -> Option<Stamp> {
         let calendar = self.calendar;
         match self.kind {
-            Kind::Seconds(origin, unit) => {
+            UnitsKind::Seconds(origin, unit) => {
                 ((value * unit).abs() < 3e13).then(|| calendar.stamp(origin + (value * unit).round() as i64))
             }
-            Kind::Months(origin, unit) => {
+            UnitsKind::Months(origin, unit) => {
                 let months = Some(value * unit).filter(|months| months.abs() < 1e7)?;
                 let origin = calendar.stamp(origin);
                 let whole = (months + 1e-3).floor();
@@ -135,11 +139,11 @@ impl TimeUnits {
                 Some(Stamp { day, ..Stamp::from_months(origin.months() + whole as i64) })
             }
             // Twelfths of a year are months, not equal spans of days.
-            Kind::Digits(0) if (24.0 * value - (24.0 * value).round()).abs() < 0.03 => {
-                Self { calendar, kind: Kind::Months(calendar.seconds(Stamp::from_months(0)), 0.5) }
+            UnitsKind::Digits(0) if (24.0 * value - (24.0 * value).round()).abs() < 0.03 => {
+                Self { calendar, kind: UnitsKind::Months(calendar.seconds(Stamp::from_months(0)), 0.5) }
                     .stamp((24.0 * value).round())
             }
-            Kind::Digits(parts) => {
+            UnitsKind::Digits(parts) => {
                 let whole = (0.0..1e15).contains(&value).then_some(value as i64)?;
                 let part = |index: u32, absent: i64| {
                     if index <= parts { whole / 100i64.pow(parts - index) % 100 } else { absent }
@@ -159,13 +163,13 @@ impl TimeUnits {
     pub fn value(&self, stamp: Stamp) -> f64 {
         let Stamp { year, month, day, second } = stamp;
         match self.kind {
-            Kind::Seconds(origin, unit) => (self.calendar.seconds(stamp) - origin) as f64 / unit,
-            Kind::Months(origin, unit) => {
+            UnitsKind::Seconds(origin, unit) => (self.calendar.seconds(stamp) - origin) as f64 / unit,
+            UnitsKind::Months(origin, unit) => {
                 let origin = self.calendar.stamp(origin);
                 ((stamp.months() - origin.months()) as f64 + (day - origin.day.min(28)) as f64 / 30.0) / unit
             }
-            Kind::Digits(0) => year as f64 + ((month - 1) as f64 + (day - 1) as f64 / 30.0) / 12.0,
-            Kind::Digits(parts) => {
+            UnitsKind::Digits(0) => year as f64 + ((month - 1) as f64 + (day - 1) as f64 / 30.0) / 12.0,
+            UnitsKind::Digits(parts) => {
                 let all = [year, month, day, second / 3600, second / 60 % 60, second % 60];
                 let whole = all[..=parts as usize].iter().fold(0, |whole, part| 100 * whole + part);
                 whole as f64 + if parts == 2 { second as f64 / DAY as f64 } else { 0.0 }

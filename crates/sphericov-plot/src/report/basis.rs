@@ -19,7 +19,7 @@ const TOLERANCE: f64 = 0.002;
 const LEAST_SD: f64 = 0.03;
 
 /// The smooth part of lag h, with its amplitude, as E·M_h·Eᵀ.
-pub(super) struct Basis {
+pub(super) struct ReportBasis {
     /// E at the points asked for.
     pub values: Mat<f64>,
     /// M_h for each lag from 0.
@@ -34,7 +34,7 @@ fn scaled(mut matrix: Mat<f64>, rows: &[f64]) -> Mat<f64> {
     matrix
 }
 
-impl Basis {
+impl ReportBasis {
     /// For lags up to `lags`, by least squares in the correlations over `region`.
     pub fn new(fit: &Covariance, lags: i64, region: &Points, points: &Points) -> Result<Self> {
         // With w = s / sd, the smooth part of a correlation is w(u)·G_h(u, v)·w(v).

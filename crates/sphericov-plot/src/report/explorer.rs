@@ -2,10 +2,10 @@
 
 use sphere_core::{Point, Points, chord};
 use sphericov::Mat;
-use sphericov::sphere_gp::{Kind, LocalField, Process};
+use sphericov::sphere_gp::{LocalField, Persistence, Process};
 use sphericov_io::Model;
 
-use super::basis::Basis;
+use super::basis::ReportBasis;
 use super::others;
 use crate::figure::base64;
 use crate::{Atlas, Canvas, ColourScale, Result, ticks};
@@ -21,11 +21,11 @@ pub(super) fn floats(values: impl Iterator<Item = f64>) -> String {
 /// What the page needs to evaluate a process's local fields, with variances as shares of `unit`.
 fn local_fields(process: &Process, points: &Points, unit: f64) -> Result<serde_json::Value> {
     let parameters = process.parameters();
-    let changing = parameters.fields.iter().filter(|field| field.kind != Kind::Lasting);
+    let changing = parameters.fields.iter().filter(|field| field.kind != Persistence::Lasting);
     let field = |field: &LocalField| {
         serde_json::json!({
             "variance": field.sd * field.sd / unit, "range": field.range, "rate": field.rate, "power": field.power,
-            "moves": field.kind == Kind::Moving,
+            "moves": field.kind == Persistence::Moving,
         })
     };
     Ok(serde_json::json!({
@@ -48,7 +48,7 @@ pub(super) fn section(atlas: &Atlas, model: &Model) -> Result<String> {
         return Ok("<h2>Covariance with a place</h2><p>The estimated covariance is zero.</p>".into());
     }
     let lags = fit.max_lag().min(MOST_LAGS) as i64;
-    let Basis { values, middles, error } = Basis::new(fit, lags, atlas.region.points(), points)?;
+    let ReportBasis { values, middles, error } = ReportBasis::new(fit, lags, atlas.region.points(), points)?;
     let steps: Vec<f64> = values.row_iter().map(|row| row.norm_max().max(1e-300) / 32_000.0).collect();
     let packed: Vec<u8> = values
         .row_iter()

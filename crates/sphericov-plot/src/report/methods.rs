@@ -1,7 +1,7 @@
 //! A paragraph on the methods, written from the fitted model, with its references.
 
 use sphericov::sphere_core::EARTH_KM;
-use sphericov::sphere_gp::{Kind, Process};
+use sphericov::sphere_gp::{Persistence, Process};
 use sphericov_io::Model;
 
 use crate::Result;
@@ -70,8 +70,10 @@ fn of_data(model: &Model) -> String {
 fn of_process(process: &Process) -> String {
     let parameters = process.parameters();
     let largest = parameters.fields.iter().map(|field| field.sd).fold(0.0, f64::max);
-    let notable =
-        parameters.fields.iter().filter(|field| field.kind == Kind::Moving && field.sd >= 0.1 * largest);
+    let notable = parameters
+        .fields
+        .iter()
+        .filter(|field| field.kind == Persistence::Moving && field.sd >= 0.1 * largest);
     let ranges = Vec::from_iter(notable.map(|field| short(EARTH_KM * field.range, 2)));
     let modes = match process.mode_count() {
         0 => String::new(),

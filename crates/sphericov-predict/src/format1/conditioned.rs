@@ -8,7 +8,7 @@ use rkhs_solve::dense;
 use sphericov::{Error, Field, Points, Result};
 
 use super::kriging::Kriging;
-use super::model::Model;
+use super::model::Format1Model;
 use crate::Prediction;
 
 /// With lags, this many sampled steps on each side of the target's are used.
@@ -17,8 +17,8 @@ const MOST_DRAWN: usize = 200_000_000;
 
 /// A model with the samples that it is given.
 #[derive(Debug, Clone)]
-pub(crate) struct Conditioned<'a> {
-    pub(crate) predictor: Model<'a>,
+pub(crate) struct Format1Conditioned<'a> {
+    pub(crate) predictor: Format1Model<'a>,
     pub(crate) fields: Vec<Field<'a>>,
     pub(crate) residuals: Vec<f64>,
     /// Many fields are often predicted on one grid, where a rough mean costs more than all the rest.
@@ -32,7 +32,7 @@ pub(crate) struct MeanAt {
     values: Vec<f64>,
 }
 
-impl Conditioned<'_> {
+impl Format1Conditioned<'_> {
     /// Predicts the field with this key. A seasonal mean needs its time of year, and others ignore it.
     ///
     /// A field with no given samples gets the prior or, with lags, a forecast from the nearest steps that have some.

@@ -15,7 +15,7 @@ use sphere_core::Neighbours;
 use sphericov::Result;
 use sphericov::internal::shuffled;
 
-use super::sites::Sites;
+use super::sites::Format1Sites;
 
 /// Up to this many sites are treated exactly.
 pub(crate) const DENSE: usize = 1000;
@@ -25,12 +25,12 @@ const NEIGHBOURS: usize = 48;
 struct Finder(Vec<(usize, Neighbours)>);
 
 impl Finder {
-    fn new(sites: &Sites, ranges: impl Iterator<Item = Range<usize>>) -> Self {
+    fn new(sites: &Format1Sites, ranges: impl Iterator<Item = Range<usize>>) -> Self {
         Self(ranges.map(|range| (range.start, Neighbours::new(&sites.points.select(range)))).collect())
     }
 
     /// The accepted sites nearest to one, fewer from steps further off.
-    fn near(&self, sites: &Sites, site: usize, accept: impl Fn(usize) -> bool) -> Vec<usize> {
+    fn near(&self, sites: &Format1Sites, site: usize, accept: impl Fn(usize) -> bool) -> Vec<usize> {
         let mut near = Vec::new();
         for (first, tree) in &self.0 {
             let quota = NEIGHBOURS >> (2 * sites.steps[site].abs_diff(sites.steps[*first]).min(2)).min(3);
@@ -45,14 +45,19 @@ impl Finder {
 }
 
 /// The regression of one site's Matérn part on some others: their weights, and the variance left.
-struct Regression {
+struct SiteRegression {
     members: Vec<usize>,
     weights: Vec<f64>,
     variance: f64,
 }
 
-impl Regression {
-    fn new(sites: &Sites, site: usize, members: Vec<usize>, extra: impl Fn(usize) -> f64) -> Result<Self> {
+impl SiteRegression {
+    fn new(
+        sites: &Format1Sites,
+        site: usize,
+        members: Vec<usize>,
+        extra: impl Fn(usize) -> f64,
+    ) -> Result<Self> {
         let lower = sites.factor(&members, extra)?;
         let mut weights = sites.between(&members, &[site]);
         dense::solve_lower(lower.as_ref(), weights.as_mut());
@@ -68,14 +73,14 @@ impl Regression {
 
 /// Sites of which the first are given, step after step, and the rest are targets at one step.
 pub(crate) struct Kriging {
-    pub sites: Sites,
+    pub sites: Format1Sites,
     /// The given sites of each step.
     pub runs: Vec<Range<usize>>,
     /// For each run and then for the targets, the map from independent standard normals to the modes' scores.
     pub mixing: Vec<Mat<f64>>,
 }
 
-pub(crate) struct Kriged {
+pub(crate) struct KrigedSite {
     /// A row for each target.
     pub means: Mat<f64>,
     pub variances: Vec<f64>,
@@ -97,7 +102,7 @@ impl Kriging {
     }
 
     /// Predicts from each column of given values.
-    pub fn predict(&self, values: MatRef<f64>) -> Result<Kriged> {
+    pub fn predict(&self, values: MatRef<f64>) -> Result<KrigedSite> {
         let sites = &self.sites;
         let given = self.given();
         let latent = self.latent();
@@ -123,7 +128,7 @@ impl Kriging {
                 let turn = shuffled(given, 0);
                 dense::row_chunks(white.as_mut(), 64).try_for_each(|(first, rows)| {
                     for (site, row) in (first..).zip(rows.row_iter_mut()) {
-                        let fit = Regression::new(
+                        let fit = SiteRegression::new(
                             sites,
                             site,
                             finder.near(sites, site, |other| turn[other] < turn[site]),
@@ -160,7 +165,7 @@ impl Kriging {
                 }
                 None => {
                     let fit = |&site: &usize| {
-                        Regression::new(sites, site, finder.near(sites, site, |_| true), noise)
+                        SiteRegression::new(sites, site, finder.near(sites, site, |_| true), noise)
                     };
                     let fits = targets.iter().map(fit).collect::<Result<Vec<_>>>()?;
                     (
@@ -188,7 +193,7 @@ impl Kriging {
         let variances: Vec<Vec<f64>> =
             dense::row_chunks(means.as_mut(), 128).map(chunk).collect::<Result<_>>()?;
         let surprise = white.col(latent).squared_norm_l2() - normal.col(latent).transpose() * scores.col(0);
-        Ok(Kriged { means, variances: variances.concat(), surprise: surprise.max(0.0) })
+        Ok(KrigedSite { means, variances: variances.concat(), surprise: surprise.max(0.0) })
     }
 
     /// Unconditional draws at all sites, a column each, with noise on the given ones.
@@ -213,7 +218,7 @@ impl Kriging {
             order.iter().enumerate().for_each(|(position, &site)| turn[site] = position);
             for batch in order.chunks(4096) {
                 let fit = |&site: &usize| {
-                    Regression::new(
+                    SiteRegression::new(
                         sites,
                         site,
                         finder.near(sites, site, |other| turn[other] < turn[site]),

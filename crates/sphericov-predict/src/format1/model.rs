@@ -6,25 +6,25 @@ use faer::Mat;
 use sphericov::internal::Expansion;
 use sphericov::{Mean, Result};
 
-use super::sites::{Residual, Sites};
+use super::sites::{Format1Sites, ResidualField};
 use super::spread::Spread;
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Model<'a> {
+pub(crate) struct Format1Model<'a> {
     pub mean: &'a Mean,
     /// The size of one unit of everything below.
     pub unit: f64,
     /// The variation of log s, the warp along each axis, then the modes. Nothing for the isotropic model.
     pub functions: Option<&'a Expansion>,
     pub modes: usize,
-    pub residual: Residual,
+    pub residual: ResidualField,
     pub spread: Spread,
-    pub dynamics: Option<&'a Dynamics>,
+    pub dynamics: Option<&'a Format1Dynamics>,
 }
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Dynamics {
+pub(crate) struct Format1Dynamics {
     /// The covariance of the scores with those one step earlier.
     #[cfg_attr(feature = "serde", serde(with = "rkhs_solve::dense::stored"))]
     pub transition: Mat<f64>,
@@ -32,9 +32,9 @@ pub(crate) struct Dynamics {
     pub persistence: f64,
 }
 
-impl Model<'_> {
+impl Format1Model<'_> {
     /// The model at some places, each with its time step.
-    pub(crate) fn sites(&self, points: sphericov::Points, steps: Vec<i64>) -> Result<Sites> {
+    pub(crate) fn sites(&self, points: sphericov::Points, steps: Vec<i64>) -> Result<Format1Sites> {
         let axes = points.dimension() + 1;
         let values = match &self.functions {
             Some(functions) => functions.values(&points)?,
@@ -45,7 +45,7 @@ impl Model<'_> {
             points[i][axis] + values[(i, 1 + axis)] / self.residual.rate()
         });
         let persistence = self.dynamics.as_ref().map_or(0.0, |dynamics| dynamics.persistence);
-        Ok(Sites {
+        Ok(Format1Sites {
             points,
             steps,
             warped,

@@ -11,7 +11,7 @@ pub(crate) const LEAST_NOISE: f64 = 1e-6;
 /// The Matérn field and the noise, where log s departs by `level` from its constant part.
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Residual {
+pub(crate) struct ResidualField {
     pub nu: f64,
     pub log_sd: f64,
     pub log_scale: f64,
@@ -20,7 +20,7 @@ pub(crate) struct Residual {
     pub noise_power: f64,
 }
 
-impl Residual {
+impl ResidualField {
     /// s, and the noise variance.
     pub fn sizes(&self, level: f64) -> (f64, f64) {
         let bounded = |log: f64| log.clamp(-12.0, 5.0).exp();
@@ -50,7 +50,7 @@ impl Residual {
     }
 }
 
-pub(crate) struct Sites {
+pub(crate) struct Format1Sites {
     pub points: Points,
     pub steps: Vec<i64>,
     /// The places as the Matérn part sees them, and the modes: a row for each site.
@@ -62,7 +62,7 @@ pub(crate) struct Sites {
     pub persistence: f64,
 }
 
-impl Sites {
+impl Format1Sites {
     /// The covariance of the Matérn part between two lists of sites.
     pub fn between(&self, rows: &[usize], columns: &[usize]) -> Mat<f64> {
         let mut values = vec![0.0; rows.len() * columns.len()];

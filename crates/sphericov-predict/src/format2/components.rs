@@ -9,17 +9,17 @@ use sphere_gp::internal::TIME;
 use sphere_gp::vectorised;
 
 use super::law::{BROAD_DOUBT, OWN_DOUBT, POSITION};
-use super::pairs::Pairs;
+use super::pairs::ComponentPairs;
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(not(feature = "serde"), expect(dead_code))]
-pub(crate) enum Part {
+pub(crate) enum Component {
     Drift(Drift),
-    Field(Field),
+    Field(FieldComponent),
     MeanError(MeanError),
-    Modes(Modes),
-    Noise(Noise),
+    Modes(ModesComponent),
+    Noise(NoiseComponent),
 }
 
 fn decay_rate(log_rate: f64) -> f64 {
@@ -37,7 +37,7 @@ pub(crate) struct Drift {
 }
 
 impl Drift {
-    pub(super) fn add_to(&self, pairs: &Pairs, covariance: &mut [f64]) {
+    pub(super) fn add_to(&self, pairs: &ComponentPairs, covariance: &mut [f64]) {
         let size = covariance.len();
         let [across, along, lag, level] =
             [&pairs.across, &pairs.along, &pairs.lag, &pairs.level].map(|all| &all[..size]);
@@ -54,7 +54,7 @@ impl Drift {
 /// exp(2·log sd + power·(level₁ + level₂) − rate·lag)·(1 + a·x + b·x²)·e^(−x), where x = √(2ν)·distance/scale.
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Field {
+pub(crate) struct FieldComponent {
     /// 1/2, 3/2 or 5/2.
     pub nu: f64,
     pub log_sd: f64,
@@ -66,8 +66,8 @@ pub(crate) struct Field {
     pub log_stretch: Option<f64>,
 }
 
-impl Field {
-    pub(super) fn add_to(&self, pairs: &Pairs, covariance: &mut [f64]) {
+impl FieldComponent {
+    pub(super) fn add_to(&self, pairs: &ComponentPairs, covariance: &mut [f64]) {
         let size = covariance.len();
         let [across, along, lag, level] =
             [&pairs.across, &pairs.along, &pairs.lag, &pairs.level].map(|all| &all[..size]);
@@ -95,7 +95,7 @@ pub(crate) struct MeanError {
 }
 
 impl MeanError {
-    pub(super) fn add_to(&self, pairs: &Pairs, covariance: &mut [f64]) {
+    pub(super) fn add_to(&self, pairs: &ComponentPairs, covariance: &mut [f64]) {
         for (doubt, length) in [(OWN_DOUBT, self.fade), (BROAD_DOUBT, self.scale)] {
             let sizes = pairs.table.column(doubt);
             for (j, column) in pairs.columns.clone().enumerate().filter(|&(_, column)| sizes[column] > 0.0) {
@@ -112,12 +112,12 @@ impl MeanError {
 /// A variance of exp(2·log sd + 2·power·level).
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Noise {
+pub(crate) struct NoiseComponent {
     pub log_sd: f64,
     pub power: f64,
 }
 
-impl Noise {
+impl NoiseComponent {
     pub(super) fn at(&self, level: f64) -> f64 {
         const LEAST_NOISE: f64 = 1e-6;
         LEAST_NOISE + (2.0 * (self.log_sd + self.power * level).clamp(-12.0, 5.0)).exp()
@@ -127,7 +127,7 @@ impl Noise {
 /// f₁ᵀ·f₂·exp(−rate·lag) for the modes' values f or, with a transition A, f₁ᵀ·A^h·f₂ when site 1 is h steps later.
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Modes {
+pub(crate) struct ModesComponent {
     pub log_rate: f64,
     pub transition: Option<Transition>,
 }
@@ -167,8 +167,8 @@ fn runs(times: &[f64], sites: Range<usize>) -> Vec<(f64, Range<usize>)> {
     times[sites].chunk_by(|a, b| a.floor() == b.floor()).map(run).collect()
 }
 
-impl Modes {
-    pub(super) fn add_to(&self, pairs: &Pairs, covariance: &mut [f64]) {
+impl ModesComponent {
+    pub(super) fn add_to(&self, pairs: &ComponentPairs, covariance: &mut [f64]) {
         let modes = pairs.table.from(POSITION + pairs.table.axes);
         let height = pairs.rows.len();
         let width = pairs.columns.len();

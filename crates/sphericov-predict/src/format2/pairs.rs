@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use sphere_gp::internal::{TIME, Table};
+use sphere_gp::internal::{SiteTable, TIME};
 use sphere_gp::vectorised;
 
 use super::law::{LEVEL, POSITION};
 
 /// Every pair of some rows and some columns of a table of sites, column after column.
-pub(crate) struct Pairs<'a> {
-    pub table: &'a Table,
+pub(crate) struct ComponentPairs<'a> {
+    pub table: &'a SiteTable,
     pub rows: Range<usize>,
     pub columns: Range<usize>,
     /// The squared distance between the warped places: across the polar axis, and along it.
@@ -20,8 +20,8 @@ pub(crate) struct Pairs<'a> {
     pub level: Vec<f64>,
 }
 
-impl<'a> Pairs<'a> {
-    pub fn new(table: &'a Table, rows: Range<usize>, columns: Range<usize>) -> Self {
+impl<'a> ComponentPairs<'a> {
+    pub fn new(table: &'a SiteTable, rows: Range<usize>, columns: Range<usize>) -> Self {
         let zeros = || vec![0.0; rows.len() * columns.len()];
         let mut pairs =
             Self { table, across: zeros(), along: zeros(), lag: zeros(), level: zeros(), rows, columns };

@@ -23,7 +23,7 @@ pub struct Predictor {
 }
 
 frozen! {
-    struct Residual for format1::sites::Residual {
+    struct Residual for format1::sites::ResidualField {
         nu: f64,
         log_sd: f64,
         log_scale: f64,
@@ -37,7 +37,7 @@ frozen! {
 }
 
 frozen! {
-    struct Dynamics for format1::model::Dynamics { transition: Matrix, persistence: f64 }
+    struct Dynamics for format1::model::Format1Dynamics { transition: Matrix, persistence: f64 }
 }
 
 frozen! {
@@ -63,11 +63,11 @@ pub struct Process {
 }
 
 frozen! {
-    struct Law(Vec<Part>) for law::Sum
+    struct Law(Vec<Part>) for law::ComponentSum
 }
 
 frozen! {
-    enum Part for components::Part {
+    enum Part for components::Component {
         Drift(drift: Drift),
         Field(field: Field),
         MeanError(error: MeanError),
@@ -81,7 +81,7 @@ frozen! {
 }
 
 frozen! {
-    struct Field for components::Field {
+    struct Field for components::FieldComponent {
         nu: f64,
         log_sd: f64,
         log_scale: f64,
@@ -96,7 +96,7 @@ frozen! {
 }
 
 frozen! {
-    struct Modes for components::Modes { log_rate: f64, transition: Option<Transition> }
+    struct Modes for components::ModesComponent { log_rate: f64, transition: Option<Transition> }
 }
 
 frozen! {
@@ -104,7 +104,7 @@ frozen! {
 }
 
 frozen! {
-    struct Noise for components::Noise { log_sd: f64, power: f64 }
+    struct Noise for components::NoiseComponent { log_sd: f64, power: f64 }
 }
 
 frozen! {

@@ -3,7 +3,7 @@
 use sphere_gp::internal::{Kriged, Layer, Planner, krige};
 use sphericov::{Detail, Result};
 
-use super::given::{Given, Wanted};
+use super::given::{Given, TargetSites};
 use super::judge::Check;
 use crate::model::process::Calibration;
 use crate::{Prediction, Preparation, Targets};
@@ -66,7 +66,7 @@ impl Given<'_> {
     }
 
     /// Each target's prediction.
-    pub(super) fn calibrated(&self, key: i64, wanted: &Wanted) -> Result<Vec<Calibrated>> {
+    pub(super) fn calibrated(&self, key: i64, wanted: &TargetSites) -> Result<Vec<Calibrated>> {
         let (process, unit) = (self.view.process, self.view.unit);
         let calibrate = |(i, (kriged, at_station)): (usize, (Kriged, bool))| {
             let (normal, place) = (wanted.normals[i], &wanted.layer.points[i]);

@@ -19,7 +19,7 @@ use sphericov::internal::{evenly_spaced, hash_words};
 use sphericov::{Points, Result};
 
 use super::given::Given;
-use super::pieces::{DRAWN, Piece};
+use super::pieces::{DRAWN, DrawPiece};
 use crate::Targets;
 
 /// The waves that make up the lasting part of one draw.
@@ -109,7 +109,7 @@ impl Given<'_> {
             &self.planner(key, &pools)?,
             &layers,
             false,
-            |Piece { targets, drawn, lower }| {
+            |DrawPiece { targets, drawn, lower }| {
                 // With e = L·z, the drawn errors fix the first entries of z, and the rest are new.
                 let known: Vec<(usize, usize)> = drawn
                     .iter()

@@ -20,7 +20,7 @@ const MOST_POOLED: usize = 30_000;
 
 /// Samples with their prepared values and errors.
 #[derive(Debug)]
-pub(crate) struct Readings<'a> {
+pub(crate) struct PreparedSamples<'a> {
     pub samples: &'a Samples,
     pub fields: Vec<Field<'a>>,
     pub values: Vec<f64>,
@@ -31,7 +31,7 @@ pub(crate) struct Readings<'a> {
     pub climate: Climate,
 }
 
-impl<'a> Readings<'a> {
+impl<'a> PreparedSamples<'a> {
     pub fn new(samples: &'a Samples, preparation: &Preparation, climate: Climate) -> Result<Self> {
         Ok(Self {
             samples,
@@ -57,25 +57,25 @@ impl<'a> Readings<'a> {
 #[derive(Debug, Clone)]
 pub(crate) struct Given<'a> {
     pub view: View<'a>,
-    readings: Option<Arc<Readings<'a>>>,
+    readings: Option<Arc<PreparedSamples<'a>>>,
     /// Which samples to treat as not given, when the model is tested on them.
     hidden: Option<Arc<Vec<bool>>>,
     /// Each field's layer, made when it is first needed.
-    layers: Arc<Vec<OnceLock<Judged>>>,
+    layers: Arc<Vec<OnceLock<JudgedField>>>,
     /// The other variables of the model, with their own samples.
     pub others: Vec<Self>,
 }
 
 /// A field's samples as they are used.
 #[derive(Debug, Clone)]
-pub(crate) struct Judged {
+pub(crate) struct JudgedField {
     layer: Layer,
     /// By the hash of their place, the positions of those that are not used as they came.
     pub verdicts: HashMap<u64, Vec<(usize, Verdict)>>,
 }
 
 /// Targets as sites, with the mean at each.
-pub(crate) struct Wanted {
+pub(crate) struct TargetSites {
     pub layer: Layer,
     pub normals: Vec<Normal>,
     pub season: Option<f64>,
@@ -88,7 +88,7 @@ impl<'a> Given<'a> {
 
     pub fn new(view: View<'a>, samples: &'a Samples, preparation: &Preparation) -> Result<Self> {
         samples.fields().try_for_each(|field| view.mean.waves(field.season()).map(drop))?;
-        let mut readings = Readings::new(samples, preparation, view.climate(samples.places())?)?;
+        let mut readings = PreparedSamples::new(samples, preparation, view.climate(samples.places())?)?;
         if let Some(flatness) = view.process.screen.and_then(|screen| screen.flatness) {
             let flats = flatness.find(samples, |value| preparation.bounds.side(value) != 0);
             readings.unused = flats
@@ -110,7 +110,11 @@ impl<'a> Given<'a> {
         Ok(Self::hiding(view, readings.into(), None))
     }
 
-    pub fn hiding(view: View<'a>, readings: Arc<Readings<'a>>, hidden: Option<Arc<Vec<bool>>>) -> Self {
+    pub fn hiding(
+        view: View<'a>,
+        readings: Arc<PreparedSamples<'a>>,
+        hidden: Option<Arc<Vec<bool>>>,
+    ) -> Self {
         Self {
             view,
             layers: Arc::new(vec![OnceLock::new(); readings.fields.len()]),
@@ -126,7 +130,7 @@ impl<'a> Given<'a> {
     }
 
     /// Some of a field's samples as they came.
-    pub fn layer_of(&self, readings: &Readings, field: &Field, rows: &[usize]) -> Layer {
+    pub fn layer_of(&self, readings: &PreparedSamples, field: &Field, rows: &[usize]) -> Layer {
         let unit = self.view.unit;
         // Seasons were checked when the samples came in.
         let waves = self.view.mean.waves(field.season()).unwrap_or_default();
@@ -151,7 +155,7 @@ impl<'a> Given<'a> {
         Layer::new(points, sites, values, stations)
     }
 
-    pub fn build(&self, readings: &Readings, field: &Field) -> Judged {
+    pub fn build(&self, readings: &PreparedSamples, field: &Field) -> JudgedField {
         let shown = field.rows().filter(|&row| self.hidden.as_ref().is_none_or(|hidden| !hidden[row]));
         let fault = |row: usize| {
             readings.unused.binary_search_by_key(&row, |own| own.0).ok().map(|i| readings.unused[i].1)
@@ -172,7 +176,7 @@ impl<'a> Given<'a> {
             let place = field.place_indices()[own.0 - field.rows().start] as usize;
             verdicts.entry(hash_place(&readings.samples.places()[place])).or_default().push(own);
         }
-        Judged { layer, verdicts }
+        JudgedField { layer, verdicts }
     }
 
     /// The verdict on the given sample with this key, place and value, unless it is used as it came.
@@ -194,7 +198,7 @@ impl<'a> Given<'a> {
             return Vec::new();
         };
         // A layer that was not needed is not kept.
-        let of_field = |(field, layer): (&Field, &OnceLock<Judged>)| {
+        let of_field = |(field, layer): (&Field, &OnceLock<JudgedField>)| {
             layer.get().map_or_else(|| self.build(readings, field).verdicts, |own| own.verdicts.clone())
         };
         let verdicts = readings
@@ -287,7 +291,7 @@ impl<'a> Given<'a> {
         Ok(Some(layer.wait()))
     }
 
-    pub fn wanted(&self, targets: &Targets) -> Result<Wanted> {
+    pub fn wanted(&self, targets: &Targets) -> Result<TargetSites> {
         if self.view.mean.is_seasonal() && !targets.season.is_some_and(f64::is_finite) {
             return Err(Error::Unsupported("the mean is seasonal, so a prediction needs the time of year"));
         }
@@ -305,7 +309,7 @@ impl<'a> Given<'a> {
                 normals[i].facts(self.view.unit, within_step(times.map(|times| times[i])), 0.0),
             );
         }
-        Ok(Wanted {
+        Ok(TargetSites {
             layer: Layer::new(targets.points.clone(), sites, Vec::new(), self.stations(targets.points)),
             normals,
             season: targets.season,

@@ -4,7 +4,7 @@
 //! it hardly moves them. A sample in a pile at a bound says only that the field lies beyond that.
 
 use faer::Mat;
-use sphere_gp::internal::{Barrier, ERROR, Law as _, Layer, Source, gather, inverse};
+use sphere_gp::internal::{Barrier, ERROR, Law as _, Layer, LayerSites, gather, inverse};
 
 use super::given::Given;
 use super::precision::Precision;
@@ -54,7 +54,7 @@ impl Given<'_> {
     pub(super) fn precision(&self, layer: &Layer, members: &[usize]) -> Option<Precision> {
         let (law, count) = (&self.view.process.law, members.len());
         let (sites, values) =
-            gather(self.view.no_sites(), &[Source { layer, lag: 0.0, members: members.to_vec() }]);
+            gather(self.view.no_sites(), &[LayerSites { layer, lag: 0.0, members: members.to_vec() }]);
         let table = law.table(&sites);
         let of_network = self.view.process.network.as_ref().and_then(|(network, _)| {
             let stations: Vec<usize> =

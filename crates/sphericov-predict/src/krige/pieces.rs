@@ -9,7 +9,7 @@ use faer::Mat;
 use rayon::prelude::*;
 use rkhs_solve::dense;
 use sphere_core::Neighbours;
-use sphere_gp::internal::{Block, Law, Layer, Planner, Source, gather};
+use sphere_gp::internal::{Law, Layer, LayerSites, Planner, TargetBlock, gather};
 use sphericov::Result;
 use sphericov::internal::shuffled;
 
@@ -31,7 +31,7 @@ const BATCH: usize = 64;
 pub(super) const JITTER: f64 = 1e-9;
 
 /// The factor L of the correlation of the drawn errors and then the targets, given the samples.
-pub(super) struct Piece<'a> {
+pub(super) struct DrawPiece<'a> {
     pub targets: &'a [usize],
     /// Each with its position in the chain, where 0 is this field.
     pub drawn: Vec<(usize, Vec<usize>)>,
@@ -39,9 +39,9 @@ pub(super) struct Piece<'a> {
 }
 
 /// The cells' targets, which are in spatial order, as pieces in the order in which they are drawn.
-fn pieces<'a>(cells: &[Block<'a>], size: usize) -> Vec<Block<'a>> {
+fn pieces<'a>(cells: &[TargetBlock<'a>], size: usize) -> Vec<TargetBlock<'a>> {
     let mut all = Vec::new();
-    for Block { targets, sources } in cells {
+    for TargetBlock { targets, sources } in cells {
         let mut stride = 1;
         while targets.len() > size && targets.len() > COARSEST * stride {
             stride *= GROWTH;
@@ -53,7 +53,7 @@ fn pieces<'a>(cells: &[Block<'a>], size: usize) -> Vec<Block<'a>> {
                 new.filter(|&i| !replace(&mut is_taken[i], true)).map(|i| targets[i]).collect();
             all.extend(
                 new.chunks(size)
-                    .map(|own| (level, Block { targets: own.to_vec(), sources: sources.clone() })),
+                    .map(|own| (level, TargetBlock { targets: own.to_vec(), sources: sources.clone() })),
             );
         }
     }
@@ -66,10 +66,10 @@ fn pieces<'a>(cells: &[Block<'a>], size: usize) -> Vec<Block<'a>> {
 impl Given<'_> {
     fn piece<'a>(
         &self,
-        block: &'a Block,
+        block: &'a TargetBlock,
         layers: &[(f64, &Layer)],
         is_drawn: impl Fn(usize) -> bool + Copy,
-    ) -> Result<Piece<'a>> {
+    ) -> Result<DrawPiece<'a>> {
         let wanted = layers[0].1;
         let middle = &wanted.points[block.targets[block.targets.len() / 2]];
         let mut sources = block.sources.clone();
@@ -85,9 +85,9 @@ impl Given<'_> {
             }
             layer.widen(middle, &mut members, accept);
             drawn.push((position, members.clone()));
-            sources.push(Source { layer, lag, members });
+            sources.push(LayerSites { layer, lag, members });
         }
-        sources.push(Source { layer: wanted, lag: 0.0, members: block.targets.clone() });
+        sources.push(LayerSites { layer: wanted, lag: 0.0, members: block.targets.clone() });
         let table = self.view.process.law.table(&gather(self.view.no_sites(), &sources).0);
         let mut covariance = self.view.process.law.lower(&table, table.len(), given);
         (given..table.len())
@@ -98,7 +98,7 @@ impl Given<'_> {
             let size = row.as_ref().norm_l2();
             row /= size;
         }
-        Ok(Piece { targets: &block.targets, drawn, lower })
+        Ok(DrawPiece { targets: &block.targets, drawn, lower })
     }
 
     /// Hands on the pieces of the first of some layers, in their order or backwards. Each other layer has its lag.
@@ -107,7 +107,7 @@ impl Given<'_> {
         planner: &Planner,
         layers: &[(f64, &Layer)],
         is_backwards: bool,
-        mut take: impl FnMut(Piece),
+        mut take: impl FnMut(DrawPiece),
     ) -> Result<()> {
         let layer = layers[0].1;
         let blocks =

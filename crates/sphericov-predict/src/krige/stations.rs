@@ -2,11 +2,13 @@
 
 use faer::Mat;
 use rayon::prelude::*;
-use sphere_gp::internal::{Block, DENSE, ERROR, Kriged, Layer, Source, Whitened, gather, krige_block};
+use sphere_gp::internal::{
+    DENSE, ERROR, Kriged, Layer, LayerSites, TargetBlock, Whitened, gather, krige_block,
+};
 use sphericov::Result;
 
 use super::given::Given;
-use crate::model::network::{self, Network};
+use crate::model::network::{self, StationNetwork};
 
 /// At a station: its neighbours in the same step, and at each of the nearest steps on a side when it reported.
 const SAME_STEP: usize = 100;
@@ -28,7 +30,12 @@ fn informed(network: Kriged, without: Kriged, with: Kriged) -> Kriged {
 }
 
 impl Given<'_> {
-    fn krige_stations(&self, network: &Network, wanted: &Layer, block: &Block) -> Result<Vec<Kriged>> {
+    fn krige_stations(
+        &self,
+        network: &StationNetwork,
+        wanted: &Layer,
+        block: &TargetBlock,
+    ) -> Result<Vec<Kriged>> {
         let law = &self.view.process.law;
         let entry = |(p, t): (usize, f64), (q, s): (usize, f64)| {
             let lagged = network.covariance(law, (t - s).abs() as usize);
@@ -69,7 +76,7 @@ impl Given<'_> {
     /// The targets that the network serves, each with its conditional distribution.
     pub(super) fn at_stations(
         &self,
-        network: &Network,
+        network: &StationNetwork,
         key: i64,
         wanted: &Layer,
     ) -> Result<Vec<(usize, Kriged)>> {
@@ -86,7 +93,7 @@ impl Given<'_> {
         mixed.retain(|((_, layer), _)| !law.is_format2() && layer.stations.contains(&None));
         let others = self.layers_of_others(key);
         let solve = |block| {
-            let mut block: Block = block;
+            let mut block: TargetBlock = block;
             let mut found = self.krige_stations(network, wanted, &block)?;
             if !mixed.is_empty() || !others.is_empty() {
                 let near = |lag: f64| OF_EACH[usize::from(lag != 0.0)];
@@ -97,10 +104,10 @@ impl Given<'_> {
                 let (without, place) = (krige_block(law, wanted, &block)?, &wanted.points[block.targets[0]]);
                 for &(&(lag, layer), count) in &mixed {
                     let members = layer.nearest(place, count, |i| layer.stations[i].is_none());
-                    block.sources.push(Source { layer, lag: lag as f64, members });
+                    block.sources.push(LayerSites { layer, lag: lag as f64, members });
                 }
                 for &(lag, layer) in &others {
-                    block.sources.push(Source {
+                    block.sources.push(LayerSites {
                         layer,
                         lag: lag as f64,
                         members: layer.nearest(place, near(lag as f64), |_| true),
@@ -116,14 +123,14 @@ impl Given<'_> {
 }
 
 /// A block of samples at stations for each target at one, or a single block if they may share it.
-fn station_blocks<'a>(layers: &[(i64, &'a Layer)], wanted: &Layer, may_share: bool) -> Vec<Block<'a>> {
+fn station_blocks<'a>(layers: &[(i64, &'a Layer)], wanted: &Layer, may_share: bool) -> Vec<TargetBlock<'a>> {
     let targets: Vec<usize> = (0..wanted.stations.len()).filter(|&i| wanted.stations[i].is_some()).collect();
     if let [(0, layer)] = layers[..]
         && layer.len() <= DENSE
         && may_share
     {
         let members = (0..layer.len()).filter(|&i| layer.stations[i].is_some()).collect();
-        return vec![Block { targets, sources: vec![Source { layer, lag: 0.0, members }] }];
+        return vec![TargetBlock { targets, sources: vec![LayerSites { layer, lag: 0.0, members }] }];
     }
     let block = |target: usize| {
         let place = &wanted.points[target];
@@ -137,14 +144,14 @@ fn station_blocks<'a>(layers: &[(i64, &'a Layer)], wanted: &Layer, may_share: bo
                 if lag == 0 { Some(&SAME_STEP) } else { OTHER_STEPS.get(*side).filter(|_| counts) }
             {
                 *side += usize::from(lag != 0 && layer.stations.contains(&wanted.stations[target]));
-                sources.push(Source {
+                sources.push(LayerSites {
                     layer,
                     lag: lag as f64,
                     members: layer.nearest(place, count, |i| layer.stations[i].is_some()),
                 });
             }
         }
-        Block { targets: vec![target], sources }
+        TargetBlock { targets: vec![target], sources }
     };
     targets.into_par_iter().map(block).collect()
 }

@@ -2,12 +2,12 @@
 
 use faer::Mat;
 use rkhs_solve::dense::{self, dot};
-use sphere_gp::internal::{Block, DENSE, Law, Layer, NEVER, Planner, gather};
+use sphere_gp::internal::{DENSE, Law, Layer, NEVER, Planner, TargetBlock, gather};
 use sphericov::Result;
 
 use super::block::Calibrated;
-use super::given::{Given, Wanted};
-use super::pieces::{JITTER, Piece};
+use super::given::{Given, TargetSites};
+use super::pieces::{DrawPiece, JITTER};
 
 /// Targets whose covariances are held at once.
 const CHUNK: usize = 128;
@@ -25,7 +25,7 @@ impl Given<'_> {
     /// For each target, the correlation between its error and that at the same place `lag` steps later.
     pub fn correlations(&self, planner: &Planner, wanted: &Layer, lag: f64) -> Result<Vec<f64>> {
         let law = &self.view.process.law;
-        let of_block = |block: Block| {
+        let of_block = |block: TargetBlock| {
             let (sites, values) = gather(self.view.no_sites(), &block.sources);
             let given = values.len();
             let lower = dense::cholesky(law.lower(&law.table(&sites), given, given).as_ref())?;
@@ -67,7 +67,7 @@ impl Given<'_> {
 
     /// The share of each prediction's variance that is the same at every step: the error of the mean, and of the lasting
     /// fields that the remembered samples leave.
-    pub(super) fn lasting_shares(&self, wanted: &Wanted, found: &[Calibrated]) -> Result<Vec<f64>> {
+    pub(super) fn lasting_shares(&self, wanted: &TargetSites, found: &[Calibrated]) -> Result<Vec<f64>> {
         let of_fields = match self.memory()? {
             None => vec![0.0; found.len()],
             memory => {
@@ -108,7 +108,7 @@ impl Given<'_> {
         }
         // A piece's errors are e = M·d + L·z, for the earlier errors d and white noise z. So from the last piece backwards,
         // loads B on e add ‖LᵀB‖² to the form, and pass MᵀB on to d.
-        self.for_each_piece(&planner, &[(0.0, layer)], true, |Piece { targets, drawn, lower }| {
+        self.for_each_piece(&planner, &[(0.0, layer)], true, |DrawPiece { targets, drawn, lower }| {
             let earlier = &drawn[0].1;
             let own = Mat::from_fn(targets.len(), loads.ncols(), |i, k| loads[(targets[i], k)]);
             let mut white = dense::product(lower.get(earlier.len().., ..).transpose(), own.as_ref());
@@ -126,7 +126,7 @@ impl Given<'_> {
     }
 
     /// The same for one block: CᵀKC − ‖L⁻¹kC‖², where C has the loads over the errors' standard deviations.
-    fn dense_form(&self, layer: &Layer, block: &Block, loads: &Mat<f64>) -> Result<Mat<f64>> {
+    fn dense_form(&self, layer: &Layer, block: &TargetBlock, loads: &Mat<f64>) -> Result<Mat<f64>> {
         let law = &self.view.process.law;
         let (mut sites, values) = gather(self.view.no_sites(), &block.sources);
         let (given, count) = (values.len(), block.targets.len());

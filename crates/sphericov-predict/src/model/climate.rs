@@ -29,11 +29,11 @@ pub(crate) struct Coverage {
     #[cfg_attr(feature = "serde", serde(skip))]
     pub tree: OnceLock<Neighbours>,
     #[cfg_attr(feature = "serde", serde(skip))]
-    pub cache: Arc<Mutex<Cache>>,
+    pub cache: Arc<Mutex<ClimateCache>>,
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Cache {
+pub(crate) struct ClimateCache {
     rows: HashMap<[u64; 3], usize>,
     numbers: Vec<f64>,
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use faer::Mat;
-use sphere_gp::internal::{self as gp, Anomalies, Law as _, NEVER, Sites, Table};
+use sphere_gp::internal::{self as gp, Anomalies, Law as _, NEVER, SiteList, SiteTable};
 
 use crate::format2::law as format2;
 
@@ -27,23 +27,23 @@ pub(crate) struct Facts {
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[expect(clippy::large_enum_variant, reason = "a predictor holds one")]
-pub(crate) enum Law {
+pub(crate) enum PredictionLaw {
     #[cfg_attr(not(feature = "serde"), expect(dead_code))]
-    Format2(format2::Sum),
+    Format2(format2::ComponentSum),
     /// Each part of the mean's error is a Matérn 3/2 field of its own range. A site ends in their sizes and its place.
     Fitted { anomalies: Anomalies, doubt_ranges: [f64; 2] },
 }
 
-impl Law {
+impl PredictionLaw {
     /// No sites yet, for so many functions on S^d.
-    pub fn sites(&self, dimension: usize, functions: usize) -> Sites {
+    pub fn sites(&self, dimension: usize, functions: usize) -> SiteList {
         match self {
             Self::Format2(_) => format2::sites(dimension, functions),
             Self::Fitted { anomalies, .. } => anomalies.sites(2 + dimension + 1),
         }
     }
 
-    pub fn push(&self, sites: &mut Sites, place: &[f64], functions: &[f64], facts: Facts) {
+    pub fn push(&self, sites: &mut SiteList, place: &[f64], functions: &[f64], facts: Facts) {
         sites.push(facts.time, facts.error, |numbers| match self {
             Self::Format2(_) => format2::describe(place, functions, facts.doubts, numbers),
             Self::Fitted { anomalies, .. } => {
@@ -123,12 +123,12 @@ impl Law {
     }
 }
 
-impl gp::Law for Law {
-    fn table(&self, sites: &Sites) -> Table {
+impl gp::Law for PredictionLaw {
+    fn table(&self, sites: &SiteList) -> SiteTable {
         self.inner().table(sites)
     }
 
-    fn between(&self, table: &Table, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
+    fn between(&self, table: &SiteTable, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
         let mut matrix = self.inner().between(table, rows.clone(), columns.clone());
         let Self::Fitted { anomalies, doubt_ranges } = self else { return matrix };
         let variables = anomalies.variables(table);
@@ -150,7 +150,7 @@ impl gp::Law for Law {
         matrix
     }
 
-    fn noise(&self, table: &Table, sites: Range<usize>) -> Vec<f64> {
+    fn noise(&self, table: &SiteTable, sites: Range<usize>) -> Vec<f64> {
         self.inner().noise(table, sites)
     }
 }

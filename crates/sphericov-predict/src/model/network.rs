@@ -12,16 +12,16 @@ use std::sync::OnceLock;
 use faer::{Mat, MatRef};
 use rkhs_solve::dense;
 use sphere_core::{Neighbours, Points, chord};
-use sphere_gp::internal::{Law as _, Table};
+use sphere_gp::internal::{Law as _, SiteTable};
 
-use super::law::{Facts, Law};
+use super::law::{Facts, PredictionLaw};
 
 /// The steps on each side from which a station's own past and future are used.
 pub(crate) const WINDOW: usize = 12;
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Network {
+pub(crate) struct StationNetwork {
     pub stations: Points,
     /// A place within this chord of a station is that station.
     pub radius: f64,
@@ -56,7 +56,7 @@ pub(crate) fn toeplitz<'a>(steps: usize, at: impl Fn(usize) -> MatRef<'a, f64>) 
     })
 }
 
-impl Network {
+impl StationNetwork {
     pub fn station(&self, place: &[f64]) -> Option<u32> {
         let nearest = *self
             .derived
@@ -68,7 +68,7 @@ impl Network {
     }
 
     /// The stations at each of some times.
-    fn table(&self, law: &Law, times: &[f64]) -> Table {
+    fn table(&self, law: &PredictionLaw, times: &[f64]) -> SiteTable {
         let mut sites = law.sites(self.stations.dimension(), self.functions.nrows());
         for &time in times {
             for (i, place) in self.stations.iter().enumerate() {
@@ -84,7 +84,7 @@ impl Network {
     }
 
     /// The law's covariance between the stations and themselves `lag` steps earlier, with noise at lag 0.
-    pub fn smooth(&self, law: &Law, lag: usize) -> Mat<f64> {
+    pub fn smooth(&self, law: &PredictionLaw, lag: usize) -> Mat<f64> {
         let count = self.stations.len();
         law.between_samples(
             &self.table(law, &[lag as f64, 0.0]),
@@ -131,7 +131,7 @@ impl Network {
     }
 
     /// A·C_h·Aᵀ or, with lags of its own, those and then Σ B_k·C_(h − k).
-    pub fn covariance(&self, law: &Law, lag: usize) -> &Mat<f64> {
+    pub fn covariance(&self, law: &PredictionLaw, lag: usize) -> &Mat<f64> {
         // On this thread alone, so that it cannot steal work that waits for the same cell.
         self.derived.lags[lag].get_or_init(|| {
             let mut half = Mat::zeros(self.stations.len(), self.stations.len());
@@ -153,7 +153,7 @@ impl Network {
     }
 
     /// The part of each station's variance that is its own noise.
-    pub fn noise(&self, law: &Law) -> &[f64] {
+    pub fn noise(&self, law: &PredictionLaw) -> &[f64] {
         self.derived.noise.get_or_init(|| {
             let variances = law.variances(&self.table(law, &[0.0]), 0..self.stations.len());
             variances

@@ -3,26 +3,26 @@
 use std::sync::{Arc, OnceLock};
 
 use sphere_core::Points;
-use sphere_gp::internal::{Layer, Sites};
+use sphere_gp::internal::{Layer, SiteList};
 use sphericov::internal::Expansion;
 use sphericov::{Mean, Result};
 
 use super::climate::{Climate, Coverage};
-use super::law::Law;
-use super::network::{self, Network};
+use super::law::PredictionLaw;
+use super::network::{self, StationNetwork};
 use super::seasons::Seasons;
 use crate::screen::flats::Flatness;
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Process {
-    pub law: Law,
+pub(crate) struct PredictionProcess {
+    pub law: PredictionLaw,
     /// Whether different steps depend on each other.
     pub lags: bool,
     pub coverage: Coverage,
     pub calibration: Calibration,
     /// With the calibration of predictions at its stations.
-    pub network: Option<(Network, Calibration)>,
+    pub network: Option<(StationNetwork, Calibration)>,
     pub memory: Option<Memory>,
     pub seasons: Seasons,
     /// Nothing if every given sample is trusted.
@@ -74,13 +74,13 @@ pub(crate) struct Memory {
 /// A process with the mean and the functions that go with it.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct View<'a> {
-    pub process: &'a Process,
+    pub process: &'a PredictionProcess,
     pub mean: &'a Mean,
     pub unit: f64,
     pub functions: Option<&'a Expansion>,
 }
 
-impl Process {
+impl PredictionProcess {
     pub fn view<'a>(&'a self, mean: &'a Mean, unit: f64, functions: Option<&'a Expansion>) -> View<'a> {
         View { process: self, mean, unit, functions }
     }
@@ -118,7 +118,7 @@ impl View<'_> {
         self.functions.map_or(0, Expansion::count)
     }
 
-    pub fn no_sites(&self) -> Sites {
+    pub fn no_sites(&self) -> SiteList {
         self.process.law.sites(self.mean.dimension(), self.function_count())
     }
 }

@@ -28,7 +28,7 @@ pub(crate) struct Daily {
 }
 
 /// Σ x·xᵀ, for x the waves and then the value.
-type Products = [[f64; WAVES + 1]; WAVES + 1];
+type WaveProducts = [[f64; WAVES + 1]; WAVES + 1];
 
 fn days([length, first]: [f64; 2], key: i64, time: Option<f64>) -> f64 {
     first + length * (key as f64 + within_step(time))
@@ -39,7 +39,7 @@ fn waves(days: f64) -> [f64; WAVES] {
 }
 
 /// The weights of the waves, shrunk towards some others that count as so many samples.
-fn solve(products: &Products, towards: &[f64], weight: f64) -> Result<Vec<f64>> {
+fn solve(products: &WaveProducts, towards: &[f64], weight: f64) -> Result<Vec<f64>> {
     let loads: Vec<f64> = (0..WAVES).map(|k| products[k][WAVES] + 0.5 * weight * towards[k]).collect();
     Ok(dense::solve_shifted(
         Mat::from_fn(WAVES, WAVES, |j, k| products[j][k]).as_ref(),
@@ -48,22 +48,22 @@ fn solve(products: &Products, towards: &[f64], weight: f64) -> Result<Vec<f64>> 
     )?)
 }
 
-fn squared_error(products: &Products, weights: &[f64]) -> f64 {
+fn squared_error(products: &WaveProducts, weights: &[f64]) -> f64 {
     let x: Vec<f64> = weights.iter().copied().chain([-1.0]).collect();
     products.iter().zip(&x).map(|(row, own)| own * dot(row, &x)).sum()
 }
 
-fn total<'a>(all: impl Iterator<Item = &'a Products>) -> Products {
-    let mut sum = Products::default();
+fn total<'a>(all: impl Iterator<Item = &'a WaveProducts>) -> WaveProducts {
+    let mut sum = WaveProducts::default();
     all.for_each(|own| add_scaled(sum.as_flattened_mut(), 1.0, own.as_flattened()));
     sum
 }
 
 /// For each of some places, the products about each day's mean over the even days and over the odd.
-fn products(samples: &Samples, values: &[f64], clock: [f64; 2], chosen: &[usize]) -> Vec<[Products; 2]> {
+fn products(samples: &Samples, values: &[f64], clock: [f64; 2], chosen: &[usize]) -> Vec<[WaveProducts; 2]> {
     let mut slots = vec![usize::MAX; samples.places().len()];
     chosen.iter().enumerate().for_each(|(slot, &place)| slots[place] = slot);
-    let mut sums = vec![[Products::default(); 2]; chosen.len()];
+    let mut sums = vec![[WaveProducts::default(); 2]; chosen.len()];
     // Each place's day so far, with its samples.
     let mut open = vec![(0i64, Vec::<[f64; WAVES + 1]>::new()); chosen.len()];
     let mut close = |slot: usize, (day, rows): &mut (i64, Vec<[f64; WAVES + 1]>)| {
@@ -107,7 +107,7 @@ impl Daily {
         repeated.sort_by_key(|&place| ranks[place]);
         let chosen: Vec<usize> = evenly_spaced(repeated.len(), MOST_PLACES).map(|i| repeated[i]).collect();
         let sums = products(samples, values, clock, &chosen);
-        let common = |products: &Products| solve(products, &[0.0; WAVES], 1.0);
+        let common = |products: &WaveProducts| solve(products, &[0.0; WAVES], 1.0);
         let halves = [0, 1].map(|half| total(sums.iter().map(|own| &own[half])));
         let commons = [common(&halves[0])?, common(&halves[1])?];
         let mut best = (None, (1.0 - LEAST_SHARE) * (halves[0][WAVES][WAVES] + halves[1][WAVES][WAVES]));

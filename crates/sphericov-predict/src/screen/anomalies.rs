@@ -10,7 +10,7 @@ const VISITS: usize = 8;
 /// The samples that fix a median or a unit.
 pub(super) const SEEN: usize = 100_000;
 
-pub(super) struct Anomalies<'a> {
+pub(super) struct Departures<'a> {
     values: &'a [f64],
     usual: f64,
     places: Vec<u32>,
@@ -18,7 +18,7 @@ pub(super) struct Anomalies<'a> {
     levels: Vec<Option<f64>>,
 }
 
-impl<'a> Anomalies<'a> {
+impl<'a> Departures<'a> {
     /// Of some values at these samples. The ignored ones have no say in the medians.
     pub fn new(samples: &Samples, values: &'a [f64], ignored: &[bool]) -> Self {
         let places: Vec<u32> = samples.fields().flat_map(|field| field.place_indices()).copied().collect();

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use sphere_core::Neighbours;
 use sphericov::{Field, Samples};
 
-use super::anomalies::{Anomalies, SEEN};
+use super::anomalies::{Departures, SEEN};
 use super::rules::{ASKED, is_shared, median, spread, unit};
 
 /// A spike departs by this many units, and by as many of its place's and its neighbours' own.
@@ -31,7 +31,7 @@ pub(super) fn find(
     ignored: &[bool],
 ) -> Vec<(usize, f64)> {
     let fields: Vec<Field> = samples.fields().collect();
-    let anomalies = Anomalies::new(samples, values, ignored);
+    let anomalies = Departures::new(samples, values, ignored);
     let some = || (0..values.len()).step_by(values.len().div_ceil(SEEN)).filter(|&row| !ignored[row]);
 
     let of_field = |field: &Field| {

@@ -7,7 +7,7 @@ use sphere_gp::internal::{Kriged, hash_place, hash_words};
 use sphericov::{Detail, Result};
 
 use crate::Targets;
-use crate::krige::given::{Given, Readings};
+use crate::krige::given::{Given, PreparedSamples};
 use crate::model::process::{Calibration, View};
 
 /// The predictions that are judged, which fix a coverage of 95% to about half a percent.
@@ -29,7 +29,7 @@ pub(super) enum Gaps {
 }
 
 /// Whether each sample is hidden in one round of trials.
-pub(super) fn hide(readings: &Readings, gaps: Gaps, round: u64, in_field: &[bool]) -> Vec<bool> {
+pub(super) fn hide(readings: &PreparedSamples, gaps: Gaps, round: u64, in_field: &[bool]) -> Vec<bool> {
     let fields = &readings.fields;
     let places = readings.samples.places();
     let mut hidden = vec![false; readings.values.len()];
@@ -67,7 +67,7 @@ pub(super) struct Miss {
 /// Predicts about `count` of the hidden samples in some fields from the rest.
 pub(super) fn misses(
     view: View,
-    readings: &Arc<Readings>,
+    readings: &Arc<PreparedSamples>,
     hidden: Vec<bool>,
     in_field: &[bool],
     count: usize,

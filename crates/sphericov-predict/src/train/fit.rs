@@ -11,15 +11,15 @@ use sphericov::internal::{Expansion, Monitor, evenly_spaced};
 use sphericov::{Covariance, Mean, Progress, Result, Samples};
 
 use super::calibration::{Gaps, Miss, TARGETS, calibrate, hide, misses};
-use super::network::Record;
+use super::network::NetworkRecord;
 use super::seasons::{self, Residual};
 use super::{leverage, words};
-use crate::krige::given::{Given, Readings};
+use crate::krige::given::{Given, PreparedSamples};
 use crate::krige::judge::groups;
 use crate::model::climate::Coverage;
-use crate::model::law::Law;
-use crate::model::network::Network;
-use crate::model::process::{Calibration, Memory, Process, Screen};
+use crate::model::law::PredictionLaw;
+use crate::model::network::StationNetwork;
+use crate::model::process::{Calibration, Memory, PredictionProcess, Screen};
 use crate::screen::flats::Flatness;
 use crate::screen::rules;
 use crate::{PredictorSummary, Preparation};
@@ -48,11 +48,11 @@ pub(crate) struct Options {
     pub monitor: Monitor,
 }
 
-pub(crate) struct Fitted {
+pub(crate) struct TrainedParts {
     pub mean: Mean,
     pub unit: f64,
     pub functions: Expansion,
-    pub process: Process,
+    pub process: PredictionProcess,
     pub summary: PredictorSummary,
 }
 
@@ -99,7 +99,7 @@ fn refitted(
 }
 
 /// The residuals with the variance that the mean took put back, in the model's units.
-fn residuals(mean: &Mean, readings: &Readings, unit: f64) -> Result<Vec<f64>> {
+fn residuals(mean: &Mean, readings: &PreparedSamples, unit: f64) -> Result<Vec<f64>> {
     let mut residuals = Vec::with_capacity(readings.values.len());
     for field in &readings.fields {
         let waves = mean.waves(field.season())?;
@@ -112,7 +112,7 @@ fn residuals(mean: &Mean, readings: &Readings, unit: f64) -> Result<Vec<f64>> {
 }
 
 /// The samples that are not hidden, or an even share of them.
-fn remember(readings: &Readings, residuals: &[f64], unit: f64, lags: bool, hidden: &[bool]) -> Memory {
+fn remember(readings: &PreparedSamples, residuals: &[f64], unit: f64, lags: bool, hidden: &[bool]) -> Memory {
     let all = readings.samples.places();
     let mut numbers = vec![u32::MAX; all.len()];
     let mut places = Vec::new();
@@ -142,7 +142,7 @@ struct Trainer<'a> {
     mean: &'a Mean,
     functions: &'a Expansion,
     unit: f64,
-    readings: Arc<Readings<'a>>,
+    readings: Arc<PreparedSamples<'a>>,
     residuals: Vec<f64>,
     layout: Layout,
     stations: Option<Points>,
@@ -152,12 +152,12 @@ struct Trainer<'a> {
 }
 
 impl Trainer<'_> {
-    fn memory(&self, process: &Process, hidden: &[bool]) -> Option<Memory> {
+    fn memory(&self, process: &PredictionProcess, hidden: &[bool]) -> Option<Memory> {
         self.has_lasting.then(|| remember(&self.readings, &self.residuals, self.unit, process.lags, hidden))
     }
 
     /// The residuals of some samples from all over the record among their neighbours, in order of their fields.
-    fn residuals_among_neighbours(&self, process: &Process) -> Vec<Residual> {
+    fn residuals_among_neighbours(&self, process: &PredictionProcess) -> Vec<Residual> {
         const FIELDS: usize = 2000;
         const GROUPS: usize = 1200;
         let (readings, ranks) = (&*self.readings, self.readings.samples.spatial_ranks());
@@ -184,7 +184,7 @@ impl Trainer<'_> {
     }
 
     /// What makes a given sample suspect: a residual that normal ones of this record would hardly ever reach.
-    fn screen(&self, process: &Process) -> Option<Screen> {
+    fn screen(&self, process: &PredictionProcess) -> Option<Screen> {
         let (samples, fields) = (self.readings.samples, &self.readings.fields);
         let usual = |own: Residual| {
             own.size
@@ -202,7 +202,7 @@ impl Trainer<'_> {
     }
 
     /// Sets the calibration of the smooth law, and the leverage of a mean that was taken out first.
-    fn calibrate(&self, process: &mut Process) -> Result<()> {
+    fn calibrate(&self, process: &mut PredictionProcess) -> Result<()> {
         const MOST_FIELDS: usize = 24;
         let readings = &self.readings;
         let (samples, fields) = (readings.values.len(), readings.fields.len());
@@ -245,14 +245,14 @@ impl Trainer<'_> {
     }
 
     /// The stations' own covariance, with its calibration in outages.
-    fn network(&self, process: &mut Process) -> Result<Option<(Network, Calibration)>> {
+    fn network(&self, process: &mut PredictionProcess) -> Result<Option<(StationNetwork, Calibration)>> {
         let Some(stations) = self.stations.clone().filter(|_| !self.options.isotropic) else {
             return Ok(None);
         };
         self.options.monitor.report(STAGE, 0.95)?;
         let functions = self.functions.values(&stations)?.transpose().to_owned();
         let size = stations.len();
-        let plain = Network {
+        let plain = StationNetwork {
             stations,
             radius: self.layout.fade,
             transport: Mat::identity(size, size),
@@ -262,7 +262,7 @@ impl Trainer<'_> {
         };
         let (readings, everywhere) = (&self.readings, vec![true; self.readings.fields.len()]);
         let hidden = hide(readings, Gaps::Outages, 0, &everywhere);
-        let record = Record {
+        let record = NetworkRecord {
             readings,
             residuals: &self.residuals,
             unit: self.unit,
@@ -275,7 +275,7 @@ impl Trainer<'_> {
         for order in record.orders(size).into_iter().filter(|_| process.lags) {
             offers.extend(record.at_lags(&start, &process.law, order)?);
         }
-        let mut best: Option<(f64, Network, Vec<Miss>)> = None;
+        let mut best: Option<(f64, StationNetwork, Vec<Miss>)> = None;
         for [partial, whole] in offers {
             process.network = Some((partial, Calibration::NONE));
             let view = process.view(self.mean, self.unit, Some(self.functions));
@@ -295,7 +295,7 @@ pub(crate) fn fit(
     estimate: &Covariance,
     samples: &Samples,
     preparation: &Preparation,
-) -> Result<Fitted> {
+) -> Result<TrainedParts> {
     options.monitor.report(STAGE, 0.0)?;
     let layout = samples.layout(options.record_ratio);
     let Some(gp) = estimate.process().filter(|_| !options.isotropic && !options.is_own_mean) else {
@@ -315,14 +315,17 @@ fn complete(
     gp: &sphere_gp::Process,
     (samples, layout): (&Samples, Layout),
     preparation: &Preparation,
-) -> Result<Fitted> {
+) -> Result<TrainedParts> {
     // What lasts is kriged from remembered samples, along with the rest, and takes the place of the mean's fine part.
     let has_lasting = gp.has_lasting_fields();
     let mean = if has_lasting { mean.smooth_part() } else { mean.clone() };
     let (functions, unit) = (Expansion::from(gp.splines().clone()), gp.unit());
     let coverage = Coverage::new(&mean, samples.places())?;
-    let mut readings =
-        Readings::new(samples, preparation, coverage.climate(&mean, Some(&functions), samples.places())?)?;
+    let mut readings = PreparedSamples::new(
+        samples,
+        preparation,
+        coverage.climate(&mean, Some(&functions), samples.places())?,
+    )?;
     // The process was fitted to draws from beyond the piles, and is tried on the same.
     if !std::mem::take(&mut readings.sides).is_empty() {
         readings.values = preparation.latent_values(samples)?;
@@ -339,8 +342,11 @@ fn complete(
         has_lasting,
         leverage: (gp.parameters().freedom / (samples.sample_count() as f64 * options.record_ratio)).min(0.5),
     };
-    let mut process = Process {
-        law: Law::Fitted { anomalies: gp.anomalies().clone(), doubt_ranges: [layout.fade, coverage.scale] },
+    let mut process = PredictionProcess {
+        law: PredictionLaw::Fitted {
+            anomalies: gp.anomalies().clone(),
+            doubt_ranges: [layout.fade, coverage.scale],
+        },
         lags: gp.has_lags() && samples.is_series(),
         coverage,
         calibration: Calibration::NONE,
@@ -364,5 +370,5 @@ fn complete(
     }
     let summary = words::summary(gp, &process, samples, options.isotropic);
     drop(trainer);
-    Ok(Fitted { mean, unit, functions, process, summary })
+    Ok(TrainedParts { mean, unit, functions, process, summary })
 }

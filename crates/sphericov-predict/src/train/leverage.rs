@@ -7,15 +7,15 @@ use sphere_core::Neighbours;
 use sphere_gp::internal::Law as _;
 use sphericov::internal::{evenly_spaced, smooth_freedom};
 
-use crate::krige::given::Readings;
-use crate::model::law::{Facts, Law};
+use crate::krige::given::PreparedSamples;
+use crate::model::law::{Facts, PredictionLaw};
 
 /// The places about which a patch is measured, and the most in one.
 const PROBES: usize = 12;
 const MOST_PLACES: usize = 400;
 
 /// The share for one term of the mean, where a usual miss has this variance.
-pub(super) fn of_term(law: &Law, readings: &Readings, variance: f64) -> f64 {
+pub(super) fn of_term(law: &PredictionLaw, readings: &PreparedSamples, variance: f64) -> f64 {
     let (places, climate) = (readings.samples.places(), &readings.climate);
     let tree = Neighbours::new(places);
     // Two misses have the correlation 1 − γ/variance for the semivariogram γ, as far as that is positive.

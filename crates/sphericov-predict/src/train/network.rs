@@ -5,10 +5,10 @@ use rkhs_solve::dense;
 use sphericov::internal::Monitor;
 use sphericov::{Field, Result};
 
-use super::shrinkage::{Row, shrunk};
-use crate::krige::given::Readings;
-use crate::model::law::Law;
-use crate::model::network::{Network, toeplitz};
+use super::shrinkage::{PartialVector, shrunk};
+use crate::krige::given::PreparedSamples;
+use crate::model::law::PredictionLaw;
+use crate::model::network::{StationNetwork, toeplitz};
 
 /// The operations that one step of the algorithm may take, about a tenth of a second. Longer records are thinned.
 const MOST_WORK: f64 = 4e9;
@@ -19,8 +19,8 @@ const STATE: usize = 256;
 const STEPS_EACH: usize = 10;
 
 /// A record at the stations of a network, with the samples that are hidden to judge it.
-pub(super) struct Record<'a> {
-    pub readings: &'a Readings<'a>,
+pub(super) struct NetworkRecord<'a> {
+    pub readings: &'a PreparedSamples<'a>,
     /// In the model's units, which are so many of the data's.
     pub residuals: &'a [f64],
     pub unit: f64,
@@ -28,9 +28,9 @@ pub(super) struct Record<'a> {
     pub monitor: &'a Monitor,
 }
 
-impl Record<'_> {
+impl NetworkRecord<'_> {
     /// For windows of so many steps, the stations' values in each step, latest first.
-    fn rows(&self, network: &Network, steps: usize) -> Vec<Row> {
+    fn rows(&self, network: &StationNetwork, steps: usize) -> Vec<PartialVector> {
         let (size, fields) = (network.stations.len(), &self.readings.fields);
         let of_place: Vec<Option<u32>> =
             self.readings.samples.places().iter().map(|place| network.station(place)).collect();
@@ -42,7 +42,7 @@ impl Record<'_> {
         let unknown = (steps * size.saturating_sub(exact / fields.len())) as f64;
         let work = fields.len() as f64 * (3.0 * unknown.powi(3) + 4.0 * (steps * size).pow(2) as f64);
         let row = |last: usize| {
-            let mut row = Row::unknown(steps * size);
+            let mut row = PartialVector::unknown(steps * size);
             for field in &fields[(last + 1).saturating_sub(steps)..=last] {
                 let lag = (fields[last].key() - field.key()) as usize;
                 for (i, station) in stations(field).into_iter().filter(|_| lag < steps) {
@@ -56,12 +56,16 @@ impl Record<'_> {
     }
 
     /// The network without the hidden samples and with them, if it predicts those better than the smooth law does.
-    pub fn at_lag_zero(&self, plain: &Network, law: &Law) -> Result<Option<[Network; 2]>> {
+    pub fn at_lag_zero(
+        &self,
+        plain: &StationNetwork,
+        law: &PredictionLaw,
+    ) -> Result<Option<[StationNetwork; 2]>> {
         let smooth = plain.smooth(law, 0);
         let found = shrunk(self.rows(plain, 1), [&smooth, &smooth], 0..smooth.nrows(), self.monitor)?;
         let Some([partial, whole]) = found else { return Ok(None) };
         let network = |covariance: &Mat<f64>| {
-            Result::Ok(Network { transport: transport(&smooth, covariance)?, ..plain.clone() })
+            Result::Ok(StationNetwork { transport: transport(&smooth, covariance)?, ..plain.clone() })
         };
         Ok(Some([network(&partial)?, network(&whole)?]))
     }
@@ -76,7 +80,12 @@ impl Record<'_> {
     }
 
     /// Those two with lags of their own up to an order, if the hidden samples gain.
-    pub fn at_lags(&self, networks: &[Network; 2], law: &Law, order: usize) -> Result<Option<[Network; 2]>> {
+    pub fn at_lags(
+        &self,
+        networks: &[StationNetwork; 2],
+        law: &PredictionLaw,
+        order: usize,
+    ) -> Result<Option<[StationNetwork; 2]>> {
         let size = networks[0].stations.len();
         let priors =
             networks.each_ref().map(|own| toeplitz(order + 1, |lag| own.covariance(law, lag).as_ref()));
@@ -87,8 +96,8 @@ impl Record<'_> {
         };
         let network =
             |i: usize| Result::Ok(stationary(&found[i], size)?.map(|lags| networks[i].with_lags(lags)));
-        let both = network(0)?.zip(network(1)?).map(<[Network; 2]>::from);
-        Ok(both.filter(|both| both.iter().all(Network::has_valid_lags)))
+        let both = network(0)?.zip(network(1)?).map(<[StationNetwork; 2]>::from);
+        Ok(both.filter(|both| both.iter().all(StationNetwork::has_valid_lags)))
     }
 }
 

@@ -7,7 +7,7 @@ use sphere_gp::internal::Lookup;
 use sphericov::internal::{evenly_spaced, most_harmonics};
 use sphericov::{Mean, Result, Samples};
 
-use crate::krige::given::Readings;
+use crate::krige::given::PreparedSamples;
 use crate::model::seasons::{MONTHS, Seasons, is_unseen, month, waves};
 
 /// The most regions with a cycle of their own, and the residuals that each needs.
@@ -98,7 +98,7 @@ fn liveliness(samples: &Samples, seasons: &[f64], residuals: &[Residual]) -> Res
 
 /// A place's mean in a month that it never sees is off by about as much as its change since its nearest sampled month
 /// differs from that of the nearest places that see both.
-fn unseen(readings: &Readings, mean: &Mean, seasons: &[f64]) -> Result<Option<Lookup>> {
+fn unseen(readings: &PreparedSamples, mean: &Mean, seasons: &[f64]) -> Result<Option<Lookup>> {
     let (places, ranks) = (readings.samples.places(), readings.samples.spatial_ranks());
     let mut sampled = vec![0u32; places.len()];
     for (field, &season) in readings.fields.iter().zip(seasons) {
@@ -138,7 +138,7 @@ fn unseen(readings: &Readings, mean: &Mean, seasons: &[f64]) -> Result<Option<Lo
 
 /// With `is_long`, the places have means of their own.
 pub(super) fn fit(
-    readings: &Readings,
+    readings: &PreparedSamples,
     mean: &Mean,
     is_long: bool,
     residuals: &[Residual],

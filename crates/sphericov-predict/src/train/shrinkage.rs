@@ -17,20 +17,20 @@ const WEIGHTS: [f64; 6] = [4.0, 1.5, 0.5, 0.15, 0.05, 0.015];
 const FREEDOM: f64 = 4.0;
 
 /// A value, and the variance of its error.
-type Sample = (f64, f64);
+type NoisyValue = (f64, f64);
 
 /// Samples of some entries of a vector. A missing one has an infinite error, and the hidden ones are apart.
-pub(super) struct Row {
-    samples: Vec<Sample>,
-    hidden: Vec<(usize, Sample)>,
+pub(super) struct PartialVector {
+    samples: Vec<NoisyValue>,
+    hidden: Vec<(usize, NoisyValue)>,
 }
 
-impl Row {
+impl PartialVector {
     pub fn unknown(size: usize) -> Self {
         Self { samples: vec![(0.0, f64::INFINITY); size], hidden: Vec::new() }
     }
 
-    pub fn set(&mut self, entry: usize, sample: Sample, is_hidden: bool) {
+    pub fn set(&mut self, entry: usize, sample: NoisyValue, is_hidden: bool) {
         if is_hidden {
             self.hidden.push((entry, sample));
         } else {
@@ -71,7 +71,7 @@ impl Row {
 /// Σ ← (Σ_t w_t·x_t·x_tᵀ + V_t + weight·K)/(n + weight), some number of times. The w_t are Student's, scaled to keep the
 /// sum of the rows' distances, so that Σ stays a covariance.
 fn maximise(
-    rows: &[Row],
+    rows: &[PartialVector],
     smooth: &Mat<f64>,
     weight: f64,
     start: &Mat<f64>,
@@ -84,7 +84,7 @@ fn maximise(
     for _ in 0..steps {
         monitor.pulse()?;
         let precision = inverse(covariance.as_ref())?;
-        let part = |rows: &[Row]| {
+        let part = |rows: &[PartialVector]| {
             let mut sum = Mat::<f64>::zeros(size, size);
             let mut filled = Mat::zeros(size, rows.len());
             for (t, row) in rows.iter().enumerate() {
@@ -115,15 +115,15 @@ fn maximise(
 }
 
 /// The log score of the hidden values among some entries, under Student's law and up to a constant.
-fn score(rows: &[Row], covariance: &Mat<f64>, entries: &Range<usize>) -> Result<f64> {
+fn score(rows: &[PartialVector], covariance: &Mat<f64>, entries: &Range<usize>) -> Result<f64> {
     let precision = inverse(covariance.as_ref())?;
-    let of_row = |row: &Row| {
+    let of_row = |row: &PartialVector| {
         let hidden: Vec<_> = row.hidden.iter().filter(|own| entries.contains(&own.0)).collect();
         if hidden.is_empty() {
             return Ok(0.0);
         }
         let (unknown, filled, left) = row.complete(&precision)?;
-        let of_value = |&(i, (value, error)): &(usize, Sample)| {
+        let of_value = |&(i, (value, error)): &(usize, NoisyValue)| {
             // A station with two sensors may be both hidden and known.
             let variance = error + unknown.binary_search(&i).map(|j| left[(j, j)]).ok()?;
             let square = (filled[i] - value).powi(2) / variance;
@@ -137,7 +137,7 @@ fn score(rows: &[Row], covariance: &Mat<f64>, entries: &Range<usize>) -> Result<
 /// The covariance without the hidden values and with them, each shrunk towards its prior by the weight that best
 /// predicts the hidden ones among some entries. Nothing if the prior alone does that.
 pub(super) fn shrunk(
-    mut rows: Vec<Row>,
+    mut rows: Vec<PartialVector>,
     priors: [&Mat<f64>; 2],
     entries: Range<usize>,
     monitor: &Monitor,
@@ -153,7 +153,7 @@ pub(super) fn shrunk(
         best = (found, Some(weight), covariance);
     }
     let (_, Some(weight), partial) = best else { return Ok(None) };
-    for Row { samples, hidden } in &mut rows {
+    for PartialVector { samples, hidden } in &mut rows {
         hidden.drain(..).for_each(|(entry, sample)| samples[entry] = sample);
     }
     let whole = maximise(&rows, priors[1], weight, &partial, STEPS[1], monitor)?;
@@ -163,7 +163,7 @@ pub(super) fn shrunk(
 #[test]
 fn a_row_is_completed_as_kriging_would() {
     let covariance = Mat::from_fn(3, 3, |i, j| 0.6f64.powi(i.abs_diff(j) as i32));
-    let mut row = Row::unknown(3);
+    let mut row = PartialVector::unknown(3);
     row.set(0, (1.0, 0.0), false);
     row.set(2, (-2.0, 0.5), false);
     let (unknown, filled, left) = row.complete(&inverse(covariance.as_ref()).unwrap()).unwrap();

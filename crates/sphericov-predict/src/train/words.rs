@@ -1,10 +1,10 @@
 //! A predictor in words.
 
-use sphere_gp::Kind;
+use sphere_gp::Persistence;
 use sphericov::{Detail, Samples};
 
 use crate::PredictorSummary;
-use crate::model::process::Process;
+use crate::model::process::PredictionProcess;
 
 /// A field is mentioned if its standard deviation is at least this share of the largest one's.
 const NOTABLE: f64 = 0.1;
@@ -16,27 +16,27 @@ fn km(chord: f64) -> f64 {
 
 pub(super) fn summary(
     gp: &sphere_gp::Process,
-    process: &Process,
+    process: &PredictionProcess,
     samples: &Samples,
     isotropic: bool,
 ) -> PredictorSummary {
     let (parameters, modes) = (gp.parameters(), gp.mode_count());
     let largest = parameters.fields.iter().max_by(|a, b| a.sd.total_cmp(&b.sd));
-    let of_kind = |kind: Kind| {
+    let of_kind = |kind: Persistence| {
         let is_notable = move |field: &&sphere_gp::LocalField| {
             largest.is_some_and(|largest| field.sd >= NOTABLE * largest.sd)
         };
         parameters.fields.iter().filter(move |field| field.kind == kind).filter(is_notable)
     };
-    let ranges = |kind: Kind, name: &str| {
+    let ranges = |kind: Persistence, name: &str| {
         let all: Vec<String> = of_kind(kind).map(|field| km(field.range).to_string()).collect();
         (!all.is_empty()).then(|| format!("{name} fields of {} km", all.join(", ")))
     };
     let components = [
         (modes > 0).then(|| format!("{modes} mode{}", if modes == 1 { "" } else { "s" })),
-        ranges(Kind::Moving, "local"),
-        ranges(Kind::Lasting, "lasting"),
-        of_kind(Kind::Own).next().map(|_| "each station's own slow error".to_owned()),
+        ranges(Persistence::Moving, "local"),
+        ranges(Persistence::Lasting, "lasting"),
+        of_kind(Persistence::Own).next().map(|_| "each station's own slow error".to_owned()),
         process.network.as_ref().map(|(network, _)| {
             let lags =
                 network.own_lags().checked_sub(1).map_or(String::new(), |lag| format!(", up to lag {lag}"));

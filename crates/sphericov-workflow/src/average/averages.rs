@@ -4,7 +4,7 @@ use sphericov::Point;
 use sphericov_io::{FieldKeys, Input, Model, Output, Reader};
 
 use super::options::{AverageOptions, Every, Over};
-use super::steps::{Moment, Stepper};
+use super::steps::{AveragedStep, Stepper};
 use super::support::Support;
 use crate::error::require;
 use crate::fill::columns::result_name;
@@ -76,7 +76,7 @@ impl Filling {
         fitted: &Fitted,
         support: &Support,
         options: &AverageOptions,
-    ) -> Result<(Option<FieldKeys>, Vec<Moment>)> {
+    ) -> Result<(Option<FieldKeys>, Vec<AveragedStep>)> {
         let plan = &fitted.plan;
         let mut steps: Vec<(i64, Option<usize>)> = match support.elsewhere {
             None => plan.order.iter().map(|&step| (plan.steps[step].key, Some(step))).collect(),
@@ -97,7 +97,7 @@ impl Filling {
             steps
                 .into_iter()
                 .zip(periods)
-                .map(|((key, step), period)| Moment { key, step, period })
+                .map(|((key, step), period)| AveragedStep { key, step, period })
                 .collect(),
         ))
     }
@@ -145,7 +145,7 @@ impl Averages {
         Ok(output)
     }
 
-    fn warn_of_short_periods(&self, keys: Option<&FieldKeys>, moments: &[Moment]) {
+    fn warn_of_short_periods(&self, keys: Option<&FieldKeys>, moments: &[AveragedStep]) {
         let periods = || moments.chunk_by(|a, b| a.period == b.period);
         let most = periods().map(<[_]>::len).max().unwrap_or(0);
         // February has nine tenths of the days of the longest month.

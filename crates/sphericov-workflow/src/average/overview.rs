@@ -4,7 +4,7 @@ use sphericov::Points;
 use sphericov::internal::evenly_spaced;
 use sphericov::sphere_core::Neighbours;
 use sphericov_io::Model;
-use sphericov_io::internal::{Frame, Preview, Series};
+use sphericov_io::internal::{Preview, PreviewFrame, Series};
 use sphericov_predict::Targets;
 
 use super::options::{AverageOptions, Over};
@@ -60,7 +60,7 @@ impl Filling {
     }
 
     /// Some steps all over the sampled region, each sample on the point nearest to it.
-    fn scattered_frames(&self, fitted: &Fitted) -> Result<(Points, Vec<Frame>)> {
+    fn scattered_frames(&self, fitted: &Fitted) -> Result<(Points, Vec<PreviewFrame>)> {
         let (points, plan) = (nodes_of_a_map(fitted)?, &fitted.plan);
         let (tree, [factor, offset]) = (Neighbours::new(&points), plan.conversion);
         let frame = |step: usize| {
@@ -77,7 +77,7 @@ impl Filling {
                 .iter()
                 .map(|own| ((factor * own.mean + offset) as f32, (factor * own.sd) as f32))
                 .unzip();
-            Ok(Frame { label: plan.keys.label(key), maps: [samples, means, sds] })
+            Ok(PreviewFrame { label: plan.keys.label(key), maps: [samples, means, sds] })
         };
         let frames = evenly_spaced(plan.order.len(), FRAMES)
             .map(|index| frame(plan.order[index]))

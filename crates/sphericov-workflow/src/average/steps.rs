@@ -20,7 +20,7 @@ const BATCH: usize = 16;
 
 /// A step of the data by its index, or else only a key, with the period that it falls in.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Moment {
+pub(super) struct AveragedStep {
     pub key: i64,
     pub step: Option<usize>,
     pub period: i64,
@@ -28,15 +28,15 @@ pub(super) struct Moment {
 
 /// What a point of the support has in a step.
 #[derive(Clone, Copy)]
-pub(super) enum Entry {
+pub(super) enum SupportEntry {
     Absent,
     Known(f64),
     /// With its position among the predictions.
     Predicted(usize),
 }
 
-pub(super) struct Slice {
-    pub entries: Vec<Entry>,
+pub(super) struct AveragedSlice {
+    pub entries: Vec<SupportEntry>,
     pub summands: Summands,
     /// What is subtracted at each point.
     pub usual: Vec<f64>,
@@ -70,7 +70,7 @@ fn targets<'a>(
 
 impl Stepper<'_> {
     /// Whether each point of the support is in some region, and wanted by the mask.
-    fn wanted(&self, Moment { key, step, .. }: Moment) -> Result<Vec<bool>> {
+    fn wanted(&self, AveragedStep { key, step, .. }: AveragedStep) -> Result<Vec<bool>> {
         let (Support { points, members, .. }, Fitted { plan, mask, .. }) = (self.support, self.fitted);
         let allowed = match (step.filter(|_| self.filling.layer(self.fitted).record().is_some()), mask) {
             (Some(step), _) => plan.stencil.wanted(step, points.len()),
@@ -84,7 +84,7 @@ impl Stepper<'_> {
     }
 
     /// The values in the model's units and the details, for each point of the support.
-    fn data(&self, moment: Moment, wanted: &[bool]) -> Result<(Vec<f64>, Details)> {
+    fn data(&self, moment: AveragedStep, wanted: &[bool]) -> Result<(Vec<f64>, Details)> {
         let (Fitted { model, plan, .. }, count) = (self.fitted, wanted.len());
         let Some(step) = moment.step else {
             return Ok((vec![f64::NAN; count], self.support.elsewhere.clone().unwrap_or_default()));
@@ -120,11 +120,16 @@ impl Stepper<'_> {
         Ok((by_place(&samples).into_iter().map(|value| (value - offset) / factor).collect(), details))
     }
 
-    fn slice(&self, given: &Conditioned, moment: Moment, distrusted: &Distrusted) -> Result<Slice> {
+    fn slice(
+        &self,
+        given: &Conditioned,
+        moment: AveragedStep,
+        distrusted: &Distrusted,
+    ) -> Result<AveragedSlice> {
         let (points, wanted) = (&self.support.points, self.wanted(moment)?);
         let (values, details) = self.data(moment, &wanted)?;
         let (mut entries, mut present, mut gaps) =
-            (vec![Entry::Absent; points.len()], Vec::new(), Vec::new());
+            (vec![SupportEntry::Absent; points.len()], Vec::new(), Vec::new());
         for point in
             (0..points.len()).filter(|&i| wanted[i] && details.iter().all(|own| own.1[i].is_finite()))
         {
@@ -134,11 +139,11 @@ impl Stepper<'_> {
                     if value.is_finite()
                         && !distrusted.contains(&(moment.key, hash_place(&points[point]))) =>
                 {
-                    Entry::Known(value)
+                    SupportEntry::Known(value)
                 }
                 _ => {
                     gaps.push(point);
-                    Entry::Predicted(gaps.len() - 1)
+                    SupportEntry::Predicted(gaps.len() - 1)
                 }
             };
         }
@@ -153,14 +158,18 @@ impl Stepper<'_> {
         let places = points.select(gaps.iter().copied());
         let at = targets(Targets::new(moment.key, season, &places), &details, &gaps)?;
         // On the data's own places a gap stands for the sample that is missing, noise and all.
-        Ok(Slice { entries, summands: given.summands(&at, self.spans_steps, moment.step.is_some())?, usual })
+        Ok(AveragedSlice {
+            entries,
+            summands: given.summands(&at, self.spans_steps, moment.step.is_some())?,
+            usual,
+        })
     }
 
     /// Hands on the slices of some moments in order of time, a batch after another.
     pub fn run(
         &self,
-        moments: &[Moment],
-        mut take: impl FnMut(&Conditioned, Vec<(Moment, Slice)>) -> Result<()>,
+        moments: &[AveragedStep],
+        mut take: impl FnMut(&Conditioned, Vec<(AveragedStep, AveragedSlice)>) -> Result<()>,
     ) -> Result<()> {
         let (session, layer, plan) =
             (self.filling.session(), self.filling.layer(self.fitted), &self.fitted.plan);
@@ -188,7 +197,8 @@ impl Stepper<'_> {
                 for (done, batch) in own.chunks(size).enumerate() {
                     let left = rest.len() + own.len() - done * size;
                     session.progress("averaging", 1.0 - left as f64 / moments.len() as f64)?;
-                    let slice = |&moment: &Moment| Ok((moment, self.slice(given, moment, &distrusted)?));
+                    let slice =
+                        |&moment: &AveragedStep| Ok((moment, self.slice(given, moment, &distrusted)?));
                     take(given, batch.par_iter().map(slice).collect::<Result<_>>()?)?;
                 }
                 Ok(())

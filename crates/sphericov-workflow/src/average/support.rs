@@ -9,7 +9,7 @@ use super::areas;
 use super::options::{AverageOptions, Over};
 use crate::error::require;
 use crate::fill::filling::{Filling, Fitted};
-use crate::fill::layers::Layer;
+use crate::fill::layers::FillLayer;
 use crate::{Error, Result, Sites};
 
 /// A region among scattered samples gets so many nodes for each sample that a step has in it, within these limits.
@@ -22,13 +22,13 @@ const CELLS_ACROSS: f64 = 60.0;
 
 /// One region.
 #[derive(Clone, Copy)]
-enum Shape<'a> {
+enum RegionShape<'a> {
     Everywhere,
     Box(Window),
     Polygon(&'a Area),
 }
 
-impl Shape<'_> {
+impl RegionShape<'_> {
     fn contains(self, place: &[f64]) -> bool {
         match self {
             Self::Everywhere => true,
@@ -57,7 +57,7 @@ pub(super) struct Support {
     pub elsewhere: Option<Vec<(Detail, Vec<f64>)>>,
 }
 
-impl Layer {
+impl FillLayer {
     /// The cells or the stations, unless the places do not repeat.
     pub(crate) fn fixed_places(&self) -> Option<&Points> {
         // Tracks are evenly spaced too, so only a single map is known for a grid by its spacing alone.
@@ -79,14 +79,14 @@ impl Layer {
 }
 
 /// Evenly spread points in a region, where any mask wants them. With neither, they lie in the sampled region.
-fn nodes(fitted: &Fitted, shape: Shape, fewest: f64) -> Result<Points> {
+fn nodes(fitted: &Fitted, shape: RegionShape, fewest: f64) -> Result<Points> {
     let (model, mask) = (&fitted.model, fitted.mask.as_ref().filter(|mask| !mask.changes()));
     let places = model.covariance().places();
-    let is_open = matches!(shape, Shape::Everywhere) && fitted.mask.is_none();
+    let is_open = matches!(shape, RegionShape::Everywhere) && fitted.mask.is_none();
     let sampled = is_open.then(|| Region::around(places)).transpose()?;
     let window = match (shape, &sampled) {
-        (Shape::Box(window), _) => window,
-        (Shape::Polygon(area), _) => Window::new(area.bounds())?,
+        (RegionShape::Box(window), _) => window,
+        (RegionShape::Polygon(area), _) => Window::new(area.bounds())?,
         // The holes that chance leaves between samples all over the globe are no edge of their region.
         (_, Some(region)) if region.area() < 0.9 * sphere_core::surface_area(2) => {
             let ([south, north, west, east], margin) =
@@ -120,7 +120,7 @@ fn nodes(fitted: &Fitted, shape: Shape, fewest: f64) -> Result<Points> {
 
 /// As many as a region may have, all over the sampled one or a mask.
 pub(super) fn nodes_of_a_map(fitted: &Fitted) -> Result<Points> {
-    nodes(fitted, Shape::Everywhere, NODES[1])
+    nodes(fitted, RegionShape::Everywhere, NODES[1])
 }
 
 impl Filling {
@@ -142,14 +142,14 @@ impl Filling {
 impl Support {
     /// Over some sites, or else the data's own cells, or else their stations for a mean over time, or else nodes.
     pub fn new(
-        layer: &Layer,
+        layer: &FillLayer,
         fitted: &Fitted,
         sites: Option<&Sites>,
         options: &AverageOptions,
     ) -> Result<Self> {
-        let shapes: Vec<Shape> = match &options.polygons {
-            Some(polygons) => polygons.areas().iter().map(Shape::Polygon).collect(),
-            None => vec![options.window()?.map_or(Shape::Everywhere, Shape::Box)],
+        let shapes: Vec<RegionShape> = match &options.polygons {
+            Some(polygons) => polygons.areas().iter().map(RegionShape::Polygon).collect(),
+            None => vec![options.window()?.map_or(RegionShape::Everywhere, RegionShape::Box)],
         };
         let words = Vec::from_iter(shapes.iter().map(|shape| shape.words()));
         let own = if options.over == Over::Time { layer.fixed_places() } else { layer.cells() };
@@ -161,7 +161,7 @@ impl Support {
         let is_cells = sites.is_none_or(|sites| sites.query().is_none()) && options.over != Over::Time;
         let areas = if is_cells { areas::of_cells(&points) } else { vec![1.0; points.len()] };
         let members =
-            |shape: &Shape| Vec::from_iter((0..points.len()).filter(|&i| shape.contains(&points[i])));
+            |shape: &RegionShape| Vec::from_iter((0..points.len()).filter(|&i| shape.contains(&points[i])));
         let members = Vec::from_iter(shapes.iter().map(members));
         match members.iter().position(Vec::is_empty) {
             Some(empty) => {
@@ -171,7 +171,7 @@ impl Support {
         }
     }
 
-    fn of_nodes(fitted: &Fitted, shapes: &[Shape], words: Vec<String>) -> Result<Self> {
+    fn of_nodes(fitted: &Fitted, shapes: &[RegionShape], words: Vec<String>) -> Result<Self> {
         require(
             fitted.model.preparation().covariates().next().is_none(),
             "the model needs its covariates all over the region; give them in a grid file with --like",

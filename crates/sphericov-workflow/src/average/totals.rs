@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use sphericov_predict::Conditioned;
 use sphericov_predict::internal::{Running, RunningArea, StepSum};
 
-use super::steps::{Entry, Moment, Slice, Stepper};
+use super::steps::{AveragedSlice, AveragedStep, Stepper, SupportEntry};
 use crate::Result;
 use crate::fill::filling::Fitted;
 
@@ -52,17 +52,17 @@ impl Sure {
 }
 
 /// One region in one step, unless it is empty then.
-fn of_region(slice: &Slice, members: &[usize], areas: &[f64]) -> (Sure, StepSum) {
-    let present = || members.iter().filter(|&&point| !matches!(slice.entries[point], Entry::Absent));
+fn of_region(slice: &AveragedSlice, members: &[usize], areas: &[f64]) -> (Sure, StepSum) {
+    let present = || members.iter().filter(|&&point| !matches!(slice.entries[point], SupportEntry::Absent));
     let (whole, mut sure, mut weights) =
         (present().map(|&point| areas[point]).sum::<f64>(), Sure::default(), Vec::new());
     for &point in present().filter(|_| whole > 0.0) {
         let weight = areas[point] / whole;
         (sure.usual, sure.steps) = (sure.usual + weight * slice.usual[point], 1.0);
         match slice.entries[point] {
-            Entry::Known(value) => sure.known += weight * value,
-            Entry::Predicted(target) => weights.push((target, weight)),
-            Entry::Absent => {}
+            SupportEntry::Known(value) => sure.known += weight * value,
+            SupportEntry::Predicted(target) => weights.push((target, weight)),
+            SupportEntry::Absent => {}
         }
     }
     (sure, slice.summands.sum(&weights))
@@ -70,7 +70,7 @@ fn of_region(slice: &Slice, members: &[usize], areas: &[f64]) -> (Sure, StepSum)
 
 impl Stepper<'_> {
     /// For each period and then each region, the mean over both.
-    pub fn over_regions(&self, moments: &[Moment]) -> Result<Vec<[f64; 4]>> {
+    pub fn over_regions(&self, moments: &[AveragedStep]) -> Result<Vec<[f64; 4]>> {
         let (members, areas) = (&self.support.members, &self.support.areas);
         let finish =
             |(sure, sum): (Sure, RunningArea)| sure.finish(sum.running, self.fitted, self.prior.is_some());
@@ -114,9 +114,10 @@ impl Stepper<'_> {
     }
 
     /// For each period and then each point, the mean over time.
-    pub fn over_time(&self, moments: &[Moment]) -> Result<Vec<[f64; 4]>> {
+    pub fn over_time(&self, moments: &[AveragedStep]) -> Result<Vec<[f64; 4]>> {
         let finish = |(sure, sum): (Sure, Running)| sure.finish(sum, self.fitted, self.prior.is_some());
-        let (mut found, mut open, mut last) = (Vec::new(), Vec::<(Sure, Running)>::new(), None::<Moment>);
+        let (mut found, mut open, mut last) =
+            (Vec::new(), Vec::<(Sure, Running)>::new(), None::<AveragedStep>);
         self.run(moments, |given: &Conditioned, slices| {
             let before = |index: usize| {
                 index
@@ -138,12 +139,12 @@ impl Stepper<'_> {
                 for (((sure, running), entry), usual) in open.iter_mut().zip(&slice.entries).zip(&slice.usual)
                 {
                     match *entry {
-                        Entry::Absent => continue,
-                        Entry::Known(value) => {
+                        SupportEntry::Absent => continue,
+                        SupportEntry::Known(value) => {
                             sure.known += value;
                             running.break_chain();
                         }
-                        Entry::Predicted(target) => {
+                        SupportEntry::Predicted(target) => {
                             running.add_target(
                                 &slice.summands,
                                 target,

@@ -3,14 +3,14 @@
 use serde_json::{Value, json};
 use sphericov::sphere_core::{EARTH_KM, Point};
 use sphericov::sphere_gp::internal::FEWEST_FIELDS;
-use sphericov::sphere_gp::{Kind, LocalField, Process};
+use sphericov::sphere_gp::{LocalField, Persistence, Process};
 
 use super::short;
 
 fn name(field: &LocalField) -> &'static str {
     match field.kind {
-        Kind::Lasting => "lasting",
-        Kind::Own => "station",
+        Persistence::Lasting => "lasting",
+        Persistence::Own => "station",
         _ => "local",
     }
 }
@@ -32,7 +32,7 @@ pub(super) fn lines(process: &Process, fields: usize) -> Vec<(&'static str, Stri
     };
     let field = |field: &LocalField| {
         let mut words = format!("sd {}", short(field.sd));
-        if field.kind != Kind::Own {
+        if field.kind != Persistence::Own {
             words += &format!(", range {} km", short(EARTH_KM * field.range));
         }
         if process.has_lags() && field.rate > 0.0 {

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use sphericov::Solver;
-use sphericov_io::internal::{Selection, Survey};
+use sphericov_io::internal::{PieceSelection, Survey};
 
 use crate::stretches::{self, FEWEST, FITTING_BYTES, stretches};
 use crate::{FitOptions, Result, Session};
@@ -23,7 +23,7 @@ const MOST_ROWS: usize = 20_000_000;
 
 /// What some workers have room for.
 #[derive(Debug, Clone, Copy)]
-pub struct Room {
+pub struct WorkerRoom {
     /// The tasks that can run at once.
     pub slots: usize,
     /// The bytes for each of those.
@@ -38,14 +38,14 @@ pub struct Plan {
     /// The record.
     pub survey: Survey,
     options: FitOptions,
-    room: Room,
+    room: WorkerRoom,
     needs_choices: bool,
 }
 
 impl Session {
     /// Tells what a record is, and plans its fit.
     #[doc(hidden)]
-    pub fn plan(&self, survey: Survey, options: FitOptions, room: Room) -> Result<Plan> {
+    pub fn plan(&self, survey: Survey, options: FitOptions, room: WorkerRoom) -> Result<Plan> {
         let description = &survey.agreement.description;
         options.check(description)?;
         self.announce_description(crate::describe::data(description), description);
@@ -96,12 +96,12 @@ impl Plan {
     }
 
     /// Every sample.
-    pub fn everything(&self) -> Selection {
-        Selection { keys: vec![i64::MIN..=i64::MAX], share: 1.0 }
+    pub fn everything(&self) -> PieceSelection {
+        PieceSelection { keys: vec![i64::MIN..=i64::MAX], share: 1.0 }
     }
 
     /// Stretches with at least so many fields, at as many of their places as make about so many samples.
-    fn subsample(&self, samples: usize, least_fields: usize, longest: usize) -> Selection {
+    fn subsample(&self, samples: usize, least_fields: usize, longest: usize) -> PieceSelection {
         let fields = &self.survey.fields;
         let shortest = 2 * self.lags().max(1);
         let affordable = (fields.len() as f64 * samples as f64 / self.rows() as f64) as usize;
@@ -114,27 +114,27 @@ impl Plan {
         let runs = chosen.chunk_by(|a, b| a + 1 == *b);
         // Rounding to whole stretches is no reason to thin them.
         let share = samples as f64 / rows as f64;
-        Selection {
+        PieceSelection {
             keys: runs.map(|run| fields[run[0]].0..=fields[run[run.len() - 1]].0).collect(),
             share: if share < 0.8 { share } else { 1.0 },
         }
     }
 
     /// Many fields at some of their places, if there is anything to choose or prepare on them.
-    pub fn choosing_sample(&self) -> Option<Selection> {
+    pub fn choosing_sample(&self) -> Option<PieceSelection> {
         let samples = if self.needs_choices { CHOOSING_SAMPLES } else { PREDICTOR_SAMPLES };
         (self.needs_choices || self.needs_preparation())
             .then(|| self.subsample(samples.min(self.affordable()), CHOOSING_FIELDS, 0))
     }
 
     /// Some fields at all their places, as far as memory allows, since the predictor learns from near pairs.
-    pub fn predictor_sample(&self) -> Selection {
+    pub fn predictor_sample(&self) -> PieceSelection {
         let fewest = FEWEST.0 * FEWEST.1 * self.rows() / self.survey.fields.len();
         self.subsample(PREDICTOR_SAMPLES.max(fewest).min(self.affordable()), 0, stretches::LENGTH)
     }
 
     /// The keys that each partition owns, and what it holds. There is one for each slot, or more if memory is short.
-    pub fn partitions(&self) -> Vec<(RangeInclusive<i64>, Selection)> {
+    pub fn partitions(&self) -> Vec<(RangeInclusive<i64>, PieceSelection)> {
         let bytes = JOINING_BYTES.0 * self.rows() + JOINING_BYTES.1 * self.survey.places;
         let count = bytes
             .div_ceil(self.room.per_slot.max(1))
@@ -154,7 +154,7 @@ impl Plan {
         let ends = starts[1..].iter().map(|start| start - 1).chain([i64::MAX]);
         let reach = i64::try_from(self.lags()).unwrap_or(i64::MAX);
         let partition = |(&start, end): (&i64, i64)| {
-            (start..=end, Selection { keys: vec![start.saturating_sub(reach)..=end], share: 1.0 })
+            (start..=end, PieceSelection { keys: vec![start.saturating_sub(reach)..=end], share: 1.0 })
         };
         starts.iter().zip(ends).map(partition).collect()
     }

@@ -14,7 +14,7 @@ use crate::{FitOptions, Result, Session, diagnose};
 
 /// What was settled on a subsample. The default is for a fit that leaves nothing to settle.
 #[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
-pub struct Pilot {
+pub struct PilotChoices {
     lags: Option<usize>,
     harmonics: Option<usize>,
     preparation: Preparation,
@@ -31,7 +31,7 @@ fn per_field(samples: &Samples) -> usize {
     samples.sample_count() / samples.fields().len()
 }
 
-impl Pilot {
+impl PilotChoices {
     fn settled(&self, options: &FitOptions) -> FitOptions {
         FitOptions {
             lags: self.lags.or(options.lags),
@@ -78,7 +78,7 @@ impl Session {
 
     /// Fits the preparation to a subsample, and makes the choices that the options leave.
     #[doc(hidden)]
-    pub fn pilot(&self, subsample: &Dataset, options: &FitOptions) -> Result<Pilot> {
+    pub fn pilot(&self, subsample: &Dataset, options: &FitOptions) -> Result<PilotChoices> {
         let (preparation, mut faults) = self.prepare(subsample, options)?;
         faults.retain(|_| !options.is_papers());
         let (samples, options) =
@@ -91,7 +91,7 @@ impl Session {
             .as_ref()
             .map(|choices| diagnose::doubts(choices.mean(), subsample, samples, own, &preparation, options))
             .transpose()?;
-        Ok(Pilot {
+        Ok(PilotChoices {
             lags: options.lags,
             harmonics: options.harmonics,
             preparation,
@@ -108,7 +108,7 @@ impl Session {
     pub fn fit_partitions(
         &self,
         partitions: &impl Partitions,
-        pilot: &Pilot,
+        pilot: &PilotChoices,
         options: &FitOptions,
     ) -> Result<Covariance> {
         Ok(pilot.settled(options).params(self).fit_partitions(partitions, pilot.choices.as_ref())?)
@@ -120,7 +120,7 @@ impl Session {
         &self,
         mut covariance: Covariance,
         description: Description,
-        pilot: &Pilot,
+        pilot: &PilotChoices,
         subsample: Option<&Dataset>,
         options: &FitOptions,
     ) -> Result<Model> {

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use sphere_core::{Neighbours, Points, chord};
 use sphericov::sphere_gp::internal::spacing;
-use sphericov_io::internal::Record;
+use sphericov_io::internal::MapRecord;
 use sphericov_io::{Cells, FieldKeys, Input, Reader};
 
 use super::cover::Cover;
@@ -22,7 +22,7 @@ pub(crate) type When = (Option<usize>, i64);
 enum Maps {
     Still(Vec<f64>),
     /// With its steps' keys among those of the data, in order, and whether its steps are the data's own.
-    Changing(Box<Record>, Vec<(i64, usize)>, bool),
+    Changing(Box<MapRecord>, Vec<(i64, usize)>, bool),
 }
 
 #[derive(Debug)]
@@ -35,7 +35,7 @@ pub(super) struct Drawn {
 }
 
 #[derive(Debug)]
-pub(super) enum Chart {
+pub(super) enum MaskChart {
     Coast { is_land: bool },
     Drawn(Box<Drawn>),
 }
@@ -68,7 +68,7 @@ pub(super) struct Masked<'a> {
     pub reader: &'a Reader,
     pub keys: &'a FieldKeys,
     /// Unless they are a table.
-    pub record: Option<(&'a Input, &'a Record)>,
+    pub record: Option<(&'a Input, &'a MapRecord)>,
 }
 
 impl Maps {
@@ -94,7 +94,7 @@ impl Maps {
     }
 }
 
-impl Chart {
+impl MaskChart {
     fn drawn(name: String, of: &Cells, (cells, maps): (Points, Maps)) -> Self {
         Self::Drawn(
             Drawn { cells, index: OnceLock::new(), maps, is_boolean: of.is_boolean(&name), name }.into(),

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use sphericov::Detail;
-use sphericov_io::internal::Record;
+use sphericov_io::internal::MapRecord;
 use sphericov_io::{Input, Model, Reader};
 use sphericov_predict::internal::Fault;
 use sphericov_predict::{Conditioned, Draws};
@@ -12,8 +12,8 @@ use sphericov_predict::{Conditioned, Draws};
 use super::borrowed::{REACH, borrow, widen};
 use super::columns::{assemble, convert, details, faults};
 use super::plan::{Chunk, FillPlan};
-use super::source::{Slab, Source};
-use crate::predict::{Rows, conditioned};
+use super::source::{FillSource, Slab};
+use crate::predict::{TargetRows, conditioned};
 use crate::{Error, Result, Session};
 
 /// A step that has been filled.
@@ -27,11 +27,11 @@ pub(crate) struct Filled<'a> {
 }
 
 /// The keys at which each place has a sample, in order.
-type Visits = HashMap<usize, Vec<i64>>;
+type PlaceVisits = HashMap<usize, Vec<i64>>;
 
 impl FillPlan {
-    fn visits(&self, source: Source, chunk: &Chunk) -> Result<Visits> {
-        let mut visits = Visits::new();
+    fn visits(&self, source: FillSource, chunk: &Chunk) -> Result<PlaceVisits> {
+        let mut visits = PlaceVisits::new();
         for &step in chunk.held.iter().filter(|_| self.max_gap.is_some()) {
             let slab = source.slab(step)?;
             let samples = self.stencil.samples(step, slab.values.clone());
@@ -44,7 +44,7 @@ impl FillPlan {
     }
 
     /// Whether the gap about a key at a place is short enough to fill. One at an end of the record reaches to that end.
-    fn is_short(&self, visits: &Visits, place: usize, key: i64) -> bool {
+    fn is_short(&self, visits: &PlaceVisits, place: usize, key: i64) -> bool {
         self.max_gap.is_none_or(|most| {
             let keys = visits.get(&place).map_or(&[][..], Vec::as_slice);
             let (before, after) = keys.split_at(keys.partition_point(|&own| own < key));
@@ -57,7 +57,7 @@ impl FillPlan {
 
     fn step<'a>(
         &self,
-        (model, given, visits): (&Model, &Conditioned, &Visits),
+        (model, given, visits): (&Model, &Conditioned, &PlaceVisits),
         (step, mut slab): (usize, Slab<'a>),
         draws: Option<&mut Draws>,
     ) -> Result<Filled<'a>> {
@@ -84,14 +84,14 @@ impl FillPlan {
             _ => Vec::new(),
         };
         let guessed = Vec::from_iter(details.iter_mut().map(guess));
-        let at = |details, samples| Rows { points: &slab.points, details, keys: &self.keys, samples };
+        let at = |details, samples| TargetRows { points: &slab.points, details, keys: &self.keys, samples };
         let mut found = at(&details, Some(&samples[..])).predict(given, key, &rows, draws)?;
         for (index, guessed) in guessed.iter().enumerate().filter(|own| !own.1.is_empty()) {
             let own = Vec::from_iter(guessed.iter().map(|own| own.0));
             let moved = |side: f64| {
                 let mut details = details.clone();
                 guessed.iter().for_each(|&(row, sd)| details[index].1[row] += side * REACH * sd);
-                Rows { details: &details, ..at(&[], None) }.predict(given, key, &own, None)
+                TargetRows { details: &details, ..at(&[], None) }.predict(given, key, &own, None)
             };
             let sides = [moved(-1.0)?, moved(1.0)?];
             for (position, row) in own.iter().enumerate() {
@@ -114,7 +114,7 @@ impl FillPlan {
     pub(crate) fn fill<'a>(
         &self,
         session: &Session,
-        (model, given, source): (&Model, &Conditioned, Source<'a>),
+        (model, given, source): (&Model, &Conditioned, FillSource<'a>),
         chunk: &Chunk,
         draws: &mut Option<Draws>,
         mut take: impl FnMut(Filled<'a>) -> Result<()>,
@@ -141,7 +141,7 @@ impl FillPlan {
         session: &Session,
         (model, reader, part): (&Model, &Reader, &Input),
         chunk: &Chunk,
-        mut take: impl FnMut(usize, (&Record, usize), Vec<Vec<f64>>) -> Result<()>,
+        mut take: impl FnMut(usize, (&MapRecord, usize), Vec<Vec<f64>>) -> Result<()>,
     ) -> Result<()> {
         let record = reader.clone().like(model.description()).on_steps(&self.keys).read_record(part)?;
         let mut record =
@@ -153,7 +153,7 @@ impl FillPlan {
             (own.key, own.time) = (self.steps[step].key, self.steps[step].time);
         }
         let mut done = 0..;
-        let source = Source::Maps(&record, Some(&chunk.held));
+        let source = FillSource::Maps(&record, Some(&chunk.held));
         let data = source.samples(&chunk.held, &self.stencil)?;
         self.fill(
             session,

@@ -5,7 +5,7 @@ use sphericov_io::{FieldKeys, Output};
 use super::columns::{STACK, result_name};
 use super::filling::{Filling, Fitted};
 use super::options::FillWith;
-use crate::predict::Request;
+use crate::predict::PredictRequest;
 use crate::{Result, Sites};
 
 impl Filling {
@@ -46,7 +46,7 @@ impl Filling {
             fitted,
             |other| other.order.clone(),
             |others| {
-                let request = Request {
+                let request = PredictRequest {
                     reader: &layer.reader.clone().like(model.description()),
                     keys: self.field_keys(fitted).clone(),
                     named: Vec::new(),

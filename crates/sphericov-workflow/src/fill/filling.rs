@@ -7,8 +7,8 @@ use sphericov_predict::{Conditioned, Draws};
 
 use super::chunk::Filled;
 use super::columns::FLAG;
-use super::layers::{Layer, Unfitted};
-use super::mask::Reading;
+use super::layers::{FillLayer, Unfitted};
+use super::mask::MaskReading;
 use super::plan::{Chunk, FillPlan};
 use super::preview::Gatherer;
 use crate::predict::conditioned;
@@ -38,11 +38,11 @@ pub struct Fitted {
     pub model: Model,
     /// Its plan.
     pub plan: FillPlan,
-    pub(crate) mask: Option<Reading>,
+    pub(crate) mask: Option<MaskReading>,
 }
 
 /// Nothing for places that do not repeat, which have no maps or series to show.
-fn gatherer<'a>(layer: &Layer, plan: &'a FillPlan) -> Option<Gatherer<'a>> {
+fn gatherer<'a>(layer: &FillLayer, plan: &'a FillPlan) -> Option<Gatherer<'a>> {
     let places = layer.fixed_places()?;
     let wanted = plan.stencil.wanted(0, places.len());
     Some(Gatherer::new(
@@ -75,7 +75,7 @@ impl Filling {
         &self.opened.session
     }
 
-    pub(crate) fn layer(&self, fitted: &Fitted) -> &Layer {
+    pub(crate) fn layer(&self, fitted: &Fitted) -> &FillLayer {
         &self.opened.all[fitted.layer]
     }
 

@@ -4,15 +4,15 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use sphericov::sphere_gp::internal::Barrier;
-use sphericov_io::internal::Whole;
+use sphericov_io::internal::WholeRecord;
 use sphericov_io::{Dataset, Model};
 
 use super::chart::Masked;
 use super::filling::{Filling, Fitted};
-use super::layers::{Data, Layer, Unfitted};
+use super::layers::{FillLayer, LayerData, Unfitted};
 use super::mask::Masking;
 use super::observed::Observed;
-use super::plan::{FillPlan, GIVEN_BYTES, Step};
+use super::plan::{FillPlan, FillStep, GIVEN_BYTES};
 use crate::error::require;
 use crate::stretches::{self, FITTING_BYTES, stretches};
 use crate::{Error, FitOptions, Result, predict};
@@ -67,7 +67,7 @@ fn align(all: &mut [Surveyed]) {
 impl Unfitted {
     /// The steps to fit to, with the bytes that their samples then take: all of a short record or of a table, or stretches
     /// spread over a long one. A third of the room is left for the fit's own tables.
-    fn fitted_steps(&self, layer: &Layer, plan: &FillPlan) -> (Vec<usize>, usize) {
+    fn fitted_steps(&self, layer: &FillLayer, plan: &FillPlan) -> (Vec<usize>, usize) {
         let count = |steps: &[usize]| steps.iter().map(|&step| plan.steps[step].samples).sum::<usize>();
         let (total, steps, each) = (count(&plan.order), plan.order.len(), FITTING_BYTES + GIVEN_BYTES.1);
         if layer.sheet().is_some() {
@@ -96,7 +96,7 @@ impl Unfitted {
                 chosen.len()
             ));
         }
-        Ok(Cow::Owned(data.into_owned().part_of(Whole { least: *least, harmonics: None })))
+        Ok(Cow::Owned(data.into_owned().part_of(WholeRecord { least: *least, harmonics: None })))
     }
 
     /// The plan as far as it is known without a model, with the mask and the least value.
@@ -112,8 +112,8 @@ impl Unfitted {
             record: layer.joined.as_ref().zip(layer.record()),
         };
         let mask = options.mask.as_ref().filter(|_| !layer.is_helper);
-        let (steps, rows, masking, least): (Vec<Step>, _, _, _) = match &layer.data {
-            Data::Maps(record) => {
+        let (steps, rows, masking, least): (Vec<FillStep>, _, _, _) = match &layer.data {
+            LayerData::Maps(record) => {
                 let mut observed =
                     workers.map_or_else(|| Observed::new(session, record), |own| own.observe(index))?;
                 require(
@@ -126,18 +126,18 @@ impl Unfitted {
                 }
                 let cells = record.cells.points().len();
                 let asked = masking.stencil.most_wanted(cells) + observed.counts.iter().max().unwrap_or(&0);
-                let steps = record.steps.iter().zip(observed.counts).map(|(own, samples)| Step {
+                let steps = record.steps.iter().zip(observed.counts).map(|(own, samples)| FillStep {
                     key: own.key,
                     time: own.time,
                     samples,
                 });
                 (steps.collect(), [cells, asked.min(cells)], masking, observed.least)
             }
-            Data::Table(sheet, steps) => {
+            LayerData::Table(sheet, steps) => {
                 session.announce(&sheet.data);
                 let step = |rows: &Range<usize>| {
                     let samples = sheet.rows[rows.clone()].iter().filter(|row| row.value.is_finite()).count();
-                    Step { key: sheet.rows[rows.start].key, time: None, samples }
+                    FillStep { key: sheet.rows[rows.start].key, time: None, samples }
                 };
                 let masking = Masking::of_table(session, data, sheet, mask)?;
                 (
@@ -257,8 +257,8 @@ impl Unfitted {
         let (predictor, units) = (predict::predictor(&model)?, model.description().units());
         plan.window = predictor.window();
         plan.conversion = match &self.all[index].data {
-            Data::Maps(record) => record.conversion_from(units),
-            Data::Table(sheet, _) => sheet.conversion_from(units),
+            LayerData::Maps(record) => record.conversion_from(units),
+            LayerData::Table(sheet, _) => sheet.conversion_from(units),
         };
         self.check_room_for(&plan, 0, workers)?;
         if self.options.places.is_none() {

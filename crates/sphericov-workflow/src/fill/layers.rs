@@ -2,29 +2,29 @@
 
 use std::ops::Range;
 
-use sphericov_io::internal::{Heading, Record, Sheet};
+use sphericov_io::internal::{Heading, MapRecord, Sheet};
 use sphericov_io::{FieldKeys, Input, Reader};
 
 use super::columns::headings;
 use super::filling::Filling;
 use super::options::FillOptions;
-use super::source::Source;
+use super::source::FillSource;
 use crate::error::require;
 use crate::joint::variables::{check_all_used, check_no_pipe, holding};
 use crate::{Error, Result, Session, Sites};
 
 #[derive(Debug)]
-pub(crate) enum Data {
-    Maps(Box<Record>),
+pub(crate) enum LayerData {
+    Maps(Box<MapRecord>),
     /// With the rows of each step.
     Table(Box<Sheet>, Vec<Range<usize>>),
 }
 
 /// One variable at one level.
 #[derive(Debug)]
-pub struct Layer {
+pub struct FillLayer {
     pub(crate) reader: Reader,
-    pub(crate) data: Data,
+    pub(crate) data: LayerData,
     /// The position of its variable among those that were named, and its inputs as one if they are maps.
     pub(crate) variable: usize,
     pub(crate) joined: Option<Input>,
@@ -36,52 +36,52 @@ pub struct Layer {
     pub headings: Vec<Heading>,
 }
 
-impl Layer {
+impl FillLayer {
     /// The name of its variable or column.
     pub fn name(&self) -> &str {
         match &self.data {
-            Data::Maps(record) => record.name(),
-            Data::Table(sheet, _) => sheet.value_name(),
+            LayerData::Maps(record) => record.name(),
+            LayerData::Table(sheet, _) => sheet.value_name(),
         }
     }
 
     /// Unless it is a table.
-    pub fn record(&self) -> Option<&Record> {
-        if let Data::Maps(record) = &self.data { Some(record) } else { None }
+    pub fn record(&self) -> Option<&MapRecord> {
+        if let LayerData::Maps(record) = &self.data { Some(record) } else { None }
     }
 
     /// Unless it is a stack of maps.
     pub fn sheet(&self) -> Option<&Sheet> {
-        if let Data::Table(sheet, _) = &self.data { Some(sheet) } else { None }
+        if let LayerData::Table(sheet, _) = &self.data { Some(sheet) } else { None }
     }
 
     /// The units of its values.
     pub(crate) fn units(&self) -> String {
         match &self.data {
-            Data::Maps(record) => record.units(),
-            Data::Table(sheet, _) => sheet.units.clone(),
+            LayerData::Maps(record) => record.units(),
+            LayerData::Table(sheet, _) => sheet.units.clone(),
         }
     }
 
     /// Where a sample was read.
     pub(crate) fn origin(&self, sample: &crate::suspects::Sample) -> String {
         match &self.data {
-            Data::Maps(record) => record.keys.whereabouts(sample.key, &sample.place),
-            Data::Table(sheet, _) => sheet.data.origin(sample.key, &sample.place, sample.value),
+            LayerData::Maps(record) => record.keys.whereabouts(sample.key, &sample.place),
+            LayerData::Table(sheet, _) => sheet.data.origin(sample.key, &sample.place, sample.value),
         }
     }
 
     pub(crate) fn keys(&self) -> &FieldKeys {
         match &self.data {
-            Data::Maps(record) => &record.keys,
-            Data::Table(sheet, _) => sheet.data.keys(),
+            LayerData::Maps(record) => &record.keys,
+            LayerData::Table(sheet, _) => sheet.data.keys(),
         }
     }
 
-    pub(crate) fn source(&self) -> Source<'_> {
+    pub(crate) fn source(&self) -> FillSource<'_> {
         match &self.data {
-            Data::Maps(record) => Source::Maps(record, None),
-            Data::Table(sheet, steps) => Source::Table(sheet, steps),
+            LayerData::Maps(record) => FillSource::Maps(record, None),
+            LayerData::Table(sheet, steps) => FillSource::Table(sheet, steps),
         }
     }
 }
@@ -92,24 +92,24 @@ pub struct Unfitted {
     pub(crate) session: Session,
     pub(crate) options: FillOptions,
     /// Those that are written come first, and all of them are maps or all are tables.
-    pub(crate) all: Vec<Layer>,
+    pub(crate) all: Vec<FillLayer>,
     /// The places that are asked for instead of the data's own, if those are known without a model.
     pub(crate) sites: Option<Sites>,
     pub(crate) is_average: bool,
 }
 
-fn table(sheet: Sheet) -> Data {
+fn table(sheet: Sheet) -> LayerData {
     let mut end = 0;
     let steps = sheet.rows.chunk_by(|a, b| a.key == b.key).map(|rows| {
         end += rows.len();
         end - rows.len()..end
     });
     let steps = steps.collect();
-    Data::Table(sheet.into(), steps)
+    LayerData::Table(sheet.into(), steps)
 }
 
 /// A layer for each variable and level. Those from other inputs than the first variable's are marked as helpers.
-fn open(reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Vec<Layer>> {
+fn open(reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Vec<FillLayer>> {
     let names =
         if options.values.is_empty() { vec![None] } else { options.values.iter().map(Some).collect() };
     check_no_pipe(inputs, names.len())?;
@@ -126,7 +126,7 @@ fn open(reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Vec<
         Result::Ok(if all.is_empty() { vec![None] } else { all.into_iter().map(Some).collect() })
     };
     let at = |reader: &Reader, level: Option<f64>| level.into_iter().fold(reader.clone(), Reader::level);
-    let mut layers: Vec<Layer> = Vec::new();
+    let mut layers: Vec<FillLayer> = Vec::new();
     for (variable, name) in names.into_iter().enumerate() {
         let reader = options
             .model_of(variable)
@@ -146,14 +146,14 @@ fn open(reader: &Reader, inputs: &[Input], options: &FillOptions) -> Result<Vec<
             let reader = at(&reader, level);
             let data = match &joined {
                 Some(joined) => {
-                    Data::Maps(reader.read_record(joined)?.map(Box::new).ok_or(Error::Setting(
+                    LayerData::Maps(reader.read_record(joined)?.map(Box::new).ok_or(Error::Setting(
                         "only some of the variables of --value are maps; fill them one at a time".into(),
                     ))?)
                 }
                 None => table(reader.read_sheet(&inputs)?),
             };
             let (joined, is_helper) = (joined.clone(), used[variable] != used[0]);
-            layers.push(Layer { reader, data, variable, joined, is_helper, level, headings: Vec::new() });
+            layers.push(FillLayer { reader, data, variable, joined, is_helper, level, headings: Vec::new() });
         }
     }
     Ok(layers)
@@ -209,7 +209,7 @@ impl Session {
 
 impl Unfitted {
     /// The layers that have results.
-    pub fn layers(&self) -> &[Layer] {
+    pub fn layers(&self) -> &[FillLayer] {
         &self.all[..self.all.partition_point(|layer| !layer.is_helper)]
     }
 
@@ -245,7 +245,7 @@ impl Unfitted {
                 helper.name()
             ));
         }
-        let rows = |layer: &Layer| {
+        let rows = |layer: &FillLayer| {
             layer.sheet().map(|sheet| Vec::from_iter(sheet.rows.iter().map(|row| (row.key, row.source))))
         };
         let has_own_rows = first.sheet().is_none_or(|sheet| sheet.line(0).is_some());

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use sphere_core::Points;
 use sphericov::sphere_gp::internal::Barrier;
-use sphericov_io::internal::{Record, Sheet};
+use sphericov_io::internal::{MapRecord, Sheet};
 
-use super::chart::{BEYOND, Chart, Masked, When};
+use super::chart::{BEYOND, MaskChart, Masked, When};
 use super::cover::Cover;
 use super::observed::{Observed, VARIES};
 use super::options::Mask;
@@ -64,9 +64,9 @@ fn class_of(number: f64, by_sign: bool) -> u64 {
 
 /// The classes by their numbers, while there are few, and by their signs.
 #[derive(Debug, Default)]
-struct Tally([BTreeMap<u64, Class>; 2]);
+struct ClassTally([BTreeMap<u64, Class>; 2]);
 
-impl Tally {
+impl ClassTally {
     fn add(&mut self, numbers: &[f64], values: &[f64]) {
         for (classes, by_sign) in self.0.iter_mut().zip([false, true]) {
             for (&number, &value) in numbers.iter().zip(values).filter(|own| *own.0 != BEYOND) {
@@ -80,8 +80,8 @@ impl Tally {
 
 /// A mask, with what its numbers mean.
 #[derive(Debug)]
-pub(crate) struct Reading {
-    chart: Chart,
+pub(crate) struct MaskReading {
+    chart: MaskChart,
     by_sign: bool,
     /// The classes that are wanted. With none, it is those that are not zero.
     classes: Option<Vec<u64>>,
@@ -90,9 +90,9 @@ pub(crate) struct Reading {
     is_contrary: bool,
 }
 
-impl Reading {
+impl MaskReading {
     /// Masks disagree on whether 1 is land or sea, so the classes that hold the data are wanted, unless all do.
-    fn new(chart: Chart, Tally([exact, signed]): Tally, is_literal: bool) -> Self {
+    fn new(chart: MaskChart, ClassTally([exact, signed]): ClassTally, is_literal: bool) -> Self {
         let by_sign = exact.len() > MOST_CLASSES;
         let all = if by_sign { signed } else { exact };
         let best = all.values().map(Class::share).fold(0.0, f64::max);
@@ -126,9 +126,9 @@ impl Reading {
     /// What it puts in the way among scattered places, if it is the same at all times.
     fn barrier(&self, places: &Points) -> Result<Option<Barrier>> {
         Ok(match &self.chart {
-            &Chart::Coast { is_land } => Cover::Coast { is_land }.barrier(places),
+            &MaskChart::Coast { is_land } => Cover::Coast { is_land }.barrier(places),
             _ if self.changes() => None,
-            Chart::Drawn(drawn) => {
+            MaskChart::Drawn(drawn) => {
                 Cover::of_cells(&drawn.cells, self.wanted((None, 0), &drawn.cells)?).barrier(places)
             }
         })
@@ -141,17 +141,17 @@ pub(super) struct Masking {
     pub stencil: Stencil,
     pub barrier: Option<Barrier>,
     /// The mask that was asked for.
-    pub given: Option<Reading>,
+    pub given: Option<MaskReading>,
     /// What is left empty, and why.
     pub words: Option<String>,
 }
 
 fn given_reading(
     session: &Session,
-    chart: Chart,
-    tally: Tally,
+    chart: MaskChart,
+    tally: ClassTally,
     keys: impl Iterator<Item = i64> + Clone,
-) -> Result<Reading> {
+) -> Result<MaskReading> {
     require(
         !tally.0[1].is_empty(),
         "the file for --mask is on another grid than the data, and does not reach them",
@@ -159,7 +159,7 @@ fn given_reading(
     let span = [keys.clone().min(), keys.max()].map(Option::unwrap_or_default);
     require(!chart.misses(span), "--mask changes with time, but none of its times is among the data's")?;
     let is_literal = chart.is_boolean();
-    let reading = Reading::new(chart, tally, is_literal);
+    let reading = MaskReading::new(chart, tally, is_literal);
     if reading.is_contrary {
         session.warn(format_args!(
             "nearly all the samples lie where {} leaves cells out; a mask is true where values are wanted",
@@ -172,13 +172,13 @@ fn given_reading(
 impl Masking {
     /// Every station's gaps are filled, so a mask only keeps information from crossing it.
     pub fn of_table(session: &Session, data: Masked, sheet: &Sheet, mask: Option<&Mask>) -> Result<Self> {
-        let Some(chart) = mask.map(|mask| Chart::open(mask, data)).transpose()? else {
+        let Some(chart) = mask.map(|mask| MaskChart::open(mask, data)).transpose()? else {
             return Ok(Self::default());
         };
-        let (mut tally, keys) = (Tally::default(), sheet.rows.iter().map(|row| row.key));
+        let (mut tally, keys) = (ClassTally::default(), sheet.rows.iter().map(|row| row.key));
         let first = (None, keys.clone().next().unwrap_or(0));
         tally.add(&chart.numbers(first, &sheet.places)?, &vec![VARIES; sheet.places.len()]);
-        if let (Chart::Drawn(drawn), false) = (&chart, tally.0[1].is_empty()) {
+        if let (MaskChart::Drawn(drawn), false) = (&chart, tally.0[1].is_empty()) {
             tally.add(&chart.numbers(first, &drawn.cells)?, &vec![f64::NAN; drawn.cells.len()]);
         }
         let reading = given_reading(session, chart, tally, keys)?;
@@ -186,15 +186,15 @@ impl Masking {
     }
 
     /// With no mask given: the file's own if it plainly has one, or else the cells that are ever observed.
-    fn unasked(record: &Record, observed: &Observed) -> Result<Self> {
+    fn unasked(record: &MapRecord, observed: &Observed) -> Result<Self> {
         let (cells, mut masking) = (record.cells.points(), Self::default());
         if record.is_moving() {
             return Ok(masking);
         }
         let own = |name: String| {
-            let (chart, mut tally) = (Chart::first_map(name, &record.cells).ok()?, Tally::default());
+            let (chart, mut tally) = (MaskChart::first_map(name, &record.cells).ok()?, ClassTally::default());
             tally.add(&chart.numbers((None, 0), cells).ok()?, &observed.cells);
-            Some(Reading::new(chart, tally, false)).filter(|reading| reading.classes.is_some())
+            Some(MaskReading::new(chart, tally, false)).filter(|reading| reading.classes.is_some())
         };
         let (wanted, reason) = match record.cells.masks(false).into_iter().find_map(own) {
             Some(reading) => {
@@ -223,9 +223,9 @@ impl Masking {
         Self { words: Some(words), ..self }
     }
 
-    fn asked(session: &Session, chart: Chart, record: &Record, observed: &Observed) -> Result<Self> {
+    fn asked(session: &Session, chart: MaskChart, record: &MapRecord, observed: &Observed) -> Result<Self> {
         let is_still = !chart.changes() && !record.is_moving();
-        let (steps, mut tally) = (if is_still { 1 } else { record.steps.len() }, Tally::default());
+        let (steps, mut tally) = (if is_still { 1 } else { record.steps.len() }, ClassTally::default());
         let when = |step: usize| (Some(step), record.steps[step].key);
         for step in 0..steps {
             session.progress("reading the mask", step as f64 / steps as f64)?;
@@ -270,12 +270,12 @@ impl Masking {
     pub fn of_maps(
         session: &Session,
         data: Masked,
-        record: &Record,
+        record: &MapRecord,
         observed: &Observed,
         mask: Option<&Mask>,
     ) -> Result<Self> {
         let masking = match mask {
-            Some(mask) => Self::asked(session, Chart::open(mask, data)?, record, observed)?,
+            Some(mask) => Self::asked(session, MaskChart::open(mask, data)?, record, observed)?,
             None => Self::unasked(record, observed)?,
         };
         if let Some(value) = masking.stencil.placeholder {

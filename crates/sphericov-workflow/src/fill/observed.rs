@@ -1,6 +1,6 @@
 //! What one reading of a record shows of its cells and steps.
 
-use sphericov_io::internal::Record;
+use sphericov_io::internal::MapRecord;
 
 use super::stencil::Stencil;
 use crate::error::require;
@@ -27,11 +27,11 @@ fn merge(cells: &mut [f64], values: &[f64]) {
 
 impl Observed {
     /// Reads a record once through.
-    pub fn new(session: &Session, record: &Record) -> Result<Self> {
+    pub fn new(session: &Session, record: &MapRecord) -> Result<Self> {
         Self::through(session, record, &Stencil::default())
     }
 
-    pub(super) fn through(session: &Session, record: &Record, stencil: &Stencil) -> Result<Self> {
+    pub(super) fn through(session: &Session, record: &MapRecord, stencil: &Stencil) -> Result<Self> {
         let cells = vec![f64::NAN; if record.is_moving() { 0 } else { record.cells.points().len() }];
         let mut all = Self { cells, ..Self::default() };
         for step in 0..record.steps.len() {

@@ -20,7 +20,7 @@ const THREAD_BYTES: usize = 10_000_000;
 const BATCH_ROWS: usize = 20_000;
 
 #[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Step {
+pub(crate) struct FillStep {
     pub key: i64,
     /// Its time within that step, if the maps have their own.
     pub time: Option<f64>,
@@ -32,7 +32,7 @@ pub(crate) struct Step {
 pub struct FillPlan {
     pub(crate) keys: FieldKeys,
     /// In the order of the input.
-    pub(crate) steps: Vec<Step>,
+    pub(crate) steps: Vec<FillStep>,
     /// Their positions in order of time, and the distinct keys that have samples.
     pub(crate) order: Vec<usize>,
     pub(crate) sampled: Vec<i64>,

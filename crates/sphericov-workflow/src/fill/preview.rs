@@ -2,7 +2,7 @@
 
 use sphericov::Points;
 use sphericov_io::FieldKeys;
-use sphericov_io::internal::{Frame, Preview, Series, Suspect};
+use sphericov_io::internal::{Preview, PreviewFrame, Series, Suspect};
 
 const FRAMES: usize = 12;
 const POINTS: usize = 40_000;
@@ -63,7 +63,9 @@ impl<'a> Gatherer<'a> {
                 .zip(predictions)
                 .map(|(&sample, prediction)| if sample.is_nan() { prediction } else { sample })
                 .collect();
-            self.preview.frames.push(Frame { label: self.keys.label(key), maps: [samples, filled, sd] });
+            self.preview
+                .frames
+                .push(PreviewFrame { label: self.keys.label(key), maps: [samples, filled, sd] });
         }
         self.steps[0] += 1;
         if self.steps[0] + STEPS > self.steps[1] {

@@ -2,20 +2,20 @@
 
 use std::path::Path;
 
-use sphericov_io::internal::{FilledFile, Form, Heading, Quantity, Record, Sheet};
+use sphericov_io::internal::{FillForm, FilledFile, Heading, MapRecord, Quantity, Sheet};
 use sphericov_io::{Grid, Model, Output, Query};
 
 use super::filling::Filling;
-use super::layers::{Layer, Unfitted};
+use super::layers::{FillLayer, Unfitted};
 use crate::error::require;
 use crate::{Error, Result, Sites};
 
 /// Each column of results with its heading and its units.
-type Columns<'a> = Vec<(&'a Heading, &'a str, Vec<f64>)>;
+type HeadedColumns<'a> = Vec<(&'a Heading, &'a str, Vec<f64>)>;
 
 impl Unfitted {
-    fn records(&self) -> Vec<&Record> {
-        self.layers().iter().filter_map(Layer::record).collect()
+    fn records(&self) -> Vec<&MapRecord> {
+        self.layers().iter().filter_map(FillLayer::record).collect()
     }
 
     /// Whether the output is the input's maps, and not a table or other places.
@@ -24,17 +24,17 @@ impl Unfitted {
     }
 
     /// What the output adds to the input, if that is maps.
-    pub fn form(&self) -> Form {
+    pub fn form(&self) -> FillForm {
         let layers = self
             .layers()
             .iter()
             .filter_map(|layer| Some((layer.record()?, &layer.headings[..], layer.level.is_some())));
-        Form::new(&layers.collect::<Vec<_>>())
+        FillForm::new(&layers.collect::<Vec<_>>())
     }
 
     /// The bytes that tables take, with their results.
     pub(super) fn table_bytes(&self) -> usize {
-        let bytes = |layer: &Layer| {
+        let bytes = |layer: &FillLayer| {
             let results = if self.writes_input() { 24 * (layer.headings.len() + 2) } else { 0 };
             layer.sheet().map_or(0, |sheet| {
                 sheet.size_in_bytes().saturating_add(sheet.rows.len().saturating_mul(results))
@@ -45,8 +45,9 @@ impl Unfitted {
 
     /// Fails if the filled maps could not be held in memory all at once.
     pub fn check_room(&self) -> Result<()> {
-        let bytes = |layer: &Layer| {
-            let cells = |record: &Record| record.cells.layout().0.iter().map(|own| own.1).product::<usize>();
+        let bytes = |layer: &FillLayer| {
+            let cells =
+                |record: &MapRecord| record.cells.layout().0.iter().map(|own| own.1).product::<usize>();
             layer
                 .record()
                 .map_or(0, |record| 8 * record.steps.len() * cells(record))
@@ -91,9 +92,9 @@ impl Filling {
     /// A completed table, and the results for its rows and then for those that have no place. The first model has a
     /// preview.
     #[doc(hidden)]
-    pub fn table(&self) -> Result<(Query, Columns<'_>, Model)> {
+    pub fn table(&self) -> Result<(Query, HeadedColumns<'_>, Model)> {
         let layers = self.opened.layers();
-        let sheets: Vec<&Sheet> = layers.iter().filter_map(Layer::sheet).collect();
+        let sheets: Vec<&Sheet> = layers.iter().filter_map(FillLayer::sheet).collect();
         require(!sheets.is_empty(), "these data are maps, not a table")?;
 
         let mut all: Vec<Vec<Vec<f64>>> =
@@ -105,7 +106,7 @@ impl Filling {
         let filled: Vec<(&Sheet, &[f64])> =
             sheets.iter().zip(&all).map(|(&sheet, own)| (sheet, &own[0][..])).collect();
         let query = sheets[0].query(&filled, &self.result_names())?;
-        let mut columns = Columns::new();
+        let mut columns = HeadedColumns::new();
         for ((layer, sheet), own) in layers.iter().zip(sheets).zip(all) {
             for (heading, mut values) in layer.headings.iter().zip(own) {
                 values.extend(sheet.unplaced.iter().map(|own| match heading.quantity {

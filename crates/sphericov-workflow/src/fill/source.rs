@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use sphericov::{Detail, Points};
 use sphericov_io::Dataset;
-use sphericov_io::internal::{Record, Sheet};
+use sphericov_io::internal::{MapRecord, Sheet};
 
 use super::stencil::Stencil;
 use crate::Result;
@@ -27,9 +27,9 @@ impl Slab<'_> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Source<'a> {
+pub(crate) enum FillSource<'a> {
     /// A record or, if it holds only some of the steps, a part of one with those in order.
-    Maps(&'a Record, Option<&'a [usize]>),
+    Maps(&'a MapRecord, Option<&'a [usize]>),
     /// A table with the rows of each step.
     Table(&'a Sheet, &'a [Range<usize>]),
 }
@@ -38,7 +38,7 @@ fn position(held: Option<&[usize]>, step: usize) -> usize {
     held.map_or(step, |held| held.partition_point(|&own| own < step))
 }
 
-impl<'a> Source<'a> {
+impl<'a> FillSource<'a> {
     /// The samples of at least these steps, or nothing if they have none.
     pub fn samples(self, steps: &[usize], stencil: &Stencil) -> Result<Option<Cow<'a, Dataset>>> {
         let (record, held) = match self {

@@ -8,7 +8,7 @@ use sphericov_predict::Predictor;
 
 use super::{details, score};
 use crate::Result;
-use crate::predict::{COLUMNS, Rows};
+use crate::predict::{COLUMNS, TargetRows};
 
 /// Every tenth field is held out, so each of these starts from one that is not.
 const LEADS: [i64; 4] = [1, 2, 3, 6];
@@ -34,7 +34,7 @@ fn forecast(
     let rows: Vec<usize> = chosen.iter().map(|i| field.rows().start + i).collect();
     let (points, details) = (field.points().select(chosen), details(held, &rows));
     let (wanted, all) = (
-        Rows { points: &points, details: &details, keys: kept.keys(), samples: None },
+        TargetRows { points: &points, details: &details, keys: kept.keys(), samples: None },
         Vec::from_iter(0..rows.len()),
     );
     let (given, prior) = (predictor.given(&past)?, predictor.prior());

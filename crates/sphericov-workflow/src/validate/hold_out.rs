@@ -18,18 +18,18 @@ const STRETCH: usize = 8;
 const CLOUDED: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum HoldOutKind {
     Clouds,
     Places,
     Stretches,
     Fields,
 }
 
-pub(super) const KINDS: [(Kind, &str); 4] = [
-    (Kind::Clouds, "clouds"),
-    (Kind::Places, "places"),
-    (Kind::Stretches, "stretches"),
-    (Kind::Fields, "fields"),
+pub(super) const KINDS: [(HoldOutKind, &str); 4] = [
+    (HoldOutKind::Clouds, "clouds"),
+    (HoldOutKind::Places, "places"),
+    (HoldOutKind::Stretches, "stretches"),
+    (HoldOutKind::Fields, "fields"),
 ];
 
 /// The patch of each place, and their number. Sensors at one site share a patch.
@@ -56,7 +56,7 @@ fn patches(samples: &Samples) -> (Vec<usize>, usize) {
 }
 
 /// For each sample the way in which it is held out, if it is, and whether there were enough sites to hold one out.
-pub(super) fn hold_out(samples: &Samples, seed: u64) -> (Vec<Option<Kind>>, bool) {
+pub(super) fn hold_out(samples: &Samples, seed: u64) -> (Vec<Option<HoldOutKind>>, bool) {
     let ((patches, count), visits) = (patches(samples), samples.visits());
     let (fields, is_cloudy) = (samples.fields().len(), samples.is_cloudy());
     let stretch = (fields / 8).clamp(1, STRETCH);
@@ -69,10 +69,10 @@ pub(super) fn hold_out(samples: &Samples, seed: u64) -> (Vec<Option<Kind>>, bool
             let (patch, repeats) = (patches[place as usize], visits[place as usize] as usize > stretch);
             let lot = hash_words([seed, patch as u64, ((index + patch) / stretch) as u64]);
             let is_held = [
-                (Kind::Places, count >= FEWEST && (patch as u64 + seed % SHARE) % SHARE == 1),
-                (Kind::Clouds, is_clouded && clouds[place as usize]),
-                (Kind::Stretches, repeats && !is_whole && lot.is_multiple_of(SHARE)),
-                (Kind::Fields, is_whole),
+                (HoldOutKind::Places, count >= FEWEST && (patch as u64 + seed % SHARE) % SHARE == 1),
+                (HoldOutKind::Clouds, is_clouded && clouds[place as usize]),
+                (HoldOutKind::Stretches, repeats && !is_whole && lot.is_multiple_of(SHARE)),
+                (HoldOutKind::Fields, is_whole),
             ];
             is_held.into_iter().find(|own| own.1).map(|own| own.0)
         }));

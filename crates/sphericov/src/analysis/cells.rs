@@ -7,7 +7,7 @@ use sphere_core::{Neighbours, Points};
 use crate::data::places::at_most;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Pooled {
+pub(crate) struct PooledCells {
     /// One node of each cell, and the cell's area.
     pub centres: Points,
     pub areas: Vec<f64>,
@@ -15,7 +15,7 @@ pub(crate) struct Pooled {
     nodes: Vec<(usize, f64)>,
 }
 
-impl Pooled {
+impl PooledCells {
     pub fn new(nodes: &Points, weights: &[f64], most: usize) -> Self {
         let centres = at_most(nodes, most);
         let tree = Neighbours::new(&centres);

@@ -6,7 +6,7 @@ use faer::Mat;
 use rkhs_solve::dense::{self, product};
 use sphere_core::Points;
 
-use super::cells::Pooled;
+use super::cells::PooledCells;
 use crate::covariance::modes::{peak_sign, significant};
 use crate::{Covariance, Error, ModeParams, Result};
 
@@ -43,12 +43,12 @@ fn weighted(
 }
 
 impl ModeParams {
-    fn cells(&self, variables: &[&Covariance]) -> Result<Vec<Pooled>> {
+    fn cells(&self, variables: &[&Covariance]) -> Result<Vec<PooledCells>> {
         if self.varimax || variables.len() < 2 {
             return Err(Error::Unsupported("joint modes need two variables or more, and are not rotated"));
         }
         let own = |fit: &&Covariance| {
-            self.rule(fit).map(|(_, rule)| Pooled::new(&rule.0, &rule.1, CELLS / variables.len()))
+            self.rule(fit).map(|(_, rule)| PooledCells::new(&rule.0, &rule.1, CELLS / variables.len()))
         };
         variables.iter().map(own).collect()
     }

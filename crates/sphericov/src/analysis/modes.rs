@@ -6,7 +6,7 @@ use rkhs_solve::dense::{self, product};
 use sphere_core::Points;
 
 use super::autoregression::Autoregression;
-use super::cells::Pooled;
+use super::cells::PooledCells;
 use super::varimax;
 use crate::covariance::modes::peak_sign;
 use crate::data::places::at_most;
@@ -60,7 +60,7 @@ pub struct ModeAnalysis<'a> {
     pub(super) rotation: Option<Mat<f64>>,
     /// The sampled places in the box, and their share of all.
     pub(super) places: (Points, f64),
-    pub(super) cells: Pooled,
+    pub(super) cells: PooledCells,
     /// The integral of each plain mode that matters over each cell.
     pub(super) integrals: Mat<f64>,
 }
@@ -115,7 +115,7 @@ impl ModeParams {
             Some(_) => fit.modes_under((nodes.clone(), weights.clone()))?.signed(&places)?,
             None => fit.modes(self.domain)?,
         };
-        let (all, cells) = (plain.eigenvalues.len(), Pooled::new(&nodes, &weights, CELLS));
+        let (all, cells) = (plain.eigenvalues.len(), PooledCells::new(&nodes, &weights, CELLS));
         let count = self.count.min(all);
         let at_nodes = plain.values(&nodes, count + SPARE)?;
         let (mut modes, mut rotation) = (plain.clone(), None);

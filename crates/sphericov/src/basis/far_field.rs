@@ -97,7 +97,7 @@ fn interpolated(
     coefficients: MatRef<f64>,
     points: &Points,
 ) -> Option<Mat<f64>> {
-    let chart = Chart::around(points)?;
+    let chart = TangentPatch::around(points)?;
     let nodes = chebyshev_nodes();
     let mut grid = Points::default();
     (0..ORDER * ORDER).try_for_each(|i| grid.push(chart.point([nodes[i / ORDER], nodes[i % ORDER]]))).ok()?;
@@ -132,7 +132,7 @@ fn chebyshev_nodes() -> [f64; ORDER] {
 }
 
 /// L_i(x)·L_j(y) at each point in turn, where L_i(t) = Π_{j≠i} (t − t_j)/(t_i − t_j).
-fn lagrange_weights(chart: &Chart, points: &Points) -> Vec<f64> {
+fn lagrange_weights(chart: &TangentPatch, points: &Points) -> Vec<f64> {
     let nodes = chebyshev_nodes();
     let product = |t: f64, i: usize| (0..ORDER).filter(|&j| j != i).map(|j| t - nodes[j]).product::<f64>();
     let scales: [f64; ORDER] = std::array::from_fn(|i| product(nodes[i], i).recip());
@@ -145,14 +145,14 @@ fn lagrange_weights(chart: &Chart, points: &Points) -> Vec<f64> {
 }
 
 /// A rectangle of the plane tangent to the sphere, mapped to [-1, 1]².
-struct Chart {
+struct TangentPatch {
     normal: [f64; 3],
     axes: [[f64; 3]; 2],
     middle: [f64; 2],
     half: [f64; 2],
 }
 
-impl Chart {
+impl TangentPatch {
     fn around(points: &Points) -> Option<Self> {
         // The leading eigenvector of Σ u·uᵀ points at the patch, and the other two lie along its principal axes.
         let moments = Mat::from_fn(3, 3, |a, b| points.iter().map(|u| u[a] * u[b]).sum());

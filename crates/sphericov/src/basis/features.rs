@@ -15,7 +15,7 @@ use crate::basis::landmarks::Landmarks;
 
 /// What defines some [`Features`], apart from the places that they are used on.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Basis {
+pub(crate) struct FeatureBasis {
     pub kernel: Kernel,
     pub centres: Points,
     transform: Mat<f64>,
@@ -24,7 +24,7 @@ pub(crate) struct Basis {
 }
 
 sphere_core::checked_serde!(
-    Basis,
+    FeatureBasis,
     |basis| !basis.centres.is_empty()
         && [basis.transform.nrows(), basis.transform.ncols(), basis.eigenvalues.len()] == [basis.centres.len(); 3],
     {
@@ -37,7 +37,7 @@ sphere_core::checked_serde!(
     }
 );
 
-impl Basis {
+impl FeatureBasis {
     /// The features on some places, with no table.
     pub fn on<'a>(&'a self, places: &'a Points) -> Result<Features<'a>> {
         crate::error::check_dimension(self.centres.dimension(), places.dimension())?;
@@ -99,8 +99,8 @@ impl<'a> Features<'a> {
         table.into()
     }
 
-    pub(crate) fn basis(&self) -> Basis {
-        Basis {
+    pub(crate) fn basis(&self) -> FeatureBasis {
+        FeatureBasis {
             kernel: self.kernel.clone(),
             centres: self.centres.clone(),
             transform: self.transform.clone(),

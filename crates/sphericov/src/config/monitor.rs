@@ -14,11 +14,11 @@ type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 #[derive(Clone, Default)]
 pub struct Monitor {
     observer: Option<Arc<Callback>>,
-    state: Arc<State>,
+    state: Arc<MonitorState>,
 }
 
 #[derive(Default)]
-struct State {
+struct MonitorState {
     last: Mutex<(String, f64)>,
     cancelled: AtomicBool,
 }

@@ -6,7 +6,7 @@
 use std::ops::ControlFlow;
 
 use sphere_core::Points;
-use sphere_gp::internal::Fit;
+use sphere_gp::internal::ProcessFit;
 use sphere_gp::{Data, Process, ProcessParams};
 
 use super::estimate::{Covariance, Form, MOST_PLACES};
@@ -154,7 +154,11 @@ impl CovarianceParams {
         })
     }
 
-    pub(super) fn fit_automatic(&self, samples: &Samples, settings: &Settings) -> Result<(Automatic, Fit)> {
+    pub(super) fn fit_automatic(
+        &self,
+        samples: &Samples,
+        settings: &Settings,
+    ) -> Result<(Automatic, ProcessFit)> {
         self.fit_about(self.first_part(samples, settings)?, samples, settings, false)
     }
 
@@ -164,7 +168,7 @@ impl CovarianceParams {
         samples: &Samples,
         settings: &Settings,
         is_isotropic: bool,
-    ) -> Result<(Automatic, Fit)> {
+    ) -> Result<(Automatic, ProcessFit)> {
         let mut params = first.params(settings).lags(self.lags).isotropic(is_isotropic);
         if let Some(operator) = &self.operator {
             check_dimension(samples.dimension(), operator.dimension())?;

@@ -10,7 +10,7 @@ use sphere_gp::Process;
 
 use super::modes::{Modes, Unresolved, significant};
 use crate::Result;
-use crate::analysis::cells::Pooled;
+use crate::analysis::cells::PooledCells;
 use crate::basis::expansion::Expansion;
 
 /// Functions that are orthonormal under a quadrature rule, each the envelope times a spline.
@@ -52,7 +52,7 @@ impl Span {
         let kept = values.partition_point(|&value| value > 1e-11 * values[0]);
         let onto = Mat::from_fn(count, kept, |j, k| vectors[(j, k)] / values[k].sqrt());
         let overlap = product(product(onto.transpose(), gram.as_ref()).as_ref(), translates.as_ref());
-        let cells = Pooled::new(&nodes, &weights, cells);
+        let cells = PooledCells::new(&nodes, &weights, cells);
         let (pooled, cells) =
             (product(onto.transpose(), cells.integrals(&at_nodes).transpose()), cells.centres);
         Ok(Self { splines: splines.combine(onto.as_ref()), envelope, nodes, weights, overlap, cells, pooled })

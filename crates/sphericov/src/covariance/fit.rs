@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use sph_operators::{Kernel, Operator, OperatorExt};
-use sphere_gp::internal::Fit;
+use sphere_gp::internal::ProcessFit;
 
 use super::estimate::{Covariance, Form};
-use super::problem::{Problem, offset};
+use super::problem::{SmoothingProblem, offset};
 use super::smoothed::Smoothed;
 use crate::basis::kernel::Smoother;
 use crate::config::settings::{Settings, setters};
@@ -112,7 +112,7 @@ impl CovarianceParams {
     }
 
     /// The estimate and, if it is the automatic one, what lets it go on to learn from a longer record.
-    pub(super) fn fit_whole(&self, samples: &Samples) -> Result<(Covariance, Option<Fit>)> {
+    pub(super) fn fit_whole(&self, samples: &Samples) -> Result<(Covariance, Option<ProcessFit>)> {
         let settings = self.settings.beside(samples)?;
         self.check(samples.is_series())?;
         let blocks = (0..=self.lags)
@@ -142,7 +142,7 @@ impl CovarianceParams {
                 (mean, Some(operator))
             }
         };
-        let problem = Problem::new(samples, mean, self.centering)?;
+        let problem = SmoothingProblem::new(samples, mean, self.centering)?;
 
         let mut selection = None;
         let select = || Selection::new(samples, &problem.values, 0..=self.lags, settings);

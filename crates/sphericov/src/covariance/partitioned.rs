@@ -1,6 +1,6 @@
 //! Fitting a record that is held in partitions.
 
-use sphere_gp::internal::Fit;
+use sphere_gp::internal::ProcessFit;
 
 use super::assembly::Assembly;
 use super::automatic::{Automatic, First, process_params};
@@ -41,7 +41,7 @@ use crate::{Centering, Error, Mean, Partitions, Pass, Penalty, Result, Samples, 
 pub struct Choices {
     fit: Covariance,
     /// For the automatic estimate, what lets it go on to learn from the whole record.
-    pilot: Option<Fit>,
+    pilot: Option<ProcessFit>,
     fields: usize,
     harmonic_count: f64,
 }
@@ -138,7 +138,7 @@ impl CovarianceParams {
         }
     }
 
-    fn mean_plan(&self, census: &Census, choices: Option<&Choices>) -> Result<mean::Plan> {
+    fn mean_plan(&self, census: &Census, choices: Option<&Choices>) -> Result<mean::MeanPlan> {
         let dimension = census.dimension();
         let size = census.fields as f64 * census.harmonic_count();
         let is_automatic = choices.is_some_and(|choices| choices.mean().is_automatic());
@@ -159,7 +159,7 @@ impl CovarianceParams {
                 carried_over(term.summary.clone(), by_rule, rate(growth, order, dimension)),
             ))
         };
-        Ok(mean::Plan {
+        Ok(mean::MeanPlan {
             offset: if self.centering == Centering::Residual { census.mean() } else { 0.0 },
             reach: if is_automatic { Reach::Smooth } else { Reach::Whole },
             terms: (0..self.term_count()).map(term).collect::<Result<_>>()?,
@@ -188,15 +188,16 @@ impl CovarianceParams {
             }
             _ => None,
         };
-        let fit =
-            (!plan.terms.is_empty()).then(|| mean::Fit::new(all, &census, &plan, settings)).transpose()?;
+        let fit = (!plan.terms.is_empty())
+            .then(|| mean::MeanByPasses::new(all, &census, &plan, settings))
+            .transpose()?;
         if let Some((own, pilot)) = automatic {
             let own = learn(own, pilot.clone(), (all, &census), fit.as_ref(), &mut plan, settings)?;
             return Ok(Covariance(Form::Automatic(own)));
         }
 
         let mean = fit.as_ref().map_or(Ok(Mean::zero(census.dimension())), |fit| fit.mean(&plan))?;
-        let listed = fit.as_ref().and_then(mean::Fit::listed_places);
+        let listed = fit.as_ref().and_then(mean::MeanByPasses::listed_places);
         let centre =
             (self.centering == Centering::Residual).then(|| Centre::new(&mean, listed)).transpose()?;
         let unit = census.unit(plan.offset);
@@ -268,10 +269,10 @@ fn given(
 /// The automatic estimate of a subsample, after its mean and its modes have learned from the whole record.
 fn learn<'a, P: Partitions>(
     own: &Automatic,
-    mut pilot: Fit,
+    mut pilot: ProcessFit,
     (all, census): (&P, &Census),
-    of_mean: Option<&'a mean::Fit<'a, P>>,
-    plan: &mut mean::Plan,
+    of_mean: Option<&'a mean::MeanByPasses<'a, P>>,
+    plan: &mut mean::MeanPlan,
     settings: &Settings,
 ) -> Result<Automatic> {
     let first = match of_mean {
@@ -284,7 +285,7 @@ fn learn<'a, P: Partitions>(
             First::of(&fit.smooth_part(plan)?, true, true)
         }
     };
-    let listed = of_mean.and_then(mean::Fit::listed_places);
+    let listed = of_mean.and_then(mean::MeanByPasses::listed_places);
     let centre = first.mean().map(|mean| Centre::new(mean, listed)).transpose()?;
     let residuals = all.updated(&Update { centre, unit: 1.0 })?;
     pilot.refine(&process_params(settings), census.samples, census.fields, |question| {

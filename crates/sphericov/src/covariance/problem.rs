@@ -16,7 +16,7 @@ pub(super) fn offset(samples: &Samples, centering: Centering) -> f64 {
 }
 
 /// The values whose products are smoothed, in units of `scale`.
-pub(super) struct Problem<'a> {
+pub(super) struct SmoothingProblem<'a> {
     samples: &'a Samples,
     mean: Mean,
     centering: Centering,
@@ -24,7 +24,7 @@ pub(super) struct Problem<'a> {
     scale: f64,
 }
 
-impl<'a> Problem<'a> {
+impl<'a> SmoothingProblem<'a> {
     pub fn new(samples: &'a Samples, mean: Mean, centering: Centering) -> Result<Self> {
         let values = if centering == Centering::Residual {
             mean.standardised_residuals(samples)?
@@ -63,7 +63,7 @@ impl Smoothed {
     /// The same estimator at lag 0, with every choice kept, on other samples.
     pub(crate) fn refit(&self, samples: &Samples, settings: &Settings) -> Result<Self> {
         let mean = self.mean.refit(samples, offset(samples, self.centering), settings)?;
-        let problem = Problem::new(samples, mean, self.centering)?;
+        let problem = SmoothingProblem::new(samples, mean, self.centering)?;
         let fit = problem.solve(self.smoother.clone(), vec![self.lags[0].summary.clone()], settings)?;
         Ok(Self { mean_overlap: self.mean_overlap.clone(), ..fit })
     }

@@ -31,10 +31,10 @@ use crate::{Mean, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone, Copy)]
-pub struct Surface<'a>(Kind<'a>);
+pub struct Surface<'a>(SurfaceKind<'a>);
 
 #[derive(Debug, Clone, Copy)]
-enum Kind<'a> {
+enum SurfaceKind<'a> {
     Projected(&'a Modes),
     Spline(Spline<'a>),
     /// A process with itself or with one that it is linked with, at a lag.
@@ -107,11 +107,11 @@ impl Spline<'_> {
 
 impl<'a> Surface<'a> {
     pub(crate) fn projected(modes: &'a Modes) -> Self {
-        Self(Kind::Projected(modes))
+        Self(SurfaceKind::Projected(modes))
     }
 
     pub(crate) fn spline(spline: Spline<'a>) -> Self {
-        Self(Kind::Spline(spline))
+        Self(SurfaceKind::Spline(spline))
     }
 
     pub(crate) fn process(process: &'a Process, lag: i64) -> Self {
@@ -119,19 +119,21 @@ impl<'a> Surface<'a> {
     }
 
     pub(crate) fn processes(later: &'a Process, earlier: &'a Process, lag: i64) -> Self {
-        Self(Kind::Process(later, earlier, lag))
+        Self(SurfaceKind::Process(later, earlier, lag))
     }
 
     pub(crate) fn zero(dimension: usize) -> Self {
-        Self(Kind::Zero(dimension))
+        Self(SurfaceKind::Zero(dimension))
     }
 
     /// The part of finite rank, without an amplitude.
     pub(crate) fn spline_alone(self) -> Self {
         match self.0 {
-            Kind::Projected(_) | Kind::Modal(..) | Kind::Zero(_) => self,
-            Kind::Process(process, _, lag) => Self(Kind::Modal(process, lag)),
-            Kind::Spline(spline) => Self::spline(Spline { isotropic: None, amplitude: None, ..spline }),
+            SurfaceKind::Projected(_) | SurfaceKind::Modal(..) | SurfaceKind::Zero(_) => self,
+            SurfaceKind::Process(process, _, lag) => Self(SurfaceKind::Modal(process, lag)),
+            SurfaceKind::Spline(spline) => {
+                Self::spline(Spline { isotropic: None, amplitude: None, ..spline })
+            }
         }
     }
 
@@ -158,7 +160,7 @@ impl<'a> Surface<'a> {
             .into());
         }
         match self.0 {
-            Kind::Projected(modes) => {
+            SurfaceKind::Projected(modes) => {
                 let mut values = Vec::with_capacity(first.len());
                 for start in (0..first.len()).step_by(4096) {
                     let at = |points: &Points| {
@@ -170,10 +172,10 @@ impl<'a> Surface<'a> {
                 }
                 Ok(values)
             }
-            Kind::Spline(spline) => spline.pairs(first, second),
-            Kind::Process(process, other, lag) => Ok(process.pairs_with(other, first, second, lag)?),
-            Kind::Zero(_) => Ok(vec![0.0; first.len()]),
-            Kind::Modal(process, lag) => Ok(process.modal_part().pairs(first, second, lag)?),
+            SurfaceKind::Spline(spline) => spline.pairs(first, second),
+            SurfaceKind::Process(process, other, lag) => Ok(process.pairs_with(other, first, second, lag)?),
+            SurfaceKind::Zero(_) => Ok(vec![0.0; first.len()]),
+            SurfaceKind::Modal(process, lag) => Ok(process.modal_part().pairs(first, second, lag)?),
         }
     }
 
@@ -184,23 +186,25 @@ impl<'a> Surface<'a> {
     pub fn matrix(&self, rows: &Points, columns: &Points) -> Result<Mat<f64>> {
         self.check(rows, columns)?;
         match self.0 {
-            Kind::Projected(modes) => Ok(dense::product(
+            SurfaceKind::Projected(modes) => Ok(dense::product(
                 modes.scaled_values(rows)?.as_ref(),
                 modes.scaled_values(columns)?.transpose(),
             )),
-            Kind::Spline(spline) => spline.matrix(rows, columns),
-            Kind::Process(process, other, lag) => Ok(process.covariance_with(other, rows, columns, lag)?),
-            Kind::Zero(_) => Ok(Mat::zeros(rows.len(), columns.len())),
-            Kind::Modal(process, lag) => Ok(process.modal_part().covariance(rows, columns, lag)?),
+            SurfaceKind::Spline(spline) => spline.matrix(rows, columns),
+            SurfaceKind::Process(process, other, lag) => {
+                Ok(process.covariance_with(other, rows, columns, lag)?)
+            }
+            SurfaceKind::Zero(_) => Ok(Mat::zeros(rows.len(), columns.len())),
+            SurfaceKind::Modal(process, lag) => Ok(process.modal_part().covariance(rows, columns, lag)?),
         }
     }
 
     fn check(&self, first: &Points, second: &Points) -> Result<()> {
         let dimension = match self.0 {
-            Kind::Projected(modes) => modes.functions.dimension(),
-            Kind::Spline(spline) => spline.centres.dimension(),
-            Kind::Process(process, ..) | Kind::Modal(process, _) => process.dimension(),
-            Kind::Zero(dimension) => dimension,
+            SurfaceKind::Projected(modes) => modes.functions.dimension(),
+            SurfaceKind::Spline(spline) => spline.centres.dimension(),
+            SurfaceKind::Process(process, ..) | SurfaceKind::Modal(process, _) => process.dimension(),
+            SurfaceKind::Zero(dimension) => dimension,
         };
         check_dimension(dimension, first.dimension())?;
         check_dimension(dimension, second.dimension())

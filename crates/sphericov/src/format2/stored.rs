@@ -64,7 +64,7 @@ frozen! {
 }
 
 frozen! {
-    struct FineLaw for mean::fine::law::Law { nu: f64, scale: f64, sill: f64, nugget: f64, fade: f64, noise: [f64; 2] }
+    struct FineLaw for mean::fine::law::TermLaw { nu: f64, scale: f64, sill: f64, nugget: f64, fade: f64, noise: [f64; 2] }
 }
 
 frozen! {

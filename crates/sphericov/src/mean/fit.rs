@@ -7,7 +7,7 @@ use sph_operators::Operator;
 
 use super::estimate::{Mean, Term, term_values};
 use super::pooled::Pooled;
-use super::select::Selection;
+use super::select::MeanSelection;
 use super::solve::{self, Reach};
 use super::wave::{check_seasons, wave_products};
 use crate::basis::kernel::Smoother;
@@ -202,7 +202,7 @@ impl<'a> Backfit<'a> {
         let samples = self.samples;
         let mut summary = Summary::default();
         let mut selection = None;
-        let select = || Selection::new(samples, &self.rest, index, self.reach, self.settings);
+        let select = || MeanSelection::new(samples, &self.rest, index, self.reach, self.settings);
         let operator = match given {
             Some(operator) => operator.clone(),
             None => {

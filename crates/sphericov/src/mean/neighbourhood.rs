@@ -8,13 +8,13 @@ use sphere_core::{Neighbours, Points};
 use crate::Result;
 use crate::basis::kernel::Tile;
 use crate::data::places::evenly_spaced;
-use crate::selection::pooled::Split;
+use crate::selection::pooled::PooledFold;
 
 const NEIGHBOURS: usize = 40;
 const TARGETS: usize = 8000;
 
 /// A held-out place, last in `points`, after its nearest training places.
-struct Target {
+struct HeldOutPlace {
     points: Points,
     weights: Vec<f64>,
     values: Vec<f64>,
@@ -23,17 +23,17 @@ struct Target {
 }
 
 /// Cross-validation that predicts each of some held-out places from its neighbours in the other folds.
-pub(super) struct LocalScore(Vec<Target>);
+pub(super) struct LocalScore(Vec<HeldOutPlace>);
 
 impl LocalScore {
-    pub fn new(cells: &Points, splits: &[Split]) -> Self {
+    pub fn new(cells: &Points, splits: &[PooledFold]) -> Self {
         let tested: usize = splits.iter().map(|split| split.test.cells.len()).sum();
         let mut targets = Vec::new();
-        for Split { training, test, .. } in splits {
+        for PooledFold { training, test, .. } in splits {
             let tree = Neighbours::new(&cells.select(training.cells.iter().copied()));
             let target = |i: usize| {
                 let near = tree.nearest(&cells[test.cells[i]], NEIGHBOURS, |_| true);
-                Target {
+                HeldOutPlace {
                     points: cells.select(near.iter().map(|&j| training.cells[j]).chain([test.cells[i]])),
                     weights: near.iter().map(|&j| training.weights[j]).collect(),
                     values: near.iter().map(|&j| training.values[j]).collect(),
@@ -50,7 +50,7 @@ impl LocalScore {
 
     /// The ridge at which the noise equals the kernel's variation between neighbours.
     pub fn natural_ridge(&self, kernel: &Kernel) -> f64 {
-        let one = |target: &Target| {
+        let one = |target: &HeldOutPlace| {
             let Some(middle) = target.weights.len().checked_sub(1).map(|last| last.min(3)) else {
                 return 0.0;
             };
@@ -62,7 +62,7 @@ impl LocalScore {
 
     /// The held-out squared error as a share of that of predicting zero.
     pub fn score(&self, kernel: &Kernel, ridge: f64) -> Result<f64> {
-        let error = |target: &Target| {
+        let error = |target: &HeldOutPlace| {
             let tile = Tile::new(kernel, &target.points, &target.points);
             let near = target.weights.len();
             let coefficients = dense::solve_shifted(

@@ -6,11 +6,11 @@ use sph_operators::{Kernel, Matern};
 use sphere_core::{Points, surface_area};
 
 use super::neighbourhood::LocalScore;
-use super::solve::{Equations, RANK, Reach, normal_equations};
+use super::solve::{MeanEquations, RANK, Reach, normal_equations};
 use crate::basis::features::Features;
 use crate::basis::landmarks::{CANDIDATES, Landmarks};
 use crate::config::settings::Settings;
-use crate::selection::pooled::{Cells, Part, Split, splits};
+use crate::selection::pooled::{PlaceCells, PooledFold, PooledPart, splits};
 use crate::selection::search::{self, Curve};
 use crate::{Result, Samples};
 
@@ -29,9 +29,9 @@ pub fn smooth_freedom(places: usize) -> f64 {
     (places as f64 / PLACES_PER_FREEDOM).clamp(LEAST_FREEDOM, RESOLVED_SHARE * RANK as f64)
 }
 
-pub(super) struct Selection<'a> {
+pub(super) struct MeanSelection<'a> {
     cells: Points,
-    splits: Vec<Split>,
+    splits: Vec<PooledFold>,
     /// Each cell's weight in the tests and training of all folds, for choosing landmarks.
     weights: Vec<f64>,
     reach: Reach,
@@ -42,7 +42,7 @@ pub(super) struct Selection<'a> {
     hint: f64,
 }
 
-impl<'a> Selection<'a> {
+impl<'a> MeanSelection<'a> {
     pub fn new(
         samples: &Samples,
         values: &[f64],
@@ -51,7 +51,7 @@ impl<'a> Selection<'a> {
         settings: &'a Settings,
     ) -> Result<Self> {
         let cells =
-            Cells::new(&samples.places, if reach == Reach::Smooth { SMOOTH_CELLS } else { FINE_CELLS })?;
+            PlaceCells::new(&samples.places, if reach == Reach::Smooth { SMOOTH_CELLS } else { FINE_CELLS })?;
         let mut weights = vec![0.0; cells.centres.len()];
         cells
             .of_place
@@ -80,7 +80,7 @@ impl<'a> Selection<'a> {
     }
 
     /// The best penalty, and the scores of all that were tried.
-    pub fn penalty(&mut self, kernel: &Kernel) -> Result<search::Chosen> {
+    pub fn penalty(&mut self, kernel: &Kernel) -> Result<search::ChosenPenalty> {
         self.settings.monitor.report("choosing the mean's penalty", 0.0)?;
         Ok(self.curve(kernel, true)?.penalties(surface_area(self.cells.dimension())))
     }
@@ -123,8 +123,9 @@ impl<'a> Selection<'a> {
         let mut landmarks = Landmarks::new(kernel, &self.cells, &self.weights)?;
         landmarks.grow(RANK)?;
         let features = Features::new(&landmarks, self.settings.fits((4 * size * RANK) as f64))?;
-        let equations = |part: &Part| normal_equations(&features, &part.cells, &part.weights, &part.values);
-        let folds: Vec<[Equations; 2]> =
+        let equations =
+            |part: &PooledPart| normal_equations(&features, &part.cells, &part.weights, &part.values);
+        let folds: Vec<[MeanEquations; 2]> =
             self.splits.iter().map(|split| [&split.training, &split.test].map(equations)).collect();
         let resolved_freedom = RESOLVED_SHARE * RANK as f64;
         if self.reach == Reach::Smooth {
@@ -143,7 +144,7 @@ impl<'a> Selection<'a> {
 }
 
 /// How far the training fit β lowers the test loss: 2·βᵀb − βᵀGβ.
-fn gain([(gram, loads), (test_gram, test_loads)]: &[Equations; 2], ridge: f64) -> Result<f64> {
+fn gain([(gram, loads), (test_gram, test_loads)]: &[MeanEquations; 2], ridge: f64) -> Result<f64> {
     let fit = dense::solve_shifted(gram.as_ref(), |_| ridge, loads)?;
     let column = |j: usize| {
         fit[j] * (2.0 * dense::dot(&test_gram.col_as_slice(j)[j..], &fit[j..]) - test_gram[(j, j)] * fit[j])

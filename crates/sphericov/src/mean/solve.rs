@@ -42,7 +42,7 @@ pub(crate) enum Reach {
 }
 
 /// ΦᵀWΦ (lower triangle) and ΦᵀWy, for features Φ.
-pub(crate) type Equations = (Mat<f64>, Vec<f64>);
+pub(crate) type MeanEquations = (Mat<f64>, Vec<f64>);
 
 /// The samples that one term is fitted to, as its solvers see them.
 pub(crate) trait Readings {
@@ -50,7 +50,7 @@ pub(crate) trait Readings {
     fn places(&self) -> (&Points, &[f64]);
 
     /// The normal equations for features on those places.
-    fn equations(&self, features: &Features) -> Result<Equations>;
+    fn equations(&self, features: &Features) -> Result<MeanEquations>;
 
     /// The samples themselves, if they are at hand for an exact solve.
     fn pooled(&self) -> Option<&Pooled>;
@@ -61,7 +61,7 @@ impl Readings for Pooled {
         (&self.places, &self.weights)
     }
 
-    fn equations(&self, features: &Features) -> Result<Equations> {
+    fn equations(&self, features: &Features) -> Result<MeanEquations> {
         let everywhere: Vec<usize> = (0..self.weights.len()).collect();
         Ok(normal_equations(features, &everywhere, &self.weights, &self.values))
     }
@@ -275,7 +275,7 @@ pub(super) fn normal_equations(
     places: &[usize],
     weights: &[f64],
     values: &[f64],
-) -> Equations {
+) -> MeanEquations {
     const CHUNK: usize = 512;
     let leaf = |chunk: usize| {
         let range = chunk * CHUNK..places.len().min((chunk + 1) * CHUNK);

@@ -7,37 +7,37 @@ use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
 use rkhs_solve::dense::{self, add_product, set_product};
 
-use super::design::{Columns, Design, symmetrize};
-use super::pairs::Block;
+use super::design::{FeatureColumns, PairDesign, symmetrize};
+use super::pairs::PairBlock;
 
 /// Samples whose features are handled at once: wide enough for fast products, and small enough for the cache.
 const CHUNK: usize = 192;
 
 /// One side of one block: the leading features X of its samples, and U = Lᵀ X if there is an L.
 #[derive(Clone, Copy)]
-struct Side<'a> {
+struct BlockSide<'a> {
     x: MatRef<'a, f64>,
     u: MatRef<'a, f64>,
 }
 
 /// The later and, unless S is symmetric, the earlier samples of a run of blocks.
-struct Chunk<'s> {
-    columns: Vec<Columns<'s>>,
+struct BlockRun<'s> {
+    columns: Vec<FeatureColumns<'s>>,
     projected: Vec<Mat<f64>>,
 }
 
-fn rows(block: &Block, half: usize) -> Range<usize> {
+fn rows(block: &PairBlock, half: usize) -> Range<usize> {
     if half == 0 { block.later.clone() } else { block.earlier.clone() }
 }
 
-impl<'s> Chunk<'s> {
-    fn new(design: &Design<'s>, blocks: &[Block], halves: Option<&[Mat<f64>]>) -> Self {
+impl<'s> BlockRun<'s> {
+    fn new(design: &PairDesign<'s>, blocks: &[PairBlock], halves: Option<&[Mat<f64>]>) -> Self {
         let side = |half: usize| {
             let places = blocks.iter().flat_map(|block| &design.pairs.samples.place[rows(block, half)]);
             design.columns(places.map(|&place| place as usize))
         };
-        let columns: Vec<Columns> = (0..design.cross.halves).map(side).collect();
-        let project = |(half, columns): (usize, &Columns)| match halves {
+        let columns: Vec<FeatureColumns> = (0..design.cross.halves).map(side).collect();
+        let project = |(half, columns): (usize, &FeatureColumns)| match halves {
             Some(halves) => design.project(&halves[half], columns.all()),
             None => Mat::zeros(0, columns.all().ncols()),
         };
@@ -45,7 +45,10 @@ impl<'s> Chunk<'s> {
     }
 
     /// Each block's two sides, with the columns they take up.
-    fn sides<'a>(&'a self, blocks: &'a [Block]) -> impl Iterator<Item = [(Side<'a>, Range<usize>); 2]> {
+    fn sides<'a>(
+        &'a self,
+        blocks: &'a [PairBlock],
+    ) -> impl Iterator<Item = [(BlockSide<'a>, Range<usize>); 2]> {
         let mut next = [0; 2];
         blocks.iter().map(move |block| {
             [0, 1].map(|side| {
@@ -53,7 +56,7 @@ impl<'s> Chunk<'s> {
                 let at = next[side]..next[side] + rows(block, side).len();
                 next[side] = at.end;
                 (
-                    Side {
+                    BlockSide {
                         x: self.columns[half].lead().get(.., at.clone()),
                         u: self.projected[half].get(.., at.clone()),
                     },
@@ -66,15 +69,15 @@ impl<'s> Chunk<'s> {
 
 /// Sums X Vᵀ, where `middle` sets the V of a block's later side and, if it is given one, of its earlier side.
 fn sweep(
-    design: &Design,
+    design: &PairDesign,
     packed: Option<&[f64]>,
-    middle: impl Fn(usize, [Side; 2], MatMut<f64>, Option<MatMut<f64>>) + Sync,
+    middle: impl Fn(usize, [BlockSide; 2], MatMut<f64>, Option<MatMut<f64>>) + Sync,
 ) -> Vec<f64> {
     let halves = packed.map(|packed| design.lift(packed));
     let chunks = design.pairs.chunks(CHUNK);
     design.sum(chunks.len(), |piece, sums| {
         let blocks = &design.pairs.blocks[chunks[piece].clone()];
-        let chunk = Chunk::new(design, blocks, halves.as_deref());
+        let chunk = BlockRun::new(design, blocks, halves.as_deref());
         let mut v: Vec<Mat<f64>> = chunk
             .columns
             .iter()
@@ -96,7 +99,7 @@ fn sweep(
 }
 
 /// The function φᵀ S φ on a block's pairs.
-fn evaluate(design: &Design, [later, earlier]: [Side; 2], mut out: MatMut<f64>) {
+fn evaluate(design: &PairDesign, [later, earlier]: [BlockSide; 2], mut out: MatMut<f64>) {
     // With S = L₁ + L₂ᵀ, X₁ᵀ S X₂ = U₁ᵀ X₂ + X₁ᵀ U₂.
     set_product(out.rb_mut(), 1.0, later.u.transpose(), earlier.x);
     if design.pairs.is_symmetric() {
@@ -107,7 +110,7 @@ fn evaluate(design: &Design, [later, earlier]: [Side; 2], mut out: MatMut<f64>) 
 }
 
 /// Zeroes the entries of a block that are not among the pairs.
-fn censor(design: &Design, block: &Block, mut entries: MatMut<f64>) {
+fn censor(design: &PairDesign, block: &PairBlock, mut entries: MatMut<f64>) {
     if design.pairs.lag == 0 {
         entries.rb_mut().diagonal_mut().fill(0.0);
     }
@@ -123,7 +126,7 @@ fn censor(design: &Design, block: &Block, mut entries: MatMut<f64>) {
 fn set_images(
     entries: MatRef<f64>,
     weight: f64,
-    [later, earlier]: [Side; 2],
+    [later, earlier]: [BlockSide; 2],
     v: MatMut<f64>,
     other: Option<MatMut<f64>>,
 ) {
@@ -141,7 +144,7 @@ fn remove_squares(mut v: MatMut<f64>, x: MatRef<f64>, square: impl Fn(usize) -> 
     }
 }
 
-pub(super) fn apply(design: &Design, packed: &[f64]) -> Vec<f64> {
+pub(super) fn apply(design: &PairDesign, packed: &[f64]) -> Vec<f64> {
     let width = design.cross.width;
     sweep(design, Some(packed), |index, sides @ [later, earlier], v, other| {
         let block = &design.pairs.blocks[index];
@@ -171,7 +174,7 @@ pub(super) fn apply(design: &Design, packed: &[f64]) -> Vec<f64> {
     })
 }
 
-pub(super) fn loads(design: &Design, values: &[f64]) -> Vec<f64> {
+pub(super) fn loads(design: &PairDesign, values: &[f64]) -> Vec<f64> {
     sweep(design, None, |index, sides, v, other| {
         let block = &design.pairs.blocks[index];
         let y = [0, 1].map(|side| &values[rows(block, side)]);
@@ -193,11 +196,11 @@ pub(super) fn loads(design: &Design, values: &[f64]) -> Vec<f64> {
 }
 
 /// The function φᵀ S φ on all pairs, block after block by columns, times the root of their weights.
-pub(super) fn to_pairs(design: &Design, packed: &[f64]) -> Vec<f64> {
+pub(super) fn to_pairs(design: &PairDesign, packed: &[f64]) -> Vec<f64> {
     let halves = design.lift(packed);
     let piece = |range: Range<usize>| {
         let blocks = &design.pairs.blocks[range];
-        let chunk = Chunk::new(design, blocks, Some(&halves));
+        let chunk = BlockRun::new(design, blocks, Some(&halves));
         let mut values = Vec::new();
         for (block, [later, earlier]) in blocks.iter().zip(chunk.sides(blocks)) {
             let mut entries = Mat::zeros(block.later.len(), block.earlier.len());
@@ -213,7 +216,7 @@ pub(super) fn to_pairs(design: &Design, packed: &[f64]) -> Vec<f64> {
 }
 
 /// The adjoint of [`to_pairs`], for a vector given as its blocks.
-pub(super) fn from_pairs(design: &Design, blocks: &[MatRef<f64>]) -> Vec<f64> {
+pub(super) fn from_pairs(design: &PairDesign, blocks: &[MatRef<f64>]) -> Vec<f64> {
     sweep(design, None, |index, sides, v, other| {
         set_images(blocks[index], design.pairs.blocks[index].weight.sqrt(), sides, v, other)
     })

@@ -4,8 +4,8 @@ use faer::{Mat, MatRef};
 use rayon::prelude::*;
 use rkhs_solve::dense::{self, add_product, set_product};
 
-use super::design::Design;
-use super::pairs::{Block, Pairs};
+use super::design::PairDesign;
+use super::pairs::{PairBlock, Pairs};
 
 /// Places along one side of a tile of pairs, which then fits in the cache.
 const TILE: usize = 192;
@@ -35,7 +35,7 @@ fn weights<'a>(pairs: &'a Pairs) -> MatRef<'a, f64> {
     pairs.place_weights.wait().as_ref()
 }
 
-fn table<'a>(design: &'a Design) -> MatRef<'a, f64> {
+fn table<'a>(design: &'a PairDesign) -> MatRef<'a, f64> {
     design.features.table.as_ref().expect("pooling is only chosen when the features are kept").view()
 }
 
@@ -44,7 +44,7 @@ fn tiles(size: usize) -> Vec<std::ops::Range<usize>> {
     (0..count).map(|i| i * size / count..(i + 1) * size / count).collect()
 }
 
-pub(super) fn apply(design: &Design, packed: &[f64]) -> Vec<f64> {
+pub(super) fn apply(design: &PairDesign, packed: &[f64]) -> Vec<f64> {
     let x = table(design);
     let weights = weights(design.pairs);
     let width = design.cross.width;
@@ -80,7 +80,7 @@ pub(super) fn apply(design: &Design, packed: &[f64]) -> Vec<f64> {
     })
 }
 
-pub(super) fn loads(design: &Design, values: &[f64]) -> Vec<f64> {
+pub(super) fn loads(design: &PairDesign, values: &[f64]) -> Vec<f64> {
     let x = table(design);
     let place = &design.pairs.samples.place;
     let width = design.cross.width;
@@ -88,7 +88,7 @@ pub(super) fn loads(design: &Design, values: &[f64]) -> Vec<f64> {
     let mut v = vec![Mat::zeros(width, x.ncols()); design.cross.halves];
     for blocks in design.pairs.blocks.chunks(256) {
         let mut sums = [(); 2].map(|()| Mat::zeros(x.ncols(), blocks.len()));
-        for (b, Block { later, earlier, weight }) in blocks.iter().enumerate() {
+        for (b, PairBlock { later, earlier, weight }) in blocks.iter().enumerate() {
             later.clone().for_each(|i| sums[0][(place[i] as usize, b)] += weight * values[i]);
             earlier.clone().for_each(|i| sums[1][(place[i] as usize, b)] += values[i]);
         }

@@ -19,21 +19,21 @@ const SUM_PARTS: usize = 32;
 
 /// The design of a regression of some pairs' products on products of features.
 #[derive(Clone, Copy)]
-pub(super) struct Design<'a> {
+pub(super) struct PairDesign<'a> {
     pub pairs: &'a Pairs<'a>,
     pub features: &'a Features<'a>,
     pub cross: &'a HyperbolicCross,
 }
 
 /// Some samples' columns. If the features are not kept, `x` is the bare kernel and W is applied to L instead.
-pub(super) struct Columns<'a> {
+pub(super) struct FeatureColumns<'a> {
     x: Cow<'a, Tile>,
     range: std::ops::Range<usize>,
     lead: Option<Mat<f64>>,
     width: usize,
 }
 
-impl Columns<'_> {
+impl FeatureColumns<'_> {
     /// The first `width` features.
     pub fn lead(&self) -> MatRef<'_, f64> {
         self.lead.as_ref().map_or_else(|| self.all().subrows(0, self.width), Mat::as_ref)
@@ -44,7 +44,7 @@ impl Columns<'_> {
     }
 }
 
-impl<'a> Design<'a> {
+impl<'a> PairDesign<'a> {
     /// The weighted sum over places of φᵀ S φ, for a symmetric S.
     pub fn mean_diagonal(&self, packed: &[f64], weights: &[f64]) -> f64 {
         const CHUNK: usize = 384;
@@ -62,16 +62,19 @@ impl<'a> Design<'a> {
     }
 
     /// The features of the samples at some places.
-    pub fn columns(&self, places: impl Iterator<Item = usize>) -> Columns<'a> {
+    pub fn columns(&self, places: impl Iterator<Item = usize>) -> FeatureColumns<'a> {
         let places: Vec<usize> = places.collect();
         let width = self.cross.width;
         let count = places.len();
         match self.features.table.as_deref() {
-            Some(table) if places.windows(2).all(|pair| pair[1] == pair[0] + 1) => {
-                Columns { x: Cow::Borrowed(table), range: places[0]..places[0] + count, lead: None, width }
-            }
+            Some(table) if places.windows(2).all(|pair| pair[1] == pair[0] + 1) => FeatureColumns {
+                x: Cow::Borrowed(table),
+                range: places[0]..places[0] + count,
+                lead: None,
+                width,
+            },
             Some(table) => {
-                Columns { x: Cow::Owned(table.gather(&places)), range: 0..count, lead: None, width }
+                FeatureColumns { x: Cow::Owned(table.gather(&places)), range: 0..count, lead: None, width }
             }
             None => {
                 let x = self.features.tile(places.into_iter());
@@ -82,12 +85,12 @@ impl<'a> Design<'a> {
                     self.features.transform.subcols(0, width).transpose(),
                     x.view(),
                 );
-                Columns { x: Cow::Owned(x), range: 0..count, lead: Some(lead), width }
+                FeatureColumns { x: Cow::Owned(x), range: 0..count, lead: Some(lead), width }
             }
         }
     }
 
-    /// The halves of S, ready for [`Design::project`].
+    /// The halves of S, ready for [`PairDesign::project`].
     pub fn lift(&self, packed: &[f64]) -> Vec<Mat<f64>> {
         let halves = self.cross.unpack(packed);
         match self.features.table {
@@ -99,7 +102,7 @@ impl<'a> Design<'a> {
         }
     }
 
-    /// Packs the sums that [`Design::collect`] made.
+    /// Packs the sums that [`PairDesign::collect`] made.
     pub fn lower(&self, mut sums: Vec<Mat<f64>>) -> Vec<f64> {
         if self.features.table.is_none() {
             sums = sums

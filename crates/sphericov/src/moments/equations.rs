@@ -8,13 +8,13 @@ use sphere_core::Points;
 
 use super::design::symmetrize;
 use super::hyperbolic_cross::HyperbolicCross;
-use super::products::{Product, Request, Room};
+use super::products::{ProductKind, ProductRequest, TableRoom};
 use super::system::solve_with_ridge;
 use crate::Result;
 use crate::basis::features::Features;
 
 /// Gives the sum of a product over all fields, which has the length that it is told.
-pub(crate) type Sum<'a> = Box<dyn Fn(Request, usize) -> Result<Vec<f64>> + Sync + 'a>;
+pub(crate) type RecordSum<'a> = Box<dyn Fn(ProductRequest, usize) -> Result<Vec<f64>> + Sync + 'a>;
 
 /// All that the low-rank solvers know of the samples.
 pub(crate) struct Record<'a> {
@@ -25,7 +25,7 @@ pub(crate) struct Record<'a> {
     pub longest_field: usize,
     /// The number of blocks at each lag.
     pub blocks: Vec<usize>,
-    pub sum: Sum<'a>,
+    pub sum: RecordSum<'a>,
 }
 
 /// H·S = b for one lag and one basis.
@@ -34,33 +34,34 @@ pub(super) struct Equations<'a> {
     features: &'a Features<'a>,
     pub cross: HyperbolicCross,
     lag: usize,
-    room: Room,
+    room: TableRoom,
 }
 
 impl<'a> Equations<'a> {
-    pub fn new(record: &'a Record<'a>, features: &'a Features<'a>, lag: usize, room: Room) -> Self {
+    pub fn new(record: &'a Record<'a>, features: &'a Features<'a>, lag: usize, room: TableRoom) -> Self {
         let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, lag == 0);
         Self { record, features, cross, lag, room }
     }
 
-    fn mean(&self, product: Product, length: usize, count: usize) -> Result<Vec<f64>> {
-        let request = Request { basis: self.features.basis(), lag: self.lag, product, room: self.room };
+    fn mean(&self, product: ProductKind, length: usize, count: usize) -> Result<Vec<f64>> {
+        let request =
+            ProductRequest { basis: self.features.basis(), lag: self.lag, product, room: self.room };
         Ok((self.record.sum)(request, length)?.into_iter().map(|sum| sum / count as f64).collect())
     }
 
     /// b.
     pub fn loads(&self) -> Result<Vec<f64>> {
-        self.mean(Product::Loads, self.cross.packed_length(), self.record.blocks[self.lag])
+        self.mean(ProductKind::Loads, self.cross.packed_length(), self.record.blocks[self.lag])
     }
 
     /// H·S.
     pub fn apply(&self, packed: Vec<f64>) -> Result<Vec<f64>> {
-        self.mean(Product::Apply(packed), self.cross.packed_length(), self.record.blocks[self.lag])
+        self.mean(ProductKind::Apply(packed), self.cross.packed_length(), self.record.blocks[self.lag])
     }
 
     /// The weighted mean of φᵀSφ over the samples, for a symmetric S.
     pub fn mean_diagonal(&self, packed: Vec<f64>) -> Result<f64> {
-        Ok(self.mean(Product::Diagonal(packed), 1, self.record.fields)?[0])
+        Ok(self.mean(ProductKind::Diagonal(packed), 1, self.record.fields)?[0])
     }
 
     /// What the diagonal of H is in expectation.

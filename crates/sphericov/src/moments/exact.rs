@@ -34,7 +34,7 @@ const SETUP_COST: f64 = 60.0;
 const WORKING_VECTORS: f64 = 10.0;
 
 /// What an exact solve would take.
-pub(super) struct Plan<'a> {
+pub(super) struct ExactPlan<'a> {
     smoother: &'a Smoother,
     tasks: &'a [Task<'a>],
     sparse: bool,
@@ -45,7 +45,7 @@ pub(super) struct Plan<'a> {
     pub numbers: f64,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> ExactPlan<'a> {
     pub fn new(smoother: &'a Smoother, tasks: &'a [Task<'a>]) -> Self {
         let samples = tasks[0].pairs.samples;
         let count = samples.sample_count() as f64;
@@ -93,7 +93,7 @@ impl<'a> Plan<'a> {
             let (scaled, iterations) =
                 self.solve_lag(task, gram.as_ref(), &features, values, tolerance, settings)?;
             let entries = blocks_of(&task.pairs, &scaled);
-            let patch = |(block, entries): (&super::pairs::Block, &faer::MatRef<f64>)| Patch {
+            let patch = |(block, entries): (&super::pairs::PairBlock, &faer::MatRef<f64>)| Patch {
                 row: block.later.start,
                 column: block.earlier.start,
                 entries: entries * block.weight.sqrt(),
@@ -153,7 +153,7 @@ impl<'a> Plan<'a> {
         let pairs = &task.pairs;
         let ridge = task.ridge;
         let flatten = |blocks| flatten(pairs, blocks);
-        let outer = |block: &super::pairs::Block| {
+        let outer = |block: &super::pairs::PairBlock| {
             Mat::from_fn(block.later.len(), block.earlier.len(), |j, k| {
                 values[block.later.start + j] * values[block.earlier.start + k]
             })

@@ -12,12 +12,12 @@ use sph_operators::Kernel;
 use sphere_core::Points;
 use sprs::CsMat;
 
-use super::pairs::{Block, Pairs};
+use super::pairs::{PairBlock, Pairs};
 use crate::basis::kernel::Tile;
 
 /// A vector over pairs, as a matrix for each block.
 pub(super) fn blocks_of<'a>(pairs: &Pairs, mut vector: &'a [f64]) -> Vec<MatRef<'a, f64>> {
-    let take = |block: &Block| {
+    let take = |block: &PairBlock| {
         let own;
         (own, vector) = vector.split_at(block.size());
         MatRef::from_column_major_slice(own, block.later.len(), block.earlier.len())
@@ -27,8 +27,9 @@ pub(super) fn blocks_of<'a>(pairs: &Pairs, mut vector: &'a [f64]) -> Vec<MatRef<
 
 /// J B J with J made tile by tile, where B's blocks are `entries` times the roots of their weights.
 pub(super) fn dense(kernel: &Kernel, pairs: &Pairs, entries: &[MatRef<f64>]) -> Vec<Mat<f64>> {
-    let groups: Vec<Group> = pairs.chunks(192).into_iter().map(|range| Group::new(pairs, range)).collect();
-    let group_product = |own: &Group| {
+    let groups: Vec<BlockGroup> =
+        pairs.chunks(192).into_iter().map(|range| BlockGroup::new(pairs, range)).collect();
+    let group_product = |own: &BlockGroup| {
         let mut out: Vec<Mat<f64>> =
             own.spans.iter().map(|[later, earlier]| Mat::zeros(later.len(), earlier.len())).collect();
         let mut tiles = [(); 2].map(|()| Tile::new(kernel, &own.points[0], &own.points[0].select([])));
@@ -63,18 +64,18 @@ pub(super) fn dense(kernel: &Kernel, pairs: &Pairs, entries: &[MatRef<f64>]) -> 
 }
 
 /// A run of blocks, with the places of their later and earlier samples.
-struct Group {
+struct BlockGroup {
     blocks: Range<usize>,
     points: [Points; 2],
     /// Where each block's samples lie in `points`.
     spans: Vec<[Range<usize>; 2]>,
 }
 
-impl Group {
+impl BlockGroup {
     fn new(pairs: &Pairs, blocks: Range<usize>) -> Self {
         let samples = pairs.samples;
         let mut places = [Vec::new(), Vec::new()];
-        let span = |block: &Block| {
+        let span = |block: &PairBlock| {
             [(0, &block.later), (1, &block.earlier)].map(|(side, rows)| {
                 places[side].extend(samples.place[rows.clone()].iter().map(|&place| place as usize));
                 places[side].len() - rows.len()..places[side].len()
@@ -95,7 +96,7 @@ pub(super) fn sparse(gram: &CsMat<f64>, pairs: &Pairs, entries: &[MatRef<f64>]) 
         }
     }
     let row = |sample: usize| gram.outer_view(sample).expect("the matrix has a row for every sample");
-    let block_product = |half_way: &mut Vec<f64>, block: &Block| {
+    let block_product = |half_way: &mut Vec<f64>, block: &PairBlock| {
         let mut out = Mat::zeros(block.later.len(), block.earlier.len());
         for (j, later) in block.later.clone().enumerate() {
             half_way.fill(0.0);

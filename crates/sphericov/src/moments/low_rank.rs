@@ -6,7 +6,7 @@ use rkhs_solve::{Iteration, dense};
 use super::coefficients::Coefficients;
 use super::equations::{Equations, Record};
 use super::hyperbolic_cross::HyperbolicCross;
-use super::products::Room;
+use super::products::TableRoom;
 use super::system::costs;
 use super::task::{Solved, Task};
 use crate::basis::features::Features;
@@ -29,7 +29,7 @@ const LAST_SHARE: f64 = 0.6;
 const PLANNED_THREADS: usize = 2;
 
 /// One lag's latest solution, as coefficients on the landmarks.
-struct State {
+struct LagState {
     truncation: Truncation,
     coefficients: Mat<f64>,
     iterations: usize,
@@ -104,12 +104,12 @@ impl Footprint {
 }
 
 /// The truncation of the unfinished lag that is furthest from its minimiser.
-fn worst(states: &[State]) -> Option<&Truncation> {
+fn worst(states: &[LagState]) -> Option<&Truncation> {
     let unfinished = states.iter().filter(|state| !state.done);
     unfinished.map(|state| &state.truncation).max_by(|a, b| a.error().total_cmp(&b.error()))
 }
 
-impl State {
+impl LagState {
     fn finish(self) -> (Coefficients, Summary) {
         let rank = self.coefficients.nrows();
         let summary =
@@ -134,8 +134,8 @@ pub(crate) fn solve(
     let mut landmarks = Landmarks::new(&smoother.kernel, record.places, &record.weights)?;
     let truncation = Truncation::new(smoother.order, record.places.dimension());
     let state =
-        |_| State { truncation: truncation.clone(), coefficients: Mat::new(), iterations: 0, done: false };
-    let mut states: Vec<State> = ridges.iter().map(state).collect();
+        |_| LagState { truncation: truncation.clone(), coefficients: Mat::new(), iterations: 0, done: false };
+    let mut states: Vec<LagState> = ridges.iter().map(state).collect();
     let mut mean_diagonal = 0.0;
     for (attempt, rank) in RANKS.into_iter().enumerate() {
         let width = (rank as f64).min(places);
@@ -158,7 +158,7 @@ pub(crate) fn solve(
         let numbers = settings.memory as f64 / 8.0;
         // A table is held twice while its columns are gathered.
         let table = 2.0 * places * width;
-        let room = Room {
+        let room = TableRoom {
             table: MOST_KEPT.min(0.5 * (numbers - needed)),
             weights: (numbers - needed - table) / ridges.len() as f64,
         };
@@ -173,7 +173,7 @@ pub(crate) fn solve(
             }
         }
         if states.iter().all(|state| state.done) {
-            let lags = states.into_iter().map(State::finish).collect();
+            let lags = states.into_iter().map(LagState::finish).collect();
             return Ok(Some(Solved { centres: features.centres, lags, mean_diagonal, tolerance }));
         }
     }
@@ -210,7 +210,7 @@ impl Geometry {
         &self,
         equations: &Equations,
         ridge: f64,
-        state: &mut State,
+        state: &mut LagState,
         tolerance: f64,
         tick: impl Fn() -> Result<()>,
     ) -> Result<Vec<f64>> {

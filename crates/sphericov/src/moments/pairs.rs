@@ -11,14 +11,14 @@ use crate::{Error, Folds, Result, Samples};
 
 /// The products of one field's samples with those of the field `lag` steps earlier.
 #[derive(Debug, Clone)]
-pub(super) struct Block {
+pub(super) struct PairBlock {
     pub later: Range<usize>,
     pub earlier: Range<usize>,
     /// The weight of each product.
     pub weight: f64,
 }
 
-impl Block {
+impl PairBlock {
     pub fn size(&self) -> usize {
         self.later.len() * self.earlier.len()
     }
@@ -26,14 +26,14 @@ impl Block {
 
 /// One fold of the shuffled products, or all but that one.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Mask {
+pub(super) struct PairMask {
     seed: u64,
     folds: usize,
     fold: usize,
     inside: bool,
 }
 
-impl Mask {
+impl PairMask {
     pub fn keeps(self, later: usize, earlier: usize) -> bool {
         let mix = |x: u64| (x ^ (x >> 31)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let hash = mix(mix(mix(self.seed ^ ((later as u64) << 32) ^ earlier as u64)));
@@ -45,10 +45,10 @@ pub(crate) type PlaceWeights = Arc<OnceLock<Mat<f64>>>;
 
 pub(crate) struct Pairs<'a> {
     pub(super) samples: &'a Samples,
-    pub(super) blocks: Vec<Block>,
+    pub(super) blocks: Vec<PairBlock>,
     /// At lag 0 a block pairs a field with itself, and leaves out the squares.
     pub(super) lag: usize,
-    pub(super) mask: Option<Mask>,
+    pub(super) mask: Option<PairMask>,
     /// The total weight on each pair of places, once it is needed.
     pub(super) place_weights: PlaceWeights,
     /// Told of progress within each pass over the pairs.
@@ -78,18 +78,24 @@ impl<'a> Pairs<'a> {
             let later = &samples.runs
                 [samples.runs.binary_search_by_key(&(earlier.key + lag as i64), |run| run.key).ok()?];
             let count = later.rows.len() * (earlier.rows.len() - usize::from(lag == 0));
-            (count > 0 && later.key >= first).then(|| Block {
+            (count > 0 && later.key >= first).then(|| PairBlock {
                 later: later.rows.clone(),
                 earlier: earlier.rows.clone(),
                 weight: 1.0 / count as f64,
             })
         };
-        let blocks: Vec<Block> = samples.runs.iter().filter_map(block).collect();
+        let blocks: Vec<PairBlock> = samples.runs.iter().filter_map(block).collect();
         Self { samples, blocks, lag, mask: None, place_weights: Arc::default(), monitor: None }
     }
 
-    fn with<'b>(&self, blocks: impl Iterator<Item = &'b Block>, factor: f64, mask: Option<Mask>) -> Self {
-        let blocks = blocks.map(|block| Block { weight: block.weight * factor, ..block.clone() }).collect();
+    fn with<'b>(
+        &self,
+        blocks: impl Iterator<Item = &'b PairBlock>,
+        factor: f64,
+        mask: Option<PairMask>,
+    ) -> Self {
+        let blocks =
+            blocks.map(|block| PairBlock { weight: block.weight * factor, ..block.clone() }).collect();
         Self { blocks, mask, place_weights: Arc::default(), ..*self }
     }
 
@@ -100,12 +106,12 @@ impl<'a> Pairs<'a> {
     /// The pairs that lie within a subset, of whose samples `before[i]` come before sample i. Nothing if there are none.
     pub(super) fn within(&self, subset: &'a Samples, before: &[usize]) -> Option<Self> {
         let moved = |rows: &Range<usize>| before[rows.start]..before[rows.end];
-        let blocks = self.blocks.iter().map(|block| Block {
+        let blocks = self.blocks.iter().map(|block| PairBlock {
             later: moved(&block.later),
             earlier: moved(&block.earlier),
             ..*block
         });
-        let blocks: Vec<Block> = blocks.filter(|block| self.count(block) > 0).collect();
+        let blocks: Vec<PairBlock> = blocks.filter(|block| self.count(block) > 0).collect();
         (!blocks.is_empty()).then(|| Self { samples: subset, blocks, place_weights: Arc::default(), ..*self })
     }
 
@@ -115,7 +121,7 @@ impl<'a> Pairs<'a> {
         self.with(self.blocks.iter(), 1.0 / total, self.mask)
     }
 
-    fn count(&self, block: &Block) -> usize {
+    fn count(&self, block: &PairBlock) -> usize {
         block.size() - if self.lag == 0 { block.later.len() } else { 0 }
     }
 
@@ -130,7 +136,7 @@ impl<'a> Pairs<'a> {
 
     /// The number of entries in all blocks, squares included.
     pub(super) fn size(&self) -> usize {
-        self.blocks.iter().map(Block::size).sum()
+        self.blocks.iter().map(PairBlock::size).sum()
     }
 
     /// Ranges of blocks with about `rows` samples on their later side.
@@ -152,7 +158,7 @@ impl<'a> Pairs<'a> {
         let share = self
             .mask
             .map_or(1.0, |mask| (if mask.inside { 1 } else { mask.folds - 1 }) as f64 / mask.folds as f64);
-        let squares = |block: &Block| if self.lag == 0 { power(&block.later, 4) } else { 0.0 };
+        let squares = |block: &PairBlock| if self.lag == 0 { power(&block.later, 4) } else { 0.0 };
         self.blocks
             .iter()
             .map(|block| {
@@ -166,7 +172,7 @@ impl<'a> Pairs<'a> {
         let count = folds.count();
         if matches!(folds, Folds::Products(_)) || self.blocks.len() < 2 {
             let side = |fold, inside, factor| {
-                self.with(self.blocks.iter(), factor, Some(Mask { seed, folds: count, fold, inside }))
+                self.with(self.blocks.iter(), factor, Some(PairMask { seed, folds: count, fold, inside }))
             };
             return (0..count)
                 .map(|fold| (side(fold, false, count as f64 / (count - 1) as f64), side(fold, true, 1.0)))
@@ -184,7 +190,7 @@ impl<'a> Pairs<'a> {
             // At a lag, blocks next to the held-out stretch share a field with it.
             let held: std::collections::HashSet<usize> =
                 side(true).flat_map(|block| [block.later.start, block.earlier.start]).collect();
-            let apart: Vec<&Block> = side(false)
+            let apart: Vec<&PairBlock> = side(false)
                 .filter(|block| !held.contains(&block.later.start) && !held.contains(&block.earlier.start))
                 .collect();
             let training = if 2 * apart.len() >= side(false).count() { apart } else { side(false).collect() };

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::hyperbolic_cross::HyperbolicCross;
 use super::pairs::{Pairs, PlaceWeights};
 use super::system::System;
-use crate::basis::features::{Basis, Features};
+use crate::basis::features::{FeatureBasis, Features};
 use crate::basis::kernel::Tile;
 use crate::config::monitor::Monitor;
 use crate::{Error, Result, Samples};
@@ -14,7 +14,7 @@ use crate::{Error, Result, Samples};
 /// The numbers that may be held to save work.
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Room {
+pub(crate) struct TableRoom {
     /// In a table of the features at every place.
     pub table: f64,
     /// In each lag's weights between every two places.
@@ -24,7 +24,7 @@ pub(crate) struct Room {
 /// With H and b the two sides of a lag's normal equations, and S a packed matrix.
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) enum Product {
+pub(crate) enum ProductKind {
     /// b, summed over blocks.
     Loads,
     /// H·S, summed over blocks.
@@ -35,17 +35,17 @@ pub(crate) enum Product {
 
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Request {
-    pub basis: Basis,
+pub(crate) struct ProductRequest {
+    pub basis: FeatureBasis,
     pub lag: usize,
-    pub product: Product,
-    pub room: Room,
+    pub product: ProductKind,
+    pub room: TableRoom,
 }
 
 /// What one set of samples keeps from one product to the next.
 #[derive(Debug, Default)]
-pub(crate) struct Cache {
-    table: Mutex<Option<(Basis, Arc<Tile>)>>,
+pub(crate) struct ProductCache {
+    table: Mutex<Option<(FeatureBasis, Arc<Tile>)>>,
     weights: Mutex<HashMap<usize, PlaceWeights>>,
 }
 
@@ -53,8 +53,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Cache {
-    fn table(&self, basis: &Basis, features: &Features) -> Arc<Tile> {
+impl ProductCache {
+    fn table(&self, basis: &FeatureBasis, features: &Features) -> Arc<Tile> {
         // An outdated table goes before the new one is made, and that not under the lock: a thread that steals other
         // work there could wait on itself.
         let known = lock(&self.table).take().filter(|known| known.0 == *basis);
@@ -63,13 +63,13 @@ impl Cache {
     }
 }
 
-impl Request {
+impl ProductRequest {
     /// Its room within so many numbers, for samples at so many places.
-    pub fn room_within(&self, numbers: f64, places: usize) -> Room {
+    pub fn room_within(&self, numbers: f64, places: usize) -> TableRoom {
         let table = (places * self.basis.centres.len()) as f64;
         // Lag h gets 1/2^(h+1) of what the table leaves, so that any number of lags fit.
         let weights = (numbers - table) * 0.5f64.powf(self.lag as f64 + 1.0);
-        Room { table: self.room.table.min(numbers), weights: self.room.weights.min(weights) }
+        TableRoom { table: self.room.table.min(numbers), weights: self.room.weights.min(weights) }
     }
 
     /// The sum over the fields from the key `first` on, or nothing if they have no pairs.
@@ -77,8 +77,8 @@ impl Request {
         &self,
         samples: &Samples,
         first: i64,
-        room: Room,
-        cache: Option<&Cache>,
+        room: TableRoom,
+        cache: Option<&ProductCache>,
         monitor: &Monitor,
     ) -> Result<Option<Vec<f64>>> {
         let mut features = self.basis.on(&samples.places)?;
@@ -98,16 +98,18 @@ impl Request {
         let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, self.lag == 0);
         let system = System::new(&pairs, &features, &cross, room.weights);
         Ok(match &self.product {
-            Product::Apply(packed) | Product::Diagonal(packed) if packed.len() != cross.packed_length() => {
+            ProductKind::Apply(packed) | ProductKind::Diagonal(packed)
+                if packed.len() != cross.packed_length() =>
+            {
                 return Err(Error::Partitions("a pass is damaged".into()));
             }
-            Product::Diagonal(packed) => {
+            ProductKind::Diagonal(packed) => {
                 let weights = samples.field_shares(samples.runs_from(first));
                 Some(vec![system.design.mean_diagonal(packed, &weights)])
             }
             _ if pairs.block_count() == 0 => None,
-            Product::Loads => Some(system.loads(&samples.values)),
-            Product::Apply(packed) => Some(rkhs_solve::Gram::apply(&system, packed)),
+            ProductKind::Loads => Some(system.loads(&samples.values)),
+            ProductKind::Apply(packed) => Some(rkhs_solve::Gram::apply(&system, packed)),
         })
     }
 }

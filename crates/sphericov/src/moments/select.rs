@@ -61,7 +61,7 @@ impl<'a> Selection<'a> {
     }
 
     /// The best penalty for each lag, with the scores of all that were tried.
-    pub fn penalties(&self, smoother: &Smoother) -> Result<Vec<search::Chosen>> {
+    pub fn penalties(&self, smoother: &Smoother) -> Result<Vec<search::ChosenPenalty>> {
         let samples = &*self.pilot.samples;
         let dimension = samples.dimension();
         let factor =

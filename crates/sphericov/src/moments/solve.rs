@@ -16,7 +16,7 @@ pub(crate) fn solve(
     values: &[f64],
     settings: &Settings,
 ) -> Result<Solved> {
-    let plan = exact::Plan::new(smoother, tasks);
+    let plan = exact::ExactPlan::new(smoother, tasks);
     let compact = smoother.kernel.support().is_some();
     let possible = plan.cost < PROHIBITIVE && settings.fits(plan.numbers);
     let operations = match settings.solver {

@@ -2,7 +2,7 @@
 
 use rkhs_solve::{ConjugateGradient, Diagonal, Gram, MatrixFree, Observer, Solution, dense};
 
-use super::design::Design;
+use super::design::PairDesign;
 use super::hyperbolic_cross::HyperbolicCross;
 use super::pairs::Pairs;
 use super::{by_field, by_place};
@@ -11,7 +11,7 @@ use crate::basis::kernel::KERNEL_COST;
 
 #[derive(Clone, Copy)]
 pub(super) struct System<'a> {
-    pub design: Design<'a>,
+    pub design: PairDesign<'a>,
     /// Whether products are summed by place, and not by field.
     pooled: bool,
 }
@@ -30,7 +30,7 @@ impl<'a> System<'a> {
             && places * places <= room
             && features.table.is_some()
             && pairs.mask.is_none();
-        Self { design: Design { pairs, features, cross }, pooled }
+        Self { design: PairDesign { pairs, features, cross }, pooled }
     }
 
     /// The right-hand side for products of these values.

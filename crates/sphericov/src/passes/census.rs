@@ -83,7 +83,7 @@ impl Census {
         } else if self.blocks.len() != other.blocks.len()
             || self.wave_products.len() != other.wave_products.len()
         {
-            return Err(super::sums::different_passes());
+            return Err(crate::error::different_passes());
         }
         self.fields += other.fields;
         self.samples += other.samples;

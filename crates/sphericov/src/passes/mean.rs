@@ -20,7 +20,7 @@ use crate::mean::estimate::Term;
 use crate::mean::fine::field::Fine;
 use crate::mean::fit::has_settled;
 use crate::mean::pooled::Pooled;
-use crate::mean::solve::{self, Equations, Reach, Readings};
+use crate::mean::solve::{self, MeanEquations, Reach, Readings};
 use crate::{Mean, Result, Summary};
 
 /// Places repeat if there are this many samples to each.
@@ -29,38 +29,38 @@ const LEAST_VISITS: f64 = 4.0;
 const PER_PLACE: f64 = 100.0;
 
 /// What has been settled about the mean.
-pub(crate) struct Plan {
+pub(crate) struct MeanPlan {
     pub offset: f64,
     pub reach: Reach,
     /// The smoother and the penalty of each term.
     pub terms: Vec<(Smoother, Summary)>,
 }
 
-pub(crate) struct Fit<'a, P> {
+pub(crate) struct MeanByPasses<'a, P> {
     partitions: &'a P,
     census: &'a Census,
     settings: &'a Settings,
     layout: ByPlace,
     /// The sums at every place, if places repeat.
     table: Option<PlaceTable>,
-    /// The weight of each of [`Fit::places`].
+    /// The weight of each of [`MeanByPasses::places`].
     weights: Vec<f64>,
 }
 
 /// One term's samples, which are reached by a pass.
-struct Remote<'a, P> {
-    fit: &'a Fit<'a, P>,
+struct RemoteTerm<'a, P> {
+    fit: &'a MeanByPasses<'a, P>,
     others: Mean,
     term: usize,
     weights: Vec<f64>,
 }
 
-impl<P: Partitions> Readings for Remote<'_, P> {
+impl<P: Partitions> Readings for RemoteTerm<'_, P> {
     fn places(&self) -> (&Points, &[f64]) {
         (self.fit.places(), &self.weights)
     }
 
-    fn equations(&self, features: &Features) -> Result<Equations> {
+    fn equations(&self, features: &Features) -> Result<MeanEquations> {
         let rank = features.rank();
         let question = OnBasis { others: self.others.clone(), term: self.term, basis: features.basis() };
         let mut sums =
@@ -75,8 +75,13 @@ impl<P: Partitions> Readings for Remote<'_, P> {
     }
 }
 
-impl<'a, P: Partitions> Fit<'a, P> {
-    pub fn new(partitions: &'a P, census: &'a Census, plan: &Plan, settings: &'a Settings) -> Result<Self> {
+impl<'a, P: Partitions> MeanByPasses<'a, P> {
+    pub fn new(
+        partitions: &'a P,
+        census: &'a Census,
+        plan: &MeanPlan,
+        settings: &'a Settings,
+    ) -> Result<Self> {
         let layout = ByPlace { terms: plan.terms.len(), offset: plan.offset, keys: census.keys() };
         let places = census.sketch.place_count();
         let repeat = LEAST_VISITS * places <= census.samples as f64
@@ -111,7 +116,7 @@ impl<'a, P: Partitions> Fit<'a, P> {
             others.terms.get_mut(term).into_iter().for_each(|own| own.field.coefficients.fill(0.0));
             let mean_square = self.census.wave_products[term * (self.layout.terms + 1)] / fields;
             let weights = self.weights.iter().map(|weight| weight * mean_square).collect();
-            return Box::new(Remote { fit: self, others, term, weights });
+            return Box::new(RemoteTerm { fit: self, others, term, weights });
         };
         // The load of the partial residuals is Σ b_j·y − Σ_{k≠j} (Σ b_j·b_k)·f_k.
         let sums = |place: usize| {
@@ -127,7 +132,7 @@ impl<'a, P: Partitions> Fit<'a, P> {
     }
 
     /// The splines, refitted in turn until none moves.
-    pub fn smooth_part(&'a self, plan: &Plan) -> Result<Mean> {
+    pub fn smooth_part(&'a self, plan: &MeanPlan) -> Result<Mean> {
         let mut mean = Mean::zero(self.census.dimension());
         mean.offset = plan.offset;
         let mut fitted = Mat::zeros(self.weights.len(), plan.terms.len());
@@ -191,7 +196,7 @@ impl<'a, P: Partitions> Fit<'a, P> {
         )
     }
 
-    pub fn mean(&'a self, plan: &Plan) -> Result<Mean> {
+    pub fn mean(&'a self, plan: &MeanPlan) -> Result<Mean> {
         let mut mean = self.smooth_part(plan)?;
         if plan.reach == Reach::Smooth && self.census.fields > 1 {
             mean.fine = self.fine_part(&mean)?;

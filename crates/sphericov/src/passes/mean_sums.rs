@@ -6,12 +6,12 @@ use rkhs_solve::dense;
 use sphere_core::Neighbours;
 
 use super::place_table::{PlaceTable, find_all};
-use crate::basis::features::Basis;
+use crate::basis::features::FeatureBasis;
 use crate::data::places::hash_place;
 use crate::data::samples::Run;
 use crate::error::check_dimension;
 use crate::mean::fine::fit::half_of;
-use crate::mean::fine::network::{Network, Partial};
+use crate::mean::fine::network::{Partial, PlaceGraph};
 use crate::mean::pooled::Pooled;
 use crate::mean::solve::Readings;
 use crate::mean::wave::{LEAST_WAVE, waves};
@@ -86,7 +86,7 @@ pub(crate) struct OnBasis {
     /// The mean with this term as zero.
     pub others: Mean,
     pub term: usize,
-    pub basis: Basis,
+    pub basis: FeatureBasis,
 }
 
 impl OnBasis {
@@ -97,13 +97,13 @@ impl OnBasis {
     }
 }
 
-/// Asks for the [`Network::sums`] of one term of the fine part.
+/// Asks for the [`PlaceGraph::sums`] of one term of the fine part.
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct OnNetwork {
     pub smooth: Mean,
     pub unit: f64,
-    pub network: Network,
+    pub network: PlaceGraph,
     pub term: usize,
     pub fitted: Vec<Vec<f64>>,
     /// Nothing if the network has every place, in the order of their hashes. Otherwise the record's keys: a sample then

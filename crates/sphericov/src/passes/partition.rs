@@ -8,7 +8,7 @@ use super::request::{Pass, Question, Update};
 use super::sums::{Answer, Sums};
 use crate::config::monitor::Monitor;
 use crate::data::samples::Run;
-use crate::moments::products::Cache;
+use crate::moments::products::ProductCache;
 use crate::{Error, Result, Samples};
 
 /// A record as [`Partition`]s, wherever they are held. This is all that an engine such as Dask has to provide.
@@ -73,7 +73,7 @@ pub struct Partition {
     memory: usize,
     caching: bool,
     #[cfg_attr(feature = "serde", serde(skip))]
-    cache: Arc<Cache>,
+    cache: Arc<ProductCache>,
     #[cfg_attr(feature = "serde", serde(skip))]
     monitor: Monitor,
 }

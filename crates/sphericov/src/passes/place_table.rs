@@ -58,7 +58,7 @@ impl PlaceTable {
     /// The places of both, with the rows of those that they share added up.
     pub fn merge(mut self, other: &Self) -> Result<Self> {
         if self.width != other.width {
-            return Err(super::sums::different_passes());
+            return Err(crate::error::different_passes());
         }
         let known = self.len();
         for (index, hash) in other.hashes.iter().enumerate() {

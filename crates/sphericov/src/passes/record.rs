@@ -4,11 +4,11 @@ use super::census::Census;
 use super::partition::{Partition, Partitions};
 use super::request::{Pass, Question};
 use crate::config::monitor::Monitor;
-use crate::moments::equations::{Record, Sum};
+use crate::moments::equations::{Record, RecordSum};
 use crate::moments::pairs::Pairs;
 use crate::{Result, Samples};
 
-fn sum(partitions: &impl Partitions) -> Sum<'_> {
+fn sum(partitions: &impl Partitions) -> RecordSum<'_> {
     Box::new(|request, length| partitions.sum(&Pass(Question::Product(request)))?.numbers(length))
 }
 

@@ -2,7 +2,7 @@
 
 use super::centre::Centre;
 use super::mean_sums::{ByPlace, OnBasis, OnNetwork};
-use crate::moments::products::Request;
+use crate::moments::products::ProductRequest;
 
 /// A question that every [`Partition`](crate::Partition) answers with its [`Sums`](crate::Sums).
 ///
@@ -19,8 +19,8 @@ pub(crate) enum Question {
     MeanByPlace(ByPlace),
     MeanOnBasis(OnBasis),
     MeanOnNetwork(OnNetwork),
-    Likelihood(sphere_gp::internal::Question),
-    Product(Request),
+    Likelihood(sphere_gp::internal::LikelihoodPass),
+    Product(ProductRequest),
 }
 
 /// A change that a fit makes to every [`Partition`](crate::Partition), such as taking out the mean.

@@ -2,7 +2,8 @@
 
 use super::census::Census;
 use super::place_table::PlaceTable;
-use crate::{Error, Result};
+use crate::Result;
+use crate::error::different_passes;
 
 /// The summary of some fields for one [`Pass`](crate::Pass). The default is that of no fields.
 ///
@@ -20,10 +21,6 @@ pub(crate) enum Answer {
     Census(Box<Census>),
     Places(PlaceTable),
     Numbers(Vec<f64>),
-}
-
-pub(super) fn different_passes() -> Error {
-    Error::Partitions("these sums belong to different passes".into())
 }
 
 impl Sums {

@@ -9,13 +9,13 @@ use crate::selection::folds::{PlaceFolds, field_folds};
 use crate::{Folds, Result, Samples};
 
 /// Places gathered by position into cells of about equal counts. Few places each get their own.
-pub(crate) struct Cells {
+pub(crate) struct PlaceCells {
     pub centres: Points,
     /// The cell of each place.
     pub of_place: Vec<u32>,
 }
 
-impl Cells {
+impl PlaceCells {
     pub fn new(places: &Points, most: usize) -> Result<Self> {
         if places.len() <= most {
             return Ok(Self { centres: places.clone(), of_place: (0..places.len() as u32).collect() });
@@ -39,13 +39,13 @@ impl Cells {
 
 /// The weights and weighted mean values of some samples, in the cells that have any.
 #[derive(Default)]
-pub(crate) struct Part {
+pub(crate) struct PooledPart {
     pub cells: Vec<usize>,
     pub weights: Vec<f64>,
     pub values: Vec<f64>,
 }
 
-impl Part {
+impl PooledPart {
     /// From each cell's Σ w·b² and Σ w·b·y, with the weights multiplied by `factor`.
     pub fn new(sums: &[[f64; 2]], factor: f64) -> Self {
         let cells: Vec<usize> = (0..sums.len()).filter(|&cell| sums[cell][0] > 0.0).collect();
@@ -56,9 +56,9 @@ impl Part {
 }
 
 /// One fold. Its training weights are scaled up to those of all the samples.
-pub(crate) struct Split {
-    pub training: Part,
-    pub test: Part,
+pub(crate) struct PooledFold {
+    pub training: PooledPart,
+    pub test: PooledPart,
     /// The weighted sum of squares of the test samples, and their number.
     pub energy: f64,
     pub count: usize,
@@ -69,9 +69,9 @@ pub(crate) fn splits(
     samples: &Samples,
     values: &[f64],
     term: usize,
-    cells: &Cells,
+    cells: &PlaceCells,
     settings: &Settings,
-) -> Result<Vec<Split>> {
+) -> Result<Vec<PooledFold>> {
     let count = settings.folds.count();
     let by_field = !matches!(settings.folds, Folds::Products(_)) && samples.runs.len() > 1;
     let dealt = if by_field { samples.runs.len() } else { values.len() };
@@ -81,7 +81,12 @@ pub(crate) fn splits(
     let split = |fold: usize| {
         let mut training = vec![[0.0; 2]; cells.centres.len()];
         let mut test = training.clone();
-        let mut split = Split { training: Part::default(), test: Part::default(), energy: 0.0, count: 0 };
+        let mut split = PooledFold {
+            training: PooledPart::default(),
+            test: PooledPart::default(),
+            energy: 0.0,
+            count: 0,
+        };
         let mut training_weight = 0.0;
         for (field, (run, &wave)) in samples.runs.iter().zip(&waves).enumerate() {
             let weight = 1.0 / (samples.runs.len() * run.rows.len()) as f64;
@@ -105,7 +110,11 @@ pub(crate) fn splits(
                 }
             }
         }
-        Split { training: Part::new(&training, 1.0 / training_weight), test: Part::new(&test, 1.0), ..split }
+        PooledFold {
+            training: PooledPart::new(&training, 1.0 / training_weight),
+            test: PooledPart::new(&test, 1.0),
+            ..split
+        }
     };
     Ok((0..count).into_par_iter().map(split).filter(|split| !split.test.cells.is_empty()).collect())
 }

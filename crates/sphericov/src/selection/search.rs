@@ -35,7 +35,7 @@ pub(crate) fn walk(
 }
 
 /// The best penalty, with the score of each that was tried.
-pub(crate) type Chosen = (f64, Vec<(f64, f64)>);
+pub(crate) type ChosenPenalty = (f64, Vec<(f64, f64)>);
 
 /// The outcome of a search over ridges, which are penalties per unit area.
 #[derive(Debug, Clone)]
@@ -49,7 +49,7 @@ pub(crate) struct Curve {
 
 impl Curve {
     /// The same in penalties, which are `factor` times the ridges.
-    pub fn penalties(&self, factor: f64) -> Chosen {
+    pub fn penalties(&self, factor: f64) -> ChosenPenalty {
         (factor * self.ridge, self.points.iter().map(|&(ridge, score)| (factor * ridge, score)).collect())
     }
 }

@@ -4,10 +4,10 @@ use faer::Mat;
 use rkhs_solve::dense::dot;
 
 use crate::fit::ladder::WIDE;
-use crate::fit::state::{Prior, State};
+use crate::fit::state::{FitState, Prior};
 use crate::layout::Layout;
 use crate::model::anomalies::Anomalies;
-use crate::model::local::{DRIFT, FIRST_MODE, Kind, Local, Rung, SHAPE, SIZE, of_rung};
+use crate::model::local::{DRIFT, FIRST_MODE, Local, Persistence, Rung, SHAPE, SIZE, of_rung};
 use crate::model::mixing::{Joint, MOST_VARIABLES, Mixing, first_tilt};
 use crate::model::scores::Scores;
 use crate::{Data, Process, Result};
@@ -38,7 +38,7 @@ fn spread_of_size(process: &Process, data: &Data) -> Result<f64> {
 /// average only undo the shrinkage of the size, and are scaled down.
 fn power_near(local: &Local, log_range: f64) -> f64 {
     let away = |rung: &Rung| (rung.log_range - log_range).abs();
-    let moving = || local.rungs.iter().filter(|rung| rung.kind == Kind::Moving);
+    let moving = || local.rungs.iter().filter(|rung| rung.kind == Persistence::Moving);
     let variance = |rung: &Rung| (2.0 * rung.log_sd).exp();
     let mean =
         moving().map(|rung| variance(rung) * rung.power).sum::<f64>() / moving().map(variance).sum::<f64>();
@@ -46,13 +46,13 @@ fn power_near(local: &Local, log_range: f64) -> f64 {
 }
 
 pub(super) fn lacks_own_field(variables: Variables) -> bool {
-    !variables.iter().flat_map(|own| &own.0.anomalies.local.rungs).any(|rung| rung.kind == Kind::Own)
+    !variables.iter().flat_map(|own| &own.0.anomalies.local.rungs).any(|rung| rung.kind == Persistence::Own)
 }
 
 /// The ladder of the variable with the most samples, with what the others add to it. What lasts is not shared.
 ///
 /// With `has_trial` the last rung is a field of each place's own, which stands for noise that the variables share.
-pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Result<State> {
+pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Result<FitState> {
     let mut order = Vec::from_iter(0..variables.len());
     order.sort_by_key(|&variable| std::cmp::Reverse(variables[variable].1.values.len()));
     let of = |variable: usize| &variables[variable].0.anomalies.local;
@@ -62,8 +62,8 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Resu
     {
         let away = |j: &usize| (rungs[*j].0.log_range - own.log_range).abs();
         let is_near = |j: &usize| match own.kind {
-            Kind::Moving => variable != order[0] && away(j) < APART.ln(),
-            kind => kind == Kind::Own,
+            Persistence::Moving => variable != order[0] && away(j) < APART.ln(),
+            kind => kind == Persistence::Own,
         };
         let same = (0..rungs.len()).filter(|&j| rungs[j].0.kind == own.kind).filter(is_near);
         let index = same.min_by(|a, b| away(a).total_cmp(&away(b))).unwrap_or(rungs.len());
@@ -72,7 +72,7 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Resu
         *log_sd = sum_of_logs(*log_sd, own.log_sd);
     }
     let spreads = variables.iter().map(|own| spread_of_size(own.0, own.1)).collect::<Result<Vec<f64>>>()?;
-    for (rung, _) in rungs.iter_mut().filter(|own| own.0.kind == Kind::Moving) {
+    for (rung, _) in rungs.iter_mut().filter(|own| own.0.kind == Persistence::Moving) {
         let powers = Vec::from_iter((0..variables.len()).map(|own| power_near(of(own), rung.log_range)));
         rung.power = dot(&powers, &spreads) / spreads.iter().sum::<f64>();
     }
@@ -85,7 +85,7 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Resu
         }
         let power = of(order[0]).noise_power;
         rungs.push((
-            Rung { kind: Kind::Own, log_sd: 0.0, log_range, log_rate: 1.0, power, mixing: None },
+            Rung { kind: Persistence::Own, log_sd: 0.0, log_range, log_rate: 1.0, power, mixing: None },
             mixing,
         ));
     }
@@ -96,13 +96,13 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Resu
     let (mut of_rungs, mut of_mixings) = (Vec::new(), Vec::new());
     for (rung, mixing) in &mut rungs {
         let (mut own, mut mixed) = ([Prior::HELD; 4], [Prior::HELD; Mixing::SCALARS]);
-        if rung.kind == Kind::Moving {
+        if rung.kind == Persistence::Moving {
             own[1] = Prior { is_walled: true, ..Prior::normal(rung.log_range, 0.4) };
         }
-        if rung.kind != Kind::Lasting {
+        if rung.kind != Persistence::Lasting {
             own[2] = Prior::normal(rung.log_rate, 1.0);
             for (variable, log_sd) in mixing.log_sds.iter_mut().enumerate().take(variables.len()) {
-                *log_sd = log_sd.max(whole(variable) - FAINT - f64::from(rung.kind == Kind::Own));
+                *log_sd = log_sd.max(whole(variable) - FAINT - f64::from(rung.kind == Persistence::Own));
                 mixed[variable] = Prior::normal(whole(variable) - FAINT, WIDE);
             }
             mixed[MOST_VARIABLES..][..first_tilt(variables.len())].fill(Prior::normal(0.0, 1.0));
@@ -131,7 +131,7 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Resu
     );
     let law = Anomalies { dimension: variables[0].0.dimension(), local, scores: Scores::independent(modes) };
     let mut state =
-        State { priors, ..State::new(law, Mat::identity(FIRST_MODE + modes, FIRST_MODE + modes)) };
+        FitState { priors, ..FitState::new(law, Mat::identity(FIRST_MODE + modes, FIRST_MODE + modes)) };
     if state.law.local.drift != [0.0; 3] {
         state.free_drift();
     }
@@ -139,7 +139,7 @@ pub(super) fn start(variables: Variables, modes: usize, has_trial: bool) -> Resu
 }
 
 /// Gives the last rung's variance back to the noises.
-pub(super) fn end_trial(state: &mut State) {
+pub(super) fn end_trial(state: &mut FitState) {
     let Local { rungs, joint, .. } = &mut state.law.local;
     let log_sds = rungs.pop().and_then(|rung| rung.mixing).unwrap_or(Mixing::NONE).log_sds;
     for (noise, log_sd) in joint.iter_mut().flat_map(|joint| &mut joint.noises).zip(log_sds) {

@@ -6,10 +6,10 @@ use sphere_core::Points;
 use super::*;
 use crate::Data;
 use crate::condition::law::Law;
-use crate::fit::basis::Basis;
+use crate::fit::basis::Eigenbasis;
 use crate::fit::blocks::Sampler;
 use crate::model::barrier::Barrier;
-use crate::model::local::{Kind, Local};
+use crate::model::local::{Local, Persistence};
 use crate::model::mixing::{Joint, Mixing};
 use crate::model::scores::Scores;
 
@@ -25,20 +25,23 @@ fn data(count: usize) -> Data {
 }
 
 /// One pool of all the samples, and a model with every part.
-fn setting(data: &Data) -> (Training, State) {
+fn setting(data: &Data) -> (Training, FitState) {
     let sampler = Sampler { data, offset: 0.0, unit: 1.0, has_lags: true, seed: 0 };
     let sampling = sampler.sampling(sampler.blocks(&[vec![0, 1, 2]], 10_000));
-    let basis = Basis::new(&sampling.places, 12, None, None).unwrap();
+    let basis = Eigenbasis::new(&sampling.places, 12, None, None).unwrap();
     let weights = Mat::from_fn(basis.len(), FIRST_MODE + 2, |m, k| 0.15 * ((3 * m + 7 * k) as f64).sin());
     let scores = Scores::new(Mat::from_fn(2, 2, |i, j| [[0.5, 0.2], [-0.3, 0.4]][i][j]));
     let is_open = |lat: f64, lon: f64| lon.abs() > 9.0 || lat > 50.0;
     let wall = Some(Barrier::new([-90.0, 90.0, -180.0, 180.0], 5.0, is_open).unwrap());
     let law = Anomalies { dimension: 2, local: Local::noise_alone(0.0, wall), scores };
-    let mut state = State::new(law, weights);
+    let mut state = FitState::new(law, weights);
     state.restart(0.0);
-    for (kind, log_range) in
-        [(Kind::Moving, -0.5), (Kind::Moving, -1.5), (Kind::Lasting, -1.0), (Kind::Own, -6.0)]
-    {
+    for (kind, log_range) in [
+        (Persistence::Moving, -0.5),
+        (Persistence::Moving, -1.5),
+        (Persistence::Lasting, -1.0),
+        (Persistence::Own, -6.0),
+    ] {
         state.add_rung(kind, log_range, 0.0, 0.3);
     }
     state.free_drift();
@@ -74,8 +77,8 @@ fn so_does_that_of_three_variables() {
     check_gradient(&training, &state, Varying::Nothing, 8 + 10 + 3 + 4 * 6);
 }
 
-fn check_gradient(training: &Training, state: &State, varying: Varying, parameters: usize) {
-    let blocks: Vec<&Block> = training.sampling.blocks.iter().collect();
+fn check_gradient(training: &Training, state: &FitState, varying: Varying, parameters: usize) {
+    let blocks: Vec<&VecchiaBlock> = training.sampling.blocks.iter().collect();
     assert!(blocks.iter().any(|block| block.given > 0));
     let likelihood = Likelihood::new(training, &blocks, state, varying, 1.0);
     let found = row_sums(&likelihood.gradients(&state.law, &state.weights).unwrap().1);
@@ -96,7 +99,7 @@ fn check_gradient(training: &Training, state: &State, varying: Varying, paramete
 fn one_block_has_the_dense_density_and_several_come_near_it() {
     for (count, tolerance) in [(20, 1e-12), (100, 0.03)] {
         let (training, state) = setting(&data(count));
-        let blocks: Vec<&Block> = training.sampling.blocks.iter().collect();
+        let blocks: Vec<&VecchiaBlock> = training.sampling.blocks.iter().collect();
         let (at_places, mut sites, mut values) =
             (training.values(&state.weights), state.law.sites(0), Vec::new());
         for (block, i) in

@@ -11,7 +11,7 @@ const MOST_CELLS: f64 = 600_000.0;
 /// A basin with less than this share of the open cells is a pond, and takes after the nearest basin.
 const LEAST_BASIN: f64 = 0.003;
 
-pub(super) struct Raster {
+pub(super) struct BarrierRaster {
     /// The south and west edges, and a cell's height and width, in degrees.
     corner: [f64; 2],
     size: [f64; 2],
@@ -20,7 +20,7 @@ pub(super) struct Raster {
     is_open: Vec<bool>,
 }
 
-impl Raster {
+impl BarrierRaster {
     pub fn new(
         [south, north, west, east]: [f64; 4],
         step: f64,

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use sphere_core::{Points, chord};
 
-use super::Member;
+use super::members::Member;
 use crate::netcdf::cube::Cube;
-use crate::netcdf::file::{Window, is_text};
+use crate::netcdf::file::{Hyperslab, is_text};
 use crate::netcdf::roles::is_axis;
 use crate::{Cells, Result};
 
@@ -37,7 +37,7 @@ pub(super) fn member(lead: &Cube, cube: &Cube) -> Option<Member> {
 }
 
 /// The cells of all the files.
-pub(super) struct Grid {
+pub(super) struct JoinedGrid {
     /// The entries of each axis that the files do not all have alike.
     pub axes: HashMap<String, Vec<f64>>,
     /// Whether each step has places of its own.
@@ -72,7 +72,7 @@ fn union(
     is_grid.then(|| (all.iter().map(|x| sign * x).collect(), places))
 }
 
-impl Grid {
+impl JoinedGrid {
     /// Tells each member where its cells go. `differs` is whether places that are not on axes differ between files.
     pub fn new(lead: &Cube, cells: &Cells, members: &mut [Member], differs: bool) -> Result<Option<Self>> {
         let mut axes = HashMap::new();
@@ -82,7 +82,7 @@ impl Grid {
                 let is_place = lead.places.names.contains(name);
                 let axis = member.variable(name).filter(|own| is_axis(own) && !is_text(own));
                 axis.filter(|own| is_place || !member.file.is_index(own))
-                    .map(|own| member.file.values(own, &Window::new()))
+                    .map(|own| member.file.values(own, &Hyperslab::new()))
             };
             let Some(each) = members.iter().map(entries).collect::<Option<Result<Vec<_>>>>().transpose()?
             else {

@@ -2,14 +2,14 @@
 
 use netcdf_reader::{NcAttrValue, NcAttribute, NcDimension, NcType, NcVariable};
 
-use super::{Joined, Recipe};
+use super::members::{JoinedFiles, Recipe};
 use crate::Result;
 use crate::error::content;
 use crate::netcdf::arrays::{Arrays, text};
-use crate::netcdf::cube::{Cube, Slice};
-use crate::netcdf::file::{Window, is_text};
+use crate::netcdf::cube::{Cube, CubeSlice};
+use crate::netcdf::file::{Hyperslab, is_text};
 use crate::observations::{Ending, Observations};
-use crate::time::{Axis, Calendar, Stamp, Tag};
+use crate::time::{Calendar, FieldAxis, Stamp, Tag};
 
 /// The most steps that may be added.
 const MOST_ADDED: u64 = 1_000_000;
@@ -23,7 +23,7 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    pub fn new(cube: &Cube, slices: Vec<Slice>) -> Result<Self> {
+    pub fn new(cube: &Cube, slices: Vec<CubeSlice>) -> Result<Self> {
         let tags = slices.into_iter().map(|slice| slice.tag).collect::<Option<_>>();
         Ok(Self {
             file: cube.file.name().to_owned(),
@@ -34,14 +34,14 @@ impl Clock {
     }
 }
 
-pub(super) struct Steps {
+pub(super) struct JoinedSteps {
     pub along: String,
     /// In order.
     pub tags: Vec<Tag>,
-    axis: Axis,
+    axis: FieldAxis,
 }
 
-impl Steps {
+impl JoinedSteps {
     pub fn new(lead: &Cube, clocks: &[Clock], cells: usize, all_steps: bool) -> Result<Self> {
         let mut seen = Observations::new(&lead.file.reader);
         for Clock { file, calendar, tags, .. } in clocks {
@@ -84,16 +84,22 @@ impl Steps {
     }
 }
 
-impl Joined {
+impl JoinedFiles {
     /// A variable of times, or of their bounds, in the units of the first file. Nothing unless every file has numbers.
-    fn retimed(&self, name: &str, time: &str, steps: &Steps, clocks: &[Clock]) -> Result<Option<Vec<f64>>> {
+    fn retimed(
+        &self,
+        name: &str,
+        time: &str,
+        steps: &JoinedSteps,
+        clocks: &[Clock],
+    ) -> Result<Option<Vec<f64>>> {
         let Ok((joined, _)) = self.find(name) else { return Ok(None) };
         let width = joined.dimensions.iter().skip(1).map(|own| own.size as usize).product::<usize>();
         let (mut all, mut wanted) = (vec![f64::NAN; steps.tags.len() * width], None);
         for (member, clock) in self.members.iter().zip(clocks) {
             let both = member.variable(time).zip(member.variable(name));
             let Some((time, own)) = both.filter(|both| !is_text(both.1)) else { return Ok(None) };
-            let values = member.file.values(own, &Window::new())?;
+            let values = member.file.values(own, &Hyperslab::new())?;
             if values.len() != clock.tags.len() * width
                 || joined.dimensions.first().is_none_or(|own| own.name != self.along)
             {
@@ -124,15 +130,17 @@ impl Joined {
     }
 
     /// Keeps the first file's way of telling the time if it can be kept, and else makes a variable for it.
-    pub(super) fn set_times(&mut self, lead: &Cube, steps: &Steps, clocks: &[Clock]) -> Result<()> {
+    pub(super) fn set_times(&mut self, lead: &Cube, steps: &JoinedSteps, clocks: &[Clock]) -> Result<()> {
         let time = lead.time_name();
         let of_time =
             |attribute: &str| lead.file.find(time).map_or(String::new(), |own| text(own, attribute));
         let bounds =
             [of_time("bounds"), of_time("climatology"), format!("{time}_bnds"), format!("{time}_bounds")];
         let mut is_kept = false;
-        for name in
-            [time].into_iter().chain(bounds.iter().map(String::as_str)).filter(|_| steps.axis != Axis::Labels)
+        for name in [time]
+            .into_iter()
+            .chain(bounds.iter().map(String::as_str))
+            .filter(|_| steps.axis != FieldAxis::Labels)
         {
             if let Some(numbers) = self.retimed(name, time, steps, clocks)? {
                 is_kept |= name == time;
@@ -140,7 +148,7 @@ impl Joined {
             }
         }
         let is_everywhere = self.members.iter().all(|member| {
-            member.variable(time).is_some_and(|own| is_text(own) || steps.axis == Axis::Labels)
+            member.variable(time).is_some_and(|own| is_text(own) || steps.axis == FieldAxis::Labels)
         });
         if is_kept || is_everywhere && self.by_step.iter().all(|own| !own.is_empty()) {
             return Ok(());
@@ -155,11 +163,11 @@ impl Joined {
         };
         let numbers = Recipe::Numbers(steps.tags.iter().map(number).collect());
         let (dtype, recipe, attributes) = match steps.axis {
-            Axis::Labels => {
+            FieldAxis::Labels => {
                 (NcType::String, Recipe::Texts(steps.tags.iter().map(Tag::to_string).collect()), Vec::new())
             }
-            Axis::Steps { .. } => (NcType::Double, numbers, vec![("axis", "T")]),
-            Axis::Dates { .. } => (
+            FieldAxis::Steps { .. } => (NcType::Double, numbers, vec![("axis", "T")]),
+            FieldAxis::Dates { .. } => (
                 NcType::Double,
                 numbers,
                 vec![("units", "days since 1970-01-01"), ("calendar", calendar.name())],

@@ -4,12 +4,12 @@ use std::collections::HashMap;
 
 use netcdf_reader::{NcAttribute, NcDimension, NcType, NcVariable};
 
-use super::grids::Grid;
-use super::{Joined, Member, Recipe};
+use super::grids::JoinedGrid;
+use super::members::{JoinedFiles, Member, Recipe};
 use crate::error::{content, quoted};
 use crate::netcdf::arrays::{numbers, text};
 use crate::netcdf::cube::Cube;
-use crate::netcdf::file::{Window, is_text, shape};
+use crate::netcdf::file::{Hyperslab, is_text, shape};
 use crate::netcdf::roles::is_axis;
 use crate::netcdf::unpack::{fill_attribute, is_packing, unpacked_type};
 use crate::{Cells, Result, units};
@@ -29,13 +29,13 @@ fn typical(member: &Member, variable: &NcVariable) -> Result<Option<f64>> {
     let leading = &variable.dimensions[..variable.dimensions.len().saturating_sub(2)];
     let mut values = member
         .file
-        .values(variable, &Window::from_iter(leading.iter().map(|own| (own.name.clone(), 0..1))))?;
+        .values(variable, &Hyperslab::from_iter(leading.iter().map(|own| (own.name.clone(), 0..1))))?;
     values.retain(|x| !x.is_nan());
     values.sort_by(f64::total_cmp);
     Ok(values.get(values.len() / 2).copied())
 }
 
-impl Joined {
+impl JoinedFiles {
     /// The factor and offset that bring each file's values of a variable to the units of the first that has it.
     fn conversions(&self, name: &str, (first, wanted): (&Member, &NcVariable)) -> Result<Vec<[f64; 2]>> {
         let conversion = |member: &Member| {
@@ -70,7 +70,7 @@ impl Joined {
         self.recipes.insert(name.to_owned(), Recipe::Numbers(values));
     }
 
-    pub(super) fn add_variables(&mut self, lead: &Cube, cells: &Cells, grid: &Grid) -> Result<()> {
+    pub(super) fn add_variables(&mut self, lead: &Cube, cells: &Cells, grid: &JoinedGrid) -> Result<()> {
         let steps = self.step_dimension();
         let mut sizes = HashMap::<String, u64>::new();
         for member in &self.members {

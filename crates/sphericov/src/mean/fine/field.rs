@@ -6,7 +6,7 @@ use faer::Mat;
 use rayon::prelude::*;
 use sphere_core::{Neighbours, Points, chord};
 
-use super::law::{Law, Reading, squared_chords};
+use super::law::{PooledValue, TermLaw, squared_chords};
 use crate::Result;
 
 /// Beyond this many neighbours, a Matérn field's kriging variance falls by under a percent.
@@ -58,7 +58,7 @@ impl PartialEq for Fine {
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct FineTerm {
-    pub law: Law,
+    pub law: TermLaw,
     pub values: Vec<f64>,
     pub weights: Vec<f64>,
 }
@@ -109,8 +109,8 @@ impl Fine {
         self.tree.get_or_init(|| Neighbours::new(&self.sites))
     }
 
-    pub(super) fn reading(&self, term: &FineTerm, site: usize) -> Reading {
-        Reading { value: term.values[site], weight: term.weights[site], station: self.stations[site] }
+    pub(super) fn reading(&self, term: &FineTerm, site: usize) -> PooledValue {
+        PooledValue { value: term.values[site], weight: term.weights[site], station: self.stations[site] }
     }
 
     /// The sites that a point is kriged from, each with a noise to add, as a multiple of the field's variance. That
@@ -171,7 +171,7 @@ impl Fine {
 #[test]
 fn a_taper_takes_the_jumps_out() {
     let sites = Points::fibonacci(150);
-    let law = Law { nu: 0.5, scale: 1.0, sill: 1.0, nugget: 1.0, fade: 1e-3, noise: [0.1; 2] };
+    let law = TermLaw { nu: 0.5, scale: 1.0, sill: 1.0, nugget: 1.0, fade: 1e-3, noise: [0.1; 2] };
     let values = (0..150).map(|i| f64::from(i * i).sin()).collect();
     let terms = vec![Some(FineTerm { law, values, weights: vec![1.0; 150] })];
     let fine =

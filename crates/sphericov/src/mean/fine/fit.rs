@@ -6,12 +6,12 @@
 use sphere_core::Points;
 
 use super::field::{Fine, FineTerm, NEIGHBOURS};
-use super::law::{self, Factor, Law, squared_chords};
-use super::network::{Network, Partial, PlaceMeans};
+use super::law::{self, Factor, TermLaw, squared_chords};
+use super::network::{Partial, PlaceGraph, PlaceMeans};
 use crate::config::monitor::Monitor;
 use crate::data::places::{evenly_spaced, extent, normalized, shuffled, spacing};
 
-use crate::selection::pooled::Cells;
+use crate::selection::pooled::PlaceCells;
 use crate::{Result, Samples};
 
 /// Rarely seen places in each half of the fields are pooled into at most this many sites.
@@ -25,7 +25,7 @@ const LEAST_VARIANCE: f64 = 1e-14;
 const STAGE: &str = "fitting the mean's fine detail";
 
 /// The stations, then the rarely seen places of each half of the fields.
-struct Sites {
+struct FineSites {
     points: Points,
     /// Nothing for a station.
     halves: Vec<Option<bool>>,
@@ -39,12 +39,12 @@ pub(crate) fn half_of(position: u64, fields: u64) -> bool {
     (u128::from(position) * u128::from(stretches) / u128::from(fields.max(1))).count_ones() % 2 == 1
 }
 
-impl Sites {
+impl FineSites {
     fn new(places: &Points, half: &[Option<bool>]) -> Result<Self> {
         let mut sites = Self { points: places.select([]), halves: Vec::new(), of_place: vec![0; half.len()] };
         for kind in [None, Some(false), Some(true)] {
             let members: Vec<usize> = (0..half.len()).filter(|&place| half[place] == kind).collect();
-            let cells = Cells::new(
+            let cells = PlaceCells::new(
                 &places.select(members.iter().copied()),
                 kind.map_or(usize::MAX, |_| MOST_RARE_SITES),
             )?;
@@ -102,7 +102,7 @@ pub(crate) fn fit(
     })
 }
 
-/// The same for places that are stations or else lie in one half of the fields. `sums` gives the [`Network::sums`] of
+/// The same for places that are stations or else lie in one half of the fields. `sums` gives the [`PlaceGraph::sums`] of
 /// one term beside the others, for residuals in units of `unit`.
 pub(crate) fn fit_to_sums(
     places: &Points,
@@ -111,10 +111,10 @@ pub(crate) fn fit_to_sums(
     terms: usize,
     like: Option<&Fine>,
     monitor: &Monitor,
-    sums: impl Fn(&Network, usize, &[Vec<f64>]) -> Result<Vec<f64>>,
+    sums: impl Fn(&PlaceGraph, usize, &[Vec<f64>]) -> Result<Vec<f64>>,
 ) -> Result<Option<Fine>> {
-    let sites = Sites::new(places, halves)?;
-    let network = Network::new(places, &halves.iter().map(Option::is_none).collect::<Vec<_>>());
+    let sites = FineSites::new(places, halves)?;
+    let network = PlaceGraph::new(places, &halves.iter().map(Option::is_none).collect::<Vec<_>>());
     let stations = sites.halves.iter().map(Option::is_none).collect();
     let mut fine = Fine {
         sites: sites.points.clone(),
@@ -137,12 +137,12 @@ pub(crate) fn fit_to_sums(
         let (values, weights) = sites.pool(&means);
         let noise = [means.variance, means.semivariance].map(|x| x.max(LEAST_VARIANCE));
         let mut term = FineTerm {
-            law: Law { nu: 0.5, scale: 1.0, sill: 0.0, nugget: 0.0, fade: 0.0, noise },
+            law: TermLaw { nu: 0.5, scale: 1.0, sill: 0.0, nugget: 0.0, fade: 0.0, noise },
             values,
             weights,
         };
         let law = match (&fine.terms[index], like) {
-            (Some(earlier), _) => Some(Law { noise: [earlier.law.noise[0], noise[1]], ..earlier.law }),
+            (Some(earlier), _) => Some(TermLaw { noise: [earlier.law.noise[0], noise[1]], ..earlier.law }),
             (None, Some(like)) => like.terms[index].as_ref().map(|term| term.law.in_units(unit / like.unit)),
             (None, None) => choose(&fine, &sites, &term, monitor)?,
         };
@@ -156,7 +156,7 @@ pub(crate) fn fit_to_sums(
     Ok(fine.terms.iter().any(Option::is_some).then_some(Fine { unit, ..fine }))
 }
 
-impl Law {
+impl TermLaw {
     fn in_units(self, unit: f64) -> Self {
         let square = unit * unit;
         Self {
@@ -169,7 +169,7 @@ impl Law {
 }
 
 /// The law of a term, if it predicts clearly better than no fine part would.
-fn choose(fine: &Fine, sites: &Sites, term: &FineTerm, monitor: &Monitor) -> Result<Option<Law>> {
+fn choose(fine: &Fine, sites: &FineSites, term: &FineTerm, monitor: &Monitor) -> Result<Option<TermLaw>> {
     let count = sites.points.len();
     let turn = shuffled(count, 0);
     let factor = |site: usize| {
@@ -191,7 +191,7 @@ fn choose(fine: &Fine, sites: &Sites, term: &FineTerm, monitor: &Monitor) -> Res
     let variance = term.values.iter().zip(&term.weights).map(|(x, w)| w * x * x).sum::<f64>() / total_weight
         + LEAST_VARIANCE;
     let nugget = if fine.stations.contains(&true) { 0.1 * variance } else { 0.0 };
-    let start = Law {
+    let start = TermLaw {
         scale: (scales.0 * scales.1).sqrt(),
         sill: 0.5 * variance,
         nugget,
@@ -200,7 +200,7 @@ fn choose(fine: &Fine, sites: &Sites, term: &FineTerm, monitor: &Monitor) -> Res
     };
     let tick = || monitor.pulse();
     let rough = law::maximise(&factors, start, scales, &tick)?;
-    let smoother = Law { nu: 1.5, scale: (0.5 * rough.0.scale).max(scales.0), ..rough.0 };
+    let smoother = TermLaw { nu: 1.5, scale: (0.5 * rough.0.scale).max(scales.0), ..rough.0 };
     let smooth = law::maximise(&factors, smoother, scales, &tick)?;
     // The rougher law is the safer one to be wrong with.
     let best = if clearly_beats(&factors, smooth.0, rough.0)? { smooth.0 } else { rough.0 };
@@ -209,12 +209,12 @@ fn choose(fine: &Fine, sites: &Sites, term: &FineTerm, monitor: &Monitor) -> Res
     let rare = || (0..count).filter(|&site| !fine.stations[site]);
     let all_noise = rare().map(|site| term.weights[site] * term.values[site].powi(2)).sum::<f64>()
         / rare().count().max(1) as f64;
-    let none = Law { sill: 0.0, nugget: 0.0, noise: [all_noise + LEAST_VARIANCE, best.noise[1]], ..best };
+    let none = TermLaw { sill: 0.0, nugget: 0.0, noise: [all_noise + LEAST_VARIANCE, best.noise[1]], ..best };
     Ok(clearly_beats(&factors, best, none)?.then_some(best))
 }
 
 /// Whether a law gains what Akaike asks of two parameters over another, by two standard errors.
-fn clearly_beats(factors: &[Factor], law: Law, other: Law) -> Result<bool> {
+fn clearly_beats(factors: &[Factor], law: TermLaw, other: TermLaw) -> Result<bool> {
     let gains: Vec<f64> =
         law::losses(factors, other)?.iter().zip(law::losses(factors, law)?).map(|(a, b)| a - b).collect();
     let gain: f64 = gains.iter().sum();

@@ -11,7 +11,7 @@ use crate::Result;
 /// A Matérn field, plus an offset of each station's own.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Law {
+pub(crate) struct TermLaw {
     pub nu: f64,
     pub scale: f64,
     pub sill: f64,
@@ -26,7 +26,7 @@ pub(crate) struct Law {
 const JITTER: f64 = 1e-9;
 
 pub(crate) struct Kernels {
-    law: Law,
+    law: TermLaw,
     field: Kernel,
     offset: Kernel,
 }
@@ -39,7 +39,7 @@ pub(super) fn squared_chords(points: &Points) -> Vec<f64> {
     squares
 }
 
-impl Law {
+impl TermLaw {
     pub fn kernels(self) -> Result<Kernels> {
         Ok(Kernels {
             law: self,
@@ -59,7 +59,7 @@ impl Kernels {
     ) -> Result<(f64, f64)> {
         /// Beyond this many fading lengths an offset is below 1e-6 of itself.
         const FADED: f64 = 8.0;
-        let Law { sill, nugget, fade, .. } = self.law;
+        let TermLaw { sill, nugget, fade, .. } = self.law;
         let known = values.len();
         let mut entries = squares.to_vec();
         self.field.map_squared_chords(&mut entries);
@@ -82,14 +82,14 @@ impl Kernels {
 
 /// A pooled value: its weight, the sum of squared waves, and whether its place is a station.
 #[derive(Clone, Copy)]
-pub(super) struct Reading {
+pub(super) struct PooledValue {
     pub value: f64,
     pub weight: f64,
     pub station: bool,
 }
 
-impl Reading {
-    pub fn noise(self, law: &Law) -> f64 {
+impl PooledValue {
+    pub fn noise(self, law: &TermLaw) -> f64 {
         law.noise[usize::from(self.station)] / self.weight
     }
 }
@@ -97,11 +97,11 @@ impl Reading {
 /// One conditional density of the likelihood: a site, last, after the neighbours that may predict it.
 pub(super) struct Factor {
     pub squares: Vec<f64>,
-    pub readings: Vec<Reading>,
+    pub readings: Vec<PooledValue>,
 }
 
 /// Each factor's negative log density.
-pub(super) fn losses(factors: &[Factor], law: Law) -> Result<Vec<f64>> {
+pub(super) fn losses(factors: &[Factor], law: TermLaw) -> Result<Vec<f64>> {
     let kernels = law.kernels()?;
     let loss = |Factor { squares, readings }: &Factor| {
         let target = readings[readings.len() - 1];
@@ -117,10 +117,10 @@ pub(super) fn losses(factors: &[Factor], law: Law) -> Result<Vec<f64>> {
 /// The law of least loss near `start` with a scale within `scales`, by compass search in the logarithms.
 pub(super) fn maximise(
     factors: &[Factor],
-    start: Law,
+    start: TermLaw,
     scales: (f64, f64),
     tick: &dyn Fn() -> Result<()>,
-) -> Result<(Law, f64)> {
+) -> Result<(TermLaw, f64)> {
     /// A gain in log likelihood too small to matter, which also keeps rounding from deciding a move.
     const LEAST_GAIN: f64 = 0.05;
     const MOST_SWEEPS: usize = 12;
@@ -128,13 +128,13 @@ pub(super) fn maximise(
         factors.iter().any(|factor| factor.readings.iter().any(|reading| reading.station == station))
     };
     // Near places fix sill/scale^(2ν) far better than either, so the scale moves with that held.
-    let mut moves: Vec<fn(&mut Law, f64)> = vec![|law, factor| law.sill *= factor, |law, factor| {
+    let mut moves: Vec<fn(&mut TermLaw, f64)> = vec![|law, factor| law.sill *= factor, |law, factor| {
         law.scale *= factor.sqrt();
         law.sill *= factor.powf(law.nu.min(1.0));
     }];
-    moves.extend(has(true).then_some::<fn(&mut Law, f64)>(|law, factor| law.nugget *= factor));
-    moves.extend(has(false).then_some::<fn(&mut Law, f64)>(|law, factor| law.noise[0] *= factor));
-    let total = |law: Law| losses(factors, law).map(|losses| losses.iter().sum::<f64>());
+    moves.extend(has(true).then_some::<fn(&mut TermLaw, f64)>(|law, factor| law.nugget *= factor));
+    moves.extend(has(false).then_some::<fn(&mut TermLaw, f64)>(|law, factor| law.noise[0] *= factor));
+    let total = |law: TermLaw| losses(factors, law).map(|losses| losses.iter().sum::<f64>());
     let mut best = (start, total(start)?);
     for stride in [4.0, 2.0, 2f64.sqrt(), 2f64.powf(0.25)] {
         for _ in 0..MOST_SWEEPS {

@@ -23,14 +23,14 @@ const LEAST_SEMIVARIANCE: f64 = 1e-4;
 const PARTS: usize = 4;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Network {
+pub(crate) struct PlaceGraph {
     pub places: Points,
     /// Pairs of places, both stations.
     edges: Vec<[u32; 2]>,
 }
 
 sphere_core::checked_serde!(
-    Network,
+    PlaceGraph,
     |network| network.edges.iter().flatten().all(|&place| (place as usize) < network.places.len()),
     {
         places: Points,
@@ -51,7 +51,7 @@ pub(crate) struct Partial<'a> {
 
 /// Sums over the fields for one place or one edge, of a value or difference y.
 #[derive(Clone, Copy)]
-struct Sums {
+struct EdgeSums {
     count: f64,
     /// Σ b², Σ b·y and Σ y².
     weight: f64,
@@ -59,7 +59,7 @@ struct Sums {
     energy: f64,
 }
 
-impl Sums {
+impl EdgeSums {
     /// Adds a value to sums that are held in the order of the fields above.
     fn add(sums: &mut [f64; 4], wave: f64, value: f64) {
         sums[0] += 1.0;
@@ -89,7 +89,7 @@ pub(super) struct PlaceMeans {
     pub variance: f64,
 }
 
-impl Network {
+impl PlaceGraph {
     pub fn new(places: &Points, is_station: &[bool]) -> Self {
         let stations: Vec<usize> = (0..is_station.len()).filter(|&place| is_station[place]).collect();
         let tree = Neighbours::new(&places.select(stations.iter().copied()));
@@ -105,12 +105,12 @@ impl Network {
         Self { places: places.clone(), edges }
     }
 
-    /// The number of [`Network::sums`].
+    /// The number of [`PlaceGraph::sums`].
     pub fn sum_count(&self) -> usize {
         4 * (self.places.len() + self.edges.len() + 1)
     }
 
-    /// The [`Sums`] of each place and each edge, and last those of the fields' root mean squares.
+    /// The [`EdgeSums`] of each place and each edge, and last those of the fields' root mean squares.
     pub fn sums(&self, partial: &Partial) -> Result<Vec<f64>> {
         let Partial { runs, place, residuals, term, fitted } = *partial;
         let waves = runs.iter().map(|run| waves(fitted.len(), run.season)).collect::<Result<Vec<_>>>()?;
@@ -125,17 +125,21 @@ impl Network {
                     let place = place[i] as usize;
                     let value =
                         residuals[i] - others.iter().map(|&k| waves[k] * fitted[k][place]).sum::<f64>();
-                    Sums::add(&mut sums[place], waves[term], value);
+                    EdgeSums::add(&mut sums[place], waves[term], value);
                     field[place] = value;
                     squares += value * value;
                 }
                 for (sums, &[p, q]) in sums[count..].iter_mut().zip(&self.edges) {
                     let difference = field[p as usize] - field[q as usize];
                     if !difference.is_nan() {
-                        Sums::add(sums, waves[term], difference);
+                        EdgeSums::add(sums, waves[term], difference);
                     }
                 }
-                Sums::add(&mut sums[count + self.edges.len()], 1.0, (squares / run.rows.len() as f64).sqrt());
+                EdgeSums::add(
+                    &mut sums[count + self.edges.len()],
+                    1.0,
+                    (squares / run.rows.len() as f64).sqrt(),
+                );
                 run.rows.clone().for_each(|i| field[place[i] as usize] = f64::NAN);
             }
             sums.into_flattened()
@@ -143,16 +147,16 @@ impl Network {
         Ok(dense::reduce(0..PARTS, &part, &|sums, part| dense::add_scaled(sums, 1.0, &part)))
     }
 
-    /// The coefficients of one wave, from its [`Network::sums`] over all fields.
+    /// The coefficients of one wave, from its [`PlaceGraph::sums`] over all fields.
     pub(super) fn means(&self, sums: &[f64]) -> Result<PlaceMeans> {
         /// Keeps a place solvable if the wave vanishes on all its samples.
         const LEAST_WEIGHT: f64 = 1e-6;
-        let named = |&[count, weight, load, energy]: &[f64; 4]| Sums { count, weight, load, energy };
-        let sums: Vec<Sums> = sums.as_chunks().0.iter().map(named).collect();
+        let named = |&[count, weight, load, energy]: &[f64; 4]| EdgeSums { count, weight, load, energy };
+        let sums: Vec<EdgeSums> = sums.as_chunks().0.iter().map(named).collect();
         let (places, rest) = sums.split_at(self.places.len());
         let (edges, fields) = rest.split_at(self.edges.len());
-        let variance = Sums::variance(places).unwrap_or(0.0);
-        let semivariance = Sums::variance(edges)
+        let variance = EdgeSums::variance(places).unwrap_or(0.0);
+        let semivariance = EdgeSums::variance(edges)
             .map_or(variance, |x| (0.5 * x).clamp(LEAST_SEMIVARIANCE * variance, variance));
         let weights: Vec<f64> = places.iter().map(|sums| sums.weight + LEAST_WEIGHT).collect();
         // The weight of a difference beside that of a value. Where neighbours share nothing it is zero.
