@@ -115,12 +115,22 @@ impl Kernel {
     fn map(&self, values: &mut [f64]) {
         match self.shape {
             KernelShape::Decaying { rate, polynomial } => {
-                // Two passes: each is short enough for the processor to overlap its iterations.
-                for value in values.iter_mut() {
+                // The roots of one run are taken beside the rest of the run before, by another part of the processor.
+                const RUN: usize = 64;
+                let mut rest = values;
+                for value in rest.iter_mut().take(RUN) {
                     *value = rate * value.sqrt();
                 }
-                for x in values {
-                    *x = horner(&polynomial, *x) * decay(*x);
+                while !rest.is_empty() {
+                    let run;
+                    (run, rest) = rest.split_at_mut(RUN.min(rest.len()));
+                    let (paired, last) = run.split_at_mut(RUN.min(rest.len()));
+                    for (x, next) in paired.iter_mut().zip(&mut *rest) {
+                        (*x, *next) = (horner(&polynomial, *x) * decay(*x), rate * next.sqrt());
+                    }
+                    for x in last {
+                        *x = horner(&polynomial, *x) * decay(*x);
+                    }
                 }
             }
             KernelShape::Compact { rate, k, polynomial } => {
@@ -199,22 +209,30 @@ fn squared_chords(axes: &[f64], point: &[f64], out: &mut [f64]) {
 #[inline(always)]
 #[doc(hidden)]
 pub fn decay(x: f64) -> f64 {
-    const ROUND: f64 = 6_755_399_441_055_744.0;
+    /// Adding this leaves the nearest whole number, with the exponent's bias, in the lowest bits.
+    const ROUND: f64 = 6_755_399_441_055_744.0 + 1023.0;
     const LN_2_LOW: f64 = 2.319_046_813_846_299_6e-17;
-    const TAYLOR: [f64; 13] = {
-        let (mut terms, mut k) = ([1.0; 13], 1);
-        while k < 13 {
-            terms[k] = terms[k - 1] / k as f64;
-            k += 1;
-        }
-        terms
-    };
+    /// (exp(r) − 1)/r within ½·ln 2 of zero, interpolated at Chebyshev's nodes.
+    const RISE: [f64; 10] = [
+        1.0000000000000013,
+        0.5000000000000001,
+        0.16666666666615648,
+        0.041666666666624164,
+        0.008333333367311603,
+        0.0013888888917196719,
+        0.0001984119064754424,
+        2.4801521322368692e-05,
+        2.7632640675430236e-06,
+        2.7620075879983367e-07,
+    ];
     let rounded = x.mul_add(-std::f64::consts::LOG2_E, ROUND);
     let halvings = ROUND - rounded;
     let r = halvings.mul_add(LN_2_LOW, halvings.mul_add(std::f64::consts::LN_2, -x));
-    let (t, r2) = (&TAYLOR, r * r);
-    let even = horner(&[t[0], t[2], t[4], t[6], t[8], t[10], t[12]], r2);
-    let odd = horner(&[t[1], t[3], t[5], t[7], t[9], t[11]], r2);
-    let power = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
-    if x > 200.0 { 0.0 } else { odd.mul_add(r, even) * power }
+    // By Estrin's scheme few of the steps wait for each other.
+    let (c, r2, r4) = (&RISE, r * r, (r * r) * (r * r));
+    let low = c[3].mul_add(r, c[2]).mul_add(r2, c[1].mul_add(r, c[0]));
+    let middle = c[7].mul_add(r, c[6]).mul_add(r2, c[5].mul_add(r, c[4]));
+    let rise = c[9].mul_add(r, c[8]).mul_add(r4, middle).mul_add(r4, low);
+    let power = f64::from_bits(rounded.to_bits() << 52);
+    if x > 200.0 { 0.0 } else { (power * r).mul_add(rise, power) }
 }

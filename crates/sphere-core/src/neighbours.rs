@@ -28,9 +28,17 @@ pub struct Neighbours {
 impl Neighbours {
     /// Indexes the points.
     pub fn new(points: &Points) -> Self {
-        let mut order: Vec<usize> = (0..points.len()).collect();
         let mut splits = vec![(0, 0.0); points.len()];
-        split(points, &mut order, &mut splits);
+        let order = if points.dimension() == 2 {
+            // The coordinates move with their indices, which keeps each half together in memory.
+            let mut entries = Vec::from_iter(points.iter().map(|u| [u[0], u[1], u[2]]).zip(0..));
+            split(&mut entries, &mut splits, 3, &|entry, axis| entry.0[axis]);
+            entries.iter().map(|entry| entry.1).collect()
+        } else {
+            let mut order: Vec<usize> = (0..points.len()).collect();
+            split(&mut order, &mut splits, points.dimension() + 1, &|&i, axis| points[i][axis]);
+            order
+        };
         Self { sorted: points.select(order.iter().copied()), order, splits }
     }
 
@@ -50,7 +58,14 @@ impl Neighbours {
         let mut best: Vec<(f64, usize)> = Vec::with_capacity(count.min(self.order.len()) + 1);
         self.search(&query, 0..self.order.len(), &mut { f64::INFINITY }, &mut |index, distance, bound| {
             if accept(index) {
-                best.insert(best.partition_point(|&entry| entry < (distance, index)), (distance, index));
+                // By insertion from the far end, where most newcomers belong.
+                let mut position = best.len();
+                best.push((distance, index));
+                while position > 0 && best[position - 1] > (distance, index) {
+                    best[position] = best[position - 1];
+                    position -= 1;
+                }
+                best[position] = (distance, index);
                 best.truncate(count);
                 if best.len() == count {
                     *bound = best[count - 1].0;
@@ -105,23 +120,27 @@ impl Neighbours {
     }
 }
 
-fn split(points: &Points, order: &mut [usize], splits: &mut [(usize, f64)]) {
-    if order.len() <= LEAF {
+fn split<T>(
+    entries: &mut [T],
+    splits: &mut [(usize, f64)],
+    axes: usize,
+    coordinate: &impl Fn(&T, usize) -> f64,
+) {
+    if entries.len() <= LEAF {
         return;
     }
     let extent = |axis: usize| {
-        let (low, high) = order
-            .iter()
-            .fold((1f64, -1f64), |(low, high), &i| (low.min(points[i][axis]), high.max(points[i][axis])));
+        let widened = |(low, high): (f64, f64), x: f64| {
+            (if x < low { x } else { low }, if x > high { x } else { high })
+        };
+        let (low, high) = entries.iter().map(|entry| coordinate(entry, axis)).fold((1.0, -1.0), widened);
         (axis, high - low)
     };
-    let (axis, _) =
-        (1..=points.dimension()).map(extent).fold(extent(0), |a, b| if b.1 > a.1 { b } else { a });
-    let middle = order.len() / 2;
-    order.select_nth_unstable_by(middle, |&a, &b| points[a][axis].total_cmp(&points[b][axis]));
-    splits[middle] = (axis, points[order[middle]][axis]);
-    let order = order.split_at_mut(middle);
-    let splits = splits.split_at_mut(middle);
-    split(points, order.0, splits.0);
-    split(points, order.1, splits.1);
+    let (axis, _) = (1..axes).map(extent).fold(extent(0), |a, b| if b.1 > a.1 { b } else { a });
+    let middle = entries.len() / 2;
+    entries.select_nth_unstable_by(middle, |a, b| coordinate(a, axis).total_cmp(&coordinate(b, axis)));
+    splits[middle] = (axis, coordinate(&entries[middle], axis));
+    let (entries, splits) = (entries.split_at_mut(middle), splits.split_at_mut(middle));
+    split(entries.0, splits.0, axes, coordinate);
+    split(entries.1, splits.1, axes, coordinate);
 }
