@@ -6,6 +6,7 @@
 use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::reborrow::ReborrowMut;
+use faer::traits::RealField;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
@@ -36,12 +37,12 @@ pub fn column_mut(values: &mut [f64]) -> MatMut<'_, f64> {
 }
 
 /// `out` = `factor`·`a`·`b` on this thread.
-pub fn set_product(out: MatMut<f64>, factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
+pub fn set_product<T: RealField>(out: MatMut<T>, factor: T, a: MatRef<T>, b: MatRef<T>) {
     matmul(out, Accum::Replace, a, b, factor, Par::Seq);
 }
 
 /// `out` += `factor`·`a`·`b` on this thread.
-pub fn add_product(out: MatMut<f64>, factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
+pub fn add_product<T: RealField>(out: MatMut<T>, factor: T, a: MatRef<T>, b: MatRef<T>) {
     matmul(out, Accum::Add, a, b, factor, Par::Seq);
 }
 

@@ -12,6 +12,7 @@ mod hyperbolic_cross;
 pub(crate) mod low_rank;
 pub(crate) mod pairs;
 mod pilot;
+mod precision;
 pub(crate) mod products;
 pub(crate) mod select;
 pub(crate) mod solve;

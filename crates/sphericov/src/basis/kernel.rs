@@ -79,6 +79,15 @@ impl Tile {
         MatRef::from_column_major_slice(&self.values, self.shape.0, self.shape.1)
     }
 
+    /// Its entries, column after column.
+    pub(crate) fn entries(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub(crate) fn into_entries(self) -> Vec<f64> {
+        self.values
+    }
+
     /// The matrix, to be changed.
     pub fn view_mut(&mut self) -> MatMut<'_, f64> {
         MatMut::from_column_major_slice_mut(&mut self.values, self.shape.0, self.shape.1)

@@ -32,6 +32,11 @@ impl Truncation {
         self.steps.push(if squared_step == 0.0 { 0.0 } else { (squared_step / squared_norm).abs().sqrt() });
     }
 
+    /// The relative size of the latest step, or zero.
+    pub fn last_step(&self) -> f64 {
+        self.steps.last().copied().unwrap_or(0.0)
+    }
+
     /// The relative L² distance of the latest solution from the exact one; infinite while too little is known.
     pub fn error(&self) -> f64 {
         // The first step is from zero, and says nothing about the trend.

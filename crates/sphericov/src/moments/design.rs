@@ -11,8 +11,8 @@ use rkhs_solve::dense;
 
 use super::hyperbolic_cross::HyperbolicCross;
 use super::pairs::Pairs;
+use super::precision::Precision;
 use crate::basis::features::Features;
-use crate::basis::kernel::Tile;
 
 /// A sum is cut into at most this many parts, whatever the number of threads, so that its rounding is always the same.
 const SUM_PARTS: usize = 32;
@@ -26,80 +26,75 @@ pub(super) struct PairDesign<'a> {
 }
 
 /// Some samples' columns. If the features are not kept, `x` is the bare kernel and W is applied to L instead.
-pub(super) struct FeatureColumns<'a> {
-    x: Cow<'a, Tile>,
-    range: std::ops::Range<usize>,
-    lead: Option<Mat<f64>>,
+pub(super) struct FeatureColumns<'a, T: Precision> {
+    x: Cow<'a, [T]>,
+    rank: usize,
+    lead: Option<Mat<T>>,
     width: usize,
 }
 
-impl FeatureColumns<'_> {
+impl<T: Precision> FeatureColumns<'_, T> {
     /// The first `width` features.
-    pub fn lead(&self) -> MatRef<'_, f64> {
+    pub fn lead(&self) -> MatRef<'_, T> {
         self.lead.as_ref().map_or_else(|| self.all().subrows(0, self.width), Mat::as_ref)
     }
 
-    pub fn all(&self) -> MatRef<'_, f64> {
-        self.x.view().get(.., self.range.clone())
+    pub fn all(&self) -> MatRef<'_, T> {
+        MatRef::from_column_major_slice(&self.x, self.rank, self.x.len() / self.rank)
     }
 }
 
 impl<'a> PairDesign<'a> {
     /// The weighted sum over places of φᵀ S φ, for a symmetric S.
-    pub fn mean_diagonal(&self, packed: &[f64], weights: &[f64]) -> f64 {
+    pub fn mean_diagonal<T: Precision + Into<f64>>(&self, packed: &[f64], weights: &[f64]) -> f64 {
         const CHUNK: usize = 384;
-        let halves = self.lift(packed);
+        let (halves, leading) = (self.lift::<T>(packed), self.leading());
         let leaf = |chunk: usize| {
             let places = chunk * CHUNK..weights.len().min((chunk + 1) * CHUNK);
-            let columns = self.columns(places.clone());
+            let columns = self.columns(places.clone(), &leading);
             let u = self.project(&halves[0], columns.all());
-            places
-                .enumerate()
-                .map(|(j, place)| 2.0 * weights[place] * (u.col(j).transpose() * columns.lead().col(j)))
-                .sum::<f64>()
+            let square = |j: usize| (u.col(j).transpose() * columns.lead().col(j)).into();
+            places.enumerate().map(|(j, place)| 2.0 * weights[place] * square(j)).sum::<f64>()
         };
         dense::reduce(0..weights.len().div_ceil(CHUNK), &leaf, &|sum, part| *sum += part)
     }
 
-    /// The features of the samples at some places.
-    pub fn columns(&self, places: impl Iterator<Item = usize>) -> FeatureColumns<'a> {
-        let places: Vec<usize> = places.collect();
-        let width = self.cross.width;
-        let count = places.len();
-        match self.features.table.as_deref() {
-            Some(table) if places.windows(2).all(|pair| pair[1] == pair[0] + 1) => FeatureColumns {
-                x: Cow::Borrowed(table),
-                range: places[0]..places[0] + count,
-                lead: None,
-                width,
-            },
-            Some(table) => {
-                FeatureColumns { x: Cow::Owned(table.gather(&places)), range: 0..count, lead: None, width }
+    /// The rows of Wᵀ that give the first `width` features, unless the features are kept.
+    pub fn leading<T: Precision>(&self) -> Mat<T> {
+        let width = if self.features.table.is_some() { 0 } else { self.cross.width };
+        T::of_matrix(self.features.transform.subcols(0, width)).transpose().to_owned()
+    }
+
+    /// The features of the samples at some places, from [`PairDesign::leading`].
+    pub fn columns<T: Precision>(
+        &self,
+        places: impl Iterator<Item = usize>,
+        leading: &Mat<T>,
+    ) -> FeatureColumns<'a, T> {
+        let (places, rank, width) = (Vec::from_iter(places), self.cross.rank, self.cross.width);
+        let x = match self.features.table.as_deref() {
+            Some(table) if places.windows(2).all(|pair| pair[1] == pair[0] + 1) => {
+                Cow::Borrowed(&table.entries()[places[0] * rank..][..places.len() * rank])
             }
-            None => {
-                let x = self.features.tile(places.into_iter());
-                let mut lead = Mat::zeros(width, count);
-                dense::set_product(
-                    lead.as_mut(),
-                    1.0,
-                    self.features.transform.subcols(0, width).transpose(),
-                    x.view(),
-                );
-                FeatureColumns { x: Cow::Owned(x), range: 0..count, lead: Some(lead), width }
-            }
+            Some(table) => table.gather(&places).into_entries().into(),
+            None => self.features.tile(places.iter().copied()).into_entries().into(),
+        };
+        let mut columns = FeatureColumns { x: T::of_all(x), rank, lead: None, width };
+        if self.features.table.is_none() {
+            let mut lead = Mat::zeros(width, places.len());
+            dense::set_product(lead.as_mut(), T::of(1.0), leading.as_ref(), columns.all());
+            columns.lead = Some(lead);
         }
+        columns
     }
 
     /// The halves of S, ready for [`PairDesign::project`].
-    pub fn lift(&self, packed: &[f64]) -> Vec<Mat<f64>> {
-        let halves = self.cross.unpack(packed);
-        match self.features.table {
-            Some(_) => halves,
-            None => halves
-                .iter()
-                .map(|half| dense::product(self.features.transform.as_ref(), half.as_ref()))
-                .collect(),
-        }
+    pub fn lift<T: Precision>(&self, packed: &[f64]) -> Vec<Mat<T>> {
+        let lifted = |half: &Mat<f64>| match self.features.table {
+            Some(_) => T::of_matrix(half.as_ref()),
+            None => T::of_matrix(dense::product(self.features.transform.as_ref(), half.as_ref()).as_ref()),
+        };
+        self.cross.unpack(packed).iter().map(lifted).collect()
     }
 
     /// Packs the sums that [`PairDesign::collect`] made.
@@ -114,12 +109,12 @@ impl<'a> PairDesign<'a> {
     }
 
     /// U = Lᵀ X.
-    pub fn project(&self, half: &Mat<f64>, x: MatRef<f64>) -> Mat<f64> {
+    pub fn project<T: Precision>(&self, half: &Mat<T>, x: MatRef<T>) -> Mat<T> {
         let mut u = Mat::zeros(self.cross.width, x.ncols());
         self.for_panels(|rows, columns| {
             dense::set_product(
                 u.get_mut(columns.clone(), ..),
-                1.0,
+                T::of(1.0),
                 half.get(rows.clone(), columns).transpose(),
                 x.get(rows, ..),
             );
@@ -128,14 +123,12 @@ impl<'a> PairDesign<'a> {
     }
 
     /// Adds the hyperbolic cross of X Vᵀ to `sum`.
-    pub fn collect(&self, mut sum: MatMut<f64>, x: MatRef<f64>, v: MatRef<f64>) {
+    pub fn collect<T: Precision>(&self, mut sum: MatMut<f64>, x: MatRef<T>, v: MatRef<T>) {
         self.for_panels(|rows, columns| {
-            dense::add_product(
-                sum.rb_mut().get_mut(rows.clone(), columns.clone()),
-                1.0,
-                x.get(rows, ..),
-                v.get(columns, ..).transpose(),
-            );
+            let (x, v) = (x.get(rows.clone(), ..), v.get(columns.clone(), ..));
+            T::add_to(sum.rb_mut().get_mut(rows, columns), |sum| {
+                dense::add_product(sum, T::of(1.0), x, v.transpose())
+            });
         });
     }
 
@@ -167,7 +160,7 @@ impl<'a> PairDesign<'a> {
 }
 
 /// Replaces a matrix by `factor` times its sum with its transpose.
-pub(super) fn symmetrize(mut matrix: MatMut<f64>, factor: f64) {
+pub(super) fn symmetrize<T: Precision>(mut matrix: MatMut<T>, factor: T) {
     for j in 0..matrix.ncols() {
         for i in j..matrix.nrows() {
             let sum = factor * (matrix[(i, j)] + matrix[(j, i)]);

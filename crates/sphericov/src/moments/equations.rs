@@ -49,9 +49,9 @@ impl<'a> Equations<'a> {
         Ok((self.record.sum)(request, length)?.into_iter().map(|sum| sum / count as f64).collect())
     }
 
-    /// b.
-    pub fn loads(&self) -> Result<Vec<f64>> {
-        self.mean(ProductKind::Loads, self.cross.packed_length(), self.record.blocks[self.lag])
+    /// b − H·S, or b if there is no S.
+    pub fn residual(&self, packed: Option<Vec<f64>>) -> Result<Vec<f64>> {
+        self.mean(ProductKind::Residual(packed), self.cross.packed_length(), self.record.blocks[self.lag])
     }
 
     /// H·S.
@@ -69,15 +69,8 @@ impl<'a> Equations<'a> {
         self.cross.outer(&self.features.eigenvalues)
     }
 
-    /// Solves with the ridge added, preconditioned by the expected diagonal.
-    pub fn solve(
-        &self,
-        ridge: f64,
-        loads: &[f64],
-        start: Option<&[f64]>,
-        tolerance: f64,
-        observer: impl Observer,
-    ) -> Result<Solution> {
+    /// Solves with the ridge added, preconditioned by the expected diagonal, until the observer accepts.
+    pub fn solve(&self, ridge: f64, loads: &[f64], observer: impl Observer) -> Result<Solution> {
         // A product that is not a number ends the iteration, and the reason is then the error.
         let failure = OnceCell::new();
         let product = |x: &[f64]| {
@@ -86,7 +79,7 @@ impl<'a> Equations<'a> {
                 vec![f64::NAN; x.len()]
             })
         };
-        let outcome = solve_with_ridge(product, self.diagonal(), ridge, loads, start, tolerance, observer);
+        let outcome = solve_with_ridge(product, self.diagonal(), ridge, loads, None, 1e-15, observer);
         failure.into_inner().map_or(Ok(outcome), Err)?.map_err(Into::into)
     }
 

@@ -1,11 +1,14 @@
 //! The low-rank solver: a Nyström basis that grows until the tolerance is met.
 
+use std::cell::Cell;
+
 use faer::{Mat, MatRef};
 use rkhs_solve::{Iteration, dense};
 
 use super::coefficients::Coefficients;
 use super::equations::{Equations, Record};
 use super::hyperbolic_cross::HyperbolicCross;
+use super::precision::is_single_enough;
 use super::products::TableRoom;
 use super::system::costs;
 use super::task::{Solved, Task};
@@ -25,6 +28,9 @@ const USUAL_ATTEMPTS: usize = 5;
 const LEAST_ATTEMPTS: usize = 3;
 /// Ranks grow geometrically, so the last one costs this share of them all.
 const LAST_SHARE: f64 = 0.6;
+/// A rank whose truncation error is this many times the tolerance is solved only to this share of its own step.
+const PLAINLY: f64 = 2.0;
+const ROUGH: f64 = 0.1;
 /// The threads that memory is always set aside for. More run only if there is room, so they never change the rank.
 const PLANNED_THREADS: usize = 2;
 
@@ -161,13 +167,13 @@ pub(crate) fn solve(
         let room = TableRoom {
             table: MOST_KEPT.min(0.5 * (numbers - needed)),
             weights: (numbers - needed - table) / ridges.len() as f64,
+            allows_single: is_single_enough(&features, smoother.kernel.at(0.0), tolerance),
         };
         let for_threads = if places * width <= room.table { numbers - table } else { numbers };
         for (&(lag, ridge), state) in ridges.iter().zip(&mut states).filter(|(_, state)| !state.done) {
             let equations = Equations::new(record, &features, lag, room);
             let solve = || geometry.solve(&equations, ridge, state, tolerance, tick);
             let packed = footprint.run(for_threads, solve)?;
-            state.done = features.complete || state.truncation.error() <= tolerance;
             if state.done && lag == 0 {
                 mean_diagonal = equations.mean_diagonal(packed)?;
             }
@@ -191,6 +197,8 @@ struct Geometry {
     norms: Vec<f64>,
     /// W⁻¹, which takes coefficients on the landmarks to the features.
     inverse: Mat<f64>,
+    /// Whether the features span the kernel on every place.
+    is_complete: bool,
 }
 
 impl Geometry {
@@ -202,7 +210,12 @@ impl Geometry {
         // W = L⁻ᵀQ for the Cholesky factor L and a rotation Q, so W⁻¹ = (LᵀW)ᵀLᵀ.
         let lower = landmarks.cholesky.triangle();
         let rotation = dense::product(lower.transpose(), w);
-        Self { overlap, norms, inverse: dense::product(rotation.transpose(), lower.transpose()) }
+        Self {
+            overlap,
+            norms,
+            inverse: dense::product(rotation.transpose(), lower.transpose()),
+            is_complete: features.complete,
+        }
     }
 
     /// Solves from the state's solution, moves the state on, and returns the packed S.
@@ -225,33 +238,48 @@ impl Geometry {
             );
             cross.pack(|half, a, b| if half == 0 { s[(a, b)] } else { s[(b, a)] })
         });
+        // What is solved for is the change from there.
+        let mut loads = equations.residual(start.clone())?;
+        let mut solution = start.unwrap_or_else(|| vec![0.0; loads.len()]);
+        dense::add_scaled(&mut loads, -ridge, &solution);
         // The preconditioned residual stands in for the error, and is weighed as the L² norm weighs it.
         let diagonal = equations.diagonal();
         let norms = cross.outer(&self.norms);
+        let is_rough = Cell::new(false);
         let observer = |step: &Iteration| {
-            let (mut error, mut size) = (0.0, 0.0);
+            let (mut error, mut change, mut size) = (0.0, 0.0, 0.0);
             for (i, norm) in norms.iter().enumerate() {
                 error += norm * (step.residual[i] / (diagonal[i] + ridge)).powi(2);
-                size += norm * step.solution[i].powi(2);
+                change += norm * step.solution[i].powi(2);
+                size += norm * (solution[i] + step.solution[i]).powi(2);
             }
-            // A start that is merely accepted would hide the step that the truncation error is judged by.
             let goal = tolerance * if step.count < 8 { 0.1 } else { 0.8 / step.count as f64 };
+            let is_solved = error <= goal * goal * size;
+            // A rank that is plainly not the last is only a start for the next, and a measure of the step to it.
+            let mut foreseen = state.truncation.clone();
+            foreseen.record(change, size);
+            let is_passing = !self.is_complete && foreseen.error() > PLAINLY * tolerance;
+            is_rough.set(!is_solved);
+            let is_enough = is_solved || is_passing && error <= (ROUGH * foreseen.last_step()).powi(2) * size;
+            // A start that is merely accepted would hide the step that the truncation error is judged by.
             match tick() {
                 Err(_) => rkhs_solve::Control::Cancel,
-                Ok(()) if step.count > 0 && error <= goal * goal * size => rkhs_solve::Control::Accept,
+                Ok(()) if step.count > 0 && is_enough => rkhs_solve::Control::Accept,
                 Ok(()) => rkhs_solve::Control::Continue,
             }
         };
-        let solution = equations.solve(ridge, &equations.loads()?, start.as_deref(), 1e-15, observer)?;
+        let change = equations.solve(ridge, &loads, observer)?;
+        dense::add_scaled(&mut solution, 1.0, &change.coefficients);
 
-        let coefficients = equations.on_landmarks(&solution.coefficients);
+        let coefficients = equations.on_landmarks(&solution);
         state.coefficients.resize_with(cross.rank, cross.rank, |_, _| 0.0);
         let step = &coefficients - &state.coefficients;
         state
             .truncation
             .record(self.squared_norm(step.as_ref(), cross), self.squared_norm(coefficients.as_ref(), cross));
-        (state.coefficients, state.iterations) = (coefficients, solution.iterations);
-        Ok(solution.coefficients)
+        (state.coefficients, state.iterations) = (coefficients, change.iterations);
+        state.done = self.is_complete || !is_rough.get() && state.truncation.error() <= tolerance;
+        Ok(solution)
     }
 
     /// tr(G B G Bᵀ), the squared L² norm of the function with coefficients B.

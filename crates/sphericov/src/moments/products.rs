@@ -11,6 +11,9 @@ use crate::basis::kernel::Tile;
 use crate::config::monitor::Monitor;
 use crate::{Error, Result, Samples};
 
+/// Beyond so many numbers, a table is no faster than features that are made afresh in single precision.
+const LARGE_TABLE: f64 = 2e7;
+
 /// The numbers that may be held to save work.
 #[derive(Debug, Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -19,14 +22,16 @@ pub(crate) struct TableRoom {
     pub table: f64,
     /// In each lag's weights between every two places.
     pub weights: f64,
+    /// Whether single precision may take the place of a large table.
+    pub allows_single: bool,
 }
 
 /// With H and b the two sides of a lag's normal equations, and S a packed matrix.
 #[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum ProductKind {
-    /// b, summed over blocks.
-    Loads,
+    /// b − H·S, or b if there is no S, summed over blocks.
+    Residual(Option<Vec<f64>>),
     /// H·S, summed over blocks.
     Apply(Vec<f64>),
     /// The mean of φᵀSφ over a field's samples, summed over fields.
@@ -69,7 +74,11 @@ impl ProductRequest {
         let table = (places * self.basis.centres.len()) as f64;
         // Lag h gets 1/2^(h+1) of what the table leaves, so that any number of lags fit.
         let weights = (numbers - table) * 0.5f64.powf(self.lag as f64 + 1.0);
-        TableRoom { table: self.room.table.min(numbers), weights: self.room.weights.min(weights) }
+        TableRoom {
+            table: self.room.table.min(numbers),
+            weights: self.room.weights.min(weights),
+            ..self.room
+        }
     }
 
     /// The sum over the fields from the key `first` on, or nothing if they have no pairs.
@@ -83,7 +92,10 @@ impl ProductRequest {
     ) -> Result<Option<Vec<f64>>> {
         let mut features = self.basis.on(&samples.places)?;
         let places = samples.places.len();
-        let has_room = (places * features.rank()) as f64 <= room.table;
+        let table = (places * features.rank()) as f64;
+        // Where places repeat, a table saves more than single precision does.
+        let is_single = room.allows_single && table > LARGE_TABLE && samples.sample_count() < 2 * places;
+        let has_room = table <= room.table && !is_single;
         let mut pairs = Pairs::ending_from(samples, self.lag, first).watched_by(monitor);
         if let Some(cache) = cache {
             pairs.place_weights = lock(&cache.weights).entry(self.lag).or_default().clone();
@@ -96,19 +108,22 @@ impl ProductRequest {
             features.table = Some(features.tabulate());
         }
         let cross = HyperbolicCross::new(&features.eigenvalues, features.complete, self.lag == 0);
-        let system = System::new(&pairs, &features, &cross, room.weights);
+        let mut system = System::new(&pairs, &features, &cross, room.weights);
+        system.is_single = is_single;
         Ok(match &self.product {
-            ProductKind::Apply(packed) | ProductKind::Diagonal(packed)
+            ProductKind::Apply(packed)
+            | ProductKind::Diagonal(packed)
+            | ProductKind::Residual(Some(packed))
                 if packed.len() != cross.packed_length() =>
             {
                 return Err(Error::Partitions("a pass is damaged".into()));
             }
             ProductKind::Diagonal(packed) => {
                 let weights = samples.field_shares(samples.runs_from(first));
-                Some(vec![system.design.mean_diagonal(packed, &weights)])
+                Some(vec![system.mean_diagonal(packed, &weights)])
             }
             _ if pairs.block_count() == 0 => None,
-            ProductKind::Loads => Some(system.loads(&samples.values)),
+            ProductKind::Residual(packed) => Some(system.residual(&samples.values, packed.as_deref())),
             ProductKind::Apply(packed) => Some(rkhs_solve::Gram::apply(&system, packed)),
         })
     }

@@ -14,6 +14,8 @@ pub(super) struct System<'a> {
     pub design: PairDesign<'a>,
     /// Whether products are summed by place, and not by field.
     pooled: bool,
+    /// Whether those by field are formed in single precision.
+    pub is_single: bool,
 }
 
 impl<'a> System<'a> {
@@ -30,15 +32,32 @@ impl<'a> System<'a> {
             && places * places <= room
             && features.table.is_some()
             && pairs.mask.is_none();
-        Self { design: PairDesign { pairs, features, cross }, pooled }
+        Self { design: PairDesign { pairs, features, cross }, pooled, is_single: false }
     }
 
     /// The right-hand side for products of these values.
     pub fn loads(&self, values: &[f64]) -> Vec<f64> {
+        self.residual(values, None)
+    }
+
+    /// The same less the product with a packed S, if one is given.
+    pub fn residual(&self, values: &[f64], packed: Option<&[f64]>) -> Vec<f64> {
         if self.pooled {
-            by_place::loads(&self.design, values)
+            let mut residual = by_place::loads(&self.design, values);
+            packed.inspect(|packed| dense::add_scaled(&mut residual, -1.0, &self.apply(packed)));
+            residual
+        } else if self.is_single {
+            by_field::residual::<f32>(&self.design, values, packed)
         } else {
-            by_field::loads(&self.design, values)
+            by_field::residual::<f64>(&self.design, values, packed)
+        }
+    }
+
+    /// The weighted sum over places of φᵀ S φ, for a symmetric S.
+    pub fn mean_diagonal(&self, packed: &[f64], weights: &[f64]) -> f64 {
+        match self.is_single {
+            true => self.design.mean_diagonal::<f32>(packed, weights),
+            false => self.design.mean_diagonal::<f64>(packed, weights),
         }
     }
 
@@ -88,8 +107,10 @@ impl Gram for System<'_> {
     fn apply(&self, packed: &[f64]) -> Vec<f64> {
         if self.pooled {
             by_place::apply(&self.design, packed)
+        } else if self.is_single {
+            by_field::apply::<f32>(&self.design, packed)
         } else {
-            by_field::apply(&self.design, packed)
+            by_field::apply::<f64>(&self.design, packed)
         }
     }
 }
