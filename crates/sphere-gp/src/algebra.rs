@@ -4,6 +4,7 @@ use faer::{Mat, MatRef};
 use rkhs_solve::dense;
 
 use crate::Result;
+use crate::strips::Cholesky;
 
 /// Runs loops over slices with the widest vector instructions that the processor has.
 #[doc(hidden)]
@@ -28,16 +29,12 @@ pub(crate) fn times(a: MatRef<f64>, b: MatRef<f64>) -> Mat<f64> {
 
 /// L⁻¹, for the matrix L·Lᵀ with this lower triangle.
 pub(crate) fn inverse_root(matrix: MatRef<f64>) -> Result<Mat<f64>> {
-    let mut root = Mat::zeros(matrix.nrows(), matrix.nrows());
-    let lower = dense::cholesky(matrix)?;
-    faer::linalg::triangular_inverse::invert_lower_triangular(root.as_mut(), lower.as_ref(), faer::Par::Seq);
-    Ok(root)
+    Ok(Cholesky::new(matrix)?.inverse_root().transposed(0..matrix.nrows()))
 }
 
 /// The inverse of the positive matrix with this lower triangle.
 pub fn inverse(matrix: MatRef<f64>) -> Result<Mat<f64>> {
-    let root = inverse_root(matrix)?;
-    Ok(times(root.transpose(), root.as_ref()))
+    Ok(Cholesky::new(matrix)?.inverse())
 }
 
 /// A power of a positive matrix.

@@ -8,10 +8,12 @@ mod fit;
 #[cfg(feature = "serde")]
 #[doc(hidden)]
 pub mod format3;
+mod lanes;
 mod layout;
 mod lookup;
 mod model;
 mod places;
+mod strips;
 
 pub use condition::predict::Posterior;
 pub use data::Data;
@@ -47,4 +49,5 @@ pub mod internal {
     pub use crate::places::{
         centre, evenly_spaced, extent, hash_place, hash_words, is_grid, is_in_share, spacing,
     };
+    pub use crate::strips::Cholesky;
 }

@@ -3,6 +3,7 @@
 pub(crate) mod anomalies;
 pub(crate) mod barrier;
 pub(crate) mod ellipse;
+pub(crate) mod gradient;
 pub(crate) mod local;
 pub(crate) mod mixing;
 pub(crate) mod pairs;

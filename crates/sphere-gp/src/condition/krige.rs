@@ -1,6 +1,6 @@
 //! Kriging: the conditional law of targets, given the samples that a plan picks for them.
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 use rayon::prelude::*;
 use rkhs_solve::dense;
 
@@ -9,6 +9,7 @@ use super::layer::Layer;
 use super::plan::{LayerSites, Planner, TargetBlock};
 use super::sites::SiteList;
 use crate::Result;
+use crate::strips::{Cholesky, Strips};
 
 /// Targets whose covariances are held at once.
 const CHUNK: usize = 256;
@@ -35,16 +36,16 @@ pub struct Kriged {
 
 /// L for the covariance of some given samples, and L⁻¹y.
 pub struct Whitened {
-    lower: Mat<f64>,
+    factor: Cholesky,
     values: Vec<f64>,
     surprise: [f64; 2],
 }
 
 impl Whitened {
     /// From the lower triangle of the covariance of some sources' samples, and their values.
-    pub fn new(covariance: MatRef<f64>, mut values: Vec<f64>, sources: &[LayerSites]) -> Result<Self> {
-        let lower = dense::cholesky(covariance)?;
-        dense::solve_lower(lower.as_ref(), dense::column_mut(&mut values));
+    pub fn new(covariance: MatRef<f64>, values: Vec<f64>, sources: &[LayerSites]) -> Result<Self> {
+        let factor = Cholesky::new(covariance)?;
+        let values = factor.solve(values);
         // All of a field counts when it is used whole.
         let telling = sources.first().filter(|source| source.lag == 0.0).map_or(0, |own| {
             if own.members.len() == own.layer.len() {
@@ -54,31 +55,32 @@ impl Whitened {
             }
         });
         let surprise = [dense::dot(&values[..telling], &values[..telling]), telling as f64];
-        Ok(Self { lower, values, surprise })
+        Ok(Self { factor, values, surprise })
     }
 
-    /// From the targets' covariances k with the given samples, a column each: kᵀK⁻¹y, and the variance less kᵀK⁻¹k.
-    pub fn krige(&self, mut cross: Mat<f64>, variances: &[[f64; 2]]) -> Vec<Kriged> {
-        dense::solve_lower(self.lower.as_ref(), cross.as_mut());
-        let one = |(j, &[variance, noise]): (usize, &[f64; 2])| {
-            let weights = cross.col_as_slice(j);
-            let left = variance - dense::dot(weights, weights);
+    /// From the targets' covariances k with the given samples, a row each: kᵀK⁻¹y, and the variance less kᵀK⁻¹k.
+    pub fn krige(&self, cross: MatRef<f64>, variances: &[[f64; 2]]) -> Vec<Kriged> {
+        let sums = self.factor.whitened(Strips::new(cross)).row_sums(0..self.values.len(), &self.values);
+        let one = |([explained, mean], &[variance, noise]): ([f64; 2], &[f64; 2])| {
+            let left = variance - explained;
             // At a station the noise is not quite independent of the rest, so it may be partly predicted too.
             Kriged {
-                mean: dense::dot(weights, &self.values),
+                mean,
                 variance: left.max(0.0),
                 noise: (noise + left.min(0.0)).max(1e-3 * noise),
                 slack: noise - left,
                 surprise: self.surprise,
             }
         };
-        variances.iter().enumerate().map(one).collect()
+        sums.into_iter().zip(variances).map(one).collect()
     }
 }
 
 /// The sources' sites in turn, with their values.
 pub fn gather(mut sites: SiteList, sources: &[LayerSites]) -> (SiteList, Vec<f64>) {
-    let mut values = Vec::new();
+    let count = sources.iter().map(|source| source.members.len()).sum();
+    let mut values = Vec::with_capacity(count);
+    sites.reserve(count);
     for LayerSites { layer, lag, members } in sources {
         members.iter().for_each(|&member| sites.push_from(&layer.sites, member, *lag));
         values.extend(members.iter().filter_map(|&member| layer.values.get(member)));
@@ -92,6 +94,7 @@ pub fn krige_block(law: &dyn Law, wanted: &Layer, block: &TargetBlock) -> Result
     let given = values.len();
     let with = |targets: &[usize]| {
         let mut sites = sites.clone();
+        sites.reserve(targets.len());
         targets.iter().for_each(|&target| sites.push_from(&wanted.sites, target, 0.0));
         law.table(&sites)
     };
@@ -100,12 +103,11 @@ pub fn krige_block(law: &dyn Law, wanted: &Layer, block: &TargetBlock) -> Result
     let table = with(first);
     let covariance = law.lower(&table, given, given);
     let whitened = Whitened::new(covariance.get(..given, ..), values, &block.sources)?;
-    let cross = covariance.get(given.., ..).transpose().to_owned();
-    let mut found = whitened.krige(cross, &law.variances(&table, given..table.len()));
+    let mut found = whitened.krige(covariance.get(given.., ..), &law.variances(&table, given..table.len()));
     let rest = |targets: &[usize]| {
         let table = with(targets);
         whitened.krige(
-            law.between(&table, 0..given, given..table.len()),
+            law.between(&table, given..table.len(), 0..given).as_ref(),
             &law.variances(&table, given..table.len()),
         )
     };

@@ -28,6 +28,11 @@ impl SiteList {
         Self::new(self.axes, self.width)
     }
 
+    /// Makes room for so many more.
+    pub fn reserve(&mut self, sites: usize) {
+        self.numbers.reserve(sites * self.width);
+    }
+
     /// Appends a site. `describe` appends the law's numbers.
     pub fn push(&mut self, time: f64, error: f64, describe: impl FnOnce(&mut Vec<f64>)) {
         self.numbers.extend([time, error]);
@@ -39,6 +44,11 @@ impl SiteList {
         let first = self.numbers.len();
         self.numbers.extend_from_slice(other.numbers(site));
         self.numbers[first + TIME] += shift;
+    }
+
+    /// The variance of a site's own error.
+    pub fn error(&self, site: usize) -> f64 {
+        self.numbers(site)[ERROR]
     }
 
     /// Adds to the variance of a site's own error.

@@ -53,7 +53,7 @@ impl Eigenbasis {
         let mut features = Splines { kernel, centres, coefficients: Mat::new(), barrier };
         features.centres =
             landmarks(&features.centres, &features.coordinates(&features.centres), most + most / 2);
-        let (mut values, vectors) = eigen(features.tile(&features.centres)?.as_ref())?;
+        let (mut values, vectors) = features.with_tile(&features.centres, eigen)?;
         values.truncate(values.partition_point(|&value| value > 1e-10 * values[0]).min(most));
         let scales: Vec<f64> =
             values.iter().map(|value| (features.centres.len() as f64).sqrt() / value).collect();

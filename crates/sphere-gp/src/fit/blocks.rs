@@ -13,10 +13,11 @@ use sphere_core::{Neighbours, Points};
 use crate::condition::law::Law;
 use crate::condition::sites::{NEVER, SiteTable};
 use crate::model::anomalies::Anomalies;
-use crate::model::pairs::MOST_SITES;
 use crate::places::{evenly_spaced, hash_place, hash_words};
 use crate::{Data, Process};
 
+/// The most samples in a block.
+pub(super) const MOST_SITES: usize = 64;
 /// The new samples in a block after the first, and how many neighbours each of them proposes.
 const TARGETS: usize = MOST_SITES / 2;
 const PROPOSED: usize = 6;
@@ -59,6 +60,7 @@ impl VecchiaBlock {
     /// The sites under a law, from the functions with a column for each sample.
     pub fn table(&self, law: &Anomalies, places: &Points, functions: &Mat<f64>) -> SiteTable {
         let mut sites = law.sites(0);
+        sites.reserve(self.places.len());
         for (i, &place) in self.places.iter().enumerate() {
             let variable = self.variables.get(i).map_or(0, |&own| own.into());
             let describe = |numbers: &mut Vec<f64>| {
@@ -83,6 +85,23 @@ impl VecchiaBlock {
 pub(super) struct Sampling {
     pub places: Points,
     pub blocks: Vec<VecchiaBlock>,
+    /// The number of samples that they were picked from.
+    samples: usize,
+}
+
+impl Sampling {
+    /// How many times some of the blocks hold a usual one of their samples. It may be both in a block of its own field
+    /// and in one across the fields.
+    pub fn repeats(&self, blocks: &[&VecchiaBlock]) -> f64 {
+        let [own, across] = [true, false].map(|is_own| {
+            blocks
+                .iter()
+                .filter(|block| block.is_one_field == is_own)
+                .map(|block| block.targets())
+                .sum::<usize>() as f64
+        });
+        1.0 + 2.0 * across * own / self.samples as f64 / (own + across).max(1.0)
+    }
 }
 
 /// Cuts data into blocks.
@@ -249,6 +268,6 @@ impl<'a> Sampler<'a> {
                 used.len() - 1
             });
         }
-        Sampling { places: self.data.places.select(used), blocks }
+        Sampling { places: self.data.places.select(used), blocks, samples: self.data.values.len() }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use faer::Mat;
 
 use super::basis::{Eigenbasis, FEATURES};
-use super::blocks::{Sampler, VecchiaBlock};
+use super::blocks::{MOST_SITES, Sampler, VecchiaBlock};
 use super::likelihood::{Likelihood, Varying};
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
@@ -14,7 +14,6 @@ use super::rounds::{ROUNDS, SHARES, Start, TRIAL_ROUNDS};
 use super::state::{FitState, Training};
 use super::{ladder, large_scales};
 use crate::model::local::{Local, Persistence, SIZE};
-use crate::model::pairs::MOST_SITES;
 use crate::places::evenly_spaced;
 use crate::{Data, Process, ProcessParams, Result};
 

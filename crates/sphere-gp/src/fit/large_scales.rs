@@ -129,9 +129,9 @@ impl Patterns {
 
 /// For one block of each field: b, with a column for each, and Σ A.
 fn loads(process: &Process, patterns: &Splines, sampling: &Sampling) -> Result<[Mat<f64>; 2]> {
-    let tile = process.splines.tile(&sampling.places)?;
-    let [at_places, of_patterns] =
-        [&process.splines, patterns].map(|own| times(own.coefficients.transpose(), tile.as_ref()));
+    let [at_places, of_patterns] = process.splines.with_tile(&sampling.places, |tile| {
+        Ok([&process.splines, patterns].map(|own| times(own.coefficients.transpose(), tile)))
+    })?;
     let count = of_patterns.nrows();
     let fields = &sampling.blocks;
     let (mut loads, mut expected) = (Mat::zeros(count, fields.len()), Mat::zeros(count, count));

@@ -18,10 +18,12 @@ use super::state::{FitState, Prior, Training};
 use super::whiten::{envelopes, residuals};
 use crate::Result;
 use crate::algebra::{gram, inverse_root, times};
+use crate::lanes::{self, on_lanes};
 use crate::model::anomalies::Anomalies;
 use crate::model::local::{DRIFT, ELLIPSE, FIRST_MODE, NOISE_SIZE, SIZE};
 use crate::model::pairs::SitePairs;
 use crate::places::hash_words;
+use crate::strips::{Cholesky, Strips};
 
 /// The columns that stand for the doubt, which give its trace to a few percent.
 const PROBES: usize = 31;
@@ -57,9 +59,8 @@ pub(super) enum Varying {
 /// A block with what does not change during a search, a column to a sample.
 struct Prepared<'a> {
     block: &'a VecchiaBlock,
-    features: Mat<f64>,
     functions: Mat<f64>,
-    spread: Mat<f64>,
+    spread: Strips,
 }
 
 pub(super) struct Likelihood<'a> {
@@ -69,6 +70,8 @@ pub(super) struct Likelihood<'a> {
     scalars: Vec<usize>,
     weights: Vec<(usize, usize)>,
     groups: Vec<FunctionGroup>,
+    /// The weights that gave the blocks' functions.
+    origin: Mat<f64>,
     independence: f64,
 }
 
@@ -120,9 +123,9 @@ impl<'a> Likelihood<'a> {
             .at(1.0)
             .map_or(0.0, |lag| lag.diagonal().column_vector().sum() / lag.nrows() as f64);
         let persistence = 1.0 / (1.0 - remembered).clamp(1e-3, 1.0);
+        let at_places = training.values(&all);
         let prepare = |&block: &&'a VecchiaBlock| {
-            let features = block.gather(&training.features, rank);
-            let values = times(all.transpose(), features.as_ref());
+            let values = block.gather(&at_places, all.ncols());
             let (residuals, envelopes) = (residuals(block, &values), envelopes(&values));
             let mut spread = Mat::zeros(1 + usize::from(has_doubt) * PROBES, residuals.len());
             for (i, residual) in residuals.into_iter().enumerate() {
@@ -139,10 +142,15 @@ impl<'a> Likelihood<'a> {
                     *entry = probes[c] + sign(c) * envelopes[i] * probes[PROBES + c];
                 }
             }
-            let used = groups.iter().map(|group| group.features.end).max().unwrap_or(0);
-            let features = features.subrows(0, used).to_owned();
-            Prepared { block, features, functions: values.subrows(0, first_probe).to_owned(), spread }
+            Prepared {
+                block,
+                functions: values.subrows(0, first_probe).to_owned(),
+                spread: Strips::new(spread.as_ref()),
+            }
         };
+        // A sample that counted twice would make chance patterns in the functions seem sure.
+        let independence =
+            state.independence / if groups.is_empty() { 1.0 } else { training.sampling.repeats(blocks) };
         let of_group = |group: &FunctionGroup| {
             let features = group.features.clone();
             group.functions.clone().flat_map(move |function| features.clone().map(move |m| (m, function)))
@@ -153,7 +161,8 @@ impl<'a> Likelihood<'a> {
             scalars: state.free_scalars(varying != Varying::Nothing),
             weights: groups.iter().flat_map(of_group).collect(),
             groups,
-            independence: state.independence,
+            origin: state.weights.clone(),
+            independence,
         }
     }
 
@@ -178,67 +187,80 @@ impl<'a> Likelihood<'a> {
         self.weights.iter().zip(&theta[self.scalars.len()..]).for_each(|(&at, &value)| weights[at] = value);
     }
 
+    /// Each function that is fitted, with the features that it uses, in the order of the weights.
+    fn fitted(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        self.groups
+            .iter()
+            .flat_map(|group| group.functions.clone().map(|function| (function, group.features.clone())))
+    }
+
+    /// The functions at a block's samples, once the weights have changed so much.
+    fn functions(&self, own: &Prepared, change: &Mat<f64>) -> Mat<f64> {
+        let (mut functions, fitted) = (own.functions.clone(), Vec::from_iter(self.fitted()));
+        on_lanes!(|simd| for (i, &place) in own.block.places.iter().enumerate() {
+            let (features, values) =
+                (self.training.features.col_as_slice(place), functions.col_as_slice_mut(i));
+            for (function, used) in &fitted {
+                let change = &change.col_as_slice(*function)[used.clone()];
+                values[*function] += lanes::dot(simd, change, &features[used.clone()]);
+            }
+        });
+        functions
+    }
+
     /// One block's loss and, if wanted, its gradient.
     fn of_block(
         &self,
         own: &Prepared,
         law: &Anomalies,
-        weights: &Mat<f64>,
+        change: &Mat<f64>,
         with_gradient: bool,
     ) -> Result<(f64, Vec<f64>)> {
-        let (given, size) = (own.block.given, own.block.places.len());
-        let mut functions = own.functions.clone();
-        let varying = SIZE..self.groups.last().map_or(SIZE, |group| group.functions.end);
-        let used = weights.get(..own.features.nrows(), varying.clone());
-        dense::set_product(functions.get_mut(varying, ..), 1.0, used.transpose(), own.features.as_ref());
+        let (given, size, functions) = (own.block.given, own.block.places.len(), self.functions(own, change));
         let table = own.block.table(law, &self.training.sampling.places, &functions);
-        let pairs = SitePairs::lower(
-            &law.local,
-            &table,
-            self.scalars.contains(&DRIFT.start) && !own.block.is_one_field,
-        );
-        let root = inverse_root(law.of_samples(&table, &pairs).as_ref())?;
-        let white = times(root.as_ref(), own.spread.transpose());
-        let (targets, of_targets) = (root.get(given.., ..), white.get(given.., ..));
-        let loss = 0.5 * of_targets.squared_norm_l2() - (given..size).map(|i| root[(i, i)].ln()).sum::<f64>();
+        let by_drift = self.scalars.contains(&DRIFT.start) && !own.block.is_one_field;
+        let pairs = SitePairs::new(&law.local, &table, by_drift);
+        let factor = Cholesky::new(law.of_samples(&table, &pairs).as_ref())?;
+        let white = factor.whitened(own.spread.clone());
+        let squares = white.row_sums(given..size, &[]);
+        let loss = 0.5 * squares.iter().map(|sums| sums[0]).sum::<f64>() + factor.log_diagonal(given);
         if !with_gradient {
             return Ok((self.independence * loss, Vec::new()));
         }
         // All the samples' loss changes by Σ W ∘ dC, for W = ½·(C⁻¹ − C⁻¹Y·YᵀC⁻¹). The given samples' own is taken off.
-        let before = times(root.get(..given, ..given).transpose(), white.get(..given, ..));
-        let mut all = times(targets.transpose(), of_targets);
-        let mut top = all.get_mut(..given, ..);
-        top += &before;
-        let mut slope = Mat::zeros(size, size);
-        dense::add_lower_product(slope.as_mut(), targets.transpose(), targets);
-        dense::add_lower_product(slope.as_mut(), (-&all).as_ref(), all.transpose());
-        dense::add_lower_product(slope.get_mut(..given, ..given), before.as_ref(), before.transpose());
-        let found = pairs.gradient(
-            &slope,
-            &(0..size).map(|i| &functions.col_as_slice(i)[..FIRST_MODE]).collect::<Vec<_>>(),
-        );
-        let by_weight = times(own.features.as_ref(), found.functions.transpose());
-        let scalars = self.scalars.iter().map(|&i| found.scalars[i]);
-        Ok((
-            self.independence * loss,
-            scalars
-                .chain(self.weights.iter().map(|&(m, k)| by_weight[(m, k - SIZE)]))
-                .map(|x| 0.5 * self.independence * x)
-                .collect(),
-        ))
+        let (root, mut slope) = (factor.inverse_root(), Strips::zeros(size, size));
+        slope.add_square(1.0, &root, given..size);
+        for (sign, count) in [(-1.0, size), (1.0, given)] {
+            slope.add_square(sign, &Strips::product(&root, &white, 0..count, count), 0..squares.len());
+        }
+        let found = pairs.gradient(&slope, &functions, by_drift || !self.weights.is_empty());
+        let mut gradient: Vec<f64> = self.scalars.iter().map(|&i| found.scalars[i]).collect();
+        for (function, used) in self.fitted() {
+            let first = gradient.len();
+            gradient.resize(first + used.len(), 0.0);
+            crate::vectorised! {
+                for (&place, &slope) in own.block.places.iter().zip(found.functions.row(function - SIZE).iter()) {
+                    dense::add_scaled(&mut gradient[first..], slope, &self.training.features.col_as_slice(place)[used.clone()]);
+                }
+            }
+        }
+        gradient.iter_mut().for_each(|x| *x *= 0.5 * self.independence);
+        Ok((self.independence * loss, gradient))
     }
 
     pub fn loss(&self, law: &Anomalies, weights: &Mat<f64>) -> Result<f64> {
-        let each = self.blocks.par_iter().map(|own| Ok(self.of_block(own, law, weights, false)?.0));
+        let change = weights - &self.origin;
+        let each = self.blocks.par_iter().map(|own| Ok(self.of_block(own, law, &change, false)?.0));
         Ok(each.collect::<Result<Vec<f64>>>()?.iter().sum())
     }
 
     /// The loss, and its gradient with a column for each block.
     pub fn gradients(&self, law: &Anomalies, weights: &Mat<f64>) -> Result<(f64, Mat<f64>)> {
+        let change = weights - &self.origin;
         let each = self
             .blocks
             .par_iter()
-            .map(|own| self.of_block(own, law, weights, true))
+            .map(|own| self.of_block(own, law, &change, true))
             .collect::<Result<Vec<_>>>()?;
         let mut slopes = Mat::zeros(self.scalars.len() + self.weights.len(), each.len());
         each.iter().enumerate().for_each(|(b, own)| slopes.col_as_slice_mut(b).copy_from_slice(&own.1));

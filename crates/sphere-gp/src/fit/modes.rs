@@ -92,12 +92,12 @@ struct Sweeper<'a> {
 impl Sweeper<'_> {
     /// Φ·w, with a column for each sample.
     fn shapes(&self, w: &Mat<f64>) -> Mat<f64> {
-        product(times(self.axes.weights.as_ref(), w.as_ref()).transpose(), self.regression.features.as_ref())
+        product(times(self.axes.weights.as_ref(), w.as_ref()).transpose(), self.regression.features())
     }
 
     /// Φᵀ·z, for z with a column for each sample.
     fn loads(&self, z: &Mat<f64>) -> Mat<f64> {
-        let sums = outer_sum(self.regression.features.as_ref(), z.as_ref());
+        let sums = outer_sum(self.regression.features(), z.as_ref());
         times(self.axes.weights.transpose(), sums.as_ref())
     }
 
@@ -136,7 +136,8 @@ impl Sweeper<'_> {
 
     /// The leading eigenvectors of the paper's smoothed products, for what the modes w leave of the fields.
     fn newcomers(&self, w: &Mat<f64>, count: usize) -> Result<Mat<f64>> {
-        let WhitenedRegression { features, values, fields } = self.regression;
+        let (features, WhitenedRegression { values, fields, .. }) =
+            (self.regression.features(), self.regression);
         let (shapes, mut left) = (self.shapes(w), values.clone());
         for ((_, rows), field) in fields.iter().zip(self.fields(&shapes, &entrywise(w, |_, _| 0.0))?) {
             let out = dense::column_mut(&mut left[rows.clone()]);
@@ -149,11 +150,11 @@ impl Sweeper<'_> {
         for (t, (_, rows)) in fields.iter().enumerate() {
             let own = dense::column(&left[rows.clone()]);
             dense::set_product(sums.subcols_mut(t, 1), 1.0, features.get(..rank, rows.clone()), own);
-            sizes.resize(rows.end, own.norm_l2() / (rows.len() as f64).sqrt());
+            sizes.resize(rows.end, own.squared_norm_l2() / rows.len() as f64);
         }
         // All the products within a field, less the squares. Their mean stands in for each square, which would depend on
         // the order in which the samples were whitened.
-        let squares = gram(scaled_columns(features.get(..rank, ..).to_owned(), &sizes).as_ref());
+        let squares = dense::weighted_gram(features.get(..rank, ..).transpose(), &sizes);
         let products = gram(sums.as_ref()) - squares;
         let products =
             times(onto.transpose(), times(products.as_ref(), onto.as_ref()).as_ref()) / fields.len() as f64;
@@ -237,11 +238,12 @@ pub(super) fn improve(
     pulse: &dyn Fn() -> Result<()>,
 ) -> Result<(Mat<f64>, Option<ModeFit>)> {
     let axes = Axes::new(&regression.gram(), given)?;
-    let total = regression.features.squared_norm_l2() + f64::MIN_POSITIVE;
-    let share = |(_, rows): &(usize, std::ops::Range<usize>)| {
-        regression.features.get(.., rows.clone()).squared_norm_l2() / total
+    let size = |(_, rows): &(usize, std::ops::Range<usize>)| {
+        regression.features().get(.., rows.clone()).squared_norm_l2()
     };
-    let sweeper = Sweeper { regression, axes, shares: regression.fields.iter().map(share).collect() };
+    let sizes: Vec<f64> = regression.fields.par_iter().map(size).collect();
+    let total = sizes.iter().sum::<f64>() + f64::MIN_POSITIVE;
+    let sweeper = Sweeper { regression, axes, shares: sizes.iter().map(|size| size / total).collect() };
     let (axes, information) = (&sweeper.axes, &sweeper.axes.information);
     let mut w = times(axes.inverse.as_ref(), weights.as_ref());
     if added > 0 {

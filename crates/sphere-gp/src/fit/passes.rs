@@ -1,6 +1,6 @@
 //! Passes over a record: questions whose answers are sums over its fields, so that its parts can answer apart.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use rkhs_solve::dense;
 
 use super::blocks::{Sampler, Sampling, VecchiaBlock};
@@ -70,7 +70,9 @@ impl LikelihoodPass {
             });
             let sampling = sampler.sampling(blocks.collect());
             match &self.0 {
-                Asked::Gradient(process) => gradient(process, &sampling),
+                Asked::Gradient(process) => {
+                    process.splines.with_tile(&sampling.places, |tile| gradient(process, &sampling, tile))
+                }
                 Asked::Hessian(fit, _) => fit.grams(sampling),
                 Asked::Windows(process, _) => moments(process, &sampling),
                 Asked::LargeScales(process, patterns) => large_scales::sums(process, patterns, &sampling),
@@ -107,10 +109,10 @@ fn moments(process: &Process, sampling: &Sampling) -> Result<Vec<f64>> {
         .collect())
 }
 
-fn gradient(process: &Process, sampling: &Sampling) -> Result<Vec<f64>> {
+/// `tile` is the kernel between the centres and the places.
+fn gradient(process: &Process, sampling: &Sampling, tile: MatRef<f64>) -> Result<Vec<f64>> {
     let (count, law) = (process.mode_count(), process.anomalies.local_part());
-    let tile = process.splines.tile(&sampling.places)?;
-    let at_places = times(process.splines.coefficients.transpose(), tile.as_ref());
+    let at_places = times(process.splines.coefficients.transpose(), tile);
     let (mut totals, mut moments) = ([0.0; 3], Mat::<f64>::zeros(count, count));
     // By the mean and by each mode at each place.
     let mut slopes = Mat::zeros(1 + count, sampling.places.len());
@@ -162,9 +164,5 @@ fn gradient(process: &Process, sampling: &Sampling) -> Result<Vec<f64>> {
         }
         moments += moment;
     }
-    Ok(totals
-        .into_iter()
-        .chain(entries(&moments))
-        .chain(entries(&times(tile.as_ref(), slopes.transpose())))
-        .collect())
+    Ok(totals.into_iter().chain(entries(&moments)).chain(entries(&times(tile, slopes.transpose()))).collect())
 }

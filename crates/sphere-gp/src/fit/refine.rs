@@ -20,9 +20,10 @@ use crate::{Error, Process, ProcessParams, Result};
 const FOR_HESSIAN: f64 = 100_000.0;
 /// Passes are made if they would see this many times the samples that the rounds did.
 const WORTHWHILE: f64 = 1.3;
-/// They end after so many, or when one gains less than this in log likelihood for each mode.
+/// They end after so many, or when one changes the log likelihood for each mode by a loss or a gain within these.
 const PASSES: usize = 8;
 const SETTLED: f64 = 5.0;
+const UNCHECKED: f64 = 20.0;
 /// The passes for the scores' autoregression, and the samples and the operations that each may take.
 const WINDOW_PASSES: usize = 3;
 const FOR_WINDOWS: f64 = 300_000.0;
@@ -161,7 +162,9 @@ impl ProcessFit {
             } else {
                 length *= 0.5;
             }
-            if gain.abs() < SETTLED * (1 + count) as f64 {
+            // A step that follows a small gain is smaller still, and needs no pass to check it.
+            if (-SETTLED..UNCHECKED).contains(&(gain / (1 + count) as f64)) {
+                best.1 += &step * if gain >= 0.0 { length } else { 0.0 };
                 break;
             }
             self.set_weights(&best.1 + &step * length);

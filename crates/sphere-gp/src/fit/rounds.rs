@@ -8,7 +8,6 @@ use super::driver::{BLOCKS, Driver, affordable};
 use super::ladder::QUIETER;
 use super::likelihood::{Likelihood, Varying};
 use super::mean::MeanFit;
-use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
 use super::state::FitState;
 use super::whiten::{WhitenedRegression, residuals};
@@ -35,7 +34,7 @@ const PERSISTENT: f64 = 0.9;
 const PLAIN_MISFIT: f64 = 20.0;
 /// Later rounds try no new modes and hold the sizes and ellipses, whose priors could go on changing for ever.
 const OPEN_ROUNDS: usize = 12;
-/// The fit has settled when a round changes the covariance by less than this share, or hardly changes the evidence.
+/// The fit has settled when a round changes the covariance by less than this share, or hardly raises the evidence.
 /// It ends after so many in any case.
 const SETTLED: f64 = 0.015;
 pub(super) const ROUNDS: usize = 20;
@@ -132,7 +131,7 @@ impl Driver<'_> {
         // The functions of place come in once the rest is roughly right.
         let varying = if (1..OPEN_ROUNDS).contains(&run.rounds) { self.varying() } else { Varying::Nothing };
         let last = run.evidence;
-        let (evidence, stop) = self.maximise((&self.training, blocks), state, varying, 1.0)?;
+        let (evidence, _) = self.maximise((&self.training, blocks), state, varying, 1.0)?;
         let of_splines = state
             .mean
             .iter()
@@ -142,7 +141,7 @@ impl Driver<'_> {
             - of_splines.sum::<f64>() * blocks.len() as f64 / self.training.sampling.blocks.len() as f64;
         let after = self.probe(state)?;
         run.has_settled = (&after - before).norm_l2() < SETTLED * after.norm_l2() + 1e-6
-            || stop != Stop::Steps && (run.evidence - last).abs() < LEAST_GAIN;
+            || run.evidence < last + LEAST_GAIN;
         run.rounds += 1;
         Ok(())
     }
@@ -217,7 +216,8 @@ impl Driver<'_> {
             self.round(&mut best, &few)?;
         }
         self.prune((&self.training, &blocks), &mut best.state)?;
-        best.has_settled = false;
+        // The evidence on fewer blocks is no measure for that on these.
+        (best.has_settled, best.evidence) = (false, f64::NEG_INFINITY);
         while !best.has_settled && best.rounds < ROUNDS {
             self.round(&mut best, &blocks)?;
         }

@@ -14,8 +14,6 @@ use crate::algebra::times;
 use crate::condition::law::Law;
 use crate::condition::sites::{ERROR, SiteList, SiteTable, TIME};
 
-/// Pairs whose distances are held at once: few enough to stay in the cache.
-const PANEL: usize = 2048;
 /// With lags, a prediction uses this many sampled steps on each side, or the order of the autoregression.
 const WINDOW: usize = 3;
 
@@ -144,7 +142,7 @@ impl Anomalies {
         let all = 0..table.len();
         let mut matrix = Mat::zeros(all.len(), all.len());
         self.add_modes(table, all.clone(), all.clone(), &mut matrix);
-        pairs.add_to(&mut matrix, (0, 0));
+        pairs.add_to(&mut matrix, all.clone(), all.clone(), true);
         self.noise(table, all).into_iter().enumerate().for_each(|(i, noise)| matrix[(i, i)] += noise);
         matrix
     }
@@ -158,11 +156,7 @@ impl Law for Anomalies {
     fn between(&self, table: &SiteTable, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
         let mut matrix = Mat::zeros(rows.len(), columns.len());
         self.add_modes(table, rows.clone(), columns.clone(), &mut matrix);
-        let width = PANEL.div_ceil(rows.len().max(1));
-        for first in columns.clone().step_by(width) {
-            let panel = (first..columns.end.min(first + width)).map(|j| (j, rows.clone())).collect();
-            SitePairs::new(&self.local, table, panel, false).add_to(&mut matrix, (rows.start, columns.start));
-        }
+        SitePairs::new(&self.local, table, false).add_to(&mut matrix, rows, columns, false);
         matrix
     }
 

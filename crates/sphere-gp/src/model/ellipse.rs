@@ -7,8 +7,10 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 pub(crate) type Vector = [f64; 3];
 pub(crate) type Matrix3 = [Vector; 3];
+/// The distinct entries of a symmetric matrix.
+type Packed = [f64; 6];
 
-/// The distinct entries of a symmetric matrix, in the order in which they are stored.
+/// The order in which they are stored.
 const ENTRIES: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)];
 /// What a coefficient adds to its entries, so that a turn keeps the sum of the coefficients' squares.
 const UNITS: [f64; 6] = [1.0, 1.0, 1.0, FRAC_1_SQRT_2, FRAC_1_SQRT_2, FRAC_1_SQRT_2];
@@ -52,34 +54,65 @@ pub(crate) fn inverse([a, b, c, d, e, f]: [f64; 6]) -> ([f64; 6], f64) {
     ([r * first, r * (a * c - e * e), r * (a * b - d * d), r * fourth, r * fifth, r * (d * e - a * f)], r)
 }
 
+/// A·B + B·A, for packed symmetric matrices.
+#[inline(always)]
+fn both_ways(a: Packed, b: Packed) -> Packed {
+    [
+        2.0 * (a[0] * b[0] + a[3] * b[3] + a[4] * b[4]),
+        2.0 * (a[1] * b[1] + a[3] * b[3] + a[5] * b[5]),
+        2.0 * (a[2] * b[2] + a[4] * b[4] + a[5] * b[5]),
+        ((a[0] + a[1]) * b[3] + (b[0] + b[1]) * a[3]) + (a[4] * b[5] + b[4] * a[5]),
+        ((a[0] + a[2]) * b[4] + (b[0] + b[2]) * a[4]) + (a[3] * b[5] + b[3] * a[5]),
+        ((a[1] + a[2]) * b[5] + (b[1] + b[2]) * a[5]) + (a[3] * b[4] + b[3] * a[4]),
+    ]
+}
+
+#[inline(always)]
+fn squared(a: Packed) -> Packed {
+    both_ways(a, a).map(|x| 0.5 * x)
+}
+
+/// P·A·P for the projection P = I − u·uᵀ on the tangent plane. It is A − u·vᵀ − v·uᵀ, for v = A·u − ½·(uᵀAu)·u.
+#[inline(always)]
+fn tangential(u: Vector, a: Packed) -> Packed {
+    let image = apply(unpacked(a), u);
+    let half = 0.5 * (u[0] * image[0] + u[1] * image[1] + u[2] * image[2]);
+    let v: Vector = from_fn(|i| image[i] - half * u[i]);
+    from_fn(|k| a[k] - u[ENTRIES[k].0] * v[ENTRIES[k].1] - v[ENTRIES[k].0] * u[ENTRIES[k].1])
+}
+
 /// Σ = B⁴, where B = I + H/2 + H²/8 for a symmetric H in the tangent plane. B is positive whatever H is, and is near
 /// exp(H/2), so the eigenvalues of H are about the logs of the factors by which ranges are stretched.
 pub(crate) struct Ellipse {
-    tangent: Matrix3,
+    place: Vector,
     /// H, B and B².
-    stretch: Matrix3,
-    root: Matrix3,
-    square: Matrix3,
+    stretch: Packed,
+    root: Packed,
+    square: Packed,
 }
 
 impl Ellipse {
+    #[inline]
     pub fn new(place: &[f64], coefficients: &[f64]) -> Self {
-        let tangent = from_fn(|i| from_fn(|j| IDENTITY[i][j] - place[i] * place[j]));
-        let stretch = conjugated(tangent, unpacked(from_fn(|k| UNITS[k] * coefficients[k])));
-        let root = sum(sum(IDENTITY, 0.5, stretch), 0.125, product(stretch, stretch));
-        Self { tangent, stretch, root, square: product(root, root) }
+        let (place, coefficients) = ([place[0], place[1], place[2]], &coefficients[..6]);
+        let stretch = tangential(place, from_fn(|k| UNITS[k] * coefficients[k]));
+        let second = squared(stretch);
+        let root = from_fn(|k| f64::from(k < 3) + 0.5 * stretch[k] + 0.125 * second[k]);
+        Self { place, stretch, root, square: squared(root) }
     }
 
-    pub fn matrix(&self) -> Matrix3 {
-        product(self.square, self.square)
+    #[inline]
+    pub fn matrix(&self) -> Packed {
+        squared(self.square)
     }
 
     /// A loss's derivatives by the coefficients, from those by Σ.
-    pub fn gradient(&self, by_matrix: Matrix3) -> [f64; 6] {
+    #[inline]
+    pub fn gradient(&self, by_matrix: Packed) -> [f64; 6] {
         // The derivative G by X² gives G·X + X·G by X.
-        let through = |slope: Matrix3, x: Matrix3| sum(product(slope, x), 1.0, product(x, slope));
-        let by_root = through(through(by_matrix, self.square), self.root);
-        let twice = packed(conjugated(self.tangent, sum(by_root, 0.25, through(by_root, self.stretch))));
+        let by_root = both_ways(both_ways(by_matrix, self.square), self.root);
+        let second = both_ways(by_root, self.stretch);
+        let twice = tangential(self.place, from_fn(|k| by_root[k] + 0.25 * second[k]));
         from_fn(|k| UNITS[k] * twice[k] * if k < 3 { 0.5 } else { 1.0 })
     }
 }

@@ -175,7 +175,7 @@ impl Local {
     /// Appends a site's numbers from [`LEVEL`] on.
     pub fn describe(&self, variable: usize, place: &[f64], functions: &[f64], numbers: &mut Vec<f64>) {
         let matrix = match self.has_ellipses {
-            true => ellipse::packed(Ellipse::new(place, &functions[ELLIPSE..]).matrix()),
+            true => Ellipse::new(place, &functions[ELLIPSE..]).matrix(),
             false => [1.0, 1.0, 1.0, 0.0, 0.0, 0.0],
         };
         let weight = ellipse::inverse(matrix).1.sqrt().sqrt().recip();

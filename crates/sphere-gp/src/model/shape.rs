@@ -56,25 +56,14 @@ impl MaternMixture {
     }
 }
 
-/// The polynomial p(x) with these coefficients.
-#[inline(always)]
-pub(crate) fn polynomial([a, b, c, d]: [f64; 4], x: f64) -> f64 {
-    1.0 + x * (a + x * (b + x * (c + x * d)))
-}
-
-/// (p − p′)/x, so that the derivative of p·exp(−x) is this times −x·exp(−x).
-#[inline(always)]
-pub(crate) fn fall([a, b, c, d]: [f64; 4], x: f64) -> f64 {
-    (1.0 - a) / x + (a - 2.0 * b) + x * ((b - 3.0 * c) + x * ((c - 4.0 * d) + x * d))
-}
-
 #[test]
 fn each_shape_is_materns() {
     use sph_operators::{Matern, Operator};
     for (nu, coefficients) in SMOOTHNESSES.into_iter().zip(POLYNOMIALS) {
         let kernel = Matern::new(nu, 0.3 * (2.0 * nu).sqrt()).unwrap().kernel().unwrap();
         for x in [0.2, 1.0, 4.0f64] {
-            assert!((polynomial(coefficients, x) * (-x).exp() - kernel.at(0.3 * x)).abs() < 1e-8, "{nu} {x}");
+            let polynomial = 1.0 + x * coefficients.iter().rev().fold(0.0, |sum, c| c + x * sum);
+            assert!((polynomial * (-x).exp() - kernel.at(0.3 * x)).abs() < 1e-8, "{nu} {x}");
         }
     }
 }

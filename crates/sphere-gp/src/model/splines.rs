@@ -40,8 +40,8 @@ impl Splines {
         points.iter().map(of_place).collect()
     }
 
-    /// What gives the kernel between the centres and some points.
-    fn tiler(&self) -> impl Fn(&Points) -> Result<Mat<f64>> + Sync {
+    /// What gives the kernel between the centres and some points, point after point.
+    fn tiler(&self) -> impl Fn(&Points) -> Result<Vec<f64>> + Sync {
         let beside = self.barrier.as_ref().map(|_| self.coordinates(&self.centres));
         move |points| {
             let mut values = vec![0.0; self.centres.len() * points.len()];
@@ -59,13 +59,13 @@ impl Splines {
             } else {
                 self.kernel.fill(&self.centres, points, &mut values)?;
             }
-            Ok(MatRef::from_column_major_slice(&values, self.centres.len(), points.len()).to_owned())
+            Ok(values)
         }
     }
 
-    /// The kernel between the centres and some points.
-    pub fn tile(&self, points: &Points) -> Result<Mat<f64>> {
-        self.tiler()(points)
+    /// Does some work with the kernel between the centres and some points.
+    pub fn with_tile<T>(&self, points: &Points, work: impl FnOnce(MatRef<f64>) -> Result<T>) -> Result<T> {
+        work(MatRef::from_column_major_slice(&self.tiler()(points)?, self.centres.len(), points.len()))
     }
 
     /// The values, with a column for each point.
@@ -74,7 +74,8 @@ impl Splines {
         let (mut values, tiler) = (Mat::zeros(self.coefficients.ncols(), points.len()), self.tiler());
         dense::row_chunks(values.as_mut().transpose_mut(), CHUNK).try_for_each(|(first, out)| {
             let tile = tiler(&points.select(first..first + out.nrows()))?;
-            dense::set_product(out.transpose_mut(), 1.0, self.coefficients.transpose(), tile.as_ref());
+            let tile = MatRef::from_column_major_slice(&tile, self.centres.len(), out.nrows());
+            dense::set_product(out.transpose_mut(), 1.0, self.coefficients.transpose(), tile);
             Result::Ok(())
         })?;
         Ok(values)

@@ -2,9 +2,7 @@
 
 use faer::Mat;
 use rayon::prelude::*;
-use sphere_gp::internal::{
-    DENSE, ERROR, Kriged, Layer, LayerSites, TargetBlock, Whitened, gather, krige_block,
-};
+use sphere_gp::internal::{DENSE, Kriged, Layer, LayerSites, TargetBlock, Whitened, krige_block};
 use sphericov::Result;
 
 use super::given::Given;
@@ -37,9 +35,10 @@ impl Given<'_> {
         block: &TargetBlock,
     ) -> Result<Vec<Kriged>> {
         let law = &self.view.process.law;
-        let entry = |(p, t): (usize, f64), (q, s): (usize, f64)| {
+        // The covariances of all the stations at the time t with the station q at the time s.
+        let column = |t: f64, (q, s): (usize, f64)| {
             let lagged = network.covariance(law, (t - s).abs() as usize);
-            if t >= s { lagged[(p, q)] } else { lagged[(q, p)] }
+            if t >= s { lagged.col(q) } else { lagged.row(q).transpose() }
         };
         let station = |layer: &Layer, site: usize| layer.stations[site].unwrap_or_default() as usize;
         let given: Vec<(usize, f64)> = block
@@ -49,28 +48,33 @@ impl Given<'_> {
                 source.members.iter().map(|&member| (station(source.layer, member), source.lag))
             })
             .collect();
-        let (sites, values) = gather(self.view.no_sites(), &block.sources);
-        let table = sites.table();
         let noise = network.noise(law);
         // The network's lag 0 includes the noise, which two samples of one station and step do not share.
-        let between = |a: (usize, f64), b: (usize, f64)| entry(a, b) - if a == b { noise[a.0] } else { 0.0 };
-        let is_repeated = |i: usize| given[..i].contains(&given[i]);
-        let covariance = Mat::from_fn(given.len(), given.len(), |i, j| match i.cmp(&j) {
-            std::cmp::Ordering::Less => 0.0,
-            std::cmp::Ordering::Equal => {
-                entry(given[i], given[i])
-                    + table.column(ERROR)[i]
-                    + if is_repeated(i) { noise[given[i].0] } else { 0.0 }
+        let between =
+            |a: (usize, f64), b: (usize, f64)| column(a.1, b)[a.0] - if a == b { noise[a.0] } else { 0.0 };
+        let (mut covariance, mut values) =
+            (Mat::zeros(given.len(), given.len()), Vec::with_capacity(given.len()));
+        for LayerSites { layer, lag, members } in &block.sources {
+            let rows = values.len()..values.len() + members.len();
+            let stations = &given[rows.clone()];
+            for (j, &other) in given[..rows.end].iter().enumerate() {
+                let (all, own) = (column(*lag, other), &mut covariance.col_as_slice_mut(j)[rows.clone()]);
+                own.iter_mut().zip(stations).for_each(|(entry, station)| *entry = all[station.0]);
             }
-            std::cmp::Ordering::Greater => entry(given[i], given[j]),
-        });
+            for (k, (i, &member)) in rows.zip(members).enumerate() {
+                let is_repeated = stations[..k].contains(&stations[k]);
+                covariance[(i, i)] +=
+                    layer.sites.error(member) + if is_repeated { noise[given[i].0] } else { 0.0 };
+                values.push(layer.values[member]);
+            }
+        }
         let whitened = Whitened::new(covariance.as_ref(), values, &block.sources)?;
         let targets: Vec<(usize, f64)> =
             block.targets.iter().map(|&target| (station(wanted, target), 0.0)).collect();
-        let cross = Mat::from_fn(given.len(), targets.len(), |i, j| between(given[i], targets[j]));
+        let cross = Mat::from_fn(targets.len(), given.len(), |j, i| between(given[i], targets[j]));
         let variances: Vec<[f64; 2]> =
             targets.iter().map(|&target| [between(target, target), noise[target.0]]).collect();
-        Ok(whitened.krige(cross, &variances))
+        Ok(whitened.krige(cross.as_ref(), &variances))
     }
 
     /// The targets that the network serves, each with its conditional distribution.

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use rayon::prelude::*;
 use sphere_core::{Neighbours, Points, chord};
 use sphericov::internal::{Expansion, MeanTerms, extent};
 use sphericov::{Mean, Result};
@@ -11,6 +12,8 @@ use super::law::Facts;
 
 /// Numbers kept for places that come again, as the cells of a grid do: 128 MB, or two of the maps that are asked for.
 const MOST_CACHED: usize = 16_000_000;
+/// The places whose numbers are worked out together.
+const AT_ONCE: usize = 1 << 17;
 /// The places that stand for where the samples were.
 const MOST_COVERED: usize = 2000;
 /// A mean that moves less than this with one sample is known, and given samples can add little to it.
@@ -104,19 +107,23 @@ impl Coverage {
     fn compute(&self, mean: &Mean, functions: Option<&Expansion>, points: &Points) -> Result<Vec<f64>> {
         let MeanTerms { values, variances, leverages } = mean.leading_terms(points, usize::MAX)?;
         let functions = functions.map(|functions| functions.values(points)).transpose()?;
-        let mut numbers = Vec::new();
-        for (i, place) in points.iter().enumerate() {
-            numbers.extend(functions.iter().flat_map(|functions| functions.row(i).iter()));
-            numbers.extend(
-                (0..values.ncols())
-                    .flat_map(|term| [values[(i, term)], variances[(i, term)], leverages[(i, term)]]),
-            );
-            numbers.push(self.far_variance(place));
-        }
-        Ok(numbers)
+        let row = |i: usize| {
+            let of_terms = (0..values.ncols())
+                .flat_map(|term| [values[(i, term)], variances[(i, term)], leverages[(i, term)]]);
+            let of_functions = functions.iter().flat_map(|functions| functions.row(i).iter().copied());
+            of_functions.chain(of_terms).chain([self.far_variance(&points[i])]).collect::<Vec<_>>()
+        };
+        Ok((0..points.len()).into_par_iter().with_min_len(1024).flat_map_iter(row).collect())
     }
 
-    pub fn climate(&self, mean: &Mean, functions: Option<&Expansion>, points: &Points) -> Result<Climate> {
+    /// If the points `do_recur`, what is found is kept for the next time.
+    pub fn climate(
+        &self,
+        mean: &Mean,
+        functions: Option<&Expansion>,
+        points: &Points,
+        do_recur: bool,
+    ) -> Result<Climate> {
         let mut climate = Climate {
             functions: functions.map_or(0, Expansion::count),
             terms: mean.waves(Some(0.0))?.len(),
@@ -139,14 +146,16 @@ impl Coverage {
         }
         // Not under the lock: a thread that steals other work inside it could wait on itself.
         drop(known);
-        let computed = self.compute(mean, functions, &points.select(missing.iter().copied()))?;
-        let room = MOST_CACHED.max(2 * climate.numbers.len());
-        let mut known = cache();
-        for (&i, row) in missing.iter().zip(computed.chunks_exact(width)) {
-            climate.numbers[i * width..][..width].copy_from_slice(row);
-            let first = known.numbers.len();
-            if first < room && *known.rows.entry(key(i)).or_insert(first) == first {
-                known.numbers.extend_from_slice(row);
+        let room = if do_recur { MOST_CACHED.max(2 * climate.numbers.len()) } else { 0 };
+        for missing in missing.chunks(AT_ONCE) {
+            let computed = self.compute(mean, functions, &points.select(missing.iter().copied()))?;
+            let mut known = cache();
+            for (&i, row) in missing.iter().zip(computed.chunks_exact(width)) {
+                climate.numbers[i * width..][..width].copy_from_slice(row);
+                let first = known.numbers.len();
+                if first < room && *known.rows.entry(key(i)).or_insert(first) == first {
+                    known.numbers.extend_from_slice(row);
+                }
             }
         }
         Ok(climate)

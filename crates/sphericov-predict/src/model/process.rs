@@ -111,7 +111,7 @@ impl PredictionProcess {
 
 impl View<'_> {
     pub fn climate(&self, points: &Points) -> Result<Climate> {
-        self.process.coverage.climate(self.mean, self.functions, points)
+        self.process.coverage.climate(self.mean, self.functions, points, true)
     }
 
     pub fn function_count(&self) -> usize {

@@ -324,7 +324,12 @@ fn complete(
     let mut readings = PreparedSamples::new(
         samples,
         preparation,
-        coverage.climate(&mean, Some(&functions), samples.places())?,
+        coverage.climate(
+            &mean,
+            Some(&functions),
+            samples.places(),
+            samples.sample_count() >= 2 * samples.places().len(),
+        )?,
     )?;
     // The process was fitted to draws from beyond the piles, and is tried on the same.
     if !std::mem::take(&mut readings.sides).is_empty() {

@@ -34,7 +34,8 @@ impl Span {
         // The kernel's translates are nearly dependent, so its eigenfunctions on the centres are taken first.
         let (mut splines, envelope) =
             (Expansion::from(process.splines().clone()), Expansion::from(process.envelope_spline()));
-        let (values, vectors) = dense::eigen(process.splines().tile(&splines.centres)?.as_ref())?;
+        let (values, vectors) =
+            process.splines().with_tile(&splines.centres, |tile| Ok(dense::eigen(tile)?))?;
         let count = values.partition_point(|&value| value > 1e-10 * values[0]);
         splines.coefficients = Mat::from_fn(values.len(), count, |j, k| vectors[(j, k)] / values[k]);
         let mut at_nodes = splines.values(&nodes)?;

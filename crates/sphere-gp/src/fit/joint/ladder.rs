@@ -34,15 +34,11 @@ fn spread_of_size(process: &Process, data: &Data) -> Result<f64> {
     Ok(sizes.iter().map(|size| (size - mean).powi(2)).sum::<f64>() / sizes.len() as f64 + 1e-12)
 }
 
-/// The power of the size in the moving field whose range is nearest to the given one. Powers that are over 1 on
-/// average only undo the shrinkage of the size, and are scaled down.
+/// The power of the size in the moving field whose range is nearest to the given one.
 fn power_near(local: &Local, log_range: f64) -> f64 {
     let away = |rung: &Rung| (rung.log_range - log_range).abs();
-    let moving = || local.rungs.iter().filter(|rung| rung.kind == Persistence::Moving);
-    let variance = |rung: &Rung| (2.0 * rung.log_sd).exp();
-    let mean =
-        moving().map(|rung| variance(rung) * rung.power).sum::<f64>() / moving().map(variance).sum::<f64>();
-    moving().min_by(|a, b| away(a).total_cmp(&away(b))).map_or(1.0, |rung| rung.power / mean.max(1.0))
+    let moving = local.rungs.iter().filter(|rung| rung.kind == Persistence::Moving);
+    moving.min_by(|a, b| away(a).total_cmp(&away(b))).map_or(1.0, |rung| rung.power)
 }
 
 pub(super) fn lacks_own_field(variables: Variables) -> bool {

@@ -1,10 +1,10 @@
 //! The Gaussian law of one term of the fine part, and its fit by Vecchia's likelihood.
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 use rayon::prelude::*;
-use rkhs_solve::dense;
 use sph_operators::{Kernel, Matern, Operator};
 use sphere_core::Points;
+use sphere_gp::internal::Cholesky;
 
 use crate::Result;
 
@@ -33,9 +33,13 @@ pub(crate) struct Kernels {
 
 /// The squared chords among some points, as a matrix by columns.
 pub(super) fn squared_chords(points: &Points) -> Vec<f64> {
-    let between = |u: &[f64], v: &[f64]| u.iter().zip(v).map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
-    let mut squares = Vec::with_capacity(points.len() * points.len());
-    points.iter().for_each(|v| squares.extend(points.iter().map(|u| between(u, v))));
+    let mut squares = vec![0.0; points.len() * points.len()];
+    for axis in 0..=points.dimension() {
+        let all: Vec<f64> = points.iter().map(|u| u[axis]).collect();
+        for (column, v) in squares.chunks_exact_mut(all.len().max(1)).zip(&all) {
+            column.iter_mut().zip(&all).for_each(|(square, u)| *square += (u - v) * (u - v));
+        }
+    }
     squares
 }
 
@@ -55,7 +59,7 @@ impl Kernels {
         &self,
         squares: &[f64],
         noise: impl Fn(usize) -> f64,
-        mut values: Vec<f64>,
+        values: Vec<f64>,
     ) -> Result<(f64, f64)> {
         /// Beyond this many fading lengths an offset is below 1e-6 of itself.
         const FADED: f64 = 8.0;
@@ -72,11 +76,9 @@ impl Kernels {
         let jitter = JITTER * (sill + nugget) + f64::MIN_POSITIVE;
         (0..=known).for_each(|i| entries[i * (known + 2)] += jitter + if i < known { noise(i) } else { 0.0 });
         // With the target last, the factor's last row holds L⁻¹k and the conditional standard deviation.
-        let lower: Mat<f64> =
-            dense::cholesky(MatRef::from_column_major_slice(&entries, known + 1, known + 1))?;
-        dense::solve_lower(lower.get(..known, ..known), dense::column_mut(&mut values));
-        let mean = lower.row(known).iter().zip(&values).map(|(weight, value)| weight * value).sum();
-        Ok((mean, lower[(known, known)].powi(2)))
+        let lower = Cholesky::new(MatRef::from_column_major_slice(&entries, known + 1, known + 1))?;
+        let mean = lower.solve(values).iter().enumerate().map(|(j, value)| lower.at(known, j) * value).sum();
+        Ok((mean, lower.at(known, known).powi(2)))
     }
 }
 

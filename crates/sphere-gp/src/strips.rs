@@ -1,0 +1,320 @@
+//! Cholesky factors and products of small matrices, on one thread.
+//!
+//! A fit or a fill factors up to a million matrices of 30 to 150 rows. At that size faer spends most of its time
+//! between its kernels. Here a matrix is held in strips of eight rows, so that every step is the same short loop over
+//! two contiguous strips.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use faer::{Mat, MatRef};
+use pulp::Simd;
+
+use crate::Result;
+use crate::lanes::{Lanes, on_lanes};
+
+pub(crate) const HEIGHT: usize = 8;
+/// The columns of a result that are summed at once.
+const WIDTH: usize = 4;
+
+/// One column of a strip, on one line of the cache.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub(crate) struct Octet(pub [f64; HEIGHT]);
+
+/// A matrix in strips, with zeros up to a multiple of eight rows and columns.
+#[derive(Clone)]
+pub(crate) struct Strips {
+    rows: usize,
+    columns: usize,
+    /// Whether it is zero below its diagonal, which products then skip.
+    is_upper: bool,
+    entries: Vec<Octet>,
+}
+
+/// Σ a·bᵀ over the columns of two strips, for the lanes of `a` from one row on and four rows of `b`.
+#[inline(always)]
+fn tile<S: Simd>(simd: S, a: &[Octet], row: usize, b: &[Octet], other: usize) -> [Lanes<S>; WIDTH] {
+    let (mut sums, other) = ([Lanes::splat(simd, 0.0); WIDTH], other & WIDTH);
+    for (a, b) in a.iter().zip(b) {
+        let a = Lanes::load(simd, &a.0[row..]);
+        for (sum, &b) in sums.iter_mut().zip(&b.0[other..]) {
+            *sum = sum.plus(a, a.like(b));
+        }
+    }
+    sums
+}
+
+impl Strips {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        let entries = vec![Octet::default(); rows.div_ceil(HEIGHT) * columns.next_multiple_of(HEIGHT)];
+        Self { rows, columns, is_upper: false, entries }
+    }
+
+    pub fn new(matrix: MatRef<f64>) -> Self {
+        Self::copied(matrix, false)
+    }
+
+    fn copied(matrix: MatRef<f64>, is_lower: bool) -> Self {
+        let mut own = Self::zeros(matrix.nrows(), matrix.ncols());
+        let stride = own.stride();
+        for (j, column) in matrix.col_iter().enumerate() {
+            let first = if is_lower { j / HEIGHT } else { 0 };
+            let octets = own.entries.chunks_exact_mut(stride).skip(first).map(|strip| &mut strip[j].0);
+            for (octet, row) in octets.zip((first * HEIGHT..).step_by(HEIGHT)) {
+                match column.try_as_col_major().and_then(|column| column.as_slice()[row..].first_chunk()) {
+                    Some(whole) => *octet = *whole,
+                    None => octet.iter_mut().zip(column.get(row..).iter()).for_each(|(entry, &x)| *entry = x),
+                }
+            }
+        }
+        own
+    }
+
+    fn stride(&self) -> usize {
+        self.columns.next_multiple_of(HEIGHT)
+    }
+
+    /// The strip that has a row.
+    #[inline(always)]
+    pub fn strip(&self, row: usize) -> &[Octet] {
+        &self.entries[row / HEIGHT * self.stride()..][..self.stride()]
+    }
+
+    #[inline(always)]
+    fn strip_mut(&mut self, row: usize) -> &mut [Octet] {
+        let stride = self.stride();
+        &mut self.entries[row / HEIGHT * stride..][..stride]
+    }
+
+    #[inline]
+    pub fn at(&self, row: usize, column: usize) -> f64 {
+        self.strip(row)[column].0[row % HEIGHT]
+    }
+
+    /// The transpose of some of its columns.
+    pub fn transposed(&self, columns: Range<usize>) -> Mat<f64> {
+        let mut matrix = Mat::zeros(columns.len(), self.rows);
+        for i in 0..self.rows {
+            let row = self.strip(i)[columns.clone()].iter().map(|own| own.0[i % HEIGHT]);
+            matrix.col_as_slice_mut(i).iter_mut().zip(row).for_each(|(entry, value)| *entry = value);
+        }
+        matrix
+    }
+
+    /// For each row, its sum of squares over some columns, and its product there with some weights if they are given.
+    pub fn row_sums(&self, columns: Range<usize>, weights: &[f64]) -> Vec<[f64; 2]> {
+        let of_strip = |first: usize| {
+            let (strip, mut squares, mut products) =
+                (&self.strip(first)[columns.clone()], [0.0; HEIGHT], [0.0; HEIGHT]);
+            strip.iter().for_each(|own| (0..HEIGHT).for_each(|i| squares[i] += own.0[i] * own.0[i]));
+            strip
+                .iter()
+                .zip(weights)
+                .for_each(|(own, weight)| (0..HEIGHT).for_each(|i| products[i] += own.0[i] * weight));
+            squares.into_iter().zip(products).map(Into::into)
+        };
+        (0..self.rows).step_by(HEIGHT).flat_map(of_strip).take(self.rows).collect()
+    }
+
+    /// A·Bᵀ over some columns of both, in its first `rows` rows.
+    pub fn product(a: &Self, b: &Self, columns: Range<usize>, rows: usize) -> Self {
+        let mut product = Self::zeros(rows, b.rows);
+        on_lanes!(|simd| product.add(simd, 1.0, [a, b], columns, false));
+        product
+    }
+
+    /// Adds a factor times A·Aᵀ over some of A's columns, on and below the diagonal. A may have fewer rows.
+    pub fn add_square(&mut self, factor: f64, a: &Self, columns: Range<usize>) {
+        on_lanes!(|simd| self.add(simd, factor, [a, a], columns, true));
+    }
+
+    #[inline(always)]
+    fn add<S: Simd>(
+        &mut self,
+        simd: S,
+        factor: f64,
+        [a, b]: [&Self; 2],
+        columns: Range<usize>,
+        is_lower: bool,
+    ) {
+        for first in (0..self.rows.min(a.rows)).step_by(HEIGHT) {
+            let start = if a.is_upper { first.clamp(columns.start, columns.end) } else { columns.start };
+            let (own, out) = (&a.strip(first)[start..columns.end], self.strip_mut(first));
+            for j in (0..if is_lower { b.rows.min(first + HEIGHT) } else { b.rows }).step_by(WIDTH) {
+                for row in (0..HEIGHT).step_by(Lanes::<S>::COUNT) {
+                    let sums = tile(simd, own, row, &b.strip(j)[start..columns.end], j);
+                    for (out, sum) in out[j..j + WIDTH].iter_mut().zip(sums) {
+                        (sum * factor).add_to(&mut out.0[row..]);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The factor L of a positive matrix L·Lᵀ.
+pub struct Cholesky {
+    lower: Strips,
+    /// Of its diagonal.
+    reciprocals: Vec<f64>,
+}
+
+/// Replaces some columns X of a strip, before which it is zero, by X·L⁻ᵀ. `lower` has the strips of L.
+#[inline(always)]
+fn divide<S: Simd>(
+    simd: S,
+    strip: &mut [Octet],
+    columns: Range<usize>,
+    lower: &[Octet],
+    reciprocals: &[f64],
+) {
+    let stride = strip.len();
+    for j in columns.clone().step_by(WIDTH) {
+        let (lower, reciprocals) = (&lower[j / HEIGHT * stride..][..j + WIDTH], &reciprocals[j..j + WIDTH]);
+        for row in (0..HEIGHT).step_by(Lanes::<S>::COUNT) {
+            // x_j = (x_j − Σ_k<j x_k·L_jk) / L_jj, with the terms before these four columns summed first.
+            let mut found = tile(simd, &strip[columns.start..j], row, &lower[columns.start..j], j);
+            let (own, corner) = (&mut strip[j..j + WIDTH], &lower[j..]);
+            for c in 0..WIDTH {
+                let mut x = Lanes::load(simd, &own[c].0[row..]) - found[c];
+                for k in 0..c {
+                    x = x.less(found[k], x.like(corner[k].0[(j & WIDTH) + c]));
+                }
+                found[c] = x * reciprocals[c];
+                found[c].store(&mut own[c].0[row..]);
+            }
+        }
+    }
+}
+
+impl Cholesky {
+    /// From the lower triangle of the matrix.
+    pub fn new(matrix: MatRef<f64>) -> Result<Self> {
+        let lower = Strips::copied(matrix, true);
+        let mut own = Self { reciprocals: vec![1.0; lower.stride()], lower };
+        on_lanes!(|simd| own.factor(simd))?;
+        Ok(own)
+    }
+
+    #[inline(always)]
+    fn factor<S: Simd>(&mut self, simd: S) -> Result<()> {
+        let (size, stride) = (self.lower.rows, self.lower.stride());
+        for first in (0..size).step_by(HEIGHT) {
+            let (done, rest) = self.lower.entries.split_at_mut(first / HEIGHT * stride);
+            divide(simd, &mut rest[..stride], 0..first, done, &self.reciprocals);
+            let (left, corner) = rest[..first + HEIGHT].split_at_mut(first);
+            for j in [0, WIDTH] {
+                for row in (0..HEIGHT).step_by(Lanes::<S>::COUNT) {
+                    for (out, sum) in corner[j..].iter_mut().zip(tile(simd, left, row, left, j)) {
+                        (sum * -1.0).add_to(&mut out.0[row..]);
+                    }
+                }
+            }
+            for c in 0..HEIGHT.min(size - first) {
+                let pivot = corner[c].0[c];
+                if !(pivot > 0.0 && pivot.is_finite()) {
+                    return Err(rkhs_solve::Error::Indefinite.into());
+                }
+                self.reciprocals[first + c] = pivot.sqrt().recip();
+                let (mut column, reciprocal) = (corner[c], self.reciprocals[first + c]);
+                for (i, entry) in column.0.iter_mut().enumerate() {
+                    *entry = if i < c { 0.0 } else { *entry * reciprocal };
+                }
+                corner[c] = column;
+                for (later, &factor) in corner.iter_mut().zip(&column.0).skip(c + 1) {
+                    for row in (0..HEIGHT).step_by(Lanes::<S>::COUNT) {
+                        let own = Lanes::load(simd, &later.0[row..]);
+                        own.less(Lanes::load(simd, &column.0[row..]), own.like(factor))
+                            .store(&mut later.0[row..]);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// An entry of L.
+    #[inline]
+    pub fn at(&self, row: usize, column: usize) -> f64 {
+        self.lower.at(row, column)
+    }
+
+    /// Σ ln L_ii from one row on.
+    pub(crate) fn log_diagonal(&self, first: usize) -> f64 {
+        -self.reciprocals[first..].chunks(HEIGHT).map(|some| some.iter().product::<f64>().ln()).sum::<f64>()
+    }
+
+    /// X·L⁻ᵀ: each row of X whitened.
+    pub(crate) fn whitened(&self, mut rows: Strips) -> Strips {
+        debug_assert_eq!(rows.columns, self.lower.columns);
+        on_lanes!(|simd| for first in (0..rows.rows).step_by(HEIGHT) {
+            let columns = if rows.is_upper { first } else { 0 }..rows.columns;
+            divide(simd, rows.strip_mut(first), columns, &self.lower.entries, &self.reciprocals);
+        });
+        rows
+    }
+
+    /// L⁻¹·y, for as many rows as y has.
+    pub fn solve(&self, mut values: Vec<f64>) -> Vec<f64> {
+        for first in (0..values.len()).step_by(HEIGHT) {
+            let strip = self.lower.strip(first);
+            let add = |sums: [f64; HEIGHT], column: &Octet, x: f64| from_fn(|i| sums[i] + column.0[i] * x);
+            let (known, own) = values.split_at_mut(first);
+            let mut sums =
+                strip.iter().zip(&*known).fold([0.0; HEIGHT], |sums, (column, &x)| add(sums, column, x));
+            for (i, value) in own.iter_mut().enumerate().take(HEIGHT) {
+                *value = (*value - sums[i]) * self.reciprocals[first + i];
+                sums = add(sums, &strip[first + i], *value);
+            }
+        }
+        values
+    }
+
+    /// L⁻ᵀ.
+    pub(crate) fn inverse_root(&self) -> Strips {
+        let size = self.lower.rows;
+        let mut identity = Strips { is_upper: true, ..Strips::zeros(size, size) };
+        (0..size).for_each(|i| identity.strip_mut(i)[i].0[i % HEIGHT] = 1.0);
+        self.whitened(identity)
+    }
+
+    /// The inverse of the matrix.
+    pub(crate) fn inverse(&self) -> Mat<f64> {
+        let size = self.lower.rows;
+        let mut square = Strips::zeros(size, size);
+        square.add_square(1.0, &self.inverse_root(), 0..size);
+        let mut inverse = square.transposed(0..size);
+        rkhs_solve::dense::mirror_lower(inverse.as_mut().transpose_mut());
+        inverse
+    }
+}
+
+#[test]
+fn factors_solves_and_products_are_faers_at_every_size() {
+    use rkhs_solve::dense;
+    for size in [0, 1, 3, 8, 9, 13, 31, 64, 70] {
+        let wide = Mat::from_fn(size, size + 5, |i, j| ((i * i + 3 * j * (i + j)) as f64).sin());
+        let matrix = &wide * wide.transpose() + Mat::<f64>::identity(size, size);
+        let upper_unused = Mat::from_fn(size, size, |i, j| if i < j { f64::NAN } else { matrix[(i, j)] });
+        let (found, lower) =
+            (Cholesky::new(upper_unused.as_ref()).unwrap(), dense::cholesky(matrix.as_ref()).unwrap());
+        let is_near = |a: Mat<f64>, b: MatRef<f64>| (a - b).norm_l2() < 1e-10;
+        assert!(is_near(found.lower.transposed(0..size), lower.transpose()), "{size}");
+        assert!(is_near(found.inverse() * &matrix, Mat::identity(size, size).as_ref()));
+        let white = found.whitened(Strips::new(wide.transpose()));
+        assert!(is_near(&lower * white.transposed(0..size), wide.as_ref()));
+        assert!(is_near(
+            &lower * dense::column(&found.solve(wide.col_as_slice(0).to_vec())),
+            wide.subcols(0, 1)
+        ));
+        let solved = Strips::product(&found.inverse_root(), &white, 0..size, size).transposed(0..size + 5);
+        assert!(is_near(&matrix * solved.transpose(), wide.as_ref()));
+
+        let mut plain =
+            Cholesky { lower: Strips::new(matrix.as_ref()), reciprocals: vec![1.0; size + HEIGHT] };
+        plain.factor(pulp::Scalar::new()).unwrap();
+        assert!((0..size).all(|i| (0..=i).all(|j| (plain.at(i, j) - lower[(i, j)]).abs() < 1e-11)));
+    }
+    assert!(Cholesky::new(faer::mat![[1.0, 2.0], [2.0, 1.0]].as_ref()).is_err());
+}
