@@ -8,8 +8,9 @@ use sphere_core::Quadrature;
 use sphericov::{Mat, Point, Points};
 use sphericov_io::{Model, Reader};
 
+use crate::builds::{Builds, GAIN, Timing};
 use crate::inner_loops;
-use crate::process::{self, Usage};
+use crate::process;
 use crate::table::{Allowance, CheckedTable};
 use crate::whole::WholeCommands;
 
@@ -34,13 +35,18 @@ pub struct CompareArgs {
     /// Time only the inner loops
     #[arg(long)]
     inner: bool,
-    /// Fail if a ratio or a peak is worse than that in docs/performance.md by more than its noise
-    #[arg(long)]
+    /// An earlier build to run in turns with this one: a git revision, or a binary
+    #[arg(long, value_name = "REVISION")]
+    against: Option<String>,
+    /// Fail if a command is a quarter slower than that build, or a peak or an error is worse than in docs/performance.md
+    #[arg(long, requires = "against")]
     check: bool,
 }
 
+const GIVEN: [&str; 5] = ["--operator", "matern:nu=2.5,scale=0.4", "--centering", "none", "--no-predictor"];
+
 struct Bench {
-    binary: String,
+    builds: Builds,
     scratch: tempfile::TempDir,
 }
 
@@ -49,29 +55,10 @@ impl Bench {
         self.scratch.path().join(name).display().to_string()
     }
 
-    /// The fastest of up to nine runs, fewer for a slow command.
-    fn run(&self, arguments: &[&str]) -> Result<Usage> {
-        let command = [&[&*self.binary, "--quiet", "--threads", "2"], arguments].concat();
-        let mut best = process::measure(&command)?;
-        for _ in 0..((6.0 / best.seconds) as usize).min(8) {
-            best =
-                Some(process::measure(&command)?).filter(|next| next.seconds < best.seconds).unwrap_or(best);
-        }
-        Ok(best)
-    }
-
-    fn fit(&self, data: &str, penalty: &str, more: &[&str]) -> Result<(Usage, Model)> {
-        let fixed = [
-            "--operator",
-            "matern:nu=2.5,scale=0.4",
-            "--centering",
-            "none",
-            "--no-predictor",
-            "--penalty",
-            penalty,
-        ];
+    fn fit(&self, data: &str, penalty: &str, more: &[&str]) -> Result<(Timing, Model)> {
         let model = self.file("fit.model");
-        Ok((self.run(&[&["fit", data, "-o", &model], &fixed[..], more].concat())?, Model::open(&model)?))
+        let arguments = [&["fit", data, "-o", &model, "--penalty", penalty], &GIVEN[..], more].concat();
+        Ok((self.builds.time(&arguments)?, Model::open(&model)?))
     }
 
     /// 500 fields on 10,000 cells, each cell missing with chance 0.3.
@@ -117,7 +104,7 @@ fn distance(found: &Model, exact: &Model) -> Result<String> {
 fn row(
     table: &CheckedTable,
     case: &str,
-    (usage, model): &(Usage, Model),
+    (Timing { usage, gain }, model): &(Timing, Model),
     distance: String,
     against: String,
 ) -> Result<()> {
@@ -134,6 +121,7 @@ fn row(
         &format!("{:.0}", usage.megabytes),
         &distance,
         &against,
+        gain,
     ]);
     Ok(())
 }
@@ -145,13 +133,13 @@ impl CompareArgs {
             .map(|size| golden.join(format!("five-sources-{size}.csv")).display().to_string());
         if !self.inner {
             let bench = Bench {
-                binary: self.binary.clone().map_or_else(process::binary, Ok)?.display().to_string(),
+                builds: Builds::new(self.binary.clone(), self.against.as_deref())?,
                 scratch: tempfile::tempdir()?,
             };
             let numpy = self.given_options(&bench, &small, &large)?;
             if let Some(data) = &self.data {
                 WholeCommands {
-                    binary: &bench.binary,
+                    builds: &bench.builds,
                     python: &self.python,
                     peers: &self.peers,
                     data,
@@ -178,7 +166,7 @@ impl CompareArgs {
         let seconds = serde_json::from_str::<serde_json::Value>(&usage.output)?["seconds"]
             .as_f64()
             .context("the peer gave no time")?;
-        println!("| {size}, `{method}` | | {seconds:.3} | {:.0} | | |", usage.megabytes);
+        println!("| {size}, `{method}` | | {seconds:.3} | {:.0} | | | |", usage.megabytes);
         Ok(seconds)
     }
 
@@ -190,7 +178,8 @@ impl CompareArgs {
             ("Seconds", Allowance::Any),
             ("Peak MB", Allowance::Share(0.25)),
             ("Distance from exact", Allowance::Share(1.0)),
-            ("Speed", Allowance::Gain(0.35)),
+            ("Speed", Allowance::Any),
+            GAIN,
         ];
         let table = CheckedTable::new("performance.md", self.check, &columns)?;
         let sparse = self.peer("sparse-cg", "64x12", small, "0.15")?;
@@ -202,24 +191,37 @@ impl CompareArgs {
             "64x12",
             &fit,
             distance(&fit.1, &exact.1)?,
-            format!("{:.0} × `sparse-cg`, {:.1} × `numpy-cg`", sparse / fit.0.seconds, numpy / fit.0.seconds),
+            format!(
+                "{:.0} × `sparse-cg`, {:.1} × `numpy-cg`",
+                sparse / fit.0.usage.seconds,
+                numpy / fit.0.usage.seconds
+            ),
         )?;
 
         let numpy = self.peer("numpy-cg", "128x64", large, "0.03")?;
         let exact = bench.fit(large, "0.03", &["--solver", "exact"])?;
-        let speed = |usage: &Usage| format!("{:.1} × `numpy-cg` on 128x64", numpy / usage.seconds);
+        let speed = |timing: &Timing| format!("{:.1} × `numpy-cg` on 128x64", numpy / timing.usage.seconds);
         for (case, more) in
             [("128x64", &[][..]), ("128x64, exact to 1e-6", &["--solver", "exact", "--tolerance", "1e-6"])]
         {
             let fit = bench.fit(large, "0.03", more)?;
             row(&table, case, &fit, distance(&fit.1, &exact.1)?, speed(&fit.0))?;
         }
+        let (data, model, mut seconds) = (bench.file("many.csv"), bench.file("fit.model"), 0.0);
+        let simulate = |fields: &str| bench.builds.run(&["simulate", "-n", fields, "-r", "50", "-o", &data]);
         for fields in ["2000", "20000"] {
-            let data = bench.file("many.csv");
-            process::measure(&[&bench.binary, "simulate", "-n", fields, "-r", "50", "-o", &data])?;
+            simulate(fields)?;
             let fit = bench.fit(&data, "0.03", &[])?;
             row(&table, &format!("{fields} fields of 50"), &fit, String::new(), speed(&fit.0))?;
+            seconds = fit.0.usage.seconds;
         }
+        // This one is for the growth of the cost, so the earlier build is spared it.
+        simulate("200000")?;
+        let usage =
+            bench.builds.run(&[&["fit", &data, "-o", &model, "--penalty", "0.03"], &GIVEN[..]].concat())?;
+        let growth = format!("takes {:.1} × as long as 20000", usage.seconds / seconds);
+        let fit = (Timing { usage, gain: String::new() }, Model::open(&model)?);
+        row(&table, "200000 fields of 50", &fit, String::new(), growth)?;
         let fit = bench.fit(&bench.gridded()?, "0.03", &[])?;
         row(&table, "500 fields on 10,000 cells, 30% missing", &fit, String::new(), speed(&fit.0))?;
         table.finish()?;

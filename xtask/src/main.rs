@@ -1,5 +1,6 @@
 //! Experiments and checks, run as `cargo xtask COMMAND`.
 
+mod builds;
 mod compare;
 mod inner_loops;
 mod layers;

@@ -37,11 +37,14 @@ pub fn metadata() -> Result<Value> {
     json(&mut cargo(&["metadata", "--no-deps", "--format-version", "1"]))
 }
 
+pub fn target() -> Result<PathBuf> {
+    Ok(metadata()?["target_directory"].as_str().context("no target directory")?.into())
+}
+
 /// Builds the `sphericov` binary.
 pub fn binary() -> Result<PathBuf> {
     output(&mut cargo(&["build", "--release", "--package", "sphericov-cli"]))?;
-    Ok(Path::new(metadata()?["target_directory"].as_str().context("no target directory")?)
-        .join("release/sphericov"))
+    Ok(target()?.join("release/sphericov"))
 }
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]

@@ -11,8 +11,8 @@ pub enum Allowance {
     Any,
     /// Lower is better, and this share more is noise.
     Share(f64),
-    /// Higher is better, and this share less is noise.
-    Gain(f64),
+    /// It must reach this, whatever the docs have.
+    AtLeast(f64),
     /// Lower is better, and this much more is noise.
     Plus(f64),
     /// Nearer to 0.95 is better, and this much further is noise.
@@ -24,7 +24,7 @@ impl Allowance {
         match self {
             Self::Any => true,
             Self::Share(share) => found <= documented * (1.0 + share),
-            Self::Gain(share) => found >= documented * (1.0 - share),
+            Self::AtLeast(least) => found >= least,
             Self::Plus(more) => found <= documented + more,
             Self::Coverage(more) => (found - 0.95).abs() <= (documented - 0.95).abs() + more,
         }
@@ -69,7 +69,12 @@ impl CheckedTable {
                 noise.allows(figures(found).get(index).copied().unwrap_or(f64::NAN), figure)
             };
             if !figures(documented).into_iter().enumerate().all(holds) {
-                self.faults.borrow_mut().push(format!("{name}: {found} is worse than {documented}"));
+                let limit = if let Allowance::AtLeast(least) = noise {
+                    least.to_string()
+                } else {
+                    documented.to_owned()
+                };
+                self.faults.borrow_mut().push(format!("{name}: {found} is worse than {limit}"));
             }
         }
     }
@@ -102,4 +107,15 @@ fn a_worse_missing_or_undocumented_figure_fails() {
     ] {
         assert!(!passes(cells), "{cells:?}");
     }
+}
+
+#[test]
+fn a_gain_is_held_to_its_floor_and_not_to_the_machine_of_the_docs() {
+    let passes = |gain: &str| {
+        let noise = vec![Allowance::Any, Allowance::Any, Allowance::AtLeast(0.8)];
+        let table = CheckedTable { page: Some("| a | b | 3.00 |".into()), noise, faults: RefCell::default() };
+        table.row(&["a", "b", gain]);
+        table.finish().is_ok()
+    };
+    assert!(passes("0.95") && !passes("0.7") && !passes(""));
 }
