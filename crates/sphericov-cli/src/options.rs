@@ -9,5 +9,5 @@ mod reading;
 pub use destination::{Destination, check_model_name, check_targets};
 pub use fitting::Fitting;
 pub use leading::Leading;
-pub use places::{DomainArg, PlaceFlags, mask};
+pub use places::{DomainArg, PlaceFlags};
 pub use reading::{CoordinateFlags, ReadingFlags, inputs};

@@ -109,7 +109,10 @@ fn facts(model: &Model) -> Result<String> {
         let step = description.period().map_or(String::new(), |period| format!(", one each {period}"));
         rows.push((
             "Data",
-            format!("{} samples in {} fields{step}", description.sample_count(), description.field_count()),
+            match description.field_count() {
+                1 => format!("{} samples in one field", description.sample_count()),
+                fields => format!("{} samples in {fields} fields{step}", description.sample_count()),
+            },
         ));
     }
     rows.push(("Mean", fit.mean().summary().map_or("taken as zero".to_owned(), choice)));

@@ -32,6 +32,7 @@ pub use summary::PredictorSummary;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::krige::judge::Check;
+    pub use crate::prediction::NORMAL_95;
     pub use crate::screen::{Fault, Screening};
     pub use crate::sum::{Running, RunningArea, StepSum, Summands};
 }

@@ -3,7 +3,7 @@
 use sphericov::{Detail, Error, Points, Result};
 
 /// The 97.5% point of the standard normal law.
-pub(crate) const NORMAL_95: f64 = 1.959_963_984_540_054;
+pub const NORMAL_95: f64 = 1.959_963_984_540_054;
 
 /// The conditional distribution at one place, in the units of the samples.
 ///

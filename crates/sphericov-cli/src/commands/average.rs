@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sphericov_io::{Model, Polygons};
+use sphericov_io::Polygons;
 use sphericov_workflow::{AverageOptions, Every, Over, Session};
 
 use crate::options::{self, Destination, Fitting, PlaceFlags, ReadingFlags};
@@ -78,16 +78,21 @@ impl AverageArgs {
         let inputs = self.data.iter().chain(named).chain(self.places.files()).chain(self.reading.files());
         self.destination.check_name(inputs)?;
         let mut options = AverageOptions::default();
-        options.fill.fit = self.fitting.options(self.seed)?;
-        options.fill.model = self.model.as_ref().map(Model::open).transpose()?;
-        options.fill.mask = self.mask.as_deref().map(options::mask);
-        options.fill.values.clone_from(&self.reading.value);
-        options.fill.joint = self.fitting.joint;
+        options.fill =
+            self.fitting.of_fill(self.seed, self.model.as_deref(), self.mask.as_deref(), &self.reading)?;
         options.fill.all_steps = self.all_steps;
         (options.fill.places, options.region) = self.places.of_average()?;
         options.polygons = self.polygons.as_ref().map(Polygons::open).transpose()?;
-        options.over = [Over::Area, Over::Time, Over::Both][self.over as usize];
-        options.every = self.every.map(|every| [Every::Month, Every::Season, Every::Year][every as usize]);
+        options.over = match self.over {
+            OverArg::Area => Over::Area,
+            OverArg::Time => Over::Time,
+            OverArg::Both => Over::Both,
+        };
+        options.every = self.every.map(|every| match every {
+            EveryArg::Month => Every::Month,
+            EveryArg::Season => Every::Season,
+            EveryArg::Year => Every::Year,
+        });
         options.anomaly = self.anomaly;
         options.fill.check()?;
         let reader = self.reading.reader(session)?;

@@ -1,7 +1,6 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use sphericov_io::Model;
 use sphericov_workflow::internal::choices;
 use sphericov_workflow::{FillOptions, FillWith, Session};
 
@@ -119,14 +118,10 @@ impl FillArgs {
     }
 
     fn options(&self) -> Result<FillOptions> {
-        let mut options = FillOptions::default();
-        options.fit = self.fitting.options(self.seed)?;
-        options.model = self.model.as_ref().map(Model::open).transpose()?;
-        options.mask = self.mask.as_deref().map(options::mask);
+        let mut options =
+            self.fitting.of_fill(self.seed, self.model.as_deref(), self.mask.as_deref(), &self.reading)?;
         options.draws = self.draws.into();
         options.fill_with = self.fill_with.into();
-        options.values.clone_from(&self.reading.value);
-        options.joint = self.fitting.joint;
         options.places = self.places.named()?;
         options.all_steps = self.all_steps;
         options.max_gap = self.max_gap;

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use sphericov_workflow::Session;
-use sphericov_workflow::internal::{check_values, choices, validated};
+use sphericov_workflow::internal::{choices, validated};
 
 use crate::options::{self, Fitting, ReadingFlags};
 use crate::{console, signals};
@@ -37,12 +37,7 @@ impl FitArgs {
         options::check_targets([&*self.output], self.data.iter().chain(self.reading.files()))?;
         options::check_model_name(&self.output)?;
         let mut options = self.fitting.options(self.seed)?.as_given();
-        check_values(self.reading.value.len(), self.fitting.joint)?;
-        let data = session.read_variables(
-            &self.reading.reader(session)?,
-            &options::inputs(&self.data),
-            &self.reading.value,
-        )?;
+        let data = self.reading.variables(session, &self.data, self.fitting.joint)?;
         options.predictor = !self.no_predictor;
         let mut model = session.fit_jointly(&data, &options)?;
         if self.validate {

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use sphericov_workflow::Session;
-use sphericov_workflow::internal::{check_values, validated, validation_tables};
+use sphericov_workflow::internal::{validated, validation_tables};
 
 use crate::console;
 use crate::options::{self, Fitting, ReadingFlags};
@@ -34,12 +34,7 @@ impl ValidateArgs {
     pub fn run(self, session: &Session) -> Result<()> {
         options::check_targets(self.report.as_deref(), self.data.iter().chain(self.reading.files()))?;
         let options = self.fitting.options(self.seed)?;
-        check_values(self.reading.value.len(), self.fitting.joint)?;
-        let data = session.read_variables(
-            &self.reading.reader(session)?,
-            &options::inputs(&self.data),
-            &self.reading.value,
-        )?;
+        let data = self.reading.variables(session, &self.data, self.fitting.joint)?;
         let each = session.validate_jointly(&data, &options)?;
         let text = validation_tables(data.iter().map(|own| own.description().value_name()).zip(&each));
         console::print(|out| writeln!(out, "{text}"))?;

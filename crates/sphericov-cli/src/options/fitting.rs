@@ -1,12 +1,16 @@
 //! How a model is fitted.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
 use sphericov::{Centering, Estimator, Folds, Operator, Penalty, Solver};
-use sphericov_workflow::{FitOptions, Transform};
+use sphericov_io::Model;
+use sphericov_workflow::{FillOptions, FitOptions, Transform};
 
 use sphericov_workflow::words;
+
+use super::reading::ReadingFlags;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum EstimatorArg {
@@ -116,6 +120,23 @@ pub struct Fitting {
 }
 
 impl Fitting {
+    /// The options that `fill` and `average` share.
+    pub fn of_fill(
+        &self,
+        seed: u64,
+        model: Option<&Path>,
+        mask: Option<&Path>,
+        reading: &ReadingFlags,
+    ) -> anyhow::Result<FillOptions> {
+        let mut options = FillOptions::default();
+        options.fit = self.options(seed)?;
+        options.model = model.map(Model::open).transpose()?;
+        options.mask = mask.map(super::places::mask);
+        options.values.clone_from(&reading.value);
+        options.joint = self.joint;
+        Ok(options)
+    }
+
     /// With lags and seasons left open unless they were given.
     pub fn options(&self, seed: u64) -> anyhow::Result<FitOptions> {
         let mut options = FitOptions::default();

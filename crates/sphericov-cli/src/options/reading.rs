@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use sphericov_io::{Angles, DateOrder, DecimalMark, Input, Model, Period, Reader};
+use sphericov_io::{Angles, Dataset, DateOrder, DecimalMark, Input, Model, Period, Reader};
 use sphericov_workflow::Session;
+use sphericov_workflow::internal::check_values;
 
 use sphericov_workflow::words;
 
@@ -139,6 +140,12 @@ impl ReadingFlags {
         }
         anyhow::ensure!(self.value.len() <= 1, "the model is of one variable, so it takes one --value");
         Ok(model)
+    }
+
+    /// The samples of each variable that is named. Several must be `joint`.
+    pub fn variables(&self, session: &Session, data: &[PathBuf], joint: bool) -> Result<Vec<Dataset>> {
+        check_values(self.value.len(), joint)?;
+        Ok(session.read_variables(&self.reader(session)?, &inputs(data), &self.value)?)
     }
 
     /// The reader of the first variable.

@@ -2,14 +2,11 @@
 
 use rayon::prelude::*;
 use sphericov_predict::Conditioned;
-use sphericov_predict::internal::{Running, RunningArea, StepSum};
+use sphericov_predict::internal::{NORMAL_95, Running, RunningArea, StepSum};
 
 use super::steps::{AveragedSlice, AveragedStep, Stepper, SupportEntry};
 use crate::Result;
 use crate::fill::filling::Fitted;
-
-/// The 97.5% point of the standard normal law.
-const REACH: f64 = 1.959_963_984_540_054;
 
 /// The sums over the steps of a period that have no error: of what was observed, of what is usual, and of 1.
 #[derive(Debug, Clone, Copy, Default)]
@@ -45,8 +42,8 @@ impl Sure {
         [
             converted(middle),
             factor * sd / self.steps,
-            converted(held(end(-REACH))),
-            converted(held(end(REACH))),
+            converted(held(end(-NORMAL_95))),
+            converted(held(end(NORMAL_95))),
         ]
     }
 }
