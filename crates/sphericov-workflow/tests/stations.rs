@@ -101,9 +101,11 @@ fn forecasts_are_validated_by_lead_beside_persistence() {
 
 #[test]
 fn twin_sensors_are_held_out_together() {
-    // No station says anything of another in the same step, so only a twin could bring the error far below 1.
-    let rmse = validated(&table(|_, step| step < 150, &[0.0, 1e-4]))("places", "sphericov").unwrap();
-    assert!(rmse > 0.6, "{rmse}");
+    // No station says anything of another in the same step. As replicates the steps say nothing of each other either,
+    // so only a twin could bring the error far below 1.
+    let text = table(|_, step| step < 150, &[0.0, 1e-4]).replacen("time", "replicate", 1);
+    let rmse = validated(&text)("places", "sphericov").unwrap();
+    assert!(rmse > 0.8, "{rmse}");
 }
 
 #[test]
