@@ -26,10 +26,9 @@ def draw(rng, rows, link):
     return np.linalg.cholesky(covariance) @ rng.normal(size=len(rows)), covariance
 
 
-@pytest.fixture(scope="module")
-def scattered():
+def plentiful_and_scarce(seed):
     """A plentiful a and a scarce b at other places, and targets of b with the best that could be said of them."""
-    rng, fields = np.random.default_rng(0), []
+    rng, fields = np.random.default_rng(seed), []
     for key in range(80):
         rows = pd.DataFrame({"lat": rng.uniform(-10, 10, 56), "lon": rng.uniform(0, 25, 56), "replicate": f"run{key}"})
         rows["kind"] = ["a"] * 40 + ["b"] * 16
@@ -40,6 +39,11 @@ def scattered():
     given = rows[rows.index < 48].reset_index(drop=True)
     given = given.assign(a=(50 * given.value).where(given.kind == "a"), b=given.value.where(given.kind == "b"))
     return given[["lat", "lon", "replicate", "a", "b"]], rows[rows.index >= 48].reset_index(drop=True)
+
+
+@pytest.fixture(scope="module")
+def scattered():
+    return plentiful_and_scarce(0)
 
 
 @pytest.fixture(scope="module")
@@ -76,11 +80,13 @@ def test_a_scarce_variable_is_predicted_nearly_as_by_exact_cokriging(scattered, 
     assert rms(found.b_prediction - targets.value) < 0.85 * rms(alone.prediction - targets.value)
 
 
-@pytest.mark.xfail(reason="With only 640 samples, b's size follows chance and its intervals cover about 84%.")
-def test_the_intervals_of_a_very_scarce_variable_hold(scattered, joint):
-    given, targets = scattered
-    found = joint.predict(given, targets[["lat", "lon", "replicate"]])
-    assert 0.92 < targets.value.between(found.b_lower, found.b_upper).mean() < 0.98
+def test_the_intervals_of_a_very_scarce_variable_hold():
+    # One record's coverage varies by several points, since 640 samples fit it and 640 targets judge it.
+    held = []
+    for given, targets in map(plentiful_and_scarce, range(12)):
+        found = sphericov.fit(given, **BOTH).predict(given, targets[["lat", "lon", "replicate"]])
+        held.append(targets.value.between(found.b_lower, found.b_upper).mean())
+    assert 0.92 < np.mean(held) < 0.98, held
 
 
 def test_predictions_are_those_of_a_dense_solve_with_the_models_covariances(scattered, joint):
