@@ -5,6 +5,11 @@ import sphericov
 import xarray as xr
 
 
+def bare(array, name):
+    """With a name and no attributes."""
+    return xr.DataArray(array.values, array.coords, array.dims, name)
+
+
 @pytest.fixture(scope="module")
 def filled(cloudy, model):
     return sphericov.fill(cloudy, model=model)
@@ -36,7 +41,7 @@ def test_the_command_writes_the_same_from_a_packed_file(cloudy, model, command, 
 
 
 def test_masks_units_and_levels(cloudy, model, filled):
-    land = xr.zeros_like(cloudy.isel(time=0, drop=True), int).drop_attrs().rename("land")
+    land = bare(xr.zeros_like(cloudy.isel(time=0, drop=True), int), "land")
     land[:2, :2] = 1
     for found in (
         sphericov.fill(cloudy, model=model, mask=land),
@@ -89,7 +94,7 @@ def test_a_covariate_that_the_model_lacks_is_not_taken_for_an_error(cloudy, mode
 
 
 def test_a_cloudy_chunk_keeps_the_mask_of_the_whole_record(cloudy, model):
-    land = cloudy.isnull().all("time").astype(int).drop_attrs().rename("land")
+    land = bare(cloudy.isnull().all("time").astype(int), "land")
     land[-5:, -5:] = 1
     # The only sample of the last steps is a stray one on land.
     given = cloudy.where((cloudy.time < cloudy.time[40]) & (land == 0))

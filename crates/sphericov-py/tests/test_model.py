@@ -182,4 +182,4 @@ def test_a_valid_range_is_read_as_it_was_stored(cloudy, model, tmp_path):
     given = xr.load_dataarray(tmp_path / "in.nc")
     xr.testing.assert_equal(sphericov.fill(given, model=model).sst.where(given.notnull()), given)
     with pytest.warns(sphericov.SphericovWarning, match="valid range"):
-        sphericov.fit(small.copy(data=small.values - 14).drop_encoding().assign_attrs(valid_range=[0.0, 9.0]), **GIVEN)
+        sphericov.fit((small - 14).assign_attrs(valid_range=[0.0, 9.0]), **GIVEN)

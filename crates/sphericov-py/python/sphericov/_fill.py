@@ -13,6 +13,7 @@ from ._errors import OptionError
 from ._inputs import Data, Path, Source, as_dataset, flat, is_labelled, is_path, is_table
 from ._keywords import job, takes
 from ._model import Model
+from ._optional import require
 from ._options import Filling
 from ._outputs import Wanted
 from ._slices import is_chunked
@@ -116,6 +117,10 @@ def fill(
     is_dataset = kind == "maps" or wanted.rows is None and (kind == "elsewhere" or all(map(is_labelled, parts)))
     if options.get("stack_draws") and not is_dataset:
         raise OptionError("stack_draws= needs results that are a Dataset, not a table")
+    # What the results will need is asked for before the fit.
+    require("fill", "xarray" if is_dataset else "pandas")
+    if is_dataset and kind != "elsewhere" and not (kind == "maps" and is_whole):
+        require("a fill of files or of several Datasets", "netCDF4")
     # Draws run through the record in order, and a joint fit reads all its variables, so neither is made in chunks.
     can_wait = (
         kind == "maps" and not draws and not opened.is_joint() and all(layer["along"] for layer in opened.layers())

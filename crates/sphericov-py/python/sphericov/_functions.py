@@ -10,6 +10,7 @@ from ._errors import OptionError
 from ._inputs import Data, Path, sources
 from ._keywords import job, tabulated, takes
 from ._model import Model
+from ._optional import require
 from ._options import Fitting, Resources, Simulating
 from ._pieces import is_lazy
 
@@ -59,6 +60,7 @@ def validate(data: Data, **options: Unpack[Fitting]) -> pd.DataFrame:
     >>> list(validate(simulate()))
     ['held_out', 'method', 'samples', 'rmse', 'log_score', 'coverage']
     """
+    require("validate", "pandas")
     import pandas as pd
 
     columns = ["variable", "held_out", "method", "samples", "rmse", "log_score", "coverage"]

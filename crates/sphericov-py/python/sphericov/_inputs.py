@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ._errors import DataError
 from ._listener import Listener
 from ._native import IN_MEMORY, foreign_format
+from ._optional import require
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,8 @@ _EPOCH = "seconds since 1970-01-01"
 
 def is_a(thing: object, module: str, *classes: str) -> bool:
     """Whether it is of one of these classes, without importing their module."""
-    return module in sys.modules and isinstance(thing, tuple(getattr(sys.modules[module], name) for name in classes))
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(thing, tuple(getattr(loaded, name) for name in classes))
 
 
 def is_labelled(thing: object) -> bool:
@@ -50,10 +52,12 @@ def opened(given: Any) -> Any:
     """A path in a format that the readers lack, as pandas or xarray opens it. Anything else is left as it is."""
     kind = foreign_format(given) if is_path(given) else None
     if kind in ("Parquet", "Excel"):
+        require(f"a file in {kind}", "pandas")
         import pandas as pd
 
         return pd.read_parquet(given) if kind == "Parquet" else pd.read_excel(given)
     if kind:
+        require(f"a file in {kind}", "xarray", "zarr" if kind == "Zarr" else "cfgrib")
         import xarray as xr
 
         return xr.open_dataset(given, engine="zarr" if kind == "Zarr" else "cfgrib")

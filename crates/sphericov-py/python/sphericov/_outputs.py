@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._inputs import as_dataset, gathered, is_labelled, is_path, is_table, source
+from ._optional import require
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,8 +26,9 @@ def labels(texts: list[str], calendar: str | None) -> NDArray[Any]:
     # The standard calendar is Julian until October 1582, and NumPy's never is.
     is_late = all(int(text[0] + text[1:].partition("-")[0]) > 1582 for text in texts) if calendar else False
     if calendar == "proleptic_gregorian" or calendar in ("standard", "gregorian") and is_late:
-        return np.array(texts, dtype="datetime64[s]")
+        return np.array([text.removesuffix("Z") for text in texts], dtype="datetime64[s]")
     if calendar:
+        require(f"the calendar {calendar}", "cftime")
         import cftime
 
         parts = ([int(part) for part in re.findall(r"(?:^-)?\d+", text)] for text in texts)
@@ -38,6 +40,7 @@ def labels(texts: list[str], calendar: str | None) -> NDArray[Any]:
 
 def table(results: _native._Columns) -> pd.DataFrame:
     """Results with no sites: a row for each mode, field or sample."""
+    require("a table of results", "pandas")
     import pandas as pd
 
     columns, fields, (texts_of_rows, _, _) = results
@@ -52,6 +55,7 @@ def table(results: _native._Columns) -> pd.DataFrame:
 
 def frame(columns: dict[str, Any]) -> pd.DataFrame:
     """A table that was read from a file, in which an empty text is a missing one."""
+    require("a table of results", "pandas")
     import pandas as pd
 
     return pd.DataFrame(
@@ -67,6 +71,7 @@ def beside(rows: Any, results: _native._Columns) -> Any:
         found |= {f"{own[0]}_{key}": x for own, pairs in zip(columns, facts, strict=True) for key, x in pairs}
     if not fields and not is_table(rows):
         return {**rows, **found}
+    require("a table of results", "pandas")
     import pandas as pd
 
     if fields:
@@ -104,6 +109,7 @@ class Wanted:
 
     def target(self, shape: dict[str, Any]) -> Target:
         if is_path(self.cells):
+            require("a grid from a file", "xarray", "netCDF4")
             import xarray as xr
 
             return Target(xr.open_dataset(self.cells), shape)
@@ -123,6 +129,7 @@ class Target:
         """Results at these sites. Their fields lie along a dimension of the sites' own, or else a new one."""
         if self.given is not None and not is_labelled(self.given):
             return beside(self.given, results)
+        require("a grid of results", "xarray")
         import xarray as xr
 
         columns, fields, (_, facts, _) = results

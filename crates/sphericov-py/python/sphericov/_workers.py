@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 from ._call import Call
 from ._listener import stop
+from ._optional import require
 
 # A future, or a delayed object.
 Handle: TypeAlias = Any
@@ -151,10 +152,9 @@ def _default_client() -> Any:
 @contextmanager
 def find(client: Any, memory: int, call: Call) -> Iterator[Workers]:
     """The workers of a client, or of the default scheduler, for a job that may use so many bytes."""
-    try:
-        import dask
-    except ImportError as error:
-        raise ImportError("client= needs Dask: pip install 'sphericov[dask]'") from error
+    require("client=", "dask")
+    import dask
+
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError(f"client must be a distributed.Client, not a {type(client).__name__}")
     client = client or _default_client()
