@@ -2,14 +2,15 @@
 
     python joint.py BINARY [CASE ...]
 
-It needs what answers.py does. The case `colorado` also needs rdata, and $COMONTHLYMET: the path of COmonthlyMet.rda,
-which is in the R package fields.
+It needs what answers.py does. The cases `colorado` and `regional` also need rdata, and $COMONTHLYMET: the path of
+COmonthlyMet.rda, which is in the R package fields.
 """
 
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ import xarray as xr
 import xeofs
 from answers import FOLDER, Generator, complete_grid, degrees, likeness, matern, measure, run, scatter
 from cloudy import clouds, ocean
+from numpy.typing import NDArray
 
 BOTH = "--value a --value b --joint"
 
@@ -61,28 +63,39 @@ def paired(rng: Generator) -> str:
     )
 
 
-def colorado(rng: Generator) -> str:
-    """Monthly means of the daily maximum and minimum from 1968 on. Each station loses each in one year of ten."""
+def outages(hide: Callable[[pd.DataFrame], NDArray[np.bool_]], names: str) -> str:
+    """Monthly means of the daily maximum a and minimum b in Colorado from 1968 on, filled alone and together."""
     import rdata
 
     source = rdata.read_rda(os.environ["COMONTHLYMET"])
     truth = pd.DataFrame({"a": source["CO.tmax"][-30:].ravel(), "b": source["CO.tmin"][-30:].ravel()})
-    is_hidden = np.repeat(rng.random((30, 1, 376, 2)) < 0.1, 12, axis=1).reshape(-1, 2)
     places = pd.concat([source["CO.loc"].assign(elevation=source["CO.elev"])] * 360, ignore_index=True)
     places["time"] = np.repeat(pd.date_range("1968", periods=360, freq="MS"), 376)
+    is_hidden = hide(places)
     is_kept = np.tile((truth.notna().all(axis=1).to_numpy().reshape(360, 376).sum(0) >= 120), 360)
     places.join(truth.mask(is_hidden))[is_kept].to_csv(FOLDER / "data.csv", index=False)
     targets, lines = truth.where(is_hidden)[is_kept].reset_index(drop=True), []
-    for flags in "--value a --value b", BOTH:
+    for flags in " ".join(f"--value {name}" for name in names), BOTH:
         run(f"fill data.csv {flags} --covariates elevation -o filled.csv")
         filled = pd.read_csv(FOLDER / "filled.csv")
-        for name in "ab":
-            own = targets[name]
-            held = own.between(filled[f"{name}_lower"], filled[f"{name}_upper"])[own.notna()]
+        for name in names:
+            own, prefix = targets[name], "" if "lower" in filled else f"{name}_"
+            held = own.between(filled[f"{prefix}lower"], filled[f"{prefix}upper"])[own.notna()]
             lines.append(
                 f"\n  {flags}, {name}: RMSE {rms(filled[name] - own):.3f}, coverage {held.mean():.3f} of {len(held)}"
             )
     return "".join(lines)
+
+
+def colorado(rng: Generator) -> str:
+    """Each station loses each variable in one year of ten."""
+    return outages(lambda _: np.repeat(rng.random((30, 1, 376, 2)) < 0.1, 12, axis=1).reshape(-1, 2), "ab")
+
+
+def regional(rng: Generator) -> str:
+    """In one month of five, all the stations east or west of 105.5°W lose the maximum."""
+    sides = np.repeat(rng.choice([-1, 0, 1], 360, p=[0.1, 0.8, 0.1]), 376)
+    return outages(lambda places: np.outer(sides * (places.lon + 105.5) > 0, [True, False]), "a")
 
 
 def cost(rng: Generator) -> str:
@@ -111,4 +124,4 @@ def cost(rng: Generator) -> str:
 
 
 if __name__ == "__main__":
-    measure([independent, paired, colorado, cost])
+    measure([independent, paired, colorado, regional, cost])
