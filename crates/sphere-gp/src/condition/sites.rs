@@ -2,6 +2,8 @@
 
 use faer::{Mat, MatRef};
 
+use crate::model::mixing::Square;
+
 /// The time between fields that share nothing but what never changes. No component remembers that long.
 pub const NEVER: f64 = 1e7;
 /// A site's first number: its time in steps, whose whole part is the step.
@@ -63,7 +65,7 @@ impl SiteList {
     /// The sites as they are. A law may add to this.
     pub fn table(&self) -> SiteTable {
         let matrix = MatRef::from_row_major_slice(&self.numbers, self.numbers.len() / self.width, self.width);
-        SiteTable { axes: self.axes, matrix: matrix.to_owned(), turned: None }
+        SiteTable { axes: self.axes, matrix: matrix.to_owned(), turned: None, mixings: Vec::new() }
     }
 }
 
@@ -75,6 +77,8 @@ pub struct SiteTable {
     matrix: Mat<f64>,
     /// The places and ellipses in the frame that turns with a drift.
     pub(crate) turned: Option<Mat<f64>>,
+    /// With several variables, their covariance in each local field.
+    pub(crate) mixings: Vec<Square>,
 }
 
 impl SiteTable {

@@ -108,12 +108,13 @@ impl Anomalies {
         Self { dimension: self.dimension, local: self.local.clone(), scores: Scores::independent(0) }
     }
 
-    /// Adds w(u)ᵀ·Γ_h·w(v), where the site u is h steps after v.
+    /// Adds w(u)ᵀ·Γ_h·w(v), where the site u is h steps after v. With `is_lower`, steps above the diagonal are left out.
     pub(crate) fn add_modes(
         &self,
         table: &SiteTable,
         rows: Range<usize>,
         columns: Range<usize>,
+        is_lower: bool,
         out: &mut Mat<f64>,
     ) {
         if self.scores.modes() == 0 {
@@ -122,7 +123,9 @@ impl Anomalies {
         let modes = table.from(self.local.width(self.dimension)).subcols(0, self.scores.modes());
         let of_columns = runs(table.column(TIME), columns.clone());
         for (row_step, own_rows) in runs(table.column(TIME), rows.clone()) {
-            for (column_step, own) in &of_columns {
+            for (column_step, own) in
+                of_columns.iter().take_while(|own| !is_lower || own.1.start < own_rows.end)
+            {
                 let (left, right) = (modes.get(own_rows.clone(), ..), modes.get(own.clone(), ..).transpose());
                 let corner = (own_rows.start - rows.start, own.start - columns.start);
                 let out = out.submatrix_mut(corner.0, corner.1, own_rows.len(), own.len());
@@ -139,11 +142,14 @@ impl Anomalies {
 
     /// The lower triangle of the covariance of noisy samples at all the sites of a table.
     pub(crate) fn of_samples(&self, table: &SiteTable, pairs: &SitePairs) -> Mat<f64> {
-        let all = 0..table.len();
-        let mut matrix = Mat::zeros(all.len(), all.len());
-        self.add_modes(table, all.clone(), all.clone(), &mut matrix);
-        pairs.add_to(&mut matrix, all.clone(), all.clone(), true);
-        self.noise(table, all).into_iter().enumerate().for_each(|(i, noise)| matrix[(i, i)] += noise);
+        self.lower_of(table, pairs, table.len(), table.len())
+    }
+
+    fn lower_of(&self, table: &SiteTable, pairs: &SitePairs, columns: usize, noisy: usize) -> Mat<f64> {
+        let mut matrix = Mat::zeros(table.len(), columns);
+        self.add_modes(table, 0..table.len(), 0..columns, true, &mut matrix);
+        pairs.add_to(&mut matrix, 0..table.len(), 0..columns, true);
+        self.noise(table, 0..noisy).into_iter().enumerate().for_each(|(i, noise)| matrix[(i, i)] += noise);
         matrix
     }
 }
@@ -155,9 +161,13 @@ impl Law for Anomalies {
 
     fn between(&self, table: &SiteTable, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
         let mut matrix = Mat::zeros(rows.len(), columns.len());
-        self.add_modes(table, rows.clone(), columns.clone(), &mut matrix);
+        self.add_modes(table, rows.clone(), columns.clone(), false, &mut matrix);
         SitePairs::new(&self.local, table, false).add_to(&mut matrix, rows, columns, false);
         matrix
+    }
+
+    fn lower(&self, table: &SiteTable, columns: usize, noisy: usize) -> Mat<f64> {
+        self.lower_of(table, &SitePairs::new(&self.local, table, false), columns, noisy)
     }
 
     fn noise(&self, table: &SiteTable, sites: Range<usize>) -> Vec<f64> {

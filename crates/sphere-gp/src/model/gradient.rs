@@ -11,7 +11,7 @@ use rkhs_solve::dense::add_scaled;
 use super::ellipse::{self, Ellipse, Matrix3};
 use super::local::*;
 use super::mixing::{MOST_VARIABLES, Mixing, Square};
-use super::pairs::{BATCH, FrameGroup, Gap, RungTerm, SitePairs, mixed};
+use super::pairs::{BATCH, FrameGroup, Gap, RungTerm, SitePairs};
 use crate::condition::sites::TIME;
 use crate::lanes::{Lanes, on_lanes};
 use crate::strips::{HEIGHT, Strips};
@@ -108,9 +108,8 @@ impl<'a> SitePairs<'a> {
                 }
                 for (index, term) in group.terms.iter().enumerate() {
                     term.tails(gaps, &mut tails);
-                    if let Some(covariance) = &term.mixing {
-                        let (mixed, mut by_entry) =
-                            (mixed(simd, covariance, &variables[first..]), [zero; MOST_VARIABLES]);
+                    if let Some(mixed) = self.mixed(simd, term, first) {
+                        let mut by_entry = [zero; MOST_VARIABLES];
                         for ((gap, tail), &variable) in gaps.iter().zip(&mut tails).zip(&variables[start..]) {
                             by_entry[variable as usize] +=
                                 gap.weight * *tail * (gap.distance * term.sharpness).quartic(&self.shape);

@@ -200,6 +200,7 @@ impl Local {
     /// The table of some sites, with their frames also as the moving fields see them if that differs.
     pub fn table(&self, sites: &SiteList) -> SiteTable {
         let mut table = sites.table();
+        table.mixings = self.rungs.iter().filter_map(|rung| Some(rung.mixing?.covariance())).collect();
         let times = table.column(TIME);
         if self.drift != [0.0; 3] && times.iter().any(|&time| time != times[0]) {
             let mut turned = Mat::zeros(table.len(), 9);

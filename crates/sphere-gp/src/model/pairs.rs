@@ -16,7 +16,7 @@ use pulp::Simd;
 
 use super::barrier::DETOURS;
 use super::local::*;
-use super::mixing::{MOST_VARIABLES, Square};
+use super::mixing::MOST_VARIABLES;
 use crate::condition::sites::{SiteTable, TIME};
 use crate::lanes::{Lanes, on_lanes};
 
@@ -52,7 +52,6 @@ pub(super) struct RungTerm {
     pub level: usize,
     /// The log of the term to base 2: its constant, and its slopes by distance, lag and level.
     exponent: [f64; 4],
-    pub mixing: Option<Square>,
 }
 
 /// What a pair needs of one site, or of a site in each lane.
@@ -102,7 +101,6 @@ impl RungTerm {
             power: rung.power,
             level: usize::from(rung.kind == Persistence::Own),
             exponent: [log_variance, -sharpness, -rate, rung.power].map(|x| LOG2_E * x),
-            mixing: rung.mixing.map(|mixing| mixing.covariance()),
         }
     }
 
@@ -118,17 +116,6 @@ impl RungTerm {
             *tail = tail.exp2();
         }
     }
-}
-
-/// For sites of some variables, the covariance of each one's variable with every other.
-#[inline(always)]
-pub(super) fn mixed<S: Simd>(simd: S, covariance: &Square, variables: &[f64]) -> [Lanes<S>; MOST_VARIABLES] {
-    let (mut found, mut entries) = ([Lanes::splat(simd, 0.0); MOST_VARIABLES], [0.0; 8]);
-    for (other, found) in found.iter_mut().enumerate() {
-        entries.iter_mut().zip(variables).for_each(|(entry, &own)| *entry = covariance[own as usize][other]);
-        *found = Lanes::load(simd, &entries);
-    }
-    found
 }
 
 impl<'a> SitePairs<'a> {
@@ -148,6 +135,29 @@ impl<'a> SitePairs<'a> {
         let groups = [true, false].into_iter().map(group).filter(|group| !group.terms.is_empty()).collect();
         let [a, b, c, d] = local.shape.coefficients();
         Self { local, table, groups, half_bend: 0.5 * local.shape.bend(), shape: [1.0, a, b, c, d] }
+    }
+
+    /// With several variables, the covariance in one field of those at the sites from `first` on with every variable.
+    #[inline(always)]
+    pub(super) fn mixed<S: Simd>(
+        &self,
+        simd: S,
+        term: &RungTerm,
+        first: usize,
+    ) -> Option<[Lanes<S>; MOST_VARIABLES]> {
+        let (covariance, variables) =
+            (self.table.mixings.get(term.index)?, self.local.variables(self.table)?);
+        let (mut found, own) =
+            ([Lanes::splat(simd, 0.0); MOST_VARIABLES], Lanes::load(simd, &variables[first..]));
+        let count = self.local.joint.as_ref()?.noises.len();
+        for (variable, row) in covariance.iter().enumerate().take(count) {
+            // 1 in the lanes of this variable.
+            let is_own = own.like(1.0).where_over(own.like(1.0) - (own - variable as f64).abs(), 0.5);
+            for (found, &entry) in found.iter_mut().zip(&row[..count]) {
+                *found = found.plus(is_own, own.like(entry));
+            }
+        }
+        Some(found)
     }
 
     /// Each of a site's numbers, at all the sites. Those that the model lacks are empty.
@@ -257,10 +267,9 @@ impl<'a> SitePairs<'a> {
 
                 for term in &group.terms {
                     term.tails(gaps, &mut tails);
-                    if let Some(covariance) = &term.mixing {
-                        let mixed = mixed(simd, covariance, &variables[first..]);
+                    if let Some(mixed) = self.mixed(simd, term, first) {
                         for (tail, &variable) in tails.iter_mut().zip(&variables[start..]) {
-                            *tail = *tail * mixed[variable as usize];
+                            *tail = *tail * mixed[usize::from(variable as u8)];
                         }
                     }
                     for ((sum, gap), &tail) in sums.iter_mut().zip(&*gaps).zip(&tails) {

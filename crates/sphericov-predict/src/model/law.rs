@@ -115,6 +115,33 @@ impl PredictionLaw {
         matches!(self, Self::Format2(_))
     }
 
+    /// Adds the covariance of the mean's error between some sites and others.
+    fn add_doubts(
+        &self,
+        table: &SiteTable,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        matrix: &mut Mat<f64>,
+    ) {
+        let Self::Fitted { anomalies, doubt_ranges } = self else { return };
+        let variables = anomalies.variables(table);
+        let first = table.from(0).ncols() - table.axes - 2;
+        let places = table.from(first + 2);
+        for (part, range) in doubt_ranges.iter().enumerate() {
+            let sizes = table.column(first + part);
+            for column in columns.clone().filter(|&column| sizes[column] > 0.0) {
+                let is_same = |row: usize| variables.is_none_or(|all| all[row] == all[column]);
+                sphere_gp::vectorised! { for row in rows.clone().filter(|&row| sizes[row] > 0.0 && is_same(row)) {
+                    let square: f64 =
+                        (0..table.axes).map(|k| (places[(row, k)] - places[(column, k)]).powi(2)).sum();
+                    let x = (3.0 * square).sqrt() / range;
+                    matrix[(row - rows.start, column - columns.start)] +=
+                        sizes[row] * sizes[column] * (1.0 + x) * sph_operators::decay(x);
+                } }
+            }
+        }
+    }
+
     fn inner(&self) -> &dyn gp::Law {
         match self {
             Self::Format2(sum) => sum,
@@ -130,23 +157,13 @@ impl gp::Law for PredictionLaw {
 
     fn between(&self, table: &SiteTable, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
         let mut matrix = self.inner().between(table, rows.clone(), columns.clone());
-        let Self::Fitted { anomalies, doubt_ranges } = self else { return matrix };
-        let variables = anomalies.variables(table);
-        let first = table.from(0).ncols() - table.axes - 2;
-        let places = table.from(first + 2);
-        for (part, range) in doubt_ranges.iter().enumerate() {
-            let sizes = table.column(first + part);
-            for column in columns.clone().filter(|&column| sizes[column] > 0.0) {
-                let is_same = |row: usize| variables.is_none_or(|all| all[row] == all[column]);
-                for row in rows.clone().filter(|&row| sizes[row] > 0.0 && is_same(row)) {
-                    let square: f64 =
-                        (0..table.axes).map(|k| (places[(row, k)] - places[(column, k)]).powi(2)).sum();
-                    let x = (3.0 * square).sqrt() / range;
-                    matrix[(row - rows.start, column - columns.start)] +=
-                        sizes[row] * sizes[column] * (1.0 + x) * sph_operators::decay(x);
-                }
-            }
-        }
+        self.add_doubts(table, rows, columns, &mut matrix);
+        matrix
+    }
+
+    fn lower(&self, table: &SiteTable, columns: usize, noisy: usize) -> Mat<f64> {
+        let mut matrix = self.inner().lower(table, columns, noisy);
+        self.add_doubts(table, 0..table.len(), 0..columns, &mut matrix);
         matrix
     }
 
