@@ -127,3 +127,36 @@ pub(super) fn costs(pairs: &Pairs, area: f64, width: f64) -> [f64; 2] {
         places * (4.0 * area + places * (6.0 * width + 0.2 * pairs.blocks.len() as f64 + 0.5 * KERNEL_COST));
     [halves * by_field, halves * by_place]
 }
+
+#[test]
+fn a_residual_is_the_loads_less_the_product_in_either_precision() -> crate::Result<()> {
+    use sph_operators::{Matern, Operator};
+    let (kernel, places) = (Matern::new(2.5, 0.4)?.kernel()?, sphere_core::Points::fibonacci(900));
+    // Small fields go through their pairs, and large ones through their Gram matrices.
+    for (fields, lag) in [(60, 0), (60, 1), (3, 0), (3, 1)] {
+        let mut samples = crate::Samples::series(2)?;
+        for (step, place) in (0..fields).cycle().zip(places.iter()) {
+            samples.push(step, place, (3.0 * place[0] + step as f64).sin())?;
+        }
+        let samples = samples.build()?;
+        let mut landmarks =
+            crate::basis::landmarks::Landmarks::new(&kernel, &samples.places, &samples.place_weights())?;
+        landmarks.grow(72)?;
+        let (features, pairs) = (Features::new(&landmarks, false)?, Pairs::new(&samples, lag)?);
+        let cross = HyperbolicCross::new(&features.eigenvalues, false, lag == 0);
+        let mut system = System::new(&pairs, &features, &cross, 0.0);
+        let mut expected = system.loads(&samples.values);
+        let packed = Vec::from_iter(expected.iter().map(|load| 100.0 * load));
+        dense::add_scaled(&mut expected, -1.0, &system.apply(&packed));
+        let mut miss = |is_single: bool| {
+            system.is_single = is_single;
+            let found = system.residual(&samples.values, Some(&packed));
+            (dense::column(&found) - dense::column(&expected)).norm_l2() / dense::column(&expected).norm_l2()
+        };
+        assert!(miss(false) < 1e-12 && (1e-10..1e-4).contains(&miss(true)), "{fields} {lag}: {}", miss(true));
+        let is_enough =
+            |tolerance: f64| super::precision::is_single_enough(&features, kernel.at(0.0), tolerance);
+        assert!(is_enough(1e-2) && !is_enough(1e-7));
+    }
+    Ok(())
+}
