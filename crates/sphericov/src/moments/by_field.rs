@@ -9,7 +9,7 @@ use rkhs_solve::dense::{add_product, set_product};
 
 use super::design::{FeatureColumns, PairDesign, symmetrize};
 use super::pairs::PairBlock;
-use super::precision::Precision;
+use super::precision::Float;
 
 /// Samples whose features are handled at once: wide enough for fast products, and small enough for the cache.
 const CHUNK: usize = 192;
@@ -22,7 +22,7 @@ struct BlockSide<'a, T> {
 }
 
 /// The later and, unless S is symmetric, the earlier samples of a run of blocks.
-struct BlockRun<'s, T: Precision> {
+struct BlockRun<'s, T: Float> {
     columns: Vec<FeatureColumns<'s, T>>,
     projected: Vec<Mat<T>>,
 }
@@ -31,7 +31,7 @@ fn rows(block: &PairBlock, half: usize) -> Range<usize> {
     if half == 0 { block.later.clone() } else { block.earlier.clone() }
 }
 
-impl<'s, T: Precision> BlockRun<'s, T> {
+impl<'s, T: Float> BlockRun<'s, T> {
     fn new(
         design: &PairDesign<'s>,
         blocks: &[PairBlock],
@@ -74,7 +74,7 @@ impl<'s, T: Precision> BlockRun<'s, T> {
 }
 
 /// Sums X Vᵀ, where `middle` adds to the V of a block's later side and, if it is given one, of its earlier side.
-fn sweep<T: Precision>(
+fn sweep<T: Float>(
     design: &PairDesign,
     packed: Option<&[f64]>,
     middle: impl Fn(usize, [BlockSide<T>; 2], MatMut<T>, Option<MatMut<T>>) + Sync,
@@ -106,7 +106,7 @@ fn sweep<T: Precision>(
 }
 
 /// The function φᵀ S φ on a block's pairs.
-fn evaluate<T: Precision>(design: &PairDesign, [later, earlier]: [BlockSide<T>; 2], mut out: MatMut<T>) {
+fn evaluate<T: Float>(design: &PairDesign, [later, earlier]: [BlockSide<T>; 2], mut out: MatMut<T>) {
     // With S = L₁ + L₂ᵀ, X₁ᵀ S X₂ = U₁ᵀ X₂ + X₁ᵀ U₂.
     set_product(out.rb_mut(), T::of(1.0), later.u.transpose(), earlier.x);
     if design.pairs.is_symmetric() {
@@ -117,7 +117,7 @@ fn evaluate<T: Precision>(design: &PairDesign, [later, earlier]: [BlockSide<T>; 
 }
 
 /// Zeroes the entries of a block that are not among the pairs.
-fn censor<T: Precision>(design: &PairDesign, block: &PairBlock, mut entries: MatMut<T>) {
+fn censor<T: Float>(design: &PairDesign, block: &PairBlock, mut entries: MatMut<T>) {
     if design.pairs.lag == 0 {
         entries.rb_mut().diagonal_mut().fill(T::of(0.0));
     }
@@ -130,7 +130,7 @@ fn censor<T: Precision>(design: &PairDesign, block: &PairBlock, mut entries: Mat
 }
 
 /// Adds to the V of both sides for a block with these entries.
-fn add_images<T: Precision>(
+fn add_images<T: Float>(
     entries: MatRef<T>,
     weight: T,
     [later, earlier]: [BlockSide<T>; 2],
@@ -144,7 +144,7 @@ fn add_images<T: Precision>(
 }
 
 /// Takes the squares out of a V that was made from the whole block.
-fn remove_squares<T: Precision>(mut v: MatMut<T>, x: MatRef<T>, square: impl Fn(usize) -> T) {
+fn remove_squares<T: Float>(mut v: MatMut<T>, x: MatRef<T>, square: impl Fn(usize) -> T) {
     for j in 0..v.ncols() {
         let square = square(j);
         faer::zip!(v.rb_mut().col_mut(j), x.col(j)).for_each(|faer::unzip!(v, x)| *v -= square * *x);
@@ -152,7 +152,7 @@ fn remove_squares<T: Precision>(mut v: MatMut<T>, x: MatRef<T>, square: impl Fn(
 }
 
 /// Adds a block's part of H·S to its V, times a sign.
-fn add_applied<T: Precision>(
+fn add_applied<T: Float>(
     design: &PairDesign,
     block: &PairBlock,
     sign: f64,
@@ -187,7 +187,7 @@ fn add_applied<T: Precision>(
 }
 
 /// Adds a block's part of b to its V.
-fn add_loads<T: Precision>(
+fn add_loads<T: Float>(
     design: &PairDesign,
     block: &PairBlock,
     values: &[f64],
@@ -213,18 +213,14 @@ fn add_loads<T: Precision>(
 }
 
 /// H·S.
-pub(super) fn apply<T: Precision>(design: &PairDesign, packed: &[f64]) -> Vec<f64> {
+pub(super) fn apply<T: Float>(design: &PairDesign, packed: &[f64]) -> Vec<f64> {
     sweep::<T>(design, Some(packed), |index, sides, v, other| {
         add_applied(design, &design.pairs.blocks[index], 1.0, sides, v, other)
     })
 }
 
 /// b − H·S in one sweep, or b with no S.
-pub(super) fn residual<T: Precision>(
-    design: &PairDesign,
-    values: &[f64],
-    packed: Option<&[f64]>,
-) -> Vec<f64> {
+pub(super) fn residual<T: Float>(design: &PairDesign, values: &[f64], packed: Option<&[f64]>) -> Vec<f64> {
     sweep::<T>(design, packed, |index, sides, mut v, mut other| {
         let block = &design.pairs.blocks[index];
         if packed.is_some() {

@@ -11,7 +11,7 @@ use rkhs_solve::dense;
 
 use super::hyperbolic_cross::HyperbolicCross;
 use super::pairs::Pairs;
-use super::precision::Precision;
+use super::precision::Float;
 use crate::basis::features::Features;
 
 /// A sum is cut into at most this many parts, whatever the number of threads, so that its rounding is always the same.
@@ -26,14 +26,14 @@ pub(super) struct PairDesign<'a> {
 }
 
 /// Some samples' columns. If the features are not kept, `x` is the bare kernel and W is applied to L instead.
-pub(super) struct FeatureColumns<'a, T: Precision> {
+pub(super) struct FeatureColumns<'a, T: Float> {
     x: Cow<'a, [T]>,
     rank: usize,
     lead: Option<Mat<T>>,
     width: usize,
 }
 
-impl<T: Precision> FeatureColumns<'_, T> {
+impl<T: Float> FeatureColumns<'_, T> {
     /// The first `width` features.
     pub fn lead(&self) -> MatRef<'_, T> {
         self.lead.as_ref().map_or_else(|| self.all().subrows(0, self.width), Mat::as_ref)
@@ -46,7 +46,7 @@ impl<T: Precision> FeatureColumns<'_, T> {
 
 impl<'a> PairDesign<'a> {
     /// The weighted sum over places of φᵀ S φ, for a symmetric S.
-    pub fn mean_diagonal<T: Precision + Into<f64>>(&self, packed: &[f64], weights: &[f64]) -> f64 {
+    pub fn mean_diagonal<T: Float + Into<f64>>(&self, packed: &[f64], weights: &[f64]) -> f64 {
         const CHUNK: usize = 384;
         let (halves, leading) = (self.lift::<T>(packed), self.leading());
         let leaf = |chunk: usize| {
@@ -60,13 +60,13 @@ impl<'a> PairDesign<'a> {
     }
 
     /// The rows of Wᵀ that give the first `width` features, unless the features are kept.
-    pub fn leading<T: Precision>(&self) -> Mat<T> {
+    pub fn leading<T: Float>(&self) -> Mat<T> {
         let width = if self.features.table.is_some() { 0 } else { self.cross.width };
         T::of_matrix(self.features.transform.subcols(0, width)).transpose().to_owned()
     }
 
     /// The features of the samples at some places, from [`PairDesign::leading`].
-    pub fn columns<T: Precision>(
+    pub fn columns<T: Float>(
         &self,
         places: impl Iterator<Item = usize>,
         leading: &Mat<T>,
@@ -89,7 +89,7 @@ impl<'a> PairDesign<'a> {
     }
 
     /// The halves of S, ready for [`PairDesign::project`].
-    pub fn lift<T: Precision>(&self, packed: &[f64]) -> Vec<Mat<T>> {
+    pub fn lift<T: Float>(&self, packed: &[f64]) -> Vec<Mat<T>> {
         let lifted = |half: &Mat<f64>| match self.features.table {
             Some(_) => T::of_matrix(half.as_ref()),
             None => T::of_matrix(dense::product(self.features.transform.as_ref(), half.as_ref()).as_ref()),
@@ -109,7 +109,7 @@ impl<'a> PairDesign<'a> {
     }
 
     /// U = Lᵀ X.
-    pub fn project<T: Precision>(&self, half: &Mat<T>, x: MatRef<T>) -> Mat<T> {
+    pub fn project<T: Float>(&self, half: &Mat<T>, x: MatRef<T>) -> Mat<T> {
         let mut u = Mat::zeros(self.cross.width, x.ncols());
         self.for_panels(|rows, columns| {
             dense::set_product(
@@ -123,7 +123,7 @@ impl<'a> PairDesign<'a> {
     }
 
     /// Adds the hyperbolic cross of X Vᵀ to `sum`.
-    pub fn collect<T: Precision>(&self, mut sum: MatMut<f64>, x: MatRef<T>, v: MatRef<T>) {
+    pub fn collect<T: Float>(&self, mut sum: MatMut<f64>, x: MatRef<T>, v: MatRef<T>) {
         self.for_panels(|rows, columns| {
             let (x, v) = (x.get(rows.clone(), ..), v.get(columns.clone(), ..));
             T::add_to(sum.rb_mut().get_mut(rows, columns), |sum| {
@@ -160,7 +160,7 @@ impl<'a> PairDesign<'a> {
 }
 
 /// Replaces a matrix by `factor` times its sum with its transpose.
-pub(super) fn symmetrize<T: Precision>(mut matrix: MatMut<T>, factor: T) {
+pub(super) fn symmetrize<T: Float>(mut matrix: MatMut<T>, factor: T) {
     for j in 0..matrix.ncols() {
         for i in j..matrix.nrows() {
             let sum = factor * (matrix[(i, j)] + matrix[(j, i)]);

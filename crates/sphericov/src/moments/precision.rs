@@ -11,7 +11,7 @@ use faer::{Mat, MatMut, MatRef};
 
 use crate::basis::features::Features;
 
-pub(super) trait Precision:
+pub(super) trait Float:
     RealField + Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + 'static
 {
     fn of(value: f64) -> Self;
@@ -26,7 +26,7 @@ pub(super) trait Precision:
     }
 }
 
-impl Precision for f64 {
+impl Float for f64 {
     fn of(value: f64) -> Self {
         value
     }
@@ -40,7 +40,7 @@ impl Precision for f64 {
     }
 }
 
-impl Precision for f32 {
+impl Float for f32 {
     /// Numbers whose products would be subnormal, and so slow, become zero.
     fn of(value: f64) -> Self {
         if value.abs() < 1e-18 { 0.0 } else { value as f32 }
