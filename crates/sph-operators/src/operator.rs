@@ -48,6 +48,13 @@ pub trait Operator: Send + Sync {
     fn kernel(&self) -> Result<Kernel> {
         tabulate(self, 2)
     }
+
+    /// Whether every member of its family is known to be admissible and to have the right kernel, so that a fit need
+    /// not check. That would be a quarter of the time of a small one.
+    #[doc(hidden)]
+    fn is_proved(&self) -> bool {
+        false
+    }
 }
 
 /// The kernel whose spectrum is 1/D_ℓ to a power.
@@ -79,6 +86,9 @@ macro_rules! forward {
             }
             fn kernel(&self) -> Result<Kernel> {
                 (**self).kernel()
+            }
+            fn is_proved(&self) -> bool {
+                (**self).is_proved()
             }
         }
     )*};

@@ -112,6 +112,10 @@ impl Operator for Matern {
         (0..=max_degree).step_by(RUN).flat_map(|first| self.run(first)).take(max_degree + 1).collect()
     }
 
+    fn is_proved(&self) -> bool {
+        true
+    }
+
     fn kernel(&self) -> Result<Kernel> {
         let k = self.nu - 0.5;
         if k.fract() != 0.0 || k > 4.0 {

@@ -27,7 +27,7 @@ pub(crate) struct Smoother {
 impl Smoother {
     pub fn new(operator: &dyn Operator, dimension: usize) -> Result<Self> {
         check_dimension(dimension, operator.dimension())?;
-        let kernel = operator.checked_kernel()?;
+        let kernel = if operator.is_proved() { operator.kernel()? } else { operator.checked_kernel()? };
         let overlap = Some(operator.adjoint_product().kernel()?);
         Ok(Self { name: operator.name(), order: operator.order(), kernel, overlap })
     }
