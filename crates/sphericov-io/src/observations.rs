@@ -5,9 +5,9 @@ mod steps;
 pub(crate) mod survey;
 mod visits;
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use sphere_core::Point;
+use sphericov::internal::hash_place;
 use sphericov::{Detail, Samples};
 
 use self::visits::Visits;
@@ -82,7 +82,8 @@ pub(crate) struct Observations<'a> {
     levels: Vec<f64>,
     details: Vec<f64>,
     places: Vec<Point>,
-    known: HashMap<[u64; 3], u32>,
+    /// Finds a repeated place by a hash of its bits. A collision only stores a place twice.
+    known: HashMap<u64, u32>,
     pub tags: Vec<Tag>,
     calendar: Option<Calendar>,
     files: Vec<String>,
@@ -165,11 +166,13 @@ impl<'a> Observations<'a> {
     }
 
     fn number(&mut self, place: Point) -> u32 {
-        let key = [0, 1, 2].map(|axis| place.as_ref()[axis].to_bits());
-        *self.known.entry(key).or_insert_with(|| {
-            self.places.push(place);
-            self.places.len() as u32 - 1
-        })
+        let next = self.places.len() as u32;
+        let number = *self.known.entry(hash_place(place.as_ref())).or_insert(next);
+        if self.places.get(number as usize) == Some(&place) {
+            return number;
+        }
+        self.places.push(place);
+        next
     }
 
     /// Adds a reading, or counts it if any part is missing.
@@ -350,7 +353,7 @@ impl<'a> Observations<'a> {
 
     /// Keeps one of each set of rows that agree in everything, with the values to single precision.
     fn drop_repeats(&mut self) {
-        let mut first = HashMap::new();
+        let mut first = HashMap::default();
         let same: Vec<u32> =
             self.tags.iter().zip(0..).map(|(tag, index)| *first.entry(tag).or_insert(index)).collect();
         let width = self.description.detail_count();
