@@ -88,7 +88,8 @@ impl<'a> Given<'a> {
 
     pub fn new(view: View<'a>, samples: &'a Samples, preparation: &Preparation) -> Result<Self> {
         samples.fields().try_for_each(|field| view.mean.waves(field.season()).map(drop))?;
-        let mut readings = PreparedSamples::new(samples, preparation, view.climate(samples.places())?)?;
+        let climate = view.process.coverage.climate_of(view.mean, view.functions, samples)?;
+        let mut readings = PreparedSamples::new(samples, preparation, climate)?;
         if let Some(flatness) = view.process.screen.and_then(|screen| screen.flatness) {
             let flats = flatness.find(samples, |value| preparation.bounds.side(value) != 0);
             readings.unused = flats

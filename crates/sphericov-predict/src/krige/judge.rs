@@ -34,9 +34,9 @@ pub(crate) struct Verdict {
     pub fault: Option<Fault>,
 }
 
-/// Equal parts of a spatial order, which are about the cells of the tree that gave it.
-pub(crate) fn groups<T>(order: &[T]) -> impl ExactSizeIterator<Item = &[T]> {
-    let parts = order.len().div_ceil(GROUP).next_power_of_two();
+/// Equal parts of a spatial order, which are about the cells of the tree that gave it, each of at most so many.
+pub(crate) fn groups<T>(order: &[T], most: usize) -> impl ExactSizeIterator<Item = &[T]> {
+    let parts = order.len().div_ceil(most).next_power_of_two();
     (0..parts).map(move |part| &order[part * order.len() / parts..(part + 1) * order.len() / parts])
 }
 
@@ -109,7 +109,7 @@ impl Given<'_> {
         if layer.len() == 0 || process.screen.is_none() && sides.is_empty() {
             return verdicts;
         }
-        for members in groups(layer.spatial_order()) {
+        for members in groups(layer.spatial_order(), GROUP) {
             let sides: Vec<i8> = members.iter().map(|&i| sides.get(i).copied().unwrap_or(0)).collect();
             if process.screen.is_none() && sides.iter().all(|&side| side == 0) {
                 continue;

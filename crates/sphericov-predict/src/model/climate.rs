@@ -1,17 +1,19 @@
 //! The mean, its uncertainty and the model's functions at places, worked out once for each place.
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 use sphere_core::{Neighbours, Points, chord};
 use sphericov::internal::{Expansion, MeanTerms, extent};
-use sphericov::{Mean, Result};
+use sphericov::{Mean, Result, Samples};
 
 use super::law::Facts;
 
 /// Numbers kept for places that come again, as the cells of a grid do: 128 MB, or two of the maps that are asked for.
 const MOST_CACHED: usize = 16_000_000;
+/// Up to this many places of samples are kept although none comes again among those.
+const MOST_SINGLE: usize = 400_000;
 /// The places whose numbers are worked out together.
 const AT_ONCE: usize = 1 << 17;
 /// The places that stand for where the samples were.
@@ -78,10 +80,8 @@ impl Normal {
 }
 
 impl Coverage {
-    pub fn new(mean: &Mean, all: &Points) -> Result<Self> {
-        let order = Neighbours::new(all);
-        let places =
-            all.select(order.spatial_order().iter().copied().step_by(all.len().div_ceil(MOST_COVERED)));
+    pub fn new(mean: &Mean, samples: &Samples) -> Result<Self> {
+        let places = samples.places_at_most(MOST_COVERED);
         let tree = Neighbours::new(&places);
         let gap = |u: &[f64]| tree.nearest(u, 2, |_| true).last().map_or(0.0, |&j| chord(u, &places[j]));
         let reach = 3.0 * places.iter().map(gap).sum::<f64>() / places.len() as f64;
@@ -114,6 +114,17 @@ impl Coverage {
             of_functions.chain(of_terms).chain([self.far_variance(&points[i])]).collect::<Vec<_>>()
         };
         Ok((0..points.len()).into_par_iter().with_min_len(1024).flat_map_iter(row).collect())
+    }
+
+    /// At the places of some samples. Millions of places that are seen once are not worth keeping.
+    pub fn climate_of(
+        &self,
+        mean: &Mean,
+        functions: Option<&Expansion>,
+        samples: &Samples,
+    ) -> Result<Climate> {
+        let places = samples.places();
+        self.climate(mean, functions, places, places.len() <= MOST_SINGLE || samples.has_repeats())
     }
 
     /// If the points `do_recur`, what is found is kept for the next time.

@@ -15,7 +15,7 @@ use super::network::NetworkRecord;
 use super::seasons::{self, Residual};
 use super::{leverage, words};
 use crate::krige::given::{Given, PreparedSamples};
-use crate::krige::judge::groups;
+use crate::krige::judge::{GROUP, groups};
 use crate::model::climate::Coverage;
 use crate::model::law::PredictionLaw;
 use crate::model::network::StationNetwork;
@@ -168,7 +168,7 @@ impl Trainer<'_> {
             let place = |row: usize| field.place_indices()[row - field.rows().start] as usize;
             let (mut rows, mut found) = (Vec::from_iter(field.rows()), Vec::new());
             rows.sort_unstable_by_key(|&row| ranks[place(row)]);
-            let all: Vec<&[usize]> = groups(&rows).collect();
+            let all: Vec<&[usize]> = groups(&rows, GROUP).collect();
             for group in evenly_spaced(all.len(), GROUPS.div_ceil(chosen.len())) {
                 let rows = all[(group + (hash_words([index as u64]) >> 32) as usize) % all.len()];
                 let sizes = given.residuals(&given.layer_of(readings, field, rows)).unwrap_or_default();
@@ -320,17 +320,9 @@ fn complete(
     let has_lasting = gp.has_lasting_fields();
     let mean = if has_lasting { mean.smooth_part() } else { mean.clone() };
     let (functions, unit) = (Expansion::from(gp.splines().clone()), gp.unit());
-    let coverage = Coverage::new(&mean, samples.places())?;
-    let mut readings = PreparedSamples::new(
-        samples,
-        preparation,
-        coverage.climate(
-            &mean,
-            Some(&functions),
-            samples.places(),
-            samples.sample_count() >= 2 * samples.places().len(),
-        )?,
-    )?;
+    let coverage = Coverage::new(&mean, samples)?;
+    let mut readings =
+        PreparedSamples::new(samples, preparation, coverage.climate_of(&mean, Some(&functions), samples)?)?;
     // The process was fitted to draws from beyond the piles, and is tried on the same.
     if !std::mem::take(&mut readings.sides).is_empty() {
         readings.values = preparation.latent_values(samples)?;

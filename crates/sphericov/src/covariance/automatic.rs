@@ -193,7 +193,7 @@ impl CovarianceParams {
             has_operator: self.operator.is_some(),
             summary: summary(&process, operator),
             tolerance: settings.tolerance(),
-            places: at_most(&samples.places, MOST_PLACES),
+            places: samples.places_at_most(MOST_PLACES),
             process,
         };
         Ok((automatic, fit))

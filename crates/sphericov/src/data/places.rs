@@ -1,17 +1,43 @@
 //! Sizes of a set of places, and ways to pick some of them.
 
+use std::sync::{Arc, OnceLock};
+
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use sphere_core::{Neighbours, Points};
 pub use sphere_gp::internal::{evenly_spaced, extent, hash_place, hash_words, is_in_share, spacing};
 
-/// All of some places, or an even share of them if there are over `most`.
-pub(crate) fn at_most(places: &Points, most: usize) -> Points {
-    if places.len() <= most {
-        return places.clone();
+/// An order of some places that keeps near ones together, found when it is first needed.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct SpatialOrder(Arc<OnceLock<Vec<u32>>>);
+
+impl PartialEq for SpatialOrder {
+    /// It follows from the places, and so tells nothing apart.
+    fn eq(&self, _: &Self) -> bool {
+        true
     }
-    let tree = Neighbours::new(places);
-    places.select(evenly_spaced(places.len(), most).map(|rank| tree.spatial_order()[rank]))
+}
+
+impl SpatialOrder {
+    pub fn of(&self, places: &Points) -> &[u32] {
+        self.0.get_or_init(|| {
+            Neighbours::new(places).spatial_order().iter().map(|&place| place as u32).collect()
+        })
+    }
+
+    /// All of the places, or an even share of them if there are over `most`.
+    pub fn at_most(&self, places: &Points, most: usize) -> Points {
+        if places.len() <= most {
+            return places.clone();
+        }
+        let order = self.of(places);
+        places.select(evenly_spaced(places.len(), most).map(|rank| order[rank] as usize))
+    }
+}
+
+/// The same for places whose order is not kept.
+pub(crate) fn at_most(places: &Points, most: usize) -> Points {
+    SpatialOrder::default().at_most(places, most)
 }
 
 /// The indices below `count` in an order drawn from the seed.

@@ -1,13 +1,14 @@
 //! The data: fields, each seen at some places.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 use sphere_core::Points;
 
 use super::detail::Detail;
-use super::places::hash_place;
+use super::places::{SpatialOrder, hash_place};
 use crate::error::check_option;
 use crate::{Error, Result};
 
@@ -37,6 +38,7 @@ pub struct Samples {
     series: bool,
     /// Each with a number for every sample.
     details: Vec<(Detail, Vec<f64>)>,
+    pub(super) order: SpatialOrder,
 }
 
 sphere_core::checked_serde!(
@@ -49,6 +51,8 @@ sphere_core::checked_serde!(
         runs: Vec<Run>,
         series: bool,
         details: Vec<(Detail, Vec<f64>)>,
+        #[serde(skip)]
+        order: SpatialOrder,
     }
 );
 
@@ -93,7 +97,7 @@ impl Samples {
         let places = Points::new(dimension)?;
         Ok(SamplesBuilder {
             places,
-            known: HashMap::new(),
+            known: HashMap::default(),
             fields: BTreeMap::new(),
             details: Vec::new(),
             seasons: BTreeMap::new(),
@@ -195,6 +199,7 @@ impl Samples {
     pub(crate) fn append(&mut self, later: &Self) -> Result<()> {
         crate::error::check_dimension(self.dimension(), later.dimension())?;
         let known: HashMap<u64, u32> = self.places.iter().map(hash_place).zip(0..).collect();
+        self.order = SpatialOrder::default();
         let mut numbers = Vec::with_capacity(later.places.len());
         for place in later.places.iter() {
             numbers.push(match known.get(&hash_place(place)) {
@@ -225,6 +230,7 @@ impl Samples {
             runs: Vec::new(),
             series: self.series,
             details: Vec::new(),
+            order: self.order.clone(),
         }
     }
 
@@ -347,7 +353,15 @@ impl Samples {
             }
             *place = numbers[old];
         }
-        Self { places: places.select(order), place, values, runs, series, details: Vec::new() }
+        Self {
+            places: places.select(order),
+            place,
+            values,
+            runs,
+            series,
+            details: Vec::new(),
+            order: SpatialOrder::default(),
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Places that are sampled again and again, and parts of the data chosen by position.
 
-use sphere_core::Neighbours;
+use sphere_core::Points;
 use sphere_gp::internal::Layout;
 
 use super::places::evenly_spaced;
@@ -30,6 +30,12 @@ impl Samples {
         Layout::new(&self.places, &self.visits(), self.runs.len(), growth)
     }
 
+    /// Whether the places have two samples or more on average, so that what is worked out for one is worth keeping.
+    #[doc(hidden)]
+    pub fn has_repeats(&self) -> bool {
+        self.sample_count() >= 2 * self.places.len()
+    }
+
     /// Whether each place is a station.
     pub(crate) fn stations(&self) -> Vec<bool> {
         self.visits().into_iter().map(|visits| is_station(visits as usize, self.runs.len())).collect()
@@ -39,10 +45,16 @@ impl Samples {
     #[doc(hidden)]
     pub fn spatial_ranks(&self) -> Vec<u32> {
         let mut ranks = vec![0; self.places.len()];
-        for (rank, &place) in Neighbours::new(&self.places).spatial_order().iter().enumerate() {
-            ranks[place] = rank as u32;
+        for (rank, &place) in self.order.of(&self.places).iter().enumerate() {
+            ranks[place as usize] = rank as u32;
         }
         ranks
+    }
+
+    /// All the places, or an even share of them if there are over `most`.
+    #[doc(hidden)]
+    pub fn places_at_most(&self, most: usize) -> Points {
+        self.order.at_most(&self.places, most)
     }
 
     /// These samples with other values, at places spread evenly so that a field has about `per_field`, and then in as
@@ -56,9 +68,9 @@ impl Samples {
         }
         let mut kept = vec![place_share == 1.0; self.places.len()];
         if place_share < 1.0 {
-            let tree = Neighbours::new(&self.places);
+            let order = self.order.of(&self.places);
             let count = (place_share * kept.len() as f64).ceil() as usize;
-            evenly_spaced(kept.len(), count).for_each(|rank| kept[tree.spatial_order()[rank]] = true);
+            evenly_spaced(kept.len(), count).for_each(|rank| kept[order[rank] as usize] = true);
         }
         let in_stretch = |field: usize| ((STRETCHES * field % fields) as f64) < field_share * fields as f64;
         let runs = (0..fields).filter(|&field| in_stretch(field)).map(|field| self.runs[field].clone());

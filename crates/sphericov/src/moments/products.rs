@@ -94,7 +94,7 @@ impl ProductRequest {
         let places = samples.places.len();
         let table = (places * features.rank()) as f64;
         // Where places repeat, a table saves more than single precision does.
-        let is_single = room.allows_single && table > LARGE_TABLE && samples.sample_count() < 2 * places;
+        let is_single = room.allows_single && table > LARGE_TABLE && !samples.has_repeats();
         let has_room = table <= room.table && !is_single;
         let mut pairs = Pairs::ending_from(samples, self.lag, first).watched_by(monitor);
         if let Some(cache) = cache {
@@ -103,7 +103,7 @@ impl ProductRequest {
             if !has_room {
                 *lock(&cache.table) = None;
             }
-        } else if has_room && samples.sample_count() >= 2 * places {
+        } else if has_room && samples.has_repeats() {
             // For one product, a table pays only if places repeat.
             features.table = Some(features.tabulate());
         }
