@@ -60,19 +60,18 @@ pub(crate) fn scaled_columns(mut matrix: Mat<f64>, factors: &[f64]) -> Mat<f64> 
     matrix
 }
 
+/// The first rows of some of a matrix's columns.
+pub(crate) fn columns(matrix: &Mat<f64>, rows: usize, chosen: &[usize]) -> Mat<f64> {
+    let mut own = Mat::zeros(rows, chosen.len());
+    for (i, &j) in chosen.iter().enumerate() {
+        own.col_as_slice_mut(i).copy_from_slice(&matrix.col_as_slice(j)[..rows]);
+    }
+    own
+}
+
 /// The sum of the products of two matrices' entries.
 pub(crate) fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
     (0..a.ncols()).map(|j| dense::dot(a.col_as_slice(j), b.col_as_slice(j))).sum()
-}
-
-/// Σ a·bᵀ over the columns of two wide matrices, on all threads.
-pub(crate) fn outer_sum(a: MatRef<f64>, b: MatRef<f64>) -> Mat<f64> {
-    const COLUMNS: usize = 1024;
-    let leaf = |chunk: usize| {
-        let own = chunk * COLUMNS..a.ncols().min((chunk + 1) * COLUMNS);
-        times(a.get(.., own.clone()), b.get(.., own).transpose())
-    };
-    dense::reduce(0..a.ncols().div_ceil(COLUMNS).max(1), &leaf, &|sum, part| *sum += part)
 }
 
 /// Σ a·aᵀ over the columns of a wide matrix, on all threads.

@@ -2,12 +2,14 @@
 
 mod basis;
 mod blocks;
+mod curvature;
 mod driver;
 mod dynamics;
 mod joint;
 mod ladder;
 mod large_scales;
 mod likelihood;
+mod maximum;
 mod mean;
 mod modes;
 mod optimiser;

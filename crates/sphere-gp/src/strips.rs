@@ -8,10 +8,9 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use faer::{Mat, MatRef};
-use pulp::Simd;
 
 use crate::Result;
-use crate::lanes::{Lanes, on_lanes};
+use crate::lanes::{Lanes, Wide, on_lanes};
 
 pub(crate) const HEIGHT: usize = 8;
 /// The columns of a result that are summed at once.
@@ -34,7 +33,7 @@ pub(crate) struct Strips {
 
 /// Σ a·bᵀ over the columns of two strips, for the lanes of `a` from one row on and four rows of `b`.
 #[inline(always)]
-fn tile<S: Simd>(simd: S, a: &[Octet], row: usize, b: &[Octet], other: usize) -> [Lanes<S>; WIDTH] {
+fn tile<S: Wide>(simd: S, a: &[Octet], row: usize, b: &[Octet], other: usize) -> [Lanes<S>; WIDTH] {
     let (mut sums, other) = ([Lanes::splat(simd, 0.0); WIDTH], other & WIDTH);
     for (a, b) in a.iter().zip(b) {
         let a = Lanes::load(simd, &a.0[row..]);
@@ -55,20 +54,33 @@ impl Strips {
         Self::copied(matrix, false)
     }
 
+    /// From a matrix, or from what lies in and below the strips' corners on its diagonal.
     fn copied(matrix: MatRef<f64>, is_lower: bool) -> Self {
-        let mut own = Self::zeros(matrix.nrows(), matrix.ncols());
-        let stride = own.stride();
-        for (j, column) in matrix.col_iter().enumerate() {
-            let first = if is_lower { j / HEIGHT } else { 0 };
-            let octets = own.entries.chunks_exact_mut(stride).skip(first).map(|strip| &mut strip[j].0);
-            for (octet, row) in octets.zip((first * HEIGHT..).step_by(HEIGHT)) {
-                match column.try_as_col_major().and_then(|column| column.as_slice()[row..].first_chunk()) {
-                    Some(whole) => *octet = *whole,
-                    None => octet.iter_mut().zip(column.get(row..).iter()).for_each(|(entry, &x)| *entry = x),
-                }
-            }
+        let (rows, plain) = (matrix.nrows(), matrix.try_as_col_major());
+        let octet = |first: usize, j: usize| match plain
+            .and_then(|own| own.col(j).as_slice()[first..].first_chunk())
+        {
+            Some(whole) => *whole,
+            None => from_fn(|i| if first + i < rows { matrix[(first + i, j)] } else { 0.0 }),
+        };
+        Self::of_octets(matrix.shape(), is_lower, octet)
+    }
+
+    /// From the eight entries of a column from each strip's first row on.
+    #[inline]
+    fn of_octets(
+        (rows, columns): (usize, usize),
+        is_lower: bool,
+        octet: impl Fn(usize, usize) -> [f64; HEIGHT],
+    ) -> Self {
+        let stride = columns.next_multiple_of(HEIGHT);
+        let mut entries = Vec::with_capacity(rows.div_ceil(HEIGHT) * stride);
+        for first in (0..rows).step_by(HEIGHT) {
+            let end = if is_lower { columns.min(first + HEIGHT) } else { columns };
+            entries.extend((0..end).map(|j| Octet(octet(first, j))));
+            entries.resize(entries.len() + stride - end, Octet::default());
         }
-        own
+        Self { rows, columns, is_upper: false, entries }
     }
 
     fn stride(&self) -> usize {
@@ -130,7 +142,7 @@ impl Strips {
     }
 
     #[inline(always)]
-    fn add<S: Simd>(
+    fn add<S: Wide>(
         &mut self,
         simd: S,
         factor: f64,
@@ -162,7 +174,7 @@ pub struct Cholesky {
 
 /// Replaces some columns X of a strip, before which it is zero, by X·L⁻ᵀ. `lower` has the strips of L.
 #[inline(always)]
-fn divide<S: Simd>(
+fn divide<S: Wide>(
     simd: S,
     strip: &mut [Octet],
     columns: Range<usize>,
@@ -191,14 +203,48 @@ fn divide<S: Simd>(
 impl Cholesky {
     /// From the lower triangle of the matrix.
     pub fn new(matrix: MatRef<f64>) -> Result<Self> {
-        let lower = Strips::copied(matrix, true);
+        Self::of_strips(Strips::copied(matrix, true))
+    }
+
+    /// From each column's entries from the diagonal down.
+    pub fn of_columns<'a>(size: usize, column: impl Fn(usize) -> &'a [f64]) -> Result<Self> {
+        let octet = |first: usize, j: usize| {
+            let (own, mut octet) = (column(j), [0.0; HEIGHT]);
+            match first.checked_sub(j).and_then(|below| own[below..].first_chunk()) {
+                Some(whole) => octet = *whole,
+                None => (first.max(j)..size.min(first + HEIGHT)).for_each(|i| octet[i % HEIGHT] = own[i - j]),
+            }
+            octet
+        };
+        Self::of_strips(Strips::of_octets((size, size), true, octet))
+    }
+
+    /// From the entries on and below the diagonal, by row and column.
+    pub fn of_entries(size: usize, entry: impl Fn(usize, usize) -> f64) -> Result<Self> {
+        let octet = |first: usize, j: usize| {
+            let mut octet = [0.0; HEIGHT];
+            if j <= first && first + HEIGHT <= size {
+                for (i, own) in octet.iter_mut().enumerate() {
+                    *own = entry(first + i, j);
+                }
+            } else {
+                for i in first.max(j)..size.min(first + HEIGHT) {
+                    octet[i % HEIGHT] = entry(i, j);
+                }
+            }
+            octet
+        };
+        Self::of_strips(Strips::of_octets((size, size), true, octet))
+    }
+
+    fn of_strips(lower: Strips) -> Result<Self> {
         let mut own = Self { reciprocals: vec![1.0; lower.stride()], lower };
         on_lanes!(|simd| own.factor(simd))?;
         Ok(own)
     }
 
     #[inline(always)]
-    fn factor<S: Simd>(&mut self, simd: S) -> Result<()> {
+    fn factor<S: Wide>(&mut self, simd: S) -> Result<()> {
         let (size, stride) = (self.lower.rows, self.lower.stride());
         for first in (0..size).step_by(HEIGHT) {
             let (done, rest) = self.lower.entries.split_at_mut(first / HEIGHT * stride);
@@ -279,13 +325,41 @@ impl Cholesky {
         self.whitened(identity)
     }
 
-    /// The inverse of the matrix.
-    pub(crate) fn inverse(&self) -> Mat<f64> {
+    /// L⁻ᵀ·y.
+    pub fn solve_transposed(&self, mut values: Vec<f64>) -> Vec<f64> {
+        for first in (0..values.len()).step_by(HEIGHT).rev() {
+            let (strip, mut found) = (self.lower.strip(first), [0.0; HEIGHT]);
+            let pull = |column: &Octet, found: &[f64; HEIGHT]| {
+                let halves: [f64; WIDTH] =
+                    from_fn(|i| column.0[i] * found[i] + column.0[WIDTH + i] * found[WIDTH + i]);
+                (halves[0] + halves[2]) + (halves[1] + halves[3])
+            };
+            for row in (first..values.len().min(first + HEIGHT)).rev() {
+                values[row] = (values[row] - pull(&strip[row], &found)) * self.reciprocals[row];
+                found[row - first] = values[row];
+            }
+            values[..first].iter_mut().zip(strip).for_each(|(value, column)| *value -= pull(column, &found));
+        }
+        values
+    }
+
+    /// Visits each entry of the matrix's inverse on and below the diagonal, with its row and column.
+    pub fn for_inverse(&self, mut visit: impl FnMut(usize, usize, f64)) {
         let size = self.lower.rows;
         let mut square = Strips::zeros(size, size);
         square.add_square(1.0, &self.inverse_root(), 0..size);
-        let mut inverse = square.transposed(0..size);
-        rkhs_solve::dense::mirror_lower(inverse.as_mut().transpose_mut());
+        for first in (0..size).step_by(HEIGHT) {
+            let end = size.min(first + HEIGHT);
+            for (j, column) in square.strip(first)[..end].iter().enumerate() {
+                (first.max(j)..end).for_each(|i| visit(i, j, column.0[i % HEIGHT]));
+            }
+        }
+    }
+
+    /// The inverse of the matrix.
+    pub(crate) fn inverse(&self) -> Mat<f64> {
+        let mut inverse = Mat::zeros(self.lower.rows, self.lower.rows);
+        self.for_inverse(|i, j, entry| (inverse[(i, j)], inverse[(j, i)]) = (entry, entry));
         inverse
     }
 }
@@ -311,10 +385,19 @@ fn factors_solves_and_products_are_faers_at_every_size() {
         let solved = Strips::product(&found.inverse_root(), &white, 0..size, size).transposed(0..size + 5);
         assert!(is_near(&matrix * solved.transpose(), wide.as_ref()));
 
-        let mut plain =
-            Cholesky { lower: Strips::new(matrix.as_ref()), reciprocals: vec![1.0; size + HEIGHT] };
+        let back = found.solve_transposed(wide.col_as_slice(0).to_vec());
+        assert!(is_near(lower.transpose() * dense::column(&back), wide.subcols(0, 1)));
+
+        let unfactored =
+            || Cholesky { lower: Strips::new(matrix.as_ref()), reciprocals: vec![1.0; size + HEIGHT] };
+        let (mut plain, mut narrow) = (unfactored(), unfactored());
         plain.factor(pulp::Scalar::new()).unwrap();
-        assert!((0..size).all(|i| (0..=i).all(|j| (plain.at(i, j) - lower[(i, j)]).abs() < 1e-11)));
+        let narrow = crate::lanes::usual().map(|simd| narrow.factor(simd)).map(|_| narrow);
+        let by_entry = Cholesky::of_entries(size, |i, j| upper_unused[(i, j)]).unwrap();
+        let by_column = Cholesky::of_columns(size, |j| &matrix.col_as_slice(j)[j..]).unwrap();
+        for own in [plain, by_entry, by_column].into_iter().chain(narrow) {
+            assert!((0..size).all(|i| (0..=i).all(|j| (own.at(i, j) - lower[(i, j)]).abs() < 1e-11)));
+        }
     }
     assert!(Cholesky::new(faer::mat![[1.0, 2.0], [2.0, 1.0]].as_ref()).is_err());
 }

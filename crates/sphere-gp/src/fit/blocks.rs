@@ -4,9 +4,8 @@
 //! that each have four times as many places as all before. A pool of up to 64 samples is one block, and so exact. Every
 //! block's conditional density is a likelihood by itself, so a large record needs only some blocks of each level.
 
-use std::collections::HashMap;
-
 use faer::Mat;
+use foldhash::HashMap;
 use rayon::prelude::*;
 use sphere_core::{Neighbours, Points};
 
@@ -73,11 +72,7 @@ impl VecchiaBlock {
 
     /// The first rows of a matrix with a column for each place, with a column for each sample instead.
     pub fn gather(&self, at_places: &Mat<f64>, rows: usize) -> Mat<f64> {
-        let mut own = Mat::zeros(rows, self.places.len());
-        for (i, &place) in self.places.iter().enumerate() {
-            own.col_as_slice_mut(i).copy_from_slice(&at_places.col_as_slice(place)[..rows]);
-        }
-        own
+        crate::algebra::columns(at_places, rows, &self.places)
     }
 }
 
@@ -178,10 +173,16 @@ impl<'a> Sampler<'a> {
             .collect();
         if entries.len() > MOST_SITES {
             // By place, so that a station's samples stay together.
-            entries.sort_by_cached_key(|&(field, row)| {
-                (hash_words([salt, hash_place(data.point(row))]), field, self.size(row))
-            });
-            entries.truncate(most);
+            let key = |&(field, row): &SampleRow| {
+                (hash_words([salt, hash_place(data.point(row))]), field, self.size(row), row)
+            };
+            let mut keys = Vec::from_iter(entries.iter().map(key));
+            if most < keys.len() {
+                keys.select_nth_unstable(most);
+                keys.truncate(most);
+            }
+            keys.sort_unstable();
+            entries = keys.into_iter().map(|(_, field, _, row)| (field, row)).collect();
         }
         entries
     }
@@ -261,7 +262,7 @@ impl<'a> Sampler<'a> {
 
     /// Some blocks, with their places numbered among themselves.
     pub fn sampling(&self, mut blocks: Vec<VecchiaBlock>) -> Sampling {
-        let (mut numbers, mut used) = (HashMap::new(), Vec::new());
+        let (mut numbers, mut used) = (HashMap::default(), Vec::new());
         for place in blocks.iter_mut().flat_map(|block| &mut block.places) {
             *place = *numbers.entry(*place).or_insert_with(|| {
                 used.push(*place);

@@ -28,7 +28,12 @@ const FEWEST_INDEPENDENT: f64 = 8.0;
 /// cannot, so nothing varies with place.
 const FEWEST_BLOCKS: usize = 16;
 /// The optimiser's steps in a round. The next goes on from where it stopped.
-const STEPS: usize = 8;
+pub(super) const STEPS: usize = 8;
+
+/// Its steps in a round that only tries a start. Fewer will do if there are blocks enough to show the curvature.
+pub(super) fn trial_steps(blocks: &[&VecchiaBlock]) -> usize {
+    if blocks.len() >= BLOCKS / 4 { 5 } else { STEPS }
+}
 
 pub(super) struct Driver<'a> {
     pub params: &'a ProcessParams,
@@ -118,13 +123,14 @@ impl<'a> Driver<'a> {
         state: &mut FitState,
         varying: Varying,
         doubt: f64,
+        steps: usize,
     ) -> Result<(f64, Stop)> {
         if varying != Varying::Nothing {
             state.normalise_size();
         }
         state.law.local.has_ellipses |= varying == Varying::SizesAndEllipses;
         let found =
-            Likelihood::new(on.0, on.1, state, varying, doubt).maximise(state, STEPS, &|| self.pulse());
+            Likelihood::new(on.0, on.1, state, varying, doubt).maximise(state, steps, &|| self.pulse());
         self.done.fetch_add(1, Ordering::Relaxed);
         found
     }
@@ -170,7 +176,7 @@ impl<'a> Driver<'a> {
     /// The last fit of the local fields' scalars, with whether it converged.
     pub fn finish(&self, on: (&Training, &[&VecchiaBlock]), state: &mut FitState) -> Result<bool> {
         for _ in 0..ROUNDS {
-            if self.maximise(on, state, Varying::Nothing, self.last_doubt())?.1 != Stop::Steps {
+            if self.maximise(on, state, Varying::Nothing, self.last_doubt(), STEPS)?.1 != Stop::Steps {
                 return Ok(true);
             }
         }
@@ -230,7 +236,7 @@ impl<'a> Driver<'a> {
         state.law.local.has_ellipses = *has_ellipses;
         let blocks = self.blocks();
         for _ in 0..TRIAL_ROUNDS {
-            self.maximise((&self.training, &blocks), &mut state, Varying::Nothing, 0.0)?;
+            self.maximise((&self.training, &blocks), &mut state, Varying::Nothing, 0.0, STEPS)?;
         }
         if self.params.lags > 0 {
             self.in_time(&mut state, false)?;

@@ -9,7 +9,7 @@ mod scores;
 use faer::Mat;
 
 use super::blocks::{Sampler, VecchiaBlock};
-use super::driver::{BLOCKS, affordable, budget};
+use super::driver::{BLOCKS, STEPS, affordable, budget};
 use super::dynamics::{self, DynamicsFit};
 use super::likelihood::{Likelihood, Varying};
 use super::optimiser::Stop;
@@ -26,8 +26,7 @@ use crate::{Data, Process, ProcessParams, Result};
 
 /// The turns of the scores and the local fields.
 const TURNS: usize = 4;
-/// The optimiser's steps in a round, and the most rounds after the scores are settled.
-const STEPS: usize = 8;
+/// The most rounds after the scores are settled.
 const ROUNDS: usize = 10;
 /// One ladder suits each variable less well than its own. A clear link is kept unless that costs more than this log
 /// likelihood for each sample, which is like errors that are 1% larger.

@@ -9,6 +9,8 @@ use crate::places::extent;
 
 /// Each range is this many times the next.
 const RATIO: f64 = 3.0;
+/// A field whose range has grown by this factor has left its rung.
+const GROWN: f64 = 1.7;
 const MOST_RUNGS: usize = 8;
 /// The longest range of each kind, as a share of the extent. The mean's spline has what lasts over longer ones.
 const LONGEST_MOVING: f64 = 0.5;
@@ -88,6 +90,25 @@ impl FitState {
         ]);
     }
 
+    /// If the shortest of a ladder's moving fields has grown to stand in for a longer one, adds another below it. The
+    /// noise would otherwise take what lies there.
+    pub fn extend_ladder(&mut self, ladder: &[f64]) {
+        let moving = || self.law.local.rungs.iter().filter(|rung| rung.kind == Persistence::Moving);
+        let shortest = moving().map(|rung| rung.log_range).fold(f64::INFINITY, f64::min);
+        if moving().count() == ladder.len()
+            && ladder.last().is_some_and(|first| shortest > first + GROWN.ln())
+        {
+            self.add_rung(
+                Persistence::Moving,
+                shortest - RATIO.ln(),
+                self.law.local.log_noise + QUIETER,
+                0.05,
+            );
+            self.law.local.rungs[ladder.len()..].rotate_right(1);
+            self.priors[of_rung(ladder.len()).start..].rotate_right(of_rung(0).len());
+        }
+    }
+
     /// Leaves the moving fields this share of their variance.
     pub fn quieten(&mut self, share: f64) {
         let moving = self.law.local.rungs.iter_mut().filter(|rung| rung.kind == Persistence::Moving);
@@ -153,4 +174,22 @@ impl FitState {
         let sd = self.law.local.rungs[0].log_range.exp() / 3.0;
         self.priors[DRIFT].fill(Prior::normal(0.0, sd));
     }
+}
+
+#[test]
+fn a_ladder_gains_one_rung_when_its_shortest_has_grown() {
+    use crate::model::{anomalies::Anomalies, scores::Scores};
+    let law =
+        Anomalies { dimension: 2, local: Local::noise_alone(0.0, None), scores: Scores::independent(0) };
+    let (mut state, ladder) = (FitState::new(law, faer::Mat::new()), [-1.0, -2.0]);
+    state.restart(0.0);
+    ladder.iter().for_each(|&range| state.add_rung(Persistence::Moving, range, 0.0, 0.5));
+    state.add_rung(Persistence::Lasting, -4.0, 0.0, 0.1);
+    state.extend_ladder(&ladder);
+    assert_eq!(state.law.local.rungs.len(), 3);
+    state.law.local.rungs[1].log_range = -1.3;
+    (0..2).for_each(|_| state.extend_ladder(&ladder));
+    let ranges = Vec::from_iter(state.law.local.rungs.iter().map(|rung| rung.log_range));
+    assert_eq!(ranges, [-1.0, -1.3, -1.3 - RATIO.ln(), -4.0]);
+    assert_eq!([2, 3].map(|rung| state.priors[of_rung(rung).start + 1].centre), ranges[2..]);
 }

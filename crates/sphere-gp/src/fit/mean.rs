@@ -1,8 +1,11 @@
 //! The mean's spline by generalised least squares, with the operator and the penalty that have the most evidence.
 
+use std::rc::Rc;
+
 use faer::Mat;
 use rkhs_solve::dense;
 
+use super::curvature::Curvature;
 use super::optimiser::{Iterate, Search};
 use super::priors::{USUAL, WIDTHS, spectrum};
 use crate::Result;
@@ -15,7 +18,10 @@ const SCALES: [f64; 3] = [0.5, 0.3, 0.07];
 
 /// The features that it may use for each field. Few fields cannot tell its detail from their own, and the lasting fields
 /// then carry that, with its doubt.
-const FEATURES_EACH: usize = 10;
+pub(super) const FEATURES_EACH: usize = 10;
+
+/// The prior standard deviation of a weight that is not used.
+const LEAST_SD: f64 = 1e-30;
 
 /// The posterior of the mean's weights.
 #[derive(Debug, Clone)]
@@ -37,12 +43,19 @@ pub(super) struct MeanFit {
 /// h, from the gradient h − G·w at some weights.
 fn loads(gram: &Mat<f64>, slope: &[f64], weights: &[f64]) -> Vec<f64> {
     let mut loads = slope.to_vec();
-    dense::add_product(dense::column_mut(&mut loads), 1.0, gram.as_ref(), dense::column(weights));
+    dense::add_product(
+        dense::column_mut(&mut loads),
+        1.0,
+        gram.as_ref(),
+        dense::column(&weights[..slope.len()]),
+    );
+    loads.resize(weights.len(), 0.0);
     loads
 }
 
 impl MeanFit {
-    /// For the log likelihood hᵀw − ½·wᵀGw, from G and the gradient at the weights `old`, for so many fields.
+    /// For the log likelihood hᵀw − ½·wᵀGw, from G and the gradient at the weights `old`, for so many fields. Those two
+    /// may leave out the features that it does not use.
     pub fn new(
         gram: &Mat<f64>,
         slope: &[f64],
@@ -55,17 +68,19 @@ impl MeanFit {
         let centre = [LOG_SIZE[0], USUAL[0].ln(), USUAL[1].ln()];
         let widths = [LOG_SIZE[1], WIDTHS[0], WIDTHS[1]];
         let start = earlier.map_or(centre, |earlier| earlier.prior);
-        let prior = |x: &[f64]| std::array::from_fn(|i| start[i] + SCALES[i] * x[i]);
-        let evaluate = |x: &[f64]| {
-            let prior: [f64; 3] = prior(x);
-            let (_, evidence, slopes) = Self::under(prior, used, gram, &loads)?;
-            let away = |i: usize| (prior[i] - centre[i]) / widths[i];
+        let (prior, curvature) = (
+            |x: &[f64]| [x[0], x[1], x[2]],
+            Rc::new(Curvature::diagonal(SCALES.map(|scale| scale.powi(-2)).to_vec())),
+        );
+        let evaluate = |x: Vec<f64>| {
+            let (_, evidence, slopes) = Self::under(prior(&x), used, gram, &loads)?;
+            let away = |i: usize| (x[i] - centre[i]) / widths[i];
             let loss = (0..3).map(|i| 0.5 * away(i).powi(2)).sum::<f64>() - evidence;
-            Ok((loss, (0..3).map(|i| SCALES[i] * (away(i) / widths[i] - slopes[i])).collect()))
+            let gradient = (0..3).map(|i| away(i) / widths[i] - slopes[i]).collect();
+            Ok(Iterate { x, loss, gradient, curvature: curvature.clone() })
         };
-        let (loss, gradient) = evaluate(&[0.0; 3])?;
-        let search = Search { steps: 20, tolerance: 0.003, reach: vec![4.0; 3] };
-        let (best, _) = search.minimise(Iterate { x: vec![0.0; 3], loss, gradient }, evaluate)?;
+        let search = Search { steps: 20, tolerance: 0.003, reach: SCALES.map(|scale| 4.0 * scale).to_vec() };
+        let (best, _) = search.minimise(evaluate(start.to_vec())?, evaluate)?;
         Ok(Self::under(prior(&best.x), used, gram, &loads)?.0)
     }
 
@@ -77,16 +92,15 @@ impl MeanFit {
 
     /// The posterior under one prior V, the evidence ½·hᵀw − ½·ln|I + VG|, and its derivatives by the prior.
     fn under(prior: [f64; 3], used: usize, gram: &Mat<f64>, loads: &[f64]) -> Result<(Self, f64, [f64; 3])> {
-        let ([size, knee, power], count) = (prior.map(f64::exp), loads.len());
-        let mut sds: Vec<f64> =
-            spectrum([knee, power], used.min(count)).iter().map(|v| (size * v).sqrt().max(1e-30)).collect();
-        sds.resize(count, 1e-30);
+        let ([size, knee, power], all, count) = (prior.map(f64::exp), loads.len(), used.min(loads.len()));
+        let sds: Vec<f64> =
+            spectrum([knee, power], count).iter().map(|v| (size * v).sqrt().max(LEAST_SD)).collect();
         let scaled = Mat::from_fn(count, count, |i, j| sds[i] * gram[(i, j)] * sds[j] + f64::from(i == j));
         let inverse = inverse_root(scaled.as_ref())?;
         let half_log_determinant: f64 = (0..count).map(|m| -inverse[(m, m)].ln()).sum();
         let root = scaled_columns(inverse, &sds);
-        let white = times(root.as_ref(), dense::column(loads));
-        let weights = times(root.transpose(), white.as_ref()).col_as_slice(0).to_vec();
+        let white = times(root.as_ref(), dense::column(&loads[..count]));
+        let mut weights = times(root.transpose(), white.as_ref()).col_as_slice(0).to_vec();
         let (mut slopes, mut divergence) = ([0.0; 3], half_log_determinant);
         for m in 0..count {
             // By the log of one variance v it is ½·(E[w²]/v − 1).
@@ -96,9 +110,11 @@ impl MeanFit {
             divergence += own;
         }
         let freedom = (0..count).map(|m| 1.0 - root.col(m).squared_norm_l2() / sds[m].powi(2)).sum();
-        let variances = sds.iter().map(|sd| sd * sd).collect();
-        let fit =
-            Self { weights, root: root.transpose().to_owned(), variances, prior, used, divergence, freedom };
+        let variances = (0..all).map(|m| sds.get(m).unwrap_or(&LEAST_SD).powi(2)).collect();
+        let mut root = root.transpose().to_owned();
+        root.resize_with(all, count, |_, _| 0.0);
+        weights.resize(all, 0.0);
+        let fit = Self { weights, root, variances, prior, used, divergence, freedom };
         Ok((fit, 0.5 * white.squared_norm_l2() - half_log_determinant, slopes))
     }
 }

@@ -3,21 +3,26 @@
 //! Each mode's posterior precision is taken as ΦᵀΦ over all the fields, plus its own penalty. One basis then makes all
 //! of them diagonal, so a sweep costs a few products of Φ with W, and needs no Gram matrix for each field.
 
-use faer::Mat;
+use std::ops::Range;
+
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
-use rkhs_solve::dense::{self, product};
+use rkhs_solve::dense;
 
 use super::priors::{LEAST_GAIN, Priors, USUAL, spectrum};
 use super::whiten::WhitenedRegression;
 use crate::Result;
-use crate::algebra::{eigen, gram, inner, inverse, outer_sum, scaled_columns, times};
+use crate::algebra::{eigen, gram, inner, inverse, scaled_columns, times, try_sum};
 
 /// The sweeps in a round, and how many are left when the weak modes are dropped.
 const SWEEPS: usize = 6;
 const AFTER_DROPPING: usize = 2;
 /// Conjugate gradients stop after so many steps, or once the squared residual has fallen to this share.
-const STEPS: usize = 3;
+const STEPS: usize = 2;
 const SOLVED: f64 = 0.03;
+/// Fields are worked on in runs of at least so many samples, whose features stay in the cache.
+const RUN: usize = 256;
 /// New modes start from this many features, and are damped beyond about the second number.
 const START: [usize; 2] = [150, 32];
 
@@ -82,73 +87,110 @@ struct FieldScores {
     moment: Mat<f64>,
 }
 
+impl FieldScores {
+    fn new(mean: Mat<f64>, spread: Mat<f64>) -> Self {
+        Self { moment: entrywise(&spread, |i, j| spread[(i, j)] + mean[(i, 0)] * mean[(j, 0)]), mean, spread }
+    }
+
+    /// From the modes at the field's samples, a column to each, and what the doubt about each mode adds to its precision.
+    fn given(shapes: MatRef<f64>, values: &[f64], doubts: impl Iterator<Item = f64>) -> Result<Self> {
+        let mut precision = times(shapes, shapes.transpose());
+        (0..shapes.nrows()).for_each(|k| precision[(k, k)] += 1.0);
+        doubts.enumerate().for_each(|(k, doubt)| precision[(k, k)] += doubt);
+        let spread = inverse(precision.as_ref())?;
+        Ok(Self::new(times(spread.as_ref(), times(shapes, dense::column(values)).as_ref()), spread))
+    }
+}
+
 struct Sweeper<'a> {
     regression: &'a WhitenedRegression,
     axes: Axes,
     /// Each field's share of the information.
     shares: Vec<f64>,
+    /// Consecutive fields.
+    runs: Vec<Range<usize>>,
 }
 
-impl Sweeper<'_> {
-    /// Φ·w, with a column for each sample.
-    fn shapes(&self, w: &Mat<f64>) -> Mat<f64> {
-        product(times(self.axes.weights.as_ref(), w.as_ref()).transpose(), self.regression.features())
+impl<'a> Sweeper<'a> {
+    fn new(regression: &'a WhitenedRegression, given: Option<&[f64]>) -> Result<Self> {
+        let fields = &regression.fields;
+        let size =
+            |(_, rows): &(usize, Range<usize>)| regression.features().get(.., rows.clone()).squared_norm_l2();
+        let sizes: Vec<f64> = fields.par_iter().map(size).collect();
+        let (total, mut end) = (sizes.iter().sum::<f64>() + f64::MIN_POSITIVE, 0);
+        let run = |own: &[_]| {
+            end += own.len();
+            end - own.len()..end
+        };
+        Ok(Self {
+            regression,
+            axes: Axes::new(&regression.gram(), given)?,
+            shares: sizes.iter().map(|size| size / total).collect(),
+            runs: fields.chunk_by(|a, b| a.1.start / RUN == b.1.start / RUN).map(run).collect(),
+        })
     }
 
-    /// Φᵀ·z, for z with a column for each sample.
-    fn loads(&self, z: &Mat<f64>) -> Mat<f64> {
-        let sums = outer_sum(self.regression.features(), z.as_ref());
-        times(self.axes.weights.transpose(), sums.as_ref())
+    /// One pass over the features. `work` gets a field's position and its Φ·w, a column to a sample, and writes a matrix
+    /// z of so many rows. The pass gives what `work` does for each field, and Σ Φᵀ·z.
+    fn pass<T: Send>(
+        &self,
+        w: &Mat<f64>,
+        height: usize,
+        work: impl Fn(usize, MatRef<f64>, MatMut<f64>) -> Result<T> + Sync,
+    ) -> Result<(Vec<T>, Mat<f64>)> {
+        let (fields, weights) =
+            (&self.regression.fields, times(w.transpose(), self.axes.weights.transpose()));
+        let of_run = |run: usize| {
+            let own = self.runs[run].clone();
+            let first = fields[own.start].1.start;
+            let features = self.regression.features().get(.., first..fields[own.end - 1].1.end);
+            let (shapes, mut z) = (times(weights.as_ref(), features), Mat::zeros(height, features.ncols()));
+            let of_field = |t: usize| {
+                let rows = fields[t].1.start - first..fields[t].1.end - first;
+                work(t, shapes.get(.., rows.clone()), z.get_mut(.., rows))
+            };
+            Ok((own.map(of_field).collect::<Result<Vec<T>>>()?, times(features, z.transpose())))
+        };
+        let (found, sums) = try_sum(self.runs.len(), of_run, |sum, part| {
+            sum.0.extend(part.0);
+            sum.1 += part.1;
+        })?;
+        Ok((found, times(self.axes.weights.transpose(), sums.as_ref())))
     }
 
-    /// The scores' posterior, with the doubt about the modes counted in.
-    fn fields(&self, shapes: &Mat<f64>, doubt: &Mat<f64>) -> Result<Vec<FieldScores>> {
+    fn values(&self, field: usize) -> &[f64] {
+        &self.regression.values[self.regression.fields[field].1.clone()]
+    }
+
+    /// The scores' posterior with the doubt about the modes counted in, and the gradient Σ Φᵀ·(y·E[a]ᵀ − Φ·w·E[a·aᵀ]).
+    fn expect(&self, w: &Mat<f64>, doubt: &Mat<f64>) -> Result<(Vec<FieldScores>, Mat<f64>)> {
         let doubts: Vec<f64> =
             (0..doubt.ncols()).map(|k| dense::dot(doubt.col_as_slice(k), &self.axes.information)).collect();
-        let field = |((_, rows), share): (&(usize, std::ops::Range<usize>), &f64)| {
-            let own = shapes.get(.., rows.clone());
-            let mut precision = times(own, own.transpose());
-            doubts.iter().enumerate().for_each(|(k, doubt)| precision[(k, k)] += 1.0 + share * doubt);
-            let spread = inverse(precision.as_ref())?;
-            let mean = times(
-                spread.as_ref(),
-                times(own, dense::column(&self.regression.values[rows.clone()])).as_ref(),
-            );
-            let moment = entrywise(&spread, |i, j| spread[(i, j)] + mean[(i, 0)] * mean[(j, 0)]);
-            Ok(FieldScores { mean, spread, moment })
-        };
-        self.regression.fields.par_iter().zip(&self.shares).map(field).collect()
-    }
-
-    /// E[a·aᵀ]·shapes, field by field.
-    fn weighted(&self, shapes: &Mat<f64>, fields: &[FieldScores]) -> Mat<f64> {
-        let mut image = Mat::zeros(shapes.nrows(), shapes.ncols());
-        for ((_, rows), field) in self.regression.fields.iter().zip(fields) {
-            dense::set_product(
-                image.get_mut(.., rows.clone()),
-                1.0,
-                field.moment.as_ref(),
-                shapes.get(.., rows.clone()),
-            );
-        }
-        image
+        self.pass(w, w.ncols(), |t, shapes, mut misses| {
+            let field = FieldScores::given(
+                shapes,
+                self.values(t),
+                doubts.iter().map(|doubt| self.shares[t] * doubt),
+            )?;
+            dense::set_product(misses.rb_mut(), -1.0, field.moment.as_ref(), shapes);
+            dense::add_product(misses, 1.0, field.mean.as_ref(), dense::column(self.values(t)).transpose());
+            Ok(field)
+        })
     }
 
     /// The leading eigenvectors of the paper's smoothed products, for what the modes w leave of the fields.
     fn newcomers(&self, w: &Mat<f64>, count: usize) -> Result<Mat<f64>> {
-        let (features, WhitenedRegression { values, fields, .. }) =
-            (self.regression.features(), self.regression);
-        let (shapes, mut left) = (self.shapes(w), values.clone());
-        for ((_, rows), field) in fields.iter().zip(self.fields(&shapes, &entrywise(w, |_, _| 0.0))?) {
-            let out = dense::column_mut(&mut left[rows.clone()]);
-            dense::add_product(out, -1.0, shapes.get(.., rows.clone()).transpose(), field.mean.as_ref());
-        }
+        let (features, fields) = (self.regression.features(), &self.regression.fields);
+        let (left, _) = self.pass(w, 0, |t, shapes, _| {
+            let mean = FieldScores::given(shapes, self.values(t), std::iter::empty())?.mean;
+            Ok(dense::column(self.values(t)) - times(shapes.transpose(), mean.as_ref()))
+        })?;
         let rank = START[0].min(w.nrows());
         let sds: Vec<f64> = self.axes.usual[..rank].iter().map(|v| v.sqrt()).collect();
         let onto = scaled_columns(self.axes.weights.get(..rank, ..rank).to_owned(), &sds);
         let (mut sums, mut sizes) = (Mat::zeros(rank, fields.len()), Vec::new());
         for (t, (_, rows)) in fields.iter().enumerate() {
-            let own = dense::column(&left[rows.clone()]);
+            let own = left[t].as_ref();
             dense::set_product(sums.subcols_mut(t, 1), 1.0, features.get(..rank, rows.clone()), own);
             sizes.resize(rows.end, own.squared_norm_l2() / rows.len() as f64);
         }
@@ -194,36 +236,36 @@ impl Sweeper<'_> {
         Ok((rotation, turn.transpose().to_owned()))
     }
 
-    /// The penalised least squares of all the modes at once, by conjugate gradients from w and its shapes.
+    /// The penalised least squares of all the modes at once, by conjugate gradients from w.
     fn solve(
         &self,
-        (w, shapes): (&mut Mat<f64>, &mut Mat<f64>),
+        w: &mut Mat<f64>,
         slope: &Mat<f64>,
         [variances, doubt]: [&Mat<f64>; 2],
         fields: &[FieldScores],
-    ) {
+    ) -> Result<()> {
         let penalised = |w: &Mat<f64>| entrywise(w, |m, k| w[(m, k)] / variances[(m, k)]);
         let scaled = |r: &Mat<f64>| entrywise(r, |m, k| r[(m, k)] * doubt[(m, k)]);
         let mut residual = slope - penalised(w);
         let mut direction = scaled(&residual);
         let first = inner(&residual, &direction);
         let mut square = first;
-        for step in (1..=STEPS).take_while(|_| first > 0.0) {
-            let moved = self.shapes(&direction);
-            let (image, held) = (self.weighted(&moved, fields), penalised(&direction));
-            let length = square / (inner(&moved, &image) + inner(&direction, &held));
+        for _ in (0..STEPS).take_while(|_| first > 0.0) {
+            let (_, loads) = self.pass(&direction, w.ncols(), |t, moved, image| {
+                dense::set_product(image, 1.0, fields[t].moment.as_ref(), moved);
+                Ok(())
+            })?;
+            let image = loads + penalised(&direction);
+            let length = square / inner(&direction, &image);
             *w += &direction * length;
-            *shapes += moved * length;
-            if step == STEPS {
-                break;
-            }
-            residual -= (self.loads(&image) + held) * length;
+            residual -= image * length;
             let next = inner(&residual, &scaled(&residual));
             if next < SOLVED * first {
                 break;
             }
             (direction, square) = (scaled(&residual) + direction * (next / square), next);
         }
+        Ok(())
     }
 }
 
@@ -237,49 +279,29 @@ pub(super) fn improve(
     given: Option<&[f64]>,
     pulse: &dyn Fn() -> Result<()>,
 ) -> Result<(Mat<f64>, Option<ModeFit>)> {
-    let axes = Axes::new(&regression.gram(), given)?;
-    let size = |(_, rows): &(usize, std::ops::Range<usize>)| {
-        regression.features().get(.., rows.clone()).squared_norm_l2()
-    };
-    let sizes: Vec<f64> = regression.fields.par_iter().map(size).collect();
-    let total = sizes.iter().sum::<f64>() + f64::MIN_POSITIVE;
-    let sweeper = Sweeper { regression, axes, shares: sizes.iter().map(|size| size / total).collect() };
+    let sweeper = Sweeper::new(regression, given)?;
     let (axes, information) = (&sweeper.axes, &sweeper.axes.information);
     let mut w = times(axes.inverse.as_ref(), weights.as_ref());
     if added > 0 {
         sweeper.newcomers(&w, added)?.col_iter().for_each(|mode| w.push_col(mode));
     }
-    let (mut doubt, mut shapes, mut fit) = (entrywise(&w, |_, _| 0.0), sweeper.shapes(&w), None);
+    let (mut doubt, mut fit) = (entrywise(&w, |_, _| 0.0), None);
     for left in (0..SWEEPS).rev() {
         if w.ncols() == 0 {
             break;
         }
         pulse()?;
-        let mut fields = sweeper.fields(&shapes, &doubt)?;
+        let (mut fields, slope) = sweeper.expect(&w, &doubt)?;
         let (rotation, back) = sweeper.rotation(&w, &doubt, &fields)?;
-        (w, shapes) = (times(w.as_ref(), rotation.as_ref()), product(rotation.transpose(), shapes.as_ref()));
+        w = times(w.as_ref(), rotation.as_ref());
+        let slope = times(slope.as_ref(), back.transpose());
         fields.par_iter_mut().for_each(|field| {
-            field.mean = times(back.as_ref(), field.mean.as_ref());
-            field.spread = times(times(back.as_ref(), field.spread.as_ref()).as_ref(), back.transpose());
-            field.moment = entrywise(&field.spread, |i, j| {
-                field.spread[(i, j)] + field.mean[(i, 0)] * field.mean[(j, 0)]
-            });
+            let spread = times(times(back.as_ref(), field.spread.as_ref()).as_ref(), back.transpose());
+            *field = FieldScores::new(times(back.as_ref(), field.mean.as_ref()), spread);
         });
-        // The gradient is Σ_t Φᵀ·(y·E[a]ᵀ − Φ·w·E[a·aᵀ]).
-        let mut misses = sweeper.weighted(&shapes, &fields);
-        for ((_, rows), field) in regression.fields.iter().zip(&fields) {
-            for row in rows.clone() {
-                dense::add_scaled(
-                    misses.col_as_slice_mut(row),
-                    -regression.values[row],
-                    field.mean.col_as_slice(0),
-                );
-            }
-        }
-        let slope = -sweeper.loads(&misses);
         let variances;
         (variances, doubt) = axes.variances(&w, &slope);
-        sweeper.solve((&mut w, &mut shapes), &slope, [&variances, &doubt], &fields);
+        sweeper.solve(&mut w, &slope, [&variances, &doubt], &fields)?;
 
         let sum = |k: usize, term: &dyn Fn(f64, f64, f64) -> f64| -> f64 {
             (0..w.nrows()).map(|m| term(w[(m, k)].powi(2), doubt[(m, k)], variances[(m, k)])).sum()
@@ -308,7 +330,6 @@ pub(super) fn improve(
         if kept.len() < w.ncols() {
             let columns = |all: &Mat<f64>| Mat::from_fn(all.nrows(), kept.len(), |m, k| all[(m, kept[k])]);
             (w, doubt) = (columns(&w), columns(&doubt));
-            shapes = Mat::from_fn(kept.len(), shapes.ncols(), |k, row| shapes[(kept[k], row)]);
         }
         if left == 0 && !kept.is_empty() {
             let moment = |field: &FieldScores| {

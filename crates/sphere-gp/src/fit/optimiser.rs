@@ -1,8 +1,11 @@
 //! The optimiser: limited-memory BFGS, for losses that give their gradient with their value and may be undefined in
 //! places.
 
+use std::rc::Rc;
+
 use rkhs_solve::dense::{add_scaled, dot};
 
+use super::curvature::Curvature;
 use crate::{Error, Result};
 
 /// The halvings of a step before it is given up.
@@ -21,33 +24,34 @@ pub(crate) enum Stop {
     Stuck,
 }
 
-/// A point with its loss and gradient.
+/// A point with its loss, its gradient and roughly its Hessian.
 pub(crate) struct Iterate {
     pub x: Vec<f64>,
     pub loss: f64,
     pub gradient: Vec<f64>,
+    pub curvature: Rc<Curvature>,
 }
 
-/// The search for a least loss, in coordinates in which its Hessian is roughly I.
+/// The search for a least loss.
 pub(crate) struct Search {
     pub steps: usize,
     /// A gain too small to go on for.
     pub tolerance: f64,
-    /// The most that the first trial of a step moves any coordinate, in units of its `reach`.
+    /// The most that a step moves each coordinate.
     pub reach: Vec<f64>,
 }
 
 impl Search {
-    /// `evaluate` gives the loss and its gradient. A failed factorisation there only means that the step was too long.
+    /// A failed factorisation in `evaluate` only means that the step was too long.
     pub fn minimise(
         &self,
         mut best: Iterate,
-        evaluate: impl Fn(&[f64]) -> Result<(f64, Vec<f64>)>,
+        evaluate: impl Fn(Vec<f64>) -> Result<Iterate>,
     ) -> Result<(Iterate, Stop)> {
         // Each step s, with the change y of the gradient along it.
         let mut history: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
         for _ in 0..self.steps {
-            let direction = descent(&best.gradient, &history);
+            let direction = descent(&best, &history);
             let slope = dot(&direction, &best.gradient);
             if -0.5 * slope < self.tolerance {
                 return Ok((best, Stop::Converged));
@@ -58,20 +62,21 @@ impl Search {
             for length in (0..HALVINGS).map(|halvings| longest * 0.4f64.powi(halvings as i32)) {
                 let mut x = best.x.clone();
                 add_scaled(&mut x, length, &direction);
-                match evaluate(&x) {
-                    Ok((loss, gradient)) if loss <= best.loss + SUFFICIENT * length * slope => {
-                        next = Some(Iterate { x, loss, gradient });
+                match evaluate(x) {
+                    Ok(found) if found.loss <= best.loss + SUFFICIENT * length * slope => {
+                        next = Some((found, length));
                         break;
                     }
                     Ok(_) | Err(Error::Solve(_)) => {}
                     Err(error) => return Err(error),
                 }
             }
-            let Some(next) = next else { return Ok((best, Stop::Stuck)) };
+            let Some((next, length)) = next else { return Ok((best, Stop::Stuck)) };
             let change =
                 |new: &[f64], old: &[f64]| new.iter().zip(old).map(|(a, b)| a - b).collect::<Vec<f64>>();
             let (s, y) = (change(&next.x, &best.x), change(&next.gradient, &best.gradient));
-            if dot(&s, &y) > 1e-3 * dot(&s, &s) {
+            // A step that bent a thousand times less than foreseen would make the next one far too long.
+            if dot(&s, &y) > -1e-3 * length * length * slope {
                 history.push((s, y));
             }
             best = next;
@@ -80,8 +85,8 @@ impl Search {
     }
 }
 
-/// −H⁻¹g by Nocedal's two loops.
-fn descent(gradient: &[f64], history: &[(Vec<f64>, Vec<f64>)]) -> Vec<f64> {
+/// −H⁻¹g by Nocedal's two loops, which correct the point's own curvature by the history.
+fn descent(Iterate { gradient, curvature, .. }: &Iterate, history: &[(Vec<f64>, Vec<f64>)]) -> Vec<f64> {
     let mut direction: Vec<f64> = gradient.iter().map(|x| -x).collect();
     let mut shares = Vec::new();
     for (s, y) in history.iter().rev() {
@@ -89,8 +94,9 @@ fn descent(gradient: &[f64], history: &[(Vec<f64>, Vec<f64>)]) -> Vec<f64> {
         add_scaled(&mut direction, -share, y);
         shares.push(share);
     }
+    direction = curvature.solve(&direction);
     if let Some((s, y)) = history.last() {
-        let scale = dot(s, y) / dot(y, y);
+        let scale = dot(s, y) / dot(y, &curvature.solve(y));
         direction.iter_mut().for_each(|x| *x *= scale);
     }
     for ((s, y), share) in history.iter().zip(shares.into_iter().rev()) {
@@ -102,14 +108,15 @@ fn descent(gradient: &[f64], history: &[(Vec<f64>, Vec<f64>)]) -> Vec<f64> {
 
 #[test]
 fn rosenbrocks_valley_is_followed_to_its_end_and_a_short_search_says_so() {
-    let evaluate = |x: &[f64]| {
+    let evaluate = |x: Vec<f64>| {
         let bend = x[1] - x[0] * x[0];
         let gradient = vec![2.0 * (x[0] - 1.0) - 400.0 * x[0] * bend, 200.0 * bend];
-        Ok(((1.0 - x[0]).powi(2) + 100.0 * bend * bend, gradient))
+        let (loss, curvature) =
+            ((1.0 - x[0]).powi(2) + 100.0 * bend * bend, Curvature::diagonal(vec![1.0; 2]).into());
+        Ok(Iterate { x, loss, gradient, curvature })
     };
     let search = |steps: usize| {
-        let (loss, gradient) = evaluate(&[0.0, 1.0]).unwrap();
-        let start = Iterate { x: vec![0.0, 1.0], loss, gradient };
+        let start = evaluate(vec![0.0, 1.0]).unwrap();
         Search { steps, tolerance: 1e-14, reach: vec![1.0; 2] }.minimise(start, evaluate).unwrap()
     };
     let (end, stop) = search(200);

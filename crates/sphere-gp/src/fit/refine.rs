@@ -55,7 +55,7 @@ impl ProcessFit {
     pub(super) fn grams(&self, sampling: Sampling) -> Result<Vec<f64>> {
         let (training, rank) = (Training::new(sampling, &self.basis)?, self.basis.len());
         let mut sums = vec![training.sampling.blocks.iter().map(VecchiaBlock::targets).sum::<usize>() as f64];
-        let of_mean = self.has_mean.then(|| WhitenedRegression::for_mean(&training, &self.state));
+        let of_mean = self.has_mean.then(|| WhitenedRegression::for_mean(&training, &self.state, rank));
         let of_modes =
             (self.process.mode_count() > 0).then(|| WhitenedRegression::for_modes(&training, &self.state));
         for regression in [of_mean, of_modes] {

@@ -8,11 +8,12 @@ use rand::Rng;
 use rand_distr::{Distribution, StandardNormal};
 use rkhs_solve::dense;
 
+use super::curvature::Curvature;
 use super::driver::Driver;
-use super::likelihood::{Curvature, Likelihood};
+use super::likelihood::Likelihood;
 use super::mean::MeanFit;
 use super::modes::entrywise;
-use super::state::FitState;
+use super::state::{FitState, Prior};
 use super::whiten::WhitenedRegression;
 use crate::algebra::{power, times};
 use crate::model::local::{MEAN, SIZE};
@@ -28,6 +29,7 @@ pub struct Resampler<'a> {
     process: Process,
     state: FitState,
     likelihood: Likelihood<'a>,
+    priors: Vec<Prior>,
     curvature: Curvature,
     /// A column for each block or field, with the positions of their fields.
     of_local: (Mat<f64>, Vec<usize>),
@@ -55,9 +57,15 @@ impl Resampler<'_> {
         let (fit, state) = (driver.fit(&run), run.state);
         let blocks: Vec<_> = driver.blocks().into_iter().filter(|block| block.is_one_field).collect();
         let likelihood = Likelihood::new(&driver.training, &blocks, &state, driver.varying(), 1.0);
-        let slopes = likelihood.gradients(&state.law, &state.weights)?.1;
-        let curvature = likelihood.curvature(&state, &slopes)?;
-        let regression = WhitenedRegression::for_mean(&driver.training, &state)?;
+        let slopes = likelihood.at(&state)?.1;
+        let priors = likelihood.priors(&state, &slopes).0;
+        // No search corrects this step, so it does not rely on the information between the weights.
+        let curvature = likelihood.curvature(
+            &slopes,
+            &Vec::from_iter(priors.iter().map(|prior| prior.sd.powi(-2))),
+            0,
+        )?;
+        let regression = WhitenedRegression::for_mean(&driver.training, &state, driver.basis.len())?;
         let fields = &regression.fields;
         let mut of_mean = Mat::zeros(driver.basis.len(), fields.len());
         for (t, (_, rows)) in fields.iter().enumerate() {
@@ -81,6 +89,7 @@ impl Resampler<'_> {
             process: fit.process,
             state,
             likelihood,
+            priors,
             curvature,
             of_local: (slopes, blocks.iter().map(|block| block.field).collect()),
             of_mean: (of_mean, fields.iter().map(|field| field.0).collect()),
@@ -98,14 +107,14 @@ impl Resampler<'_> {
         let mut state = self.state.clone();
 
         let mut slope = change(&self.of_local, counts);
-        let first_weight = self.likelihood.scalar_count();
+        let first_weight = self.likelihood.scalars.len();
         slope
             .iter_mut()
-            .zip(&self.curvature.priors)
+            .zip(&self.priors)
             .skip(first_weight)
             .for_each(|(x, prior)| *x += normal() / prior.sd);
         let mut theta = self.likelihood.read(&state);
-        dense::add_scaled(&mut theta, -1.0, &self.curvature.step(&self.curvature.scaled(&slope)));
+        dense::add_scaled(&mut theta, -1.0, &self.curvature.solve(&slope));
         self.likelihood.write(&theta, &mut state.law, &mut state.weights);
         // Fields trade variance with each other, which is linear in the variances and not in their logs.
         for (rung, old) in state.law.local.rungs.iter_mut().zip(&self.state.law.local.rungs) {

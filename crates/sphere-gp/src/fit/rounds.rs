@@ -4,10 +4,10 @@ use faer::Mat;
 use rkhs_solve::dense;
 
 use super::blocks::VecchiaBlock;
-use super::driver::{BLOCKS, Driver, affordable};
+use super::driver::{BLOCKS, Driver, STEPS, affordable, trial_steps};
 use super::ladder::QUIETER;
 use super::likelihood::{Likelihood, Varying};
-use super::mean::MeanFit;
+use super::mean::{FEATURES_EACH, MeanFit};
 use super::priors::LEAST_GAIN;
 use super::state::FitState;
 use super::whiten::{WhitenedRegression, residuals};
@@ -28,6 +28,9 @@ const BIRTHS: usize = 4;
 /// variance, and once with a large share of what they had alone. The start with more evidence after some rounds is kept.
 pub(super) const SHARES: [f64; 2] = [0.05, 0.6];
 pub(super) const TRIAL_ROUNDS: usize = 3;
+/// After each of those rounds, a start is given up if the other leads by this much evidence for each block. A small
+/// record counts as a full one, since its rounds cost little.
+const LEADS: [f64; TRIAL_ROUNDS] = [0.5, 0.1, 0.0];
 /// Fields persist if less than this share of them count as independent.
 const PERSISTENT: f64 = 0.9;
 /// The evidence against a covariance's largest scales that chance does not reach.
@@ -48,11 +51,20 @@ pub(super) struct Start {
     pub has_settled: bool,
     /// What a mode's gain in log likelihood is multiplied by before it is judged. With 0, none is tried.
     pub trust: f64,
+    /// Whether new modes are still tried.
+    pub is_growing: bool,
 }
 
 impl Start {
     pub fn new(state: FitState) -> Self {
-        Self { state, evidence: f64::NEG_INFINITY, rounds: 0, has_settled: false, trust: 1.0 }
+        Self {
+            state,
+            evidence: f64::NEG_INFINITY,
+            rounds: 0,
+            has_settled: false,
+            trust: 1.0,
+            is_growing: true,
+        }
     }
 }
 
@@ -65,7 +77,8 @@ impl Driver<'_> {
     fn fit_mean(&self, state: &mut FitState) -> Result<()> {
         // One field cannot tell its mean from its own large scales.
         if self.params.has_mean && self.fields() > 1 {
-            let regression = WhitenedRegression::for_mean(&self.training, state)?;
+            let regression =
+                WhitenedRegression::for_mean(&self.training, state, FEATURES_EACH * self.fields())?;
             let (slope, old) =
                 (regression.slope(0..regression.values.len()), state.weights.col_as_slice(MEAN));
             let mean = MeanFit::new(&regression.gram(), &slope, old, self.fields(), state.mean.as_ref())?;
@@ -111,13 +124,13 @@ impl Driver<'_> {
     }
 
     /// The modes, the mean and the local fields in turn.
-    fn round(&self, run: &mut Start, blocks: &[&VecchiaBlock]) -> Result<()> {
+    fn round(&self, run: &mut Start, blocks: &[&VecchiaBlock], steps: usize) -> Result<()> {
         let state = &mut run.state;
         let before = self.probe(state)?;
-        if self.most_modes() > 0 && run.trust > 0.0 {
-            let room = self.most_modes() - state.law.scores.modes();
-            let added =
-                if run.rounds == 0 { room } else { room.min(BIRTHS) * usize::from(run.rounds < OPEN_ROUNDS) };
+        let count = state.law.scores.modes();
+        let births = if run.rounds == 0 { MODES } else { BIRTHS * usize::from(run.is_growing) };
+        let added = births.min(self.most_modes() - count);
+        if count + added > 0 && run.trust > 0.0 {
             let (regression, spectrum) =
                 (WhitenedRegression::for_modes(&self.training, state)?, self.basis.spectrum());
             let weights;
@@ -126,12 +139,15 @@ impl Driver<'_> {
                     self.pulse()
                 })?;
             state.set_modes(&weights);
+            // Once the start is chosen, the local fields change too little for modes that have failed to do better later.
+            run.is_growing =
+                run.rounds < TRIAL_ROUNDS || weights.ncols() > count && run.rounds + 1 < OPEN_ROUNDS;
         }
         self.fit_mean(state)?;
         // The functions of place come in once the rest is roughly right.
         let varying = if (1..OPEN_ROUNDS).contains(&run.rounds) { self.varying() } else { Varying::Nothing };
         let last = run.evidence;
-        let (evidence, _) = self.maximise((&self.training, blocks), state, varying, 1.0)?;
+        let (evidence, _) = self.maximise((&self.training, blocks), state, varying, 1.0, steps)?;
         let of_splines = state
             .mean
             .iter()
@@ -176,7 +192,7 @@ impl Driver<'_> {
         let mut best = start(&first, SHARES[1]);
         for varying in [Varying::Nothing, Varying::Sizes, Varying::Sizes] {
             let varying = if self.varying() == Varying::Nothing { Varying::Nothing } else { varying };
-            self.maximise((&self.training, &few), &mut best.state, varying, 1.0)?;
+            self.maximise((&self.training, &few), &mut best.state, varying, 1.0, trial_steps(&few))?;
         }
         first.independence = self.independence(&best.state)?;
         best.state.independence = first.independence;
@@ -184,13 +200,13 @@ impl Driver<'_> {
             // The envelope is the size that the local fields have alone. A mode that lives in a small region would be
             // unlikely without it.
             let size = best.state.weights.col_as_slice(SIZE).to_vec();
-            let mut runs = [start(&first, SHARES[0]), best.clone()];
+            let mut runs = vec![start(&first, SHARES[0]), best.clone()];
             runs[1].state.quieten(SHARES[1]);
             // Fields that persist show chance patterns, so the local fields alone are a third start. If that wins, a later mode
             // must stand out among the fields that count as independent.
             if first.independence < PERSISTENT {
                 (best.rounds, best.trust) = (1, 0.0);
-                (1..TRIAL_ROUNDS).try_for_each(|_| self.round(&mut best, &few))?;
+                (1..TRIAL_ROUNDS).try_for_each(|_| self.round(&mut best, &few, trial_steps(&few)))?;
                 best.trust = first.independence;
                 // The likelihood hardly notices the largest scales, and the starts' evidence may differ by less than its own error. So
                 // this start is out if it plainly has those scales wrong.
@@ -201,25 +217,30 @@ impl Driver<'_> {
                     best.evidence = f64::NEG_INFINITY;
                 }
             }
-            for mut run in runs {
+            for run in &mut runs {
                 run.state.weights.col_as_slice_mut(ENVELOPE).copy_from_slice(&size);
                 self.basis.smooth(&mut run.state.weights, ENVELOPE..ENVELOPE + 1);
-                (0..TRIAL_ROUNDS).try_for_each(|_| self.round(&mut run, &few))?;
-                if run.evidence > best.evidence {
-                    best = run;
-                }
             }
+            for lead in LEADS {
+                runs.iter_mut().try_for_each(|run| self.round(run, &few, trial_steps(&few)))?;
+                let most = runs.iter().map(|run| run.evidence).fold(f64::NEG_INFINITY, f64::max);
+                runs.retain(|run| run.evidence >= most - lead * few.len().max(BLOCKS / 2) as f64);
+            }
+            best = runs
+                .into_iter()
+                .fold(best, |best, run| if run.evidence > best.evidence { run } else { best });
             // The modes may have taken much of what persists.
             best.state.independence = self.independence(&best.state)?;
         } else {
             best.rounds = 1;
-            self.round(&mut best, &few)?;
+            self.round(&mut best, &few, trial_steps(&few))?;
         }
         self.prune((&self.training, &blocks), &mut best.state)?;
         // The evidence on fewer blocks is no measure for that on these.
         (best.has_settled, best.evidence) = (false, f64::NEG_INFINITY);
         while !best.has_settled && best.rounds < ROUNDS {
-            self.round(&mut best, &blocks)?;
+            best.state.extend_ladder(&self.ladders[0]);
+            self.round(&mut best, &blocks, STEPS)?;
         }
         Ok(best)
     }

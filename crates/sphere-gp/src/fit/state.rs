@@ -1,6 +1,7 @@
 //! A model while it is being fitted, and the samples that it is fitted to.
 
 use faer::Mat;
+use rayon::prelude::*;
 use rkhs_solve::dense;
 
 use super::basis::Eigenbasis;
@@ -8,6 +9,7 @@ use super::blocks::{Sampling, VecchiaBlock};
 use super::mean::MeanFit;
 use super::modes::ModeFit;
 use crate::Result;
+use crate::algebra::columns;
 use crate::model::anomalies::Anomalies;
 use crate::model::local::FIRST_MODE;
 use crate::model::scores::Scores;
@@ -31,6 +33,18 @@ impl Training {
     /// Some combinations of the features, with a column for each place.
     pub fn values(&self, weights: &Mat<f64>) -> Mat<f64> {
         dense::product(weights.transpose(), self.features.as_ref())
+    }
+
+    /// The same at some of the places.
+    pub fn values_at(&self, weights: &Mat<f64>, places: &[usize]) -> Mat<f64> {
+        const CHUNK: usize = 96;
+        let (mut values, weights) =
+            (Mat::zeros(weights.ncols(), places.len()), weights.transpose().to_owned());
+        dense::row_chunks(values.as_mut().transpose_mut(), CHUNK).for_each(|(first, out)| {
+            let features = columns(&self.features, weights.ncols(), &places[first..first + out.nrows()]);
+            dense::set_product(out.transpose_mut(), 1.0, weights.as_ref(), features.as_ref());
+        });
+        values
     }
 }
 

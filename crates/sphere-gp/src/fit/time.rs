@@ -1,7 +1,7 @@
 //! The fit in time, which keeps the functions of place that lag 0 gave.
 
 use super::blocks::{Sampler, VecchiaBlock};
-use super::driver::{ACROSS, BLOCKS, Driver, affordable};
+use super::driver::{ACROSS, BLOCKS, Driver, STEPS, affordable, trial_steps};
 use super::dynamics::{self, DynamicsFit};
 use super::likelihood::Varying;
 use super::state::{FitState, Training};
@@ -67,7 +67,7 @@ impl Driver<'_> {
         if self.varying() == Varying::SizesAndEllipses {
             state.free_drift();
         }
-        for _ in 0..TURNS {
+        for turn in 0..TURNS {
             if has_scores {
                 let at_places =
                     self.basis.features.combine(state.weights.as_ref()).values(&of_scores.places)?;
@@ -75,7 +75,10 @@ impl Driver<'_> {
                 state.law.scores =
                     DynamicsFit::new(state.law.scores.clone()).improve(&windows, SWEEPS, &|| self.pulse())?;
             }
-            self.maximise((&training, &blocks), state, Varying::Nothing, self.last_doubt())?;
+            // The first turn starts far from the maximum, and needs few blocks to come near it.
+            let some = affordable(&training.sampling.blocks, if turn == 0 { BLOCKS / 4 } else { BLOCKS });
+            let steps = if turn == 0 { trial_steps(&some) } else { STEPS };
+            self.maximise((&training, &some), state, Varying::Nothing, self.last_doubt(), steps)?;
             state.tie_rates();
         }
         self.prune((&training, &blocks), state)?;

@@ -24,7 +24,7 @@ pub(super) fn whitener(
     functions: &Mat<f64>,
 ) -> Result<Mat<f64>> {
     let table = block.table(law, places, functions);
-    let factor = Cholesky::new(law.of_samples(&table, &SitePairs::new(&law.local, &table, false)).as_ref())?;
+    let factor = Cholesky::new(law.of_samples(&table, &SitePairs::new(&law.local, &table)).as_ref())?;
     Ok(factor.inverse_root().transposed(block.given..table.len()))
 }
 
@@ -48,14 +48,15 @@ pub(super) struct WhitenedRegression {
 }
 
 impl WhitenedRegression {
-    /// Whitened by the whole covariance, and weighted by the share of the fields that count as independent.
-    pub fn for_mean(training: &Training, state: &FitState) -> Result<Self> {
-        Self::new(training, state, &state.law, false, state.independence.sqrt())
+    /// Whitened by the whole covariance, and weighted by the share of the fields that count as independent. It has at
+    /// most so many features.
+    pub fn for_mean(training: &Training, state: &FitState, most: usize) -> Result<Self> {
+        Self::new(training, state, (&state.law, most), false, state.independence.sqrt())
     }
 
     /// Whitened by the local fields and the noise, with the features times the envelope.
     pub fn for_modes(training: &Training, state: &FitState) -> Result<Self> {
-        Self::new(training, state, &state.law.local_part(), true, 1.0)
+        Self::new(training, state, (&state.law.local_part(), usize::MAX), true, 1.0)
     }
 
     pub fn features(&self) -> MatRef<'_, f64> {
@@ -78,12 +79,12 @@ impl WhitenedRegression {
     fn new(
         training: &Training,
         state: &FitState,
-        law: &Anomalies,
+        (law, most): (&Anomalies, usize),
         is_enveloped: bool,
         weight: f64,
     ) -> Result<Self> {
         let (blocks, at_places) = (training.of_fields(), training.values(&state.weights));
-        let rank = training.features.nrows();
+        let rank = training.features.nrows().min(most);
         let samples = blocks.iter().map(|block| block.targets()).sum();
         // The system provides a vector's zeros when they are first written, so the threads share that cost.
         let mut features = vec![0.0; rank * samples];

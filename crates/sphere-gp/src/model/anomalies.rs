@@ -162,15 +162,23 @@ impl Law for Anomalies {
     fn between(&self, table: &SiteTable, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
         let mut matrix = Mat::zeros(rows.len(), columns.len());
         self.add_modes(table, rows.clone(), columns.clone(), false, &mut matrix);
-        SitePairs::new(&self.local, table, false).add_to(&mut matrix, rows, columns, false);
+        SitePairs::new(&self.local, table).add_to(&mut matrix, rows, columns, false);
         matrix
     }
 
     fn lower(&self, table: &SiteTable, columns: usize, noisy: usize) -> Mat<f64> {
-        self.lower_of(table, &SitePairs::new(&self.local, table, false), columns, noisy)
+        self.lower_of(table, &SitePairs::new(&self.local, table), columns, noisy)
     }
 
     fn noise(&self, table: &SiteTable, sites: Range<usize>) -> Vec<f64> {
         sites.map(|site| table.column(NOISE)[site] + table.column(ERROR)[site]).collect()
+    }
+
+    fn variances(&self, table: &SiteTable, sites: Range<usize>) -> Vec<[f64; 2]> {
+        let modes = table.from(self.local.width(self.dimension)).subcols(0, self.scores.modes());
+        let field = |site: usize| {
+            self.local.variance(table, site) + modes.row(site).iter().map(|x| x * x).sum::<f64>()
+        };
+        sites.clone().map(field).zip(self.noise(table, sites)).map(Into::into).collect()
     }
 }

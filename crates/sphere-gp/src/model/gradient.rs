@@ -3,17 +3,17 @@
 //! The sums run over the pairs below the diagonal and half of those on it, so each is half of the whole.
 
 use std::array::from_fn;
+use std::cell::RefCell;
 
 use faer::Mat;
-use pulp::Simd;
 use rkhs_solve::dense::add_scaled;
 
 use super::ellipse::{self, Ellipse, Matrix3};
 use super::local::*;
 use super::mixing::{MOST_VARIABLES, Mixing, Square};
-use super::pairs::{BATCH, FrameGroup, Gap, RungTerm, SitePairs};
+use super::pairs::{BATCH, FrameGroup, Gap, Metric, RungTerm, SitePairs};
 use crate::condition::sites::TIME;
-use crate::lanes::{Lanes, on_lanes};
+use crate::lanes::{Lanes, Wide, on_lanes};
 use crate::strips::{HEIGHT, Strips};
 
 /// Sites nearer than this count as one place, where a rough shape has no derivative by the distance.
@@ -30,7 +30,7 @@ pub(crate) struct Gradient {
 
 /// The derivatives at some pairs: by the log of their covariance, by their levels, and by less of their distance.
 #[derive(Clone, Copy)]
-struct PairSlopes<S: Simd> {
+struct PairSlopes<S: Wide> {
     whole: Lanes<S>,
     levels: [Lanes<S>; 2],
     nearness: Lanes<S>,
@@ -53,7 +53,7 @@ struct GroupSums {
 impl RungTerm {
     /// Adds one field's part at some pairs, from W times its term without the polynomial.
     #[inline(always)]
-    fn differentiate<S: Simd>(
+    fn differentiate<S: Wide>(
         &self,
         (gap, mut raised): (&Gap<S>, Lanes<S>),
         [shape, fall]: [&[f64; 5]; 2],
@@ -79,13 +79,30 @@ impl RungTerm {
     }
 }
 
+impl<S: Wide> PairSlopes<S> {
+    /// What some pairs add to the sums of their rows' sites. From the column's side, d has the other sign.
+    #[inline(always)]
+    fn of_sites(&self, gap: &Gap<S>, (inverse, [x, y, z]): &Metric<S>) -> SiteSums<Lanes<S>> {
+        let q = (self.nearness * -0.5 / gap.distance).where_over(gap.distance, SAME_PLACE);
+        let (half, [qx, qy, qz]) = (self.whole * 0.5, [q * *x, q * *y, q * *z]);
+        let [a, b, c, d, e, f] = [qx * *x, qy * *y, qz * *z, qx * *y, qx * *z, qy * *z];
+        let mut parts = [qx, qy, qz, a, b, c, d, e, f, half, self.levels[0], self.levels[1]];
+        for (part, &entry) in parts[3..].iter_mut().zip(inverse) {
+            *part = part.plus(half, entry);
+        }
+        parts
+    }
+}
+
 impl<'a> SitePairs<'a> {
     #[inline(always)]
-    fn sums<S: Simd>(&self, simd: S, group: &FrameGroup<'a>, slope: &Strips, with_sites: bool) -> GroupSums {
+    fn sums<S: Wide>(&self, simd: S, group: &FrameGroup<'a>, slope: &Strips, with_sites: bool) -> GroupSums {
         let (numbers, variables) =
             (self.numbers(group), self.local.variables(self.table).unwrap_or_default());
         let (size, count, zero) = (self.table.len(), Lanes::<S>::COUNT, Lanes::splat(simd, 0.0));
-        let others = Vec::from_iter((0..size).map(|j| numbers.one(j)));
+        let (others, kept) =
+            (numbers.each(0..size), group.tails.as_ref().map(RefCell::take).unwrap_or_default());
+        let (mut kept, mut of_columns) = (&kept[..], vec![[zero; 12]; usize::from(with_sites) * size]);
         // The derivative of p·exp(−x) is −(p − p′)·exp(−x).
         let fall =
             from_fn(|k| self.shape[k] - self.shape.get(k + 1).map_or(0.0, |next| (k + 1) as f64 * next));
@@ -107,12 +124,14 @@ impl<'a> SitePairs<'a> {
                         * (counted * Lanes::load(simd, &slope.strip(first)[j].0[first % HEIGHT..]));
                 }
                 for (index, term) in group.terms.iter().enumerate() {
-                    term.tails(gaps, &mut tails);
+                    for tail in &mut tails[..gaps.len()] {
+                        (*tail, kept) = (Lanes::load(simd, &kept[..count]), &kept[count..]);
+                    }
                     if let Some(mixed) = self.mixed(simd, term, first) {
                         let mut by_entry = [zero; MOST_VARIABLES];
                         for ((gap, tail), &variable) in gaps.iter().zip(&mut tails).zip(&variables[start..]) {
                             by_entry[variable as usize] +=
-                                gap.weight * *tail * (gap.distance * term.sharpness).quartic(&self.shape);
+                                gap.weight * *tail * gap.distance.quartic(&term.polynomial);
                             *tail = *tail * mixed[variable as usize];
                         }
                         for (other, by_entry) in by_entry.iter().enumerate() {
@@ -127,24 +146,14 @@ impl<'a> SitePairs<'a> {
                     }
                     terms[index] = sums;
                 }
-                for (((gap, slopes), (inverse, [x, y, z])), j) in
-                    gaps.iter().zip(&slopes).zip(&metrics).zip(start..)
-                {
+                for (((gap, slopes), metric), j) in gaps.iter().zip(&slopes).zip(&metrics).zip(start..) {
                     // The log of f = 1 − b·d²/2 changes with the log of b by 1 − 1/f.
                     bend += slopes.whole - slopes.whole / gap.bent;
                     if with_sites {
-                        let q = (slopes.nearness * -0.5 / gap.distance).where_over(gap.distance, SAME_PLACE);
-                        let (half, [qx, qy, qz]) = (slopes.whole * 0.5, [q * *x, q * *y, q * *z]);
-                        let [a, b, c, d, e, f] = [qx * *x, qy * *y, qz * *z, qx * *y, qx * *z, qy * *z];
-                        let mut parts =
-                            [qx, qy, qz, a, b, c, d, e, f, half, slopes.levels[0], slopes.levels[1]];
-                        for (part, &entry) in parts[3..].iter_mut().zip(inverse) {
-                            *part = part.plus(half, entry);
-                        }
-                        // From the column's side, d has the other sign.
-                        for (k, (of_rows, of_column)) in of_rows.iter_mut().zip(&mut sites[j]).enumerate() {
-                            *of_rows += parts[k];
-                            *of_column += if k < 3 { -parts[k].sum() } else { parts[k].sum() };
+                        let (parts, of_column) = (slopes.of_sites(gap, metric), &mut of_columns[j]);
+                        for k in 0..parts.len() {
+                            of_rows[k] += parts[k];
+                            of_column[k] += parts[k];
                         }
                     }
                 }
@@ -153,14 +162,19 @@ impl<'a> SitePairs<'a> {
                 sites[first..].iter_mut().zip(of_rows.numbers()).for_each(|(site, sum)| site[k] += sum);
             }
         }
+        for (site, of_column) in sites.iter_mut().zip(&of_columns) {
+            for (k, (sum, lanes)) in site.iter_mut().zip(of_column).enumerate() {
+                *sum += if k < 3 { -lanes.sum() } else { lanes.sum() };
+            }
+        }
         let total = |lanes: &Lanes<S>| 2.0 * lanes.numbers().iter().sum::<f64>();
         let terms = terms.iter().map(|sums| sums.each_ref().map(total)).collect();
         GroupSums { terms, entries, bend: total(&bend), sites }
     }
 
-    /// From the lower triangle of W, and the functions with a column for each site. Without `with_sites`, the
-    /// derivatives by the functions and the drift are left out.
-    pub fn gradient(&self, slope: &Strips, functions: &Mat<f64>, with_sites: bool) -> Gradient {
+    /// From the lower triangle of W, once [`SitePairs::for_gradient`] has given that of the covariance. The derivatives by
+    /// the functions are left out unless those are given, with a column for each site.
+    pub fn gradient(&self, slope: &Strips, functions: Option<&Mat<f64>>) -> Gradient {
         let (local, sites) = (self.local, self.table.len());
         let (first_noise, count) =
             (of_rung(local.rungs.len()).start, local.joint.as_ref().map_or(0, |own| own.noises.len()));
@@ -171,6 +185,7 @@ impl<'a> SitePairs<'a> {
         };
         let (mut by_coefficient, mut by_ellipse) = ([0.0; 4], vec![[0.0; 6]; sites]);
         for group in &self.groups {
+            let with_sites = functions.is_some() || group.is_turning;
             let sums = on_lanes!(|simd| self.sums(simd, group, slope, with_sites));
             for (position, (term, own)) in group.terms.iter().zip(&sums.terms).enumerate() {
                 let mixing = local.rungs[term.index].mixing;
@@ -189,6 +204,8 @@ impl<'a> SitePairs<'a> {
             }
             // The log of b changes with the log odds of 2b by 1 − 2b.
             found.scalars[BEND] += sums.bend * (1.0 - 2.0 * local.shape.bend());
+            let times = self.table.column(TIME);
+            let mut turn = local.turn(0.0);
             for (site, own) in sums.sites.iter().enumerate().take(if with_sites { sites } else { 0 }) {
                 add_scaled(found.functions.col_as_slice_mut(site), 2.0, &[own[10] + own[11], own[11]]);
                 if local.has_ellipses {
@@ -197,13 +214,18 @@ impl<'a> SitePairs<'a> {
                     let mut by_matrix = from_fn(|k| own[9] * inverse[k] - own[3 + k]);
                     if group.is_turning {
                         let (pull, slope) = (from_fn(|k| 4.0 * own[k]), ellipse::unpacked(by_matrix));
-                        by_matrix = ellipse::packed(self.turn_back(
-                            group,
-                            site,
-                            pull,
-                            slope,
+                        if site == 0 || times[site] != times[site - 1] {
+                            turn = local.turn(times[site]);
+                        }
+                        add_scaled(
                             &mut found.scalars[DRIFT],
-                        ));
+                            -times[site],
+                            &group.torque(site, pull, slope, turn.1),
+                        );
+                        if functions.is_some() {
+                            by_matrix =
+                                ellipse::packed(ellipse::conjugated(ellipse::transposed(turn.0), slope));
+                        }
                     }
                     add_scaled(&mut by_ellipse[site], 1.0, &by_matrix);
                 }
@@ -218,7 +240,7 @@ impl<'a> SitePairs<'a> {
             found.scalars[NOISE_POWER] += by_noise * self.table.column(LEVEL)[site];
             let own = found.functions.col_as_slice_mut(site);
             add_scaled(own, by_noise, &[local.noise_power, 1.0]);
-            if local.has_ellipses && with_sites {
+            if let Some(functions) = functions.filter(|_| local.has_ellipses) {
                 let place = [0, 1, 2].map(|axis| self.table.column(FRAME + axis)[site]);
                 let ellipse = Ellipse::new(&place, &functions.col_as_slice(site)[ELLIPSE..]);
                 own[ELLIPSE - SIZE..].copy_from_slice(&ellipse.gradient(by_ellipse));
@@ -226,24 +248,16 @@ impl<'a> SitePairs<'a> {
         }
         found
     }
+}
 
-    /// Adds a site's share of the derivative by the drift, and gives that by its ellipse as it was before the turn.
-    fn turn_back(
-        &self,
-        group: &FrameGroup,
-        site: usize,
-        pull: [f64; 3],
-        slope: Matrix3,
-        by_drift: &mut [f64],
-    ) -> Matrix3 {
-        let time = self.table.column(TIME)[site];
-        let (turn, jacobian) = self.local.turn(time);
-        let place: [f64; 3] = from_fn(|k| group.frame[(site, k)]);
-        let mixed = ellipse::product(ellipse::unpacked(from_fn(|k| group.frame[(site, 3 + k)])), slope);
+impl FrameGroup<'_> {
+    /// The derivative by the vector that has turned a site, from those by its place and its ellipse.
+    fn torque(&self, site: usize, pull: [f64; 3], slope: Matrix3, jacobian: Matrix3) -> [f64; 3] {
+        let place: [f64; 3] = from_fn(|k| self.frame[(site, k)]);
+        let mixed = ellipse::product(ellipse::unpacked(from_fn(|k| self.frame[(site, 3 + k)])), slope);
         // A further small turn about ε changes the loss by ε·(u × pull + 2·axis(Σ·G − G·Σ)).
         let torque = [(1, 2), (2, 0), (0, 1)]
             .map(|(i, j)| place[i] * pull[j] - place[j] * pull[i] + 2.0 * (mixed[i][j] - mixed[j][i]));
-        add_scaled(by_drift, -time, &ellipse::apply(ellipse::transposed(jacobian), torque));
-        ellipse::conjugated(ellipse::transposed(turn), slope)
+        ellipse::apply(ellipse::transposed(jacobian), torque)
     }
 }

@@ -172,6 +172,17 @@ impl Local {
         self.noise_of(self.variable(), functions)
     }
 
+    /// The variance of the fields at a site.
+    pub fn variance(&self, table: &SiteTable, site: usize) -> f64 {
+        let variable = self.variables(table).map(|all| all[site] as usize);
+        let of_rung = |rung: &Rung| {
+            let log_sd = rung.mixing.zip(variable).map_or(rung.log_sd, |(mixing, own)| mixing.log_sds[own]);
+            let level = table.column(if rung.kind == Persistence::Own { OWN_LEVEL } else { LEVEL })[site];
+            (2.0 * (log_sd + rung.power * level)).exp()
+        };
+        self.rungs.iter().map(of_rung).sum()
+    }
+
     /// Appends a site's numbers from [`LEVEL`] on.
     pub fn describe(&self, variable: usize, place: &[f64], functions: &[f64], numbers: &mut Vec<f64>) {
         let matrix = match self.has_ellipses {

@@ -8,17 +8,18 @@
 //! sites' [detours](super::barrier). Between two variables, σ_j² is an entry of the field's [mixing](super::mixing).
 
 use std::array::from_fn;
+use std::cell::RefCell;
 use std::f64::consts::LOG2_E;
 use std::ops::Range;
 
 use faer::{Mat, MatRef};
-use pulp::Simd;
 
 use super::barrier::DETOURS;
 use super::local::*;
 use super::mixing::MOST_VARIABLES;
 use crate::condition::sites::{SiteTable, TIME};
-use crate::lanes::{Lanes, on_lanes};
+use crate::lanes::{Lanes, Wide, on_lanes};
+use crate::strips::HEIGHT;
 
 /// The columns whose distances from some rows are held at once.
 pub(super) const BATCH: usize = 16;
@@ -39,6 +40,8 @@ pub(super) struct FrameGroup<'a> {
     pub is_turning: bool,
     pub frame: MatRef<'a, f64>,
     pub terms: Vec<RungTerm>,
+    /// For a gradient: the terms' tails, in the order in which the lower triangle was worked out.
+    pub tails: Option<RefCell<Vec<f64>>>,
 }
 
 /// The constants of one field's term.
@@ -50,12 +53,14 @@ pub(super) struct RungTerm {
     pub power: f64,
     /// Which of the levels it follows.
     pub level: usize,
+    /// The shape's polynomial, in the distance.
+    pub polynomial: [f64; 5],
     /// The log of the term to base 2: its constant, and its slopes by distance, lag and level.
     exponent: [f64; 4],
 }
 
 /// What a pair needs of one site, or of a site in each lane.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Site<T> {
     time: T,
     levels: [T; 2],
@@ -69,7 +74,7 @@ pub(super) struct Site<T> {
 
 /// How some sites lie to another.
 #[derive(Clone, Copy)]
-pub(super) struct Gap<S: Simd> {
+pub(super) struct Gap<S: Wide> {
     /// √(dᵀS⁻¹d), and the time between them.
     pub distance: Lanes<S>,
     pub lag: Lanes<S>,
@@ -83,7 +88,7 @@ pub(super) struct Gap<S: Simd> {
 /// S⁻¹ and S⁻¹d.
 pub(super) type Metric<S> = ([Lanes<S>; 6], [Lanes<S>; 3]);
 
-impl<S: Simd> Gap<S> {
+impl<S: Wide> Gap<S> {
     #[inline(always)]
     pub fn filled(zero: Lanes<S>) -> Self {
         Self { distance: zero, lag: zero, levels: [zero; 2], bent: zero, weight: zero }
@@ -91,7 +96,7 @@ impl<S: Simd> Gap<S> {
 }
 
 impl RungTerm {
-    fn new(index: usize, rung: &Rung) -> Self {
+    fn new(index: usize, rung: &Rung, shape: &[f64; 5]) -> Self {
         let (sharpness, rate) = (3f64.sqrt() * (-rung.log_range).exp(), rung.rate());
         let log_variance = if rung.mixing.is_some() { 0.0 } else { 2.0 * rung.log_sd };
         Self {
@@ -100,13 +105,14 @@ impl RungTerm {
             rate,
             power: rung.power,
             level: usize::from(rung.kind == Persistence::Own),
+            polynomial: from_fn(|k| shape[k] * sharpness.powi(k as i32)),
             exponent: [log_variance, -sharpness, -rate, rung.power].map(|x| LOG2_E * x),
         }
     }
 
     /// The term without its polynomial, at some gaps. Two short loops keep the processor busier than one long one.
     #[inline(always)]
-    pub fn tails<S: Simd>(&self, gaps: &[Gap<S>], tails: &mut [Lanes<S>; BATCH]) {
+    pub fn tails<S: Wide>(&self, gaps: &[Gap<S>], tails: &mut [Lanes<S>; BATCH]) {
         let [constant, by_distance, by_lag, by_level] = self.exponent;
         for (log, Gap { distance, lag, levels, .. }) in tails.iter_mut().zip(gaps) {
             let part = lag.like(constant).plus(*distance, lag.like(by_distance)).plus(*lag, lag.like(by_lag));
@@ -119,8 +125,22 @@ impl RungTerm {
 }
 
 impl<'a> SitePairs<'a> {
-    /// With `by_drift`, the derivatives will include the drift's.
-    pub fn new(local: &'a Local, table: &'a SiteTable, by_drift: bool) -> Self {
+    pub fn new(local: &'a Local, table: &'a SiteTable) -> Self {
+        Self::grouped(local, table, false)
+    }
+
+    /// For the lower triangle of the covariance and then its gradient, which with `by_drift` includes the drift's.
+    pub fn for_gradient(local: &'a Local, table: &'a SiteTable, by_drift: bool) -> Self {
+        let mut pairs = Self::grouped(local, table, by_drift);
+        for FrameGroup { terms, tails, .. } in &mut pairs.groups {
+            *tails = Some(Vec::with_capacity(terms.len() * (table.len() + HEIGHT).pow(2) / 2).into());
+        }
+        pairs
+    }
+
+    fn grouped(local: &'a Local, table: &'a SiteTable, by_drift: bool) -> Self {
+        let [a, b, c, d] = local.shape.coefficients();
+        let shape = [1.0, a, b, c, d];
         let (still, is_split) = (table.from(FRAME), by_drift || table.turned.is_some());
         let group = |is_turning: bool| {
             let rungs = local.rungs.iter().enumerate();
@@ -129,17 +149,17 @@ impl<'a> SitePairs<'a> {
             FrameGroup {
                 is_turning,
                 frame,
-                terms: own.map(|(index, rung)| RungTerm::new(index, rung)).collect(),
+                terms: own.map(|(index, rung)| RungTerm::new(index, rung, &shape)).collect(),
+                tails: None,
             }
         };
         let groups = [true, false].into_iter().map(group).filter(|group| !group.terms.is_empty()).collect();
-        let [a, b, c, d] = local.shape.coefficients();
-        Self { local, table, groups, half_bend: 0.5 * local.shape.bend(), shape: [1.0, a, b, c, d] }
+        Self { local, table, groups, half_bend: 0.5 * local.shape.bend(), shape }
     }
 
     /// With several variables, the covariance in one field of those at the sites from `first` on with every variable.
     #[inline(always)]
-    pub(super) fn mixed<S: Simd>(
+    pub(super) fn mixed<S: Wide>(
         &self,
         simd: S,
         term: &RungTerm,
@@ -177,7 +197,7 @@ impl<'a> SitePairs<'a> {
 
     /// How the sites from `first` on, which are `own`, lie to the site at `index`, which is `other`.
     #[inline(always)]
-    pub(super) fn gap<S: Simd>(
+    pub(super) fn gap<S: Wide>(
         &self,
         simd: S,
         (first, own): (usize, &Site<Lanes<S>>),
@@ -243,7 +263,7 @@ impl<'a> SitePairs<'a> {
     }
 
     #[inline(always)]
-    fn add_group<S: Simd>(
+    fn add_group<S: Wide>(
         &self,
         simd: S,
         group: &FrameGroup<'a>,
@@ -253,7 +273,8 @@ impl<'a> SitePairs<'a> {
     ) {
         let (numbers, variables) =
             (self.numbers(group), self.local.variables(self.table).unwrap_or_default());
-        let others: Vec<Site<f64>> = columns.clone().map(|j| numbers.one(j)).collect();
+        let (others, mut kept) =
+            (numbers.each(columns.clone()), group.tails.as_ref().map(RefCell::borrow_mut));
         let zero = Lanes::splat(simd, 0.0);
         let (mut gaps, mut tails) = ([Gap::filled(zero); BATCH], [zero; BATCH]);
         for first in rows.clone().step_by(Lanes::<S>::COUNT) {
@@ -267,13 +288,16 @@ impl<'a> SitePairs<'a> {
 
                 for term in &group.terms {
                     term.tails(gaps, &mut tails);
+                    if let Some(kept) = &mut kept {
+                        tails[..gaps.len()].iter().for_each(|tail| kept.extend_from_slice(tail.numbers()));
+                    }
                     if let Some(mixed) = self.mixed(simd, term, first) {
                         for (tail, &variable) in tails.iter_mut().zip(&variables[start..]) {
                             *tail = *tail * mixed[usize::from(variable as u8)];
                         }
                     }
                     for ((sum, gap), &tail) in sums.iter_mut().zip(&*gaps).zip(&tails) {
-                        *sum = sum.plus(tail, (gap.distance * term.sharpness).quartic(&self.shape));
+                        *sum = sum.plus(tail, gap.distance.quartic(&term.polynomial));
                     }
                 }
                 for ((&sum, gap), j) in sums.iter().zip(&*gaps).zip(start - columns.start..) {
@@ -285,23 +309,25 @@ impl<'a> SitePairs<'a> {
 }
 
 impl Site<&[f64]> {
-    #[inline(always)]
-    pub fn one(&self, index: usize) -> Site<f64> {
-        let at = |all: &[f64]| all.get(index).copied().unwrap_or(0.0);
-        Site {
-            time: at(self.time),
-            levels: self.levels.map(at),
-            weight: at(self.weight),
-            still: self.still.map(at),
-            place: self.place.map(at),
-            half: self.half.map(|all| 0.5 * at(all)),
-            detours: self.detours.map(at),
+    /// Some of the sites, one by one.
+    pub fn each(&self, range: Range<usize>) -> Vec<Site<f64>> {
+        fn set(sites: &mut [Site<f64>], all: &[f64], first: usize, put: impl Fn(&mut Site<f64>, f64)) {
+            sites.iter_mut().zip(all.get(first..).unwrap_or_default()).for_each(|(site, &x)| put(site, x));
         }
+        let (mut sites, first) = (vec![Site::default(); range.len()], range.start);
+        set(&mut sites, self.time, first, |site, x| site.time = x);
+        set(&mut sites, self.weight, first, |site, x| site.weight = x);
+        (0..2).for_each(|k| set(&mut sites, self.levels[k], first, |site, x| site.levels[k] = x));
+        (0..3).for_each(|k| set(&mut sites, self.still[k], first, |site, x| site.still[k] = x));
+        (0..3).for_each(|k| set(&mut sites, self.place[k], first, |site, x| site.place[k] = x));
+        (0..6).for_each(|k| set(&mut sites, self.half[k], first, |site, x| site.half[k] = 0.5 * x));
+        (0..DETOURS).for_each(|k| set(&mut sites, self.detours[k], first, |site, x| site.detours[k] = x));
+        sites
     }
 
     /// The sites from one on. Lanes beyond the last have zeros.
     #[inline(always)]
-    pub fn lanes<S: Simd>(&self, simd: S, first: usize) -> Site<Lanes<S>> {
+    pub fn lanes<S: Wide>(&self, simd: S, first: usize) -> Site<Lanes<S>> {
         let [time, weight] = loaded(simd, &[self.time, self.weight], first, 1.0);
         Site {
             time,
@@ -316,7 +342,7 @@ impl Site<&[f64]> {
 }
 
 #[inline(always)]
-fn loaded<S: Simd, const N: usize>(simd: S, all: &[&[f64]; N], first: usize, factor: f64) -> [Lanes<S>; N] {
+fn loaded<S: Wide, const N: usize>(simd: S, all: &[&[f64]; N], first: usize, factor: f64) -> [Lanes<S>; N] {
     let mut found = [Lanes::splat(simd, 0.0); N];
     for (found, all) in found.iter_mut().zip(all) {
         if !all.is_empty() {

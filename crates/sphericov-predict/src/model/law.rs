@@ -34,6 +34,11 @@ pub(crate) enum PredictionLaw {
     Fitted { anomalies: Anomalies, doubt_ranges: [f64; 2] },
 }
 
+/// The position among a site's numbers of the two sizes of the mean's error.
+fn first_doubt(table: &SiteTable) -> usize {
+    table.from(0).ncols() - table.axes - 2
+}
+
 impl PredictionLaw {
     /// No sites yet, for so many functions on S^d.
     pub fn sites(&self, dimension: usize, functions: usize) -> SiteList {
@@ -115,23 +120,25 @@ impl PredictionLaw {
         matches!(self, Self::Format2(_))
     }
 
-    /// Adds the covariance of the mean's error between some sites and others.
+    /// Adds the covariance of the mean's error between some sites and others. With `is_lower`, none above the diagonal.
     fn add_doubts(
         &self,
         table: &SiteTable,
         rows: Range<usize>,
         columns: Range<usize>,
+        is_lower: bool,
         matrix: &mut Mat<f64>,
     ) {
         let Self::Fitted { anomalies, doubt_ranges } = self else { return };
         let variables = anomalies.variables(table);
-        let first = table.from(0).ncols() - table.axes - 2;
+        let first = first_doubt(table);
         let places = table.from(first + 2);
         for (part, range) in doubt_ranges.iter().enumerate() {
             let sizes = table.column(first + part);
             for column in columns.clone().filter(|&column| sizes[column] > 0.0) {
                 let is_same = |row: usize| variables.is_none_or(|all| all[row] == all[column]);
-                sphere_gp::vectorised! { for row in rows.clone().filter(|&row| sizes[row] > 0.0 && is_same(row)) {
+                let own = if is_lower { column..rows.end } else { rows.clone() };
+                sphere_gp::vectorised! { for row in own.filter(|&row| sizes[row] > 0.0 && is_same(row)) {
                     let square: f64 =
                         (0..table.axes).map(|k| (places[(row, k)] - places[(column, k)]).powi(2)).sum();
                     let x = (3.0 * square).sqrt() / range;
@@ -157,17 +164,26 @@ impl gp::Law for PredictionLaw {
 
     fn between(&self, table: &SiteTable, rows: Range<usize>, columns: Range<usize>) -> Mat<f64> {
         let mut matrix = self.inner().between(table, rows.clone(), columns.clone());
-        self.add_doubts(table, rows, columns, &mut matrix);
+        self.add_doubts(table, rows, columns, false, &mut matrix);
         matrix
     }
 
     fn lower(&self, table: &SiteTable, columns: usize, noisy: usize) -> Mat<f64> {
         let mut matrix = self.inner().lower(table, columns, noisy);
-        self.add_doubts(table, 0..table.len(), 0..columns, &mut matrix);
+        self.add_doubts(table, 0..table.len(), 0..columns, true, &mut matrix);
         matrix
     }
 
     fn noise(&self, table: &SiteTable, sites: Range<usize>) -> Vec<f64> {
         self.inner().noise(table, sites)
+    }
+
+    fn variances(&self, table: &SiteTable, sites: Range<usize>) -> Vec<[f64; 2]> {
+        let mut found = self.inner().variances(table, sites.clone());
+        for part in (0..2).filter(|_| !self.is_format2()) {
+            let sizes = &table.column(first_doubt(table) + part)[sites.clone()];
+            found.iter_mut().zip(sizes).for_each(|([variance, _], size)| *variance += size * size);
+        }
+        found
     }
 }

@@ -8,6 +8,8 @@ use crate::Data;
 use crate::condition::law::Law;
 use crate::fit::basis::Eigenbasis;
 use crate::fit::blocks::Sampler;
+use crate::fit::maximum::row_sums;
+use crate::fit::state::Prior;
 use crate::model::barrier::Barrier;
 use crate::model::local::{Local, Persistence};
 use crate::model::mixing::{Joint, Mixing};
@@ -80,8 +82,15 @@ fn so_does_that_of_three_variables() {
 fn check_gradient(training: &Training, state: &FitState, varying: Varying, parameters: usize) {
     let blocks: Vec<&VecchiaBlock> = training.sampling.blocks.iter().collect();
     assert!(blocks.iter().any(|block| block.given > 0));
+    let functions = blocks[0].gather(&training.values(&state.weights), state.weights.ncols());
+    let table = blocks[0].table(&state.law, &training.sampling.places, &functions);
+    let diagonal = state.law.diagonal(&table, 0..table.len(), 0);
+    let variances = state.law.variances(&table, 0..table.len());
+    assert!(variances.iter().zip(diagonal).all(|([own, _], of_pair)| (own / of_pair - 1.0).abs() < 1e-12));
     let likelihood = Likelihood::new(training, &blocks, state, varying, 1.0);
-    let found = row_sums(&likelihood.gradients(&state.law, &state.weights).unwrap().1);
+    let each = likelihood.of_blocks(&state.law, &state.weights, true).unwrap().1;
+    let (found, by_block) = (likelihood.gradient(&each), row_sums(&likelihood.slopes(&each)));
+    assert!((dense::column(&found) - dense::column(&by_block)).norm_max() < 1e-10);
     assert_eq!(found.len(), parameters);
     for (index, found) in found.into_iter().enumerate() {
         let at = |step: f64| {
