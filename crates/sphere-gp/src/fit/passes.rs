@@ -16,8 +16,10 @@ use crate::{Data, Process, Result};
 
 /// The coarsest so many samples of a field are used: more than three for each feature.
 pub(super) const OF_A_FIELD: usize = 1024;
-/// The samples that are worked on at once.
-const CHUNK: usize = 2048;
+/// The samples that are worked on at once: so few that their kernel values stay in the cache. Each chunk of the Hessian
+/// gives two Gram matrices, so it has more.
+const CHUNK: usize = 256;
+const HESSIAN_CHUNK: usize = 2048;
 
 /// What a pass asks of each part of a record. The answers of the parts add up to that of the whole.
 #[derive(Debug, Clone)]
@@ -53,14 +55,18 @@ impl LikelihoodPass {
         } else {
             sampler.single_fields()
         };
+        let most = if matches!(self.0, Asked::Hessian(..)) { HESSIAN_CHUNK } else { CHUNK };
         let (mut chunks, mut size) = (vec![Vec::new()], 0);
         for pool in pools {
             let step = data.fields[pool[pool.len() - 1]].0;
             if step >= first && is_in_share(hash_words([process.seed, step as u64]), share) {
-                let chunk = size / CHUNK;
+                if size >= most {
+                    chunks.push(Vec::new());
+                    size = 0;
+                }
                 size += pool.iter().map(|&field| data.fields[field].1.len()).sum::<usize>().min(OF_A_FIELD);
-                chunks.resize(1 + chunk, Vec::new());
-                chunks[chunk].push(pool);
+                let last = chunks.len() - 1;
+                chunks[last].push(pool);
             }
         }
         let leaf = |chunk: usize| {
