@@ -90,22 +90,22 @@ pub fn gather(mut sites: SiteList, sources: &[LayerSites]) -> (SiteList, Vec<f64
 
 /// The conditional distribution of each of a block's targets.
 pub fn krige_block(law: &dyn Law, wanted: &Layer, block: &TargetBlock) -> Result<Vec<Kriged>> {
-    let (sites, values) = gather(wanted.sites.emptied(), &block.sources);
+    let first = &block.targets[..block.targets.len().min(CHUNK)];
+    let mut sites = wanted.sites.emptied();
+    sites.reserve(first.len() + block.sources.iter().map(|source| source.members.len()).sum::<usize>());
+    let (sites, values) = gather(sites, &block.sources);
     let given = values.len();
-    let with = |targets: &[usize]| {
-        let mut sites = sites.clone();
-        sites.reserve(targets.len());
+    let with = |mut sites: SiteList, targets: &[usize]| {
         targets.iter().for_each(|&target| sites.push_from(&wanted.sites, target, 0.0));
         law.table(&sites)
     };
     // A small block's covariances come in one pass.
-    let first = &block.targets[..block.targets.len().min(CHUNK)];
-    let table = with(first);
+    let table = with(sites, first);
     let covariance = law.lower(&table, given, given);
     let whitened = Whitened::new(covariance.get(..given, ..), values, &block.sources)?;
     let mut found = whitened.krige(covariance.get(given.., ..), &law.variances(&table, given..table.len()));
     let rest = |targets: &[usize]| {
-        let table = with(targets);
+        let table = with(gather(wanted.sites.emptied(), &block.sources).0, targets);
         whitened.krige(
             law.between(&table, given..table.len(), 0..given).as_ref(),
             &law.variances(&table, given..table.len()),

@@ -223,9 +223,14 @@ impl<'a> Planner<'a> {
     ) -> Vec<T> {
         let cell = |code: u64| {
             let middle = self.cube.cell(code, level).0;
-            let extent = self.cube.extent(code, level, &middle);
-            let away = |target: usize| chord(&middle, &wanted.points[target]) / extent;
-            let mut near: Vec<usize> = targets.iter().copied().filter(|&i| away(i) < WITHIN).collect();
+            let scale = self.cube.extent(code, level, &middle).powi(-2);
+            // The square of a target's distance, in units of that to the farthest corner.
+            let away = |target: usize| match (&middle[..], &wanted.points[target]) {
+                ([a, b, c], [x, y, z]) => scale * ((a - x).powi(2) + (b - y).powi(2) + (c - z).powi(2)),
+                (middle, place) => scale * chord(middle, place).powi(2),
+            };
+            let mut near = Vec::with_capacity(targets.len());
+            near.extend(targets.iter().copied().filter(|&i| away(i) < WITHIN * WITHIN));
             if near.is_empty() {
                 return Vec::new();
             }
@@ -233,8 +238,8 @@ impl<'a> Planner<'a> {
             let Some(sources) = self.leaf(code, level, places) else {
                 return self.spread(wanted, &near, places, (code, level + 1), work);
             };
-            near.retain(|&i| away(i) < OVERLAP);
-            let weights = near.iter().map(|&i| (1.0 - (away(i) / OVERLAP).powi(2)).powi(2)).collect();
+            near.retain(|&i| away(i) < OVERLAP * OVERLAP);
+            let weights = near.iter().map(|&i| (1.0 - away(i) / (OVERLAP * OVERLAP)).powi(2)).collect();
             Vec::from_iter((!near.is_empty()).then(|| work(TargetBlock { targets: near, sources }, weights)))
         };
         self.cube.children(first, level).into_par_iter().flat_map_iter(cell).collect()
