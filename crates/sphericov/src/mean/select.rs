@@ -20,8 +20,8 @@ const RESOLVED_SHARE: f64 = 0.4;
 const PLACES_PER_FREEDOM: f64 = 10.0;
 /// A level and a slope in each direction.
 const LEAST_FREEDOM: f64 = 3.0;
-/// The cells that places are pooled into: 25 for each feature, or as many as a search by neighbours can afford.
-const SMOOTH_CELLS: usize = 4096;
+/// The cells that places are pooled into: 32 for each degree of freedom, or as many as a search by neighbours can afford.
+const SMOOTH_CELLS: usize = 2048;
 const FINE_CELLS: usize = 65_536;
 
 /// The most degrees of freedom that one smooth term of an automatic mean has over so many places.

@@ -1,6 +1,7 @@
 //! The Gaussian law of one term of the fine part, and its fit by Vecchia's likelihood.
 
-use faer::MatRef;
+use std::collections::HashSet;
+
 use rayon::prelude::*;
 use sph_operators::{Kernel, Matern, Operator};
 use sphere_core::Points;
@@ -31,13 +32,22 @@ pub(crate) struct Kernels {
     offset: Kernel,
 }
 
-/// The squared chords among some points, as a matrix by columns.
+/// Where a column starts in a lower triangle of some size that is held column after column.
+fn column_start(size: usize, column: usize) -> usize {
+    column * (2 * size + 1 - column) / 2
+}
+
+/// The squared chords among some points, as such a triangle.
 pub(super) fn squared_chords(points: &Points) -> Vec<f64> {
-    let mut squares = vec![0.0; points.len() * points.len()];
+    let size = points.len();
+    let mut squares = vec![0.0; column_start(size, size)];
     for axis in 0..=points.dimension() {
         let all: Vec<f64> = points.iter().map(|u| u[axis]).collect();
-        for (column, v) in squares.chunks_exact_mut(all.len().max(1)).zip(&all) {
-            column.iter_mut().zip(&all).for_each(|(square, u)| *square += (u - v) * (u - v));
+        for (j, v) in all.iter().enumerate() {
+            squares[column_start(size, j)..]
+                .iter_mut()
+                .zip(&all[j..])
+                .for_each(|(square, u)| *square += (u - v) * (u - v));
         }
     }
     squares
@@ -74,9 +84,13 @@ impl Kernels {
             }
         }
         let jitter = JITTER * (sill + nugget) + f64::MIN_POSITIVE;
-        (0..=known).for_each(|i| entries[i * (known + 2)] += jitter + if i < known { noise(i) } else { 0.0 });
+        (0..=known).for_each(|i| {
+            entries[column_start(known + 1, i)] += jitter + if i < known { noise(i) } else { 0.0 }
+        });
         // With the target last, the factor's last row holds L⁻¹k and the conditional standard deviation.
-        let lower = Cholesky::new(MatRef::from_column_major_slice(&entries, known + 1, known + 1))?;
+        let lower = Cholesky::of_columns(known + 1, |j| {
+            &entries[column_start(known + 1, j)..column_start(known + 1, j + 1)]
+        })?;
         let mean = lower.solve(values).iter().enumerate().map(|(j, value)| lower.at(known, j) * value).sum();
         Ok((mean, lower.at(known, known).powi(2)))
     }
@@ -137,19 +151,22 @@ pub(super) fn maximise(
     moves.extend(has(true).then_some::<fn(&mut TermLaw, f64)>(|law, factor| law.nugget *= factor));
     moves.extend(has(false).then_some::<fn(&mut TermLaw, f64)>(|law, factor| law.noise[0] *= factor));
     let total = |law: TermLaw| losses(factors, law).map(|losses| losses.iter().sum::<f64>());
-    let mut best = (start, total(start)?);
-    for stride in [4.0, 2.0, 2f64.sqrt(), 2f64.powf(0.25)] {
+    // The moves commute, so a law is known by how far each has taken it, in quarters of a doubling.
+    let (mut best, mut position) = ((start, total(start)?), [0; 4]);
+    let mut tried = HashSet::from([position]);
+    for stride in [8, 4, 2, 1] {
         for _ in 0..MOST_SWEEPS {
             tick()?;
             let before = best.1;
-            for apply in &moves {
-                for factor in [stride, 1.0 / stride] {
-                    let mut law = best.0;
-                    apply(&mut law, factor);
-                    let loss =
-                        if (scales.0..=scales.1).contains(&law.scale) { total(law)? } else { f64::INFINITY };
+            for (index, apply) in moves.iter().enumerate() {
+                for step in [stride, -stride] {
+                    let (mut law, mut next) = (best.0, position);
+                    apply(&mut law, (0.25 * f64::from(step)).exp2());
+                    next[index] += step;
+                    let is_open = (scales.0..=scales.1).contains(&law.scale) && tried.insert(next);
+                    let loss = if is_open { total(law)? } else { f64::INFINITY };
                     if loss < best.1 - LEAST_GAIN {
-                        best = (law, loss);
+                        (best, position) = ((law, loss), next);
                         break;
                     }
                 }
