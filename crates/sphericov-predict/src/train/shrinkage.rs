@@ -5,16 +5,22 @@ use std::ops::Range;
 use faer::Mat;
 use rayon::prelude::*;
 use rkhs_solve::dense;
-use sphere_gp::internal::inverse;
+use sphere_gp::internal::{Cholesky, inverse};
 use sphericov::Result;
 use sphericov::internal::Monitor;
 
-/// Steps from the given matrix, and from the solution for a similar weight.
-const STEPS: [usize; 2] = [5, 3];
-/// The given matrix counts as this many times the rows, tried from the most down for as long as that helps.
-const WEIGHTS: [f64; 6] = [4.0, 1.5, 0.5, 0.15, 0.05, 0.015];
+/// The given matrix counts as this many times the rows, tried from the most down for as long as that helps. Each has its
+/// steps, from the solution for the one before. The more it counts, the sooner they settle.
+const WEIGHTS: [(f64, usize); 6] = [(4.0, 2), (1.5, 2), (0.5, 3), (0.15, 3), (0.05, 3), (0.015, 3)];
+/// The steps once the hidden values are put back.
+const LAST_STEPS: usize = 3;
 /// Rows follow Student's law with these degrees of freedom, so that a few violent episodes do not decide the result.
 const FREEDOM: f64 = 4.0;
+
+/// The rows whose conditional covariances are summed. These depend only on where the gaps are, so some stand for all.
+const FOR_COVARIANCES: f64 = 1000.0;
+/// The rows that are multiplied by the precision at once.
+const CHUNK: usize = 96;
 
 /// A value, and the variance of its error.
 type NoisyValue = (f64, f64);
@@ -23,6 +29,38 @@ type NoisyValue = (f64, f64);
 pub(super) struct PartialVector {
     samples: Vec<NoisyValue>,
     hidden: Vec<(usize, NoisyValue)>,
+}
+
+/// What the samples of a row say of the entries u that are not known exactly. For the precision P and their errors'
+/// variances D, those have the covariance V = (P_uu + D⁻¹)⁻¹ and the means V·(D⁻¹y_u − P_uo·y_o).
+struct Completion {
+    unknown: Vec<usize>,
+    means: Vec<f64>,
+    /// Of V⁻¹.
+    factor: Cholesky,
+    /// The squared Mahalanobis distance of the samples, and their number.
+    distance: f64,
+    count: usize,
+}
+
+impl Completion {
+    /// An entry of the diagonal of V.
+    fn variance(&self, index: usize) -> f64 {
+        let white = self.factor.solve((0..self.unknown.len()).map(|j| f64::from(j == index)).collect());
+        dense::dot(&white, &white)
+    }
+}
+
+fn is_exact(error: f64) -> bool {
+    error < 1e-12
+}
+
+/// The values y_o that are known exactly, with zeros for the others and a column for each row, and P times them.
+fn known(rows: &[PartialVector], precision: &Mat<f64>) -> [Mat<f64>; 2] {
+    let value = |(value, error): NoisyValue| if is_exact(error) { value } else { 0.0 };
+    let values = Mat::from_fn(precision.nrows(), rows.len(), |i, t| value(rows[t].samples[i]));
+    let pulled = dense::product(precision.as_ref(), values.as_ref());
+    [values, pulled]
 }
 
 impl PartialVector {
@@ -38,33 +76,63 @@ impl PartialVector {
         }
     }
 
-    /// The entries u that are not known exactly, the row with their conditional means, and their covariance. For the
-    /// precision P and their errors' variances D, those are V·(D⁻¹y_u − P_uo·y_o) and V = (P_uu + D⁻¹)⁻¹.
-    fn complete(&self, precision: &Mat<f64>) -> Result<(Vec<usize>, Vec<f64>, Mat<f64>)> {
-        let is_exact = |error: f64| error < 1e-12;
+    /// From its columns of what is [`known`].
+    fn complete(&self, precision: &Mat<f64>, [values, pulled]: [&[f64]; 2]) -> Result<Completion> {
         let unknown: Vec<usize> = (0..self.samples.len()).filter(|&i| !is_exact(self.samples[i].1)).collect();
-        let mut filled: Vec<f64> =
-            self.samples.iter().map(|&(value, error)| if is_exact(error) { value } else { 0.0 }).collect();
-        let pull = |&i: &usize| {
-            self.samples[i].0 / self.samples[i].1 - dense::dot(precision.col_as_slice(i), &filled)
-        };
-        let pulls: Vec<f64> = unknown.iter().map(pull).collect();
-        let mut own = Mat::from_fn(unknown.len(), unknown.len(), |i, j| precision[(unknown[i], unknown[j])]);
-        unknown.iter().enumerate().for_each(|(j, &i)| own[(j, j)] += 1.0 / self.samples[i].1);
-        let covariance = inverse(own.as_ref())?;
-        unknown
-            .iter()
-            .enumerate()
-            .for_each(|(j, &i)| filled[i] = dense::dot(covariance.col_as_slice(j), &pulls));
-        Ok((unknown, filled, covariance))
+        let weights = Vec::from_iter(unknown.iter().map(|&i| 1.0 / self.samples[i].1));
+        let (mut distance, mut pulls) = (dense::dot(values, pulled), Vec::with_capacity(unknown.len()));
+        for (&i, weight) in unknown.iter().zip(&weights) {
+            pulls.push(weight * self.samples[i].0 - pulled[i]);
+            distance += weight * self.samples[i].0.powi(2);
+        }
+        let columns = Vec::from_iter(unknown.iter().map(|&j| precision.col_as_slice(j)));
+        let (unknown_at, weights_at) = (&unknown[..], &weights[..]);
+        let entry =
+            move |i: usize, j: usize| columns[j][unknown_at[i]] + if i == j { weights_at[j] } else { 0.0 };
+        let factor = Cholesky::of_entries(unknown.len(), entry)?;
+        let white = factor.solve(pulls);
+        Ok(Completion {
+            distance: (distance - dense::dot(&white, &white)).max(0.0),
+            count: self.samples.len() - weights.iter().filter(|&&weight| weight == 0.0).count(),
+            means: factor.solve_transposed(white),
+            unknown,
+            factor,
+        })
     }
+}
 
-    /// The squared Mahalanobis distance of the samples, from the completed row x and P·x, and their number.
-    fn distance(&self, filled: &[f64], pulled: &[f64]) -> [f64; 2] {
-        let seen = self.samples.iter().zip(filled).filter(|(sample, _)| sample.1.is_finite());
-        let misfit: f64 =
-            seen.clone().map(|(&(value, error), x)| (value - x).powi(2) / error.max(1e-12)).sum();
-        [dense::dot(filled, pulled) + misfit, seen.count() as f64]
+/// Sums over some rows, of which only the lower triangles are used.
+struct RowSums {
+    /// Σ w·x·xᵀ for the completed rows x, and the sums of their distances without and with the weights w.
+    products: Mat<f64>,
+    distances: [f64; 2],
+    /// Σ V over so many of the rows.
+    covariances: Mat<f64>,
+    count: f64,
+}
+
+impl RowSums {
+    fn new(rows: &[PartialVector], precision: &Mat<f64>, is_summed: impl Fn(usize) -> bool) -> Result<Self> {
+        let zeros = || Mat::zeros(precision.nrows(), precision.nrows());
+        let mut sums = Self { products: zeros(), distances: [0.0; 2], covariances: zeros(), count: 0.0 };
+        for (chunk, rows) in rows.chunks(CHUNK).enumerate() {
+            let [mut filled, pulled] = known(rows, precision);
+            for (t, row) in rows.iter().enumerate() {
+                let filled = filled.col_as_slice_mut(t);
+                let Completion { unknown, means, factor, distance, count } =
+                    row.complete(precision, [filled, pulled.col_as_slice(t)])?;
+                if is_summed(chunk * CHUNK + t) {
+                    factor.for_inverse(|i, j, entry| sums.covariances[(unknown[i], unknown[j])] += entry);
+                    sums.count += 1.0;
+                }
+                let weight = (FREEDOM + count as f64) / (FREEDOM + distance);
+                unknown.into_iter().zip(means).for_each(|(i, mean)| filled[i] = mean);
+                filled.iter_mut().for_each(|x| *x *= weight.sqrt());
+                dense::add_scaled(&mut sums.distances, distance, &[1.0, weight]);
+            }
+            dense::add_lower_product(sums.products.as_mut(), filled.as_ref(), filled.transpose());
+        }
+        Ok(sums)
     }
 }
 
@@ -79,37 +147,25 @@ fn maximise(
     monitor: &Monitor,
 ) -> Result<Mat<f64>> {
     const PARTS: usize = 8;
-    let size = smooth.nrows();
-    let mut covariance = start.clone();
-    for _ in 0..steps {
+    /// Multiples of this spread evenly over any stretch of rows, and no cycle lines up with them.
+    const GOLDEN: f64 = 0.618_033_988_749_895;
+    let (length, all, mut covariance) = (rows.len().div_ceil(PARTS), rows.len() as f64, start.clone());
+    for step in 0..steps {
         monitor.pulse()?;
         let precision = inverse(covariance.as_ref())?;
-        let part = |rows: &[PartialVector]| {
-            let mut sum = Mat::<f64>::zeros(size, size);
-            let mut filled = Mat::zeros(size, rows.len());
-            for (t, row) in rows.iter().enumerate() {
-                let (missing, values, left) = row.complete(&precision)?;
-                filled.col_as_slice_mut(t).copy_from_slice(&values);
-                for (j, &q) in missing.iter().enumerate() {
-                    missing.iter().zip(left.col_as_slice(j)).for_each(|(&p, entry)| sum[(p, q)] += entry);
-                }
-            }
-            let pulled = dense::product(precision.as_ref(), filled.as_ref());
-            let (mut weighted, mut distances) = (filled.clone(), [0.0; 2]);
-            for (t, row) in rows.iter().enumerate() {
-                let [distance, count] = row.distance(filled.col_as_slice(t), pulled.col_as_slice(t));
-                let own = (FREEDOM + count) / (FREEDOM + distance);
-                weighted.col_as_slice_mut(t).iter_mut().for_each(|x| *x *= own);
-                dense::add_scaled(&mut distances, distance, &[1.0, own]);
-            }
-            Ok((sum, dense::product(weighted.as_ref(), filled.transpose()), distances))
+        let part = |(part, own): (usize, &[PartialVector])| {
+            let turn = |t: usize| GOLDEN * (step * rows.len() + part * length + t) as f64;
+            RowSums::new(own, &precision, |t| turn(t).fract() < FOR_COVARIANCES / all)
         };
-        let parts = rows.par_chunks(rows.len().div_ceil(PARTS)).map(part).collect::<Result<Vec<_>>>()?;
+        let parts = rows.par_chunks(length).enumerate().map(part).collect::<Result<Vec<_>>>()?;
         let [plain, weighted] =
-            [0, 1].map(|i| parts.iter().map(|part| part.2[i]).sum::<f64>() + f64::MIN_POSITIVE);
-        let sum =
-            parts.into_iter().fold(smooth * weight, |sum, part| sum + part.0 + part.1 * (plain / weighted));
-        covariance = sum / (rows.len() as f64 + weight);
+            [0, 1].map(|i| parts.iter().map(|part| part.distances[i]).sum::<f64>() + f64::MIN_POSITIVE);
+        let scale = all / parts.iter().map(|part| part.count).sum::<f64>();
+        let add = |sum: Mat<f64>, part: RowSums| {
+            sum + part.covariances * scale + part.products * (plain / weighted)
+        };
+        covariance = parts.into_iter().fold(smooth * weight, add) / (all + weight);
+        dense::mirror_lower(covariance.as_mut());
     }
     Ok(covariance)
 }
@@ -117,21 +173,29 @@ fn maximise(
 /// The log score of the hidden values among some entries, under Student's law and up to a constant.
 fn score(rows: &[PartialVector], covariance: &Mat<f64>, entries: &Range<usize>) -> Result<f64> {
     let precision = inverse(covariance.as_ref())?;
-    let of_row = |row: &PartialVector| {
+    let of_row = |row: &PartialVector, known: [&[f64]; 2]| {
         let hidden: Vec<_> = row.hidden.iter().filter(|own| entries.contains(&own.0)).collect();
         if hidden.is_empty() {
             return Ok(0.0);
         }
-        let (unknown, filled, left) = row.complete(&precision)?;
+        let found = row.complete(&precision, known)?;
         let of_value = |&(i, (value, error)): &(usize, NoisyValue)| {
             // A station with two sensors may be both hidden and known.
-            let variance = error + unknown.binary_search(&i).map(|j| left[(j, j)]).ok()?;
-            let square = (filled[i] - value).powi(2) / variance;
+            let j = found.unknown.binary_search(&i).ok()?;
+            let variance = error + found.variance(j);
+            let square = (found.means[j] - value).powi(2) / variance;
             Some(variance.ln() + (FREEDOM + 1.0) * (square / (FREEDOM - 2.0)).ln_1p())
         };
         Ok(hidden.into_iter().filter_map(of_value).sum())
     };
-    Ok(rows.par_iter().map(of_row).collect::<Result<Vec<f64>>>()?.iter().sum())
+    let of_chunk = |rows: &[PartialVector]| -> Result<f64> {
+        let known = known(rows, &precision);
+        rows.iter()
+            .enumerate()
+            .map(|(t, row)| of_row(row, known.each_ref().map(|all| all.col_as_slice(t))))
+            .sum()
+    };
+    Ok(rows.par_chunks(CHUNK).map(of_chunk).collect::<Result<Vec<f64>>>()?.iter().sum())
 }
 
 /// The covariance without the hidden values and with them, each shrunk towards its prior by the weight that best
@@ -143,8 +207,7 @@ pub(super) fn shrunk(
     monitor: &Monitor,
 ) -> Result<Option<[Mat<f64>; 2]>> {
     let mut best = (score(&rows, priors[0], &entries)?, None, priors[0].clone());
-    for weight in WEIGHTS.map(|times| times * rows.len() as f64) {
-        let steps = STEPS[usize::from(best.1.is_some())];
+    for (weight, steps) in WEIGHTS.map(|(times, steps)| (times * rows.len() as f64, steps)) {
         let covariance = maximise(&rows, priors[0], weight, &best.2, steps, monitor)?;
         let found = score(&rows, &covariance, &entries)?;
         if found >= best.0 {
@@ -156,7 +219,7 @@ pub(super) fn shrunk(
     for PartialVector { samples, hidden } in &mut rows {
         hidden.drain(..).for_each(|(entry, sample)| samples[entry] = sample);
     }
-    let whole = maximise(&rows, priors[1], weight, &partial, STEPS[1], monitor)?;
+    let whole = maximise(&rows, priors[1], weight, &partial, LAST_STEPS, monitor)?;
     Ok(Some([partial, whole]))
 }
 
@@ -166,10 +229,14 @@ fn a_row_is_completed_as_kriging_would() {
     let mut row = PartialVector::unknown(3);
     row.set(0, (1.0, 0.0), false);
     row.set(2, (-2.0, 0.5), false);
-    let (unknown, filled, left) = row.complete(&inverse(covariance.as_ref()).unwrap()).unwrap();
+    let precision = inverse(covariance.as_ref()).unwrap();
+    let known = known(std::slice::from_ref(&row), &precision);
+    let found = row.complete(&precision, known.each_ref().map(|all| all.col_as_slice(0))).unwrap();
     let system = faer::mat![[1.0, 0.36], [0.36, 1.5]];
-    let weights = dense::solve_shifted(system.as_ref(), |_| 0.0, &[0.6, 0.6]).unwrap();
-    assert_eq!(unknown, [1, 2]);
-    assert!((filled[1] - weights[0] + 2.0 * weights[1]).abs() < 1e-12);
-    assert!((left[(0, 0)] - 1.0 + 0.6 * (weights[0] + weights[1])).abs() < 1e-12);
+    let [weights, pulled] =
+        [[0.6, 0.6], [1.0, -2.0]].map(|own| dense::solve_shifted(system.as_ref(), |_| 0.0, &own).unwrap());
+    assert_eq!((&found.unknown[..], found.count), (&[1, 2][..], 2));
+    assert!((found.means[0] - weights[0] + 2.0 * weights[1]).abs() < 1e-12);
+    assert!((found.variance(0) - 1.0 + 0.6 * (weights[0] + weights[1])).abs() < 1e-12);
+    assert!((found.distance - pulled[0] + 2.0 * pulled[1]).abs() < 1e-12);
 }
