@@ -1,16 +1,21 @@
 //! Kriging at the stations of a network.
 
 use faer::Mat;
+use foldhash::HashMap;
 use rayon::prelude::*;
-use sphere_gp::internal::{DENSE, Kriged, Layer, LayerSites, TargetBlock, Whitened, krige_block};
+use sphere_gp::internal::{DENSE, Kriged, Layer, LayerSites, TargetBlock, Whitened, centre, krige_block};
 use sphericov::Result;
 
 use super::given::Given;
+use super::judge::groups;
 use crate::model::network::{self, StationNetwork};
 
 /// At a station: its neighbours in the same step, and at each of the nearest steps on a side when it reported.
 const SAME_STEP: usize = 100;
 const OTHER_STEPS: [usize; 5] = [14, 8, 6, 5, 5];
+/// So many stations that reported in the step share one block, with their samples of so many other steps.
+const SHARING: usize = 16;
+const SHARED_STEPS: usize = 2 * OTHER_STEPS.len();
 /// The samples that are not at stations: in the nearest step, and in each of the next two.
 const ELSEWHERE: [usize; 3] = [56, 14, 14];
 /// What another variable adds is judged from so many samples of each, in the target's step and in each beside it.
@@ -121,41 +126,106 @@ impl Given<'_> {
             }
             Ok(block.targets.into_iter().zip(found))
         };
-        let blocks = station_blocks(&layers, wanted, mixed.is_empty() && others.is_empty());
+        let mut targets =
+            Vec::from_iter((0..wanted.stations.len()).filter(|&i| wanted.stations[i].is_some()));
+        let mut blocks = match layers[..] {
+            _ if !mixed.is_empty() || !others.is_empty() => Vec::new(),
+            [(0, layer)] if layer.len() <= DENSE => {
+                let sources = vec![LayerSites {
+                    layer,
+                    lag: 0.0,
+                    members: Vec::from_iter((0..layer.len()).filter(|&i| layer.stations[i].is_some())),
+                }];
+                vec![TargetBlock { targets: std::mem::take(&mut targets), sources }]
+            }
+            [(0, _), ..] if !law.is_format2() => shared_blocks(&layers, wanted, &mut targets),
+            _ => Vec::new(),
+        };
+        blocks.par_extend(targets.into_par_iter().map(|target| own_block(&layers, wanted, target)));
         Ok(blocks.into_par_iter().map(solve).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 }
 
-/// A block of samples at stations for each target at one, or a single block if they may share it.
-fn station_blocks<'a>(layers: &[(i64, &'a Layer)], wanted: &Layer, may_share: bool) -> Vec<TargetBlock<'a>> {
-    let targets: Vec<usize> = (0..wanted.stations.len()).filter(|&i| wanted.stations[i].is_some()).collect();
-    if let [(0, layer)] = layers[..]
-        && layer.len() <= DENSE
-        && may_share
-    {
-        let members = (0..layer.len()).filter(|&i| layer.stations[i].is_some()).collect();
-        return vec![TargetBlock { targets, sources: vec![LayerSites { layer, lag: 0.0, members }] }];
+/// The blocks for those of some targets whose stations are in the first layer, which is their own step. The other
+/// targets are left.
+fn shared_blocks<'a>(
+    layers: &[(i64, &'a Layer)],
+    wanted: &Layer,
+    targets: &mut Vec<usize>,
+) -> Vec<TargetBlock<'a>> {
+    let own = layers[0].1;
+    let order = Vec::from_iter(own.spatial_order().iter().copied().filter(|&i| own.stations[i].is_some()));
+    let groups = Vec::from_iter(groups(&order, SHARING));
+    let mut group_of = HashMap::default();
+    for (group, sites) in groups.iter().enumerate() {
+        group_of.extend(sites.iter().map(|&i| (own.stations[i], group)));
     }
-    let block = |target: usize| {
-        let place = &wanted.points[target];
-        let mut used = [0; 2];
-        let mut sources = Vec::new();
-        for (rank, &(lag, layer)) in layers.iter().enumerate() {
-            let side = &mut used[usize::from(lag > 0)];
-            // Beyond the nearest steps, one counts only if the station itself reported then.
-            let counts = rank <= 2 || layer.stations.contains(&wanted.stations[target]);
-            if let Some(&count) =
-                if lag == 0 { Some(&SAME_STEP) } else { OTHER_STEPS.get(*side).filter(|_| counts) }
-            {
-                *side += usize::from(lag != 0 && layer.stations.contains(&wanted.stations[target]));
-                sources.push(LayerSites {
-                    layer,
-                    lag: lag as f64,
-                    members: layer.nearest(place, count, |i| layer.stations[i].is_some()),
-                });
-            }
+    let mut blocks =
+        Vec::from_iter(groups.iter().map(|_| TargetBlock { targets: Vec::new(), sources: Vec::new() }));
+    for target in std::mem::take(targets) {
+        match group_of.get(&wanted.stations[target]) {
+            Some(&group) => blocks[group].targets.push(target),
+            None => targets.push(target),
         }
-        TargetBlock { targets: vec![target], sources }
+    }
+    for (group, block) in blocks.iter_mut().enumerate().filter(|own| !own.1.targets.is_empty()) {
+        let middle = centre(&own.points.select(groups[group].iter().copied()));
+        let mut members = own.nearest(&middle, SAME_STEP, |i| own.stations[i].is_some());
+        members.extend(Vec::from_iter(groups[group].iter().filter(|i| !members.contains(i))));
+        block.sources.push(LayerSites { layer: own, lag: 0.0, members });
+        for &(lag, layer) in layers[1..].iter().take(SHARED_STEPS) {
+            let members = layer
+                .nearest(&middle, groups[group].len(), |i| group_of.get(&layer.stations[i]) == Some(&group));
+            block.sources.push(LayerSites { layer, lag: lag as f64, members });
+        }
+    }
+    blocks.retain(|block| !block.targets.is_empty());
+    blocks
+}
+
+/// The samples at stations for one target at a station.
+fn own_block<'a>(layers: &[(i64, &'a Layer)], wanted: &Layer, target: usize) -> TargetBlock<'a> {
+    let place = &wanted.points[target];
+    let mut used = [0; 2];
+    let mut sources = Vec::new();
+    for (rank, &(lag, layer)) in layers.iter().enumerate() {
+        let side = &mut used[usize::from(lag > 0)];
+        // Beyond the nearest steps, one counts only if the station itself reported then.
+        let counts = rank <= 2 || layer.stations.contains(&wanted.stations[target]);
+        if let Some(&count) =
+            if lag == 0 { Some(&SAME_STEP) } else { OTHER_STEPS.get(*side).filter(|_| counts) }
+        {
+            *side += usize::from(lag != 0 && layer.stations.contains(&wanted.stations[target]));
+            sources.push(LayerSites {
+                layer,
+                lag: lag as f64,
+                members: layer.nearest(place, count, |i| layer.stations[i].is_some()),
+            });
+        }
+    }
+    TargetBlock { targets: vec![target], sources }
+}
+
+#[test]
+fn a_reporting_station_gets_its_own_samples_whatever_else_is_asked_for() {
+    let all = sphere_core::Points::fibonacci(300);
+    let layer = |kept: &dyn Fn(&usize) -> bool| {
+        let (points, stations) =
+            (all.select((0..300).filter(kept)), (0..300).filter(kept).map(|i| Some(i as u32)));
+        Layer::new(points, sphere_gp::internal::SiteList::new(3, 2), Vec::new(), stations.collect())
     };
-    targets.into_par_iter().map(block).collect()
+    let (now, before, wanted) = (layer(&|i| i % 5 > 0), layer(&|i| i % 7 > 0), layer(&|_| true));
+    let (layers, mut left) = ([(0, &now), (-1, &before)], Vec::from_iter(0..300));
+    let blocks = shared_blocks(&layers, &wanted, &mut left);
+    assert_eq!(left, Vec::from_iter((0..300).step_by(5)));
+    assert_eq!(blocks.iter().map(|block| block.targets.len()).sum::<usize>(), 240);
+    for (block, &target) in blocks.iter().flat_map(|block| block.targets.iter().map(move |own| (block, own)))
+    {
+        let has_own = |source: &LayerSites| {
+            source.members.iter().any(|&i| source.layer.stations[i] == Some(target as u32))
+        };
+        assert_eq!(Vec::from_iter(block.sources.iter().map(has_own)), [true, target % 7 > 0]);
+        let alone = shared_blocks(&layers, &wanted, &mut vec![target]);
+        assert!(alone[0].sources.iter().zip(&block.sources).all(|(a, b)| a.members == b.members));
+    }
 }
