@@ -90,23 +90,18 @@ impl FitState {
         ]);
     }
 
-    /// If the shortest of a ladder's moving fields has grown to stand in for a longer one, adds another below it. The
-    /// noise would otherwise take what lies there.
-    pub fn extend_ladder(&mut self, ladder: &[f64]) {
-        let moving = || self.law.local.rungs.iter().filter(|rung| rung.kind == Persistence::Moving);
-        let shortest = moving().map(|rung| rung.log_range).fold(f64::INFINITY, f64::min);
-        if moving().count() == ladder.len()
-            && ladder.last().is_some_and(|first| shortest > first + GROWN.ln())
-        {
-            self.add_rung(
-                Persistence::Moving,
-                shortest - RATIO.ln(),
-                self.law.local.log_noise + QUIETER,
-                0.05,
-            );
-            self.law.local.rungs[ladder.len()..].rotate_right(1);
-            self.priors[of_rung(ladder.len()).start..].rotate_right(of_rung(0).len());
-        }
+    /// If the shortest moving field has taken the place of the next, by growing long and becoming the larger, the state
+    /// with another below it. The noise would otherwise take what lies there. `ladder` has the ranges that they started with.
+    pub fn extended(&self, ladder: &[f64]) -> Option<Self> {
+        let (Local { rungs, log_noise, .. }, start) = (&self.law.local, ladder.last()?);
+        let [next, shortest] = rungs.get(..ladder.len())?.last_chunk()?;
+        (shortest.log_range > start + GROWN.ln() && shortest.log_sd > next.log_sd).then(|| {
+            let mut state = self.clone();
+            state.add_rung(Persistence::Moving, shortest.log_range - RATIO.ln(), log_noise + QUIETER, 0.05);
+            state.law.local.rungs[ladder.len()..].rotate_right(1);
+            state.priors[of_rung(ladder.len()).start..].rotate_right(of_rung(0).len());
+            state
+        })
     }
 
     /// Leaves the moving fields this share of their variance.
@@ -185,10 +180,13 @@ fn a_ladder_gains_one_rung_when_its_shortest_has_grown() {
     state.restart(0.0);
     ladder.iter().for_each(|&range| state.add_rung(Persistence::Moving, range, 0.0, 0.5));
     state.add_rung(Persistence::Lasting, -4.0, 0.0, 0.1);
-    state.extend_ladder(&ladder);
-    assert_eq!(state.law.local.rungs.len(), 3);
-    state.law.local.rungs[1].log_range = -1.3;
-    (0..2).for_each(|_| state.extend_ladder(&ladder));
+    // Neither a longer range nor a larger size is enough alone.
+    for (log_range, log_sd) in [(-2.0, 1.0), (-1.3, -1.0)] {
+        (state.law.local.rungs[1].log_range, state.law.local.rungs[1].log_sd) = (log_range, log_sd);
+        assert!(state.extended(&ladder).is_none());
+    }
+    state.law.local.rungs[1].log_sd = 1.0;
+    let state = state.extended(&ladder).unwrap();
     let ranges = Vec::from_iter(state.law.local.rungs.iter().map(|rung| rung.log_range));
     assert_eq!(ranges, [-1.0, -1.3, -1.3 - RATIO.ln(), -4.0]);
     assert_eq!([2, 3].map(|rung| state.priors[of_rung(rung).start + 1].centre), ranges[2..]);
