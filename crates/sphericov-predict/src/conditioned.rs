@@ -111,6 +111,21 @@ impl<'a> Conditioned<'a> {
         self
     }
 
+    /// The same without what was worked out for steps well before a key, so that a walk through time holds little.
+    #[doc(hidden)]
+    pub fn moved_on(&self, key: i64) -> Self {
+        Self(match &self.0 {
+            ConditionedForm::Current(given, preparation) => {
+                ConditionedForm::Current(given.moved_on(key), preparation)
+            }
+            ConditionedForm::Direction(direction, components) => ConditionedForm::Direction(
+                *direction,
+                components.each_ref().map(|own| own.moved_on(key)).into(),
+            ),
+            ConditionedForm::Format1(_) => self.0.clone(),
+        })
+    }
+
     /// What sums are made from.
     pub(crate) fn summable(&self) -> Result<(&Given<'a>, &'a Preparation)> {
         match &self.0 {

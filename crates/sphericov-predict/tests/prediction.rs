@@ -362,3 +362,15 @@ fn a_draw_of_a_smooth_field_shows_no_edges_of_pieces() {
     let ratio = steps[steps.len() - 1] / steps[steps.len() / 2];
     assert!(ratio < 1.8, "{ratio}");
 }
+
+#[test]
+fn moving_on_changes_no_prediction_before_or_after() {
+    let world = World::new(exponential, 100, 200, 0.8);
+    let (predictor, samples) = (world.predictor(1), world.samples(0..40, 25));
+    let given = predictor.given(&samples).unwrap();
+    let means = |given: &sphericov_predict::Conditioned| {
+        [3, 29, 30, 39].map(|step| given.predict(step, None, &world.grid).unwrap()[7].mean)
+    };
+    let expected = means(&given);
+    assert!(expected[1] != expected[2] && means(&given.moved_on(30)) == expected);
+}

@@ -17,6 +17,8 @@ use crate::{Preparation, Targets};
 /// The most pools of further steps. None is added once the nearer steps hold so many samples.
 const POOLS: usize = 4;
 const MOST_POOLED: usize = 30_000;
+/// A walk through time moves on after about so many samples, since that visits every field.
+pub const STRIDE: usize = 100_000;
 
 /// Samples with their prepared values and errors.
 #[derive(Debug)]
@@ -61,7 +63,7 @@ pub(crate) struct Given<'a> {
     /// Which samples to treat as not given, when the model is tested on them.
     hidden: Option<Arc<Vec<bool>>>,
     /// Each field's layer, made when it is first needed.
-    layers: Arc<Vec<OnceLock<JudgedField>>>,
+    layers: Arc<Vec<OnceLock<Arc<JudgedField>>>>,
     /// The other variables of the model, with their own samples.
     pub others: Vec<Self>,
 }
@@ -125,6 +127,18 @@ impl<'a> Given<'a> {
         }
     }
 
+    /// The same without the layers that cannot bear on a key or a later one. They are made again if they are needed.
+    pub fn moved_on(&self, key: i64) -> Self {
+        // Samples with their own times are also pooled from further steps.
+        let untimed = self.readings.as_ref().filter(|own| own.samples.detail(&Detail::Time).is_none());
+        let before = untimed.map_or(0, |own| own.fields.partition_point(|field| field.key() < key));
+        let first = before.saturating_sub(self.view.process.window());
+        let mut layers = vec![OnceLock::new(); first];
+        layers.extend_from_slice(&self.layers[first..]);
+        let others = self.others.iter().map(|other| other.moved_on(key)).collect();
+        Self { layers: layers.into(), others, ..self.clone() }
+    }
+
     fn stations(&self, points: &Points) -> Vec<Option<u32>> {
         let network = self.view.process.network.as_ref();
         network.map_or(Vec::new(), |(network, _)| points.iter().map(|place| network.station(place)).collect())
@@ -185,7 +199,7 @@ impl<'a> Given<'a> {
         let readings = self.readings.as_ref()?;
         let index = readings.fields.binary_search_by_key(&key, Field::key).ok()?;
         let verdicts =
-            &self.layers[index].get_or_init(|| self.build(readings, &readings.fields[index])).verdicts;
+            &self.layers[index].get_or_init(|| self.build(readings, &readings.fields[index]).into()).verdicts;
         let is_same = |row: usize| {
             (readings.samples.values()[row] - value).abs() <= 1e-6 * (value.abs() + self.view.unit)
         };
@@ -199,7 +213,7 @@ impl<'a> Given<'a> {
             return Vec::new();
         };
         // A layer that was not needed is not kept.
-        let of_field = |(field, layer): (&Field, &OnceLock<JudgedField>)| {
+        let of_field = |(field, layer): (&Field, &OnceLock<Arc<JudgedField>>)| {
             layer.get().map_or_else(|| self.build(readings, field).verdicts, |own| own.verdicts.clone())
         };
         let verdicts = readings
@@ -218,7 +232,7 @@ impl<'a> Given<'a> {
         let Some(readings) = &self.readings else { return Vec::new() };
         let fields = &readings.fields;
         let layer = |(lag, i): (i64, usize)| {
-            (lag, &self.layers[i].get_or_init(|| self.build(readings, &fields[i])).layer)
+            (lag, &self.layers[i].get_or_init(|| self.build(readings, &fields[i]).into()).layer)
         };
         around(fields, Field::key, key, window)
             .into_iter()

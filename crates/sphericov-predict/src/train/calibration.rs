@@ -7,7 +7,7 @@ use sphere_gp::internal::{Kriged, hash_place, hash_words};
 use sphericov::{Detail, Result};
 
 use crate::Targets;
-use crate::krige::given::{Given, PreparedSamples};
+use crate::krige::given::{Given, PreparedSamples, STRIDE};
 use crate::model::process::{Calibration, View};
 
 /// The predictions that are judged, which fix a coverage of 95% to about half a percent.
@@ -74,11 +74,11 @@ pub(super) fn misses(
     smooth: bool,
 ) -> Result<Vec<Miss>> {
     let hidden = Arc::new(hidden);
-    let given = Given::hiding(view, readings.clone(), Some(hidden.clone()));
+    let mut given = Given::hiding(view, readings.clone(), Some(hidden.clone()));
     let fields: Vec<_> =
         readings.fields.iter().zip(in_field).filter(|(_, used)| **used).map(|(field, _)| field).collect();
     let total: usize = fields.iter().map(|field| field.rows().filter(|&row| hidden[row]).count()).sum();
-    let field_misses = |field: &&sphericov::Field| {
+    let field_misses = |given: &Given, field: &sphericov::Field| {
         // By a hash, since samples are in the order of their values.
         let is_tried =
             |&row: &usize| hidden[row] && hash_words([row as u64, 1]) % (total as u64) < count as u64;
@@ -106,21 +106,24 @@ pub(super) fn misses(
                     surprise: [kriged.surprise[0] / liveliness, kriged.surprise[1]],
                 }
             };
-        Ok(given
-            .krige(field.key(), &wanted.layer, smooth)?
-            .into_iter()
-            .zip(&wanted.normals)
-            .zip(&rows)
-            .map(miss)
-            .collect())
+        Result::<Vec<Miss>>::Ok(
+            given
+                .krige(field.key(), &wanted.layer, smooth)?
+                .into_iter()
+                .zip(&wanted.normals)
+                .zip(&rows)
+                .map(miss)
+                .collect(),
+        )
     };
-    Ok(fields
-        .par_iter()
-        .map(field_misses)
-        .collect::<Result<Vec<Vec<Miss>>>>()?
-        .into_iter()
-        .flatten()
-        .collect())
+    let usual = readings.values.len().div_ceil(readings.fields.len());
+    let mut found = Vec::new();
+    for batch in fields.chunks((STRIDE / usual).max(rayon::current_num_threads())) {
+        given = given.moved_on(batch[0].key());
+        let each = batch.par_iter().map(|field| field_misses(&given, field));
+        found.extend(each.collect::<Result<Vec<_>>>()?.into_iter().flatten());
+    }
+    Ok(found)
 }
 
 /// Gathers misses from rounds of trials, and calibrates on them. `trial` is given a round and how many to make.

@@ -7,7 +7,7 @@ use super::options::FillWith;
 use super::stencil::Stencil;
 
 /// The most samples that are given at once.
-const MOST_GIVEN: usize = 1_400_000;
+const MOST_GIVEN: usize = 2_000_000;
 /// The bytes that a given sample takes, and those that it takes once a step that it bears on has been filled.
 pub(crate) const GIVEN_BYTES: (usize, usize) = (100, 350);
 /// The steps on each side whose samples are kriged from, unless they are few. The rest only show what is stuck.
