@@ -7,6 +7,7 @@ use faer::Mat;
 use super::basis::{Eigenbasis, FEATURES};
 use super::blocks::{MOST_SITES, Sampler, VecchiaBlock};
 use super::likelihood::{Likelihood, Varying};
+use super::maximum::MANY_BLOCKS;
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
 use super::refine::ProcessFit;
@@ -30,9 +31,9 @@ const FEWEST_BLOCKS: usize = 16;
 /// The optimiser's steps in a round. The next goes on from where it stopped.
 pub(super) const STEPS: usize = 8;
 
-/// Its steps in a round that only tries a start. Fewer will do if there are blocks enough to show the curvature.
+/// Its steps in a round that only tries a start.
 pub(super) fn trial_steps(blocks: &[&VecchiaBlock]) -> usize {
-    if blocks.len() >= BLOCKS / 4 { 5 } else { STEPS }
+    if blocks.len() >= MANY_BLOCKS { 5 } else { STEPS }
 }
 
 pub(super) struct Driver<'a> {

@@ -13,6 +13,8 @@ use super::priors::Priors;
 use super::state::{FitState, Prior};
 use crate::Result;
 
+/// So many blocks show the curvature well enough for a search to be cut short. With fewer, steps cost little.
+pub(super) const MANY_BLOCKS: usize = 150;
 /// The most prior variance of a function's weight.
 const MOST_VARIANCE: f64 = 0.1;
 /// The most that a step changes a scalar, and a weight.
@@ -89,8 +91,8 @@ impl Likelihood<'_> {
         steps: usize,
         pulse: &(dyn Fn() -> Result<()> + Sync),
     ) -> Result<(f64, Stop)> {
-        /// A gain of this much for each block is not worth another step.
-        const TOLERANCE: f64 = 1e-3;
+        /// A gain that is not worth another step: for each block if they are many, and otherwise in all.
+        const TOLERANCES: [f64; 2] = [1e-3, 0.05];
         let (mut loss, mut slopes) = self.at(state)?;
         let (priors, cost) = self.priors(state, &slopes);
         if self.bring_within(&priors, &mut state.weights) {
@@ -128,7 +130,8 @@ impl Likelihood<'_> {
             let (loss, gradient) = penalised(&x, loss, self.gradient(&each));
             Ok(Iterate { x, loss, gradient, curvature: latest.1.clone() })
         };
-        let search = Search { steps, tolerance: (TOLERANCE * blocks).max(0.05), reach: reach.clone() };
+        let tolerance = if slopes.ncols() >= MANY_BLOCKS { TOLERANCES[0] * blocks } else { TOLERANCES[1] };
+        let search = Search { steps, tolerance, reach: reach.clone() };
         let (best, stop) = search.minimise(start, evaluate)?;
         self.write(&best.x, &mut state.law, &mut state.weights);
         if !self.weights.is_empty() {
