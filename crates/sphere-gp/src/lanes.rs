@@ -237,16 +237,21 @@ impl<S: Wide> Lanes<S> {
     pub fn exp2(self) -> Self {
         /// Adding this leaves the nearest whole number, with the exponent's bias, in the lowest bits.
         const ROUND: f64 = 6_755_399_441_055_744.0 + 1023.0;
-        /// The even and the odd terms of 2^r from −½ to ½, interpolated at Chebyshev's nodes to 4e-14.
-        #[expect(clippy::approx_constant)]
-        const TERMS: [[f64; 5]; 2] = [
-            [1.0, 0.2402265069581299, 0.009618129159402558, 0.00015403455852453844, 1.3255224878667737e-06],
+        /// The even and the odd terms of (2^r − 1)/r from −½ to ½, interpolated at Chebyshev's nodes.
+        const RISE: [[f64; 5]; 2] = [
             [
-                0.6931471805599453,
-                0.055504108664760424,
-                0.0013333558179043096,
-                1.5252686846277457e-05,
-                1.0203121061355561e-07,
+                0.6931471805599462,
+                0.05550410866465167,
+                0.0013333558200794592,
+                1.5252672924850737e-05,
+                1.0205905413765595e-07,
+            ],
+            [
+                0.24022650695910075,
+                0.009618129107618665,
+                0.00015403530424776529,
+                1.3215451633221434e-06,
+                7.070977866508138e-09,
             ],
         ];
         let mut power = self + ROUND;
@@ -255,7 +260,8 @@ impl<S: Wide> Lanes<S> {
             *bits <<= 52;
         }
         let square = rest * rest;
-        (power * square.quartic(&TERMS[0]).plus(rest, square.quartic(&TERMS[1]))).where_over(self, -288.0)
+        let rise = square.quartic(&RISE[0]).plus(rest, square.quartic(&RISE[1]));
+        power.plus(power * rest, rise).where_over(self, -288.0)
     }
 }
 
@@ -278,12 +284,12 @@ pub(crate) fn add_scaled<S: Wide>(simd: S, out: &mut [f64], factor: f64, x: &[f6
 }
 
 #[test]
-fn powers_of_two_are_right_to_thirteen_digits_with_and_without_vector_instructions() {
+fn powers_of_two_are_right_to_rounding_with_and_without_vector_instructions() {
     for power in (-2800..400).map(|step| 0.1003 * f64::from(step)) {
         let plain = Lanes::splat(pulp::Scalar::new(), power).exp2().numbers()[0];
         let narrow = usual().map_or(plain, |simd| Lanes::splat(simd, power).exp2().numbers()[1]);
         for found in [plain, narrow, on_lanes!(|simd| Lanes::splat(simd, power).exp2().numbers()[1])] {
-            assert!((found / power.exp2() - 1.0).abs() < 5e-14, "{power}");
+            assert!((found / power.exp2() - 1.0).abs() < 2e-15, "{power}");
         }
     }
     assert_eq!(on_lanes!(|simd| Lanes::load(simd, &[-1e12]).exp2().numbers()[..2].to_vec()), [0.0, 1.0]);
