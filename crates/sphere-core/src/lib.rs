@@ -23,7 +23,7 @@ pub use gegenbauer::{Gegenbauer, multiplicity, surface_area};
 pub use harmonics::Harmonics;
 pub use healpix::{Healpix, PixelOrder};
 pub use neighbours::Neighbours;
-pub use point::{Point, angle, chord};
+pub use point::{Point, angle, chord, squared_chord};
 pub use points::Points;
 pub use quadrature::{Quadrature, gauss_legendre};
 pub use transform::Transform;

@@ -55,31 +55,40 @@ impl Neighbours {
         accept: impl Fn(usize) -> bool,
     ) -> Vec<usize> {
         let Some(query) = self.direction(query.as_ref()).filter(|_| count > 0) else { return Vec::new() };
-        let mut best: Vec<(f64, usize)> = Vec::with_capacity(count.min(self.order.len()) + 1);
-        self.search(&query, 0..self.order.len(), &mut { f64::INFINITY }, &mut |index, distance, bound| {
-            if accept(index) {
-                // By insertion from the far end, where most newcomers belong.
-                let mut position = best.len();
-                best.push((distance, index));
-                while position > 0 && best[position - 1] > (distance, index) {
-                    best[position] = best[position - 1];
-                    position -= 1;
-                }
-                best[position] = (distance, index);
+        // Squared distances are ordered as their bits are, and whole numbers sort without branches.
+        let key = |distance: f64, index: usize| u128::from(distance.to_bits()) << 64 | index as u128;
+        // Candidates gather until there are `limit`, and are then cut back to the nearest.
+        let (count, mut limit) = (count.min(self.order.len()), count);
+        let mut best = Vec::with_capacity(2 * count + LEAF);
+        self.search(&query, 0..self.order.len(), &mut { f64::INFINITY }, &mut |leaf, distances, bound| {
+            let (mut keys, mut found) = ([0; LEAF], 0);
+            for (&index, &distance) in leaf.iter().zip(distances) {
+                keys[found] = key(distance, index);
+                found += usize::from(distance <= *bound && accept(index));
+            }
+            best.extend_from_slice(&keys[..found]);
+            if best.len() >= limit {
+                *bound = f64::from_bits((*best.select_nth_unstable(count - 1).1 >> 64) as u64);
                 best.truncate(count);
-                if best.len() == count {
-                    *bound = best[count - 1].0;
-                }
+                limit = count + count.div_ceil(2);
             }
         });
-        best.into_iter().map(|(_, index)| index).collect()
+        best.sort_unstable();
+        best.into_iter().take(count).map(|key| key as u64 as usize).collect()
     }
 
     /// The points no further than the chord `radius`, by increasing index.
     pub fn within(&self, query: impl AsRef<[f64]>, radius: f64) -> Vec<usize> {
         let Some(query) = self.direction(query.as_ref()) else { return Vec::new() };
         let mut found = Vec::new();
-        self.search(&query, 0..self.order.len(), &mut (radius * radius.abs()), &mut |i, _, _| found.push(i));
+        self.search(
+            &query,
+            0..self.order.len(),
+            &mut (radius * radius.abs()),
+            &mut |leaf, distances, bound| {
+                found.extend(leaf.iter().zip(distances).filter(|own| own.1 <= bound).map(|own| own.0));
+            },
+        );
         found.sort_unstable();
         found
     }
@@ -90,22 +99,26 @@ impl Neighbours {
         Some(if length == 1.0 { query.into() } else { query.iter().map(|x| x / length).collect() })
     }
 
-    /// Visits the points of `run` within the squared distance `bound`, which the visitor may shrink.
+    /// Visits each leaf of `run` that may reach within the squared distance `bound`, which the visitor may shrink. It
+    /// gets the leaf's indices and their squared distances.
     fn search(
         &self,
         query: &[f64],
         run: std::ops::Range<usize>,
         bound: &mut f64,
-        visit: &mut impl FnMut(usize, f64, &mut f64),
+        visit: &mut impl FnMut(&[usize], &[f64], &mut f64),
     ) {
         if run.len() <= LEAF {
-            for i in run {
-                let distance = squared_chord(query, &self.sorted[i]);
-                if distance <= *bound {
-                    visit(self.order[i], distance, bound);
-                }
+            let mut distances = [0.0; LEAF];
+            let coordinates = &self.sorted.coordinates[run.start * query.len()..run.end * query.len()];
+            match query {
+                // The usual case, with a length that the compiler knows.
+                &[x, y, z] => (distances.iter_mut().zip(coordinates.as_chunks::<3>().0))
+                    .for_each(|(distance, own)| *distance = squared_chord(&[x, y, z], own)),
+                _ => (distances.iter_mut().zip(coordinates.chunks_exact(query.len())))
+                    .for_each(|(distance, own)| *distance = squared_chord(query, own)),
             }
-            return;
+            return visit(&self.order[run], &distances, bound);
         }
         let middle = run.start + run.len() / 2;
         let (axis, position) = self.splits[middle];

@@ -87,8 +87,10 @@ pub fn angle(u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> f64 {
     2.0 * chord(u, v).atan2(to_antipode.sqrt())
 }
 
+/// The square of the [`chord`].
+#[doc(hidden)]
 #[inline]
-pub(crate) fn squared_chord(u: &[f64], v: &[f64]) -> f64 {
+pub fn squared_chord(u: &[f64], v: &[f64]) -> f64 {
     u.iter().zip(v).map(|(a, b)| (a - b) * (a - b)).sum()
 }
 

@@ -116,7 +116,9 @@ proptest! {
 
     #[test]
     fn the_tree_finds_what_a_scan_finds(seed: u64, dimension in 2..5usize, count in 1..30usize) {
-        let points = Points::uniform(dimension, 300, &mut ChaCha8Rng::seed_from_u64(seed)).unwrap();
+        // Each place comes three times, and ties go to the lower index.
+        let points = Points::uniform(dimension, 100, &mut ChaCha8Rng::seed_from_u64(seed)).unwrap();
+        let points = points.select((0..300).map(|i| i % 100));
         let (tree, distance) = (Neighbours::new(&points), |i: usize| chord(&points[i], &points[0]));
         let mut odd: Vec<usize> = (1..300).step_by(2).collect();
         odd.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
