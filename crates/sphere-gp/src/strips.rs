@@ -44,6 +44,20 @@ fn tile<S: Wide>(simd: S, a: &[Octet], row: usize, b: &[Octet], other: usize) ->
     sums
 }
 
+#[inline(always)]
+fn lane_count<S: Wide>(_: S) -> usize {
+    Lanes::<S>::COUNT
+}
+
+/// The first eight of some numbers, or as many as there are.
+#[inline(always)]
+fn copy_first(numbers: &[f64], octet: &mut [f64; HEIGHT]) {
+    match numbers.first_chunk() {
+        Some(whole) => *octet = *whole,
+        None => octet[..numbers.len()].copy_from_slice(numbers),
+    }
+}
+
 impl Strips {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         let entries = vec![Octet::default(); rows.div_ceil(HEIGHT) * columns.next_multiple_of(HEIGHT)];
@@ -56,31 +70,40 @@ impl Strips {
 
     /// From a matrix, or from what lies in and below the strips' corners on its diagonal.
     fn copied(matrix: MatRef<f64>, is_lower: bool) -> Self {
-        let (rows, plain) = (matrix.nrows(), matrix.try_as_col_major());
-        let octet = |first: usize, j: usize| match plain
-            .and_then(|own| own.col(j).as_slice()[first..].first_chunk())
-        {
-            Some(whole) => *whole,
-            None => from_fn(|i| if first + i < rows { matrix[(first + i, j)] } else { 0.0 }),
-        };
-        Self::of_octets(matrix.shape(), is_lower, octet)
+        match matrix.try_as_col_major() {
+            Some(plain) => Self::of_octets(matrix.shape(), is_lower, |first, j, octet| {
+                copy_first(&plain.col(j).as_slice()[first..], octet);
+            }),
+            None => Self::of_entries(matrix.shape(), is_lower, |i, j| matrix[(i, j)]),
+        }
     }
 
-    /// From the eight entries of a column from each strip's first row on.
-    #[inline]
+    #[inline(always)]
+    fn of_entries(shape: (usize, usize), is_lower: bool, entry: impl Fn(usize, usize) -> f64) -> Self {
+        Self::of_octets(shape, is_lower, |first, j, octet| {
+            (0..HEIGHT).for_each(|i| octet[i] = entry((first + i).min(shape.0 - 1), j));
+        })
+    }
+
+    /// `write` sets the eight entries of a column from a strip's first row on. Those beyond the last row may be anything.
+    #[inline(always)]
     fn of_octets(
         (rows, columns): (usize, usize),
         is_lower: bool,
-        octet: impl Fn(usize, usize) -> [f64; HEIGHT],
+        write: impl Fn(usize, usize, &mut [f64; HEIGHT]),
     ) -> Self {
-        let stride = columns.next_multiple_of(HEIGHT);
-        let mut entries = Vec::with_capacity(rows.div_ceil(HEIGHT) * stride);
+        let mut strips = Self::zeros(rows, columns);
         for first in (0..rows).step_by(HEIGHT) {
-            let end = if is_lower { columns.min(first + HEIGHT) } else { columns };
-            entries.extend((0..end).map(|j| Octet(octet(first, j))));
-            entries.resize(entries.len() + stride - end, Octet::default());
+            let strip =
+                &mut strips.strip_mut(first)[..if is_lower { columns.min(first + HEIGHT) } else { columns }];
+            for (j, octet) in strip.iter_mut().enumerate() {
+                write(first, j, &mut octet.0);
+            }
+            for beyond in rows - first..HEIGHT {
+                strip.iter_mut().for_each(|octet| octet.0[beyond] = 0.0);
+            }
         }
-        Self { rows, columns, is_upper: false, entries }
+        strips
     }
 
     fn stride(&self) -> usize {
@@ -116,17 +139,20 @@ impl Strips {
 
     /// For each row, its sum of squares over some columns, and its product there with some weights if they are given.
     pub fn row_sums(&self, columns: Range<usize>, weights: &[f64]) -> Vec<[f64; 2]> {
-        let of_strip = |first: usize| {
-            let (strip, mut squares, mut products) =
-                (&self.strip(first)[columns.clone()], [0.0; HEIGHT], [0.0; HEIGHT]);
-            strip.iter().for_each(|own| (0..HEIGHT).for_each(|i| squares[i] += own.0[i] * own.0[i]));
-            strip
-                .iter()
-                .zip(weights)
-                .for_each(|(own, weight)| (0..HEIGHT).for_each(|i| products[i] += own.0[i] * weight));
-            squares.into_iter().zip(products).map(Into::into)
-        };
-        (0..self.rows).step_by(HEIGHT).flat_map(of_strip).take(self.rows).collect()
+        let mut sums = Vec::with_capacity(self.rows + HEIGHT);
+        on_lanes!(|simd| for first in (0..self.rows).step_by(HEIGHT) {
+            for row in (0..HEIGHT).step_by(lane_count(simd)) {
+                let [mut squares, mut products] = [Lanes::splat(simd, 0.0); 2];
+                for (j, own) in self.strip(first)[columns.clone()].iter().enumerate() {
+                    let own = Lanes::load(simd, &own.0[row..]);
+                    squares = squares.plus(own, own);
+                    products = products.plus(own, own.like(weights.get(j).copied().unwrap_or(0.0)));
+                }
+                sums.extend(squares.numbers().iter().zip(products.numbers()).map(|(&a, &b)| [a, b]));
+            }
+        });
+        sums.truncate(self.rows);
+        sums
     }
 
     /// A·Bᵀ over some columns of both, in its first `rows` rows.
@@ -206,35 +232,16 @@ impl Cholesky {
         Self::of_strips(Strips::copied(matrix, true))
     }
 
-    /// From each column's entries from the diagonal down.
-    pub fn of_columns<'a>(size: usize, column: impl Fn(usize) -> &'a [f64]) -> Result<Self> {
-        let octet = |first: usize, j: usize| {
-            let (own, mut octet) = (column(j), [0.0; HEIGHT]);
-            match first.checked_sub(j).and_then(|below| own[below..].first_chunk()) {
-                Some(whole) => octet = *whole,
-                None => (first.max(j)..size.min(first + HEIGHT)).for_each(|i| octet[i % HEIGHT] = own[i - j]),
-            }
-            octet
-        };
-        Self::of_strips(Strips::of_octets((size, size), true, octet))
+    /// From entries that are held column after column. `diagonal` gives the position of each column's diagonal one.
+    pub fn of_columns(size: usize, entries: &[f64], diagonal: impl Fn(usize) -> usize) -> Result<Self> {
+        Self::of_strips(Strips::of_octets((size, size), true, |first, j, octet| {
+            copy_first(&entries[diagonal(j) + first - j..], octet);
+        }))
     }
 
-    /// From the entries on and below the diagonal, by row and column.
+    /// From the entries by row and column. Some above the diagonal are asked for, and not used.
     pub fn of_entries(size: usize, entry: impl Fn(usize, usize) -> f64) -> Result<Self> {
-        let octet = |first: usize, j: usize| {
-            let mut octet = [0.0; HEIGHT];
-            if j <= first && first + HEIGHT <= size {
-                for (i, own) in octet.iter_mut().enumerate() {
-                    *own = entry(first + i, j);
-                }
-            } else {
-                for i in first.max(j)..size.min(first + HEIGHT) {
-                    octet[i % HEIGHT] = entry(i, j);
-                }
-            }
-            octet
-        };
-        Self::of_strips(Strips::of_octets((size, size), true, octet))
+        Self::of_strips(Strips::of_entries((size, size), true, entry))
     }
 
     fn of_strips(lower: Strips) -> Result<Self> {
@@ -299,6 +306,17 @@ impl Cholesky {
             divide(simd, rows.strip_mut(first), columns, &self.lower.entries, &self.reciprocals);
         });
         rows
+    }
+
+    /// Some rows of L⁻ᵀ. They cost least in increasing order.
+    pub(crate) fn inverse_root_rows(&self, rows: &[usize]) -> Strips {
+        let mut found = Strips::zeros(rows.len(), self.lower.rows);
+        rows.iter().enumerate().for_each(|(i, &row)| found.strip_mut(i)[row].0[i % HEIGHT] = 1.0);
+        on_lanes!(|simd| for (strip, own) in rows.chunks(HEIGHT).enumerate() {
+            let columns = own.iter().min().map_or(0, |first| first / WIDTH * WIDTH)..found.columns;
+            divide(simd, found.strip_mut(strip * HEIGHT), columns, &self.lower.entries, &self.reciprocals);
+        });
+        found
     }
 
     /// L⁻¹·y, for as many rows as y has.
@@ -385,6 +403,11 @@ fn factors_solves_and_products_are_faers_at_every_size() {
         let solved = Strips::product(&found.inverse_root(), &white, 0..size, size).transposed(0..size + 5);
         assert!(is_near(&matrix * solved.transpose(), wide.as_ref()));
 
+        let rows = Vec::from_iter((size / 3..size).chain(0..size / 2));
+        let (all, some) = (found.inverse_root(), found.inverse_root_rows(&rows));
+        let expected = Mat::from_fn(size, rows.len(), |j, i| all.at(rows[i], j));
+        assert!(is_near(some.transposed(0..size), expected.as_ref()));
+
         let back = found.solve_transposed(wide.col_as_slice(0).to_vec());
         assert!(is_near(lower.transpose() * dense::column(&back), wide.subcols(0, 1)));
 
@@ -394,7 +417,8 @@ fn factors_solves_and_products_are_faers_at_every_size() {
         plain.factor(pulp::Scalar::new()).unwrap();
         let narrow = crate::lanes::usual().map(|simd| narrow.factor(simd)).map(|_| narrow);
         let by_entry = Cholesky::of_entries(size, |i, j| upper_unused[(i, j)]).unwrap();
-        let by_column = Cholesky::of_columns(size, |j| &matrix.col_as_slice(j)[j..]).unwrap();
+        let triangle = Vec::from_iter((0..size).flat_map(|j| &matrix.col_as_slice(j)[j..]).copied());
+        let by_column = Cholesky::of_columns(size, &triangle, |j| j * (2 * size + 1 - j) / 2).unwrap();
         for own in [plain, by_entry, by_column].into_iter().chain(narrow) {
             assert!((0..size).all(|i| (0..=i).all(|j| (own.at(i, j) - lower[(i, j)]).abs() < 1e-11)));
         }

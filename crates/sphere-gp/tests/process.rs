@@ -81,7 +81,9 @@ fn a_pattern_is_learned_from_every_field_and_predictions_are_those_of_a_dense_so
     let [before, after] = [&pilot, &process].map(|process| error(process, 0, law));
     assert!(process.mode_count() == 1 && after < 0.09 && after < 0.7 * before, "{before} {after}");
 
-    let (seen, wanted) = (points.select(0..20), Points::fibonacci(30));
+    let (seen, mut wanted) = (points.select(0..20), Points::fibonacci(30));
+    // At the samples' own places a prediction takes another route.
+    [17, 3, 9, 3].into_iter().for_each(|i| wanted.push(&seen[i]).unwrap());
     let noise = process.noise_at(&seen).unwrap();
     let (within, cross) =
         (process.covariance(&seen, &seen, 0).unwrap(), process.covariance(&seen, &wanted, 0).unwrap());

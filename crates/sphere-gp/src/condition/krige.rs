@@ -62,25 +62,42 @@ impl Whitened {
     pub fn krige(&self, cross: MatRef<f64>, variances: &[[f64; 2]]) -> Vec<Kriged> {
         let sums = self.factor.whitened(Strips::new(cross)).row_sums(0..self.values.len(), &self.values);
         let one = |([explained, mean], &[variance, noise]): ([f64; 2], &[f64; 2])| {
-            let left = variance - explained;
-            // At a station the noise is not quite independent of the rest, so it may be partly predicted too.
-            Kriged {
-                mean,
-                variance: left.max(0.0),
-                noise: (noise + left.min(0.0)).max(1e-3 * noise),
-                slack: noise - left,
-                surprise: self.surprise,
-            }
+            self.kriged(mean, variance - explained, noise)
         };
         sums.into_iter().zip(variances).map(one).collect()
     }
+
+    /// At some of the given sites, which need no covariances of their own. For the value y and the noise n of site i, the
+    /// mean is y − n·(K⁻¹y)_i and the variance n − n²·(K⁻¹)_ii.
+    fn smooth(&self, sites: &[usize], values: &[f64], noises: &[f64]) -> Vec<Kriged> {
+        let sums = self.factor.inverse_root_rows(sites).row_sums(0..self.values.len(), &self.values);
+        let one = |([precision, pull], &site): ([f64; 2], &usize)| {
+            let noise = noises[site];
+            self.kriged(values[site] - noise * pull, noise - noise * noise * precision, noise)
+        };
+        sums.into_iter().zip(sites).map(one).collect()
+    }
+
+    fn kriged(&self, mean: f64, left: f64, noise: f64) -> Kriged {
+        // At a station the noise is not quite independent of the rest, so it may be partly predicted too.
+        Kriged {
+            mean,
+            variance: left.max(0.0),
+            noise: (noise + left.min(0.0)).max(1e-3 * noise),
+            slack: noise - left,
+            surprise: self.surprise,
+        }
+    }
+}
+
+fn count(sources: &[LayerSites]) -> usize {
+    sources.iter().map(|source| source.members.len()).sum()
 }
 
 /// The sources' sites in turn, with their values.
 pub fn gather(mut sites: SiteList, sources: &[LayerSites]) -> (SiteList, Vec<f64>) {
-    let count = sources.iter().map(|source| source.members.len()).sum();
-    let mut values = Vec::with_capacity(count);
-    sites.reserve(count);
+    let mut values = Vec::with_capacity(count(sources));
+    sites.reserve(count(sources));
     for LayerSites { layer, lag, members } in sources {
         members.iter().for_each(|&member| sites.push_from(&layer.sites, member, *lag));
         values.extend(members.iter().filter_map(|&member| layer.values.get(member)));
@@ -88,11 +105,27 @@ pub fn gather(mut sites: SiteList, sources: &[LayerSites]) -> (SiteList, Vec<f64
     (sites, values)
 }
 
+/// The position among a block's first source of the site that each target is the same as, if there is one.
+fn twins(wanted: &Layer, block: &TargetBlock) -> Vec<Option<usize>> {
+    let Some(LayerSites { layer, members, .. }) = block.sources.first().filter(|own| own.lag == 0.0) else {
+        return vec![None; block.targets.len()];
+    };
+    let keys = Vec::from_iter(members.iter().map(|&member| layer.points[member].iter().sum::<f64>()));
+    let twin = |&target: &usize| {
+        let (key, numbers) = (wanted.points[target].iter().sum::<f64>(), wanted.sites.numbers(target));
+        keys.iter().position(|&own| own == key).filter(|&i| layer.sites.numbers(members[i]) == numbers)
+    };
+    block.targets.iter().map(twin).collect()
+}
+
 /// The conditional distribution of each of a block's targets.
 pub fn krige_block(law: &dyn Law, wanted: &Layer, block: &TargetBlock) -> Result<Vec<Kriged>> {
-    let first = &block.targets[..block.targets.len().min(CHUNK)];
+    let twins = twins(wanted, block);
+    let apart =
+        Vec::from_iter(block.targets.iter().zip(&twins).filter(|own| own.1.is_none()).map(|own| *own.0));
+    let (first, rest) = apart.split_at(apart.len().min(CHUNK));
     let mut sites = wanted.sites.emptied();
-    sites.reserve(first.len() + block.sources.iter().map(|source| source.members.len()).sum::<usize>());
+    sites.reserve(first.len() + count(&block.sources));
     let (sites, values) = gather(sites, &block.sources);
     let given = values.len();
     let with = |mut sites: SiteList, targets: &[usize]| {
@@ -102,17 +135,28 @@ pub fn krige_block(law: &dyn Law, wanted: &Layer, block: &TargetBlock) -> Result
     // A small block's covariances come in one pass.
     let table = with(sites, first);
     let covariance = law.lower(&table, given, given);
-    let whitened = Whitened::new(covariance.get(..given, ..), values, &block.sources)?;
+    let whitened = Whitened::new(covariance.get(..given, ..), values.clone(), &block.sources)?;
     let mut found = whitened.krige(covariance.get(given.., ..), &law.variances(&table, given..table.len()));
-    let rest = |targets: &[usize]| {
+    let of_chunk = |targets: &[usize]| {
         let table = with(gather(wanted.sites.emptied(), &block.sources).0, targets);
         whitened.krige(
             law.between(&table, given..table.len(), 0..given).as_ref(),
             &law.variances(&table, given..table.len()),
         )
     };
-    found.par_extend(block.targets[first.len()..].par_chunks(CHUNK).flat_map_iter(rest));
-    Ok(found)
+    found.par_extend(rest.par_chunks(CHUNK).flat_map_iter(of_chunk));
+
+    let mut sites = Vec::from_iter(twins.iter().flatten().copied());
+    sites.sort_unstable();
+    sites.dedup();
+    let smoothed =
+        whitened.smooth(&sites, &values, &law.noise(&table, 0..sites.last().map_or(0, |last| last + 1)));
+    let mut found = found.into_iter();
+    let of_target = |twin: Option<usize>| match twin {
+        Some(site) => sites.binary_search(&site).ok().map(|i| smoothed[i]),
+        None => found.next(),
+    };
+    Ok(twins.into_iter().filter_map(of_target).collect())
 }
 
 /// Each of some targets, with its conditional distribution: a weighted mean over the cells that reach it.

@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use sphere_core::{Neighbours, Points};
 
+use super::cube::MortonCell;
 use super::sites::SiteList;
 use crate::Result;
 
@@ -25,12 +26,13 @@ pub struct Layer {
     pub stations: Vec<Option<u32>>,
     /// Each level's tree and sites, from all of them upwards.
     levels: OnceLock<Vec<(Neighbours, Vec<usize>)>>,
+    codes: OnceLock<Vec<u64>>,
 }
 
 impl Layer {
     /// From a site for each point.
     pub fn new(points: Points, sites: SiteList, values: Vec<f64>, stations: Vec<Option<u32>>) -> Self {
-        Self { points, sites, values, stations, levels: OnceLock::new() }
+        Self { points, sites, values, stations, levels: OnceLock::new(), codes: OnceLock::new() }
     }
 
     /// The sites of several layers as one, each moved in time by its lag. There must be at least one.
@@ -64,6 +66,16 @@ impl Layer {
                     return levels;
                 }
             }
+        })
+    }
+
+    /// The sorted codes of its places.
+    pub(super) fn codes(&self) -> &[u64] {
+        self.codes.get_or_init(|| {
+            let cube = MortonCell::new(self.points.dimension());
+            let mut codes = Vec::from_iter(self.points.iter().map(|place| cube.code(place)));
+            codes.sort_unstable();
+            codes
         })
     }
 

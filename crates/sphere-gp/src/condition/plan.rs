@@ -5,7 +5,7 @@
 //! is asked for. For predictions the cells overlap, and their weights fall to zero at their rims, so a map has no seams.
 
 use rayon::prelude::*;
-use sphere_core::chord;
+use sphere_core::{chord, squared_chord};
 
 use super::cube::MortonCell;
 use super::layer::Layer;
@@ -72,7 +72,7 @@ pub struct Planner<'a> {
     overlaps: bool,
     cube: MortonCell,
     /// The sorted codes of the targets' own step, if that is large.
-    own: Vec<u64>,
+    own: &'a [u64],
 }
 
 impl<'a> Planner<'a> {
@@ -85,9 +85,7 @@ impl<'a> Planner<'a> {
             .collect();
         let cube = MortonCell::new(dimension);
         let own = layers.first().filter(|(lag, layer)| *lag == 0.0 && layer.len() > DENSE);
-        let mut own: Vec<u64> =
-            own.iter().flat_map(|(_, layer)| layer.points.iter().map(|place| cube.code(place))).collect();
-        own.sort_unstable();
+        let own = own.map_or(&[][..], |(_, layer)| layer.codes());
         Self {
             layers,
             pools: &[],
@@ -139,9 +137,9 @@ impl<'a> Planner<'a> {
             .take(3)
             .map(|(_, layer)| *layer)
             .chain(self.memory.filter(|_| self.layers.is_empty()));
-        let mut places: Vec<u64> =
-            nearest.flat_map(|layer| layer.points.iter().map(|place| self.cube.code(place))).collect();
-        places.sort_unstable();
+        let mut places = Vec::from_iter(nearest.map(Layer::codes)).concat();
+        // This sort merges runs.
+        places.sort();
         places.dedup();
         places
     }
@@ -225,9 +223,10 @@ impl<'a> Planner<'a> {
             let middle = self.cube.cell(code, level).0;
             let scale = self.cube.extent(code, level, &middle).powi(-2);
             // The square of a target's distance, in units of that to the farthest corner.
-            let away = |target: usize| match (&middle[..], &wanted.points[target]) {
-                ([a, b, c], [x, y, z]) => scale * ((a - x).powi(2) + (b - y).powi(2) + (c - z).powi(2)),
-                (middle, place) => scale * chord(middle, place).powi(2),
+            let away = |target: usize| match (middle.as_array::<3>(), wanted.points[target].as_array::<3>()) {
+                // The usual case, with a length that the compiler knows.
+                (Some(middle), Some(place)) => scale * squared_chord(middle, place),
+                _ => scale * squared_chord(&middle, &wanted.points[target]),
             };
             let mut near = Vec::with_capacity(targets.len());
             near.extend(targets.iter().copied().filter(|&i| away(i) < WITHIN * WITHIN));
@@ -247,7 +246,9 @@ impl<'a> Planner<'a> {
 
     /// The neighbours of a cell with these places, unless it is too large for them.
     fn sources(&self, middle: &[f64], radius: f64, places: &[u64]) -> Option<Vec<LayerSites<'a>>> {
-        let seen = places.iter().filter(|code| self.own.binary_search(code).is_ok()).count();
+        let own =
+            &self.own[places.first().map_or(0, |first| self.own.partition_point(|code| code < first))..];
+        let seen = own.chunk_by(u64::eq).take_while(|same| places.last() >= Some(&same[0])).count();
         let is_clear = places.len() >= 4 && seen as f64 >= CLEAR * places.len() as f64;
         let mut counts = match (is_clear, self.own.is_empty()) {
             (true, _) => WHERE_CLEAR,

@@ -88,9 +88,7 @@ impl Kernels {
             entries[column_start(known + 1, i)] += jitter + if i < known { noise(i) } else { 0.0 }
         });
         // With the target last, the factor's last row holds L⁻¹k and the conditional standard deviation.
-        let lower = Cholesky::of_columns(known + 1, |j| {
-            &entries[column_start(known + 1, j)..column_start(known + 1, j + 1)]
-        })?;
+        let lower = Cholesky::of_columns(known + 1, &entries, |j| column_start(known + 1, j))?;
         let mean = lower.solve(values).iter().enumerate().map(|(j, value)| lower.at(known, j) * value).sum();
         Ok((mean, lower.at(known, known).powi(2)))
     }
