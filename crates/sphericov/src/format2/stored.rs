@@ -61,6 +61,7 @@ frozen! {
 
 frozen! {
     struct FineTerm for mean::fine::field::FineTerm { law: FineLaw, values: Vec<f64>, weights: Vec<f64> }
+    unstored kept
 }
 
 frozen! {

@@ -1,6 +1,6 @@
 //! The fitted fine part, and its values and uncertainty anywhere.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use faer::Mat;
 use rayon::prelude::*;
@@ -16,6 +16,8 @@ const TAPERED: usize = 36;
 const UNTAPERED_SHARE: f64 = 0.7;
 /// No sample is taken to move the mean at its own place by more than this share of its value.
 const MOST_LEVERAGE: f64 = 0.75;
+/// With up to this many sites, a term's results at them are kept. A fit asks for those again and again.
+const MOST_KEPT: usize = 100_000;
 
 /// Pooled residuals at some sites, for each term of the mean.
 #[derive(Debug, Clone)]
@@ -55,12 +57,31 @@ impl PartialEq for Fine {
     }
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct FineTerm {
     pub law: TermLaw,
     pub values: Vec<f64>,
     pub weights: Vec<f64>,
+    /// Its mean, variance and leverage at each site where it has been asked, before the unit is applied.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub kept: Arc<OnceLock<Vec<OnceLock<[f64; 3]>>>>,
+}
+
+impl PartialEq for FineTerm {
+    fn eq(&self, other: &Self) -> bool {
+        (self.law, &self.values, &self.weights) == (other.law, &other.values, &other.weights)
+    }
+}
+
+impl FineTerm {
+    pub fn new(law: TermLaw, values: Vec<f64>, weights: Vec<f64>) -> Self {
+        Self { law, values, weights, kept: Arc::default() }
+    }
+
+    fn kept_at(&self, site: usize) -> &OnceLock<[f64; 3]> {
+        &self.kept.get_or_init(|| vec![OnceLock::new(); self.values.len()])[site]
+    }
 }
 
 /// The terms of a mean at some points: a row for each point and a column for each term.
@@ -128,6 +149,12 @@ impl Fine {
         (near, added)
     }
 
+    /// The site that a point is, if results are kept there.
+    fn kept_site(&self, point: &[f64]) -> Option<usize> {
+        let count = usize::from(self.sites.len() <= MOST_KEPT);
+        self.tree().nearest(point, count, |_| true).pop().filter(|&site| self.sites[site] == *point)
+    }
+
     /// These terms at some points. The columns of the others are zero.
     pub fn at(&self, points: &Points, wanted: std::ops::Range<usize>) -> Result<MeanTerms> {
         let terms = wanted.filter_map(|index| Some((index, self.terms.get(index)?.as_ref()?)));
@@ -136,11 +163,19 @@ impl Fine {
         // The tree is built before the threads ask for it.
         self.tree();
         let krige = |point: usize| {
+            let site = self.kept_site(&points[point]);
+            let kept = |(_, term, _): &(_, &FineTerm, _)| term.kept_at(site?).get().copied();
+            if let Some(row) = terms.iter().map(kept).collect() {
+                return Ok(row);
+            }
             let (near, added) = self.neighbours(&points[point]);
             let mut members = self.sites.select(near.iter().copied());
             members.push(&points[point])?;
             let squares = squared_chords(&members);
-            let one = |(_, term, kernels): &(usize, &FineTerm, super::law::Kernels)| {
+            let one = |own @ (_, term, kernels): &(usize, &FineTerm, super::law::Kernels)| {
+                if let Some(found) = kept(own) {
+                    return Ok(found);
+                }
                 let values = near.iter().map(|&site| term.values[site]).collect();
                 let noise = |i: usize| {
                     self.reading(term, near[i]).noise(&term.law)
@@ -148,8 +183,8 @@ impl Fine {
                 };
                 let (mean, variance) = kernels.krige(&squares, noise, values)?;
                 // In a Gaussian model, a sample's leverage is the posterior variance at its place over its own.
-                let leverage = variance / term.law.noise[usize::from(self.stations[near[0]])];
-                Ok([self.unit * mean, self.unit * self.unit * variance, leverage])
+                let found = [mean, variance, variance / term.law.noise[usize::from(self.stations[near[0]])]];
+                Ok(site.map_or(found, |site| *term.kept_at(site).get_or_init(|| found)))
             };
             terms.iter().map(one).collect::<Result<Vec<[f64; 3]>>>()
         };
@@ -159,8 +194,8 @@ impl Fine {
             (0..count).into_par_iter().map(krige).collect::<Result<Vec<_>>>()?.into_iter().enumerate()
         {
             for (&(term, ..), [value, variance, leverage]) in terms.iter().zip(row) {
-                found.values[(point, term)] = value;
-                found.variances[(point, term)] = variance;
+                found.values[(point, term)] = self.unit * value;
+                found.variances[(point, term)] = self.unit * self.unit * variance;
                 found.leverages[(point, term)] = leverage;
             }
         }
@@ -173,7 +208,7 @@ fn a_taper_takes_the_jumps_out() {
     let sites = Points::fibonacci(150);
     let law = TermLaw { nu: 0.5, scale: 1.0, sill: 1.0, nugget: 1.0, fade: 1e-3, noise: [0.1; 2] };
     let values = (0..150).map(|i| f64::from(i * i).sin()).collect();
-    let terms = vec![Some(FineTerm { law, values, weights: vec![1.0; 150] })];
+    let terms = vec![Some(FineTerm::new(law, values, vec![1.0; 150]))];
     let fine =
         Fine { sites, stations: vec![true; 150], unit: 1.0, terms, tapers: true, tree: OnceLock::new() };
     let line: Points =
@@ -185,4 +220,24 @@ fn a_taper_takes_the_jumps_out() {
     };
     assert!(bend(&smooth) < 0.02 * bend(&jumpy), "{} {}", bend(&smooth), bend(&jumpy));
     assert!((smooth - jumpy).norm_max() < 0.05);
+}
+
+#[test]
+fn what_is_kept_at_a_site_is_what_is_found_beside_it() {
+    let sites = Points::fibonacci(60);
+    let law = TermLaw { nu: 1.5, scale: 1.0, sill: 1.0, nugget: 0.0, fade: 1e-3, noise: [0.1; 2] };
+    let term =
+        |k: i32| Some(FineTerm::new(law, (0..60).map(|i| f64::from(k * i).sin()).collect(), vec![1.0; 60]));
+    let (terms, mut beside) = (vec![term(1), term(2)], sites.select([]));
+    sites.iter().for_each(|u| beside.push([u[0] + 1e-10, u[1], u[2] + 2e-10]).unwrap());
+    let fine =
+        Fine { sites, stations: vec![true; 60], unit: 1.0, terms, tapers: true, tree: OnceLock::new() };
+    fine.at(&fine.sites, 1..2).unwrap();
+    let fine = Fine { unit: 3.0, ..fine };
+    let expected = fine.at(&beside, 0..2).unwrap();
+    for _ in 0..2 {
+        let found = fine.at(&fine.sites, 0..2).unwrap();
+        assert!((found.values - &expected.values).norm_max() < 1e-7);
+        assert!((found.variances - &expected.variances).norm_max() < 1e-7);
+    }
 }

@@ -136,11 +136,8 @@ pub(crate) fn fit_to_sums(
         let means = network.means(&sums(&network, index, &at_places)?)?;
         let (values, weights) = sites.pool(&means);
         let noise = [means.variance, means.semivariance].map(|x| x.max(LEAST_VARIANCE));
-        let mut term = FineTerm {
-            law: TermLaw { nu: 0.5, scale: 1.0, sill: 0.0, nugget: 0.0, fade: 0.0, noise },
-            values,
-            weights,
-        };
+        let no_law = TermLaw { nu: 0.5, scale: 1.0, sill: 0.0, nugget: 0.0, fade: 0.0, noise };
+        let mut term = FineTerm::new(no_law, values, weights);
         let law = match (&fine.terms[index], like) {
             (Some(earlier), _) => Some(TermLaw { noise: [earlier.law.noise[0], noise[1]], ..earlier.law }),
             (None, Some(like)) => like.terms[index].as_ref().map(|term| term.law.in_units(unit / like.unit)),
