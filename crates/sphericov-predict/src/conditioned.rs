@@ -60,8 +60,8 @@ impl<'a> Conditioned<'a> {
     pub(crate) fn format1(predictor: format1::model::Format1Model<'a>) -> Self {
         Self(ConditionedForm::Format1(format1::conditioned::Format1Conditioned {
             predictor,
-            fields: Vec::new(),
-            residuals: Vec::new(),
+            fields: Default::default(),
+            residuals: Default::default(),
             last_mean: Default::default(),
         }))
     }

@@ -31,7 +31,6 @@ pub use summary::PredictorSummary;
 /// Pieces that the other sphericov crates share. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::krige::given::STRIDE;
     pub use crate::krige::judge::Check;
     pub use crate::prediction::NORMAL_95;
     pub use crate::screen::{Fault, Screening};

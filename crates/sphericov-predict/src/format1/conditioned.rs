@@ -19,8 +19,8 @@ const MOST_DRAWN: usize = 200_000_000;
 #[derive(Debug, Clone)]
 pub(crate) struct Format1Conditioned<'a> {
     pub(crate) predictor: Format1Model<'a>,
-    pub(crate) fields: Vec<Field<'a>>,
-    pub(crate) residuals: Vec<f64>,
+    pub(crate) fields: Arc<[Field<'a>]>,
+    pub(crate) residuals: Arc<[f64]>,
     /// Many fields are often predicted on one grid, where a rough mean costs more than all the rest.
     pub(crate) last_mean: Arc<Mutex<Option<MeanAt>>>,
 }

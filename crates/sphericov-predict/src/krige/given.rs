@@ -17,8 +17,8 @@ use crate::{Preparation, Targets};
 /// The most pools of further steps. None is added once the nearer steps hold so many samples.
 const POOLS: usize = 4;
 const MOST_POOLED: usize = 30_000;
-/// A walk through time moves on after about so many samples, since that visits every field.
-pub const STRIDE: usize = 100_000;
+/// A walk through time lets go of layers after about so many samples, since that visits every field.
+pub(crate) const STRIDE: usize = 100_000;
 
 /// Samples with their prepared values and errors.
 #[derive(Debug)]
@@ -64,6 +64,8 @@ pub(crate) struct Given<'a> {
     hidden: Option<Arc<Vec<bool>>>,
     /// Each field's layer, made when it is first needed.
     layers: Arc<Vec<OnceLock<Arc<JudgedField>>>>,
+    /// In a walk through time, the first field whose layer was kept when some were last let go.
+    reached: Option<usize>,
     /// The other variables of the model, with their own samples.
     pub others: Vec<Self>,
 }
@@ -85,7 +87,7 @@ pub(crate) struct TargetSites {
 
 impl<'a> Given<'a> {
     pub fn nothing(view: View<'a>) -> Self {
-        Self { view, readings: None, hidden: None, layers: Arc::default(), others: Vec::new() }
+        Self { view, readings: None, hidden: None, layers: Arc::default(), reached: None, others: Vec::new() }
     }
 
     pub fn new(view: View<'a>, samples: &'a Samples, preparation: &Preparation) -> Result<Self> {
@@ -123,20 +125,31 @@ impl<'a> Given<'a> {
             layers: Arc::new(vec![OnceLock::new(); readings.fields.len()]),
             readings: Some(readings),
             hidden,
+            reached: None,
             others: Vec::new(),
         }
     }
 
-    /// The same without the layers that cannot bear on a key or a later one. They are made again if they are needed.
+    /// The same, less the layers that cannot bear on a key or a later one if those have become many. They are made again
+    /// if they are needed. The layers that a walk makes are its own, so that they do not outlive it.
     pub fn moved_on(&self, key: i64) -> Self {
-        // Samples with their own times are also pooled from further steps.
-        let untimed = self.readings.as_ref().filter(|own| own.samples.detail(&Detail::Time).is_none());
-        let before = untimed.map_or(0, |own| own.fields.partition_point(|field| field.key() < key));
-        let first = before.saturating_sub(self.view.process.window());
-        let mut layers = vec![OnceLock::new(); first];
-        layers.extend_from_slice(&self.layers[first..]);
         let others = self.others.iter().map(|other| other.moved_on(key)).collect();
-        Self { layers: layers.into(), others, ..self.clone() }
+        let mut moved = Self { others, ..self.clone() };
+        // Samples with their own times are also pooled from further steps.
+        let Some(readings) = self.readings.as_ref().filter(|own| own.samples.detail(&Detail::Time).is_none())
+        else {
+            return moved;
+        };
+        let before = readings.fields.partition_point(|field| field.key() < key);
+        let first = before.saturating_sub(self.view.process.window());
+        let start =
+            |index: usize| readings.fields.get(index).map_or(readings.values.len(), |own| own.rows().start);
+        if self.reached.is_none_or(|reached| start(first) >= start(reached) + STRIDE) {
+            let mut layers = vec![OnceLock::new(); first];
+            layers.extend_from_slice(&self.layers[first..]);
+            (moved.layers, moved.reached) = (layers.into(), Some(first));
+        }
+        moved
     }
 
     fn stations(&self, points: &Points) -> Vec<Option<u32>> {

@@ -194,12 +194,14 @@ impl Stepper<'_> {
                     distrusted.insert((sample.key, hash_place(&sample.place)));
                     suspects.add(sample, fault.1);
                 }
+                let mut given = given.clone();
                 for (done, batch) in own.chunks(size).enumerate() {
+                    given = given.moved_on(batch[0].key);
                     let left = rest.len() + own.len() - done * size;
                     session.progress("averaging", 1.0 - left as f64 / moments.len() as f64)?;
                     let slice =
-                        |&moment: &AveragedStep| Ok((moment, self.slice(given, moment, &distrusted)?));
-                    take(given, batch.par_iter().map(slice).collect::<Result<_>>()?)?;
+                        |&moment: &AveragedStep| Ok((moment, self.slice(&given, moment, &distrusted)?));
+                    take(&given, batch.par_iter().map(slice).collect::<Result<_>>()?)?;
                 }
                 Ok(())
             })?;

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use sphericov::Detail;
 use sphericov_io::internal::MapRecord;
 use sphericov_io::{Input, Model, Reader};
-use sphericov_predict::internal::{Fault, STRIDE};
+use sphericov_predict::internal::Fault;
 use sphericov_predict::{Conditioned, Draws};
 
 use super::borrowed::{REACH, borrow, widen};
@@ -119,12 +119,9 @@ impl FillPlan {
         draws: &mut Option<Draws>,
         mut take: impl FnMut(Filled<'a>) -> Result<()>,
     ) -> Result<()> {
-        let (visits, mut given, mut passed) = (self.visits(source, chunk)?, given.moved_on(i64::MIN), 0);
+        let (visits, mut given) = (self.visits(source, chunk)?, given.clone());
         for steps in chunk.own.chunks(if draws.is_some() { 1 } else { self.batch(session.memory) }) {
-            if passed >= STRIDE {
-                (given, passed) = (given.moved_on(self.steps[steps[0]].key), 0);
-            }
-            passed += steps.iter().map(|&step| self.steps[step].samples).sum::<usize>();
+            given = given.moved_on(self.steps[steps[0]].key);
             let known = (model, &given, &visits);
             let done = self.order.partition_point(|&step| self.steps[step].key < self.steps[steps[0]].key);
             session.progress("filling", done as f64 / self.order.len() as f64)?;
