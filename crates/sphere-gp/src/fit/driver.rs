@@ -14,6 +14,7 @@ use super::refine::ProcessFit;
 use super::rounds::{ROUNDS, SHARES, Start, TRIAL_ROUNDS};
 use super::state::{FitState, Training};
 use super::{ladder, large_scales};
+use crate::layout::Layout;
 use crate::model::local::{Local, Persistence, SIZE};
 use crate::places::evenly_spaced;
 use crate::{Data, Process, ProcessParams, Result};
@@ -43,6 +44,7 @@ pub(super) struct Driver<'a> {
     pub training: Training,
     /// The logs of the ranges of the moving fields, and of the lasting ones.
     pub ladders: [Vec<f64>; 2],
+    pub layout: Layout,
     pub budget: usize,
     pub may_have_modes: bool,
     /// The rounds so far, of all starts.
@@ -89,8 +91,8 @@ impl<'a> Driver<'a> {
         };
         let training = Training::new(sampling, &basis)?;
         let ladders = [Persistence::Moving, Persistence::Lasting].map(|kind| ladder::ranges(&training, kind));
-        let may_have_modes = !params.is_isotropic;
-        Ok(Self { params, sampler, training, ladders, basis, budget, may_have_modes, done: 0.into() })
+        let (layout, may_have_modes) = (Layout::of(data), !params.is_isotropic);
+        Ok(Self { params, sampler, training, ladders, layout, basis, budget, may_have_modes, done: 0.into() })
     }
 
     pub fn pulse(&self) -> Result<()> {

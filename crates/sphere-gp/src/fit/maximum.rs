@@ -1,6 +1,5 @@
 //! The maximum of the local fields' [likelihood](super::likelihood), under priors that are chosen by evidence.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
 use faer::Mat;
@@ -116,16 +115,15 @@ impl Likelihood<'_> {
         };
         let start = afresh(self.read(state), loss, &slopes)?;
         // The latest curvature, with the loss where it was found.
-        let latest = RefCell::new((loss, Rc::clone(&start.curvature)));
+        let mut latest = (loss, Rc::clone(&start.curvature));
         let evaluate = |x: Vec<f64>| {
             pulse()?;
-            let (mut law, mut weights, mut latest) =
-                (state.law.clone(), state.weights.clone(), latest.borrow_mut());
+            let (mut law, mut weights) = (state.law.clone(), state.weights.clone());
             self.write(&x, &mut law, &mut weights);
             let (loss, each) = self.of_blocks(&law, &weights, true)?;
             if self.weights.is_empty() || latest.0 - loss > OUTDATED * blocks {
                 return afresh(x, loss, &self.slopes(&each))
-                    .inspect(|found| *latest = (loss, found.curvature.clone()));
+                    .inspect(|found| latest = (loss, found.curvature.clone()));
             }
             let (loss, gradient) = penalised(&x, loss, self.gradient(&each));
             Ok(Iterate { x, loss, gradient, curvature: latest.1.clone() })

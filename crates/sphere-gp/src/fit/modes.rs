@@ -13,7 +13,7 @@ use rkhs_solve::dense;
 use super::priors::{LEAST_GAIN, Priors, USUAL, spectrum};
 use super::whiten::WhitenedRegression;
 use crate::Result;
-use crate::algebra::{eigen, gram, inner, inverse, scaled_columns, times, try_sum};
+use crate::algebra::{columns, eigen, gram, inner, inverse, scaled_columns, times, try_sum};
 
 /// The sweeps in a round, and how many are left when the weak modes are dropped.
 const SWEEPS: usize = 6;
@@ -328,8 +328,7 @@ pub(super) fn improve(
             .sum();
         let freedom = kept.iter().map(|&k| sum(k, &|_, doubt, v| 1.0 - doubt / v)).sum();
         if kept.len() < w.ncols() {
-            let columns = |all: &Mat<f64>| Mat::from_fn(all.nrows(), kept.len(), |m, k| all[(m, kept[k])]);
-            (w, doubt) = (columns(&w), columns(&doubt));
+            [w, doubt] = [&w, &doubt].map(|all| columns(all, all.nrows(), &kept));
         }
         if left == 0 && !kept.is_empty() {
             let moment = |field: &FieldScores| {

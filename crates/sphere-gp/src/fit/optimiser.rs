@@ -46,7 +46,7 @@ impl Search {
     pub fn minimise(
         &self,
         mut best: Iterate,
-        evaluate: impl Fn(Vec<f64>) -> Result<Iterate>,
+        mut evaluate: impl FnMut(Vec<f64>) -> Result<Iterate>,
     ) -> Result<(Iterate, Stop)> {
         // Each step s, with the change y of the gradient along it.
         let mut history: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();

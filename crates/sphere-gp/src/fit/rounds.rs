@@ -14,7 +14,6 @@ use super::whiten::{WhitenedRegression, residuals};
 use super::{large_scales, modes};
 use crate::Result;
 use crate::condition::law::Law;
-use crate::layout::Layout;
 use crate::model::anomalies::Anomalies;
 use crate::model::local::{ENVELOPE, FIRST_MODE, Local, MEAN, Persistence, SIZE};
 use crate::model::scores::Scores;
@@ -240,9 +239,9 @@ impl Driver<'_> {
         // The evidence on fewer blocks is no measure for that on these.
         (best.has_settled, best.evidence) = (false, f64::NEG_INFINITY);
         // At stations, what is finer than the ladder goes to the station's own field.
-        let mut may_extend = !Layout::of(self.sampler.data).has_stations();
+        let mut may_extend = !self.layout.has_stations();
         while !best.has_settled && best.rounds < ROUNDS {
-            if let Some(extended) = best.state.extended(&self.ladders[0]).filter(|_| may_extend) {
+            if may_extend && let Some(extended) = best.state.extended(&self.ladders[0]) {
                 (best.state, may_extend) = (extended, false);
             }
             self.round(&mut best, &blocks, STEPS)?;

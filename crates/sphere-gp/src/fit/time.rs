@@ -6,7 +6,6 @@ use super::dynamics::{self, DynamicsFit};
 use super::likelihood::Varying;
 use super::state::{FitState, Training};
 use crate::Result;
-use crate::layout::Layout;
 use crate::model::local::Persistence;
 
 /// The longest autoregression, and the most scores in one of its windows.
@@ -59,10 +58,9 @@ impl Driver<'_> {
         let training = Training::new(sampler.sampling(blocks), &self.basis)?;
         let blocks = affordable(&training.sampling.blocks, BLOCKS);
         state.revive();
-        let layout = Layout::of(sampler.data);
-        if layout.has_stations() && !self.params.is_isotropic {
+        if self.layout.has_stations() && !self.params.is_isotropic {
             let log_noise = state.law.local.log_noise;
-            state.add_rung(Persistence::Own, layout.fade.ln(), log_noise + 1.5, 0.02);
+            state.add_rung(Persistence::Own, self.layout.fade.ln(), log_noise + 1.5, 0.02);
         }
         if self.varying() == Varying::SizesAndEllipses {
             state.free_drift();
