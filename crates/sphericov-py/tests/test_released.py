@@ -20,12 +20,17 @@ KEYWORDS = {
         dict(covariates=["height"], error="sigma", where={"kind": "a"}, pool=["run"], replicate="member"),
         dict(keep_duplicates=True, keep_flagged=True, serial_dates=True),
         dict(steps_per_year=12),
+        dict(crs="EPSG:3413", stations=None),
     ],
     "fitting": [
         dict(lags=1, deseasonalize=True, harmonics=1, transform="log", trend=True, seed=1),
         dict(operator="sobolev:p=3", mean_operator="sobolev:p=2", penalty=0.1, mean_penalty="cv", centering="raw"),
         dict(solver="exact", tolerance=1e-6, folds=3, hold_out="fields"),
+        dict(joint=False, no_seasons=True, bounds=(0, 100), keep_outliers=True, estimator="paper"),
+        dict(circular=360),
     ],
+    "filling": [dict(fill_with="median", all_steps=True, max_gap=3, stack_draws=False)],
+    "averaging": [dict(over="area", every="year", anomaly=True, all_steps=True)],
     "places": [dict(grid="latlon:10", region=(0, 20, 0, 30))],
     "simulating": [
         dict(kind="noise", operator="sobolev:p=3", truncation=0.01, mean=1, gradient=2, ar=0.5, drift=10, seed=1),
