@@ -162,11 +162,11 @@ impl Fine {
             terms.map(|(index, term)| Ok((index, term, term.law.kernels()?))).collect::<Result<Vec<_>>>()?;
         // The tree is built before the threads ask for it.
         self.tree();
-        let krige = |point: usize| {
+        let krige = |(point, row): (usize, &mut [[f64; 3]])| {
             let site = self.kept_site(&points[point]);
             let kept = |(_, term, _): &(_, &FineTerm, _)| term.kept_at(site?).get().copied();
-            if let Some(row) = terms.iter().map(kept).collect() {
-                return Ok(row);
+            if terms.iter().zip(&mut *row).all(|(term, entry)| kept(term).map(|own| *entry = own).is_some()) {
+                return Ok(());
             }
             let (near, added) = self.neighbours(&points[point]);
             let mut members = self.sites.select(near.iter().copied());
@@ -184,16 +184,16 @@ impl Fine {
                 let (mean, variance) = kernels.krige(&squares, noise, values)?;
                 // In a Gaussian model, a sample's leverage is the posterior variance at its place over its own.
                 let found = [mean, variance, variance / term.law.noise[usize::from(self.stations[near[0]])]];
-                Ok(site.map_or(found, |site| *term.kept_at(site).get_or_init(|| found)))
+                Result::Ok(site.map_or(found, |site| *term.kept_at(site).get_or_init(|| found)))
             };
-            terms.iter().map(one).collect::<Result<Vec<[f64; 3]>>>()
+            terms.iter().zip(row).try_for_each(|(term, entry)| one(term).map(|found| *entry = found))
         };
         let mut found = MeanTerms::zeros(points.len(), self.terms.len());
-        let count = if terms.is_empty() { 0 } else { points.len() };
-        for (point, row) in
-            (0..count).into_par_iter().map(krige).collect::<Result<Vec<_>>>()?.into_iter().enumerate()
-        {
-            for (&(term, ..), [value, variance, leverage]) in terms.iter().zip(row) {
+        // One list for all. A small one kept for each point would pin the heap that its factors had used.
+        let (mut rows, width) = (vec![[0.0; 3]; points.len() * terms.len()], terms.len().max(1));
+        rows.par_chunks_mut(width).enumerate().try_for_each(krige)?;
+        for (point, row) in rows.chunks(width).enumerate() {
+            for (&(term, ..), &[value, variance, leverage]) in terms.iter().zip(row) {
                 found.values[(point, term)] = self.unit * value;
                 found.variances[(point, term)] = self.unit * self.unit * variance;
                 found.leverages[(point, term)] = leverage;
