@@ -127,15 +127,16 @@ impl<'a> Driver<'a> {
         varying: Varying,
         doubt: f64,
         steps: usize,
-    ) -> Result<(f64, Stop)> {
+    ) -> Result<f64> {
         if varying != Varying::Nothing {
             state.normalise_size();
         }
         state.law.local.has_ellipses |= varying == Varying::SizesAndEllipses;
         let found =
-            Likelihood::new(on.0, on.1, state, varying, doubt).maximise(state, steps, &|| self.pulse());
+            Likelihood::new(on.0, on.1, state, varying, doubt)
+                .maximise(state, (steps, false), &|| self.pulse());
         self.done.fetch_add(1, Ordering::Relaxed);
-        found
+        Ok(found?.0)
     }
 
     /// Drops each field that lasts, or is a station's own, unless the blocks show that it outlives a step.
@@ -179,7 +180,8 @@ impl<'a> Driver<'a> {
     /// The last fit of the local fields' scalars, with whether it converged.
     pub fn finish(&self, on: (&Training, &[&VecchiaBlock]), state: &mut FitState) -> Result<bool> {
         for _ in 0..ROUNDS {
-            if self.maximise(on, state, Varying::Nothing, self.last_doubt(), STEPS)?.1 != Stop::Steps {
+            let likelihood = Likelihood::new(on.0, on.1, state, Varying::Nothing, self.last_doubt());
+            if likelihood.maximise(state, (STEPS, true), &|| self.pulse())?.1 != Stop::Steps {
                 return Ok(true);
             }
         }
@@ -284,4 +286,33 @@ impl<'a> Driver<'a> {
             samples: places.len(),
         }
     }
+}
+
+#[test]
+fn a_fit_to_many_blocks_ends_at_the_maximum() {
+    use rand::{RngExt, SeedableRng};
+    // Matérn's 7/2 lies between two shapes of the mixture, which makes the ridge long.
+    let shape = |x: f64| (1.0 + x + 0.4 * x * x + x * x * x / 15.0) * (-x).exp();
+    let (mut rng, size, fields) = (rand_chacha::ChaCha8Rng::seed_from_u64(0), 28, 1200);
+    let (points, mut values) =
+        (sphere_core::Points::uniform(2, size * fields, &mut rng).unwrap(), Vec::new());
+    for first in (0..points.len()).step_by(size) {
+        let entry = |i: usize, j: usize| {
+            shape(3.5 * sphere_core::chord(&points[first + i], &points[first + j])) + 0.09 * f64::from(i == j)
+        };
+        let lower = crate::strips::Cholesky::of_entries(size, entry).unwrap();
+        let white = Vec::from_iter((0..size).map(|_| rng.sample::<f64, _>(rand_distr::StandardNormal)));
+        values.extend((0..size).map(|i| (0..=i).map(|j| lower.at(i, j) * white[j]).sum::<f64>()));
+    }
+    let steps = Vec::from_iter((0..points.len()).map(|i| (i / size) as i64));
+    let data = Data::new(&points, &steps, &values).unwrap();
+    let mut params = Process::params();
+    params.is_isotropic = true;
+    let driver = Driver::new(&params, &data, None).unwrap();
+    let (mut state, blocks) = (driver.stages().unwrap().state, driver.blocks());
+    let likelihood =
+        Likelihood::new(&driver.training, &blocks, &state, Varying::Nothing, driver.last_doubt());
+    let [before, after] =
+        [0, 100].map(|steps| likelihood.maximise(&mut state, (steps, true), &|| Ok(())).unwrap().0);
+    assert!(after - before < 0.2, "{before} {after}");
 }

@@ -114,9 +114,11 @@ impl Linker<'_> {
         let training = if decay.sampling.blocks.is_empty() { &fields } else { &decay };
         let blocks = affordable(&training.sampling.blocks, BLOCKS);
 
-        let maximise = |state: &mut FitState, done: f64| {
+        let maximise = |state: &mut FitState, done: f64, is_last: bool| {
             let likelihood = Likelihood::new(training, &blocks, state, Varying::Nothing, 1.0);
-            Result::Ok(likelihood.maximise(state, STEPS, &|| self.params.report(done))?.1 != Stop::Steps)
+            Result::Ok(
+                likelihood.maximise(state, (STEPS, is_last), &|| self.params.report(done))?.1 != Stop::Steps,
+            )
         };
         // What is lost if the variables share none of some fields.
         let gain = |state: &FitState, is_untied: fn(Persistence) -> bool| {
@@ -149,7 +151,7 @@ impl Linker<'_> {
                 state.law.scores =
                     DynamicsFit::new(state.law.scores.clone()).improve(&evidence, SWEEPS, &pulse)?;
             }
-            maximise(&mut state, done)?;
+            maximise(&mut state, done, false)?;
             if std::mem::take(&mut has_trial) && gain(&state, |kind| kind == Persistence::Own)? < LEAST_GAIN {
                 ladder::end_trial(&mut state);
             }
@@ -159,7 +161,7 @@ impl Linker<'_> {
         }
         let mut has_settled = false;
         for round in 0..ROUNDS {
-            has_settled = has_settled || maximise(&mut state, 0.6 + 0.04 * round as f64)?;
+            has_settled = has_settled || maximise(&mut state, 0.6 + 0.04 * round as f64, true)?;
         }
         let samples: usize = blocks.iter().map(|block| block.targets()).sum();
         let cost = loss(training, &blocks, &state)? - self.separate_loss(training, &blocks)?;

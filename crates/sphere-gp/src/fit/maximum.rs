@@ -14,6 +14,9 @@ use crate::Result;
 
 /// So many blocks show the curvature well enough for a search to be cut short. With fewer, steps cost little.
 pub(super) const MANY_BLOCKS: usize = 150;
+/// A gain in log likelihood that is not worth another step, and that for each block in a search that is cut short.
+const TOLERANCE: f64 = 0.05;
+const ROUGH_TOLERANCE: f64 = 1e-3;
 /// The most prior variance of a function's weight.
 const MOST_VARIANCE: f64 = 0.1;
 /// The most that a step changes a scalar, and a weight.
@@ -83,15 +86,15 @@ impl Likelihood<'_> {
         has_moved
     }
 
-    /// Raises the penalised likelihood by up to so many steps, and gives the evidence.
+    /// Raises the penalised likelihood by up to so many steps, and gives the evidence. Unless it `is_last`, a search on many
+    /// blocks ends once it is near the maximum. The last may not, since the range, the size and the shape lie along a
+    /// ridge on which the likelihood changes little, and the covariance of far places much.
     pub fn maximise(
         &self,
         state: &mut FitState,
-        steps: usize,
+        (steps, is_last): (usize, bool),
         pulse: &(dyn Fn() -> Result<()> + Sync),
     ) -> Result<(f64, Stop)> {
-        /// A gain that is not worth another step: for each block if they are many, and otherwise in all.
-        const TOLERANCES: [f64; 2] = [1e-3, 0.05];
         let (mut loss, mut slopes) = self.at(state)?;
         let (priors, cost) = self.priors(state, &slopes);
         if self.bring_within(&priors, &mut state.weights) {
@@ -128,7 +131,8 @@ impl Likelihood<'_> {
             let (loss, gradient) = penalised(&x, loss, self.gradient(&each));
             Ok(Iterate { x, loss, gradient, curvature: latest.1.clone() })
         };
-        let tolerance = if slopes.ncols() >= MANY_BLOCKS { TOLERANCES[0] * blocks } else { TOLERANCES[1] };
+        let tolerance =
+            if slopes.ncols() >= MANY_BLOCKS && !is_last { ROUGH_TOLERANCE * blocks } else { TOLERANCE };
         let search = Search { steps, tolerance, reach: reach.clone() };
         let (best, stop) = search.minimise(start, evaluate)?;
         self.write(&best.x, &mut state.law, &mut state.weights);

@@ -147,7 +147,7 @@ impl Driver<'_> {
         // The functions of place come in once the rest is roughly right.
         let varying = if (1..OPEN_ROUNDS).contains(&run.rounds) { self.varying() } else { Varying::Nothing };
         let last = run.evidence;
-        let (evidence, _) = self.maximise((&self.training, blocks), state, varying, 1.0, steps)?;
+        let evidence = self.maximise((&self.training, blocks), state, varying, 1.0, steps)?;
         let of_splines = state
             .mean
             .iter()
