@@ -2,8 +2,8 @@
 
     python joint.py BINARY [CASE ...]
 
-It needs what answers.py does. The cases `colorado` and `regional` also need rdata, and $COMONTHLYMET: the path of
-COmonthlyMet.rda, which is in the R package fields.
+It needs what answers.py does, and statsmodels. The cases `colorado` and `regional` also need rdata, and $COMONTHLYMET:
+the path of COmonthlyMet.rda, which is in the R package fields.
 """
 
 import os
@@ -22,6 +22,12 @@ from cloudy import clouds, ocean
 from numpy.typing import NDArray
 
 BOTH = "--value a --value b --joint"
+# A child's peak memory starts at its parent's, so a small process stands between.
+METER = """
+import resource, subprocess, sys
+subprocess.check_call(sys.argv[1:])
+print(*resource.getrusage(resource.RUSAGE_CHILDREN)[:3])
+"""
 
 
 def rms(misses: "pd.Series[float] | xr.DataArray") -> float:
@@ -106,19 +112,18 @@ def cost(rng: Generator) -> str:
     cloudy.to_netcdf(FOLDER / "grid.nc")
     lines = []
     for flags in "--value a", BOTH:
-        command, start = (
-            [str(Path(sys.argv[1]).resolve()), *f"-q fill grid.nc {flags} -o filled.nc".split()],
-            time.time(),
-        )
-        usage = os.wait4(subprocess.Popen(command, cwd=FOLDER).pid, 0)[2]
+        command = [str(Path(sys.argv[1]).resolve()), *f"-q fill grid.nc {flags} -o filled.nc".split()]
+        start = time.time()
+        usage = subprocess.check_output([sys.executable, "-c", METER, *command], cwd=FOLDER)
+        user, system, peak = map(float, usage.split()[-3:])
         seconds, filled = time.time() - start, xr.load_dataset(FOLDER / "filled.nc")
         misses = (filled.a - truth.a).where(cloudy.a.isnull())
         held = (abs(misses) < 1.96 * filled["a_sd_observed" if flags == BOTH else "sd_observed"]).where(
             misses.notnull()
         )
         lines.append(
-            f"\n  {flags}: {seconds:.0f} s, {usage.ru_utime + usage.ru_stime:.0f} CPU s, "
-            f"{usage.ru_maxrss / 1000:.0f} MB; RMSE {rms(misses):.3f}, coverage {float(held.mean()):.3f}"
+            f"\n  {flags}: {seconds:.0f} s, {user + system:.0f} CPU s, "
+            f"{peak / 1000:.0f} MB; RMSE {rms(misses):.3f}, coverage {float(held.mean()):.3f}"
         )
     return "".join(lines)
 
