@@ -83,12 +83,14 @@ impl Case {
     }
 
     pub fn measure(&self, quick: bool) -> Result<Vec<Errors>> {
-        let runs = if quick { 4 } else { 8 }
-            * match (self.claim, self.estimate) {
-                // A ratio needs more runs than a slope, and choices add to the scatter between runs.
-                (Claim::Plateau, _) | (_, JudgedEstimate::Automatic) => 4,
-                _ => 1,
-            };
+        let usual = if quick { 4 } else { 8 };
+        let runs = match (self.claim, self.estimate) {
+            // A ratio needs more runs than a slope.
+            (Claim::Plateau, _) => 4 * usual,
+            // Its error lies in a few fitted numbers, so a run's scatters like a χ² with one or two degrees of freedom.
+            (_, JudgedEstimate::Automatic) => 32,
+            _ => usual,
+        };
         self.errors(self.factors(quick), runs, 0)
     }
 

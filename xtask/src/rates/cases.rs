@@ -78,7 +78,6 @@ pub fn all(family: &str) -> Result<Vec<Case>> {
         // No theorem covers it, but it is held to the rate of the operator that suits the truth.
         Case {
             estimate: JudgedEstimate::Automatic,
-
             ..varied("automatic", Claim::Rate, |factor| Design::new(15 * factor, 28).noise(0.3))
         },
         // The plateau is that of no smoothing at all, so this case smooths less than would be best.
