@@ -7,7 +7,7 @@ use faer::Mat;
 use super::basis::{Eigenbasis, FEATURES};
 use super::blocks::{MOST_SITES, Sampler, VecchiaBlock};
 use super::likelihood::{Likelihood, Varying};
-use super::maximum::MANY_BLOCKS;
+use super::maximum::{Effort, MANY_BLOCKS};
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
 use super::refine::ProcessFit;
@@ -126,17 +126,16 @@ impl<'a> Driver<'a> {
         state: &mut FitState,
         varying: Varying,
         doubt: f64,
-        steps: usize,
-    ) -> Result<f64> {
+        effort: Effort,
+    ) -> Result<(f64, Stop)> {
         if varying != Varying::Nothing {
             state.normalise_size();
         }
         state.law.local.has_ellipses |= varying == Varying::SizesAndEllipses;
         let found =
-            Likelihood::new(on.0, on.1, state, varying, doubt)
-                .maximise(state, (steps, false), &|| self.pulse());
+            Likelihood::new(on.0, on.1, state, varying, doubt).maximise(state, effort, &|| self.pulse());
         self.done.fetch_add(1, Ordering::Relaxed);
-        Ok(found?.0)
+        found
     }
 
     /// Drops each field that lasts, or is a station's own, unless the blocks show that it outlives a step.
@@ -180,8 +179,9 @@ impl<'a> Driver<'a> {
     /// The last fit of the local fields' scalars, with whether it converged.
     pub fn finish(&self, on: (&Training, &[&VecchiaBlock]), state: &mut FitState) -> Result<bool> {
         for _ in 0..ROUNDS {
-            let likelihood = Likelihood::new(on.0, on.1, state, Varying::Nothing, self.last_doubt());
-            if likelihood.maximise(state, (STEPS, true), &|| self.pulse())?.1 != Stop::Steps {
+            if self.maximise(on, state, Varying::Nothing, self.last_doubt(), Effort::Last(STEPS))?.1
+                != Stop::Steps
+            {
                 return Ok(true);
             }
         }
@@ -241,7 +241,13 @@ impl<'a> Driver<'a> {
         state.law.local.has_ellipses = *has_ellipses;
         let blocks = self.blocks();
         for _ in 0..TRIAL_ROUNDS {
-            self.maximise((&self.training, &blocks), &mut state, Varying::Nothing, 0.0, STEPS)?;
+            self.maximise(
+                (&self.training, &blocks),
+                &mut state,
+                Varying::Nothing,
+                0.0,
+                Effort::Rough(STEPS),
+            )?;
         }
         if self.params.lags > 0 {
             self.in_time(&mut state, false)?;
@@ -313,6 +319,6 @@ fn a_fit_to_many_blocks_ends_at_the_maximum() {
     let likelihood =
         Likelihood::new(&driver.training, &blocks, &state, Varying::Nothing, driver.last_doubt());
     let [before, after] =
-        [0, 100].map(|steps| likelihood.maximise(&mut state, (steps, true), &|| Ok(())).unwrap().0);
+        [0, 100].map(|steps| likelihood.maximise(&mut state, Effort::Last(steps), &|| Ok(())).unwrap().0);
     assert!(after - before < 0.2, "{before} {after}");
 }

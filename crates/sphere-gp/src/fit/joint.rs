@@ -12,6 +12,7 @@ use super::blocks::{Sampler, VecchiaBlock};
 use super::driver::{BLOCKS, STEPS, affordable, budget};
 use super::dynamics::{self, DynamicsFit};
 use super::likelihood::{Likelihood, Varying};
+use super::maximum::Effort;
 use super::optimiser::Stop;
 use super::priors::LEAST_GAIN;
 use super::state::{FitState, Training};
@@ -114,11 +115,9 @@ impl Linker<'_> {
         let training = if decay.sampling.blocks.is_empty() { &fields } else { &decay };
         let blocks = affordable(&training.sampling.blocks, BLOCKS);
 
-        let maximise = |state: &mut FitState, done: f64, is_last: bool| {
+        let maximise = |state: &mut FitState, done: f64, effort: Effort| {
             let likelihood = Likelihood::new(training, &blocks, state, Varying::Nothing, 1.0);
-            Result::Ok(
-                likelihood.maximise(state, (STEPS, is_last), &|| self.params.report(done))?.1 != Stop::Steps,
-            )
+            Result::Ok(likelihood.maximise(state, effort, &|| self.params.report(done))?.1 != Stop::Steps)
         };
         // What is lost if the variables share none of some fields.
         let gain = |state: &FitState, is_untied: fn(Persistence) -> bool| {
@@ -151,7 +150,7 @@ impl Linker<'_> {
                 state.law.scores =
                     DynamicsFit::new(state.law.scores.clone()).improve(&evidence, SWEEPS, &pulse)?;
             }
-            maximise(&mut state, done, false)?;
+            maximise(&mut state, done, Effort::Rough(STEPS))?;
             if std::mem::take(&mut has_trial) && gain(&state, |kind| kind == Persistence::Own)? < LEAST_GAIN {
                 ladder::end_trial(&mut state);
             }
@@ -161,7 +160,8 @@ impl Linker<'_> {
         }
         let mut has_settled = false;
         for round in 0..ROUNDS {
-            has_settled = has_settled || maximise(&mut state, 0.6 + 0.04 * round as f64, true)?;
+            has_settled =
+                has_settled || maximise(&mut state, 0.6 + 0.04 * round as f64, Effort::Last(STEPS))?;
         }
         let samples: usize = blocks.iter().map(|block| block.targets()).sum();
         let cost = loss(training, &blocks, &state)? - self.separate_loss(training, &blocks)?;

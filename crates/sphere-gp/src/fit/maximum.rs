@@ -29,6 +29,16 @@ const KIN: usize = 36;
 /// With functions, the curvature is found again once the loss has fallen by this much for each block.
 const OUTDATED: f64 = 0.5;
 
+/// How far a search goes.
+#[derive(Clone, Copy)]
+pub(super) enum Effort {
+    /// Up to so many steps. On many blocks it ends once it is near the maximum.
+    Rough(usize),
+    /// Up to so many, and to the maximum itself. The range, the size and the shape lie along a ridge on which the
+    /// likelihood changes little, and the covariance of far places much.
+    Last(usize),
+}
+
 pub(super) fn row_sums(matrix: &Mat<f64>) -> Vec<f64> {
     let mut sums = vec![0.0; matrix.nrows()];
     (0..matrix.ncols()).for_each(|j| dense::add_scaled(&mut sums, 1.0, matrix.col_as_slice(j)));
@@ -86,13 +96,11 @@ impl Likelihood<'_> {
         has_moved
     }
 
-    /// Raises the penalised likelihood by up to so many steps, and gives the evidence. Unless it `is_last`, a search on many
-    /// blocks ends once it is near the maximum. The last may not, since the range, the size and the shape lie along a
-    /// ridge on which the likelihood changes little, and the covariance of far places much.
+    /// Raises the penalised likelihood, and gives the evidence.
     pub fn maximise(
         &self,
         state: &mut FitState,
-        (steps, is_last): (usize, bool),
+        effort: Effort,
         pulse: &(dyn Fn() -> Result<()> + Sync),
     ) -> Result<(f64, Stop)> {
         let (mut loss, mut slopes) = self.at(state)?;
@@ -131,8 +139,10 @@ impl Likelihood<'_> {
             let (loss, gradient) = penalised(&x, loss, self.gradient(&each));
             Ok(Iterate { x, loss, gradient, curvature: latest.1.clone() })
         };
-        let tolerance =
-            if slopes.ncols() >= MANY_BLOCKS && !is_last { ROUGH_TOLERANCE * blocks } else { TOLERANCE };
+        let (steps, tolerance) = match effort {
+            Effort::Rough(steps) if slopes.ncols() >= MANY_BLOCKS => (steps, ROUGH_TOLERANCE * blocks),
+            Effort::Rough(steps) | Effort::Last(steps) => (steps, TOLERANCE),
+        };
         let search = Search { steps, tolerance, reach: reach.clone() };
         let (best, stop) = search.minimise(start, evaluate)?;
         self.write(&best.x, &mut state.law, &mut state.weights);

@@ -7,6 +7,7 @@ use super::blocks::VecchiaBlock;
 use super::driver::{BLOCKS, Driver, STEPS, affordable, trial_steps};
 use super::ladder::QUIETER;
 use super::likelihood::{Likelihood, Varying};
+use super::maximum::Effort;
 use super::mean::{FEATURES_EACH, MeanFit};
 use super::priors::LEAST_GAIN;
 use super::state::FitState;
@@ -147,7 +148,8 @@ impl Driver<'_> {
         // The functions of place come in once the rest is roughly right.
         let varying = if (1..OPEN_ROUNDS).contains(&run.rounds) { self.varying() } else { Varying::Nothing };
         let last = run.evidence;
-        let evidence = self.maximise((&self.training, blocks), state, varying, 1.0, steps)?;
+        let (evidence, _) =
+            self.maximise((&self.training, blocks), state, varying, 1.0, Effort::Rough(steps))?;
         let of_splines = state
             .mean
             .iter()
@@ -192,7 +194,13 @@ impl Driver<'_> {
         let mut best = start(&first, SHARES[1]);
         for varying in [Varying::Nothing, Varying::Sizes, Varying::Sizes] {
             let varying = if self.varying() == Varying::Nothing { Varying::Nothing } else { varying };
-            self.maximise((&self.training, &few), &mut best.state, varying, 1.0, trial_steps(&few))?;
+            self.maximise(
+                (&self.training, &few),
+                &mut best.state,
+                varying,
+                1.0,
+                Effort::Rough(trial_steps(&few)),
+            )?;
         }
         first.independence = self.independence(&best.state)?;
         best.state.independence = first.independence;

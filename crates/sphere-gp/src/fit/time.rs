@@ -4,6 +4,7 @@ use super::blocks::{Sampler, VecchiaBlock};
 use super::driver::{ACROSS, BLOCKS, Driver, STEPS, affordable, trial_steps};
 use super::dynamics::{self, DynamicsFit};
 use super::likelihood::Varying;
+use super::maximum::Effort;
 use super::state::{FitState, Training};
 use crate::Result;
 use crate::model::local::Persistence;
@@ -76,7 +77,13 @@ impl Driver<'_> {
             // The first turn starts far from the maximum, and needs few blocks to come near it.
             let some = affordable(&training.sampling.blocks, if turn == 0 { BLOCKS / 4 } else { BLOCKS });
             let steps = if turn == 0 { trial_steps(&some) } else { STEPS };
-            self.maximise((&training, &some), state, Varying::Nothing, self.last_doubt(), steps)?;
+            self.maximise(
+                (&training, &some),
+                state,
+                Varying::Nothing,
+                self.last_doubt(),
+                Effort::Rough(steps),
+            )?;
             state.tie_rates();
         }
         self.prune((&training, &blocks), state)?;
