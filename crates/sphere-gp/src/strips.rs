@@ -302,7 +302,7 @@ impl Cholesky {
     pub(crate) fn whitened(&self, mut rows: Strips) -> Strips {
         debug_assert_eq!(rows.columns, self.lower.columns);
         on_lanes!(|simd| for first in (0..rows.rows).step_by(HEIGHT) {
-            let columns = if rows.is_upper { first } else { 0 }..rows.columns;
+            let columns = 0..rows.columns;
             divide(simd, rows.strip_mut(first), columns, &self.lower.entries, &self.reciprocals);
         });
         rows
@@ -338,9 +338,7 @@ impl Cholesky {
     /// L⁻ᵀ.
     pub(crate) fn inverse_root(&self) -> Strips {
         let size = self.lower.rows;
-        let mut identity = Strips { is_upper: true, ..Strips::zeros(size, size) };
-        (0..size).for_each(|i| identity.strip_mut(i)[i].0[i % HEIGHT] = 1.0);
-        self.whitened(identity)
+        Strips { is_upper: true, ..self.inverse_root_rows(&Vec::from_iter(0..size)) }
     }
 
     /// L⁻ᵀ·y.
