@@ -110,10 +110,11 @@ fn twins(wanted: &Layer, block: &TargetBlock) -> Vec<Option<usize>> {
     let Some(LayerSites { layer, members, .. }) = block.sources.first().filter(|own| own.lag == 0.0) else {
         return vec![None; block.targets.len()];
     };
+    // One number for each place makes the search quick.
     let keys = Vec::from_iter(members.iter().map(|&member| layer.points[member].iter().sum::<f64>()));
     let twin = |&target: &usize| {
         let (key, numbers) = (wanted.points[target].iter().sum::<f64>(), wanted.sites.numbers(target));
-        keys.iter().position(|&own| own == key).filter(|&i| layer.sites.numbers(members[i]) == numbers)
+        keys.iter().zip(members.iter()).position(|(&own, &i)| own == key && layer.sites.numbers(i) == numbers)
     };
     block.targets.iter().map(twin).collect()
 }
