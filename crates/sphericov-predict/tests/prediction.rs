@@ -373,4 +373,6 @@ fn moving_on_changes_no_prediction_before_or_after() {
     };
     let expected = means(&given);
     assert!(expected[1] != expected[2] && means(&given.moved_on(30)) == expected);
+    // A second step this short lets nothing go.
+    assert_eq!(means(&given.moved_on(10).moved_on(30)), expected);
 }
