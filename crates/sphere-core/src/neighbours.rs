@@ -111,12 +111,8 @@ impl Neighbours {
         if run.len() <= LEAF {
             let mut distances = [0.0; LEAF];
             let coordinates = &self.sorted.coordinates[run.start * query.len()..run.end * query.len()];
-            match query {
-                // The usual case, with a length that the compiler knows.
-                &[x, y, z] => (distances.iter_mut().zip(coordinates.as_chunks::<3>().0))
-                    .for_each(|(distance, own)| *distance = squared_chord(&[x, y, z], own)),
-                _ => (distances.iter_mut().zip(coordinates.chunks_exact(query.len())))
-                    .for_each(|(distance, own)| *distance = squared_chord(query, own)),
+            for (distance, own) in distances.iter_mut().zip(coordinates.chunks_exact(query.len())) {
+                *distance = squared_chord(query, own);
             }
             return visit(&self.order[run], &distances, bound);
         }

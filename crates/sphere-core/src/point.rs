@@ -91,7 +91,12 @@ pub fn angle(u: impl AsRef<[f64]>, v: impl AsRef<[f64]>) -> f64 {
 #[doc(hidden)]
 #[inline]
 pub fn squared_chord(u: &[f64], v: &[f64]) -> f64 {
-    u.iter().zip(v).map(|(a, b)| (a - b) * (a - b)).sum()
+    let sum = |u: &[f64], v: &[f64]| u.iter().zip(v).map(|(a, b)| (a - b) * (a - b)).sum();
+    match (u.as_array::<3>(), v.as_array::<3>()) {
+        // The usual case, with a length that the compiler knows.
+        (Some(u), Some(v)) => sum(u, v),
+        _ => sum(u, v),
+    }
 }
 
 /// What to divide a vector by to normalise it: exactly 1 for a unit vector, which so keeps its bits.

@@ -223,11 +223,7 @@ impl<'a> Planner<'a> {
             let middle = self.cube.cell(code, level).0;
             let scale = self.cube.extent(code, level, &middle).powi(-2);
             // The square of a target's distance, in units of that to the farthest corner.
-            let away = |target: usize| match (middle.as_array::<3>(), wanted.points[target].as_array::<3>()) {
-                // The usual case, with a length that the compiler knows.
-                (Some(middle), Some(place)) => scale * squared_chord(middle, place),
-                _ => scale * squared_chord(&middle, &wanted.points[target]),
-            };
+            let away = |target: usize| scale * squared_chord(&middle, &wanted.points[target]);
             let mut near = Vec::with_capacity(targets.len());
             near.extend(targets.iter().copied().filter(|&i| away(i) < WITHIN * WITHIN));
             if near.is_empty() {
